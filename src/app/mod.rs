@@ -1,0 +1,7 @@
+//! The applications that run on a node, attached by local faces.
+
+mod consumer;
+mod producer;
+
+pub(crate) use consumer::{Action, Consumer, ConsumerSettings, Outcome};
+pub(crate) use producer::{Content, Producer};

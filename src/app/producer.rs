@@ -1,0 +1,61 @@
+//! Answers every Interest under a node's prefixes.
+
+use crate::packet::{
+    Body, Data, Header, Interest, MAX_NAME_AND_CONTENT, NackReason, Name, NodeId, Packet,
+};
+use crate::support::random::{self, Between};
+use crate::units::Time;
+
+/// What the Data of one class look like.
+#[derive(Debug, Clone)]
+pub(crate) struct Content {
+    /// The component before an item's number, if the workload has classes.
+    pub class: Option<String>,
+    pub payload: usize,
+    /// Each name has its own lifetime in this range.
+    pub freshness: Option<Between<Time>>,
+}
+
+/// The producers of a network differ only in their prefixes, which the FIB knows.
+#[derive(Debug, Clone)]
+pub(crate) struct Producer {
+    /// By class; never empty. The first also covers names of no class.
+    pub contents: Vec<Content>,
+}
+
+impl Producer {
+    /// The Data for an Interest, or a Nack if it would not fit in a packet.
+    #[inline]
+    pub(crate) fn answer(&self, node: NodeId, mut header: Header, interest: &Interest) -> Packet {
+        let name = interest.name.clone();
+        let content = self.content(&name);
+        if name.wire().len() + content.payload > MAX_NAME_AND_CONTENT {
+            return Packet::nack(header.refusal(), interest.clone(), NackReason::NoRoute);
+        }
+        let hash = name.stable_hash();
+        let freshness = content.freshness.map_or(Time::ZERO, |range| range.at(random::unit(hash)));
+        let data = Data { name, freshness }.encode(content.payload, |payload| fill(hash, payload));
+        header.serve(node);
+        Packet { header, body: Body::Data(data) }
+    }
+
+    fn content(&self, name: &Name) -> &Content {
+        let named = self.contents.iter().skip(1).find(|content| {
+            let before_last = name.components().zip(name.components().skip(1)).last();
+            before_last.map(|pair| pair.0) == content.class.as_ref().map(|class| class.as_bytes())
+        });
+        named.unwrap_or(&self.contents[0])
+    }
+}
+
+/// Writes bytes that depend on the name and on their position, so a mix-up can be detected.
+#[inline]
+fn fill(hash: u64, payload: &mut [u8]) {
+    let (words, tail) = payload.as_chunks_mut();
+    let mut word = hash;
+    for bytes in words {
+        *bytes = word.to_le_bytes();
+        word = word.wrapping_add(0x9e37_79b9_7f4a_7c15);
+    }
+    tail.copy_from_slice(&word.to_le_bytes()[..tail.len()]);
+}

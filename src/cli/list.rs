@@ -1,0 +1,59 @@
+//! `ndnemu list`.
+
+use clap::Args;
+use serde_json::json;
+
+use super::output;
+use crate::error::Result;
+use crate::registry::{Registration, Registry};
+use crate::topology::{BUILT_IN, GENERATORS};
+
+/// List the strategies, policies, topologies and generators
+#[derive(Args)]
+pub(super) struct List {
+    /// Print the lists as JSON
+    #[arg(long)]
+    json: bool,
+}
+
+impl List {
+    pub(super) fn execute(self, registry: &Registry) -> Result<()> {
+        let strategies: Vec<_> = registry.placements.registrations().collect();
+        let policies: Vec<_> = registry.replacements.registrations().collect();
+        if self.json {
+            let entries = |list: &[&Registration]| -> Vec<_> {
+                list.iter()
+                    .map(|it| json!({"name": it.name, "summary": it.summary, "params": it.params}))
+                    .collect()
+            };
+            return output::print_json(&json!({
+                "format": 1,
+                "strategies": entries(&strategies),
+                "policies": entries(&policies),
+                "topologies": BUILT_IN.map(|it| json!({"name": it.name, "summary": it.summary})),
+                "generators": GENERATORS.map(|it| json!({"name": it.name, "summary": it.summary, "keys": it.keys})),
+            }));
+        }
+        let topologies = BUILT_IN.map(|it| vec![it.name.into(), it.summary.into()]);
+        let generators = GENERATORS
+            .map(|it| vec![it.name.into(), format!("{}\n  {}", it.summary, it.keys.join(", "))]);
+        let sections = [
+            ("Strategies (strategy.name)", rows(&strategies)),
+            ("Policies (cache.policy)", rows(&policies)),
+            ("Topologies (topology)", topologies.into()),
+            ("Generators (topology.generator)", generators.into()),
+        ];
+        let sections =
+            sections.map(|(title, rows)| format!("{title}\n\n{}", output::table(&[], rows, 2)));
+        output::print(sections.join("\n\n"))
+    }
+}
+
+fn rows(registrations: &[&Registration]) -> Vec<Vec<String>> {
+    let row = |it: &&Registration| {
+        let params =
+            it.params.iter().map(|it| format!("\n  {} = {}: {}", it.name, it.default, it.summary));
+        vec![it.name.clone(), params.fold(it.summary.clone(), |text, param| text + &param)]
+    };
+    registrations.iter().map(row).collect()
+}

@@ -1,0 +1,107 @@
+//! Standard output, messages, tables and progress bars.
+
+use std::fmt::Display;
+use std::io::{self, BufWriter, ErrorKind, Write};
+use std::time::Duration;
+
+use comfy_table::{CellAlignment, Table, presets};
+use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
+
+use crate::error::{Error, Result};
+use crate::runtime::Progress;
+
+/// Short runs end before this, and show no bar.
+const PATIENCE: Duration = Duration::from_millis(300);
+
+fn to_stdout(write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {
+    let mut out = BufWriter::new(io::stdout().lock());
+    match write(&mut out).and_then(|()| out.flush()) {
+        // A reader such as `head` has seen enough.
+        Err(error) if error.kind() != ErrorKind::BrokenPipe => {
+            Err(Error::failure(format_args!("cannot write the output: {error}")))
+        }
+        _ => Ok(()),
+    }
+}
+
+pub(super) fn print(text: impl Display) -> Result<()> {
+    to_stdout(|out| writeln!(out, "{text}"))
+}
+
+pub(super) fn print_json(document: &impl serde::Serialize) -> Result<()> {
+    to_stdout(|out| {
+        serde_json::to_writer_pretty(&mut *out, document)?;
+        writeln!(out)
+    })
+}
+
+/// Writes to standard error. Unlike `eprintln!`, it does not panic if that is closed.
+pub(super) fn message(kind: &str, text: impl Display) {
+    let _ = writeln!(io::stderr(), "{kind}: {text}");
+}
+
+pub(super) fn notes<'a>(notes: impl IntoIterator<Item = &'a String>) {
+    notes.into_iter().for_each(|note| message("note", note));
+}
+
+/// Aligned columns without borders. Those after the first `labels` are numbers.
+pub(super) fn table(
+    header: &[&str],
+    rows: impl IntoIterator<Item = Vec<String>>,
+    labels: usize,
+) -> String {
+    let mut table = Table::new();
+    table.load_style(presets::NOTHING).add_rows(rows);
+    if !header.is_empty() {
+        table.set_header(header);
+    }
+    for (index, column) in table.column_iter_mut().enumerate() {
+        column.set_padding((0, 2));
+        if index >= labels {
+            column.set_cell_alignment(CellAlignment::Right);
+        }
+    }
+    table.trim_fmt()
+}
+
+/// A number to about four significant digits.
+pub(super) fn figure(number: f64) -> String {
+    match number.abs() {
+        size if size == 0.0 || size >= 1000.0 => format!("{number:.0}"),
+        ..0.001 => format!("{number:.3e}"),
+        ..1.0 => format!("{number:.4}"),
+        ..10.0 => format!("{number:.3}"),
+        _ => format!("{number:.2}"),
+    }
+}
+
+/// A progress bar on standard error, if that is a terminal. It clears itself when dropped.
+pub(super) struct Bar(ProgressBar);
+
+impl Bar {
+    pub(super) fn new(total: u64, unit: &str) -> Self {
+        let template = format!("{{wide_bar}} {{human_pos}}/{{human_len}} {unit}, {{eta}} left");
+        let style = ProgressStyle::with_template(&template)
+            .unwrap_or_else(|_| ProgressStyle::default_bar());
+        Self(
+            ProgressBar::with_draw_target(Some(total), ProgressDrawTarget::stderr_with_hz(10))
+                .with_style(style),
+        )
+    }
+
+    /// A callback for one of the runs that this bar covers.
+    pub(super) fn progress(&self) -> Progress {
+        let (bar, mut shown) = (self.0.clone(), 0);
+        Box::new(move |done| {
+            if bar.elapsed() > PATIENCE {
+                bar.inc(done - std::mem::replace(&mut shown, done));
+            }
+        })
+    }
+}
+
+impl Drop for Bar {
+    fn drop(&mut self) {
+        self.0.finish_and_clear();
+    }
+}

@@ -1,0 +1,78 @@
+//! `ndnemu run`.
+
+use clap::{Args, ValueEnum};
+
+use super::ScenarioArgs;
+use super::output::{self, Bar, figure};
+use crate::error::Result;
+use crate::metrics::Report;
+use crate::registry::Registry;
+use crate::runtime::virtual_time;
+
+/// Run one scenario and print its metrics
+#[derive(Args)]
+pub(super) struct Run {
+    #[command(flatten)]
+    scenario: ScenarioArgs,
+    /// How the nodes run
+    #[arg(long, value_enum, default_value_t = Mode::Virtual)]
+    mode: Mode,
+    /// Print the whole result, with nodes, links and time series, as JSON
+    #[arg(long)]
+    json: bool,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum Mode {
+    /// Tasks on one thread in virtual time: fast, and the same seed gives the same bytes
+    Virtual,
+}
+
+impl Run {
+    pub(super) fn execute(self, registry: &Registry) -> Result<()> {
+        let scenario = self.scenario.draft()?.check(registry)?;
+        output::notes(&scenario.notes);
+        let bar = Bar::new(scenario.workload.total(), "requests");
+        let report = match self.mode {
+            Mode::Virtual => virtual_time::run(&scenario, bar.progress())?,
+        };
+        drop(bar);
+        output::notes(&report.notes[scenario.notes.len()..]);
+        if self.json { output::print_json(&report) } else { output::print(describe(&report)) }
+    }
+}
+
+/// The network of a report, in a phrase.
+pub(super) fn network(report: &Report) -> String {
+    let caches = report.nodes.iter().filter(|node| node.cache_capacity > 0).count();
+    format!(
+        "{} nodes, {} links, {caches} caches of {} entries in all; seed {}",
+        report.nodes.len(),
+        report.links.len(),
+        report.metrics.cache_capacity,
+        report.seed
+    )
+}
+
+fn describe(report: &Report) -> String {
+    let serde_json::Value::Object(metrics) = serde_json::json!(report.metrics) else {
+        return String::new();
+    };
+    let rows = metrics.into_iter().map(|(name, value)| {
+        vec![
+            name,
+            value.as_f64().filter(|_| value.is_f64()).map_or_else(|| value.to_string(), figure),
+        ]
+    });
+    let mut text = format!("{} with {} on {}\n\n", report.strategy, report.policy, network(report));
+    text += &output::table(&[], rows, 1);
+    if !report.classes.is_empty() {
+        let rows = report.classes.iter().map(|class| {
+            let (hit_ratio, latency) = (figure(class.hit_ratio), figure(class.mean_latency_ms));
+            vec![class.name.clone(), class.requests.to_string(), hit_ratio, latency]
+        });
+        text += "\n\n";
+        text += &output::table(&["class", "requests", "hit ratio", "latency ms"], rows, 1);
+    }
+    text
+}

@@ -1,0 +1,31 @@
+//! The one error type, which tells bad input from a run that failed.
+
+use std::fmt::Display;
+
+/// Why a scenario could not be loaded or run.
+///
+/// Its text names the file and line where there is one.
+#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+#[error("{message}")]
+pub struct Error {
+    message: String,
+    bad_input: bool,
+}
+
+pub(crate) type Result<T, E = Error> = std::result::Result<T, E>;
+
+impl Error {
+    /// An error in what the user gave. The command line exits with status 2.
+    pub fn input(message: impl Display) -> Self {
+        Self { message: message.to_string(), bad_input: true }
+    }
+
+    pub(crate) fn failure(message: impl Display) -> Self {
+        Self { message: message.to_string(), bad_input: false }
+    }
+
+    /// Whether the input was at fault, as opposed to the run.
+    pub fn is_bad_input(&self) -> bool {
+        self.bad_input
+    }
+}

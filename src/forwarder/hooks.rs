@@ -1,0 +1,176 @@
+//! The two traits that a caching strategy implements, and what they may see.
+
+use rand::RngExt;
+
+use super::State;
+use super::fib::Route;
+use crate::packet::{Header, Name, NodeId};
+use crate::routing::Routing;
+use crate::units::Time;
+
+/// Decides which caches an Interest tries and which of them store its Data.
+///
+/// Every node has its own instance, which sees only that node, the packet's header and the routing
+/// database. For one request the hooks run in this order:
+///
+/// 1. [`steer`](Self::steer), at the consumer's node;
+/// 2. [`on_interest`](Self::on_interest) at each cache on the way, followed by
+///    [`on_miss`](Self::on_miss) or [`on_hit`](Self::on_hit) if it asked for a lookup;
+/// 3. [`on_data`](Self::on_data) at each cache that missed, from the server down.
+///
+/// None of them runs at the node that produces the name, since it never caches its own content.
+#[allow(unused_variables)]
+pub trait Placement: Send {
+    /// Chooses where an Interest goes, by writing the header's `waypoint`, `reply_to` and
+    /// `copy_to`. Runs at the consumer's node, cache or not, and again at each waypoint.
+    fn steer(&mut self, node: &mut Context<'_>, name: &Name, header: &mut Header) {}
+
+    /// An Interest has reached this cache. Returns whether to look it up.
+    fn on_interest(&mut self, node: &mut Context<'_>, name: &Name, header: &mut Header) -> bool {
+        true
+    }
+
+    /// The lookup missed. If the Interest is forwarded, its PIT entry keeps `note` for
+    /// [`on_data`](Self::on_data). If it waits on an earlier one, changes made here are lost.
+    fn on_miss(
+        &mut self,
+        node: &mut Context<'_>,
+        name: &Name,
+        header: &mut Header,
+        note: &mut Note,
+    ) {
+    }
+
+    /// The lookup hit. `header` is that of the Data which is about to leave.
+    fn on_hit(&mut self, node: &mut Context<'_>, name: &Name, header: &mut Header) {}
+
+    /// The Data has come back to a cache that missed. Returns whether to store it.
+    fn on_data(
+        &mut self,
+        node: &mut Context<'_>,
+        name: &Name,
+        header: &mut Header,
+        note: Note,
+    ) -> bool;
+
+    /// A Data that this cache did not ask for has reached it as its `copy_to`. Returns whether to
+    /// store it. Any neighbour can send one, so check that it belongs here.
+    fn on_copy(&mut self, node: &mut Context<'_>, name: &Name, header: &Header) -> bool {
+        false
+    }
+
+    /// The node has a new routing database. Also runs once before the first packet.
+    fn on_routes(&mut self, node: &mut Context<'_>) {}
+
+    /// Whether this cache is one that the strategy may store in, for the cache utility metric.
+    /// Asked after [`on_routes`](Self::on_routes).
+    fn uses_cache(&self) -> bool {
+        true
+    }
+
+    /// A policy that overrides the node's `cache.policy`, for a strategy that picks its own
+    /// victims. It must return the same one every time.
+    fn replacement(&mut self) -> Option<&mut dyn Replacement> {
+        None
+    }
+}
+
+/// Picks the item that a full cache gives up.
+///
+/// Items are known by slot, a number below the cache's capacity that is reused after an eviction.
+#[allow(unused_variables)]
+pub trait Replacement: Send {
+    /// An Interest is about to be looked up, whether it will hit or not.
+    fn on_request(&mut self, node: &mut Context<'_>, name: &Name, header: &Header) {}
+
+    /// The lookup hit the item in `slot`.
+    fn on_hit(&mut self, node: &mut Context<'_>, slot: usize) {}
+
+    /// `item` has been stored in `slot`.
+    fn on_insert(&mut self, node: &mut Context<'_>, slot: usize, item: &Item<'_>);
+
+    /// A newer Data has replaced the one of the same name in `slot`. By default this is a hit.
+    fn on_refresh(&mut self, node: &mut Context<'_>, slot: usize, item: &Item<'_>) {
+        self.on_hit(node, slot);
+    }
+
+    /// The cache is full. Forgets a victim and returns its slot, or `None` to turn `item` away.
+    fn evict(&mut self, node: &mut Context<'_>, item: &Item<'_>) -> Option<usize>;
+
+    /// The node has a new routing database.
+    fn on_routes(&mut self, node: &mut Context<'_>) {}
+}
+
+/// What a strategy keeps in a PIT entry between an Interest and its Data. It starts as zeros.
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Note {
+    /// For example this node's bid. Captures show it as that.
+    pub gain: f64,
+    /// Anything else.
+    pub tag: u64,
+}
+
+/// A Data on its way into a cache.
+#[derive(Debug, Clone, Copy)]
+#[non_exhaustive]
+pub struct Item<'a> {
+    /// Its name.
+    pub name: &'a Name,
+    /// The header with which it arrived.
+    pub header: &'a Header,
+    /// How long it stays fresh, or zero if its producer did not say.
+    pub freshness: Time,
+}
+
+/// The node on which a hook runs.
+pub struct Context<'a> {
+    pub(super) state: &'a mut State,
+}
+
+impl Context<'_> {
+    /// This node.
+    pub fn id(&self) -> NodeId {
+        self.state.id
+    }
+
+    /// The time since the run began.
+    pub fn now(&self) -> Time {
+        self.state.now
+    }
+
+    /// The neighbour from which the present packet came, or `None` for an application.
+    pub fn previous_hop(&self) -> Option<NodeId> {
+        self.state.previous_hop
+    }
+
+    /// The size of this node's cache, in entries.
+    pub fn capacity(&self) -> usize {
+        self.state.cs.capacity()
+    }
+
+    /// Whether storing another item would evict one.
+    pub fn is_full(&self) -> bool {
+        self.state.cs.is_full()
+    }
+
+    /// The slot and name of each cached item.
+    pub fn cached(&self) -> impl Iterator<Item = (usize, &Name)> {
+        self.state.cs.names()
+    }
+
+    /// The FIB's best route toward the producer of `name`.
+    pub fn route(&self, name: &Name) -> Option<Route> {
+        self.state.fib.lookup(name).first().copied()
+    }
+
+    /// The routing database.
+    pub fn routing(&self) -> &Routing {
+        &self.state.routing
+    }
+
+    /// A uniform number in [0, 1) from this node's own stream, which the scenario's seed fixes.
+    pub fn random(&mut self) -> f64 {
+        self.state.rng.random()
+    }
+}

@@ -1,0 +1,247 @@
+//! An NDN forwarder that follows NFD's pipelines. It has no I/O and no clock.
+//!
+//! The caller passes in packets and the time, sends what comes out in the [`Outbox`], and calls
+//! [`Forwarder::handle_timeout`] at [`Forwarder::deadline`].
+
+mod counters;
+pub(crate) mod cs;
+mod data;
+mod dead_nonces;
+pub(crate) mod fib;
+mod hooks;
+mod interest;
+mod nack;
+pub(crate) mod pit;
+#[cfg(test)]
+pub(crate) mod tests;
+
+use std::collections::VecDeque;
+use std::sync::Arc;
+
+pub(crate) use counters::{Counters, counters};
+use cs::ContentStore;
+use dead_nonces::{DeadNonces, Key};
+use fib::Fib;
+pub use fib::Route;
+pub use hooks::{Context, Item, Note, Placement, Replacement};
+use pit::{Entry, Pit};
+
+use crate::packet::{Body, Name, NodeId, Packet};
+use crate::routing::Routing;
+use crate::support::random::{self, Rng};
+use crate::units::Time;
+
+/// Where a packet comes from or goes to. Only links are hops.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Face {
+    Link(NodeId),
+    /// One request of the node's consumer. Each has its own face, so that two requests for a name
+    /// are aggregated and not mistaken for a retransmission.
+    Request(u32),
+    Producer,
+}
+
+impl Face {
+    pub(crate) fn neighbor(self) -> Option<NodeId> {
+        match self {
+            Self::Link(neighbor) => Some(neighbor),
+            _ => None,
+        }
+    }
+
+    fn is_local(self) -> bool {
+        self.neighbor().is_none()
+    }
+}
+
+/// When an Interest for a pending name is forwarded again.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Reforward {
+    /// If its face is waiting already, as the caching papers assume.
+    Repeat,
+    /// From any face, 10 ms after the last send, doubling to 250 ms.
+    Nfd,
+}
+
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Settings {
+    pub pit_size: usize,
+    pub dead_nonces: usize,
+    pub reforward: Reforward,
+    /// Keep the last route to a producer that is cut off, so that links can hold packets for it.
+    pub keep_stale_routes: bool,
+}
+
+/// The packets that a forwarder wants sent. The caller owns it, so idle nodes need none.
+#[derive(Debug, Default)]
+pub(crate) struct Outbox {
+    pub packets: VecDeque<(Face, Packet)>,
+}
+
+impl Outbox {
+    #[inline]
+    fn send(&mut self, face: Face, packet: Packet) {
+        self.packets.push_back((face, packet));
+    }
+}
+
+/// The part of a forwarder that hooks may see.
+struct State {
+    id: NodeId,
+    now: Time,
+    previous_hop: Option<NodeId>,
+    routing: Arc<Routing>,
+    fib: Fib,
+    cs: ContentStore,
+    rng: Rng,
+}
+
+/// A node's placement strategy and replacement policy.
+pub(crate) struct Strategy {
+    pub placement: Box<dyn Placement>,
+    pub policy: Box<dyn Replacement>,
+}
+
+impl Strategy {
+    #[inline]
+    fn replacement(&mut self) -> &mut dyn Replacement {
+        self.placement.replacement().unwrap_or(&mut *self.policy)
+    }
+}
+
+pub(crate) struct Forwarder {
+    state: State,
+    pit: Pit,
+    dead_nonces: DeadNonces,
+    strategy: Strategy,
+    settings: Settings,
+    uses_cache: bool,
+    pub counters: Counters,
+}
+
+impl Forwarder {
+    pub(crate) fn new(
+        id: NodeId,
+        capacity: usize,
+        routing: Arc<Routing>,
+        strategy: Strategy,
+        settings: Settings,
+        seed: u64,
+    ) -> Self {
+        let state = State {
+            id,
+            now: Time::ZERO,
+            previous_hop: None,
+            routing: Arc::clone(&routing),
+            fib: Fib::default(),
+            cs: ContentStore::new(capacity),
+            rng: random::stream(seed, "strategy", id.index()),
+        };
+        let mut forwarder = Self {
+            state,
+            pit: Pit::new(settings.pit_size),
+            dead_nonces: DeadNonces::new(settings.dead_nonces),
+            strategy,
+            settings,
+            uses_cache: false,
+            counters: Counters::default(),
+        };
+        forwarder.set_routing(Time::ZERO, routing);
+        forwarder
+    }
+
+    /// Empties every table, as a restart does. The counters stay.
+    pub(crate) fn reset(&mut self, now: Time, strategy: Strategy) {
+        self.state.cs = ContentStore::new(self.state.cs.capacity());
+        self.pit = Pit::new(self.settings.pit_size);
+        self.dead_nonces = DeadNonces::new(self.settings.dead_nonces);
+        self.strategy = strategy;
+        self.set_routing(now, Arc::clone(&self.state.routing));
+    }
+
+    pub(crate) fn set_routing(&mut self, now: Time, routing: Arc<Routing>) {
+        let mut fib = Fib::from_routing(&routing, self.state.id);
+        if self.settings.keep_stale_routes {
+            let advertised = |prefix: &Name, route: &Route| {
+                routing.advert(route.producer).prefixes.contains(prefix)
+            };
+            fib.inherit(&self.state.fib, advertised);
+        }
+        (self.state.now, self.state.previous_hop) = (now, None);
+        (self.state.fib, self.state.routing) = (fib, routing);
+        let node = &mut Context { state: &mut self.state };
+        self.strategy.placement.on_routes(node);
+        self.strategy.replacement().on_routes(node);
+        self.uses_cache = self.strategy.placement.uses_cache();
+    }
+
+    #[inline]
+    pub(crate) fn handle_packet(
+        &mut self,
+        now: Time,
+        face: Face,
+        packet: Packet,
+        out: &mut Outbox,
+    ) {
+        // A packet may be handled before a timer that was due earlier.
+        self.handle_timeout(now);
+        (self.state.now, self.state.previous_hop) = (now, face.neighbor());
+        let Packet { header, body } = packet;
+        match body {
+            Body::Interest(interest) => self.on_incoming_interest(face, header, interest, out),
+            Body::Data(data) => self.on_incoming_data(face, header, data, out),
+            Body::Nack(nack) => self.on_incoming_nack(face, header, nack, out),
+        }
+    }
+
+    #[inline]
+    pub(crate) fn handle_timeout(&mut self, now: Time) {
+        while let Some((slot, expired)) = self.pit.next_expiry().filter(|next| next.1 <= now) {
+            let entry = self.finalize(slot, expired);
+            self.counters.pit_expired += u64::from(entry.in_records.iter().any(|it| it.measured));
+        }
+    }
+
+    #[inline]
+    pub(crate) fn deadline(&self) -> Option<Time> {
+        self.pit.next_expiry().map(|next| next.1)
+    }
+
+    /// Removes a PIT entry and remembers its nonces.
+    #[inline]
+    fn finalize(&mut self, slot: usize, now: Time) -> Entry {
+        let entry = self.pit.remove(slot);
+        for record in &entry.in_records {
+            self.dead_nonces.insert(
+                Key::new(&entry.name, entry.leg, record.nonce),
+                record.face,
+                now,
+            );
+        }
+        entry
+    }
+
+    /// The face toward the destination of a routed packet that has crossed `hop_count` links.
+    fn face_toward(&self, destination: NodeId, hop_count: u32) -> Option<Face> {
+        let State { id, routing, .. } = &self.state;
+        // Only nodes that disagree about routes can make a path this long.
+        let looping = hop_count as usize > 2 * routing.node_count();
+        routing.next_hop(*id, destination).filter(|_| !looping).map(Face::Link)
+    }
+
+    pub(crate) fn cs(&self) -> &ContentStore {
+        &self.state.cs
+    }
+
+    pub(crate) fn pit(&self) -> &Pit {
+        &self.pit
+    }
+
+    pub(crate) fn fib(&self) -> &Fib {
+        &self.state.fib
+    }
+
+    pub(crate) fn uses_cache(&self) -> bool {
+        self.uses_cache
+    }
+}

@@ -1,0 +1,197 @@
+//! Turns a file, as people save it, into text. Every kind of input is read through here.
+
+use std::fs::File;
+use std::io::{self, BufRead, BufReader, Cursor, ErrorKind, Read};
+use std::path::Path;
+use std::sync::Arc;
+
+use encoding_rs::{UTF_16BE, UTF_16LE, WINDOWS_1252};
+use encoding_rs_io::DecodeReaderBytesBuilder;
+use ruzstd::decoding::{FrameDecoder, StreamingDecoder};
+
+use super::{Place, Source};
+use crate::error::{Error, Result};
+
+/// The largest file that is read whole, after decompression.
+const MAX_FILE: usize = 128 << 20;
+/// The longest line of a file that is streamed.
+const MAX_LINE: usize = 64 << 10;
+
+type Reader = Box<dyn BufRead + Send>;
+
+/// Reads a whole text file, with `\n` at its line ends. `what` names it in messages.
+pub(crate) fn read_text(path: &Path, what: &str) -> Result<String> {
+    let mut lines = Lines::open(path, what)?;
+    let whole = lines.file();
+    let too_large = || whole.error(format_args!("a {what} is limited to {} MiB", MAX_FILE >> 20));
+    // A first pass that keeps nothing refuses a compressed bomb without using the memory.
+    if path.is_file() {
+        let mut measured = Lines::open(path, what)?.reader.take(MAX_FILE as u64 + 1);
+        if io::copy(&mut measured, &mut io::sink()).is_ok_and(|size| size > MAX_FILE as u64) {
+            return Err(too_large());
+        }
+    }
+    lines.limit = MAX_FILE;
+    let mut text = String::new();
+    while let Some(line) = lines.next_line()? {
+        text.push_str(line);
+        text.push('\n');
+        if text.len() > MAX_FILE + 1 {
+            return Err(too_large());
+        }
+    }
+    if text.trim().is_empty() {
+        return Err(whole.error(format_args!("the {what} file is empty")));
+    }
+    if let Some(note) = lines.encoding_note() {
+        tracing::warn!("{note}");
+    }
+    Ok(text)
+}
+
+/// The lines of a file that may be compressed, and in UTF-8, UTF-16 or Windows-1252.
+pub(crate) struct Lines {
+    reader: Reader,
+    source: Arc<Source>,
+    limit: usize,
+    number: usize,
+    bytes: Vec<u8>,
+    recoded: String,
+    /// The last line ended in CR, so an LF that follows belongs to it.
+    after_return: bool,
+    first_legacy_line: Option<usize>,
+}
+
+impl Lines {
+    pub(crate) fn open(path: &Path, what: &str) -> Result<Self> {
+        let source = Source::file(path);
+        let reader = File::open(path).and_then(decode).map_err(|error| match error.kind() {
+            ErrorKind::NotFound => source.line(0).error(format_args!("no such {what} file")),
+            ErrorKind::IsADirectory => {
+                source.line(0).error(format_args!("this is a folder, not a {what} file"))
+            }
+            _ => source.line(0).error(format_args!("cannot read the {what} file: {error}")),
+        })?;
+        Ok(Self {
+            reader,
+            source,
+            limit: MAX_LINE,
+            number: 0,
+            bytes: Vec::new(),
+            recoded: String::new(),
+            after_return: false,
+            first_legacy_line: None,
+        })
+    }
+
+    pub(crate) fn file(&self) -> Place {
+        self.source.line(0)
+    }
+
+    /// The line last read.
+    pub(crate) fn place(&self) -> Place {
+        self.source.line(self.number)
+    }
+
+    /// Says so if a code page had to be assumed.
+    pub(crate) fn encoding_note(&self) -> Option<String> {
+        let place = self.source.line(self.first_legacy_line?);
+        Some(format!("{place}: not UTF-8, so read as Windows-1252; save it as UTF-8 if it is not"))
+    }
+
+    pub(crate) fn next_line(&mut self) -> Result<Option<&str>> {
+        self.number += 1;
+        if !self.read_line_bytes()? {
+            return Ok(None);
+        }
+        if self.bytes.contains(&0) {
+            return Err(self.place().error("this is not a text file: it has a NUL byte"));
+        }
+        if let Ok(line) = std::str::from_utf8(&self.bytes) {
+            // Files joined with `cat` have byte-order marks inside, and DOS ends one with Ctrl-Z.
+            return Ok(Some(line.trim_start_matches('\u{feff}').trim_end_matches('\u{1a}')));
+        }
+        self.first_legacy_line.get_or_insert(self.number);
+        self.recoded = WINDOWS_1252.decode_without_bom_handling(&self.bytes).0.into_owned();
+        Ok(Some(&self.recoded))
+    }
+
+    /// Reads up to the next LF, CRLF or CR. False at the end of the file.
+    fn read_line_bytes(&mut self) -> Result<bool> {
+        self.bytes.clear();
+        loop {
+            let chunk = match self.reader.fill_buf() {
+                Ok([]) => return Ok(!self.bytes.is_empty()),
+                Ok(chunk) => chunk,
+                Err(error) => return Err(self.damaged(&error)),
+            };
+            if std::mem::take(&mut self.after_return) && chunk[0] == b'\n' {
+                self.reader.consume(1);
+                continue;
+            }
+            let end = chunk.iter().position(|&byte| byte == b'\n' || byte == b'\r');
+            self.bytes.extend_from_slice(&chunk[..end.unwrap_or(chunk.len())]);
+            self.after_return = end.is_some_and(|end| chunk[end] == b'\r');
+            let used = end.map_or(chunk.len(), |end| end + 1);
+            self.reader.consume(used);
+            if self.bytes.len() > self.limit {
+                let limit = self.limit >> 10;
+                return Err(self.place().error(format_args!("a line is limited to {limit} KiB")));
+            }
+            if end.is_some() {
+                return Ok(true);
+            }
+        }
+    }
+
+    fn damaged(&self, error: &io::Error) -> Error {
+        self.place().error(format_args!("the file is damaged or cut short here: {error}"))
+    }
+}
+
+/// The first four bytes, and a reader that still starts with them.
+fn peek(mut reader: impl Read + Send + 'static) -> io::Result<(Vec<u8>, Reader)> {
+    let mut start = Vec::new();
+    reader.by_ref().take(4).read_to_end(&mut start)?;
+    Ok((start.clone(), Box::new(BufReader::new(Cursor::new(start).chain(reader)))))
+}
+
+fn decode(file: File) -> io::Result<Reader> {
+    let (start, reader) = peek(file)?;
+    let (start, reader) = match start[..] {
+        [0x1f, 0x8b, ..] => peek(flate2::bufread::MultiGzDecoder::new(reader))?,
+        [0x28, 0xb5, 0x2f, 0xfd] => peek(ZstdFrames(Some(ZstdFrames::open(reader)?)))?,
+        _ => (start, reader),
+    };
+    let encoding = match start[..] {
+        [0xff, 0xfe, ..] | [1..=255, 0, 1..=255, 0] => UTF_16LE,
+        [0xfe, 0xff, ..] | [0, 1..=255, 0, 1..=255] => UTF_16BE,
+        _ => return Ok(reader),
+    };
+    let recoded = DecodeReaderBytesBuilder::new().encoding(Some(encoding)).build(reader);
+    Ok(Box::new(BufReader::new(recoded)))
+}
+
+/// All the frames of a zstd file. `ruzstd` alone stops after the first, which would lose the rest.
+struct ZstdFrames(Option<StreamingDecoder<Reader, FrameDecoder>>);
+
+impl ZstdFrames {
+    fn open(reader: Reader) -> io::Result<StreamingDecoder<Reader, FrameDecoder>> {
+        StreamingDecoder::new(reader).map_err(io::Error::other)
+    }
+}
+
+impl Read for ZstdFrames {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        while let Some(frame) = &mut self.0 {
+            let count = frame.read(buffer)?;
+            if count > 0 || buffer.is_empty() {
+                return Ok(count);
+            }
+            let more = !frame.get_mut().fill_buf()?.is_empty();
+            let rest = self.0.take().filter(|_| more).map(StreamingDecoder::into_inner);
+            self.0 = rest.map(Self::open).transpose()?;
+        }
+        Ok(0)
+    }
+}

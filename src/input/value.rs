@@ -1,0 +1,153 @@
+//! A tree of settings in which every value remembers its key and its line.
+
+use std::fmt::{self, Display};
+use std::sync::Arc;
+
+use super::{Place, excerpt};
+use crate::error::{Error, Result};
+
+#[derive(Debug, Clone, PartialEq)]
+pub(crate) struct Value {
+    pub kind: Kind,
+    /// The dotted name, without list indices.
+    pub key: Arc<str>,
+    pub place: Place,
+}
+
+#[derive(Debug, Clone, PartialEq)]
+pub(crate) enum Kind {
+    Text(String),
+    Integer(i128),
+    Float(f64),
+    Flag(bool),
+    List(Vec<Value>),
+    Table(Vec<(String, Value)>),
+}
+
+impl Value {
+    /// A tree whose only leaf is `leaf`, under a dotted name.
+    pub(crate) fn nested(path: &str, leaf: Value) -> Self {
+        let mut parent = path;
+        path.rsplit('.').fold(leaf, |inner, name| {
+            parent = parent[..parent.len() - name.len()].trim_end_matches('.');
+            let place = inner.place.clone();
+            Self { kind: Kind::Table(vec![(name.to_owned(), inner)]), key: parent.into(), place }
+        })
+    }
+
+    /// An error at this value's line. `problem` follows the key in the message.
+    pub(crate) fn error(&self, problem: impl Display) -> Error {
+        self.place.error(format_args!("{}: {problem}", self.key))
+    }
+
+    /// An error that says what the value must be and what it is.
+    pub(crate) fn expected(&self, what: impl Display) -> Error {
+        self.place.error(format_args!("{} must be {what}, not {self}", self.key))
+    }
+
+    pub(crate) fn get(&self, key: &str) -> Option<&Value> {
+        self.entries().iter().find(|entry| entry.0 == key).map(|entry| &entry.1)
+    }
+
+    /// The entries of a table; anything else has none.
+    pub(crate) fn entries(&self) -> &[(String, Value)] {
+        match &self.kind {
+            Kind::Table(entries) => entries,
+            _ => &[],
+        }
+    }
+
+    /// Adds `key` to the table called `table`, unless it is there.
+    pub(crate) fn insert_missing(&mut self, table: &str, key: &str, value: &Value) {
+        if let Kind::Table(tables) = &mut self.kind
+            && let Some((_, table)) = tables.iter_mut().find(|entry| entry.0 == table)
+            && table.get(key).is_none()
+            && let Kind::Table(entries) = &mut table.kind
+        {
+            entries.push((key.to_owned(), value.clone()));
+        }
+    }
+
+    /// The items of a list. A single value counts as a list of one.
+    pub(crate) fn items(&self) -> &[Value] {
+        match &self.kind {
+            Kind::List(items) => items,
+            _ => std::slice::from_ref(self),
+        }
+    }
+
+    /// Lays `over` on top: tables merge key by key, and anything else is replaced.
+    ///
+    /// A table of numbers changes single items of a list, as in `--set event.0.at=5s`.
+    pub(crate) fn merge(&mut self, over: Value) -> Result<()> {
+        match (&mut self.kind, over.kind) {
+            (Kind::Table(entries), Kind::Table(changes)) => {
+                if self.place.is_default() {
+                    self.place = over.place;
+                }
+                for (key, change) in changes {
+                    match entries.iter_mut().find(|entry| entry.0 == key) {
+                        Some(entry) => entry.1.merge(change)?,
+                        None => entries.push((key, change)),
+                    }
+                }
+            }
+            (Kind::List(items), Kind::Table(changes))
+                if changes.iter().any(|change| change.0.parse::<usize>().is_ok()) =>
+            {
+                for (index, change) in changes {
+                    let count = items.len();
+                    match index.parse().ok().and_then(|index: usize| items.get_mut(index)) {
+                        Some(item) => item.merge(change)?,
+                        None => {
+                            return Err(change.error(format_args!(
+                                "the list has {count} items, numbered from 0"
+                            )));
+                        }
+                    }
+                }
+            }
+            (_, kind) => *self = Value { kind, key: over.key, place: over.place },
+        }
+        Ok(())
+    }
+
+    pub(crate) fn to_toml(&self) -> toml::Value {
+        match &self.kind {
+            Kind::Text(text) => text.as_str().into(),
+            Kind::Integer(n) => i64::try_from(*n).map_or_else(|_| n.to_string().into(), Into::into),
+            Kind::Float(n) => (*n).into(),
+            Kind::Flag(flag) => (*flag).into(),
+            Kind::List(items) => toml::Value::Array(items.iter().map(Value::to_toml).collect()),
+            Kind::Table(entries) => toml::Value::Table(
+                entries.iter().map(|(key, value)| (key.clone(), value.to_toml())).collect(),
+            ),
+        }
+    }
+
+    pub(crate) fn to_json(&self) -> serde_json::Value {
+        match &self.kind {
+            Kind::Text(text) => text.as_str().into(),
+            Kind::Integer(n) => serde_json::Number::from_i128(*n).into(),
+            Kind::Float(n) => (*n).into(),
+            Kind::Flag(flag) => (*flag).into(),
+            Kind::List(items) => items.iter().map(Value::to_json).collect(),
+            Kind::Table(entries) => {
+                entries.iter().map(|(key, value)| (key.as_str(), value.to_json())).collect()
+            }
+        }
+    }
+}
+
+impl Display for Value {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match &self.kind {
+            Kind::Text(text) => f.write_str(&excerpt(text)),
+            Kind::Integer(n) => n.fmt(f),
+            Kind::Float(n) => write!(f, "{n:?}"),
+            Kind::Flag(flag) => flag.fmt(f),
+            Kind::List(items) => write!(f, "a list of {}", items.len()),
+            Kind::Table(_) => f.write_str("a table"),
+        }
+    }
+}

@@ -1,0 +1,61 @@
+//! An emulated Named Data Networking network, for comparing caching strategies on real packets.
+//!
+//! To try a strategy of your own, implement [`Placement`] or [`Replacement`], add it to a
+//! [`Registry`], and pass that to [`main`] for the whole command line or to [`Scenario`] for one run.
+//!
+//! ```no_run
+//! use ndnemu::{Context, Header, Name, Note, Placement, Registry};
+//!
+//! #[derive(Clone)]
+//! struct FarFromServer;
+//!
+//! impl Placement for FarFromServer {
+//!     fn on_data(&mut self, _: &mut Context<'_>, _: &Name, header: &mut Header, _: Note) -> bool {
+//!         header.hop_count() >= 3
+//!     }
+//! }
+//!
+//! fn main() -> std::process::ExitCode {
+//!     let mut registry = Registry::default();
+//!     registry.placement("far", "Stores three or more hops from the server", |_| Ok(FarFromServer));
+//!     ndnemu::main(&registry)
+//! }
+//! ```
+
+mod app;
+mod cli;
+mod error;
+mod forwarder;
+mod input;
+mod metrics;
+mod packet;
+mod placement;
+mod registry;
+mod replacement;
+mod routing;
+mod runtime;
+mod scenario;
+mod support;
+mod topology;
+mod units;
+mod workload;
+
+pub use cli::main;
+pub use error::Error;
+pub use forwarder::{Context, Item, Note, Placement, Replacement, Route};
+pub use metrics::Report;
+pub use packet::{Header, Name, NameError, NodeId};
+pub use registry::{Params, Registration, Registry};
+pub use routing::Routing;
+pub use scenario::Scenario;
+pub use units::Time;
+
+impl Default for Registry {
+    /// The built-in strategies and policies.
+    fn default() -> Self {
+        let mut registry = Self::empty();
+        placement::register(&mut registry);
+        replacement::register(&mut registry);
+        registry
+    }
+}

@@ -1,0 +1,155 @@
+//! The result document. Fields may be added, but never renamed or removed.
+
+use serde::{Deserialize, Serialize};
+
+use super::{LinkCounters, Point};
+use crate::forwarder::Counters;
+use crate::packet::Name;
+
+pub(super) const FORMAT: u64 = 1;
+
+/// The results of a run.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Report {
+    pub(crate) format: u64,
+    pub(crate) version: String,
+    pub(crate) mode: String,
+    /// The run was stopped before its last request ended.
+    pub(crate) partial: bool,
+    pub(crate) strategy: String,
+    pub(crate) policy: String,
+    pub(crate) seed: u64,
+    pub(crate) settings: serde_json::Value,
+    pub(crate) notes: Vec<String>,
+    pub(crate) metrics: Metrics,
+    /// The nodes' counters, summed.
+    pub(crate) counters: Counters,
+    pub(crate) classes: Vec<ClassReport>,
+    pub(crate) nodes: Vec<NodeReport>,
+    pub(crate) links: Vec<LinkReport>,
+    pub(crate) series: Vec<Point>,
+}
+
+impl Report {
+    /// One of the network-wide metrics by its name in the JSON, such as `"hit_ratio"`.
+    pub fn metric(&self, name: &str) -> Option<f64> {
+        self.metrics.named().into_iter().find(|metric| metric.0 == name).map(|metric| metric.1)
+    }
+
+    /// The document that `ndnemu run --json` prints.
+    pub fn to_json(&self) -> String {
+        // Nothing in a report can fail to serialise.
+        serde_json::to_string_pretty(self).unwrap_or_default()
+    }
+}
+
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub(crate) struct Metrics {
+    pub requests: u64,
+    pub satisfied: u64,
+    pub failed: u64,
+    pub cache_hits: u64,
+    pub origin_hits: u64,
+    pub aggregated: u64,
+    pub retransmissions: u64,
+    pub interest_hops: u64,
+    pub data_hops: u64,
+    pub nack_hops: u64,
+    pub packets_lost: u64,
+    pub packets_dropped: u64,
+    pub hit_ratio: f64,
+    pub lookup_hit_ratio: f64,
+    pub hop_reduction: f64,
+    pub stretch: f64,
+    pub round_trip_hops: f64,
+    pub caching_operations: f64,
+    pub diversity: f64,
+    pub mean_latency_ms: f64,
+    pub p50_latency_ms: f64,
+    pub p95_latency_ms: f64,
+    pub p99_latency_ms: f64,
+    pub max_latency_ms: f64,
+    pub time_to_hit_ms: f64,
+    pub in_network_delay_ms: f64,
+    pub internal_link_load: f64,
+    pub external_link_load: f64,
+    pub publisher_load: f64,
+    pub cache_capacity: u64,
+    pub used_capacity: f64,
+    pub cache_utility: f64,
+    pub warmup_requests: u64,
+    pub duration_s: f64,
+    /// These need a run of `lce` to compare with.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub arth_gain: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub artt_gain_ms: Option<f64>,
+}
+
+impl Metrics {
+    pub(crate) fn named(&self) -> Vec<(String, f64)> {
+        let serde_json::Value::Object(fields) = serde_json::json!(self) else { return Vec::new() };
+        fields.into_iter().filter_map(|(name, value)| Some((name, value.as_f64()?))).collect()
+    }
+
+    /// Fills in the CSEC paper's equation 26, given the metrics of `lce` on the same requests.
+    pub(crate) fn compare_with_lce(&mut self, lce: &Self) {
+        let gain = |saved: f64| (self.used_capacity > 0.0).then(|| saved / self.used_capacity);
+        (self.arth_gain, self.artt_gain_ms) = (
+            gain(lce.round_trip_hops - self.round_trip_hops),
+            gain(lce.mean_latency_ms - self.mean_latency_ms),
+        );
+    }
+}
+
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub(crate) struct ClassReport {
+    pub name: String,
+    pub requests: u64,
+    pub satisfied: u64,
+    pub cache_hits: u64,
+    pub hit_ratio: f64,
+    pub mean_latency_ms: f64,
+}
+
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub(crate) struct NodeReport {
+    pub name: String,
+    pub consumer: bool,
+    pub producer: bool,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub position: Option<[f64; 2]>,
+    /// As a consumer.
+    pub requests: u64,
+    pub satisfied: u64,
+    pub failed: u64,
+    pub mean_latency_ms: f64,
+    /// As a server.
+    pub cache_hits: u64,
+    pub origin_hits: u64,
+    pub lookup_hit_ratio: f64,
+    pub cache_capacity: usize,
+    pub cached: usize,
+    pub pit_peak: u32,
+    pub pit_entries: usize,
+    #[serde(flatten)]
+    pub counters: Counters,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub cache_contents: Option<Vec<Name>>,
+}
+
+/// Both directions of a link together.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub(crate) struct LinkReport {
+    pub ends: [String; 2],
+    pub external: bool,
+    /// Bytes per second.
+    pub load: f64,
+    #[serde(flatten)]
+    pub counters: LinkCounters,
+}

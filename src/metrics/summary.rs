@@ -1,0 +1,194 @@
+//! Computes the result document when a run has ended.
+
+use std::collections::BTreeMap;
+
+use super::report::{ClassReport, FORMAT};
+use super::{LinkCounters, LinkReport, Metrics, NodeReport, NodeSummary, Report, Tally};
+use crate::forwarder::Counters;
+use crate::packet::NodeId;
+use crate::scenario::Scenario;
+use crate::support::ratio;
+use crate::topology::{Topology, pair};
+use crate::units::Time;
+
+fn lookup_hit_ratio(counters: &Counters) -> f64 {
+    ratio(counters.lookup_hits as f64, (counters.lookup_hits + counters.lookup_misses) as f64)
+}
+
+impl Tally {
+    /// `summaries` has one entry per node, in order.
+    pub(crate) fn report(
+        &self,
+        scenario: &Scenario,
+        mode: &str,
+        summaries: Vec<NodeSummary>,
+    ) -> Report {
+        let links = link_reports(&scenario.topology, &summaries, self.duration());
+        let mut counters = Counters::default();
+        summaries.iter().for_each(|summary| counters.add(&summary.counters));
+        let mut cached: Vec<u64> = summaries.iter().flat_map(|it| &it.cached).copied().collect();
+        let copies = cached.len();
+        cached.sort_unstable();
+        cached.dedup();
+        let diversity = ratio(cached.len() as f64, copies as f64);
+
+        let mut notes = scenario.notes.clone();
+        if scenario.workload.until_full && self.warmup_requests == scenario.workload.warmup {
+            notes.push("warm-up reached its limit before every cache was full".into());
+        }
+        let ids = scenario.topology.ids();
+        Report {
+            format: FORMAT,
+            version: env!("CARGO_PKG_VERSION").into(),
+            mode: mode.into(),
+            partial: false,
+            strategy: scenario.strategies.default.placement.name.clone(),
+            policy: scenario.strategies.default.policy.name.clone(),
+            seed: scenario.seed,
+            settings: scenario.resolved_settings().to_json(),
+            notes,
+            metrics: Metrics { diversity, ..self.metrics(&scenario.topology, &counters, &links) },
+            counters,
+            classes: self.class_reports(scenario),
+            nodes: ids
+                .zip(summaries)
+                .map(|(id, it)| self.node_report(&scenario.topology, id, it))
+                .collect(),
+            links,
+            series: self.series.points(&self.levels),
+        }
+    }
+
+    /// The time over which the measured requests were offered. Their n arrivals span n − 1 gaps.
+    fn duration(&self) -> f64 {
+        let (first, last, end) = self.span;
+        let count = self.measured_requests as f64;
+        if last > first {
+            (last - first).as_secs_f64() * count / (count - 1.0)
+        } else {
+            (end - first).as_secs_f64()
+        }
+    }
+
+    fn metrics(&self, topology: &Topology, counters: &Counters, links: &[LinkReport]) -> Metrics {
+        let total = self.total;
+        let mut sent = LinkCounters::default();
+        links.iter().for_each(|link| sent.add(&link.counters));
+        let mean_load = |external: bool| {
+            let loads = links.iter().filter(|link| link.external == external).map(|link| link.load);
+            ratio(loads.clone().sum(), loads.count() as f64)
+        };
+        let percentile = |share: f64| {
+            let nanos = self
+                .latencies
+                .as_ref()
+                .map_or(0, |it| it.median_equivalent(it.value_at_quantile(share)));
+            Time::from_nanos(nanos).as_millis_f64()
+        };
+        let producers = topology.nodes.iter().filter(|node| !node.produces.is_empty()).count();
+        let (requests, served) = (total.requests as f64, total.cache_hits + total.origin_hits);
+        let hit_ratio = ratio(total.cache_hits as f64, requests);
+        let used_capacity = ratio(self.used_capacity, self.measured_requests as f64);
+        Metrics {
+            requests: total.requests,
+            satisfied: total.satisfied,
+            failed: total.requests - total.satisfied,
+            cache_hits: total.cache_hits,
+            origin_hits: total.origin_hits,
+            aggregated: total.satisfied - served,
+            retransmissions: self.retransmissions,
+            interest_hops: sent.interests,
+            data_hops: sent.data,
+            nack_hops: sent.nacks,
+            packets_lost: sent.lost,
+            packets_dropped: sent.dropped_queue_full + sent.dropped_link_down,
+            hit_ratio,
+            lookup_hit_ratio: lookup_hit_ratio(counters),
+            hop_reduction: ratio(self.server_distance as f64, self.consumer_distance as f64),
+            stretch: ratio(sent.interests as f64, self.consumer_distance as f64),
+            round_trip_hops: ratio((sent.interests + sent.data) as f64, requests),
+            caching_operations: counters.insertions as f64 / topology.nodes.len() as f64,
+            mean_latency_ms: ratio(total.latency_ms, total.satisfied as f64),
+            p50_latency_ms: percentile(0.5),
+            p95_latency_ms: percentile(0.95),
+            p99_latency_ms: percentile(0.99),
+            max_latency_ms: percentile(1.0),
+            time_to_hit_ms: ratio(self.link_delay_ms, served as f64),
+            in_network_delay_ms: ratio(self.link_delay_ms + self.wait_ms, served as f64),
+            internal_link_load: mean_load(false),
+            external_link_load: mean_load(true),
+            publisher_load: ratio(
+                total.origin_hits as f64,
+                producers as f64 * self.duration() / 3600.0,
+            ),
+            cache_capacity: self.levels.capacity as u64,
+            used_capacity,
+            cache_utility: ratio(hit_ratio, used_capacity),
+            warmup_requests: self.warmup_requests,
+            duration_s: self.duration(),
+            ..Metrics::default()
+        }
+    }
+
+    fn class_reports(&self, scenario: &Scenario) -> Vec<ClassReport> {
+        let classes = scenario.node_settings.producer.contents.iter().zip(&self.classes);
+        let reports = classes.filter_map(|(content, sums)| {
+            Some(ClassReport {
+                name: content.class.clone()?,
+                requests: sums.requests,
+                satisfied: sums.satisfied,
+                cache_hits: sums.cache_hits,
+                hit_ratio: ratio(sums.cache_hits as f64, sums.requests as f64),
+                mean_latency_ms: ratio(sums.latency_ms, sums.satisfied as f64),
+            })
+        });
+        reports.collect()
+    }
+
+    fn node_report(&self, topology: &Topology, id: NodeId, summary: NodeSummary) -> NodeReport {
+        let (node, tally) = (topology.node(id), &self.nodes[id.index()]);
+        let consumed = tally.consumed;
+        NodeReport {
+            name: node.name.clone(),
+            consumer: node.consumer,
+            producer: !node.produces.is_empty(),
+            position: node.position.map(|position| position.xy()),
+            requests: consumed.requests,
+            satisfied: consumed.satisfied,
+            failed: consumed.requests - consumed.satisfied,
+            mean_latency_ms: ratio(consumed.latency_ms, consumed.satisfied as f64),
+            cache_hits: tally.cache_hits,
+            origin_hits: tally.origin_hits,
+            lookup_hit_ratio: lookup_hit_ratio(&summary.counters),
+            cache_capacity: node.cache.unwrap_or(0),
+            cached: summary.cached.len(),
+            pit_peak: tally.pit_peak,
+            pit_entries: summary.pit_entries,
+            counters: summary.counters,
+            cache_contents: summary.cached_names,
+        }
+    }
+}
+
+/// The topology's links in order, and then any that mobility added.
+fn link_reports(topology: &Topology, summaries: &[NodeSummary], seconds: f64) -> Vec<LinkReport> {
+    let mut sums: BTreeMap<_, LinkCounters> = BTreeMap::new();
+    for (id, summary) in topology.ids().zip(summaries) {
+        for (peer, counters) in summary.links.iter().filter(|link| link.0.index() < summaries.len())
+        {
+            sums.entry(pair(id, *peer)).or_default().add(counters);
+        }
+    }
+    let report = |ends: [NodeId; 2], external, counters: LinkCounters| LinkReport {
+        ends: ends.map(|end| topology.node(end).name.clone()),
+        external,
+        load: ratio(counters.bytes as f64, seconds),
+        counters,
+    };
+    let listed = topology.links.iter();
+    let listed =
+        listed.map(|it| report(it.ends, it.external, sums.remove(&it.pair()).unwrap_or_default()));
+    let mut reports: Vec<_> = listed.collect();
+    reports.extend(sums.into_iter().map(|((a, b), counters)| report([a, b], false, counters)));
+    reports
+}

@@ -1,0 +1,197 @@
+//! Running totals of requests and table sizes. They take no memory per request.
+
+use hdrhistogram::Histogram;
+
+use super::Gauges;
+use super::series::Series;
+use crate::app::Outcome;
+use crate::packet::NodeId;
+use crate::routing::Routing;
+use crate::scenario::Scenario;
+use crate::units::Time;
+use crate::workload::Request;
+
+/// Sums over the measured requests that have ended.
+#[derive(Debug, Clone, Copy, Default)]
+pub(super) struct Sums {
+    pub requests: u64,
+    pub satisfied: u64,
+    pub cache_hits: u64,
+    pub origin_hits: u64,
+    pub latency_ms: f64,
+}
+
+#[derive(Debug, Clone, Copy, Default)]
+pub(super) struct NodeTally {
+    /// Of the requests that it made.
+    pub consumed: Sums,
+    /// The requests that it served, from its cache and as a producer.
+    pub cache_hits: u64,
+    pub origin_hits: u64,
+    pub pit_peak: u32,
+    gauges: Gauges,
+    capacity: u32,
+    /// Whether warm-up waits for its cache to fill.
+    awaited: bool,
+}
+
+/// The gauges of the whole network.
+#[derive(Debug, Clone, Copy, Default)]
+pub(super) struct Levels {
+    pub pit: i64,
+    pub cs: i64,
+    pub capacity: i64,
+    pub used_capacity: i64,
+    unfilled: i64,
+}
+
+pub(crate) struct Tally {
+    pub(super) total: Sums,
+    pub(super) classes: Vec<Sums>,
+    pub(super) nodes: Vec<NodeTally>,
+    pub(super) latencies: Option<Histogram<u64>>,
+    pub(super) retransmissions: u64,
+    pub(super) consumer_distance: u64,
+    pub(super) server_distance: u64,
+    /// Over the requests that were not aggregated, whose Interest made the whole trip.
+    pub(super) link_delay_ms: f64,
+    pub(super) wait_ms: f64,
+    pub(super) levels: Levels,
+    /// `used_capacity` as each measured request found it, summed.
+    pub(super) used_capacity: f64,
+    pub(super) warmup_requests: u64,
+    pub(super) measured_requests: u64,
+    /// When the first and the last measured request were made, and the last one ended.
+    pub(super) span: (Time, Time, Time),
+    pub(super) series: Series,
+    ended: u64,
+}
+
+impl Tally {
+    pub(crate) fn new(scenario: &Scenario, routing: &Routing) -> Self {
+        let capacity = |node| routing.capacity(node) as u32;
+        let tally = |node| NodeTally { capacity: capacity(node), ..NodeTally::default() };
+        let mut nodes: Vec<_> = routing.nodes().map(tally).collect();
+        if scenario.workload.until_full {
+            mark_caches_on_paths(scenario, routing, &mut nodes);
+        }
+        let capacity = nodes.iter().map(|node| i64::from(node.capacity)).sum();
+        Self {
+            total: Sums::default(),
+            classes: vec![Sums::default(); scenario.node_settings.producer.contents.len()],
+            nodes,
+            latencies: Histogram::new(3).ok(),
+            retransmissions: 0,
+            consumer_distance: 0,
+            server_distance: 0,
+            link_delay_ms: 0.0,
+            wait_ms: 0.0,
+            levels: Levels { capacity, ..Levels::default() },
+            used_capacity: 0.0,
+            warmup_requests: 0,
+            measured_requests: 0,
+            span: Default::default(),
+            series: Series::new(&scenario.workload),
+            ended: 0,
+        }
+    }
+
+    /// Requests made so far, warm-up included.
+    pub(crate) fn issued(&self) -> u64 {
+        self.warmup_requests + self.measured_requests
+    }
+
+    pub(crate) fn outstanding(&self) -> u64 {
+        self.issued().saturating_sub(self.ended)
+    }
+
+    pub(crate) fn caches_are_full(&self) -> bool {
+        self.levels.unfilled == 0
+    }
+
+    #[inline]
+    pub(crate) fn issue(&mut self, request: &Request) {
+        self.series.issue(request, &self.levels);
+        if request.measured {
+            if self.measured_requests == 0 {
+                self.span.0 = request.time;
+            }
+            self.span.1 = request.time;
+            self.measured_requests += 1;
+            self.used_capacity += self.levels.used_capacity as f64;
+        } else {
+            self.warmup_requests += 1;
+        }
+    }
+
+    /// Counts a request that has ended. Hits are credited here, when the Data arrives, so the
+    /// nodes' hits add up to the total even if a served Data is lost.
+    #[inline]
+    pub(crate) fn finish(&mut self, now: Time, outcome: &Outcome) {
+        self.ended += 1;
+        let served = outcome.answer.map(|answer| answer.1).filter(|header| !header.aggregated);
+        let cache_hit = served.is_some_and(|header| header.from_cache);
+        self.series.finish(cache_hit);
+        if !outcome.measured {
+            return;
+        }
+        self.span.2 = now;
+        let origin_hit = served.is_some() && !cache_hit;
+        let latency = outcome.answer.map(|answer| answer.0);
+        let class = self.classes.get_mut(usize::from(outcome.class));
+        let consumer = self.nodes.get_mut(outcome.consumer.index()).map(|node| &mut node.consumed);
+        for sums in [Some(&mut self.total), class, consumer].into_iter().flatten() {
+            sums.requests += 1;
+            sums.satisfied += u64::from(latency.is_some());
+            sums.cache_hits += u64::from(cache_hit);
+            sums.origin_hits += u64::from(origin_hit);
+            sums.latency_ms += latency.map_or(0.0, Time::as_millis_f64);
+        }
+        self.retransmissions += u64::from(outcome.interests.saturating_sub(1));
+        self.consumer_distance += u64::from(outcome.distance);
+        if let (Some((latency, header)), Some(latencies)) = (outcome.answer, &mut self.latencies) {
+            // The histogram grows to fit, up to a limit that is above `Time::LIMIT`.
+            let _ = latencies.record(latency.min(Time::LIMIT).as_nanos());
+            self.server_distance += u64::from(header.server_distance);
+        }
+        if let Some(header) = served {
+            self.link_delay_ms += header.link_delay.as_millis_f64();
+            self.wait_ms += header.wait.as_millis_f64();
+            if let Some(server) = header.served_by.and_then(|id| self.nodes.get_mut(id.index())) {
+                server.cache_hits += u64::from(cache_hit);
+                server.origin_hits += u64::from(origin_hit);
+            }
+        }
+    }
+
+    #[inline]
+    pub(crate) fn observe(&mut self, node: NodeId, gauges: Gauges) {
+        let Some(node) = self.nodes.get_mut(node.index()) else { return };
+        let old = std::mem::replace(&mut node.gauges, gauges);
+        node.pit_peak = node.pit_peak.max(gauges.pit);
+        self.levels.pit += i64::from(gauges.pit) - i64::from(old.pit);
+        if (old.cs, old.in_use) != (gauges.cs, gauges.in_use) {
+            for (sign, Gauges { cs, in_use, .. }) in [(-1, old), (1, gauges)] {
+                self.levels.cs += sign * i64::from(cs);
+                self.levels.used_capacity +=
+                    sign * i64::from(in_use && cs > 0) * i64::from(node.capacity);
+                self.levels.unfilled +=
+                    sign * i64::from(node.awaited && in_use && cs < node.capacity);
+            }
+        }
+    }
+}
+
+/// A cache off every route never fills, so warm-up does not wait for it.
+fn mark_caches_on_paths(scenario: &Scenario, routing: &Routing, nodes: &mut [NodeTally]) {
+    let consumers = scenario.topology.ids().filter(|&id| scenario.topology.node(id).consumer);
+    for &producer in routing.producers() {
+        let mut seen = vec![false; nodes.len()];
+        for consumer in consumers.clone() {
+            let path = routing.path(consumer, producer).take_while(|&node| node != producer);
+            for node in path.take_while(|node| !std::mem::replace(&mut seen[node.index()], true)) {
+                nodes[node.index()].awaited = true;
+            }
+        }
+    }
+}

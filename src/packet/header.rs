@@ -1,0 +1,139 @@
+//! The fields that change from hop to hop.
+
+use std::fmt;
+use std::num::NonZeroU32;
+
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
+
+use crate::units::Time;
+
+/// A node's number: its position in the topology, from 0.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct NodeId(NonZeroU32);
+
+impl NodeId {
+    pub(crate) const fn new(index: usize) -> Self {
+        Self(NonZeroU32::MIN.saturating_add(index as u32))
+    }
+
+    /// The position in the topology, from 0.
+    pub const fn index(self) -> usize {
+        self.0.get() as usize - 1
+    }
+
+    /// The first `count` nodes.
+    pub(crate) fn range(count: usize) -> impl Iterator<Item = Self> + Clone {
+        (0..count).map(Self::new)
+    }
+}
+
+impl Serialize for NodeId {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.serialize_u32(self.index() as u32)
+    }
+}
+
+impl<'de> Deserialize<'de> for NodeId {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        u32::deserialize(deserializer).map(|index| Self::new(index as usize))
+    }
+}
+
+impl fmt::Debug for NodeId {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "#{}", self.index())
+    }
+}
+
+/// A packet's hop-by-hop fields.
+///
+/// A strategy may write the public ones. The node that serves an Interest copies them into the
+/// Data, so what is written on the way up can be read on the way down.
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Header {
+    /// The highest bid so far for the right to store the Data.
+    pub max_gain: f64,
+    /// The one cache that is responsible for the name.
+    pub hash_target: Option<NodeId>,
+    /// Free for a strategy's own use.
+    pub tag: u64,
+    /// A node that the Interest must visit before it heads for the producer.
+    ///
+    /// Set it in [`Placement::steer`](crate::Placement::steer) only.
+    pub waypoint: Option<NodeId>,
+    /// The node to which the answer is routed directly. Nodes in between keep no PIT entry, and
+    /// see no [`Placement::on_data`](crate::Placement::on_data).
+    ///
+    /// Set it in [`Placement::steer`](crate::Placement::steer) only, to the consumer's node.
+    pub reply_to: Option<NodeId>,
+    /// With `reply_to`: a second node that gets the Data, in
+    /// [`Placement::on_copy`](crate::Placement::on_copy).
+    pub copy_to: Option<NodeId>,
+    // The rest is documented in the schema.
+    pub(crate) path_capacity: u64,
+    pub(crate) hop_count: u32,
+    pub(crate) cache_count: u32,
+    pub(crate) hop_limit: Option<u32>,
+    pub(crate) destination: Option<NodeId>,
+    pub(crate) served_by: Option<NodeId>,
+    pub(crate) server_distance: u32,
+    pub(crate) from_cache: bool,
+    pub(crate) aggregated: bool,
+    pub(crate) measured: bool,
+    pub(crate) link_delay: Time,
+    pub(crate) wait: Time,
+    pub(crate) served_after: Time,
+    pub(crate) weights: [f32; 3],
+}
+
+impl Header {
+    /// Links crossed by an Interest since the consumer, or by a Data since the server.
+    pub fn hop_count(&self) -> u32 {
+        self.hop_count
+    }
+
+    /// Caches passed before this node: by an Interest since the consumer, or by a Data since the
+    /// server. The server does not count.
+    pub fn cache_count(&self) -> u32 {
+        self.cache_count
+    }
+
+    /// Data only: the node that answered the Interest.
+    pub fn served_by(&self) -> Option<NodeId> {
+        self.served_by
+    }
+
+    /// Data only: whether a cache answered, not the producer.
+    pub fn is_from_cache(&self) -> bool {
+        self.from_cache
+    }
+
+    /// How long this packet has travelled, queueing and holding included.
+    pub fn travel_time(&self) -> Time {
+        self.link_delay + self.wait - self.served_after
+    }
+
+    /// Turns an Interest's header into that of the Data with which `server` answers it.
+    pub(crate) fn serve(&mut self, server: NodeId) {
+        self.destination = self.reply_to.take();
+        // A server short of the waypoint answers a request that the copy's target never saw.
+        let copy_wanted = self.destination.is_some() && self.waypoint.is_none();
+        self.copy_to = self.copy_to.filter(|&node| copy_wanted && node != server);
+        self.served_by = Some(server);
+        self.served_after = self.link_delay + self.wait;
+        self.hop_count = 0;
+        self.cache_count = 0;
+        self.hop_limit = None;
+    }
+
+    /// The header of a Nack for the Interest that has this one.
+    pub(crate) fn refusal(&self) -> Self {
+        Self {
+            waypoint: self.waypoint,
+            destination: self.reply_to,
+            measured: self.measured,
+            ..Self::default()
+        }
+    }
+}

@@ -1,0 +1,197 @@
+//! Hierarchical names, as in NDN packet format 0.3.
+
+use std::cmp::Ordering;
+use std::fmt;
+use std::hash::{Hash, Hasher};
+use std::sync::Arc;
+
+use smallvec::SmallVec;
+use xxhash_rust::xxh3::xxh3_64;
+
+use super::tlv;
+
+/// The type of an ordinary component.
+pub(super) const GENERIC: u16 = 8;
+const INLINE: usize = 30;
+
+/// A sequence of binary components, such as `/video/a%2Fb/seg=3`.
+///
+/// It parses from and prints as an NDN URI, and sorts in NDN's canonical order.
+#[derive(Clone)]
+pub struct Name {
+    /// Computed once per hop and shared by the CS, the PIT and the strategies.
+    hash: u64,
+    wire: Wire,
+}
+
+/// A copy, never a slice of a packet: a table entry must not keep a whole packet alive.
+#[derive(Clone)]
+enum Wire {
+    Inline(u8, [u8; INLINE]),
+    Shared(Arc<[u8]>),
+}
+
+/// Why text or bytes are not a [`Name`].
+#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum NameError {
+    /// The URI does not start with `/`.
+    #[error("a name must start with /")]
+    NotAbsolute,
+    /// A `%` is not followed by two hexadecimal digits.
+    #[error("% must be followed by two hexadecimal digits")]
+    BadEscape,
+    /// A component is empty, `.` or `..`.
+    #[error("a component cannot be empty, . or ..; an empty one is written ...")]
+    EmptyComponent,
+    /// A component's type or length is not valid.
+    #[error("a component's type, length or number is not valid")]
+    BadComponent,
+    /// The encoded name is longer than 4,096 bytes.
+    #[error("a name is limited to {} bytes", Name::MAX_LEN)]
+    TooLong,
+}
+
+/// One component: its TLV type and its bytes.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) struct Component<'a> {
+    pub kind: u16,
+    pub value: &'a [u8],
+}
+
+impl<'a> Component<'a> {
+    pub(crate) fn generic(value: &'a [u8]) -> Self {
+        Self { kind: GENERIC, value }
+    }
+
+    /// Splits off the first component. `None` at the end, and for malformed bytes.
+    #[inline]
+    fn split(wire: &mut &'a [u8]) -> Option<Self> {
+        let (kind, value) = tlv::split_element(wire)?;
+        Some(Self { kind: u16::try_from(kind).ok().filter(|&kind| kind != 0)?, value })
+    }
+}
+
+impl Name {
+    pub(crate) const MAX_LEN: usize = 4096;
+
+    /// The name `/`, which has no components.
+    pub(crate) fn root() -> Self {
+        Self::from_valid(&[])
+    }
+
+    /// Reads the TLV-VALUE of a Name element.
+    #[inline]
+    pub(crate) fn from_wire(wire: &[u8]) -> Result<Self, NameError> {
+        if wire.len() > Self::MAX_LEN {
+            return Err(NameError::TooLong);
+        }
+        let mut rest = wire;
+        while !rest.is_empty() {
+            Component::split(&mut rest).ok_or(NameError::BadComponent)?;
+        }
+        Ok(Self::from_valid(wire))
+    }
+
+    #[inline]
+    fn from_valid(bytes: &[u8]) -> Self {
+        let wire = if bytes.len() <= INLINE {
+            let mut inline = [0; INLINE];
+            inline[..bytes.len()].copy_from_slice(bytes);
+            Wire::Inline(bytes.len() as u8, inline)
+        } else {
+            Wire::Shared(bytes.into())
+        };
+        Self { hash: xxh3_64(bytes), wire }
+    }
+
+    #[inline]
+    pub(crate) fn wire(&self) -> &[u8] {
+        match &self.wire {
+            Wire::Inline(len, bytes) => &bytes[..usize::from(*len)],
+            Wire::Shared(bytes) => bytes,
+        }
+    }
+
+    /// A 64-bit hash that is the same in every process and release: XXH3 of the TLV encoding.
+    pub fn stable_hash(&self) -> u64 {
+        self.hash
+    }
+
+    /// The bytes of each component, first to last.
+    pub fn components(&self) -> impl Iterator<Item = &[u8]> {
+        self.typed_components().map(|component| component.value)
+    }
+
+    pub(crate) fn typed_components(&self) -> impl Iterator<Item = Component<'_>> {
+        let mut rest = self.wire();
+        std::iter::from_fn(move || Component::split(&mut rest))
+    }
+
+    /// Whether `prefix` is this name or an ancestor of it.
+    pub fn starts_with(&self, prefix: &Name) -> bool {
+        self.wire().starts_with(prefix.wire())
+    }
+
+    /// The encodings of the root, each ancestor and the name itself, shortest first.
+    pub(crate) fn prefixes(&self) -> impl Iterator<Item = &[u8]> {
+        let wire = self.wire();
+        let mut rest = Some(wire);
+        std::iter::from_fn(move || {
+            let mut after = rest?;
+            let prefix = &wire[..wire.len() - after.len()];
+            rest = Component::split(&mut after).map(|_| after);
+            Some(prefix)
+        })
+    }
+
+    /// This name with one more component.
+    pub(crate) fn join(&self, component: Component<'_>) -> Result<Self, NameError> {
+        let mut wire = SmallVec::<[u8; 64]>::from_slice(self.wire());
+        tlv::put_element(&mut wire, component.kind.into(), component.value);
+        Self::from_wire(&wire)
+    }
+
+    /// This name with one more ordinary component.
+    pub(crate) fn child(&self, value: &[u8]) -> Result<Self, NameError> {
+        self.join(Component::generic(value))
+    }
+}
+
+impl PartialEq for Name {
+    #[inline]
+    fn eq(&self, other: &Self) -> bool {
+        self.hash == other.hash
+            && match (&self.wire, &other.wire) {
+                (Wire::Inline(a, x), Wire::Inline(b, y)) => a == b && x == y,
+                _ => self.wire() == other.wire(),
+            }
+    }
+}
+
+impl Eq for Name {}
+
+impl Hash for Name {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        state.write_u64(self.hash);
+    }
+}
+
+impl Ord for Name {
+    /// Types and lengths are big-endian and minimal, so byte order is the canonical order.
+    fn cmp(&self, other: &Self) -> Ordering {
+        self.wire().cmp(other.wire())
+    }
+}
+
+impl PartialOrd for Name {
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+        Some(self.cmp(other))
+    }
+}
+
+impl fmt::Debug for Name {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        fmt::Display::fmt(self, f)
+    }
+}

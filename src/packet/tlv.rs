@@ -1,0 +1,63 @@
+//! NDN's type-length-value encoding (packet format 0.3).
+
+/// Splits off a VAR-NUMBER. Only the shortest form is valid, so equal values have equal bytes.
+#[inline]
+pub(crate) fn split_number(bytes: &mut &[u8]) -> Option<u64> {
+    let (&first, rest) = bytes.split_first()?;
+    let (width, least) = match first {
+        0..=252 => {
+            *bytes = rest;
+            return Some(first.into());
+        }
+        253 => (2, 253),
+        254 => (4, 1 << 16),
+        255 => (8, 1 << 32),
+    };
+    let (digits, rest) = rest.split_at_checked(width)?;
+    *bytes = rest;
+    integer(digits).filter(|&number| number >= least)
+}
+
+/// Splits off one element, as its type and value.
+#[inline]
+pub(crate) fn split_element<'a>(bytes: &mut &'a [u8]) -> Option<(u64, &'a [u8])> {
+    let kind = split_number(bytes)?;
+    let length = usize::try_from(split_number(bytes)?).ok()?;
+    let (value, rest) = bytes.split_at_checked(length)?;
+    *bytes = rest;
+    Some((kind, value))
+}
+
+/// Reads a NonNegativeInteger, which has 1, 2, 4 or 8 bytes.
+pub(crate) fn integer(value: &[u8]) -> Option<u64> {
+    matches!(value.len(), 1 | 2 | 4 | 8)
+        .then(|| value.iter().fold(0, |number, &byte| number << 8 | u64::from(byte)))
+}
+
+/// The shortest NonNegativeInteger for a number.
+pub(crate) fn integer_bytes(number: u64) -> Vec<u8> {
+    let width = match number {
+        0..=0xff => 1,
+        0x100..=0xffff => 2,
+        0x1_0000..=0xffff_ffff => 4,
+        _ => 8,
+    };
+    number.to_be_bytes()[8 - width..].to_vec()
+}
+
+fn put_number(out: &mut impl Extend<u8>, number: u64) {
+    let (marker, width) = match number {
+        0..=252 => return out.extend([number as u8]),
+        253..=0xffff => (253, 2),
+        0x1_0000..=0xffff_ffff => (254, 4),
+        _ => (255, 8),
+    };
+    out.extend([marker]);
+    out.extend(number.to_be_bytes().into_iter().skip(8 - width));
+}
+
+pub(crate) fn put_element(out: &mut impl Extend<u8>, kind: u64, value: &[u8]) {
+    put_number(out, kind);
+    put_number(out, value.len() as u64);
+    out.extend(value.iter().copied());
+}

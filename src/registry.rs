@@ -1,0 +1,219 @@
+//! Strategies and policies by name, with their parameters.
+
+use std::fmt::Display;
+use std::sync::Arc;
+
+use crate::error::{Error, Result};
+use crate::forwarder::{Placement, Replacement};
+use crate::input::{Kind, Value, fold, parse_override};
+use crate::units::Time;
+
+/// Makes one node's instance.
+pub(crate) type Factory<T> = Arc<dyn Fn() -> Box<T> + Send + Sync>;
+type Configure<T> = Arc<dyn Fn(&Params) -> Result<Factory<T>> + Send + Sync>;
+
+/// The strategies and policies that scenarios can name.
+///
+/// [`Registry::default`] has the built-in ones. Add your own and pass it to [`crate::main`].
+#[derive(Clone)]
+pub struct Registry {
+    pub(crate) placements: Catalogue<dyn Placement>,
+    pub(crate) replacements: Catalogue<dyn Replacement>,
+}
+
+impl Registry {
+    pub(crate) fn empty() -> Self {
+        Self {
+            placements: Catalogue { what: "strategy", entries: Vec::new() },
+            replacements: Catalogue { what: "policy", entries: Vec::new() },
+        }
+    }
+
+    /// Adds a placement strategy, or replaces the one of that name.
+    ///
+    /// `configure` runs once per scenario, and every node gets a clone of its result.
+    pub fn placement<P: Placement + Clone + Sync + 'static>(
+        &mut self,
+        name: &str,
+        summary: &str,
+        configure: impl Fn(&Params) -> Result<P, Error> + Send + Sync + 'static,
+    ) -> &mut Registration {
+        self.placements.add(
+            name,
+            summary,
+            Arc::new(move |params| {
+                let prototype = configure(params)?;
+                Ok(Arc::new(move || Box::new(prototype.clone())))
+            }),
+        )
+    }
+
+    /// Adds a replacement policy, in the same way as [`Self::placement`].
+    pub fn replacement<R: Replacement + Clone + Sync + 'static>(
+        &mut self,
+        name: &str,
+        summary: &str,
+        configure: impl Fn(&Params) -> Result<R, Error> + Send + Sync + 'static,
+    ) -> &mut Registration {
+        self.replacements.add(
+            name,
+            summary,
+            Arc::new(move |params| {
+                let prototype = configure(params)?;
+                Ok(Arc::new(move || Box::new(prototype.clone())))
+            }),
+        )
+    }
+}
+
+/// A strategy or policy in a [`Registry`], to which parameters can be added.
+#[derive(Debug, Clone)]
+pub struct Registration {
+    pub(crate) name: String,
+    pub(crate) summary: String,
+    pub(crate) params: Vec<Param>,
+    /// It steers packets to arbitrary nodes, so large networks need a check of their route count.
+    pub(crate) routes_to_any_node: bool,
+}
+
+#[derive(Debug, Clone, serde::Serialize)]
+pub(crate) struct Param {
+    pub name: String,
+    pub default: String,
+    pub summary: String,
+}
+
+impl Registration {
+    /// Declares a key of `[strategy]`, or of `[cache]` for a policy. `default` is written as it
+    /// would be after `--set KEY=`.
+    pub fn param(&mut self, name: &str, default: &str, summary: &str) -> &mut Self {
+        self.params.push(Param {
+            name: fold(name),
+            default: default.into(),
+            summary: summary.into(),
+        });
+        self
+    }
+}
+
+pub(crate) struct Catalogue<T: ?Sized> {
+    what: &'static str,
+    entries: Vec<(Registration, Configure<T>)>,
+}
+
+impl<T: ?Sized> Clone for Catalogue<T> {
+    fn clone(&self) -> Self {
+        Self { what: self.what, entries: self.entries.clone() }
+    }
+}
+
+/// A strategy or policy with its parameters checked.
+pub(crate) struct Configured<T: ?Sized> {
+    pub name: String,
+    pub params: Params,
+    pub routes_to_any_node: bool,
+    pub make: Factory<T>,
+}
+
+impl<T: ?Sized> Catalogue<T> {
+    fn add(&mut self, name: &str, summary: &str, configure: Configure<T>) -> &mut Registration {
+        self.entries.retain(|entry| entry.0.name != name);
+        let registration = Registration {
+            name: name.into(),
+            summary: summary.into(),
+            params: Vec::new(),
+            routes_to_any_node: false,
+        };
+        &mut self.entries.push_mut((registration, configure)).0
+    }
+
+    pub(crate) fn registrations(&self) -> impl Iterator<Item = &Registration> {
+        self.entries.iter().map(|entry| &entry.0)
+    }
+
+    /// The parameters of all entries. A scenario may hold any of them, so that `compare` and
+    /// `--set strategy.name=` can switch strategy without an edit.
+    pub(crate) fn keys(&self) -> Vec<&str> {
+        let mut keys: Vec<_> =
+            self.registrations().flat_map(|it| &it.params).map(|it| &*it.name).collect();
+        keys.sort_unstable();
+        keys.dedup();
+        keys
+    }
+
+    /// Configures the entry called `name`, taking each parameter from the first table that has it.
+    pub(crate) fn configure(&self, name: &Value, tables: &[&Value]) -> Result<Configured<T>> {
+        let choices: Vec<_> = self.entries.iter().map(|entry| (&*entry.0.name, entry)).collect();
+        let (registration, configure) = name.choice(self.what, &choices)?;
+        let mut params = Params(Vec::new());
+        for param in &registration.params {
+            let value = match tables.iter().find_map(|table| table.get(&param.name)) {
+                Some(given) => given.clone(),
+                None => {
+                    let default = parse_override(&format!("{}={}", param.name, param.default))?;
+                    default.entries()[0].1.clone()
+                }
+            };
+            params.0.push((param.name.clone(), value));
+        }
+        let Registration { name, routes_to_any_node, .. } = registration.clone();
+        Ok(Configured { name, routes_to_any_node, make: configure(&params)?, params })
+    }
+}
+
+/// The values of the parameters that a [`Registration`] declares.
+///
+/// An error from these methods names the file and line of the value.
+#[derive(Debug, Clone)]
+pub struct Params(pub(crate) Vec<(String, Value)>);
+
+impl Params {
+    pub(crate) fn value(&self, key: &str) -> Result<&Value> {
+        let found = self.0.iter().find(|entry| entry.0 == fold(key));
+        let undeclared =
+            || Error::failure(format_args!("the parameter {key:?} was never declared"));
+        found.map(|entry| &entry.1).ok_or_else(undeclared)
+    }
+
+    /// Any finite number.
+    pub fn number(&self, key: &str) -> Result<f64, Error> {
+        self.value(key)?.number()
+    }
+
+    /// A number from 0 to 1, which may be written as a percentage.
+    pub fn share(&self, key: &str) -> Result<f64, Error> {
+        self.value(key)?.share()
+    }
+
+    /// A whole number that is not negative.
+    pub fn whole(&self, key: &str) -> Result<u64, Error> {
+        self.value(key)?.whole(0..=u64::MAX)
+    }
+
+    /// A duration above zero, such as `"250ms"`, or `"forever"`.
+    pub fn duration(&self, key: &str) -> Result<Time, Error> {
+        let value = self.value(key)?;
+        if value.is_word("forever") { Ok(Time::FOREVER) } else { value.period() }
+    }
+
+    /// `true` or `false`.
+    pub fn flag(&self, key: &str) -> Result<bool, Error> {
+        self.value(key)?.flag()
+    }
+
+    /// The meaning of one of a few words.
+    pub fn choice<T: Clone>(&self, key: &str, choices: &[(&str, T)]) -> Result<T, Error> {
+        self.value(key)?.choice(key, choices)
+    }
+
+    /// An error that points at a parameter, for checks of your own.
+    pub fn error(&self, key: &str, problem: impl Display) -> Error {
+        self.value(key).map_or_else(|error| error, |value| value.error(problem))
+    }
+
+    /// A string.
+    pub fn text(&self, key: &str) -> Result<String, Error> {
+        let value = self.value(key)?;
+        Ok(if let Kind::Text(text) = &value.kind { text.clone() } else { value.to_string() })
+    }
+}

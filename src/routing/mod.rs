@@ -1,0 +1,169 @@
+//! The routing database: what a link-state protocol would tell every node.
+
+mod centrality;
+mod dominating;
+mod graph;
+mod paths;
+#[cfg(test)]
+mod tests;
+
+use std::any::{Any, TypeId};
+use std::collections::HashMap;
+use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+
+pub(crate) use dominating::DominatingSet;
+pub(crate) use graph::Edge;
+use graph::Graph;
+pub(crate) use paths::Step;
+use paths::Tree;
+
+use crate::packet::{Name, NodeId};
+
+/// The most pairs of a node and a destination for which routes are kept.
+pub(crate) const MAX_ROUTES: usize = 50_000_000;
+
+/// What a node advertises about itself.
+#[derive(Debug, Clone, Default, PartialEq)]
+pub(crate) struct Advert {
+    /// A hash of its name, so that tie-breaks and hash routing survive renumbering.
+    pub key: u64,
+    pub capacity: usize,
+    pub prefixes: Vec<Name>,
+}
+
+impl Advert {
+    pub(crate) fn new(name: &str, capacity: usize, prefixes: Vec<Name>) -> Self {
+        Self { key: xxhash_rust::xxh3::xxh3_64(name.as_bytes()), capacity, prefixes }
+    }
+}
+
+type Memo = HashMap<(TypeId, [u64; 2]), Arc<dyn Any + Send + Sync>>;
+
+/// The network's links, cache sizes and prefixes, and what follows from them.
+///
+/// Routes minimise link weight, then hops, and are the same in both directions. They are computed
+/// per destination on first use. When the network changes, nodes get a new `Routing`.
+pub struct Routing {
+    graph: Graph,
+    adverts: Vec<Advert>,
+    producers: Vec<NodeId>,
+    trees: Vec<OnceLock<Tree>>,
+    betweenness: OnceLock<Vec<f64>>,
+    components: OnceLock<Vec<NodeId>>,
+    memo: Mutex<Memo>,
+}
+
+impl Routing {
+    pub(crate) fn new(adverts: Vec<Advert>, edges: &[Edge]) -> Self {
+        let produces = |node: &NodeId| !adverts[node.index()].prefixes.is_empty();
+        Self {
+            graph: Graph::new(&adverts, edges),
+            producers: NodeId::range(adverts.len()).filter(produces).collect(),
+            trees: adverts.iter().map(|_| OnceLock::new()).collect(),
+            adverts,
+            betweenness: OnceLock::new(),
+            components: OnceLock::new(),
+            memo: Mutex::default(),
+        }
+    }
+
+    /// Every node, in the order of the topology, reachable or not.
+    pub fn nodes(&self) -> impl Iterator<Item = NodeId> + use<> {
+        NodeId::range(self.adverts.len())
+    }
+
+    /// The nodes to which `node` has a working link.
+    pub fn neighbors(&self, node: NodeId) -> impl Iterator<Item = NodeId> {
+        self.graph.arcs(node).iter().map(|arc| arc.to)
+    }
+
+    /// The size of a node's cache in entries: 0 if it has none or is down.
+    pub fn capacity(&self, node: NodeId) -> usize {
+        self.adverts.get(node.index()).map_or(0, |advert| advert.capacity)
+    }
+
+    /// The neighbour through which `from` reaches `to`. `None` if they are the same or cut off.
+    pub fn next_hop(&self, from: NodeId, to: NodeId) -> Option<NodeId> {
+        self.step(from, to).filter(|_| from != to).map(|step| step.next)
+    }
+
+    /// The length in hops of the route between two nodes, if there is one.
+    pub fn hops(&self, from: NodeId, to: NodeId) -> Option<u32> {
+        self.step(from, to).map(|step| step.hops)
+    }
+
+    /// The number of shortest paths between other nodes that pass `node`, ignoring weights.
+    /// Where a pair has several, each counts as its share.
+    pub fn betweenness(&self, node: NodeId) -> f64 {
+        let all = self.betweenness.get_or_init(|| centrality::betweenness(&self.graph));
+        all.get(node.index()).copied().unwrap_or(0.0)
+    }
+
+    /// Betweenness within the graph of `node` and its neighbours.
+    pub(crate) fn ego_betweenness(&self, node: NodeId) -> f64 {
+        centrality::ego_betweenness(&self.graph, node)
+    }
+
+    pub(crate) fn node_count(&self) -> usize {
+        self.adverts.len()
+    }
+
+    pub(crate) fn advert(&self, node: NodeId) -> &Advert {
+        &self.adverts[node.index()]
+    }
+
+    pub(crate) fn producers(&self) -> &[NodeId] {
+        &self.producers
+    }
+
+    pub(crate) fn step(&self, from: NodeId, to: NodeId) -> Option<Step> {
+        let tree = self.trees.get(to.index())?.get_or_init(|| paths::tree(&self.graph, to));
+        *tree.get(from.index())?
+    }
+
+    /// The nodes of the route, both ends included. Empty if there is none.
+    pub(crate) fn path(&self, from: NodeId, to: NodeId) -> impl Iterator<Item = NodeId> {
+        let start = self.step(from, to).map(|_| from);
+        std::iter::successors(start, move |&node| self.next_hop(node, to))
+    }
+
+    /// The first node of the connected component that `node` is in.
+    pub(crate) fn component(&self, node: NodeId) -> NodeId {
+        let pairs = self.nodes().flat_map(|a| self.neighbors(a).map(move |b| (a, b)));
+        let all = || crate::topology::components(self.node_count(), pairs);
+        self.components.get_or_init(all)[node.index()]
+    }
+
+    /// The nodes that `node` can reach, itself included.
+    pub(crate) fn reachable(&self, node: NodeId) -> impl Iterator<Item = NodeId> {
+        let component = self.component(node);
+        self.nodes().filter(move |&other| self.component(other) == component)
+    }
+
+    /// The longest plain hop distance between two nodes of `node`'s component.
+    pub(crate) fn diameter(&self, node: NodeId) -> u32 {
+        let mut search = graph::Search::new(&self.graph);
+        let mut eccentricity = |node| search.within(&[node], u32::MAX).last().map_or(0, |it| it.1);
+        self.reachable(node).map(&mut eccentricity).max().unwrap_or(0)
+    }
+
+    pub(crate) fn dominating_set(&self, start: NodeId, radius: u32) -> DominatingSet {
+        dominating::elect(&self.graph, start, radius)
+    }
+
+    /// A value that every node would derive alike, computed once for all that share this database.
+    pub(crate) fn derived<T: Any + Send + Sync>(
+        &self,
+        key: [u64; 2],
+        derive: impl FnOnce() -> T,
+    ) -> Arc<T> {
+        let memo = || self.memo.lock().unwrap_or_else(PoisonError::into_inner);
+        let key = (TypeId::of::<T>(), key);
+        let known = memo().get(&key).cloned();
+        known.and_then(|known| known.downcast().ok()).unwrap_or_else(|| {
+            let value = Arc::new(derive());
+            memo().insert(key, value.clone());
+            value
+        })
+    }
+}

@@ -1,0 +1,212 @@
+//! Applies events and mobility to the links, and hands out new routes a set delay later.
+
+use std::collections::{BTreeMap, VecDeque};
+use std::sync::Arc;
+
+use super::node::{Blueprint, Command, Node};
+use crate::packet::NodeId;
+use crate::routing::{Advert, Edge, Routing};
+use crate::scenario::{Change, LinkParams, Scenario};
+use crate::topology::mobility::Movement;
+use crate::units::Time;
+
+type Pair = (NodeId, NodeId);
+
+#[derive(Debug, Clone, Copy)]
+struct LinkState {
+    params: LinkParams,
+    weight: f64,
+    cut: bool,
+    in_range: bool,
+}
+
+/// Which nodes, producers and links work.
+#[derive(Clone)]
+struct Network {
+    powered: Vec<bool>,
+    serving: Vec<bool>,
+    links: BTreeMap<Pair, LinkState>,
+    defaults: LinkParams,
+}
+
+impl Network {
+    fn is_up(&self, (a, b): Pair, link: &LinkState) -> bool {
+        !link.cut && link.in_range && self.powered[a.index()] && self.powered[b.index()]
+    }
+
+    /// Applies a change, and returns the links that it may have touched.
+    fn apply(&mut self, change: Change) -> Vec<Pair> {
+        let unknown = LinkState { params: self.defaults, weight: 1.0, cut: false, in_range: false };
+        match change {
+            Change::Link { ends, up, spec } => {
+                let link = self.links.entry(ends).or_insert(unknown);
+                (link.params, link.cut) = (link.params.with(spec), up.map_or(link.cut, |up| !up));
+                vec![ends]
+            }
+            Change::Contact { ends, up } => {
+                self.links.entry(ends).or_insert(unknown).in_range = up;
+                vec![ends]
+            }
+            Change::Node { node, up } => {
+                self.powered[node.index()] = up;
+                self.links.keys().filter(|ends| ends.0 == node || ends.1 == node).copied().collect()
+            }
+            Change::Producer { node, up } => {
+                self.serving[node.index()] = up;
+                Vec::new()
+            }
+        }
+    }
+
+    fn routing(&self, adverts: &[Advert]) -> Arc<Routing> {
+        let mut adverts = adverts.to_vec();
+        for (index, advert) in adverts.iter_mut().enumerate() {
+            advert.capacity *= usize::from(self.powered[index]);
+            advert.prefixes.retain(|_| self.serving[index]);
+        }
+        let working = self.links.iter().filter(|(ends, link)| self.is_up(**ends, link));
+        let edges = working.map(|(&ends, link)| Edge {
+            ends,
+            weight: link.weight,
+            delay: link.params.delay,
+        });
+        Arc::new(Routing::new(adverts, &edges.collect::<Vec<_>>()))
+    }
+}
+
+pub(crate) struct Controller {
+    adverts: Vec<Advert>,
+    actual: Network,
+    /// The network as it was `delay` ago.
+    known: Network,
+    delay: Time,
+    events: VecDeque<(Time, Change)>,
+    movement: Option<Movement>,
+    /// Changes that have happened, and when routing will learn of each.
+    unlearned: VecDeque<(Time, Change)>,
+    pub routing: Arc<Routing>,
+}
+
+impl Controller {
+    pub(crate) fn new(scenario: &Scenario) -> Self {
+        let Scenario { topology, dynamics, link_defaults: defaults, .. } = scenario;
+        let advert = |node: &crate::topology::Node| {
+            Advert::new(&node.name, node.cache.unwrap_or(0), node.produces.clone())
+        };
+        let adverts: Vec<_> = topology.nodes.iter().map(advert).collect();
+        let links = topology.links.iter().map(|link| {
+            let (params, weight) = (defaults.with(link.spec), link.weight.unwrap_or(1.0));
+            (link.pair(), LinkState { params, weight, cut: false, in_range: true })
+        });
+        let all = vec![true; adverts.len()];
+        let mut network = Network {
+            powered: all.clone(),
+            serving: all,
+            links: links.collect(),
+            defaults: *defaults,
+        };
+        let mut movement =
+            dynamics.mobility.as_ref().map(|it| Movement::new(it, topology, scenario.seed));
+        // The nodes' first positions decide the first links, with no delay.
+        if let Some(movement) = movement.as_mut().filter(|it| it.next_time() == Some(Time::ZERO)) {
+            for (ends, up) in movement.advance() {
+                network.apply(Change::Contact { ends, up });
+            }
+        }
+        Self {
+            routing: network.routing(&adverts),
+            adverts,
+            known: network.clone(),
+            actual: network,
+            delay: dynamics.controller_delay,
+            events: dynamics.events.iter().copied().collect(),
+            movement,
+            unlearned: VecDeque::new(),
+        }
+    }
+
+    /// Each node's working links.
+    pub(crate) fn links(&self) -> Vec<Vec<(NodeId, LinkParams)>> {
+        let mut links = vec![Vec::new(); self.adverts.len()];
+        for (&(a, b), link) in
+            self.actual.links.iter().filter(|(ends, link)| self.actual.is_up(**ends, link))
+        {
+            links[a.index()].push((b, link.params));
+            links[b.index()].push((a, link.params));
+        }
+        links
+    }
+
+    /// The scenario's nodes as they are at the start.
+    pub(crate) fn nodes(&self, scenario: &Scenario) -> impl Iterator<Item = Node> {
+        scenario.topology.ids().zip(self.links()).map(|(id, links)| {
+            let blueprint = Blueprint {
+                id,
+                capacity: self.adverts[id.index()].capacity,
+                recipe: scenario.strategies.of(id).clone(),
+                weights: scenario.weights[id.index()],
+                settings: Arc::clone(&scenario.node_settings),
+            };
+            Node::new(blueprint, &links, Arc::clone(&self.routing))
+        })
+    }
+
+    /// The scenario's events that have not happened yet.
+    pub(crate) fn events_left(&self) -> usize {
+        self.events.len()
+    }
+
+    /// When [`Self::advance`] next has work; [`Time::FOREVER`] for never.
+    pub(crate) fn next_time(&self) -> Time {
+        let queued = [&self.events, &self.unlearned].map(|queue| queue.front().map(|next| next.0));
+        let moves = self.movement.as_ref().and_then(Movement::next_time);
+        queued.into_iter().chain([moves]).flatten().min().unwrap_or(Time::FOREVER)
+    }
+
+    /// Does all that is due by `now`, and adds the nodes' commands to `out`.
+    pub(crate) fn advance(&mut self, now: Time, out: &mut VecDeque<(NodeId, Command)>) {
+        while let Some((_, change)) = self.events.pop_front_if(|event| event.0 <= now) {
+            self.apply(now, change, out);
+        }
+        while let Some(movement) = &mut self.movement
+            && movement.next_time().is_some_and(|time| time <= now)
+        {
+            for (ends, up) in movement.advance() {
+                self.apply(now, Change::Contact { ends, up }, out);
+            }
+        }
+        let mut learned = false;
+        while let Some((_, change)) = self.unlearned.pop_front_if(|change| change.0 <= now) {
+            self.known.apply(change);
+            learned = true;
+        }
+        if learned {
+            self.routing = self.known.routing(&self.adverts);
+            out.extend(
+                self.routing.nodes().map(|node| (node, Command::Routes(Arc::clone(&self.routing)))),
+            );
+        }
+    }
+
+    /// Makes a change now.
+    pub(crate) fn apply(
+        &mut self,
+        now: Time,
+        change: Change,
+        out: &mut VecDeque<(NodeId, Command)>,
+    ) {
+        match change {
+            Change::Node { node, up } => out.push_back((node, Command::Power(up))),
+            Change::Producer { node, up } => out.push_back((node, Command::Serve(up))),
+            Change::Link { .. } | Change::Contact { .. } => {}
+        }
+        for ends @ (a, b) in self.actual.apply(change) {
+            let link = &self.actual.links[&ends];
+            let (params, up) = (link.params, self.actual.is_up(ends, link));
+            out.extend(
+                [(a, b), (b, a)].map(|(node, peer)| (node, Command::Link { peer, params, up })),
+            );
+        }
+        self.unlearned.push_back((now + self.delay, change));
+    }
+}

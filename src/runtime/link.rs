@@ -1,0 +1,111 @@
+//! One direction of a link, as its sender emulates it: queue, bandwidth, loss, delay and jitter.
+
+use std::collections::VecDeque;
+
+use rand::RngExt;
+
+use crate::metrics::LinkCounters;
+use crate::packet::{Body, Frame, NodeId, Packet};
+use crate::scenario::LinkParams;
+use crate::support::random::Rng;
+use crate::units::Time;
+
+pub(super) struct Link {
+    pub peer: NodeId,
+    pub params: LinkParams,
+    /// `None` while it is down. A packet sent before this was on the link when it broke.
+    pub up_since: Option<Time>,
+    pub counters: LinkCounters,
+    /// When each queued packet will have been sent.
+    departures: VecDeque<Time>,
+    /// Packets that wait for the link to return, and since when.
+    pub held: VecDeque<(Time, Packet)>,
+}
+
+impl Link {
+    pub(super) fn new(peer: NodeId, params: LinkParams, up_since: Option<Time>) -> Self {
+        let (counters, departures, held) = Default::default();
+        Self { peer, params, up_since, counters, departures, held }
+    }
+
+    pub(super) fn set_up(&mut self, now: Time, up: bool) {
+        self.up_since = up.then(|| self.up_since.unwrap_or(now));
+        if !up {
+            self.departures.clear();
+        }
+    }
+
+    /// Puts a packet on the link. Returns its frame and when that arrives, unless it does not.
+    #[inline]
+    pub(super) fn send(
+        &mut self,
+        now: Time,
+        mut packet: Packet,
+        hold: Time,
+        rng: &mut Rng,
+    ) -> Option<(Time, Frame)> {
+        let measured = u64::from(packet.header.measured);
+        if self.up_since.is_none() {
+            self.hold(now, packet, hold);
+            return None;
+        }
+        let LinkParams { delay, jitter, loss, bandwidth, queue } = self.params;
+        if bandwidth.is_some() {
+            while self.departures.pop_front_if(|departure| *departure <= now).is_some() {}
+            if self.departures.len() > queue {
+                self.counters.dropped_queue_full += measured;
+                return None;
+            }
+        }
+        *match packet.body {
+            Body::Interest(_) => &mut self.counters.interests,
+            Body::Data(_) => &mut self.counters.data,
+            Body::Nack(_) => &mut self.counters.nacks,
+        } += measured;
+
+        let flight = if jitter == Time::ZERO {
+            delay
+        } else {
+            delay + Time::from_secs_f64(2.0 * jitter.as_secs_f64() * rng.random::<f64>()) - jitter
+        };
+        packet.header.hop_count = packet.header.hop_count.saturating_add(1);
+        packet.header.link_delay += flight;
+        let mut header = packet.header;
+        let mut frame = packet.encode();
+        let mut departure = now;
+        if let Some(bandwidth) = bandwidth {
+            let start = self.departures.back().copied().unwrap_or(now);
+            departure = start + Time::from_secs_f64(8.0 * frame.len() as f64 / bandwidth);
+            self.departures.push_back(departure);
+            header.wait += departure - now;
+            frame.set_header(&header);
+        }
+        self.counters.bytes += measured * frame.len() as u64;
+        if loss > 0.0 && rng.random::<f64>() < loss {
+            self.counters.lost += measured;
+            return None;
+        }
+        Some((departure + flight, frame))
+    }
+
+    #[cold]
+    fn hold(&mut self, now: Time, packet: Packet, hold: Time) {
+        self.drop_held(now, hold);
+        let measured = u64::from(packet.header.measured);
+        if hold == Time::ZERO {
+            self.counters.dropped_link_down += measured;
+        } else if self.held.len() >= self.params.queue {
+            self.counters.dropped_queue_full += measured;
+        } else {
+            self.counters.held += measured;
+            self.held.push_back((now, packet));
+        }
+    }
+
+    /// Gives up on the packets that have been held for `hold`.
+    pub(super) fn drop_held(&mut self, now: Time, hold: Time) {
+        while let Some((_, packet)) = self.held.pop_front_if(|held| held.0 + hold <= now) {
+            self.counters.dropped_link_down += u64::from(packet.header.measured);
+        }
+    }
+}

@@ -1,0 +1,24 @@
+//! Runs nodes as tokio tasks that exchange encoded packets.
+
+pub(crate) mod controller;
+mod link;
+pub(crate) mod node;
+mod queue;
+pub(crate) mod script;
+pub(crate) mod virtual_time;
+
+use crate::error::{Error, Result};
+use crate::metrics::Report;
+use crate::scenario::Scenario;
+
+/// Told how many requests have been made, now and then.
+pub(crate) type Progress = Box<dyn FnMut(u64) + Send>;
+
+impl Scenario {
+    /// Runs the scenario in virtual time. The same scenario always gives the same report.
+    ///
+    /// This blocks, and starts its own tokio runtime, so call it from outside async code.
+    pub fn run(&self) -> Result<Report, Error> {
+        virtual_time::run(self, Box::new(|_| {}))
+    }
+}

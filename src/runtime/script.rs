@@ -1,0 +1,110 @@
+//! What happens to a network from outside, in order of time: requests and the controller's commands.
+
+use std::collections::VecDeque;
+
+use super::Progress;
+use super::controller::Controller;
+use super::node::{Command, Input};
+use crate::error::{Error, Result};
+use crate::metrics::{NodeSummary, Report, Tally};
+use crate::packet::NodeId;
+use crate::scenario::Scenario;
+use crate::units::Time;
+use crate::workload::{Request, Stream};
+
+const PROGRESS_STEP: u64 = 1024;
+
+pub(crate) struct Script {
+    pub controller: Controller,
+    pub tally: Tally,
+    stream: Stream,
+    until_full: bool,
+    request: Option<Request>,
+    commands: VecDeque<(NodeId, Command)>,
+    /// When the controller next has work, or when `commands` fell due.
+    control_time: Time,
+    progress: Progress,
+    /// A trace that changed after it was checked.
+    error: Option<Error>,
+}
+
+impl Script {
+    pub(crate) fn new(scenario: &Scenario, progress: Progress) -> Result<Self> {
+        let controller = Controller::new(scenario);
+        let mut stream = scenario.workload.stream()?;
+        Ok(Self {
+            tally: Tally::new(scenario, &controller.routing),
+            request: stream.next().transpose()?,
+            control_time: controller.next_time(),
+            commands: VecDeque::new(),
+            until_full: scenario.workload.until_full,
+            controller,
+            stream,
+            progress,
+            error: None,
+        })
+    }
+
+    /// Whether every request has been made and has ended. Events and movement stop there.
+    #[inline]
+    pub(crate) fn is_over(&self) -> bool {
+        self.request.is_none() && self.tally.outstanding() == 0 && self.commands.is_empty()
+    }
+
+    /// When [`Self::pop`] is next due; [`Time::FOREVER`] for never.
+    #[inline]
+    pub(crate) fn next_time(&self) -> Time {
+        match &self.request {
+            Some(request) => request.time.min(self.control_time),
+            None if self.is_over() => Time::FOREVER,
+            None => self.control_time,
+        }
+    }
+
+    /// The input that is due at [`Self::next_time`], if it turns out that there is one.
+    #[inline]
+    pub(crate) fn pop(&mut self) -> Option<(NodeId, Input)> {
+        let Some(request) = self.request.take_if(|request| request.time < self.control_time) else {
+            return self.pop_command();
+        };
+        self.tally.issue(&request);
+        if self.tally.issued().is_multiple_of(PROGRESS_STEP) {
+            (self.progress)(self.tally.issued());
+        }
+        if self.until_full && self.tally.caches_are_full() {
+            self.stream.end_warmup();
+        }
+        self.request =
+            self.stream.next().and_then(|next| next.map_err(|it| self.error = Some(it)).ok());
+        Some((request.consumer, Input::Request(request)))
+    }
+
+    #[cold]
+    fn pop_command(&mut self) -> Option<(NodeId, Input)> {
+        if self.commands.is_empty() {
+            self.controller.advance(self.control_time, &mut self.commands);
+        }
+        let next = self.commands.pop_front();
+        if self.commands.is_empty() {
+            self.control_time = self.controller.next_time();
+        }
+        next.map(|(node, command)| (node, Input::Command(Box::new(command))))
+    }
+
+    pub(crate) fn report(
+        &self,
+        scenario: &Scenario,
+        mode: &str,
+        summaries: Vec<NodeSummary>,
+    ) -> Result<Report> {
+        if let Some(error) = &self.error {
+            return Err(error.clone());
+        }
+        let mut report = self.tally.report(scenario, mode, summaries);
+        report.partial = !self.is_over();
+        if let left @ 1.. = self.controller.events_left() {
+            report.notes.push(format!("events that the run ended before: {left}"));
+        }
+        Ok(report)
+    }
+}

@@ -1,0 +1,141 @@
+//! `--mode virtual`: every node is a task on one thread, and time is the head of one queue.
+//!
+//! Only one task runs at a time. When it has finished, it takes the queue's next entry and sends
+//! that to its owner's channel. Nothing depends on the scheduler, so a seed fixes every byte.
+
+use std::cell::RefCell;
+use std::rc::Rc;
+
+use local_channel::mpsc::{Receiver, Sender, channel};
+use tokio::task::LocalSet;
+
+use super::Progress;
+use super::node::{Host, Input, Node};
+use super::queue::Queue;
+use super::script::Script;
+use crate::app::Outcome;
+use crate::error::{Error, Result};
+use crate::forwarder::Outbox;
+use crate::metrics::{NodeSummary, Report};
+use crate::packet::{Frame, NodeId};
+use crate::scenario::Scenario;
+use crate::units::Time;
+
+/// The clock and the wires. It holds no node's tables.
+struct Medium {
+    now: Time,
+    /// The node whose turn it is.
+    active: NodeId,
+    queue: Queue,
+    script: Script,
+    /// Dropping these ends the tasks.
+    channels: Vec<Sender<Input>>,
+    outbox: Outbox,
+}
+
+impl Host for Medium {
+    #[inline]
+    fn transmit(&mut self, to: NodeId, arrival: Time, frame: Frame) {
+        self.queue.push(arrival, to, Input::Frame { from: self.active, sent: self.now, frame });
+    }
+
+    #[inline]
+    fn finish(&mut self, outcome: &Outcome) {
+        self.script.tally.finish(self.now, outcome);
+    }
+
+    #[inline]
+    fn outbox(&mut self) -> &mut Outbox {
+        &mut self.outbox
+    }
+}
+
+impl Medium {
+    /// Advances the clock to the next input and sends it to its node, or ends the run.
+    #[inline]
+    fn hand_on(&mut self) {
+        let (time, node, input) = loop {
+            let scripted = self.script.next_time();
+            if let Some(next) = self.queue.pop(scripted) {
+                break next;
+            }
+            if scripted == Time::FOREVER {
+                return self.channels.clear();
+            }
+            if let Some((node, input)) = self.script.pop() {
+                break (scripted, node, input);
+            }
+        };
+        (self.now, self.active) = (time, node);
+        if self.channels.get(node.index()).is_none_or(|channel| channel.send(input).is_err()) {
+            self.channels.clear();
+        }
+    }
+}
+
+/// Ends the run if a task unwinds, as it would from a bug in a user's strategy.
+struct Turns(Rc<RefCell<Medium>>);
+
+impl Drop for Turns {
+    fn drop(&mut self) {
+        self.0.borrow_mut().channels.clear();
+    }
+}
+
+async fn node_task(
+    mut node: Box<Node>,
+    mut inputs: Receiver<Input>,
+    turns: Turns,
+    names: bool,
+) -> NodeSummary {
+    while let Some(input) = inputs.recv().await {
+        let medium = &mut *turns.0.borrow_mut();
+        node.handle(medium.now, input, medium);
+        medium.queue.set_deadline(node.id(), node.deadline());
+        medium.script.tally.observe(node.id(), node.gauges());
+        medium.hand_on();
+    }
+    node.summary(names)
+}
+
+pub(crate) fn run(scenario: &Scenario, progress: Progress) -> Result<Report> {
+    let script = Script::new(scenario, progress)?;
+    let nodes: Vec<Box<Node>> = script.controller.nodes(scenario).map(Box::new).collect();
+    let medium = Rc::new(RefCell::new(Medium {
+        now: Time::ZERO,
+        active: NodeId::new(0),
+        queue: Queue::new(nodes.len()),
+        script,
+        channels: Vec::new(),
+        outbox: Outbox::default(),
+    }));
+    let tasks = LocalSet::new();
+    let spawn = |node: Box<Node>| {
+        let (sender, receiver) = channel();
+        medium.borrow_mut().channels.push(sender);
+        medium.borrow_mut().script.tally.observe(node.id(), node.gauges());
+        let turns = Turns(Rc::clone(&medium));
+        tasks.spawn_local(node_task(node, receiver, turns, scenario.cache_contents))
+    };
+    let handles: Vec<_> = nodes.into_iter().map(spawn).collect();
+    tracing::info!(
+        nodes = handles.len(),
+        requests = scenario.workload.total(),
+        "starting a virtual run"
+    );
+    medium.borrow_mut().hand_on();
+
+    let runtime = tokio::runtime::Builder::new_current_thread().build().map_err(Error::failure)?;
+    let summaries = tasks.block_on(&runtime, async {
+        let mut summaries = Vec::with_capacity(handles.len());
+        for (handle, node) in handles.into_iter().zip(&scenario.topology.nodes) {
+            let crashed =
+                |error| Error::failure(format_args!("node {:?} crashed: {error}", node.name));
+            summaries.push(handle.await.map_err(crashed)?);
+        }
+        Ok(summaries)
+    })?;
+    let medium = medium.borrow();
+    tracing::info!(virtual_time = %medium.now, "the network has drained");
+    medium.script.report(scenario, "virtual", summaries)
+}

@@ -1,0 +1,146 @@
+//! What changes during a run: timed events and mobility.
+
+use super::roles::Selector;
+use crate::error::Result;
+use crate::input::{Section, Value};
+use crate::packet::NodeId;
+use crate::support::random::Between;
+use crate::topology::mobility::{Mobility, Model};
+use crate::topology::{Directory, LinkSpec, Position, Radio, Topology, pair};
+use crate::units::Time;
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) enum Change {
+    /// A link is cut or mended, or gets new parameters.
+    Link {
+        ends: (NodeId, NodeId),
+        up: Option<bool>,
+        spec: LinkSpec,
+    },
+    /// Two nodes come into range of each other or leave it.
+    Contact {
+        ends: (NodeId, NodeId),
+        up: bool,
+    },
+    Node {
+        node: NodeId,
+        up: bool,
+    },
+    Producer {
+        node: NodeId,
+        up: bool,
+    },
+}
+
+#[derive(Debug, Clone, Default)]
+pub(crate) struct Dynamics {
+    /// In order of time.
+    pub events: Vec<(Time, Change)>,
+    pub mobility: Option<Mobility>,
+    /// How long after a change the nodes get new routes.
+    pub controller_delay: Time,
+}
+
+impl Dynamics {
+    pub(super) fn read(
+        root: Section<'_>,
+        topology: &Topology,
+        directory: &Directory,
+        seed: u64,
+    ) -> Result<Self> {
+        let selector = Selector::new(topology, directory, seed);
+        let mobility = root.read("mobility", |value| read_mobility(value, selector))?;
+        let events = root.get("event").map_or(&[][..], Value::items).iter();
+        let events = events.map(|event| read_event(event, selector, mobility.is_some()));
+        let mut events = events.collect::<Result<Vec<_>>>()?;
+        events.sort_by_key(|event| event.0);
+        let controller_delay =
+            root.need("controller")?.section(&["delay"])?.need("delay")?.duration()?;
+        Ok(Self { events, mobility, controller_delay })
+    }
+}
+
+fn read_event(value: &Value, selector: Selector<'_>, links_appear: bool) -> Result<(Time, Change)> {
+    let Selector { topology, directory, .. } = selector;
+    let event = value
+        .section(&[&["at", "link", "node", "producer", "state"][..], &LinkSpec::KEYS].concat())?;
+    let read_state = |state: &Value| state.choice("state", &[("down", false), ("up", true)]);
+    let of_node = |key, name| {
+        value.section(&["at", key, "state"])?;
+        Ok((directory.read(name)?, read_state(event.need("state")?)?))
+    };
+    let change = match (event.get("link"), event.get("node"), event.get("producer")) {
+        (Some(link), None, None) => {
+            let [a, b] = directory.read_pair(link)?;
+            let ends = pair(a, b);
+            if a == b || !(links_appear || topology.links.iter().any(|link| link.pair() == ends)) {
+                let [a, b] = [a, b].map(|end| &topology.node(end).name);
+                return Err(link.error(format_args!("there is no link between {a:?} and {b:?}")));
+            }
+            let (up, spec) = (event.read("state", read_state)?, LinkSpec::read(event)?);
+            if up.is_none() && spec == LinkSpec::default() {
+                return Err(value.error("this changes nothing; give a state, a delay or a loss"));
+            }
+            Change::Link { ends, up, spec }
+        }
+        (None, Some(name), None) => {
+            of_node("node", name).map(|(node, up)| Change::Node { node, up })?
+        }
+        (None, None, Some(name)) => match of_node("producer", name)? {
+            (node, _) if topology.node(node).produces.is_empty() => {
+                return Err(name.error(format_args!("{name} is not a producer")));
+            }
+            (node, up) => Change::Producer { node, up },
+        },
+        _ => return Err(value.error("needs exactly one of link, node and producer")),
+    };
+    Ok((event.need("at")?.duration()?, change))
+}
+
+fn read_mobility(value: &Value, selector: Selector<'_>) -> Result<Mobility> {
+    const WALK: [&str; 7] = ["model", "nodes", "speed", "pause", "step", "side", "range"];
+    const REATTACH: [&str; 4] = ["model", "nodes", "stay", "gap"];
+    let model = value.section(&[&WALK[..], &REATTACH[2..]].concat())?.need("model")?;
+    let walks = model.choice("model", &[("random-waypoint", true), ("reattach", false)])?;
+    let section = value.section(if walks { &WALK } else { &REATTACH })?;
+    let topology = selector.topology;
+    let nodes = section.read("nodes", |nodes| selector.select(nodes))?.unwrap_or_else(|| {
+        topology.ids().filter(|&id| walks || topology.node(id).consumer).collect()
+    });
+    let times = |key| section.read(key, |times| times.between(Value::duration));
+    let instant = Between(Time::ZERO, Time::ZERO);
+    if !walks {
+        if nodes.len() == topology.nodes.len() {
+            return Err(value.error("every node would move, leaving none to attach to; set nodes"));
+        }
+        let stay = section.need("stay")?.between(at_least_a_millisecond)?;
+        return Ok(Mobility {
+            nodes,
+            model: Model::Reattach { stay, gap: times("gap")?.unwrap_or(instant) },
+        });
+    }
+    if topology.nodes.iter().any(|node| matches!(node.position, Some(Position::Earth { .. }))) {
+        return Err(model.error("needs positions in metres, but this topology has latitudes"));
+    }
+    let length =
+        |key, inherited: Option<f64>| match inherited.filter(|_| section.get(key).is_none()) {
+            Some(inherited) => Ok(inherited),
+            None => section.need(key)?.positive(),
+        };
+    let model = Model::RandomWaypoint {
+        radio: Radio {
+            side: length("side", topology.radio.map(|radio| radio.side))?,
+            range: length("range", topology.radio.map(|radio| radio.range))?,
+        },
+        speed: section.need("speed")?.between(Value::non_negative)?,
+        pause: times("pause")?.unwrap_or(instant),
+        step: section.read("step", at_least_a_millisecond)?.unwrap_or(Time::from_millis(500)),
+    };
+    Ok(Mobility { nodes, model })
+}
+
+/// Shorter steps would make a run spend for ever on movement alone.
+fn at_least_a_millisecond(value: &Value) -> Result<Time> {
+    let time = Some(value.duration()?).filter(|&time| time >= Time::from_millis(1));
+    time.ok_or_else(|| value.expected("at least 1ms"))
+}

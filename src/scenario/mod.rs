@@ -1,0 +1,178 @@
+//! Scenarios: everything that a run needs, read and checked before it starts.
+
+mod caches;
+pub(crate) mod dynamics;
+mod network;
+mod roles;
+pub(crate) mod settings;
+pub(crate) mod strategies;
+mod workload;
+
+use std::path::Path;
+use std::sync::Arc;
+
+pub(crate) use dynamics::{Change, Dynamics};
+pub(crate) use settings::{LinkParams, NodeSettings};
+use strategies::Strategies;
+
+use crate::error::{Error, Result};
+use crate::input::{Source, Value, parse_override, parse_toml, read_text};
+use crate::registry::Registry;
+use crate::topology::{Directory, Topology};
+use crate::workload::Workload;
+
+const FORMAT: u64 = 1;
+const DEFAULTS: &str = include_str!("defaults.toml");
+const BUILT_IN: &str = include_str!("../../examples/geant.toml");
+pub(crate) const KEYS: [&str; 15] = [
+    "format",
+    "topology",
+    "seed",
+    "strategy",
+    "cache",
+    "roles",
+    "nodes",
+    "links",
+    "forwarder",
+    "consumer",
+    "workload",
+    "controller",
+    "event",
+    "mobility",
+    "output",
+];
+
+/// A network, its strategies and its workload, checked and ready to run.
+///
+/// ```
+/// use ndnemu::{Registry, Scenario};
+///
+/// let text = r#"
+///     topology = { generator = "line", nodes = 3 }
+///     cache.size = 10
+///     workload = { contents = 10, warmup = 1000, requests = 1000 }
+/// "#;
+/// let scenario = Scenario::parse(text, &["strategy.name=lce"], &Registry::default())?;
+/// assert_eq!(scenario.run()?.metric("hit_ratio"), Some(1.0));
+/// # Ok::<(), ndnemu::Error>(())
+/// ```
+#[derive(Clone)]
+pub struct Scenario {
+    /// The user's settings over the defaults.
+    pub(crate) settings: Value,
+    pub(crate) seed: u64,
+    /// With the roles and cache sizes that the scenario assigns.
+    pub(crate) topology: Arc<Topology>,
+    pub(crate) directory: Arc<Directory>,
+    pub(crate) link_defaults: LinkParams,
+    pub(crate) node_settings: Arc<NodeSettings>,
+    pub(crate) strategies: Strategies,
+    /// Each node's LVF weights as a consumer.
+    pub(crate) weights: Arc<[[f32; 3]]>,
+    pub(crate) workload: Workload,
+    pub(crate) dynamics: Dynamics,
+    pub(crate) cache_contents: bool,
+    /// What was merged, defaulted or dropped.
+    pub(crate) notes: Vec<String>,
+}
+
+/// Settings as the user gave them, not yet checked.
+#[derive(Debug, Clone)]
+pub(crate) struct Draft(pub Value);
+
+impl Draft {
+    pub(crate) fn open(path: &Path) -> Result<Self> {
+        parse_toml(&read_text(path, "scenario")?, &Source::file(path)).map(Self)
+    }
+
+    pub(crate) fn built_in() -> Result<Self> {
+        parse_toml(BUILT_IN, &Source::named("built-in scenario")).map(Self)
+    }
+
+    /// Applies `KEY=VALUE` overrides.
+    pub(crate) fn with(mut self, overrides: &[impl AsRef<str>]) -> Result<Self> {
+        for flag in overrides {
+            self.0.merge(parse_override(flag.as_ref())?)?;
+        }
+        Ok(self)
+    }
+
+    pub(crate) fn check(&self, registry: &Registry) -> Result<Scenario> {
+        let given = &self.0;
+        given.check_format("scenario", FORMAT)?;
+        if given.get("node").is_some() && given.get("topology").is_none() {
+            return Err(given.place.error("this is a topology, not a scenario; try --topology"));
+        }
+        given.section(&KEYS)?.need("topology")?;
+        if given.get("workload").is_none() {
+            return Err(given.place.error("there is no [workload] section"));
+        }
+        let mut settings = with_defaults(given)?;
+        workload::add_defaults(&mut settings)?;
+        let root = settings.section(&KEYS)?;
+        let seed = root.need("seed")?.whole(0..=u64::MAX)?;
+        let (mut topology, directory) = network::load(root, seed)?;
+        let strategies = Strategies::read(root, &topology, registry)?;
+        let traffic = workload::read(root, &topology, &directory, seed)?;
+        caches::assign(root, &mut topology, &directory, &traffic.workload, seed)?;
+        network::check_route_count(root, &topology, strategies.routes_to_any_node())?;
+
+        let mut notes = topology.notes.clone();
+        notes.extend(traffic.workload.notes(given.get("workload")));
+        let output = root.need("output")?.section(&["cache_contents"])?;
+        Ok(Scenario {
+            seed,
+            link_defaults: LinkParams::read_defaults(root)?,
+            node_settings: Arc::new(NodeSettings::read(root, traffic.producer, seed)?),
+            dynamics: Dynamics::read(root, &topology, &directory, seed)?,
+            cache_contents: output.need("cache_contents")?.flag()?,
+            weights: traffic.weights.into(),
+            workload: traffic.workload,
+            settings: settings.clone(),
+            topology: Arc::new(topology),
+            directory: Arc::new(directory),
+            strategies,
+            notes,
+        })
+    }
+}
+
+/// Lays settings over the defaults.
+pub(crate) fn with_defaults(given: &Value) -> Result<Value> {
+    let mut settings = parse_toml(DEFAULTS, &Source::named(crate::input::DEFAULTS))?;
+    settings.merge(given.clone())?;
+    Ok(settings)
+}
+
+impl Scenario {
+    /// The same network and requests under another strategy.
+    pub(crate) fn with_strategy(&self, name: Value, registry: &Registry) -> Result<Self> {
+        let mut settings = self.settings.clone();
+        settings.merge(Value::nested("strategy.name", name))?;
+        let root = settings.section(&KEYS)?;
+        let strategies = Strategies::read(root, &self.topology, registry)?;
+        network::check_route_count(root, &self.topology, strategies.routes_to_any_node())?;
+        Ok(Self { settings, strategies, ..self.clone() })
+    }
+
+    /// Every setting that the run uses, with the strategy's and the policy's default parameters.
+    pub(crate) fn resolved_settings(&self) -> Value {
+        let mut settings = self.settings.clone();
+        self.strategies.record_params(&mut settings);
+        settings
+    }
+
+    /// Reads a scenario file. Each override is `KEY=VALUE`, as after `--set`.
+    pub fn load(
+        path: impl AsRef<Path>,
+        overrides: &[&str],
+        registry: &Registry,
+    ) -> Result<Self, Error> {
+        Draft::open(path.as_ref())?.with(overrides)?.check(registry)
+    }
+
+    /// Reads a scenario from TOML text, whose paths start from the working directory.
+    pub fn parse(text: &str, overrides: &[&str], registry: &Registry) -> Result<Self, Error> {
+        Draft(parse_toml(text, &Source::named("scenario"))?).with(overrides)?.check(registry)
+    }
+}

@@ -1,0 +1,82 @@
+//! From a scenario's `topology` to the graph that runs: its component, roles and overrides.
+
+use std::collections::HashSet;
+
+use super::roles;
+use crate::error::Result;
+use crate::input::Section;
+use crate::packet::NodeId;
+use crate::routing::MAX_ROUTES;
+use crate::topology::{Directory, Topology};
+
+/// The most FIB entries in a network.
+const MAX_FIB_ENTRIES: usize = 10_000_000;
+
+pub(super) fn load(root: Section<'_>, seed: u64) -> Result<(Topology, Directory)> {
+    let source = root.need("topology")?;
+    let mut topology = Topology::load(source, seed)?;
+    // Where nodes move, links may yet join the components.
+    let dropped =
+        if root.get("mobility").is_none() { keep_component(&mut topology) } else { Vec::new() };
+    if !topology.notes.is_empty() {
+        let label = source.text().unwrap_or("topology");
+        topology.notes = vec![format!("{label}: {}", topology.notes.join("; "))];
+    }
+    let mut directory = Directory::new(topology.nodes.iter().map(|node| node.name.as_str()));
+    directory.dropped = dropped;
+    roles::assign(root, &mut topology, &directory, seed)?;
+    if let Some(nodes) = root.get("nodes") {
+        for (name, value) in nodes.table()? {
+            let id = directory.find(name).map_err(|why| value.place.error(why))?;
+            let section = value.section(&["cache", "strategy", "policy"])?;
+            let node = &mut topology.nodes[id.index()];
+            node.strategy = section.get("strategy").cloned().map(Box::new).or(node.strategy.take());
+            node.policy = section.get("policy").cloned().map(Box::new).or(node.policy.take());
+        }
+    }
+    Ok((topology, directory))
+}
+
+/// Keeps the components in which the file puts consumers or producers, or else the largest.
+/// Returns the names of the nodes that it drops.
+fn keep_component(topology: &mut Topology) -> Vec<String> {
+    let (components, sizes) = (topology.components(), topology.component_sizes());
+    let has_role =
+        |id: &NodeId| topology.node(*id).consumer || !topology.node(*id).produces.is_empty();
+    let mut kept: HashSet<_> =
+        topology.ids().filter(has_role).map(|id| components[id.index()]).collect();
+    let which = if kept.is_empty() { "the largest component" } else { "the part that has roles" };
+    if kept.is_empty() {
+        kept.extend(topology.ids().max_by_key(|&id| (sizes[id.index()], std::cmp::Reverse(id))));
+    }
+    let total = topology.nodes.len();
+    let dropped = topology.retain(|id| kept.contains(&components[id.index()]));
+    if !dropped.is_empty() {
+        topology.notes.push(format!("using {which}: {} of {total} nodes", topology.nodes.len()));
+    }
+    dropped
+}
+
+/// Refuses a network whose routes would not fit in memory.
+pub(super) fn check_route_count(
+    root: Section<'_>,
+    topology: &Topology,
+    routes_to_any_node: bool,
+) -> Result<()> {
+    let nodes = topology.nodes.len();
+    let prefixes: usize = topology.nodes.iter().map(|node| node.produces.len()).sum();
+    if prefixes.saturating_mul(nodes) > MAX_FIB_ENTRIES {
+        return Err(root.need("topology")?.error(format_args!(
+            "{prefixes} prefixes on {nodes} nodes exceed the limit of {MAX_FIB_ENTRIES} FIB \
+             entries; use fewer producers"
+        )));
+    }
+    let ends = topology.nodes.iter().filter(|node| node.consumer || node.cache > Some(0)).count();
+    if routes_to_any_node && ends.saturating_mul(nodes) > MAX_ROUTES {
+        return Err(root.need("strategy")?.error(format_args!(
+            "hash routing to {ends} caches and consumers on {nodes} nodes exceeds the limit of \
+             {MAX_ROUTES} routes"
+        )));
+    }
+    Ok(())
+}

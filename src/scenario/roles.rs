@@ -1,0 +1,142 @@
+//! Chooses nodes by name or by rule, and makes them consumers and producers.
+
+use rand::seq::SliceRandom;
+
+use crate::error::Result;
+use crate::input::{Kind, Section, Value};
+use crate::packet::{Name, NodeId};
+use crate::support::random;
+use crate::topology::{Directory, MAX_NODES, Node, Topology};
+
+pub(super) const KEYS: [&str; 3] = ["consumers", "producers", "caches"];
+/// Every node needs a route to every producer, so the default does not grow with the network.
+const MAX_DEFAULT_PRODUCERS: usize = 32;
+
+type Rule = fn(&Node, usize) -> bool;
+
+const RULES: [(&str, Rule); 7] = [
+    ("all", |_, _| true),
+    ("none", |_, _| false),
+    ("leaves", |_, degree| degree == 1),
+    ("inner", |_, degree| degree > 1),
+    ("consumers", |node, _| node.consumer),
+    ("producers", |node, _| !node.produces.is_empty()),
+    ("routers", |node, _| !node.consumer && node.produces.is_empty()),
+];
+
+#[derive(Clone, Copy)]
+pub(super) struct Selector<'a> {
+    pub topology: &'a Topology,
+    pub directory: &'a Directory,
+    pub seed: u64,
+    /// Tells apart the items of a list, which share a key.
+    pub variant: usize,
+}
+
+impl<'a> Selector<'a> {
+    pub(super) fn new(topology: &'a Topology, directory: &'a Directory, seed: u64) -> Self {
+        Self { topology, directory, seed, variant: 0 }
+    }
+
+    /// The nodes that a rule, a name, a list of names or a table stands for, sorted.
+    pub(super) fn select(self, value: &Value) -> Result<Vec<NodeId>> {
+        self.select_among(value, &self.topology.ids().collect::<Vec<_>>())
+    }
+
+    /// Like [`Self::select`], but a table filters and draws from `pool` only, which is sorted.
+    pub(super) fn select_among(self, value: &Value, pool: &[NodeId]) -> Result<Vec<NodeId>> {
+        let mut nodes = match &value.kind {
+            Kind::Table(_) => {
+                self.filter(value.section(&["of", "degree", "share", "count"])?, pool)?
+            }
+            Kind::Text(word) => match (value.choice("rule", &RULES), self.directory.find(word)) {
+                (Ok(rule), _) => {
+                    let degrees = self.topology.degrees();
+                    let fits = |id: &NodeId| rule(self.topology.node(*id), degrees[id.index()]);
+                    self.topology.ids().filter(fits).collect()
+                }
+                (_, Ok(node)) => vec![node],
+                (Err(_), Err(no_node)) => {
+                    let no_rule = crate::input::unknown("rule", word, RULES.map(|rule| rule.0));
+                    return Err(value.error(format_args!("{no_rule} (as a name: {no_node})")));
+                }
+            },
+            _ => {
+                value.items().iter().map(|name| self.directory.read(name)).collect::<Result<_>>()?
+            }
+        };
+        nodes.sort_unstable();
+        nodes.dedup();
+        Ok(nodes)
+    }
+
+    fn filter(self, section: Section<'_>, pool: &[NodeId]) -> Result<Vec<NodeId>> {
+        let mut nodes = section.read("of", |of| self.select(of))?.unwrap_or_else(|| pool.to_vec());
+        nodes.retain(|node| pool.binary_search(node).is_ok());
+        if let Some(range) = section.read("degree", |it| it.between(|n| n.count(0..=MAX_NODES)))? {
+            let degrees = self.topology.degrees();
+            nodes.retain(|node| (range.0..=range.1).contains(&degrees[node.index()]));
+        }
+        let count = match (section.get("share"), section.get("count")) {
+            (None, None) => return Ok(nodes),
+            (Some(share), None) => {
+                let exact = share.share()? * nodes.len() as f64;
+                exact.round().max(exact.min(1.0).ceil()) as usize
+            }
+            (None, Some(count)) => count.count(0..=nodes.len())?,
+            (Some(_), Some(count)) => return Err(count.error("give a share or a count, not both")),
+        };
+        // Two groups that each take a share must not draw the same nodes.
+        Ok(self.draw(nodes, count, &format!("{}{}", section.0.key, self.variant)))
+    }
+
+    /// A larger draw includes every smaller one, so a sweep over the share only adds nodes.
+    fn draw(self, mut nodes: Vec<NodeId>, count: usize, purpose: &str) -> Vec<NodeId> {
+        nodes.shuffle(&mut random::stream(self.seed, purpose, 0));
+        nodes.truncate(count);
+        nodes
+    }
+}
+
+/// Applies `[roles]`. A role that neither it nor the topology assigns gets its default.
+pub(super) fn assign(
+    root: Section<'_>,
+    topology: &mut Topology,
+    directory: &Directory,
+    seed: u64,
+) -> Result<()> {
+    let roles = root.read("roles", |roles| roles.section(&KEYS))?;
+    let given = |role| roles.and_then(|roles| roles.get(role));
+
+    topology.declares_prefixes = topology.nodes.iter().any(|node| !node.produces.is_empty());
+    let selector = Selector::new(topology, directory, seed);
+    let producers = match given("producers") {
+        Some(choice) => Some(selector.select(choice)?),
+        None if topology.declares_prefixes => None,
+        None => {
+            let count = topology.nodes.len().div_ceil(10).min(MAX_DEFAULT_PRODUCERS);
+            let mut drawn = selector.draw(topology.ids().collect(), count, "roles.producers");
+            drawn.sort_unstable();
+            Some(drawn)
+        }
+    };
+    if let Some(producers) = producers {
+        for (id, node) in topology.ids().zip(&mut topology.nodes) {
+            if producers.binary_search(&id).is_err() {
+                node.produces.clear();
+            } else if node.produces.is_empty() {
+                node.produces.extend(Name::root().child(node.name.as_bytes()));
+            }
+        }
+    }
+
+    let consumers = match given("consumers") {
+        Some(choice) => Selector::new(topology, directory, seed).select(choice)?,
+        None if topology.nodes.iter().any(|node| node.consumer) => return Ok(()),
+        None => topology.ids().collect(),
+    };
+    for (id, node) in topology.ids().zip(&mut topology.nodes) {
+        node.consumer = consumers.binary_search(&id).is_ok();
+    }
+    Ok(())
+}

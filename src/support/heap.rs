@@ -1,0 +1,104 @@
+//! A min-heap over small integer slots, whose keys can change in place.
+//!
+//! Slots index a vector, so no operation hashes; that is why this is not `priority-queue`.
+
+use std::cmp::Ordering;
+
+use super::grow_to;
+
+const ABSENT: u32 = u32::MAX;
+
+#[derive(Debug, Clone)]
+pub(crate) struct SlotHeap<K> {
+    entries: Vec<(K, u32)>,
+    positions: Vec<u32>,
+}
+
+impl<K> Default for SlotHeap<K> {
+    fn default() -> Self {
+        Self { entries: Vec::new(), positions: Vec::new() }
+    }
+}
+
+impl<K: Ord + Copy> SlotHeap<K> {
+    /// The slot with the least key.
+    pub(crate) fn first(&self) -> Option<(usize, K)> {
+        self.entries.first().map(|&(key, slot)| (slot as usize, key))
+    }
+
+    pub(crate) fn get(&self, slot: usize) -> Option<K> {
+        self.position(slot).map(|at| self.entries[at].0)
+    }
+
+    /// Inserts the slot, or changes its key.
+    pub(crate) fn set(&mut self, slot: usize, key: K) {
+        let at = self.position(slot).unwrap_or_else(|| {
+            grow_to(&mut self.positions, slot, ABSENT);
+            self.entries.push((key, slot as u32));
+            self.entries.len() - 1
+        });
+        self.settle(at, (key, slot as u32));
+    }
+
+    pub(crate) fn remove(&mut self, slot: usize) {
+        let Some(at) = self.position(slot) else { return };
+        self.positions[slot] = ABSENT;
+        if let Some(last) = self.entries.pop().filter(|_| at < self.entries.len()) {
+            self.settle(at, last);
+        }
+    }
+
+    /// Removes and returns the slot with the least key.
+    pub(crate) fn pop(&mut self) -> Option<usize> {
+        let (slot, _) = self.first()?;
+        self.remove(slot);
+        Some(slot)
+    }
+
+    fn position(&self, slot: usize) -> Option<usize> {
+        self.positions.get(slot).filter(|&&at| at != ABSENT).map(|&at| at as usize)
+    }
+
+    /// Moves the hole at `at` up or down to where `entry` belongs, and fills it.
+    fn settle(&mut self, mut at: usize, entry: (K, u32)) {
+        while at > 0 && entry < self.entries[(at - 1) / 2] {
+            self.place(at, self.entries[(at - 1) / 2]);
+            at = (at - 1) / 2;
+        }
+        loop {
+            let mut child = 2 * at + 1;
+            if child + 1 < self.entries.len() && self.entries[child + 1] < self.entries[child] {
+                child += 1;
+            }
+            match self.entries.get(child) {
+                Some(&least) if least < entry => self.place(at, least),
+                _ => break,
+            }
+            at = child;
+        }
+        self.place(at, entry);
+    }
+
+    fn place(&mut self, at: usize, entry: (K, u32)) {
+        self.entries[at] = entry;
+        self.positions[entry.1 as usize] = at as u32;
+    }
+}
+
+/// A float that can be a key.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) struct Score(pub f64);
+
+impl Eq for Score {}
+
+impl Ord for Score {
+    fn cmp(&self, other: &Self) -> Ordering {
+        self.0.total_cmp(&other.0)
+    }
+}
+
+impl PartialOrd for Score {
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+        Some(self.cmp(other))
+    }
+}

@@ -1,0 +1,46 @@
+//! Containers, random numbers and chores that know nothing of networks.
+
+pub(crate) mod files;
+mod heap;
+pub(crate) mod parallel;
+pub(crate) mod random;
+mod slot_list;
+
+use std::collections::HashMap;
+use std::hash::{BuildHasherDefault, Hasher};
+
+pub(crate) use heap::{Score, SlotHeap};
+pub(crate) use slot_list::SlotList;
+
+/// A map whose keys are hashes already.
+pub(crate) type Prehashed<V> = HashMap<u64, V, BuildHasherDefault<Identity>>;
+
+#[derive(Default)]
+pub(crate) struct Identity(u64);
+
+impl Hasher for Identity {
+    fn write(&mut self, bytes: &[u8]) {
+        self.0 = xxhash_rust::xxh3::xxh3_64_with_seed(bytes, self.0);
+    }
+
+    fn write_u64(&mut self, hash: u64) {
+        self.0 = hash;
+    }
+
+    fn finish(&self) -> u64 {
+        self.0
+    }
+}
+
+/// The element at `index`, growing the vector with `fill` until there is one.
+pub(crate) fn grow_to<T: Clone>(items: &mut Vec<T>, index: usize, fill: T) -> &mut T {
+    if index >= items.len() {
+        items.resize(index + 1, fill);
+    }
+    &mut items[index]
+}
+
+/// `part / whole`, or zero when there is no whole.
+pub(crate) fn ratio(part: f64, whole: f64) -> f64 {
+    if whole == 0.0 { 0.0 } else { part / whole }
+}

@@ -1,0 +1,286 @@
+//! Writes a topology for other tools.
+
+use std::collections::HashSet;
+use std::fmt::{self, Write};
+
+use super::{Link, Node, Position, Topology, native};
+use crate::packet::NodeId;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
+pub(crate) enum Format {
+    Toml,
+    Graphml,
+    Dot,
+    MiniNdn,
+    Ndnsim,
+}
+
+/// ndnSIM's columns are positional, so a link that has a later one needs these before it.
+const NDNSIM_BANDWIDTH: f64 = 1e9;
+const NDNSIM_QUEUE: usize = 100;
+
+impl Format {
+    pub(crate) fn from_extension(extension: &str) -> Option<Self> {
+        match extension.to_lowercase().as_str() {
+            "toml" => Some(Self::Toml),
+            "graphml" => Some(Self::Graphml),
+            "dot" | "gv" => Some(Self::Dot),
+            "conf" => Some(Self::MiniNdn),
+            "txt" => Some(Self::Ndnsim),
+            _ => None,
+        }
+    }
+
+    pub(crate) fn write(self, topology: &Topology) -> String {
+        let mut out = String::new();
+        // Writing to a string cannot fail.
+        let _ = match self {
+            Self::Toml => toml(topology, &mut out),
+            Self::Graphml => graphml(topology, &mut out),
+            Self::Dot => dot(topology, &mut out),
+            Self::MiniNdn => mini_ndn(topology, &mut out),
+            Self::Ndnsim => ndnsim(topology, &mut out),
+        };
+        out
+    }
+
+    /// What this format cannot hold of the topology, or has to make up.
+    pub(crate) fn losses(self, topology: &Topology) -> Vec<&'static str> {
+        let nodes = |test: fn(&Node) -> bool| topology.nodes.iter().any(test);
+        let links = |test: fn(&Link) -> bool| topology.links.iter().any(test);
+        let (mini_ndn, ndnsim) = (self == Self::MiniNdn, self == Self::Ndnsim);
+        let bare = mini_ndn || ndnsim;
+        let has_role = |n: &Node| n.consumer || n.cache.is_some() || !n.produces.is_empty();
+        let has_strategy = |n: &Node| n.strategy.is_some() || n.policy.is_some();
+        [
+            (self != Self::Toml && nodes(has_strategy), "per-node strategies and policies dropped"),
+            (bare && nodes(has_role), "roles and cache sizes dropped"),
+            (bare && links(|link| link.external), "external marks dropped"),
+            (
+                bare && nodes(|n| !n.name.chars().all(is_plain)),
+                "names reduced to A-Z, 0-9, - and _",
+            ),
+            (mini_ndn && links(|link| link.weight.is_some()), "weights dropped"),
+            (ndnsim && links(|link| link.spec.jitter.is_some()), "jitter dropped"),
+            (ndnsim && links(|l| l.weight.is_some_and(|w| w.fract() != 0.0)), "weights rounded"),
+            (
+                ndnsim && links(|link| link.spec.bandwidth.is_none()),
+                "missing bandwidths set to 1Gbps",
+            ),
+        ]
+        .into_iter()
+        .filter_map(|(lost, what)| lost.then_some(what))
+        .collect()
+    }
+}
+
+fn toml(topology: &Topology, out: &mut String) -> fmt::Result {
+    let quote = |text: &str| toml::Value::from(text);
+    writeln!(out, "format = {}", native::FORMAT)?;
+    for node in &topology.nodes {
+        writeln!(out, "\n[[node]]\nname = {}", quote(&node.name))?;
+        match node.position {
+            Some(Position::Plane([x, y])) => writeln!(out, "position = [{x:?}, {y:?}]")?,
+            Some(Position::Earth { longitude, latitude }) => {
+                writeln!(out, "longitude = {longitude:?}\nlatitude = {latitude:?}")?;
+            }
+            None => {}
+        }
+        node.cache.iter().try_for_each(|size| writeln!(out, "cache = {size}"))?;
+        if node.consumer {
+            writeln!(out, "consumer = true")?;
+        }
+        if !node.produces.is_empty() {
+            let prefixes: Vec<_> = node.produces.iter().map(ToString::to_string).collect();
+            writeln!(out, "produces = {}", toml::Value::from(prefixes))?;
+        }
+        for (key, value) in [("strategy", &node.strategy), ("policy", &node.policy)] {
+            value.iter().try_for_each(|value| writeln!(out, "{key} = {}", value.to_toml()))?;
+        }
+    }
+    for link in &topology.links {
+        let [a, b] = link.ends.map(|end| quote(&topology.node(end).name));
+        writeln!(out, "\n[[link]]\nends = [{a}, {b}]")?;
+        for (key, time) in [("delay", link.spec.delay), ("jitter", link.spec.jitter)] {
+            time.iter().try_for_each(|time| writeln!(out, "{key} = \"{time}\""))?;
+        }
+        link.spec
+            .bandwidth
+            .iter()
+            .try_for_each(|&r| writeln!(out, "bandwidth = \"{}\"", rate(r)))?;
+        for (key, number) in [("loss", link.spec.loss), ("weight", link.weight)] {
+            number.iter().try_for_each(|number| writeln!(out, "{key} = {number}"))?;
+        }
+        link.spec.queue.iter().try_for_each(|queue| writeln!(out, "queue = {queue}"))?;
+        if link.external {
+            writeln!(out, "external = true")?;
+        }
+    }
+    Ok(())
+}
+
+fn rate(bits_per_second: f64) -> String {
+    let units = [(1e9, "G"), (1e6, "M"), (1e3, "k")];
+    let (scale, prefix) =
+        units.into_iter().find(|unit| bits_per_second >= unit.0).unwrap_or((1.0, ""));
+    format!("{}{prefix}bps", bits_per_second / scale)
+}
+
+/// A name, a GraphML type and a value, for the formats that take any attribute.
+type Attribute = (&'static str, &'static str, Option<String>);
+
+fn node_attributes(node: &Node) -> [Attribute; 8] {
+    let (plane, earth) = match node.position {
+        Some(Position::Plane(point)) => (Some(point), None),
+        other => (None, other.map(Position::xy)),
+    };
+    let axis = |point: Option<[f64; 2]>, axis: usize| point.map(|point| point[axis].to_string());
+    let prefixes: Vec<_> = node.produces.iter().map(ToString::to_string).collect();
+    [
+        ("label", "string", Some(node.name.clone())),
+        ("x", "double", axis(plane, 0)),
+        ("y", "double", axis(plane, 1)),
+        ("Longitude", "double", axis(earth, 0)),
+        ("Latitude", "double", axis(earth, 1)),
+        ("cache", "long", node.cache.map(|size| size.to_string())),
+        ("consumer", "boolean", node.consumer.then(|| "true".into())),
+        ("produces", "string", (!prefixes.is_empty()).then(|| prefixes.join(" "))),
+    ]
+}
+
+fn link_attributes(link: &Link) -> [Attribute; 7] {
+    let number = |number: Option<f64>| number.map(|number| number.to_string());
+    [
+        ("delay_ms", "double", number(link.spec.delay.map(|time| time.as_millis_f64()))),
+        ("jitter_ms", "double", number(link.spec.jitter.map(|time| time.as_millis_f64()))),
+        ("bandwidth_bps", "double", number(link.spec.bandwidth)),
+        ("loss", "double", number(link.spec.loss)),
+        ("queue", "long", link.spec.queue.map(|queue| queue.to_string())),
+        // Not "weight", to which Graphviz gives another meaning.
+        ("cost", "double", number(link.weight)),
+        ("external", "boolean", link.external.then(|| "true".into())),
+    ]
+}
+
+fn graphml(topology: &Topology, out: &mut String) -> fmt::Result {
+    let key = |name: &'static str| if name == "cost" { "weight" } else { name };
+    let write_data = |out: &mut String, attributes: &[Attribute]| {
+        attributes.iter().try_for_each(|(name, _, value)| {
+            let Some(value) = value else { return Ok(()) };
+            let text = value.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;");
+            writeln!(out, "      <data key=\"{}\">{text}</data>", key(name))
+        })
+    };
+    writeln!(out, "<?xml version=\"1.0\" encoding=\"UTF-8\"?>")?;
+    writeln!(out, "<graphml xmlns=\"http://graphml.graphdrawing.org/xmlns\">")?;
+    let of_nodes = topology.nodes.iter().take(1).flat_map(node_attributes).map(|it| ("node", it));
+    let of_links = topology.links.iter().take(1).flat_map(link_attributes).map(|it| ("edge", it));
+    for (domain, (name, kind, _)) in of_nodes.chain(of_links) {
+        let name = key(name);
+        writeln!(
+            out,
+            r#"  <key id="{name}" for="{domain}" attr.name="{name}" attr.type="{kind}"/>"#
+        )?;
+    }
+    writeln!(out, "  <graph edgedefault=\"undirected\">")?;
+    for (index, node) in topology.nodes.iter().enumerate() {
+        writeln!(out, "    <node id=\"{index}\">")?;
+        write_data(out, &node_attributes(node))?;
+        writeln!(out, "    </node>")?;
+    }
+    for link in &topology.links {
+        let [a, b] = link.ends.map(NodeId::index);
+        writeln!(out, "    <edge source=\"{a}\" target=\"{b}\">")?;
+        write_data(out, &link_attributes(link))?;
+        writeln!(out, "    </edge>")?;
+    }
+    writeln!(out, "  </graph>\n</graphml>")
+}
+
+fn dot(topology: &Topology, out: &mut String) -> fmt::Result {
+    let list = |attributes: &[Attribute]| {
+        let quoted = attributes.iter().filter_map(|(name, _, value)| {
+            let text = value.as_ref()?.replace('\\', "\\\\").replace('"', "\\\"");
+            Some(format!("{name}=\"{}\"", text.replace('&', "&amp;")))
+        });
+        quoted.collect::<Vec<_>>().join(", ")
+    };
+    writeln!(out, "graph topology {{")?;
+    for (index, node) in topology.nodes.iter().enumerate() {
+        writeln!(out, "  {index} [{}];", list(&node_attributes(node)))?;
+    }
+    for link in &topology.links {
+        let [a, b] = link.ends.map(NodeId::index);
+        writeln!(out, "  {a} -- {b} [{}];", list(&link_attributes(link)))?;
+    }
+    writeln!(out, "}}")
+}
+
+fn is_plain(c: char) -> bool {
+    c.is_ascii_alphanumeric() || c == '_' || c == '-'
+}
+
+/// Names that are one word and distinct in any case, for the formats that cannot quote.
+pub(crate) fn plain_names<'a>(names: impl Iterator<Item = &'a str>) -> Vec<String> {
+    let mut taken = HashSet::new();
+    let plain = names.enumerate().map(|(index, name)| {
+        let mut name = name.replace(|c| !is_plain(c), "_");
+        while !taken.insert(name.to_lowercase()) {
+            name = format!("{name}_{index}");
+        }
+        name
+    });
+    plain.collect()
+}
+
+fn mini_ndn(topology: &Topology, out: &mut String) -> fmt::Result {
+    let names = plain_names(topology.nodes.iter().map(|node| &*node.name));
+    writeln!(out, "[nodes]")?;
+    for (node, name) in topology.nodes.iter().zip(&names) {
+        match node.position.map(Position::xy) {
+            Some([x, y]) => writeln!(out, "{name}: _ position={x},{y},0")?,
+            None => writeln!(out, "{name}: _")?,
+        }
+    }
+    writeln!(out, "[links]")?;
+    for Link { ends: [a, b], spec, .. } in &topology.links {
+        write!(out, "{}:{}", names[a.index()], names[b.index()])?;
+        for (key, time) in [("delay", spec.delay), ("jitter", spec.jitter)] {
+            time.iter().try_for_each(|time| write!(out, " {key}={}ms", time.as_millis_f64()))?;
+        }
+        spec.bandwidth.iter().try_for_each(|rate| write!(out, " bw={}", rate / 1e6))?;
+        spec.loss.iter().try_for_each(|loss| write!(out, " loss={}", loss * 100.0))?;
+        spec.queue.iter().try_for_each(|queue| write!(out, " max_queue_size={queue}"))?;
+        writeln!(out)?;
+    }
+    Ok(())
+}
+
+fn ndnsim(topology: &Topology, out: &mut String) -> fmt::Result {
+    let names = plain_names(topology.nodes.iter().map(|node| &*node.name));
+    writeln!(out, "router\n\n# node comment yPos xPos")?;
+    for (node, name) in topology.nodes.iter().zip(&names) {
+        match node.position.map(Position::xy) {
+            Some([x, y]) => writeln!(out, "{name} NA {y} {x}")?,
+            None => writeln!(out, "{name} NA")?,
+        }
+    }
+    writeln!(out, "\nlink\n\n# srcNode dstNode bandwidth metric delay queue loss")?;
+    for Link { ends: [a, b], spec, weight, .. } in &topology.links {
+        let bandwidth = rate(spec.bandwidth.unwrap_or(NDNSIM_BANDWIDTH));
+        let metric = weight.unwrap_or(1.0).round();
+        let delay = spec.delay.map_or(1.0, |delay| delay.as_millis_f64());
+        let queue = spec.queue.unwrap_or(NDNSIM_QUEUE);
+        write!(
+            out,
+            "{} {} {bandwidth} {metric} {delay}ms {queue}",
+            names[a.index()],
+            names[b.index()]
+        )?;
+        if let Some(loss) = spec.loss {
+            write!(out, " ns3::RateErrorModel,ErrorUnit=ERROR_UNIT_PACKET,ErrorRate={loss}")?;
+        }
+        writeln!(out)?;
+    }
+    Ok(())
+}

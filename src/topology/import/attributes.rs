@@ -1,0 +1,148 @@
+//! The meaning of named attributes, for the formats that leave their names to the writer.
+
+use super::super::builder::Builder;
+use super::super::geometry::fibre_delay;
+use super::super::{Link, MAX_CACHE, Position};
+use crate::error::Result;
+use crate::input::{Kind, Place, Value, fold_column};
+use crate::units::parse_number;
+
+/// Attributes under folded names.
+#[derive(Clone, Default)]
+pub(super) struct Attributes(Vec<Value>);
+
+/// The units of numbers that come without one.
+#[derive(Clone, Copy)]
+pub(super) struct Units<'a> {
+    pub time: Option<&'a str>,
+    pub rate: Option<&'a str>,
+    pub loss: &'a str,
+}
+
+impl Units<'_> {
+    pub(super) const UNSTATED: Self = Self { time: None, rate: None, loss: "" };
+}
+
+const TIME_UNITS: [&str; 4] = ["ns", "us", "ms", "s"];
+const RATE_UNITS: [&str; 6] = ["bps", "kbps", "mbps", "gbps", "mbit/s", "gbit/s"];
+
+impl Attributes {
+    /// Sets an attribute, unless it is blank.
+    pub(super) fn set(&mut self, name: &str, text: &str, place: &Place) {
+        if !text.trim().is_empty() {
+            let kind = Kind::Text(text.trim().to_owned());
+            self.0.push(Value { kind, key: fold_column(name).into(), place: place.clone() });
+        }
+    }
+
+    /// The value last set for the first of these names that has one.
+    pub(super) fn get(&self, names: &[&str]) -> Option<&Value> {
+        names.iter().find_map(|name| self.0.iter().rfind(|value| *value.key == **name))
+    }
+
+    pub(super) fn text(&self, names: &[&str]) -> Option<&str> {
+        self.get(names)?.text().ok()
+    }
+
+    fn read<T>(&self, names: &[&str], read: impl Fn(&Value) -> Result<T>) -> Result<Option<T>> {
+        self.get(names).map(read).transpose()
+    }
+
+    /// The units that FNSS states once for the whole graph.
+    pub(super) fn units(&self) -> Units<'_> {
+        let (time, rate) = (self.text(&["delay_unit"]), self.text(&["capacity_unit"]));
+        Units { time, rate, ..Units::UNSTATED }
+    }
+
+    /// A quantity with its unit, which may be in the value, end the name, or be `fallback`.
+    fn quantity(
+        &self,
+        names: &[&str],
+        suffixes: &[&str],
+        fallback: impl FnOnce() -> String,
+    ) -> Option<Value> {
+        let (value, suffix) = self.0.iter().rev().find_map(|value| {
+            let rest = names.iter().find_map(|name| value.key.strip_prefix(name))?;
+            let suffix = rest.strip_prefix('_').filter(|unit| suffixes.contains(unit));
+            (rest.is_empty() || suffix.is_some()).then_some((value, suffix))
+        })?;
+        let text = value.text().ok()?;
+        if parse_number(text).is_err() {
+            return Some(value.clone());
+        }
+        let unit = suffix.map_or_else(fallback, str::to_owned);
+        Some(Value { kind: Kind::Text(format!("{text}{unit}")), ..value.clone() })
+    }
+
+    /// Adds the node that these attributes describe.
+    pub(super) fn add_node(&self, key: &str, place: Place, builder: &mut Builder) -> Result<()> {
+        let longitude = self.read(&["longitude", "lon", "lng"], |v| v.within(-180.0..=180.0));
+        let latitude = self.read(&["latitude", "lat"], |v| v.within(-90.0..=90.0));
+        let [x, y] = ["x", "y"].map(|axis| self.read(&[axis], |v| v.within(-1e12..=1e12)));
+        let position = match (longitude, latitude) {
+            (Ok(Some(longitude)), Ok(Some(latitude))) => {
+                Some(Position::Earth { longitude, latitude })
+            }
+            (Err(_), _) | (_, Err(_)) => {
+                builder.tally("coordinates ignored that are not a place on Earth");
+                None
+            }
+            _ => x?.zip(y?).map(|(x, y)| Position::Plane([x, y])),
+        };
+        let node = builder.add_node(key, self.text(&["label", "name"]), place)?;
+        node.position = position;
+        node.cache = self.read(&["cache"], |size| size.count(0..=MAX_CACHE))?;
+        node.consumer = self.read(&["consumer"], read_flag)?.unwrap_or(false);
+        if let Some(prefixes) = self.get(&["produces"]) {
+            for uri in prefixes.text()?.split_whitespace() {
+                node.produces.push(uri.parse().map_err(|why| prefixes.error(why))?);
+            }
+        }
+        Ok(())
+    }
+
+    /// Adds the link that these attributes describe, between nodes that must exist.
+    pub(super) fn add_link(
+        &self,
+        ends: [&str; 2],
+        units: Units<'_>,
+        place: &Place,
+        builder: &mut Builder,
+    ) -> Result<()> {
+        let mut link = Link::between(builder.find(ends[0], place)?, builder.find(ends[1], place)?);
+        let mut assume = |stated: Option<&str>, what: &str, unit: &str| match stated {
+            Some(unit) => unit.to_owned(),
+            None => {
+                builder.tally(&format!("{what} without a unit read as {unit}"));
+                unit.to_owned()
+            }
+        };
+        let mut time = |names: &[&str]| {
+            let value = self.quantity(names, &TIME_UNITS, || assume(units.time, "delays", "ms"));
+            value.map(|value| value.duration()).transpose()
+        };
+        (link.spec.delay, link.spec.jitter) = (time(&["delay", "latency"])?, time(&["jitter"])?);
+        let rate = self.quantity(&["linkspeedraw"], &[], || "bps".into()).or_else(|| {
+            let unit = || assume(units.rate, "bandwidths", "Mbps");
+            self.quantity(&["bandwidth", "capacity", "bw", "datarate"], &RATE_UNITS, unit)
+        });
+        link.spec.bandwidth = rate.map(|rate| rate.bandwidth()).transpose()?;
+        let loss = self.quantity(&["loss"], &["%"], || units.loss.into());
+        link.spec.loss = loss.map(|loss| loss.share()).transpose()?;
+        link.spec.queue = self.read(&["queue", "max_queue_size"], |v| v.count(0..=1_000_000))?;
+        link.weight = self.read(&["weight", "cost", "metric"], Value::non_negative)?;
+        link.external = self.read(&["external"], read_flag)?.unwrap_or(false)
+            || self.get(&["type"]).is_some_and(|kind| kind.is_word("external"));
+        // topohub gives each link's length in kilometres.
+        if let (None, Some(length)) = (link.spec.delay, self.get(&["dist"])) {
+            link.spec.delay = Some(fibre_delay(length.within(0.0..=1e9)?));
+            builder.tally("delays derived from lengths in km");
+        }
+        builder.add_link(link, place)
+    }
+}
+
+/// GML has no booleans, and writes 0 and 1.
+fn read_flag(value: &Value) -> Result<bool> {
+    value.flag().or_else(|error| value.count(0..=1).map(|bit| bit == 1).map_err(|_| error))
+}

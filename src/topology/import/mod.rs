@@ -1,0 +1,101 @@
+//! Other tools' topology formats, told apart by content.
+
+mod attributes;
+mod brite;
+mod edge_list;
+mod gml;
+mod graphml;
+mod mini_ndn;
+mod ndnsim;
+mod ned;
+mod node_link;
+mod rocketfuel;
+#[cfg(test)]
+mod tests;
+
+use std::path::Path;
+use std::sync::Arc;
+
+use super::builder::check_size;
+use super::{Topology, native};
+use crate::error::Result;
+use crate::input::{Place, Source, parse_toml};
+
+/// How deep XML elements and GML lists may nest.
+const MAX_NESTING: usize = 64;
+/// How far into a file a format's mark is looked for, in lines that are not blank or comments.
+const SNIFFED_LINES: usize = 40;
+
+/// A file's text, and what is needed to point into it.
+#[derive(Clone, Copy)]
+struct File<'a> {
+    text: &'a str,
+    source: &'a Arc<Source>,
+}
+
+impl<'a> File<'a> {
+    /// The trimmed lines that are neither blank nor `#` comments.
+    fn lines(self) -> impl Iterator<Item = (Place, &'a str)> {
+        let numbered = self.text.lines().map(str::trim).zip(1..);
+        numbered
+            .filter(|(line, _)| !line.is_empty() && !line.starts_with('#'))
+            .map(|(line, number)| (self.source.line(number), line))
+    }
+
+    fn whole(self) -> Place {
+        self.source.line(0)
+    }
+
+    /// Refuses too many nodes or links by counting their marks, before a parser builds a tree.
+    fn check_counts(self, node_mark: &str, link_mark: &str) -> Result<()> {
+        let count = |mark| self.text.matches(mark).count();
+        check_size(count(node_mark), count(link_mark), &self.whole())
+    }
+}
+
+pub(crate) fn parse(text: &str, path: &Path) -> Result<Topology> {
+    let file = File { text, source: &Source::file(path) };
+    let squeeze = |line: &str| -> String {
+        line.chars().filter(|c| !c.is_whitespace()).take(200).collect::<String>().to_lowercase()
+    };
+    let lines = file.lines().map(|(_, line)| line).filter(|line| !line.starts_with("//"));
+    let start: Vec<String> = lines.take(SNIFFED_LINES).map(squeeze).collect();
+    let Some(first) = start.first() else {
+        return Err(file.whole().error("the topology file has only comments"));
+    };
+    let any = |marks: &[&str]| start.iter().any(|line| marks.iter().any(|m| line.starts_with(m)));
+    let is = |words: &[&str]| {
+        start.iter().any(|line| words.contains(&line.split('#').next().unwrap_or("")))
+    };
+    if first.starts_with('<') {
+        graphml::read(file)
+    } else if first.starts_with('{') {
+        node_link::read(file)
+    } else if is(&["[nodes]", "[links]", "[switches]", "[stations]"]) {
+        mini_ndn::read(file)
+    } else if any(&["[[", "node=", "link=", "format="]) {
+        file.check_counts("[[node]]", "[[link]]")?;
+        native::read(&parse_toml(text, file.source)?)
+    } else if any(&["topology=", "[topology]", "[workload]", "[strategy]"]) {
+        Err(file.whole().error("this is a scenario, not a topology"))
+    } else if any(&["topology:("]) {
+        brite::read(file)
+    } else if any(&["graph["]) || start.windows(2).any(|w| w[0] == "graph" && w[1].starts_with('['))
+    {
+        gml::read(file)
+    } else if ["graph", "digraph", "strict"].iter().any(|word| first.starts_with(word))
+        && first.contains('{')
+    {
+        Err(file.whole().error("Graphviz DOT can be written but not read; use GraphML or GML"))
+    } else if ned::is_ned(text) {
+        ned::read(file)
+    } else if is(&["router", "link"]) {
+        ndnsim::read(file)
+    } else if start.iter().any(|line| line.contains("->") && line.contains('=')) {
+        rocketfuel::read_map(file)
+    } else if rocketfuel::is_intra(file, path) {
+        rocketfuel::read_intra(file, path)
+    } else {
+        edge_list::read(file)
+    }
+}

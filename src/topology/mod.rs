@@ -1,0 +1,235 @@
+//! Networks as graphs: built in, generated, or read from a file.
+
+mod builder;
+mod builtin;
+pub(crate) mod export;
+mod generate;
+mod geometry;
+mod import;
+pub(crate) mod mobility;
+mod native;
+
+use std::collections::HashMap;
+use std::path::Path;
+
+pub(crate) use builtin::BUILT_IN;
+pub(crate) use generate::GENERATORS;
+pub(crate) use geometry::{Position, Radio};
+
+use crate::error::Result;
+use crate::input::{Kind, Place, Section, Value, read_text, unknown};
+use crate::packet::{Name, NodeId};
+use crate::units::Time;
+
+pub(crate) const MAX_NODES: usize = 1_000_000;
+pub(crate) const MAX_LINKS: usize = 5_000_000;
+pub(crate) const MAX_CACHE: usize = 1_000_000_000;
+const MAX_NODE_NAME: usize = 255;
+
+/// An undirected graph without parallel links or self-loops.
+#[derive(Debug, Clone, Default)]
+pub(crate) struct Topology {
+    /// The format that it was read from, or the generator's name.
+    pub format: &'static str,
+    pub nodes: Vec<Node>,
+    pub links: Vec<Link>,
+    /// What was merged, defaulted or dropped on the way.
+    pub notes: Vec<String>,
+    /// Set if the links follow from the nodes' positions.
+    pub radio: Option<Radio>,
+    /// Whether it came with prefixes, before a scenario assigned any.
+    pub declares_prefixes: bool,
+}
+
+#[derive(Debug, Clone, PartialEq)]
+pub(crate) struct Node {
+    pub name: String,
+    pub place: Place,
+    pub position: Option<Position>,
+    pub cache: Option<usize>,
+    pub consumer: bool,
+    pub produces: Vec<Name>,
+    /// Checked by the scenario, which knows the registry.
+    pub strategy: Option<Box<Value>>,
+    pub policy: Option<Box<Value>>,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) struct Link {
+    pub ends: [NodeId; 2],
+    pub weight: Option<f64>,
+    /// Leaves the operator's network. Link load is averaged separately over these.
+    pub external: bool,
+    pub spec: LinkSpec,
+}
+
+/// What is known of a link's behaviour. The scenario's `[links]` fills the gaps.
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
+pub(crate) struct LinkSpec {
+    pub delay: Option<Time>,
+    pub jitter: Option<Time>,
+    pub loss: Option<f64>,
+    /// Bits per second.
+    pub bandwidth: Option<f64>,
+    /// Packets.
+    pub queue: Option<usize>,
+}
+
+impl LinkSpec {
+    pub(crate) const KEYS: [&str; 5] = ["delay", "jitter", "loss", "bandwidth", "queue"];
+
+    pub(crate) fn read(section: Section<'_>) -> Result<Self> {
+        Ok(Self {
+            delay: section.read("delay", Value::duration)?,
+            jitter: section.read("jitter", Value::duration)?,
+            loss: section.read("loss", Value::share)?,
+            bandwidth: section.read("bandwidth", Value::bandwidth)?,
+            queue: section.read("queue", |queue| queue.count(0..=1_000_000))?,
+        })
+    }
+
+    pub(crate) fn or(self, fallback: Self) -> Self {
+        Self {
+            delay: self.delay.or(fallback.delay),
+            jitter: self.jitter.or(fallback.jitter),
+            loss: self.loss.or(fallback.loss),
+            bandwidth: self.bandwidth.or(fallback.bandwidth),
+            queue: self.queue.or(fallback.queue),
+        }
+    }
+}
+
+impl Link {
+    pub(crate) fn between(a: NodeId, b: NodeId) -> Self {
+        Self { ends: [a, b], weight: None, external: false, spec: LinkSpec::default() }
+    }
+
+    /// The ends, lower first.
+    pub(crate) fn pair(&self) -> (NodeId, NodeId) {
+        pair(self.ends[0], self.ends[1])
+    }
+}
+
+/// Two nodes in an order that does not depend on how they were given.
+pub(crate) fn pair(a: NodeId, b: NodeId) -> (NodeId, NodeId) {
+    (a.min(b), a.max(b))
+}
+
+impl Topology {
+    /// Reads the value of a `topology` key: a path, a built-in name, a generator or a graph.
+    pub(crate) fn load(value: &Value, seed: u64) -> Result<Self> {
+        match &value.kind {
+            Kind::Table(_) if value.get("node").is_some() => native::read(value),
+            Kind::Table(_) => generate::generate(value, seed),
+            Kind::Text(name) => Self::open(&value.path()?).or_else(|error| {
+                let path = value.path()?;
+                if path.exists() { Err(error) } else { builtin::load(name, &path, &value.place) }
+            }),
+            _ => Err(value.expected("a file, a built-in name or a table")),
+        }
+    }
+
+    /// Reads a file, whose content tells its format.
+    pub(crate) fn open(path: &Path) -> Result<Self> {
+        import::parse(&read_text(path, "topology")?, path)
+    }
+
+    pub(crate) fn ids(&self) -> impl Iterator<Item = NodeId> + Clone + use<> {
+        NodeId::range(self.nodes.len())
+    }
+
+    pub(crate) fn node(&self, id: NodeId) -> &Node {
+        &self.nodes[id.index()]
+    }
+
+    pub(crate) fn degrees(&self) -> Vec<usize> {
+        let mut degrees = vec![0; self.nodes.len()];
+        self.links.iter().flat_map(|link| link.ends).for_each(|end| degrees[end.index()] += 1);
+        degrees
+    }
+
+    /// For each node, the first node of its connected component.
+    pub(crate) fn components(&self) -> Vec<NodeId> {
+        components(self.nodes.len(), self.links.iter().map(Link::pair))
+    }
+
+    /// The size of each component, at the index of its first node. Other entries are 0.
+    pub(crate) fn component_sizes(&self) -> Vec<usize> {
+        let mut sizes = vec![0; self.nodes.len()];
+        self.components().iter().for_each(|first| sizes[first.index()] += 1);
+        sizes
+    }
+
+    /// Drops the nodes for which `keep` is false, and their links. Returns their names.
+    pub(crate) fn retain(&mut self, keep: impl Fn(NodeId) -> bool) -> Vec<String> {
+        let mut dropped = Vec::new();
+        let mut renumbered = Vec::with_capacity(self.nodes.len());
+        for (id, node) in self.ids().zip(std::mem::take(&mut self.nodes)) {
+            renumbered.push(keep(id).then(|| NodeId::new(self.nodes.len())));
+            if keep(id) { self.nodes.push(node) } else { dropped.push(node.name) }
+        }
+        self.links.retain_mut(|link| {
+            let [Some(a), Some(b)] = link.ends.map(|end| renumbered[end.index()]) else {
+                return false;
+            };
+            link.ends = [a, b];
+            true
+        });
+        dropped
+    }
+}
+
+/// For each of `count` nodes, the first node of its component, by union-find.
+pub(crate) fn components(
+    count: usize,
+    links: impl Iterator<Item = (NodeId, NodeId)>,
+) -> Vec<NodeId> {
+    fn root(parents: &mut [NodeId], mut node: NodeId) -> NodeId {
+        while parents[node.index()] != node {
+            parents[node.index()] = parents[parents[node.index()].index()];
+            node = parents[node.index()];
+        }
+        node
+    }
+    let mut parents: Vec<NodeId> = NodeId::range(count).collect();
+    for (a, b) in links {
+        let (low, high) = pair(root(&mut parents, a), root(&mut parents, b));
+        parents[high.index()] = low;
+    }
+    NodeId::range(count).map(|node| root(&mut parents, node)).collect()
+}
+
+/// Finds nodes by name.
+#[derive(Debug, Clone, Default)]
+pub(crate) struct Directory {
+    ids: HashMap<String, NodeId>,
+    /// Nodes of the file that the run leaves out.
+    pub dropped: Vec<String>,
+}
+
+impl Directory {
+    pub(crate) fn new<'a>(names: impl Iterator<Item = &'a str>) -> Self {
+        let ids = names.enumerate().map(|(index, name)| (name.to_owned(), NodeId::new(index)));
+        Self { ids: ids.collect(), dropped: Vec::new() }
+    }
+
+    pub(crate) fn find(&self, name: &str) -> Result<NodeId, String> {
+        self.ids.get(name).copied().ok_or_else(|| {
+            if self.dropped.iter().any(|dropped| dropped == name) {
+                return format!("node {name:?} cannot reach the component that the run uses");
+            }
+            let mut known: Vec<_> = self.ids.iter().collect();
+            known.sort_by_key(|entry| entry.1);
+            unknown("node", name, known.into_iter().map(|entry| entry.0.as_str()))
+        })
+    }
+
+    pub(crate) fn read(&self, value: &Value) -> Result<NodeId> {
+        self.find(&value.label()?).map_err(|why| value.error(why))
+    }
+
+    pub(crate) fn read_pair(&self, value: &Value) -> Result<[NodeId; 2]> {
+        let [a, b] = value.tuple("a list of two nodes")?;
+        Ok([self.read(a)?, self.read(b)?])
+    }
+}

@@ -1,0 +1,218 @@
+//! Time, and the spellings of numbers, durations and bit rates.
+
+use std::fmt;
+use std::ops::{Add, AddAssign, Sub};
+
+/// A span of time, or an instant counted from the start of the run, in nanoseconds.
+///
+/// Arithmetic saturates.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Time(u64);
+
+impl Time {
+    /// No time, or the start of the run.
+    pub const ZERO: Self = Self(0);
+    /// Later than any instant; the value of `"forever"` in a setting.
+    pub const FOREVER: Self = Self(u64::MAX);
+    /// The longest run. Far below the 584 years that fit, so that no sum of times saturates.
+    pub(crate) const LIMIT: Self = Self::from_secs(100 * 365 * 86_400);
+
+    /// A time in nanoseconds.
+    pub const fn from_nanos(nanos: u64) -> Self {
+        Self(nanos)
+    }
+
+    /// A time in milliseconds.
+    pub const fn from_millis(millis: u64) -> Self {
+        Self(millis.saturating_mul(1_000_000))
+    }
+
+    /// A time in seconds.
+    pub const fn from_secs(secs: u64) -> Self {
+        Self(secs.saturating_mul(1_000_000_000))
+    }
+
+    /// A time in seconds, rounded to the nanosecond. Negative values give zero.
+    pub fn from_secs_f64(secs: f64) -> Self {
+        Self((secs * 1e9 + 0.5) as u64)
+    }
+
+    /// This time in nanoseconds.
+    pub const fn as_nanos(self) -> u64 {
+        self.0
+    }
+
+    /// This time in seconds.
+    pub fn as_secs_f64(self) -> f64 {
+        self.0 as f64 / 1e9
+    }
+
+    pub(crate) fn as_millis_f64(self) -> f64 {
+        self.0 as f64 / 1e6
+    }
+}
+
+impl Add for Time {
+    type Output = Self;
+
+    fn add(self, other: Self) -> Self {
+        Self(self.0.saturating_add(other.0))
+    }
+}
+
+impl AddAssign for Time {
+    fn add_assign(&mut self, other: Self) {
+        *self = *self + other;
+    }
+}
+
+impl Sub for Time {
+    type Output = Self;
+
+    fn sub(self, other: Self) -> Self {
+        Self(self.0.saturating_sub(other.0))
+    }
+}
+
+impl fmt::Display for Time {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let nanos = self.0 as f64;
+        match self.0 {
+            u64::MAX => f.write_str("forever"),
+            1..1_000 => write!(f, "{nanos}ns"),
+            1_000..1_000_000 => write!(f, "{}us", nanos / 1e3),
+            1_000_000..1_000_000_000 => write!(f, "{}ms", nanos / 1e6),
+            _ => write!(f, "{}s", nanos / 1e9),
+        }
+    }
+}
+
+/// Reads a finite number, with a decimal point or an unambiguous decimal comma.
+pub(crate) fn parse_number(text: &str) -> Result<f64, String> {
+    let text = text.trim();
+    let parsed = match text.split_once(',') {
+        None => text.parse::<f64>(),
+        Some((whole, fraction)) => {
+            let digits = whole.trim_start_matches(['-', '+']);
+            let could_group = (1..=3).contains(&digits.len()) && !digits.starts_with('0');
+            if could_group && fraction.len() == 3 && fraction.parse::<u16>().is_ok() {
+                return Err(format!(
+                    "{text:?} is ambiguous; write {whole}.{fraction} or {whole}{fraction}"
+                ));
+            }
+            format!("{whole}.{fraction}").parse()
+        }
+    };
+    parsed.ok().filter(|n| n.is_finite()).ok_or_else(|| format!("{text:?} is not a number"))
+}
+
+/// Splits `"2.5 ms"` into a number that is not negative and its unit.
+fn split_unit(text: &str) -> Result<(f64, &str), String> {
+    let text = text.trim();
+    let digits = text.trim_end_matches(|c: char| c.is_alphabetic() || c == '/');
+    if digits.is_empty() {
+        return Err(format!("{text:?} does not start with a number"));
+    }
+    let number = parse_number(digits)?;
+    if number < 0.0 {
+        return Err(format!("{text:?} is negative"));
+    }
+    Ok((number, &text[digits.len()..]))
+}
+
+/// Reads a duration such as `12us`, `2.5 ms` or `10m`.
+pub(crate) fn parse_duration(text: &str) -> Result<Time, String> {
+    let (number, unit) = split_unit(text)?;
+    let seconds = match unit.to_lowercase().as_str() {
+        "" if number == 0.0 => 0.0,
+        "" => return Err(format!("{text:?} needs a unit, as in \"{number}ms\" or \"{number}s\"")),
+        "ns" => 1e-9,
+        "us" | "µs" | "μs" | "usec" => 1e-6,
+        "ms" | "msec" => 1e-3,
+        "s" | "sec" | "secs" | "second" | "seconds" => 1.0,
+        "m" | "min" | "minute" | "minutes" => 60.0,
+        "h" | "hour" | "hours" => 3_600.0,
+        "d" | "day" | "days" => 86_400.0,
+        _ => return Err(format!("{text:?} has an unknown unit; use ns, us, ms, s, m, h or d")),
+    };
+    Some(Time::from_secs_f64(number * seconds))
+        .filter(|time| *time <= Time::LIMIT)
+        .ok_or_else(|| format!("{text:?} is longer than the limit of 100 years"))
+}
+
+/// Reads a rate such as `10Mbps` or `1 Gbit/s`, in bits per second.
+///
+/// Case is ignored, except that `Bps` and `B/s` mean bytes, as they do in ns-3.
+pub(crate) fn parse_bandwidth(text: &str) -> Result<f64, String> {
+    let (number, unit) = split_unit(text)?;
+    let bits = if unit.ends_with("Bps") || unit.ends_with("B/s") { 8.0 } else { 1.0 };
+    let unit = unit.to_lowercase();
+    let prefix = ["bits/s", "bit/s", "bps", "b/s", "bit"].iter().find_map(|s| unit.strip_suffix(s));
+    let scale = match prefix {
+        Some("") => 1.0,
+        Some("k") => 1e3,
+        Some("m") => 1e6,
+        Some("g") => 1e9,
+        Some("t") => 1e12,
+        Some("ki") => 1024.0,
+        Some("mi") => 1024.0 * 1024.0,
+        Some("gi") => 1024.0 * 1024.0 * 1024.0,
+        _ => return Err(format!("{text:?} needs one of the units bps, kbps, Mbps, Gbps or Tbps")),
+    };
+    Some(number * scale * bits)
+        .filter(|rate| (1.0..=1e18).contains(rate))
+        .ok_or_else(|| format!("{text:?} is not between 1bps and 10^18 bps"))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn durations_are_read_as_people_write_them() {
+        for (text, nanos) in [
+            ("12us", 12_000),
+            ("12 µs", 12_000),
+            ("3.875ms", 3_875_000),
+            ("2,5 MS", 2_500_000),
+            ("0,125s", 125_000_000),
+            ("1e-3s", 1_000_000),
+            ("10m", 600_000_000_000),
+            ("0", 0),
+        ] {
+            assert_eq!(parse_duration(text), Ok(Time::from_nanos(nanos)), "{text}");
+        }
+    }
+
+    #[test]
+    fn bad_durations_name_the_cause() {
+        for (text, cause) in [
+            ("5", "needs a unit"),
+            ("-1s", "negative"),
+            ("1,500ms", "ambiguous"),
+            ("3 weeks", "unknown unit"),
+            ("1e30s", "100 years"),
+            ("soon", "does not start with a number"),
+        ] {
+            assert!(parse_duration(text).unwrap_err().contains(cause), "{text}");
+        }
+    }
+
+    #[test]
+    fn bandwidth_tells_bits_from_bytes() {
+        assert_eq!(parse_bandwidth("10Mbps"), Ok(1e7));
+        assert_eq!(parse_bandwidth("10 MBPS"), Ok(1e7));
+        assert_eq!(parse_bandwidth("10MBps"), Ok(8e7));
+        assert_eq!(parse_bandwidth("2.5 Gbit/s"), Ok(2.5e9));
+        assert!(parse_bandwidth("10").is_err());
+        assert!(parse_bandwidth("0bps").is_err());
+    }
+
+    #[test]
+    fn a_printed_time_reads_back() {
+        for nanos in [0, 7, 12_345, 3_875_000, 4_000_000_001] {
+            let time = Time::from_nanos(nanos);
+            assert_eq!(parse_duration(&time.to_string()), Ok(time));
+        }
+    }
+}

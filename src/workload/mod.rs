@@ -1,0 +1,107 @@
+//! Request streams. They depend on the seed alone, so every strategy faces the same requests.
+
+mod synthetic;
+pub(crate) mod trace;
+pub(crate) mod zipf;
+
+use std::sync::Arc;
+
+pub(crate) use synthetic::{Class, Synthetic};
+pub(crate) use trace::Trace;
+
+use crate::error::Result;
+use crate::input::Value;
+use crate::packet::{Name, NodeId};
+use crate::units::Time;
+
+#[derive(Debug, Clone, PartialEq)]
+pub(crate) struct Request {
+    pub time: Time,
+    pub consumer: NodeId,
+    pub name: Name,
+    /// The index of its class. A trace has one.
+    pub class: u16,
+    pub measured: bool,
+}
+
+#[derive(Debug, Clone)]
+pub(crate) struct Workload {
+    pub source: Source,
+    pub warmup: u64,
+    /// Whether warm-up ends early once the caches are full.
+    pub until_full: bool,
+    /// Measured requests. A trace may run out first.
+    pub requests: u64,
+}
+
+#[derive(Debug, Clone)]
+pub(crate) enum Source {
+    Synthetic(Arc<Synthetic>),
+    Trace(Arc<Trace>),
+}
+
+impl Workload {
+    pub(crate) fn stream(&self) -> Result<Stream> {
+        let source: Box<dyn Iterator<Item = _> + Send> = match &self.source {
+            Source::Synthetic(synthetic) => Box::new(Synthetic::stream(synthetic)),
+            Source::Trace(trace) => Box::new(Trace::stream(trace)?),
+        };
+        Ok(Stream { source, warmup: self.warmup, requests: self.requests })
+    }
+
+    /// The number of distinct items.
+    pub(crate) fn catalogue(&self) -> Result<u64> {
+        match &self.source {
+            Source::Synthetic(it) => {
+                Ok(it.classes.iter().map(|class| class.popularity.contents).sum())
+            }
+            Source::Trace(trace) => Trace::count_names(trace),
+        }
+    }
+
+    /// What reading the trace skipped or assumed. `given` is the user's own `[workload]`.
+    pub(crate) fn notes(&self, given: Option<&Value>) -> Vec<String> {
+        let Source::Trace(trace) = &self.source else { return Vec::new() };
+        let (key, why) = if trace.has_times {
+            ("rate", "the trace has times; workload.speed scales them")
+        } else {
+            ("speed", "the trace has no times; workload.rate spaces its requests")
+        };
+        let unused = given.and_then(|given| given.get(key));
+        let unused = unused.map(|value| value.error(format_args!("ignored, as {why}")).to_string());
+        trace.notes.iter().cloned().chain(unused).collect()
+    }
+
+    /// The most requests that a run issues, warm-up included.
+    pub(crate) fn total(&self) -> u64 {
+        let asked = self.warmup.saturating_add(self.requests);
+        match &self.source {
+            Source::Synthetic(_) => asked,
+            Source::Trace(trace) => asked.min(trace.length),
+        }
+    }
+}
+
+/// The requests of one run, in order of time.
+pub(crate) struct Stream {
+    source: Box<dyn Iterator<Item = Result<Request>> + Send>,
+    warmup: u64,
+    requests: u64,
+}
+
+impl Stream {
+    pub(crate) fn end_warmup(&mut self) {
+        self.warmup = 0;
+    }
+}
+
+impl Iterator for Stream {
+    type Item = Result<Request>;
+
+    fn next(&mut self) -> Option<Result<Request>> {
+        let measured = self.warmup == 0;
+        let left = if measured { &mut self.requests } else { &mut self.warmup };
+        *left = left.checked_sub(1)?;
+        Some(self.source.next()?.map(|request| Request { measured, ..request }))
+    }
+}
