@@ -4,7 +4,7 @@ use rand::RngExt;
 use slab::Slab;
 
 use crate::forwarder::Face;
-use crate::packet::{Body, Header, Interest, NodeId, Packet};
+use crate::packet::{Header, Interest, Kind, NodeId, Packet};
 use crate::support::SlotHeap;
 use crate::support::random::{self, Rng};
 use crate::units::Time;
@@ -100,7 +100,7 @@ impl Consumer {
         let interest = Interest {
             lifetime: self.settings.lifetime,
             must_be_fresh: pending.must_be_fresh,
-            ..Interest::new(pending.request.name.clone(), pending.nonce)
+            ..Interest::new(pending.nonce)
         };
         let header = Header {
             measured: pending.request.measured,
@@ -110,7 +110,7 @@ impl Consumer {
         };
         Action::Send(
             Face::Request(slot as u32),
-            Packet { header, body: Body::Interest(interest.encode()) },
+            Packet::interest(header, pending.request.name.clone(), interest),
         )
     }
 
@@ -123,10 +123,10 @@ impl Consumer {
         packet: &Packet,
     ) -> Option<Outcome> {
         let slot = slot as usize;
-        let pending = self.pending.get(slot).filter(|it| it.request.name == *packet.body.name())?;
-        let answer = match &packet.body {
-            Body::Data(_) => Some((now - pending.request.time, packet.header)),
-            Body::Nack(nack) if nack.interest.nonce == pending.nonce && self.is_last(pending) => {
+        let pending = self.pending.get(slot).filter(|it| it.request.name == *packet.name())?;
+        let answer = match packet.kind() {
+            Kind::Data { .. } => Some((now - pending.request.time, packet.header)),
+            Kind::Nack(refused, _) if refused.nonce == pending.nonce && self.is_last(pending) => {
                 None
             }
             _ => return None,

@@ -1,8 +1,6 @@
 //! Answers every Interest under a node's prefixes.
 
-use crate::packet::{
-    Body, Data, Header, Interest, MAX_NAME_AND_CONTENT, NackReason, Name, NodeId, Packet,
-};
+use crate::packet::{Interest, MAX_NAME_AND_CONTENT, NackReason, Name, NodeId, Packet};
 use crate::support::random::{self, Between};
 use crate::units::Time;
 
@@ -24,19 +22,17 @@ pub(crate) struct Producer {
 }
 
 impl Producer {
-    /// The Data for an Interest, or a Nack if it would not fit in a packet.
+    /// Turns an Interest into its Data, or into a Nack if that would not fit in a packet.
     #[inline]
-    pub(crate) fn answer(&self, node: NodeId, mut header: Header, interest: &Interest) -> Packet {
-        let name = interest.name.clone();
-        let content = self.content(&name);
-        if name.wire().len() + content.payload > MAX_NAME_AND_CONTENT {
-            return Packet::nack(header.refusal(), interest.clone(), NackReason::NoRoute);
+    pub(crate) fn answer(&self, node: NodeId, packet: &mut Packet, interest: Interest) {
+        let content = self.content(packet.name());
+        if packet.name().wire().len() + content.payload > MAX_NAME_AND_CONTENT {
+            return packet.refuse(interest, NackReason::NoRoute);
         }
-        let hash = name.stable_hash();
+        let hash = packet.name().stable_hash();
         let freshness = content.freshness.map_or(Time::ZERO, |range| range.at(random::unit(hash)));
-        let data = Data { name, freshness }.encode(content.payload, |payload| fill(hash, payload));
-        header.serve(node);
-        Packet { header, body: Body::Data(data) }
+        packet.become_data(freshness, content.payload, |payload| fill(hash, payload));
+        packet.header.serve(node);
     }
 
     fn content(&self, name: &Name) -> &Content {

@@ -4,12 +4,12 @@ use std::collections::BTreeMap;
 
 use hashbrown::HashTable;
 
-use crate::packet::{Data, Encoded, Interest, Name};
+use crate::packet::{Data, Interest, Name};
 use crate::units::Time;
 
 #[derive(Debug)]
 struct Entry {
-    data: Encoded<Data>,
+    data: Data,
     stale_at: Time,
 }
 
@@ -44,7 +44,7 @@ impl ContentStore {
         self.entries.iter().map(|entry| &entry.data.name).enumerate()
     }
 
-    pub(crate) fn data(&self, slot: usize) -> &Encoded<Data> {
+    pub(crate) fn data(&self, slot: usize) -> &Data {
         &self.entries[slot].data
     }
 
@@ -56,51 +56,44 @@ impl ContentStore {
 
     /// The slot of a Data that satisfies the Interest: of several, the first in canonical order.
     #[inline]
-    pub(crate) fn lookup(&mut self, interest: &Interest, now: Time) -> Option<usize> {
+    pub(crate) fn lookup(&mut self, name: &Name, interest: &Interest, now: Time) -> Option<usize> {
         let entries = &self.entries;
         let usable = |&slot: &usize| !interest.must_be_fresh || now < entries[slot].stale_at;
         if !interest.can_be_prefix {
-            return self.slot_of(&interest.name).filter(usable);
+            return self.slot_of(name).filter(usable);
         }
         let names = || entries.iter().map(|entry| entry.data.name.clone()).zip(0..).collect();
-        let after = self.ordered.get_or_insert_with(names).range(&interest.name..);
-        let under = after.take_while(|(name, _)| name.starts_with(&interest.name));
+        let after = self.ordered.get_or_insert_with(names).range::<Name, _>(name..);
+        let under = after.take_while(|(cached, _)| cached.starts_with(name));
         under.map(|(_, &slot)| slot as usize).find(usable)
     }
 
-    /// Puts a Data in `slot`, which is an occupied one or the next free one. Returns what was there.
+    /// Puts a Data in `slot`, which is an occupied one or the next free one.
     #[inline]
-    pub(crate) fn put(
-        &mut self,
-        slot: usize,
-        data: Encoded<Data>,
-        now: Time,
-    ) -> Option<Encoded<Data>> {
+    pub(crate) fn put(&mut self, slot: usize, data: Data, now: Time) {
         let hash = data.name.stable_hash();
+        if let Some(ordered) = &mut self.ordered {
+            self.entries.get(slot).map(|old| ordered.remove(&old.data.name));
+            ordered.insert(data.name.clone(), slot as u32);
+        }
         let entry = Entry { stale_at: now + data.freshness, data };
-        let old = match self.entries.get_mut(slot) {
-            Some(occupied) => Some(std::mem::replace(occupied, entry).data),
-            None => {
-                // Doubling past the capacity would waste up to half of a full cache's table.
-                if self.entries.len() == self.entries.capacity() {
-                    self.entries.reserve_exact(slot.max(4).min(self.capacity - slot));
-                }
-                self.entries.push(entry);
-                None
+        if let Some(old) = self.entries.get_mut(slot) {
+            let indexed =
+                self.index.find_entry(old.data.name.stable_hash(), |&it| it as usize == slot);
+            indexed.map(|found| found.remove()).ok();
+            *old = entry;
+        } else {
+            // Doubling past the capacity would waste up to half of a full cache's table.
+            if slot == self.entries.capacity() {
+                self.entries.reserve_exact(slot.max(4).min(self.capacity - slot));
             }
-        };
-        if let Some(old) = &old
-            && let Ok(found) =
-                self.index.find_entry(old.name.stable_hash(), |&it| it as usize == slot)
-        {
-            found.remove();
+            self.entries.push(entry);
+            // A table more than half full keeps rehashing to clear what evictions leave behind.
+            self.index.reserve(self.entries.len(), |&slot| {
+                self.entries[slot as usize].data.name.stable_hash()
+            });
         }
         let rehash = |&slot: &u32| self.entries[slot as usize].data.name.stable_hash();
         self.index.insert_unique(hash, slot as u32, rehash);
-        if let Some(ordered) = &mut self.ordered {
-            old.iter().for_each(|old| _ = ordered.remove(&old.name));
-            ordered.insert(self.entries[slot].data.name.clone(), slot as u32);
-        }
-        old
     }
 }

@@ -2,22 +2,22 @@
 
 use super::pit::Leg;
 use super::{Context, Face, Forwarder, Item, Outbox};
-use crate::packet::{Body, Data, Encoded, Header, Packet};
+use crate::packet::Packet;
 
 impl Forwarder {
     #[inline]
     pub(super) fn on_incoming_data(
         &mut self,
         face: Face,
-        header: Header,
-        data: Encoded<Data>,
+        packet: &mut Packet,
         out: &mut Outbox,
-    ) {
+    ) -> Option<Face> {
+        let header = &packet.header;
         self.counters.data_received += u64::from(header.measured);
         if header.destination.is_some() || header.copy_to.is_some() {
-            self.on_routed_data(header, data, out);
+            self.on_routed_data(packet, out)
         } else {
-            self.satisfy(Leg(header.waypoint), !face.is_local(), header, data, out);
+            self.satisfy(Leg(header.waypoint), !face.is_local(), packet, out)
         }
     }
 
@@ -27,119 +27,122 @@ impl Forwarder {
         &mut self,
         leg: Leg,
         from_link: bool,
-        mut header: Header,
-        data: Encoded<Data>,
+        packet: &mut Packet,
         out: &mut Outbox,
-    ) {
-        let slots = self.pit.matching(&data.name, leg);
-        if slots.is_empty() {
-            self.counters.dropped_unsolicited += u64::from(header.measured);
-            return;
-        }
-        if let Some(note) = slots.iter().find_map(|&slot| self.pit[slot as usize].note) {
+    ) -> Option<Face> {
+        let (now, was_aggregated) = (self.state.now, packet.header.aggregated);
+        let Some(mut slot) = self.pit.first_match(packet.name(), leg) else {
+            self.counters.dropped_unsolicited += u64::from(packet.header.measured);
+            return None;
+        };
+        if let Some(note) = self.pit[slot].note {
+            let (name, header) = packet.parts();
             let node = &mut Context { state: &mut self.state };
-            let wanted = self.strategy.placement.on_data(node, &data.name, &mut header, note);
-            self.store(wanted, &header, &data);
+            let wanted = self.strategy.placement.on_data(node, name, header, note);
+            self.store(wanted, packet);
         }
         let is_cache = from_link && self.state.cs.capacity() > 0;
-        header.cache_count = header.cache_count.saturating_add(is_cache.into());
+        packet.header.cache_count = packet.header.cache_count.saturating_add(is_cache.into());
 
-        let now = self.state.now;
-        // The last face gets the Data itself, so that the usual single face costs no clone.
+        // The last face gets the packet itself, so that the usual single face costs no clone.
         let mut last = None;
-        for slot in slots {
-            let entry = self.finalize(slot as usize, now);
+        loop {
+            let entry = self.finalize(slot, now);
             for (position, record) in entry.in_records.iter().enumerate() {
-                if record.expires > now
-                    && let Some((face, header)) = last.replace((
-                        record.face,
-                        Header {
-                            waypoint: record.waypoint,
-                            measured: record.measured,
-                            aggregated: header.aggregated || position != entry.forwarded,
-                            ..header
-                        },
-                    ))
-                {
-                    out.send(face, Packet { header, body: Body::Data(data.clone()) });
+                if record.expires > now {
+                    if let Some(face) = last.replace(record.face) {
+                        out.send(face, packet.clone());
+                    }
+                    let header = &mut packet.header;
+                    (header.waypoint, header.measured) = (record.waypoint, record.measured);
+                    header.aggregated = was_aggregated || position != entry.forwarded;
                 }
             }
-        }
-        if let Some((face, header)) = last {
-            out.send(face, Packet { header, body: Body::Data(data) });
+            match self.pit.first_match(packet.name(), leg) {
+                Some(next) => slot = next,
+                None => return last,
+            }
         }
     }
 
     /// Moves a Data toward its destination and its `copy_to`, as one packet while they agree.
-    pub(super) fn on_routed_data(
-        &mut self,
-        mut header: Header,
-        data: Encoded<Data>,
-        out: &mut Outbox,
-    ) {
+    pub(super) fn on_routed_data(&mut self, packet: &mut Packet, out: &mut Outbox) -> Option<Face> {
         let id = self.state.id;
-        if header.copy_to.take_if(|node| *node == id).is_some() {
-            let routes = self.state.fib.lookup(&data.name);
-            let produced_here = routes.first().is_some_and(|route| route.face.is_local());
-            let node = &mut Context { state: &mut self.state };
-            let may_store = node.capacity() > 0 && !produced_here;
-            if may_store && self.strategy.placement.on_copy(node, &data.name, &header) {
-                self.store(true, &header, &data);
-            } else {
-                self.counters.dropped_unsolicited += u64::from(header.measured);
+        if packet.header.copy_to.take_if(|node| *node == id).is_some() {
+            self.on_copy(packet);
+        }
+        if packet.header.destination.take_if(|node| *node == id).is_some() {
+            if packet.header.copy_to.is_none() {
+                return self.satisfy(Leg(Some(id)), true, packet, out);
+            }
+            let mut delivered = packet.clone();
+            delivered.header.copy_to = None;
+            if let Some(face) = self.satisfy(Leg(Some(id)), true, &mut delivered, out) {
+                out.send(face, delivered);
             }
         }
-        if header.destination.take_if(|node| *node == id).is_some() {
-            self.satisfy(
-                Leg(Some(id)),
-                true,
-                Header { copy_to: None, ..header },
-                data.clone(),
-                out,
-            );
-        }
+        let header = &packet.header;
         let [main, copy] = [header.destination, header.copy_to].map(|target| {
             let face = self.face_toward(target?, header.hop_count);
             self.counters.dropped_unroutable += u64::from(face.is_none() && header.measured);
             face
         });
-        if let Some(face) = copy.filter(|_| copy != main) {
-            let header = Header { destination: None, ..header };
-            out.send(face, Packet { header, body: Body::Data(data.clone()) });
+        if main.is_none() {
+            packet.header.destination = None;
+            return copy;
         }
-        if let Some(face) = main {
-            header.copy_to = header.copy_to.filter(|_| copy == main);
-            out.send(face, Packet { header, body: Body::Data(data) });
+        if copy != main {
+            if let Some(face) = copy {
+                let mut branch = packet.clone();
+                branch.header.destination = None;
+                out.send(face, branch);
+            }
+            packet.header.copy_to = None;
+        }
+        main
+    }
+
+    fn on_copy(&mut self, packet: &Packet) {
+        let routes = self.state.fib.lookup(packet.name());
+        let produced_here = routes.first().is_some_and(|route| route.face.is_local());
+        let node = &mut Context { state: &mut self.state };
+        let may_store = node.capacity() > 0 && !produced_here;
+        if may_store && self.strategy.placement.on_copy(node, packet.name(), &packet.header) {
+            self.store(true, packet);
+        } else {
+            self.counters.dropped_unsolicited += u64::from(packet.header.measured);
         }
     }
 
     /// Stores a Data if it is `wanted`. A stale copy is renewed either way, or it would hold its
     /// slot for ever while serving no one.
     #[inline]
-    fn store(&mut self, wanted: bool, header: &Header, data: &Encoded<Data>) {
-        let item = Item { name: &data.name, header, freshness: data.freshness };
-        let now = self.state.now;
+    fn store(&mut self, wanted: bool, packet: &Packet) {
+        let item =
+            Item { name: packet.name(), header: &packet.header, freshness: packet.freshness() };
+        let (now, measured) = (self.state.now, u64::from(packet.header.measured));
         let node = &mut Context { state: &mut self.state };
-        if let Some(slot) = node.state.cs.slot_of(&data.name) {
-            node.state.cs.put(slot, data.clone(), now);
-            self.strategy.replacement().on_refresh(node, slot, &item);
-        } else if wanted {
-            let policy = self.strategy.replacement();
-            let len = node.state.cs.len();
-            let slot = if node.is_full() {
-                let Some(victim) = policy.evict(node, &item).filter(|&slot| slot < len) else {
-                    return;
-                };
-                self.counters.evictions += u64::from(header.measured);
-                victim
-            } else {
-                len
-            };
-            node.state.cs.put(slot, data.clone(), now);
-            policy.on_insert(node, slot, &item);
-        } else {
+        let cached = node.state.cs.slot_of(packet.name());
+        if cached.is_none() && !wanted {
             return;
         }
-        self.counters.insertions += u64::from(header.measured);
+        let policy = self.strategy.replacement();
+        let len = node.state.cs.len();
+        let slot = match cached {
+            Some(slot) => slot,
+            None if node.is_full() => match policy.evict(node, &item) {
+                Some(victim) if victim < len => victim,
+                _ => return,
+            },
+            None => len,
+        };
+        node.state.cs.put(slot, packet.to_data(), now);
+        if cached.is_some() {
+            policy.on_refresh(node, slot, &item);
+        } else {
+            policy.on_insert(node, slot, &item);
+            self.counters.evictions += measured * u64::from(slot < len);
+        }
+        self.counters.insertions += measured;
     }
 }

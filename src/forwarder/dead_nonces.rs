@@ -1,7 +1,5 @@
 //! NFD's Dead Nonce List, which detects a loop after the PIT entry has gone.
 
-use std::collections::VecDeque;
-
 use super::Face;
 use super::pit::Leg;
 use crate::packet::Name;
@@ -10,12 +8,14 @@ use crate::units::Time;
 
 const LIFETIME: Time = Time::from_secs(6);
 
+/// Expired nonces stay until the table is about to grow, and then go in one sweep. That is
+/// cheaper than a queue and a removal for each.
 #[derive(Debug)]
 pub(super) struct DeadNonces {
     capacity: usize,
-    /// The face on which each was first seen.
-    faces: Prehashed<Face>,
-    expiries: VecDeque<(Time, u64)>,
+    /// The face on which each arrived, and when it expires.
+    nonces: Prehashed<(Face, Time)>,
+    sweep_at: usize,
 }
 
 /// A hash of a name, a leg and a nonce.
@@ -32,31 +32,38 @@ impl Key {
 
 impl DeadNonces {
     pub(super) fn new(capacity: usize) -> Self {
-        Self { capacity, faces: Prehashed::default(), expiries: VecDeque::new() }
+        Self { capacity, nonces: Prehashed::default(), sweep_at: 0 }
     }
 
     /// The face on which the nonce arrived, if it is still remembered.
     #[inline]
-    pub(super) fn get(&mut self, key: Key, now: Time) -> Option<Face> {
-        while self.expiries.front().is_some_and(|&(expires, _)| expires <= now) {
-            self.forget_oldest();
-        }
-        self.faces.get(&key.0).copied()
+    pub(super) fn get(&self, key: Key, now: Time) -> Option<Face> {
+        self.nonces.get(&key.0).filter(|dead| now < dead.1).map(|dead| dead.0)
     }
 
     #[inline]
     pub(super) fn insert(&mut self, key: Key, face: Face, now: Time) {
-        if self.faces.insert(key.0, face).is_none() {
-            self.expiries.push_back((now + LIFETIME, key.0));
-            if self.expiries.len() > self.capacity {
-                self.forget_oldest();
-            }
+        if self.nonces.len() >= self.sweep_at {
+            self.sweep(now);
         }
+        self.nonces.insert(key.0, (face, now + LIFETIME));
     }
 
-    fn forget_oldest(&mut self) {
-        if let Some((_, key)) = self.expiries.pop_front() {
-            self.faces.remove(&key);
+    #[cold]
+    fn sweep(&mut self, now: Time) {
+        let mut live: Vec<_> = self.nonces.drain().filter(|(_, dead)| now < dead.1).collect();
+        if live.len() > self.capacity / 2 {
+            live.select_nth_unstable_by_key(self.capacity / 2, |&(key, (_, expires))| {
+                std::cmp::Reverse((expires, key))
+            });
+            live.truncate(self.capacity / 2);
         }
+        self.sweep_at = (2 * live.len()).max(self.sweep_at.clamp(3, 55) + 1).min(self.capacity);
+        self.nonces.extend(live);
+    }
+
+    #[cfg(test)]
+    pub(super) fn len(&self) -> usize {
+        self.nonces.len()
     }
 }

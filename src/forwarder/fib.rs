@@ -85,10 +85,15 @@ impl Fib {
     #[inline]
     pub(crate) fn lookup(&self, name: &Name) -> &[Route] {
         let mut longest = &[][..];
-        for prefix in name.prefixes().take(self.longest + 1).skip(self.shortest) {
-            if let Some(entry) = self.entries.find(xxh3_64(prefix), |it| it.prefix.wire() == prefix)
+        for (length, prefix) in name.prefixes().enumerate() {
+            if length >= self.shortest
+                && let Some(entry) =
+                    self.entries.find(xxh3_64(prefix), |it| it.prefix.wire() == prefix)
             {
                 longest = &entry.routes;
+            }
+            if length == self.longest {
+                break;
             }
         }
         longest

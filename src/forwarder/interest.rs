@@ -2,29 +2,31 @@
 
 use super::dead_nonces::Key;
 use super::pit::{Entry, InRecord, Leg, OutRecord};
-use super::{Context, Face, Forwarder, Note, Outbox, Reforward, Route};
-use crate::packet::{Body, Encoded, Header, Interest, NackReason, Name, Packet};
+use super::{Context, Face, Forwarder, Note, Outbox, Reforward, nack};
+use crate::packet::{Interest, NackReason, Packet};
 use crate::units::Time;
 
 const FIRST_SUPPRESSION: Time = Time::from_millis(10);
 const LONGEST_SUPPRESSION: Time = Time::from_millis(250);
 
-/// An Interest on its way through the pipeline.
+/// What the pipeline has learned about an Interest.
 struct Passage {
-    header: Header,
-    interest: Encoded<Interest>,
+    interest: Interest,
     downstream: InRecord,
     leg: Leg,
-    /// Where it would be forwarded.
-    upstream: Option<Face>,
+    /// Its answer is routed past this node, which then keeps no PIT entry.
+    stateless: bool,
+    /// Its entry in the PIT, if it has one already.
+    pending: Option<usize>,
+    heading: Heading,
     note: Option<Note>,
 }
 
-impl Passage {
-    /// Whether its answer is routed past this node, which then keeps no PIT entry.
-    fn is_stateless(&self) -> bool {
-        self.header.reply_to.is_some() && !self.downstream.face.is_local()
-    }
+struct Heading {
+    /// Where it would be forwarded.
+    upstream: Option<Face>,
+    produced_here: bool,
+    hops_to_producer: u32,
 }
 
 impl Forwarder {
@@ -32,155 +34,179 @@ impl Forwarder {
     pub(super) fn on_incoming_interest(
         &mut self,
         face: Face,
-        mut header: Header,
-        interest: Encoded<Interest>,
+        packet: &mut Packet,
+        interest: Interest,
         out: &mut Outbox,
-    ) {
-        let (now, measured) = (self.state.now, header.measured);
+    ) -> Option<Face> {
+        let header = &mut packet.header;
+        let (measured, waypoint) = (header.measured, header.waypoint);
         self.counters.interests_received += u64::from(measured);
-        if let (Face::Link(_), Some(limit)) = (face, header.hop_limit) {
-            if limit == 0 {
+        if let (Face::Link(_), Some(limit)) = (face, &mut header.hop_limit) {
+            if *limit == 0 {
                 self.counters.dropped_hop_limit += u64::from(measured);
-                return;
+                return None;
             }
-            header.hop_limit = Some(limit - 1);
+            *limit -= 1;
         }
-        let (waypoint, nonce, expires) = (header.waypoint, interest.nonce, now + interest.lifetime);
-        let downstream = InRecord { face, waypoint, nonce, expires, measured };
-        let (best, upstream) = self.choose_upstream(face, &interest.name, &mut header);
-        let awaits_routed_answer = face.is_local() && header.reply_to.is_some();
+        let heading = self.choose_heading(face, packet);
+        let routed_answer = packet.header.reply_to.is_some();
+        let stateless = routed_answer && !face.is_local();
         // A node is never its own waypoint, which leaves that leg free for routed answers.
-        let leg = Leg(if awaits_routed_answer { Some(self.state.id) } else { header.waypoint });
-        let mut passage = Passage { header, interest, downstream, leg, upstream, note: None };
+        let leg = Leg(if routed_answer && !stateless {
+            Some(self.state.id)
+        } else {
+            packet.header.waypoint
+        });
+        let expires = self.state.now + interest.lifetime;
+        let passage = &mut Passage {
+            interest,
+            downstream: InRecord { face, waypoint, nonce: interest.nonce, expires, measured },
+            leg,
+            stateless,
+            pending: if stateless { None } else { self.pit.find(packet.name(), &interest, leg) },
+            heading,
+            note: None,
+        };
 
-        let pending =
-            if passage.is_stateless() { None } else { self.pit.find(&passage.interest, leg) };
-        if self.is_loop(&passage, pending) {
-            return self.refuse(&passage, NackReason::Duplicate, out);
+        if self.is_loop(packet, passage) {
+            return self.refuse(packet, passage, NackReason::Duplicate, out);
         }
-        let produced_here = best.is_some_and(|route| route.face.is_local());
-        if self.state.cs.capacity() > 0 && !produced_here {
-            if let Some(slot) = self.look_up(&mut passage) {
-                return self.on_cs_hit(passage, slot, best, out);
+        if self.state.cs.capacity() > 0 && !passage.heading.produced_here {
+            if let Some(slot) = self.look_up(packet, passage) {
+                return self.on_cs_hit(packet, passage, slot, out);
             }
-            passage.header.cache_count = passage.header.cache_count.saturating_add(1);
+            packet.header.cache_count = packet.header.cache_count.saturating_add(1);
         }
-        self.on_cs_miss(passage, pending, out);
+        self.on_cs_miss(packet, passage, out)
     }
 
-    /// Lets the strategy steer. Returns the best route to the producer and the face to use.
+    /// Consults the FIB, and lets the strategy steer.
     #[inline]
-    fn choose_upstream(
-        &mut self,
-        arrival: Face,
-        name: &Name,
-        header: &mut Header,
-    ) -> (Option<Route>, Option<Face>) {
-        let id = self.state.id;
+    fn choose_heading(&mut self, arrival: Face, packet: &mut Packet) -> Heading {
+        let (id, (name, header)) = (self.state.id, packet.parts());
         // At its waypoint an Interest may turn back the way that it came.
         let turning = header.waypoint.take_if(|waypoint| *waypoint == id).is_some();
         let routes = self.state.fib.lookup(name);
-        let best = routes.first().copied();
-        let onward = routes.iter().map(|route| route.face).find(|&face| turning || face != arrival);
-        if best.is_some_and(|route| route.face.is_local()) {
-            return (best, onward);
+        let mut heading = Heading {
+            upstream: routes
+                .iter()
+                .map(|route| route.face)
+                .find(|&face| turning || face != arrival),
+            produced_here: routes.first().is_some_and(|route| route.face.is_local()),
+            hops_to_producer: routes.first().map_or(0, |route| route.hops),
+        };
+        if heading.produced_here {
+            return heading;
         }
         if turning || arrival.is_local() {
             self.strategy.placement.steer(&mut Context { state: &mut self.state }, name, header);
             header.waypoint.take_if(|waypoint| *waypoint == id);
         }
-        match header.waypoint {
-            Some(waypoint) => (best, self.state.routing.next_hop(id, waypoint).map(Face::Link)),
-            None => (best, onward),
+        if let Some(waypoint) = header.waypoint {
+            heading.upstream = self.state.routing.next_hop(id, waypoint).map(Face::Link);
         }
+        heading
     }
 
     #[inline]
-    fn is_loop(&mut self, passage: &Passage, pending: Option<usize>) -> bool {
+    fn is_loop(&self, packet: &Packet, passage: &Passage) -> bool {
         let InRecord { face, nonce, .. } = passage.downstream;
-        let records = pending.map_or(&[][..], |slot| &self.pit[slot].in_records);
-        let key = Key::new(&passage.interest.name, passage.leg, nonce);
+        let records = passage.pending.map_or(&[][..], |slot| &self.pit[slot].in_records);
         let waiting = records.iter().find(|record| record.nonce == nonce).map(|record| record.face);
-        waiting.or_else(|| self.dead_nonces.get(key, self.state.now)).is_some_and(|it| it != face)
+        let dead =
+            || self.dead_nonces.get(Key::new(packet.name(), passage.leg, nonce), self.state.now);
+        waiting.or_else(dead).is_some_and(|seen_on| seen_on != face)
     }
 
     /// Tries the CS if the strategy wants that, and runs the hooks of a miss.
     #[inline]
-    fn look_up(&mut self, passage: &mut Passage) -> Option<usize> {
-        let Passage { header, interest, note, .. } = passage;
+    fn look_up(&mut self, packet: &mut Packet, passage: &mut Passage) -> Option<usize> {
+        let (name, header) = packet.parts();
         let node = &mut Context { state: &mut self.state };
-        if !self.strategy.placement.on_interest(node, &interest.name, header) {
+        if !self.strategy.placement.on_interest(node, name, header) {
             return None;
         }
-        self.strategy.replacement().on_request(node, &interest.name, header);
-        let hit = node.state.cs.lookup(interest, node.state.now);
+        self.strategy.replacement().on_request(node, name, header);
+        let hit = node.state.cs.lookup(name, &passage.interest, node.state.now);
         if hit.is_none() {
             self.counters.lookup_misses += u64::from(header.measured);
-            let note = note.insert(Note::default());
-            self.strategy.placement.on_miss(node, &interest.name, header, note);
+            let note = passage.note.insert(Note::default());
+            self.strategy.placement.on_miss(node, name, header, note);
         }
         hit
     }
 
-    fn on_cs_hit(&mut self, passage: Passage, slot: usize, best: Option<Route>, out: &mut Outbox) {
-        let stateless = passage.is_stateless();
-        let Passage { mut header, downstream, .. } = passage;
+    fn on_cs_hit(
+        &mut self,
+        packet: &mut Packet,
+        passage: &Passage,
+        slot: usize,
+        out: &mut Outbox,
+    ) -> Option<Face> {
+        packet.load(self.state.cs.data(slot));
+        let (name, header) = packet.parts();
         self.counters.lookup_hits += u64::from(header.measured);
-        let data = self.state.cs.data(slot).clone();
-        header.reply_to = header.reply_to.filter(|_| stateless);
+        header.reply_to = header.reply_to.filter(|_| passage.stateless);
         header.serve(self.state.id);
         header.from_cache = true;
-        header.server_distance = best.map_or(0, |route| route.hops);
+        header.server_distance = passage.heading.hops_to_producer;
         let node = &mut Context { state: &mut self.state };
         self.strategy.replacement().on_hit(node, slot);
-        self.strategy.placement.on_hit(node, &data.name, &mut header);
-        if stateless {
-            self.on_routed_data(header, data, out);
-        } else {
-            header.waypoint = downstream.waypoint;
-            out.send(downstream.face, Packet { header, body: Body::Data(data) });
+        self.strategy.placement.on_hit(node, name, header);
+        if passage.stateless {
+            return self.on_routed_data(packet, out);
         }
+        header.waypoint = passage.downstream.waypoint;
+        Some(passage.downstream.face)
     }
 
     #[inline]
-    fn on_cs_miss(&mut self, passage: Passage, pending: Option<usize>, out: &mut Outbox) {
-        let measured = u64::from(passage.header.measured);
+    fn on_cs_miss(
+        &mut self,
+        packet: &mut Packet,
+        passage: &Passage,
+        out: &mut Outbox,
+    ) -> Option<Face> {
+        let Passage { ref interest, downstream, leg, pending, .. } = *passage;
         if let Some(slot) = pending
-            && !self.may_forward_again(&self.pit[slot], &passage.downstream)
+            && !self.may_forward_again(&self.pit[slot], &downstream)
         {
-            self.counters.interests_aggregated += measured;
-            self.wait(slot, passage.downstream);
-            return;
+            self.counters.interests_aggregated += u64::from(downstream.measured);
+            self.wait(slot, downstream);
+            return None;
         }
-        let Some(upstream) = passage.upstream else {
-            return self.refuse(&passage, NackReason::NoRoute, out);
+        let Some(upstream) = passage.heading.upstream else {
+            return self.refuse(packet, passage, NackReason::NoRoute, out);
         };
-        if passage.header.hop_limit == Some(0) && !upstream.is_local() {
-            self.counters.dropped_hop_limit += measured;
-            return;
+        if packet.header.hop_limit == Some(0) && !upstream.is_local() {
+            self.counters.dropped_hop_limit += u64::from(downstream.measured);
+            return None;
         }
-        let InRecord { face, nonce, expires, .. } = passage.downstream;
-        if passage.is_stateless() {
-            let key = Key::new(&passage.interest.name, passage.leg, nonce);
-            self.dead_nonces.insert(key, face, self.state.now);
-        } else {
-            let Some(slot) = pending.or_else(|| self.pit.insert(&passage.interest, passage.leg))
-            else {
-                return self.refuse(&passage, NackReason::Congestion, out);
-            };
-            let forwarded = self.wait(slot, passage.downstream);
-            let entry = &mut self.pit[slot];
-            (entry.forwarded, entry.note) = (forwarded, passage.note);
-            entry.out_records.retain(|record| record.face != upstream);
-            entry.out_records.push(OutRecord { face: upstream, nonce, expires, refused: None });
-            let interval = entry.suppressed.1 + entry.suppressed.1;
-            let interval = interval.clamp(FIRST_SUPPRESSION, LONGEST_SUPPRESSION);
-            entry.suppressed = (self.state.now + interval, interval);
+        let InRecord { face, nonce, expires, .. } = downstream;
+        if passage.stateless {
+            self.dead_nonces.insert(Key::new(packet.name(), leg, nonce), face, self.state.now);
+            return Some(upstream);
         }
-        out.send(
-            upstream,
-            Packet { header: passage.header, body: Body::Interest(passage.interest) },
-        );
+        let sent = OutRecord { face: upstream, nonce, expires, refused: None };
+        let entry = match pending {
+            Some(slot) => {
+                let forwarded = self.wait(slot, downstream);
+                let entry = &mut self.pit[slot];
+                entry.forwarded = forwarded;
+                entry.out_records.retain(|record| record.face != upstream);
+                entry
+            }
+            None => match self.pit.insert(packet.name(), interest, leg, downstream) {
+                Some(entry) => entry,
+                None => return self.refuse(packet, passage, NackReason::Congestion, out),
+            },
+        };
+        entry.out_records.push(sent);
+        entry.note = passage.note;
+        let interval =
+            (entry.suppressed.1 + entry.suppressed.1).clamp(FIRST_SUPPRESSION, LONGEST_SUPPRESSION);
+        entry.suppressed = (self.state.now + interval, interval);
+        Some(upstream)
     }
 
     fn may_forward_again(&self, entry: &Entry, downstream: &InRecord) -> bool {
@@ -194,7 +220,6 @@ impl Forwarder {
     }
 
     /// Records a waiting face, and returns its position in the entry.
-    #[inline]
     fn wait(&mut self, slot: usize, record: InRecord) -> usize {
         let (position, replaced) = self.pit.wait(slot, record);
         if let Some(old) = replaced {
@@ -205,21 +230,25 @@ impl Forwarder {
     }
 
     #[cold]
-    fn refuse(&mut self, passage: &Passage, reason: NackReason, out: &mut Outbox) {
+    fn refuse(
+        &mut self,
+        packet: &mut Packet,
+        passage: &Passage,
+        reason: NackReason,
+        out: &mut Outbox,
+    ) -> Option<Face> {
+        let Passage { interest, ref downstream, .. } = *passage;
         *match reason {
             NackReason::Congestion => &mut self.counters.nacks_congestion,
             NackReason::Duplicate => &mut self.counters.nacks_duplicate,
             NackReason::NoRoute => &mut self.counters.nacks_no_route,
-        } += u64::from(passage.header.measured);
-        let interest = Interest::clone(&passage.interest);
-        if passage.is_stateless() {
-            let nack = crate::packet::Nack { interest, reason };
-            self.process_nack(passage.downstream.face, passage.header.refusal(), nack, out);
+        } += u64::from(downstream.measured);
+        if passage.stateless {
+            packet.refuse(interest, reason);
+            self.process_nack(downstream.face, packet, interest, reason, out)
         } else {
-            out.send(
-                passage.downstream.face,
-                super::nack::for_record(&passage.downstream, interest, reason),
-            );
+            nack::address(packet, downstream, interest, reason);
+            Some(downstream.face)
         }
     }
 }

@@ -1,6 +1,6 @@
 //! An NDN forwarder that follows NFD's pipelines. It has no I/O and no clock.
 //!
-//! The caller passes in packets and the time, sends what comes out in the [`Outbox`], and calls
+//! The caller passes in packets and the time, sends what comes out, and calls
 //! [`Forwarder::handle_timeout`] at [`Forwarder::deadline`].
 
 mod counters;
@@ -26,7 +26,7 @@ pub use fib::Route;
 pub use hooks::{Context, Item, Note, Placement, Replacement};
 use pit::{Entry, Pit};
 
-use crate::packet::{Body, Name, NodeId, Packet};
+use crate::packet::{Kind, Name, NodeId, Packet};
 use crate::routing::Routing;
 use crate::support::random::{self, Rng};
 use crate::units::Time;
@@ -72,7 +72,8 @@ pub(crate) struct Settings {
     pub keep_stale_routes: bool,
 }
 
-/// The packets that a forwarder wants sent. The caller owns it, so idle nodes need none.
+/// The packets that a forwarder wants sent besides the one that it was given. The caller owns it,
+/// so idle nodes need none.
 #[derive(Debug, Default)]
 pub(crate) struct Outbox {
     pub packets: VecDeque<(Face, Packet)>,
@@ -175,30 +176,37 @@ impl Forwarder {
         self.uses_cache = self.strategy.placement.uses_cache();
     }
 
+    /// Runs a packet through its pipeline, which may turn it into its own answer.
+    ///
+    /// Returns the face on which to send it, if any. Further packets go to `out`.
     #[inline]
     pub(crate) fn handle_packet(
         &mut self,
         now: Time,
         face: Face,
-        packet: Packet,
+        packet: &mut Packet,
         out: &mut Outbox,
-    ) {
+    ) -> Option<Face> {
         // A packet may be handled before a timer that was due earlier.
-        self.handle_timeout(now);
+        if self.deadline().is_some_and(|deadline| deadline <= now) {
+            self.handle_timeout(now);
+        }
         (self.state.now, self.state.previous_hop) = (now, face.neighbor());
-        let Packet { header, body } = packet;
-        match body {
-            Body::Interest(interest) => self.on_incoming_interest(face, header, interest, out),
-            Body::Data(data) => self.on_incoming_data(face, header, data, out),
-            Body::Nack(nack) => self.on_incoming_nack(face, header, nack, out),
+        match packet.kind() {
+            Kind::Interest(interest) => self.on_incoming_interest(face, packet, interest, out),
+            Kind::Data { .. } => self.on_incoming_data(face, packet, out),
+            Kind::Nack(interest, reason) => {
+                self.counters.nacks_received += u64::from(packet.header.measured);
+                self.process_nack(face, packet, interest, reason, out)
+            }
         }
     }
 
-    #[inline]
+    #[inline(never)]
     pub(crate) fn handle_timeout(&mut self, now: Time) {
         while let Some((slot, expired)) = self.pit.next_expiry().filter(|next| next.1 <= now) {
-            let entry = self.finalize(slot, expired);
-            self.counters.pit_expired += u64::from(entry.in_records.iter().any(|it| it.measured));
+            let measured = self.finalize(slot, expired).in_records.iter().any(|it| it.measured);
+            self.counters.pit_expired += u64::from(measured);
         }
     }
 
@@ -209,7 +217,7 @@ impl Forwarder {
 
     /// Removes a PIT entry and remembers its nonces.
     #[inline]
-    fn finalize(&mut self, slot: usize, now: Time) -> Entry {
+    fn finalize(&mut self, slot: usize, now: Time) -> &Entry {
         let entry = self.pit.remove(slot);
         for record in &entry.in_records {
             self.dead_nonces.insert(

@@ -2,63 +2,53 @@
 
 use super::pit::{InRecord, Leg};
 use super::{Face, Forwarder, Outbox};
-use crate::packet::{Body, Header, Interest, Nack, NackReason, Packet};
+use crate::packet::{Header, Interest, NackReason, Packet};
 
-/// The Nack for the Interest that an in-record stands for.
-pub(super) fn for_record(record: &InRecord, interest: Interest, reason: NackReason) -> Packet {
-    let header =
+/// Turns a packet into the Nack for the Interest that an in-record stands for.
+pub(super) fn address(
+    packet: &mut Packet,
+    record: &InRecord,
+    interest: Interest,
+    reason: NackReason,
+) {
+    packet.header =
         Header { waypoint: record.waypoint, measured: record.measured, ..Header::default() };
-    Packet::nack(header, Interest { nonce: record.nonce, ..interest }, reason)
+    packet.become_nack(Interest { nonce: record.nonce, ..interest }, reason);
 }
 
 impl Forwarder {
-    pub(super) fn on_incoming_nack(
-        &mut self,
-        face: Face,
-        header: Header,
-        nack: Nack,
-        out: &mut Outbox,
-    ) {
-        self.counters.nacks_received += u64::from(header.measured);
-        self.process_nack(face, header, nack, out);
-    }
-
+    #[cold]
     pub(super) fn process_nack(
         &mut self,
         face: Face,
-        header: Header,
-        nack: Nack,
+        packet: &mut Packet,
+        interest: Interest,
+        reason: NackReason,
         out: &mut Outbox,
-    ) {
-        let (now, measured) = (self.state.now, u64::from(header.measured));
+    ) -> Option<Face> {
+        let (now, header) = (self.state.now, &packet.header);
         if let Some(destination) = header.destination.filter(|&node| node != self.state.id) {
-            match self.face_toward(destination, header.hop_count) {
-                Some(face) => out.send(face, Packet { header, body: Body::Nack(nack) }),
-                None => self.counters.dropped_unroutable += measured,
-            }
-            return;
+            let face = self.face_toward(destination, header.hop_count);
+            self.counters.dropped_unroutable += u64::from(face.is_none() && header.measured);
+            return face;
         }
         // A routed Nack may arrive on any face.
         let routed = header.destination.is_some();
         let leg = Leg(header.destination.or(header.waypoint));
-        let refused = self.pit.find(&nack.interest, leg).filter(|&slot| {
+        let refused = self.pit.find(packet.name(), &interest, leg).filter(|&slot| {
             let mut records = self.pit[slot].out_records.iter_mut();
-            let sent =
-                records.find(|it| (routed || it.face == face) && it.nonce == nack.interest.nonce);
-            sent.map(|record| record.refused = Some(nack.reason)).is_some()
+            let sent = records.find(|it| (routed || it.face == face) && it.nonce == interest.nonce);
+            sent.map(|record| record.refused = Some(reason)).is_some()
         });
-        let Some(slot) = refused else {
-            self.counters.dropped_nacks += measured;
-            return;
-        };
-        if self.pit[slot].out_records.iter().any(|record| record.is_pending(now)) {
-            return;
-        }
+        self.counters.dropped_nacks += u64::from(refused.is_none() && header.measured);
+        let slot = refused
+            .filter(|&slot| !self.pit[slot].out_records.iter().any(|it| it.is_pending(now)))?;
         let entry = self.finalize(slot, now);
-        let reasons = entry.out_records.iter().filter_map(|record| record.refused);
-        let reason = reasons.min().unwrap_or(nack.reason);
+        let least_severe = entry.out_records.iter().filter_map(|record| record.refused).min();
         for record in entry.in_records.iter().filter(|record| record.expires > now) {
-            out.send(record.face, for_record(record, nack.interest.clone(), reason));
+            address(packet, record, interest, least_severe.unwrap_or(reason));
+            out.send(record.face, packet.clone());
         }
+        None
     }
 }

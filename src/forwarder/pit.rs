@@ -1,7 +1,6 @@
 //! The Pending Interest Table.
 
 use hashbrown::HashTable;
-use slab::Slab;
 use smallvec::SmallVec;
 use xxhash_rust::xxh3::xxh3_64;
 
@@ -71,7 +70,9 @@ impl Entry {
 #[derive(Debug)]
 pub(crate) struct Pit {
     capacity: usize,
-    entries: Slab<Entry>,
+    /// Entries are reused in place, so a pending name costs no allocation and no large move.
+    entries: Vec<Entry>,
+    free: Vec<u32>,
     /// By name alone, so that a Data finds every variant in one probe.
     index: HashTable<u32>,
     expiries: SlotHeap<Time>,
@@ -81,50 +82,71 @@ pub(crate) struct Pit {
 
 impl Pit {
     pub(crate) fn new(capacity: usize) -> Self {
-        let (entries, index, expiries) = Default::default();
-        Self { capacity, entries, index, expiries, prefix_entries: 0 }
-    }
-
-    pub(crate) fn len(&self) -> usize {
-        self.entries.len()
+        let (entries, free, index, expiries) = Default::default();
+        Self { capacity, entries, free, index, expiries, prefix_entries: 0 }
     }
 
     #[inline]
-    pub(crate) fn find(&self, interest: &Interest, leg: Leg) -> Option<usize> {
+    pub(crate) fn len(&self) -> usize {
+        self.index.len()
+    }
+
+    #[inline]
+    pub(crate) fn find(&self, name: &Name, interest: &Interest, leg: Leg) -> Option<usize> {
         let same = |&slot: &u32| {
             let entry = &self.entries[slot as usize];
             (entry.leg, entry.can_be_prefix, entry.must_be_fresh)
                 == (leg, interest.can_be_prefix, interest.must_be_fresh)
-                && entry.name == interest.name
+                && entry.name == *name
         };
-        self.index.find(interest.name.stable_hash(), same).map(|&slot| slot as usize)
+        self.index.find(name.stable_hash(), same).map(|&slot| slot as usize)
     }
 
-    /// Adds an entry with no records, which [`Self::wait`] must follow. `None` if the table is full.
+    /// Adds an entry with its first in-record. `None` if the table is full.
     #[inline]
-    pub(crate) fn insert(&mut self, interest: &Interest, leg: Leg) -> Option<usize> {
-        if self.entries.len() >= self.capacity {
+    pub(crate) fn insert(
+        &mut self,
+        name: &Name,
+        interest: &Interest,
+        leg: Leg,
+        record: InRecord,
+    ) -> Option<&mut Entry> {
+        if self.len() >= self.capacity {
             return None;
         }
-        if self.entries.capacity() == 0 {
-            // Most nodes of a large network never have more than one.
-            self.entries.reserve_exact(1);
-        }
-        let slot = self.entries.insert(Entry {
-            name: interest.name.clone(),
-            can_be_prefix: interest.can_be_prefix,
-            must_be_fresh: interest.must_be_fresh,
-            leg,
+        let slot = self.free.pop().unwrap_or_else(|| self.grow());
+        let rehash = |&slot: &u32| self.entries[slot as usize].name.stable_hash();
+        self.index.insert_unique(name.stable_hash(), slot, rehash);
+        self.expiries.set(slot as usize, record.expires);
+        self.prefix_entries += usize::from(interest.can_be_prefix);
+        let entry = &mut self.entries[slot as usize];
+        entry.name.clone_from(name);
+        (entry.can_be_prefix, entry.must_be_fresh) =
+            (interest.can_be_prefix, interest.must_be_fresh);
+        (entry.leg, entry.forwarded, entry.note) = (leg, 0, None);
+        entry.suppressed = (Time::ZERO, Time::ZERO);
+        entry.in_records.clear();
+        entry.in_records.push(record);
+        entry.out_records.clear();
+        Some(entry)
+    }
+
+    #[cold]
+    fn grow(&mut self) -> u32 {
+        // Most nodes of a large network never need a second entry.
+        self.entries.reserve_exact(usize::from(self.entries.is_empty()));
+        self.entries.push(Entry {
+            name: Name::ROOT,
+            can_be_prefix: false,
+            must_be_fresh: false,
+            leg: Leg(None),
             in_records: SmallVec::new(),
             out_records: SmallVec::new(),
             forwarded: 0,
             note: None,
             suppressed: (Time::ZERO, Time::ZERO),
         });
-        let rehash = |&slot: &u32| self.entries[slot as usize].name.stable_hash();
-        self.index.insert_unique(interest.name.stable_hash(), slot as u32, rehash);
-        self.prefix_entries += usize::from(interest.can_be_prefix);
-        Some(slot)
+        self.entries.len() as u32 - 1
     }
 
     /// Adds or renews an in-record. Returns its position, and the record that it replaced.
@@ -141,40 +163,47 @@ impl Pit {
         (position.unwrap_or(entry.in_records.len() - 1), old)
     }
 
-    /// The entries that a Data of this name satisfies.
+    /// One of the entries that a Data of this name satisfies: the longest name, then the lowest
+    /// slot. The order of probing depends on the processor, and the results must not.
     #[inline]
-    pub(crate) fn matching(&self, name: &Name, leg: Leg) -> SmallVec<[u32; 4]> {
-        let mut slots = SmallVec::new();
-        for &slot in self.index.iter_hash(name.stable_hash()) {
-            let entry = &self.entries[slot as usize];
-            slots.extend((entry.leg == leg && entry.name == *name).then_some(slot));
+    pub(crate) fn first_match(&self, name: &Name, leg: Leg) -> Option<usize> {
+        if self.index.is_empty() {
+            return None;
         }
-        if self.prefix_entries > 0 {
-            for prefix in name.prefixes().filter(|prefix| prefix.len() < name.wire().len()) {
-                slots.extend(self.index.iter_hash(xxh3_64(prefix)).copied().filter(|&slot| {
-                    let entry = &self.entries[slot as usize];
-                    entry.leg == leg && entry.can_be_prefix && entry.name.wire() == prefix
-                }));
-            }
+        let exact =
+            self.lowest(name.stable_hash(), |entry| entry.leg == leg && entry.name == *name);
+        if exact.is_some() || self.prefix_entries == 0 {
+            return exact;
         }
-        if slots.len() > 1 {
-            // The order of probing depends on the processor, and the results must not.
-            slots.sort_unstable();
-            slots.dedup();
-        }
-        slots
+        let by_prefix = name.prefixes().filter_map(|prefix| {
+            self.lowest(xxh3_64(prefix), |it| {
+                it.leg == leg && it.can_be_prefix && it.name.wire() == prefix
+            })
+        });
+        by_prefix.last()
     }
 
     #[inline]
-    pub(crate) fn remove(&mut self, slot: usize) -> Entry {
-        let entry = self.entries.remove(slot);
+    fn lowest(&self, hash: u64, fits: impl Fn(&Entry) -> bool) -> Option<usize> {
+        self.index
+            .iter_hash(hash)
+            .map(|&slot| slot as usize)
+            .filter(|&slot| fits(&self.entries[slot]))
+            .min()
+    }
+
+    /// Removes an entry, which stays readable until the next insertion.
+    #[inline]
+    pub(crate) fn remove(&mut self, slot: usize) -> &Entry {
+        let entry = &self.entries[slot];
         if let Ok(found) =
             self.index.find_entry(entry.name.stable_hash(), |&it| it as usize == slot)
         {
             found.remove();
+            self.free.push(slot as u32);
+            self.expiries.remove(slot);
+            self.prefix_entries -= usize::from(entry.can_be_prefix);
         }
-        self.expiries.remove(slot);
-        self.prefix_entries -= usize::from(entry.can_be_prefix);
         entry
     }
 

@@ -126,14 +126,4 @@ impl Header {
         self.cache_count = 0;
         self.hop_limit = None;
     }
-
-    /// The header of a Nack for the Interest that has this one.
-    pub(crate) fn refusal(&self) -> Self {
-        Self {
-            waypoint: self.waypoint,
-            destination: self.reply_to,
-            measured: self.measured,
-            ..Self::default()
-        }
-    }
 }

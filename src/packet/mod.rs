@@ -1,6 +1,7 @@
 //! Names, packets and their encoding.
 
-mod codec;
+mod decode;
+mod encode;
 mod header;
 mod name;
 mod protobuf;
@@ -11,7 +12,6 @@ mod uri;
 
 use bytes::Bytes;
 
-pub(crate) use codec::Frame;
 pub use header::{Header, NodeId};
 pub use name::{Name, NameError};
 
@@ -25,41 +25,35 @@ pub(crate) mod schema {
 
 /// The largest encoded packet, as in NDN.
 pub(crate) const MAX_PACKET: usize = 8800;
+/// Enough for every hop-by-hop field at its longest.
+const MAX_HEADER: usize = 160;
 /// The most that a Data's name and content may add up to, leaving room for the largest header.
-pub(crate) const MAX_NAME_AND_CONTENT: usize = MAX_PACKET - codec::MAX_HEADER - 32;
+pub(crate) const MAX_NAME_AND_CONTENT: usize = MAX_PACKET - MAX_HEADER - 32;
 pub(crate) const DEFAULT_LIFETIME: Time = Time::from_secs(4);
 
+/// A decoded packet.
+///
+/// A node changes it in place, even from an Interest into the Data that answers it. Moving a value
+/// this large from stage to stage would cost more than the forwarding itself.
 #[derive(Debug, Clone, PartialEq)]
 pub(crate) struct Packet {
     pub header: Header,
-    pub body: Body,
+    name: Name,
+    kind: Kind,
+    /// The encoding of `name` and `kind`, which the next hop gets unchanged.
+    body: Bytes,
 }
 
-#[derive(Debug, Clone, PartialEq)]
-pub(crate) enum Body {
-    Interest(Encoded<Interest>),
-    Data(Encoded<Data>),
-    Nack(Nack),
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) enum Kind {
+    Interest(Interest),
+    Data { freshness: Time },
+    Nack(Interest, NackReason),
 }
 
-/// A body with the bytes that it came in, which the next hop gets unchanged.
-#[derive(Debug, Clone, PartialEq)]
-pub(crate) struct Encoded<T> {
-    fields: T,
-    wire: Bytes,
-}
-
-impl<T> std::ops::Deref for Encoded<T> {
-    type Target = T;
-
-    fn deref(&self) -> &T {
-        &self.fields
-    }
-}
-
-#[derive(Debug, Clone, PartialEq)]
+/// An Interest's fields, less its name.
+#[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) struct Interest {
-    pub name: Name,
     pub nonce: u64,
     pub lifetime: Time,
     pub can_be_prefix: bool,
@@ -67,22 +61,9 @@ pub(crate) struct Interest {
 }
 
 impl Interest {
-    pub(crate) fn new(name: Name, nonce: u64) -> Self {
-        Self { name, nonce, lifetime: DEFAULT_LIFETIME, can_be_prefix: false, must_be_fresh: false }
+    pub(crate) fn new(nonce: u64) -> Self {
+        Self { nonce, lifetime: DEFAULT_LIFETIME, can_be_prefix: false, must_be_fresh: false }
     }
-}
-
-/// A Data's fields, less the content, which stays in the encoding.
-#[derive(Debug, Clone, PartialEq)]
-pub(crate) struct Data {
-    pub name: Name,
-    pub freshness: Time,
-}
-
-#[derive(Debug, Clone, PartialEq)]
-pub(crate) struct Nack {
-    pub interest: Interest,
-    pub reason: NackReason,
 }
 
 /// Ordered from the least severe to the most.
@@ -93,18 +74,92 @@ pub(crate) enum NackReason {
     NoRoute,
 }
 
-impl Body {
-    pub(crate) fn name(&self) -> &Name {
-        match self {
-            Body::Interest(interest) => &interest.name,
-            Body::Data(data) => &data.name,
-            Body::Nack(nack) => &nack.interest.name,
-        }
+/// A Data without a header, as a cache keeps it.
+#[derive(Debug, Clone, PartialEq)]
+pub(crate) struct Data {
+    pub name: Name,
+    pub freshness: Time,
+    body: Bytes,
+}
+
+impl Default for Packet {
+    /// A blank to decode into.
+    #[inline]
+    fn default() -> Self {
+        let kind = Kind::Data { freshness: Time::ZERO };
+        Self { header: Header::default(), name: Name::ROOT, kind, body: Bytes::new() }
     }
 }
 
 impl Packet {
-    pub(crate) fn nack(header: Header, interest: Interest, reason: NackReason) -> Self {
-        Self { header, body: Body::Nack(Nack { interest, reason }) }
+    #[inline]
+    pub(crate) fn name(&self) -> &Name {
+        &self.name
+    }
+
+    /// The name, which is fixed, and the header, which is not.
+    #[inline]
+    pub(crate) fn parts(&mut self) -> (&Name, &mut Header) {
+        (&self.name, &mut self.header)
+    }
+
+    /// Turns an Interest into its Nack, which goes back along PIT entries or to `reply_to`.
+    pub(crate) fn refuse(&mut self, interest: Interest, reason: NackReason) {
+        let Header { waypoint, reply_to: destination, measured, .. } = self.header;
+        self.header = Header { waypoint, destination, measured, ..Header::default() };
+        self.become_nack(interest, reason);
+    }
+
+    #[inline]
+    pub(crate) fn kind(&self) -> Kind {
+        self.kind
+    }
+
+    #[inline]
+    pub(crate) fn freshness(&self) -> Time {
+        if let Kind::Data { freshness } = self.kind { freshness } else { Time::ZERO }
+    }
+
+    /// A Data packet's body, sharing its bytes.
+    #[inline]
+    pub(crate) fn to_data(&self) -> Data {
+        Data { name: self.name.clone(), freshness: self.freshness(), body: self.body.clone() }
+    }
+
+    /// Replaces the body with a cached Data.
+    pub(crate) fn load(&mut self, data: &Data) {
+        self.name = data.name.clone();
+        self.kind = Kind::Data { freshness: data.freshness };
+        self.body = data.body.clone();
+    }
+}
+
+/// An encoded packet. Its head and its body, one after the other, are the datagram.
+#[derive(Debug, Clone)]
+pub(crate) struct Frame {
+    head: [u8; MAX_HEADER],
+    head_len: usize,
+    pub body: Bytes,
+}
+
+impl Default for Frame {
+    fn default() -> Self {
+        Self { head: [0; MAX_HEADER], head_len: 0, body: Bytes::new() }
+    }
+}
+
+impl Frame {
+    #[inline]
+    pub(crate) fn head(&self) -> &[u8] {
+        &self.head[..self.head_len]
+    }
+
+    #[inline]
+    pub(crate) fn len(&self) -> usize {
+        self.head_len + self.body.len()
+    }
+
+    pub(crate) fn to_vec(&self) -> Vec<u8> {
+        [self.head(), &self.body].concat()
     }
 }

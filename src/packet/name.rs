@@ -6,6 +6,7 @@ use std::hash::{Hash, Hasher};
 use std::sync::Arc;
 
 use smallvec::SmallVec;
+use xxhash_rust::const_xxh3;
 use xxhash_rust::xxh3::xxh3_64;
 
 use super::tlv;
@@ -65,8 +66,19 @@ impl<'a> Component<'a> {
     }
 
     /// Splits off the first component. `None` at the end, and for malformed bytes.
-    #[inline]
+    #[inline(always)]
     fn split(wire: &mut &'a [u8]) -> Option<Self> {
+        // Nearly always the type and the length have one byte each.
+        if let [kind @ 1..=252, length @ 0..=252, rest @ ..] = *wire {
+            let value;
+            (value, *wire) = rest.split_at_checked((*length).into())?;
+            return Some(Self { kind: (*kind).into(), value });
+        }
+        Self::split_long(wire)
+    }
+
+    #[inline(never)]
+    fn split_long(wire: &mut &'a [u8]) -> Option<Self> {
         let (kind, value) = tlv::split_element(wire)?;
         Some(Self { kind: u16::try_from(kind).ok().filter(|&kind| kind != 0)?, value })
     }
@@ -76,13 +88,18 @@ impl Name {
     pub(crate) const MAX_LEN: usize = 4096;
 
     /// The name `/`, which has no components.
-    pub(crate) fn root() -> Self {
-        Self::from_valid(&[])
-    }
+    pub(crate) const ROOT: Self =
+        Self { hash: const_xxh3::xxh3_64(&[]), wire: Wire::Inline(0, [0; INLINE]) };
 
     /// Reads the TLV-VALUE of a Name element.
-    #[inline]
     pub(crate) fn from_wire(wire: &[u8]) -> Result<Self, NameError> {
+        let mut name = Self::ROOT;
+        name.set_wire(wire).map(|()| name)
+    }
+
+    /// Like [`Self::from_wire`], in place.
+    #[inline]
+    pub(crate) fn set_wire(&mut self, wire: &[u8]) -> Result<(), NameError> {
         if wire.len() > Self::MAX_LEN {
             return Err(NameError::TooLong);
         }
@@ -90,19 +107,15 @@ impl Name {
         while !rest.is_empty() {
             Component::split(&mut rest).ok_or(NameError::BadComponent)?;
         }
-        Ok(Self::from_valid(wire))
-    }
-
-    #[inline]
-    fn from_valid(bytes: &[u8]) -> Self {
-        let wire = if bytes.len() <= INLINE {
-            let mut inline = [0; INLINE];
-            inline[..bytes.len()].copy_from_slice(bytes);
-            Wire::Inline(bytes.len() as u8, inline)
-        } else {
-            Wire::Shared(bytes.into())
-        };
-        Self { hash: xxh3_64(bytes), wire }
+        self.hash = xxh3_64(wire);
+        self.wire = Wire::Inline(wire.len() as u8, [0; INLINE]);
+        match &mut self.wire {
+            Wire::Inline(_, inline) if wire.len() <= INLINE => {
+                inline[..wire.len()].copy_from_slice(wire)
+            }
+            long => *long = Wire::Shared(wire.into()),
+        }
+        Ok(())
     }
 
     #[inline]
@@ -134,14 +147,15 @@ impl Name {
     }
 
     /// The encodings of the root, each ancestor and the name itself, shortest first.
+    #[inline]
     pub(crate) fn prefixes(&self) -> impl Iterator<Item = &[u8]> {
         let wire = self.wire();
-        let mut rest = Some(wire);
+        let (mut rest, mut started) = (wire, false);
         std::iter::from_fn(move || {
-            let mut after = rest?;
-            let prefix = &wire[..wire.len() - after.len()];
-            rest = Component::split(&mut after).map(|_| after);
-            Some(prefix)
+            if std::mem::replace(&mut started, true) {
+                Component::split(&mut rest)?;
+            }
+            Some(&wire[..wire.len() - rest.len()])
         })
     }
 

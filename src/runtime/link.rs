@@ -5,7 +5,7 @@ use std::collections::VecDeque;
 use rand::RngExt;
 
 use crate::metrics::LinkCounters;
-use crate::packet::{Body, Frame, NodeId, Packet};
+use crate::packet::{Frame, Kind, NodeId, Packet};
 use crate::scenario::LinkParams;
 use crate::support::random::Rng;
 use crate::units::Time;
@@ -35,18 +35,19 @@ impl Link {
         }
     }
 
-    /// Puts a packet on the link. Returns its frame and when that arrives, unless it does not.
+    /// Puts a packet on the link, encoded in `frame`. Returns when it arrives, unless it does not.
     #[inline]
     pub(super) fn send(
         &mut self,
         now: Time,
-        mut packet: Packet,
+        packet: &mut Packet,
+        frame: &mut Frame,
         hold: Time,
         rng: &mut Rng,
-    ) -> Option<(Time, Frame)> {
+    ) -> Option<Time> {
         let measured = u64::from(packet.header.measured);
         if self.up_since.is_none() {
-            self.hold(now, packet, hold);
+            self.hold(now, std::mem::take(packet), hold);
             return None;
         }
         let LinkParams { delay, jitter, loss, bandwidth, queue } = self.params;
@@ -57,10 +58,10 @@ impl Link {
                 return None;
             }
         }
-        *match packet.body {
-            Body::Interest(_) => &mut self.counters.interests,
-            Body::Data(_) => &mut self.counters.data,
-            Body::Nack(_) => &mut self.counters.nacks,
+        *match packet.kind() {
+            Kind::Interest(_) => &mut self.counters.interests,
+            Kind::Data { .. } => &mut self.counters.data,
+            Kind::Nack(..) => &mut self.counters.nacks,
         } += measured;
 
         let flight = if jitter == Time::ZERO {
@@ -70,22 +71,21 @@ impl Link {
         };
         packet.header.hop_count = packet.header.hop_count.saturating_add(1);
         packet.header.link_delay += flight;
-        let mut header = packet.header;
-        let mut frame = packet.encode();
+        packet.move_into(frame);
         let mut departure = now;
         if let Some(bandwidth) = bandwidth {
             let start = self.departures.back().copied().unwrap_or(now);
             departure = start + Time::from_secs_f64(8.0 * frame.len() as f64 / bandwidth);
             self.departures.push_back(departure);
-            header.wait += departure - now;
-            frame.set_header(&header);
+            packet.header.wait += departure - now;
+            frame.set_header(&packet.header);
         }
         self.counters.bytes += measured * frame.len() as u64;
         if loss > 0.0 && rng.random::<f64>() < loss {
             self.counters.lost += measured;
             return None;
         }
-        Some((departure + flight, frame))
+        Some(departure + flight)
     }
 
     #[cold]

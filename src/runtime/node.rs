@@ -6,7 +6,7 @@ use super::link::Link;
 use crate::app::{Action, Consumer, Outcome};
 use crate::forwarder::{Face, Forwarder, Outbox};
 use crate::metrics::{Gauges, NodeSummary};
-use crate::packet::{Body, Frame, Interest, NackReason, NodeId, Packet};
+use crate::packet::{Frame, Kind, NackReason, NodeId, Packet};
 use crate::routing::Routing;
 use crate::scenario::strategies::Recipe;
 use crate::scenario::{LinkParams, NodeSettings};
@@ -14,12 +14,48 @@ use crate::support::random::{self, Rng};
 use crate::units::Time;
 use crate::workload::Request;
 
-/// What a node's task can be woken for.
+/// What a node's task can be woken for. Each variant is a pointer at most, as channels copy it.
 pub(crate) enum Input {
-    Frame { from: NodeId, sent: Time, frame: Frame },
-    Request(Request),
+    Delivery(Box<Delivery>),
+    Request(Box<Request>),
     Timeout,
     Command(Box<Command>),
+}
+
+/// A frame on a link.
+pub(crate) struct Delivery {
+    pub from: NodeId,
+    pub to: NodeId,
+    pub sent: Time,
+    pub frame: Frame,
+}
+
+/// What a node needs only while it handles an input. The host lends it, so idle nodes stay small.
+#[derive(Default)]
+pub(crate) struct Workspace {
+    pub outbox: Outbox,
+    #[expect(clippy::vec_box, reason = "the boxes are what is reused")]
+    spare: Vec<Box<Delivery>>,
+}
+
+impl Workspace {
+    const MAX_SPARE: usize = 256;
+
+    #[inline]
+    fn delivery(&mut self, from: NodeId, to: NodeId, sent: Time) -> Box<Delivery> {
+        let Some(mut delivery) = self.spare.pop() else {
+            return Box::new(Delivery { from, to, sent, frame: Frame::default() });
+        };
+        (delivery.from, delivery.to, delivery.sent) = (from, to, sent);
+        delivery
+    }
+
+    #[inline]
+    pub(crate) fn recycle(&mut self, delivery: Box<Delivery>) {
+        if self.spare.len() < Self::MAX_SPARE {
+            self.spare.push(delivery);
+        }
+    }
 }
 
 /// A change that reaches a node from outside the network.
@@ -40,12 +76,11 @@ pub(crate) enum Command {
 /// The mode that a node runs in.
 pub(crate) trait Host {
     /// Delivers a frame to a neighbour at `arrival`.
-    fn transmit(&mut self, to: NodeId, arrival: Time, frame: Frame);
+    fn transmit(&mut self, arrival: Time, delivery: Box<Delivery>);
 
     fn finish(&mut self, outcome: &Outcome);
 
-    /// Room for the packets that are moving inside the node. It is empty between inputs.
-    fn outbox(&mut self) -> &mut Outbox;
+    fn workspace(&mut self) -> &mut Workspace;
 }
 
 /// What makes one node differ from the others.
@@ -108,21 +143,27 @@ impl Node {
     #[inline]
     pub(crate) fn handle(&mut self, now: Time, input: Input, host: &mut impl Host) {
         match input {
-            Input::Frame { from, sent, frame } => self.receive(now, from, sent, frame, host),
-            Input::Request(request) => self.request(now, request, host),
+            Input::Delivery(mut delivery) => {
+                let mut packet = Packet::default();
+                let decoded = packet.read_frame(&mut delivery.frame);
+                let Delivery { from, sent, .. } = *delivery;
+                host.workspace().recycle(delivery);
+                match decoded {
+                    Some(()) => self.receive(now, from, sent, &mut packet, host),
+                    None => self.forwarder.counters.dropped_malformed += 1,
+                }
+            }
+            Input::Request(request) => self.request(now, *request, host),
             Input::Timeout => {
                 self.forwarder.handle_timeout(now);
                 while let Some(action) =
                     self.consumer.as_mut().and_then(|it| it.handle_timeout(now))
                 {
                     self.act(now, action, host);
-                    // An answer from this node's own cache must end the request before it is due again.
-                    self.flush(now, host);
                 }
             }
             Input::Command(command) => self.obey(now, *command, host),
         }
-        self.flush(now, host);
     }
 
     /// When to call [`Self::handle`] with [`Input::Timeout`]; [`Time::FOREVER`] for never.
@@ -168,23 +209,27 @@ impl Node {
         Some(&mut self.links[at])
     }
 
+    /// Takes a packet that a neighbour put on the link at `sent`.
     #[inline]
-    fn receive(&mut self, now: Time, from: NodeId, sent: Time, frame: Frame, host: &mut impl Host) {
-        let Some(packet) = frame.decode() else {
-            self.forwarder.counters.dropped_malformed += 1;
-            return;
-        };
+    pub(crate) fn receive(
+        &mut self,
+        now: Time,
+        from: NodeId,
+        sent: Time,
+        packet: &mut Packet,
+        host: &mut impl Host,
+    ) {
         if self.links_settled.is_none_or(|settled| sent < settled)
             && let Some(link) = self.link(from)
             && link.up_since.is_none_or(|since| sent < since)
         {
             link.counters.lost += u64::from(packet.header.measured);
         } else if self.powered {
-            self.forwarder.handle_packet(now, Face::Link(from), packet, host.outbox());
+            self.forward(now, Face::Link(from), packet, host);
         }
     }
 
-    #[inline]
+    #[inline(never)]
     fn request(&mut self, now: Time, request: Request, host: &mut impl Host) {
         if !self.powered {
             return host.finish(&Outcome::failed(&request));
@@ -202,50 +247,62 @@ impl Node {
     }
 
     #[inline]
-    fn act(&mut self, now: Time, action: Action, host: &mut impl Host) {
-        match action {
-            Action::Send(face, packet) => {
-                self.forwarder.handle_packet(now, face, packet, host.outbox())
-            }
-            Action::Finish(outcome) => host.finish(&outcome),
+    fn act(&mut self, now: Time, mut action: Action, host: &mut impl Host) {
+        match &mut action {
+            Action::Send(face, packet) => self.forward(now, *face, packet, host),
+            Action::Finish(outcome) => host.finish(outcome),
         }
     }
 
-    /// Hands the forwarder's output to links and applications, until they have none for it.
     #[inline]
-    fn flush(&mut self, now: Time, host: &mut impl Host) {
-        while let Some((face, packet)) = host.outbox().packets.pop_front() {
-            match (face, &packet.body) {
-                (Face::Link(peer), _) => {
-                    let hold = self.blueprint.settings.hold;
-                    if let Ok(at) = self.links.binary_search_by_key(&peer, |link| link.peer)
-                        && let Some((arrival, frame)) =
-                            self.links[at].send(now, packet, hold, &mut self.link_rng)
-                    {
-                        host.transmit(peer, arrival, frame);
-                    }
-                }
-                (Face::Request(slot), _) => {
+    fn forward(&mut self, now: Time, face: Face, packet: &mut Packet, host: &mut impl Host) {
+        let next = self.forwarder.handle_packet(now, face, packet, &mut host.workspace().outbox);
+        self.dispatch(now, next, packet, host);
+    }
+
+    /// Hands `packet` to the face `next`, and then empties the outbox in the same way.
+    fn dispatch(
+        &mut self,
+        now: Time,
+        mut next: Option<Face>,
+        packet: &mut Packet,
+        host: &mut impl Host,
+    ) {
+        loop {
+            match (next.take(), packet.kind()) {
+                (Some(Face::Link(peer)), _) => self.transmit(now, peer, packet, host),
+                (Some(Face::Request(slot)), _) => {
                     if let Some(outcome) =
-                        self.consumer.as_mut().and_then(|it| it.handle_packet(now, slot, &packet))
+                        self.consumer.as_mut().and_then(|it| it.handle_packet(now, slot, packet))
                     {
                         host.finish(&outcome);
                     }
                 }
-                (Face::Producer, Body::Interest(interest)) => {
-                    let answer = if self.serving {
-                        self.blueprint.settings.producer.answer(self.id(), packet.header, interest)
+                (Some(Face::Producer), Kind::Interest(interest)) => {
+                    if self.serving {
+                        self.blueprint.settings.producer.answer(self.id(), packet, interest);
                     } else {
-                        Packet::nack(
-                            packet.header.refusal(),
-                            Interest::clone(interest),
-                            NackReason::NoRoute,
-                        )
-                    };
-                    self.forwarder.handle_packet(now, Face::Producer, answer, host.outbox());
+                        packet.refuse(interest, NackReason::NoRoute);
+                    }
+                    let outbox = &mut host.workspace().outbox;
+                    next = self.forwarder.handle_packet(now, Face::Producer, packet, outbox);
+                    continue;
                 }
-                (Face::Producer, _) => {}
+                (Some(Face::Producer) | None, _) => {}
             }
+            let Some((face, queued)) = host.workspace().outbox.packets.pop_front() else { return };
+            (next, *packet) = (Some(face), queued);
+        }
+    }
+
+    #[inline]
+    fn transmit(&mut self, now: Time, peer: NodeId, packet: &mut Packet, host: &mut impl Host) {
+        let Ok(at) = self.links.binary_search_by_key(&peer, |link| link.peer) else { return };
+        let mut delivery = host.workspace().delivery(self.id(), peer, now);
+        let hold = self.blueprint.settings.hold;
+        match self.links[at].send(now, packet, &mut delivery.frame, hold, &mut self.link_rng) {
+            Some(arrival) => host.transmit(arrival, delivery),
+            None => host.workspace().recycle(delivery),
         }
     }
 
@@ -264,8 +321,9 @@ impl Node {
                 link.drop_held(now, self.blueprint.settings.hold);
                 for (since, mut packet) in link.held.drain(..if up { link.held.len() } else { 0 }) {
                     packet.header.wait += now - since;
-                    host.outbox().packets.push_back((Face::Link(peer), packet));
+                    host.workspace().outbox.packets.push_back((Face::Link(peer), packet));
                 }
+                self.dispatch(now, None, &mut Packet::default(), host);
                 self.links_settled =
                     self.links.iter().all(|link| link.up_since.is_some()).then_some(now);
             }

@@ -2,12 +2,10 @@
 //!
 //! tokio's paused clock cannot serve: it rounds to 1 ms, and real links have delays of 12 µs.
 
-use std::cmp::Reverse;
+use std::cmp::{Ordering, Reverse};
 use std::collections::BinaryHeap;
 
-use slab::Slab;
-
-use super::node::Input;
+use super::node::{Delivery, Input};
 use crate::packet::NodeId;
 use crate::units::Time;
 
@@ -19,11 +17,39 @@ struct Timer {
     armed: Time,
 }
 
+/// Ordered so that the earliest is the greatest, for a max-heap.
+struct Arrival {
+    time: Time,
+    sequence: u64,
+    delivery: Box<Delivery>,
+}
+
+impl Ord for Arrival {
+    #[inline]
+    fn cmp(&self, other: &Self) -> Ordering {
+        let key = |it: &Self| u128::from(it.time.as_nanos()) << 64 | u128::from(it.sequence);
+        key(other).cmp(&key(self))
+    }
+}
+
+impl PartialOrd for Arrival {
+    #[inline]
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+        Some(self.cmp(other))
+    }
+}
+
+impl PartialEq for Arrival {
+    fn eq(&self, other: &Self) -> bool {
+        self.sequence == other.sequence
+    }
+}
+
+impl Eq for Arrival {}
+
 pub(super) struct Queue {
     sequence: u64,
-    /// Time, sequence number and the slot in `inputs`, which keeps the heap's entries small.
-    arrivals: BinaryHeap<Reverse<(Time, u64, u32)>>,
-    inputs: Slab<(NodeId, Input)>,
+    arrivals: BinaryHeap<Arrival>,
     /// Apart from `arrivals`, because nearly all are overtaken and would only deepen that heap.
     timeouts: BinaryHeap<Reverse<(Time, NodeId)>>,
     timers: Vec<Timer>,
@@ -31,16 +57,15 @@ pub(super) struct Queue {
 
 impl Queue {
     pub(super) fn new(nodes: usize) -> Self {
-        let (arrivals, inputs, timeouts) = Default::default();
+        let (arrivals, timeouts) = Default::default();
         let timers = vec![Timer { deadline: Time::FOREVER, armed: Time::FOREVER }; nodes];
-        Self { sequence: 0, arrivals, inputs, timeouts, timers }
+        Self { sequence: 0, arrivals, timeouts, timers }
     }
 
     #[inline]
-    pub(super) fn push(&mut self, time: Time, node: NodeId, input: Input) {
+    pub(super) fn push(&mut self, time: Time, delivery: Box<Delivery>) {
         self.sequence += 1;
-        let slot = self.inputs.insert((node, input));
-        self.arrivals.push(Reverse((time, self.sequence, slot as u32)));
+        self.arrivals.push(Arrival { time, sequence: self.sequence, delivery });
     }
 
     /// A deadline that moves later costs nothing until the old one falls due.
@@ -57,7 +82,7 @@ impl Queue {
     /// The next entry, if it is due no later than `limit`. At one instant, packets come first.
     #[inline]
     pub(super) fn pop(&mut self, limit: Time) -> Option<(Time, NodeId, Input)> {
-        let arrival = self.arrivals.peek().map_or(Time::FOREVER, |next| next.0.0);
+        let arrival = self.arrivals.peek().map_or(Time::FOREVER, |next| next.time);
         while let Some(&Reverse((time, node))) = self.timeouts.peek()
             && time < arrival
             && time <= limit
@@ -75,8 +100,7 @@ impl Queue {
         if arrival > limit {
             return None;
         }
-        let Reverse((time, _, slot)) = self.arrivals.pop()?;
-        let (node, input) = self.inputs.remove(slot as usize);
-        Some((time, node, input))
+        let Arrival { time, delivery, .. } = self.arrivals.pop()?;
+        Some((time, delivery.to, Input::Delivery(delivery)))
     }
 }

@@ -76,7 +76,7 @@ impl Script {
         }
         self.request =
             self.stream.next().and_then(|next| next.map_err(|it| self.error = Some(it)).ok());
-        Some((request.consumer, Input::Request(request)))
+        Some((request.consumer, Input::Request(Box::new(request))))
     }
 
     #[cold]

@@ -10,33 +10,29 @@ use local_channel::mpsc::{Receiver, Sender, channel};
 use tokio::task::LocalSet;
 
 use super::Progress;
-use super::node::{Host, Input, Node};
+use super::node::{Delivery, Host, Input, Node, Workspace};
 use super::queue::Queue;
 use super::script::Script;
 use crate::app::Outcome;
 use crate::error::{Error, Result};
-use crate::forwarder::Outbox;
 use crate::metrics::{NodeSummary, Report};
-use crate::packet::{Frame, NodeId};
 use crate::scenario::Scenario;
 use crate::units::Time;
 
 /// The clock and the wires. It holds no node's tables.
 struct Medium {
     now: Time,
-    /// The node whose turn it is.
-    active: NodeId,
     queue: Queue,
     script: Script,
     /// Dropping these ends the tasks.
     channels: Vec<Sender<Input>>,
-    outbox: Outbox,
+    workspace: Workspace,
 }
 
 impl Host for Medium {
     #[inline]
-    fn transmit(&mut self, to: NodeId, arrival: Time, frame: Frame) {
-        self.queue.push(arrival, to, Input::Frame { from: self.active, sent: self.now, frame });
+    fn transmit(&mut self, arrival: Time, delivery: Box<Delivery>) {
+        self.queue.push(arrival, delivery);
     }
 
     #[inline]
@@ -45,8 +41,8 @@ impl Host for Medium {
     }
 
     #[inline]
-    fn outbox(&mut self) -> &mut Outbox {
-        &mut self.outbox
+    fn workspace(&mut self) -> &mut Workspace {
+        &mut self.workspace
     }
 }
 
@@ -66,7 +62,7 @@ impl Medium {
                 break (scripted, node, input);
             }
         };
-        (self.now, self.active) = (time, node);
+        self.now = time;
         if self.channels.get(node.index()).is_none_or(|channel| channel.send(input).is_err()) {
             self.channels.clear();
         }
@@ -103,11 +99,10 @@ pub(crate) fn run(scenario: &Scenario, progress: Progress) -> Result<Report> {
     let nodes: Vec<Box<Node>> = script.controller.nodes(scenario).map(Box::new).collect();
     let medium = Rc::new(RefCell::new(Medium {
         now: Time::ZERO,
-        active: NodeId::new(0),
         queue: Queue::new(nodes.len()),
         script,
         channels: Vec::new(),
-        outbox: Outbox::default(),
+        workspace: Workspace::default(),
     }));
     let tasks = LocalSet::new();
     let spawn = |node: Box<Node>| {

@@ -125,7 +125,7 @@ pub(super) fn assign(
             if producers.binary_search(&id).is_err() {
                 node.produces.clear();
             } else if node.produces.is_empty() {
-                node.produces.extend(Name::root().child(node.name.as_bytes()));
+                node.produces.extend(Name::ROOT.child(node.name.as_bytes()));
             }
         }
     }

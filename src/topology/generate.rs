@@ -118,7 +118,7 @@ fn build(sketch: Sketch, format: &'static str, value: &Value) -> Result<Topology
     }
     for index in sketch.producers {
         let node = builder.node(NodeId::new(index));
-        node.produces.extend(Name::root().child(node.name.as_bytes()));
+        node.produces.extend(Name::ROOT.child(node.name.as_bytes()));
     }
     for link in sketch.links {
         builder.add_link(link, &value.place)?;

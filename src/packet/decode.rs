@@ -1,0 +1,173 @@
+//! Decodes `ndnemu.v1.Packet`. Field numbers follow `proto/ndnemu/v1/packet.proto`.
+
+use std::ops::Range;
+
+use bytes::Bytes;
+use prost::Message;
+
+use super::protobuf::Reader;
+use super::schema::nack::Reason;
+use super::{
+    DEFAULT_LIFETIME, Frame, Header, Interest, Kind, MAX_PACKET, NackReason, NodeId, Packet, schema,
+};
+use crate::units::Time;
+
+const BODY_FIELDS: [u16; 3] = [1, 2, 3];
+
+fn is_packet_field(number: u64) -> bool {
+    matches!(number, 1..=3 | 5..=26)
+}
+
+impl Packet {
+    /// Decodes a frame into a blank packet, and takes its body. `None` if it is malformed.
+    #[inline]
+    pub(crate) fn read_frame(&mut self, frame: &mut Frame) -> Option<()> {
+        let mut head = Reader::new(frame.head());
+        while !head.is_done(is_packet_field) {
+            read_header(&mut head, &mut self.header);
+        }
+        head.finish()?;
+        let mut body = Reader::new(&frame.body);
+        let (field, message) = next_body(&mut body).filter(|_| body.left() == 0)?;
+        self.read_body(field, message)?;
+        std::mem::swap(&mut self.body, &mut frame.body);
+        Some(())
+    }
+
+    /// Decodes a datagram into a blank packet. `None` if it is malformed or oversized.
+    ///
+    /// The body is copied, so that a cached Data does not keep a receive buffer alive.
+    pub(crate) fn read_datagram(&mut self, datagram: &[u8]) -> Option<()> {
+        let mut reader = Reader::new(Some(datagram).filter(|it| it.len() <= MAX_PACKET)?);
+        let mut found: Option<(u16, &[u8], Range<usize>)> = None;
+        while !reader.is_done(is_packet_field) {
+            read_header(&mut reader, &mut self.header);
+            let start = datagram.len() - reader.left();
+            if let Some((field, message)) = next_body(&mut reader)
+                && found.replace((field, message, start..datagram.len() - reader.left())).is_some()
+            {
+                // Protobuf lets a writer split a message into pieces. `prost` joins them.
+                return self.read_datagram(&schema::Packet::decode(datagram).ok()?.encode_to_vec());
+            }
+        }
+        reader.finish()?;
+        let (field, message, span) = found?;
+        self.read_body(field, message)?;
+        self.body = Bytes::copy_from_slice(&datagram[span]);
+        Some(())
+    }
+
+    pub(crate) fn from_datagram(datagram: &[u8]) -> Option<Self> {
+        let mut packet = Self::default();
+        packet.read_datagram(datagram).map(|()| packet)
+    }
+
+    #[inline(always)]
+    fn read_body(&mut self, field: u16, message: &[u8]) -> Option<()> {
+        let name;
+        (name, self.kind) = match field {
+            1 => read_interest(message).map(|(name, interest)| (name, Kind::Interest(interest)))?,
+            2 => read_data(message).map(|(name, freshness, _)| (name, Kind::Data { freshness }))?,
+            _ => return self.read_nack(message),
+        };
+        self.name.set_wire(name).ok()
+    }
+
+    #[cold]
+    fn read_nack(&mut self, message: &[u8]) -> Option<()> {
+        let nack = schema::Nack::decode(message).ok()?;
+        let reason = match nack.reason() {
+            Reason::Congestion => NackReason::Congestion,
+            Reason::Duplicate => NackReason::Duplicate,
+            Reason::NoRoute | Reason::Unspecified => NackReason::NoRoute,
+        };
+        let encoded = nack.interest?.encode_to_vec();
+        let (name, interest) = read_interest(&encoded)?;
+        self.kind = Kind::Nack(interest, reason);
+        self.name.set_wire(name).ok()
+    }
+
+    /// A Data's content. Other packets have none.
+    pub(crate) fn content(&self) -> &[u8] {
+        Reader::new(&self.body).bytes(2).and_then(read_data).map_or(&[], |data| data.2)
+    }
+}
+
+#[inline(always)]
+fn next_body<'a>(reader: &mut Reader<'a>) -> Option<(u16, &'a [u8])> {
+    BODY_FIELDS.into_iter().find_map(|field| Some((field, reader.bytes(field)?)))
+}
+
+/// Overwrites `target` if the field was there.
+#[inline(always)]
+fn set<T>(target: &mut T, value: Option<T>) {
+    if let Some(value) = value {
+        *target = value;
+    }
+}
+
+/// One round of the hop-by-hop fields.
+#[inline(always)]
+fn read_header(reader: &mut Reader<'_>, header: &mut Header) {
+    #[inline(always)]
+    fn node(reader: &mut Reader<'_>, field: u16) -> Option<Option<NodeId>> {
+        let index = reader.varint(field)?;
+        reader.check((index < u32::MAX.into()).then(|| Some(NodeId::new(index as usize))))
+    }
+    set(&mut header.hop_count, reader.varint(5).map(|n| n as u32));
+    set(&mut header.max_gain, reader.fixed64(6).map(f64::from_bits));
+    set(&mut header.hash_target, node(reader, 7));
+    set(&mut header.cache_count, reader.varint(8).map(|n| n as u32));
+    set(&mut header.measured, reader.varint(9).map(|n| n != 0));
+    set(&mut header.link_delay, reader.fixed64(10).map(Time::from_nanos));
+    if reader.left() == 0 {
+        return;
+    }
+    set(&mut header.served_by, node(reader, 11));
+    set(&mut header.from_cache, reader.varint(12).map(|n| n != 0));
+    set(&mut header.server_distance, reader.varint(13).map(|n| n as u32));
+    set(&mut header.served_after, reader.fixed64(14).map(Time::from_nanos));
+    set(&mut header.waypoint, node(reader, 15));
+    if reader.left() == 0 {
+        return;
+    }
+    set(&mut header.hop_limit, reader.varint(16).map(|n| Some(n as u32)));
+    set(&mut header.reply_to, node(reader, 17));
+    set(&mut header.destination, node(reader, 18));
+    set(&mut header.copy_to, node(reader, 19));
+    set(&mut header.aggregated, reader.varint(20).map(|n| n != 0));
+    set(&mut header.wait, reader.fixed64(21).map(Time::from_nanos));
+    set(&mut header.path_capacity, reader.varint(22));
+    set(&mut header.tag, reader.varint(23));
+    set(&mut header.weights[0], reader.fixed32(24).map(f32::from_bits));
+    set(&mut header.weights[1], reader.fixed32(25).map(f32::from_bits));
+    set(&mut header.weights[2], reader.fixed32(26).map(f32::from_bits));
+}
+
+#[inline(always)]
+fn read_interest(message: &[u8]) -> Option<(&[u8], Interest)> {
+    let (mut name, mut interest) = (&[][..], Interest::new(0));
+    let lifetime = |nanos| if nanos == 0 { DEFAULT_LIFETIME } else { Time::from_nanos(nanos) };
+    let mut reader = Reader::new(message);
+    while !reader.is_done(|number| number <= 5) {
+        set(&mut name, reader.bytes(1));
+        set(&mut interest.nonce, reader.fixed64(2));
+        set(&mut interest.lifetime, reader.varint(3).map(lifetime));
+        set(&mut interest.can_be_prefix, reader.varint(4).map(|n| n != 0));
+        set(&mut interest.must_be_fresh, reader.varint(5).map(|n| n != 0));
+    }
+    reader.finish().map(|()| (name, interest))
+}
+
+/// A Data's name, freshness and content.
+#[inline(always)]
+fn read_data(message: &[u8]) -> Option<(&[u8], Time, &[u8])> {
+    let (mut name, mut freshness, mut content) = (&[][..], Time::ZERO, &[][..]);
+    let mut reader = Reader::new(message);
+    while !reader.is_done(|number| number <= 3) {
+        set(&mut name, reader.bytes(1));
+        set(&mut freshness, reader.varint(2).map(Time::from_nanos));
+        set(&mut content, reader.bytes(3));
+    }
+    reader.finish().map(|()| (name, freshness, content))
+}

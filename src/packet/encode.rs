@@ -1,0 +1,126 @@
+//! Encodes `ndnemu.v1.Packet`. Field numbers follow `proto/ndnemu/v1/packet.proto`.
+
+use bytes::Bytes;
+
+use super::protobuf::{Writer, delimited_len, varint_len};
+use super::schema::nack::Reason;
+use super::{
+    DEFAULT_LIFETIME, Frame, Header, Interest, Kind, NackReason, Name, NodeId, Packet, schema,
+};
+use crate::units::Time;
+
+impl Frame {
+    #[inline]
+    pub(crate) fn set_header(&mut self, header: &Header) {
+        let node = |node: Option<NodeId>| node.map(|node| node.index() as u64);
+        let mut out = Writer::new(&mut self.head);
+        out.varint(5, header.hop_count.into());
+        out.fixed64(6, header.max_gain.to_bits());
+        out.optional(7, node(header.hash_target));
+        out.varint(8, header.cache_count.into());
+        out.varint(9, header.measured.into());
+        out.fixed64(10, header.link_delay.as_nanos());
+        out.optional(11, node(header.served_by));
+        out.varint(12, header.from_cache.into());
+        out.varint(13, header.server_distance.into());
+        out.fixed64(14, header.served_after.as_nanos());
+        out.optional(15, node(header.waypoint));
+        out.optional(16, header.hop_limit.map(u64::from));
+        out.optional(17, node(header.reply_to));
+        out.optional(18, node(header.destination));
+        out.optional(19, node(header.copy_to));
+        out.varint(20, header.aggregated.into());
+        out.fixed64(21, header.wait.as_nanos());
+        out.varint(22, header.path_capacity);
+        out.varint(23, header.tag);
+        out.fixed32(24, header.weights[0].to_bits());
+        out.fixed32(25, header.weights[1].to_bits());
+        out.fixed32(26, header.weights[2].to_bits());
+        self.head_len = out.len();
+    }
+}
+
+impl Packet {
+    /// Encodes the header and moves the body into a frame. The packet is spent.
+    #[inline]
+    pub(crate) fn move_into(&mut self, frame: &mut Frame) {
+        frame.set_header(&self.header);
+        std::mem::swap(&mut frame.body, &mut self.body);
+    }
+
+    pub(crate) fn to_datagram(&self) -> Vec<u8> {
+        let mut frame = Frame::default();
+        self.clone().move_into(&mut frame);
+        frame.to_vec()
+    }
+
+    #[inline]
+    pub(crate) fn interest(header: Header, name: Name, interest: Interest) -> Self {
+        let lifetime = lifetime_on_wire(&interest);
+        let flags = usize::from(interest.can_be_prefix) + usize::from(interest.must_be_fresh);
+        let rest = 9 * usize::from(interest.nonce != 0) + varint_len(lifetime) + 2 * flags;
+        let body = encode_body(1, &name, rest, |out| {
+            out.fixed64(2, interest.nonce);
+            out.varint(3, lifetime);
+            out.varint(4, interest.can_be_prefix.into());
+            out.varint(5, interest.must_be_fresh.into());
+        });
+        Self { header, name, kind: Kind::Interest(interest), body: body.into() }
+    }
+
+    /// Becomes a Data of the same name, whose `size` bytes of content `fill` writes in place.
+    #[inline]
+    pub(crate) fn become_data(
+        &mut self,
+        freshness: Time,
+        size: usize,
+        fill: impl FnOnce(&mut [u8]),
+    ) {
+        let rest = varint_len(freshness.as_nanos()) + delimited_len(size);
+        let mut body = encode_body(2, &self.name, rest, |out| {
+            out.varint(2, freshness.as_nanos());
+            out.open(3, size);
+        });
+        let start = body.len() - size;
+        fill(&mut body[start..]);
+        (self.kind, self.body) = (Kind::Data { freshness }, body.into());
+    }
+
+    /// Becomes a Nack for an Interest of the same name.
+    pub(crate) fn become_nack(&mut self, interest: Interest, reason: NackReason) {
+        self.kind = Kind::Nack(interest, reason);
+        let reason = match reason {
+            NackReason::Congestion => Reason::Congestion,
+            NackReason::Duplicate => Reason::Duplicate,
+            NackReason::NoRoute => Reason::NoRoute,
+        };
+        let interest = schema::Interest {
+            name: Bytes::copy_from_slice(self.name.wire()),
+            nonce: interest.nonce,
+            lifetime_ns: lifetime_on_wire(&interest),
+            can_be_prefix: interest.can_be_prefix,
+            must_be_fresh: interest.must_be_fresh,
+        };
+        let nack = schema::Nack { interest: Some(interest), reason: reason.into() };
+        let mut body = Vec::new();
+        schema::packet::Body::Nack(nack).encode(&mut body);
+        self.body = body.into();
+    }
+}
+
+fn lifetime_on_wire(interest: &Interest) -> u64 {
+    if interest.lifetime == DEFAULT_LIFETIME { 0 } else { interest.lifetime.as_nanos().max(1) }
+}
+
+/// Encodes a body field that starts with `name` and has `rest` more bytes.
+#[inline]
+fn encode_body(field: u16, name: &Name, rest: usize, write: impl FnOnce(&mut Writer)) -> Vec<u8> {
+    let length = delimited_len(name.wire().len()) + rest;
+    let mut body = vec![0; delimited_len(length)];
+    let mut out = Writer::new(&mut body);
+    out.open(field, length);
+    out.open(1, name.wire().len());
+    out.put(name.wire());
+    write(&mut out);
+    body
+}
