@@ -5,7 +5,7 @@ mod dominating;
 mod graph;
 mod paths;
 #[cfg(test)]
-mod tests;
+pub(crate) mod tests;
 
 use std::any::{Any, TypeId};
 use std::collections::HashMap;

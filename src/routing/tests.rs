@@ -1,1 +1,122 @@
+use proptest::prelude::*;
 
+use super::*;
+use crate::support::seeded;
+use crate::units::Time;
+
+pub(crate) fn network(adverts: Vec<Advert>, links: &[(usize, usize, u8)]) -> Routing {
+    let edge = |&(a, b, weight): &(usize, usize, u8)| Edge {
+        ends: (NodeId::new(a), NodeId::new(b)),
+        weight: f64::from(weight) / 10.0,
+        delay: Time::from_millis(1),
+    };
+    Routing::new(adverts, &links.iter().map(edge).collect::<Vec<_>>())
+}
+
+pub(crate) fn adverts(capacities: &[usize]) -> Vec<Advert> {
+    let advert = |(index, &capacity)| Advert::new(&format!("n{index}"), capacity, Vec::new());
+    capacities.iter().enumerate().map(advert).collect()
+}
+
+pub(crate) fn line(capacities: &[usize]) -> Routing {
+    let links: Vec<_> = (1..capacities.len()).map(|node| (node - 1, node, 10)).collect();
+    network(adverts(capacities), &links)
+}
+
+const NODES: usize = 12;
+
+/// Sparse graphs with many equal weights, often with trees hanging off and several components.
+fn any_links() -> impl Strategy<Value = Vec<(usize, usize, u8)>> {
+    prop::collection::btree_map((0..NODES, 0..NODES), 1..4u8, 0..50).prop_map(|links| {
+        links
+            .into_iter()
+            .filter(|((a, b), _)| a < b)
+            .map(|((a, b), weight)| (a, b, weight))
+            .collect()
+    })
+}
+
+/// All distances by Floyd and Warshall, with infinity where there is no path.
+fn distances(links: &[(usize, usize, u8)], length: fn(u8) -> f64) -> [[f64; NODES]; NODES] {
+    let mut d = [[f64::INFINITY; NODES]; NODES];
+    (0..NODES).for_each(|node| d[node][node] = 0.0);
+    for &(a, b, weight) in links {
+        (d[a][b], d[b][a]) = (length(weight), length(weight));
+    }
+    for (via, (a, b)) in (0..NODES).flat_map(|via| pairs().map(move |pair| (via, pair))) {
+        d[a][b] = d[a][b].min(d[a][via] + d[via][b]);
+    }
+    d
+}
+
+fn pairs() -> impl Iterator<Item = (usize, usize)> {
+    (0..NODES).flat_map(|a| (0..NODES).map(move |b| (a, b)))
+}
+
+fn count_paths(d: &[[f64; NODES]; NODES], from: usize, to: usize) -> f64 {
+    let onward =
+        (0..NODES).filter(|&next| d[from][next] == 1.0 && d[next][to] + 1.0 == d[from][to]);
+    if from == to { 1.0 } else { onward.map(|next| count_paths(d, next, to)).sum() }
+}
+
+proptest! {
+    #![proptest_config(seeded(200))]
+
+    #[test]
+    fn routes_are_shortest_and_the_same_both_ways(links in any_links()) {
+        let (routing, d) = (network(adverts(&[0; NODES]), &links), distances(&links, f64::from));
+        for (a, b) in pairs() {
+            let (from, to) = (NodeId::new(a), NodeId::new(b));
+            let weight = routing.step(from, to).map_or(f64::INFINITY, |step| (step.weight * 10.0).round());
+            prop_assert_eq!(weight, d[a][b]);
+            let mut back: Vec<_> = routing.path(to, from).collect();
+            back.reverse();
+            prop_assert_eq!(routing.path(from, to).collect::<Vec<_>>(), back);
+        }
+    }
+
+    #[test]
+    fn betweenness_matches_its_definition(links in any_links()) {
+        let (routing, d) = (network(adverts(&[0; NODES]), &links), distances(&links, |_| 1.0));
+        for v in 0..NODES {
+            let through = pairs().filter(|&(a, b)| a < b && a != v && b != v);
+            let through = through.filter(|&(a, b)| d[a][b].is_finite() && d[a][v] + d[v][b] == d[a][b]);
+            let share = |(a, b)| count_paths(&d, a, v) * count_paths(&d, v, b) / count_paths(&d, a, b);
+            let expected: f64 = through.map(share).sum();
+            prop_assert!((routing.betweenness(NodeId::new(v)) - expected).abs() < 1e-9);
+        }
+    }
+
+    #[test]
+    fn the_dominating_set_is_the_plain_greedy_one(links in any_links(), m in 1..4u32) {
+        let d = distances(&links, |_| 1.0);
+        let mut marked = vec![0];
+        loop {
+            let covered = |node: usize| marked.iter().any(|&member| d[node][member] <= m.into());
+            let gain = |v: usize| (0..NODES).filter(|&w| !covered(w) && d[v][w] <= m.into()).count();
+            let best = (0..NODES).rev().filter(|&v| covered(v) && gain(v) > 0).max_by_key(|&v| gain(v));
+            let Some(best) = best else { break };
+            marked.push(best);
+        }
+        marked.sort_unstable();
+        let set = network(adverts(&[0; NODES]), &links).dominating_set(NodeId::new(0), m);
+        prop_assert_eq!(set.members.iter().map(|node| node.index()).collect::<Vec<_>>(), marked);
+    }
+}
+
+#[test]
+fn a_line_gets_the_caches_of_csec_equation_16() {
+    for nodes in 2..40usize {
+        for (m, server) in (1..nodes).flat_map(|m| [(m, 0), (m, nodes - 1)]) {
+            let set = line(&vec![1; nodes]).dominating_set(NodeId::new(server), m as u32);
+            assert_eq!(set.members.len() - 1, (nodes - 1).div_ceil(m) - 1, "N = {nodes}, m = {m}");
+        }
+    }
+}
+
+#[test]
+fn ego_betweenness_sees_only_the_neighbours() {
+    // Node 0's neighbours are 1, 2 and 3. Of those, 1 and 3 also meet at 2, and at 4 unseen.
+    let links = [(0, 1, 1), (0, 2, 1), (0, 3, 1), (1, 2, 1), (2, 3, 1), (1, 4, 1), (3, 4, 1)];
+    assert_eq!(network(adverts(&[0; 5]), &links).ego_betweenness(NodeId::new(0)), 0.5);
+}

@@ -94,6 +94,9 @@ fn read_connection(text: &str, sized: bool, place: &Place, builder: &mut Builder
     };
     let mut keys = Vec::new();
     for end in ends {
+        if end.contains(['{', '<', '>']) {
+            return Err(unsupported("a one-way connection"));
+        }
         let module: String = end.split('.').next().unwrap_or("").split_whitespace().collect();
         let (name, index) = module.trim_end_matches(']').split_once('[').unwrap_or((&module, ""));
         if !index.bytes().all(|byte| byte.is_ascii_digit()) {

@@ -129,7 +129,7 @@ impl Layout {
             return Err(lines.file().error("the trace file is empty"));
         }
         let with_times = columns.chosen[1].as_ref().is_none_or(|time| time.flag() != Ok(false));
-        let mut all_single_words = true;
+        let mut below_title = true;
         for (index, (number, _, line)) in start.iter().enumerate() {
             if let Some(parse) = logs::PARSERS.into_iter().find(|parse| parse(line).is_some()) {
                 return Ok((Self::Log { parse, with_times }, *number));
@@ -145,8 +145,8 @@ impl Layout {
             .map(|name| fold_column(name))
             .collect();
             // In a list of words, a later one that happens to be "name" or "key" is an id.
-            let may_head = index == 0 || !all_single_words || splitter.is_some();
-            all_single_words &= !start[index].2.trim().contains([' ', '#']);
+            let may_head = below_title || Splitter::guess(&[line, next]).is_some();
+            below_title &= start[index].2.starts_with('#') || line.trim().contains([' ', '\t']);
             let is_header = match columns.header {
                 Some(true) if columns.chosen[0].as_ref().is_some_and(|it| it.text().is_err()) => {
                     true

@@ -1,0 +1,199 @@
+//! Sketches of small networks, and ways to run them.
+
+use std::path::PathBuf;
+use std::process::Command;
+
+use ndnemu::{Registry, Scenario};
+use serde_json::Value;
+use tempfile::TempDir;
+
+pub(crate) const STRATEGIES: [&str; 19] = [
+    "no-cache",
+    "lce",
+    "lcd",
+    "edge",
+    "rac",
+    "rdm",
+    "cl4m",
+    "probcache",
+    "probcache-plus",
+    "mfup",
+    "magic",
+    "csec",
+    "gdsc",
+    "coopcache",
+    "hr-symm",
+    "hr-asymm",
+    "hr-multicast",
+    "hr-hybrid-am",
+    "hr-hybrid-sm",
+];
+
+/// The result document of a run.
+pub(crate) struct Outcome(pub Value);
+
+impl Outcome {
+    pub(crate) fn count(&self, metric: &str) -> u64 {
+        self.0["metrics"][metric].as_u64().unwrap()
+    }
+
+    pub(crate) fn metric(&self, metric: &str) -> f64 {
+        self.0["metrics"][metric].as_f64().unwrap()
+    }
+
+    pub(crate) fn list(&self, key: &str) -> &[Value] {
+        self.0[key].as_array().unwrap()
+    }
+
+    pub(crate) fn node(&self, name: &str) -> &Value {
+        self.list("nodes").iter().find(|node| node["name"] == name).unwrap()
+    }
+
+    pub(crate) fn per_node(&self, field: &str) -> Vec<u64> {
+        self.list("nodes").iter().map(|node| node[field].as_u64().unwrap()).collect()
+    }
+
+    /// The nodes that end up with a copy of `uri`.
+    pub(crate) fn holders(&self, uri: &str) -> Vec<&str> {
+        let holds =
+            |node: &&Value| node["cache_contents"].as_array().unwrap().contains(&uri.into());
+        self.list("nodes").iter().filter(holds).map(|node| node["name"].as_str().unwrap()).collect()
+    }
+
+    pub(crate) fn assert_sums_hold(&self) {
+        assert_eq!(self.count("requests"), self.count("satisfied") + self.count("failed"));
+        let answers =
+            self.count("cache_hits") + self.count("origin_hits") + self.count("aggregated");
+        assert_eq!(self.count("satisfied"), answers);
+        for field in ["requests", "cache_hits", "origin_hits"] {
+            assert_eq!(self.per_node(field).iter().sum::<u64>(), self.count(field), "{field}");
+        }
+    }
+}
+
+pub(crate) fn run(scenario: &str, overrides: &[&str]) -> Outcome {
+    let report = Scenario::parse(scenario, overrides, &Registry::default()).unwrap().run().unwrap();
+    Outcome(serde_json::from_str(&report.to_json()).unwrap())
+}
+
+/// A scratch folder, which is the working directory of the commands run in it.
+pub(crate) struct Folder(TempDir);
+
+pub(crate) struct Finished {
+    pub status: Option<i32>,
+    pub stdout: String,
+    pub stderr: String,
+}
+
+impl Finished {
+    pub(crate) fn of(command: &mut Command) -> Self {
+        let output = command.output().unwrap();
+        let [stdout, stderr] =
+            [output.stdout, output.stderr].map(|it| String::from_utf8(it).unwrap());
+        Self { status: output.status.code(), stdout, stderr }
+    }
+
+    pub(crate) fn success(self) -> String {
+        assert_eq!(self.status, Some(0), "{}{}", self.stdout, self.stderr);
+        self.stdout
+    }
+
+    pub(crate) fn json(self) -> Value {
+        serde_json::from_str(&self.success()).unwrap()
+    }
+
+    pub(crate) fn assert_refused(&self, expected: &str) {
+        assert_eq!((self.status, self.stdout.as_str()), (Some(2), ""), "{}", self.stderr);
+        assert!(self.stderr.contains(expected), "{:?} lacks {expected:?}", self.stderr);
+    }
+}
+
+impl Folder {
+    pub(crate) fn new() -> Self {
+        Self(tempfile::tempdir().unwrap())
+    }
+
+    pub(crate) fn path(&self, name: &str) -> PathBuf {
+        self.0.path().join(name)
+    }
+
+    pub(crate) fn write(&self, name: &str, contents: impl AsRef<[u8]>) -> &Self {
+        std::fs::create_dir_all(self.path(name).parent().unwrap()).unwrap();
+        std::fs::write(self.path(name), contents).unwrap();
+        self
+    }
+
+    pub(crate) fn read(&self, name: &str) -> String {
+        std::fs::read_to_string(self.path(name)).unwrap()
+    }
+
+    /// The `ndnemu` command with these arguments, which are separated by spaces.
+    pub(crate) fn command(&self, arguments: &str) -> Command {
+        let mut command = Command::new(env!("CARGO_BIN_EXE_ndnemu"));
+        command
+            .args(arguments.split_whitespace())
+            .current_dir(self.0.path())
+            .env_remove("RUST_LOG");
+        command
+    }
+
+    pub(crate) fn ndnemu(&self, arguments: &str) -> Finished {
+        Finished::of(&mut self.command(arguments))
+    }
+}
+
+/// A network drawn as chains such as `"c-a-b-p a-x"`, with links of 1 ms.
+///
+/// Nodes whose names start with `c` consume, and those with `p` produce under their name. All
+/// others have a cache of ten entries.
+pub(crate) struct Sketch(pub Folder);
+
+impl Sketch {
+    pub(crate) fn new(chains: &str) -> Self {
+        let (mut names, mut text) = (Vec::new(), String::new());
+        for chain in chains.split(' ').map(|chain| chain.split('-').collect::<Vec<_>>()) {
+            for name in &chain {
+                if !names.contains(name) {
+                    names.push(*name);
+                    let role = match &name[..1] {
+                        "c" => "consumer = true".into(),
+                        "p" => format!("produces = ['/{name}']"),
+                        _ => "cache = 10".to_owned(),
+                    };
+                    text += &format!("[[node]]\nname = '{name}'\n{role}\n");
+                }
+            }
+            text.extend(chain.windows(2).map(|ends| format!("[[link]]\nends = {ends:?}\n")));
+        }
+        let folder = Folder::new();
+        folder.write("net.toml", text);
+        Self(folder)
+    }
+
+    /// Runs with these `[workload]` keys.
+    pub(crate) fn run(&self, workload: &str, overrides: &[&str]) -> Outcome {
+        let topology = self.0.path("net.toml");
+        run(
+            &format!(
+                "topology = {topology:?}\noutput.cache_contents = true\n[workload]\n{workload}"
+            ),
+            overrides,
+        )
+    }
+
+    /// Replays requests such as `"c:/p/1 c:/p/2@2.5"`. Each comes a second after the one before,
+    /// unless it has a time in seconds.
+    pub(crate) fn replay(&self, requests: &str, overrides: &[&str]) -> Outcome {
+        let mut time = -1.0;
+        let rows = requests.split_whitespace().map(|request| {
+            let (request, at) = request.split_once('@').unwrap_or((request, ""));
+            time = at.parse().unwrap_or(time + 1.0);
+            format!("{time},{}\n", request.replace(':', ","))
+        });
+        self.0.write(
+            "trace.csv",
+            rows.fold("time,consumer,name\n".to_owned(), |text, row| text + &row),
+        );
+        self.run(&format!("trace = {:?}", self.0.path("trace.csv")), overrides)
+    }
+}
