@@ -23,7 +23,9 @@
 //! ```
 
 mod app;
+mod capture;
 mod cli;
+mod edge;
 mod error;
 mod forwarder;
 mod input;
@@ -36,6 +38,7 @@ mod routing;
 mod runtime;
 mod scenario;
 mod support;
+mod testbed;
 mod topology;
 mod units;
 mod workload;

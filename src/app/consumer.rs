@@ -1,10 +1,11 @@
 //! Turns requests into Interests, and retransmits until it has the Data or gives up.
 
 use rand::RngExt;
+use serde::{Deserialize, Serialize};
 use slab::Slab;
 
 use crate::forwarder::Face;
-use crate::packet::{Header, Interest, Kind, NodeId, Packet};
+use crate::packet::{Header, Interest, Kind, Name, NodeId, Packet};
 use crate::support::SlotHeap;
 use crate::support::random::{self, Rng};
 use crate::units::Time;
@@ -23,16 +24,52 @@ pub(crate) struct ConsumerSettings {
 }
 
 /// How a request ended.
-#[derive(Debug, Clone, Copy, PartialEq)]
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Outcome {
+    pub id: u64,
     pub consumer: NodeId,
     pub class: u16,
     pub measured: bool,
     /// Hops from the consumer to the producer when the request was made.
     pub distance: u32,
     pub interests: u32,
-    /// The time since the first Interest and the Data's header, or `None` if it failed.
-    pub answer: Option<(Time, Header)>,
+    /// `None` if it failed.
+    pub answer: Option<Answer>,
+}
+
+/// What a consumer learns from a Data.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Answer {
+    /// Since the first Interest.
+    pub latency: Time,
+    pub served_by: Option<NodeId>,
+    pub from_cache: bool,
+    pub aggregated: bool,
+    pub server_distance: u32,
+    pub link_delay: Time,
+    pub wait: Time,
+    pub size: usize,
+    /// False if the consumer checks payloads and this one was wrong.
+    pub intact: bool,
+}
+
+impl Answer {
+    #[inline]
+    pub(crate) fn new(latency: Time, data: &Packet) -> Self {
+        let Header { served_by, from_cache, aggregated, server_distance, link_delay, wait, .. } =
+            data.header;
+        Self {
+            latency,
+            served_by,
+            from_cache,
+            aggregated,
+            server_distance,
+            link_delay,
+            wait,
+            size: 0,
+            intact: true,
+        }
+    }
 }
 
 struct Pending {
@@ -54,8 +91,9 @@ pub(crate) struct Consumer {
 
 /// What a consumer does next.
 pub(crate) enum Action {
-    Send(Face, Packet),
-    Finish(Outcome),
+    /// An Interest of the request with this id.
+    Send(u64, Face, Packet),
+    GiveUp(Name, Outcome),
 }
 
 impl Consumer {
@@ -85,7 +123,7 @@ impl Consumer {
         let now = request.time;
         let pending = Pending { request, must_be_fresh, distance, interests: 0, nonce: 0 };
         if self.pending.len() >= self.settings.outstanding {
-            return Action::Finish(pending.outcome(None));
+            return Action::GiveUp(pending.request.name.clone(), pending.outcome(None));
         }
         let slot = self.pending.insert(pending);
         self.express(now, slot)
@@ -109,6 +147,7 @@ impl Consumer {
             ..Header::default()
         };
         Action::Send(
+            pending.request.id,
             Face::Request(slot as u32),
             Packet::interest(header, pending.request.name.clone(), interest),
         )
@@ -125,7 +164,7 @@ impl Consumer {
         let slot = slot as usize;
         let pending = self.pending.get(slot).filter(|it| it.request.name == *packet.name())?;
         let answer = match packet.kind() {
-            Kind::Data { .. } => Some((now - pending.request.time, packet.header)),
+            Kind::Data { .. } => Some(Answer::new(now - pending.request.time, packet)),
             Kind::Nack(refused, _) if refused.nonce == pending.nonce && self.is_last(pending) => {
                 None
             }
@@ -138,7 +177,7 @@ impl Consumer {
     pub(crate) fn handle_timeout(&mut self, now: Time) -> Option<Action> {
         let (slot, _) = self.timeouts.first().filter(|first| first.1 <= now)?;
         Some(if self.is_last(&self.pending[slot]) {
-            Action::Finish(self.finish(slot, None))
+            self.give_up(slot)
         } else {
             self.express(now, slot)
         })
@@ -150,9 +189,12 @@ impl Consumer {
     }
 
     /// Fails one unanswered request, if there is one.
-    pub(crate) fn abandon(&mut self) -> Option<Outcome> {
-        let (slot, _) = self.timeouts.first()?;
-        Some(self.finish(slot, None))
+    pub(crate) fn abandon(&mut self) -> Option<Action> {
+        self.timeouts.first().map(|(slot, _)| self.give_up(slot))
+    }
+
+    fn give_up(&mut self, slot: usize) -> Action {
+        Action::GiveUp(self.pending[slot].request.name.clone(), self.finish(slot, None))
     }
 
     fn is_last(&self, pending: &Pending) -> bool {
@@ -160,14 +202,14 @@ impl Consumer {
     }
 
     #[inline]
-    fn finish(&mut self, slot: usize, answer: Option<(Time, Header)>) -> Outcome {
+    fn finish(&mut self, slot: usize, answer: Option<Answer>) -> Outcome {
         self.timeouts.remove(slot);
         self.pending.remove(slot).outcome(answer)
     }
 }
 
 impl Pending {
-    fn outcome(&self, answer: Option<(Time, Header)>) -> Outcome {
+    fn outcome(&self, answer: Option<Answer>) -> Outcome {
         let Self { distance, interests, .. } = *self;
         Outcome { distance, interests, answer, ..Outcome::failed(&self.request) }
     }
@@ -176,7 +218,7 @@ impl Pending {
 impl Outcome {
     /// The outcome of a request that was never sent.
     pub(crate) fn failed(request: &Request) -> Self {
-        let Request { consumer, class, measured, .. } = *request;
-        Self { consumer, class, measured, distance: 0, interests: 0, answer: None }
+        let Request { id, consumer, class, measured, .. } = *request;
+        Self { id, consumer, class, measured, distance: 0, interests: 0, answer: None }
     }
 }

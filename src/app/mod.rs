@@ -3,5 +3,5 @@
 mod consumer;
 mod producer;
 
-pub(crate) use consumer::{Action, Consumer, ConsumerSettings, Outcome};
+pub(crate) use consumer::{Action, Answer, Consumer, ConsumerSettings, Outcome};
 pub(crate) use producer::{Content, Producer};

@@ -35,6 +35,13 @@ impl Producer {
         packet.header.serve(node);
     }
 
+    /// Whether a Data has the bytes that a producer gives for its name.
+    pub(crate) fn is_intact(&self, data: &Packet) -> bool {
+        let mut expected = vec![0; self.content(data.name()).payload];
+        fill(data.name().stable_hash(), &mut expected);
+        data.content() == expected
+    }
+
     fn content(&self, name: &Name) -> &Content {
         let named = self.contents.iter().skip(1).find(|content| {
             let before_last = name.components().zip(name.components().skip(1)).last();

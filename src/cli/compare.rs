@@ -59,7 +59,7 @@ impl Compare {
         let bar =
             Bar::new(scenario.workload.total().saturating_mul(scenarios.len() as u64), "requests");
         let mut results = parallel::map(parallel::cores(), &scenarios, |it| {
-            virtual_time::run(it, bar.progress())
+            virtual_time::run(it, bar.progress(), None)
         })?;
         drop(bar);
         if let Some(lce) =

@@ -1,9 +1,15 @@
 //! The command line: arguments and printing only.
 
 mod compare;
+mod inspect;
 mod list;
+mod node;
 mod output;
+mod realtime;
 mod run;
+mod serve;
+mod soak;
+mod testbed;
 mod topology;
 
 use std::io::IsTerminal;
@@ -12,11 +18,17 @@ use std::process::ExitCode;
 
 use clap::{ArgAction, Args, Parser, Subcommand};
 use tracing_subscriber::EnvFilter;
+use tracing_subscriber::fmt::writer::BoxMakeWriter;
 
 use crate::error::Result;
 use crate::input::{Kind, Source, Value};
 use crate::registry::Registry;
 use crate::scenario::Draft;
+use crate::support::files::RotatingLog;
+use crate::testbed::config::Log;
+
+/// The size at which a log file is rotated.
+const LOG_LIMIT: u64 = 8 << 20;
 
 /// An emulated Named Data Networking network, for comparing caching strategies on real packets.
 #[derive(Parser)]
@@ -31,6 +43,9 @@ struct Cli {
     /// Log more to standard error; repeat for more still. RUST_LOG overrides it
     #[arg(short, long, global = true, action = ArgAction::Count)]
     verbose: u8,
+    /// Log as lines of JSON
+    #[arg(long, global = true)]
+    log_json: bool,
 }
 
 #[derive(Subcommand)]
@@ -40,6 +55,17 @@ enum Command {
     List(list::List),
     #[command(subcommand)]
     Topology(topology::Command),
+    Inspect(inspect::Inspect),
+    /// Print the Lua dissector with which Wireshark and tshark read captures
+    Dissector,
+    Testbed(testbed::Testbed),
+    Node(node::Node),
+    Health(node::Health),
+    Soak(soak::Soak),
+    Compose(soak::Compose),
+    Serve(serve::Serve),
+    Put(serve::Put),
+    Get(serve::Get),
 }
 
 #[derive(Args)]
@@ -73,15 +99,7 @@ fn text_argument(flag: &str, key: &str, text: &str) -> Value {
 
 /// Runs the `ndnemu` command line with the strategies and policies of `registry`.
 pub fn main(registry: &Registry) -> ExitCode {
-    let cli = Cli::parse();
-    start_logging(cli.verbose);
-    let result = match cli.command {
-        Command::Run(command) => command.execute(registry),
-        Command::Compare(command) => command.execute(registry),
-        Command::List(command) => command.execute(registry),
-        Command::Topology(command) => command.execute(),
-    };
-    match result {
+    match execute(Cli::parse(), registry) {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) => {
             output::message("error", &error);
@@ -90,10 +108,47 @@ pub fn main(registry: &Registry) -> ExitCode {
     }
 }
 
-fn start_logging(verbose: u8) {
+fn execute(cli: Cli, registry: &Registry) -> Result<()> {
+    if !matches!(cli.command, Command::Node(_)) {
+        start_logging(cli.verbose, &Log { json: cli.log_json, file: None })?;
+    }
+    match cli.command {
+        Command::Run(command) => command.execute(registry),
+        Command::Compare(command) => command.execute(registry),
+        Command::List(command) => command.execute(registry),
+        Command::Topology(command) => command.execute(),
+        Command::Inspect(command) => command.execute(),
+        Command::Dissector => output::print(crate::capture::DISSECTOR.trim_end()),
+        Command::Testbed(command) => command.execute(registry),
+        Command::Node(command) => {
+            let config = command.config(registry)?;
+            let log = Log { json: cli.log_json || config.log.json, ..config.log.clone() };
+            // A log that is kept should say when its node started and stopped.
+            start_logging(cli.verbose.max((log.json || log.file.is_some()).into()), &log)?;
+            command.execute(config)
+        }
+        Command::Health(command) => command.execute(),
+        Command::Soak(command) => command.execute(registry),
+        Command::Compose(command) => command.execute(registry),
+        Command::Serve(command) => command.execute(registry),
+        Command::Put(command) => command.execute(),
+        Command::Get(command) => command.execute(),
+    }
+}
+
+fn start_logging(verbose: u8, log: &Log) -> Result<()> {
     let level = ["warn", "info", "debug", "trace"][usize::from(verbose.min(3))];
     let filter = EnvFilter::try_from_default_env().unwrap_or_else(|_| EnvFilter::new(level));
-    let logs = tracing_subscriber::fmt().with_env_filter(filter).with_writer(std::io::stderr);
+    let writer = match &log.file {
+        Some(path) => {
+            BoxMakeWriter::new(std::sync::Mutex::new(RotatingLog::open(path, LOG_LIMIT)?))
+        }
+        None => BoxMakeWriter::new(std::io::stderr),
+    };
+    let in_colour = log.file.is_none() && std::io::stderr().is_terminal();
+    let logs =
+        tracing_subscriber::fmt().with_env_filter(filter).with_writer(writer).with_target(false);
     // The program that embeds this may have set up its own.
-    let _ = logs.with_ansi(std::io::stderr().is_terminal()).with_target(false).try_init();
+    let _ = if log.json { logs.json().try_init() } else { logs.with_ansi(in_colour).try_init() };
+    Ok(())
 }

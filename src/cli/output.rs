@@ -13,7 +13,7 @@ use crate::runtime::Progress;
 /// Short runs end before this, and show no bar.
 const PATIENCE: Duration = Duration::from_millis(300);
 
-fn to_stdout(write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {
+pub(super) fn to_stdout(write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {
     let mut out = BufWriter::new(io::stdout().lock());
     match write(&mut out).and_then(|()| out.flush()) {
         // A reader such as `head` has seen enough.
@@ -38,6 +38,16 @@ pub(super) fn print_json(document: &impl serde::Serialize) -> Result<()> {
 /// Writes to standard error. Unlike `eprintln!`, it does not panic if that is closed.
 pub(super) fn message(kind: &str, text: impl Display) {
     let _ = writeln!(io::stderr(), "{kind}: {text}");
+}
+
+pub(super) fn refuse_to_overwrite(path: &std::path::Path, force: bool) -> Result<()> {
+    if path.exists() && !force {
+        return Err(Error::input(format_args!(
+            "{} exists; add --force to overwrite it",
+            path.display()
+        )));
+    }
+    Ok(())
 }
 
 pub(super) fn notes<'a>(notes: impl IntoIterator<Item = &'a String>) {
@@ -87,6 +97,11 @@ impl Bar {
             ProgressBar::with_draw_target(Some(total), ProgressDrawTarget::stderr_with_hz(10))
                 .with_style(style),
         )
+    }
+
+    pub(super) fn show(&self, done: u64, total: u64) {
+        self.0.set_length(total);
+        self.0.set_position(done);
     }
 
     /// A callback for one of the runs that this bar covers.

@@ -4,10 +4,15 @@ use clap::{Args, ValueEnum};
 
 use super::ScenarioArgs;
 use super::output::{self, Bar, figure};
-use crate::error::Result;
+use super::realtime::{CaptureArgs, block_on};
+use crate::error::{Error, Result};
 use crate::metrics::Report;
 use crate::registry::Registry;
+use crate::runtime::realtime::Interrupt;
+use crate::runtime::script::Script;
 use crate::runtime::virtual_time;
+use crate::scenario::Scenario;
+use crate::testbed::deployment::{Deployment, Options};
 
 /// Run one scenario and print its metrics
 #[derive(Args)]
@@ -17,29 +22,56 @@ pub(super) struct Run {
     /// How the nodes run
     #[arg(long, value_enum, default_value_t = Mode::Virtual)]
     mode: Mode,
+    #[command(flatten)]
+    capture: CaptureArgs,
     /// Print the whole result, with nodes, links and time series, as JSON
     #[arg(long)]
     json: bool,
 }
 
-#[derive(Clone, Copy, ValueEnum)]
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
 enum Mode {
     /// Tasks on one thread in virtual time: fast, and the same seed gives the same bytes
     Virtual,
+    /// Tasks on all cores, on the wall clock
+    Live,
+    /// One process per node, over UDP on loopback
+    Udp,
 }
 
 impl Run {
     pub(super) fn execute(self, registry: &Registry) -> Result<()> {
         let scenario = self.scenario.draft()?.check(registry)?;
         output::notes(&scenario.notes);
+        let capture = self.capture.writer(&scenario)?;
         let bar = Bar::new(scenario.workload.total(), "requests");
         let report = match self.mode {
-            Mode::Virtual => virtual_time::run(&scenario, bar.progress())?,
+            Mode::Virtual => virtual_time::run(&scenario, bar.progress(), capture)?,
+            mode => block_on(mode == Mode::Live, async {
+                let (script, options) = (
+                    Script::new(&scenario, bar.progress())?,
+                    Options { capture, ..Options::default() },
+                );
+                let mut interrupt = Interrupt::listen()?;
+                let mut deployment =
+                    Deployment::start(mode == Mode::Live, &scenario, script, options).await?;
+                deployment.driver.run(&scenario, &mut interrupt).await?;
+                deployment.finish(&scenario).await
+            })?,
         };
         drop(bar);
-        output::notes(&report.notes[scenario.notes.len()..]);
-        if self.json { output::print_json(&report) } else { output::print(describe(&report)) }
+        print(&scenario, &report, self.json)?;
+        if report.partial {
+            Err(Error::failure("interrupted; the results are partial"))
+        } else {
+            Ok(())
+        }
     }
+}
+
+pub(super) fn print(scenario: &Scenario, report: &Report, json: bool) -> Result<()> {
+    output::notes(&report.notes[scenario.notes.len()..]);
+    if json { output::print_json(report) } else { output::print(describe(report)) }
 }
 
 /// The network of a report, in a phrase.
@@ -64,7 +96,9 @@ fn describe(report: &Report) -> String {
             value.as_f64().filter(|_| value.is_f64()).map_or_else(|| value.to_string(), figure),
         ]
     });
-    let mut text = format!("{} with {} on {}\n\n", report.strategy, report.policy, network(report));
+    let partial = if report.partial { "Partial results of " } else { "" };
+    let mut text =
+        format!("{partial}{} with {} on {}\n\n", report.strategy, report.policy, network(report));
     text += &output::table(&[], rows, 1);
     if !report.classes.is_empty() {
         let rows = report.classes.iter().map(|class| {

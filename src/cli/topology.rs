@@ -111,10 +111,8 @@ fn convert(
     let text = format.write(topology);
     match path {
         None => output::print(text.trim_end()),
-        Some(path) if path.exists() && !force => Err(Error::input(format_args!(
-            "{} exists; add --force to overwrite it",
-            path.display()
-        ))),
-        Some(path) => files::write(path, text),
+        Some(path) => {
+            output::refuse_to_overwrite(path, force).and_then(|()| files::write(path, text))
+        }
     }
 }

@@ -44,5 +44,16 @@ counters! {
         dropped_unroutable,
         /// Frames that do not decode. These count whether measured or not, as no one can tell.
         dropped_malformed,
+        // The rest arise only in real time, and count all packets too.
+        dropped_oversized,
+        dropped_unknown_peer,
+        /// A channel or the kernel's receive buffer was full.
+        dropped_overflow,
+        /// The kernel refused the datagram, or the peer's address is not known yet.
+        dropped_unsent,
+        /// Frames that left well after their link's delay said, because the machine was busy.
+        sent_late,
+        /// Applications that lost their face for a bad packet or for not reading.
+        clients_dropped,
     }
 }

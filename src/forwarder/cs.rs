@@ -44,6 +44,10 @@ impl ContentStore {
         self.entries.iter().map(|entry| &entry.data.name).enumerate()
     }
 
+    pub(crate) fn stale_at(&self, slot: usize) -> Time {
+        self.entries[slot].stale_at
+    }
+
     pub(crate) fn data(&self, slot: usize) -> &Data {
         &self.entries[slot].data
     }
@@ -54,13 +58,20 @@ impl ContentStore {
         self.index.find(name.stable_hash(), same).map(|&slot| slot as usize)
     }
 
+    /// The slot of the Data whose name and implicit digest make up `name`.
+    #[inline]
+    fn slot_by_digest(&self, name: &Name) -> Option<usize> {
+        let (parent, digest) = name.split_digest()?;
+        self.slot_of(&parent).filter(|&slot| self.data(slot).has_digest(digest))
+    }
+
     /// The slot of a Data that satisfies the Interest: of several, the first in canonical order.
     #[inline]
     pub(crate) fn lookup(&mut self, name: &Name, interest: &Interest, now: Time) -> Option<usize> {
         let entries = &self.entries;
         let usable = |&slot: &usize| !interest.must_be_fresh || now < entries[slot].stale_at;
         if !interest.can_be_prefix {
-            return self.slot_of(name).filter(usable);
+            return self.slot_of(name).or_else(|| self.slot_by_digest(name)).filter(usable);
         }
         let names = || entries.iter().map(|entry| entry.data.name.clone()).zip(0..).collect();
         let after = self.ordered.get_or_insert_with(names).range::<Name, _>(name..);

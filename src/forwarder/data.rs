@@ -1,7 +1,7 @@
 //! The Data pipeline: along PIT entries, or routed to a destination.
 
 use super::pit::Leg;
-use super::{Context, Face, Forwarder, Item, Outbox};
+use super::{Context, Decision, Face, Forwarder, Item, Loss, Outbox};
 use crate::packet::Packet;
 
 impl Forwarder {
@@ -33,13 +33,19 @@ impl Forwarder {
         let (now, was_aggregated) = (self.state.now, packet.header.aggregated);
         let Some(mut slot) = self.pit.first_match(packet.name(), leg) else {
             self.counters.dropped_unsolicited += u64::from(packet.header.measured);
+            out.note_loss(packet, Loss::Unsolicited);
             return None;
         };
         if let Some(note) = self.pit[slot].note {
             let (name, header) = packet.parts();
             let node = &mut Context { state: &mut self.state };
             let wanted = self.strategy.placement.on_data(node, name, header, note);
-            self.store(wanted, packet);
+            let entry = &self.pit[slot];
+            let nonce = Some(entry.in_records[entry.forwarded].nonce);
+            if !self.store(wanted, packet, nonce, out) {
+                let max_gain = packet.header.max_gain;
+                out.note(packet.name(), nonce, || Decision::Passed { gain: note.gain, max_gain });
+            }
         }
         let is_cache = from_link && self.state.cs.capacity() > 0;
         packet.header.cache_count = packet.header.cache_count.saturating_add(is_cache.into());
@@ -69,7 +75,7 @@ impl Forwarder {
     pub(super) fn on_routed_data(&mut self, packet: &mut Packet, out: &mut Outbox) -> Option<Face> {
         let id = self.state.id;
         if packet.header.copy_to.take_if(|node| *node == id).is_some() {
-            self.on_copy(packet);
+            self.on_copy(packet, out);
         }
         if packet.header.destination.take_if(|node| *node == id).is_some() {
             if packet.header.copy_to.is_none() {
@@ -84,7 +90,10 @@ impl Forwarder {
         let header = &packet.header;
         let [main, copy] = [header.destination, header.copy_to].map(|target| {
             let face = self.face_toward(target?, header.hop_count);
-            self.counters.dropped_unroutable += u64::from(face.is_none() && header.measured);
+            if face.is_none() {
+                self.counters.dropped_unroutable += u64::from(header.measured);
+                out.note_loss(packet, Loss::Unroutable);
+            }
             face
         });
         if main.is_none() {
@@ -102,29 +111,36 @@ impl Forwarder {
         main
     }
 
-    fn on_copy(&mut self, packet: &Packet) {
+    fn on_copy(&mut self, packet: &Packet, out: &mut Outbox) {
         let routes = self.state.fib.lookup(packet.name());
         let produced_here = routes.first().is_some_and(|route| route.face.is_local());
         let node = &mut Context { state: &mut self.state };
         let may_store = node.capacity() > 0 && !produced_here;
         if may_store && self.strategy.placement.on_copy(node, packet.name(), &packet.header) {
-            self.store(true, packet);
+            self.store(true, packet, None, out);
         } else {
+            out.note_loss(packet, Loss::Unsolicited);
             self.counters.dropped_unsolicited += u64::from(packet.header.measured);
         }
     }
 
     /// Stores a Data if it is `wanted`. A stale copy is renewed either way, or it would hold its
-    /// slot for ever while serving no one.
+    /// slot for ever while serving no one. Returns whether it stored.
     #[inline]
-    fn store(&mut self, wanted: bool, packet: &Packet) {
+    fn store(
+        &mut self,
+        wanted: bool,
+        packet: &Packet,
+        nonce: Option<u64>,
+        out: &mut Outbox,
+    ) -> bool {
         let item =
             Item { name: packet.name(), header: &packet.header, freshness: packet.freshness() };
         let (now, measured) = (self.state.now, u64::from(packet.header.measured));
         let node = &mut Context { state: &mut self.state };
         let cached = node.state.cs.slot_of(packet.name());
         if cached.is_none() && !wanted {
-            return;
+            return false;
         }
         let policy = self.strategy.replacement();
         let len = node.state.cs.len();
@@ -132,10 +148,15 @@ impl Forwarder {
             Some(slot) => slot,
             None if node.is_full() => match policy.evict(node, &item) {
                 Some(victim) if victim < len => victim,
-                _ => return,
+                _ => return false,
             },
             None => len,
         };
+        out.note(packet.name(), nonce, || {
+            let evicted =
+                (cached.is_none() && slot < len).then(|| node.state.cs.data(slot).name.clone());
+            Decision::Stored { evicted }
+        });
         node.state.cs.put(slot, packet.to_data(), now);
         if cached.is_some() {
             policy.on_refresh(node, slot, &item);
@@ -144,5 +165,6 @@ impl Forwarder {
             self.counters.evictions += measured * u64::from(slot < len);
         }
         self.counters.insertions += measured;
+        true
     }
 }

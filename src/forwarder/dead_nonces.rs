@@ -62,7 +62,6 @@ impl DeadNonces {
         self.nonces.extend(live);
     }
 
-    #[cfg(test)]
     pub(super) fn len(&self) -> usize {
         self.nonces.len()
     }

@@ -81,6 +81,11 @@ impl Fib {
         }
     }
 
+    /// In no particular order.
+    pub(crate) fn entries(&self) -> impl Iterator<Item = (&Name, &[Route])> {
+        self.entries.iter().map(|entry| (&entry.prefix, &entry.routes[..]))
+    }
+
     /// The routes of the longest matching prefix, cheapest first.
     #[inline]
     pub(crate) fn lookup(&self, name: &Name) -> &[Route] {

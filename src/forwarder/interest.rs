@@ -2,7 +2,7 @@
 
 use super::dead_nonces::Key;
 use super::pit::{Entry, InRecord, Leg, OutRecord};
-use super::{Context, Face, Forwarder, Note, Outbox, Reforward, nack};
+use super::{Context, Decision, Face, Forwarder, Loss, Note, Outbox, Reforward, nack};
 use crate::packet::{Interest, NackReason, Packet};
 use crate::units::Time;
 
@@ -44,6 +44,7 @@ impl Forwarder {
         if let (Face::Link(_), Some(limit)) = (face, &mut header.hop_limit) {
             if *limit == 0 {
                 self.counters.dropped_hop_limit += u64::from(measured);
+                out.note_loss(packet, Loss::HopLimit);
                 return None;
             }
             *limit -= 1;
@@ -60,7 +61,14 @@ impl Forwarder {
         let expires = self.state.now + interest.lifetime;
         let passage = &mut Passage {
             interest,
-            downstream: InRecord { face, waypoint, nonce: interest.nonce, expires, measured },
+            downstream: InRecord {
+                face,
+                waypoint,
+                nonce: interest.nonce,
+                arrived: self.state.now,
+                expires,
+                measured,
+            },
             leg,
             stateless,
             pending: if stateless { None } else { self.pit.find(packet.name(), &interest, leg) },
@@ -73,7 +81,11 @@ impl Forwarder {
         }
         if self.state.cs.capacity() > 0 && !passage.heading.produced_here {
             if let Some(slot) = self.look_up(packet, passage) {
+                out.note(packet.name(), Some(interest.nonce), || Decision::Hit);
                 return self.on_cs_hit(packet, passage, slot, out);
+            }
+            if let Some(Note { gain, .. }) = passage.note {
+                out.note(packet.name(), Some(interest.nonce), || Decision::Miss { gain });
             }
             packet.header.cache_count = packet.header.cache_count.saturating_add(1);
         }
@@ -172,6 +184,7 @@ impl Forwarder {
             && !self.may_forward_again(&self.pit[slot], &downstream)
         {
             self.counters.interests_aggregated += u64::from(downstream.measured);
+            out.note(packet.name(), Some(downstream.nonce), || Decision::Aggregated);
             self.wait(slot, downstream);
             return None;
         }
@@ -180,6 +193,7 @@ impl Forwarder {
         };
         if packet.header.hop_limit == Some(0) && !upstream.is_local() {
             self.counters.dropped_hop_limit += u64::from(downstream.measured);
+            out.note_loss(packet, Loss::HopLimit);
             return None;
         }
         let InRecord { face, nonce, expires, .. } = downstream;
@@ -243,6 +257,7 @@ impl Forwarder {
             NackReason::Duplicate => &mut self.counters.nacks_duplicate,
             NackReason::NoRoute => &mut self.counters.nacks_no_route,
         } += u64::from(downstream.measured);
+        out.note(packet.name(), Some(interest.nonce), || Decision::Refused { reason });
         if passage.stateless {
             packet.refuse(interest, reason);
             self.process_nack(downstream.face, packet, interest, reason, out)

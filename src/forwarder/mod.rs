@@ -10,6 +10,7 @@ mod dead_nonces;
 pub(crate) mod fib;
 mod hooks;
 mod interest;
+mod journal;
 mod nack;
 pub(crate) mod pit;
 #[cfg(test)]
@@ -24,9 +25,10 @@ use dead_nonces::{DeadNonces, Key};
 use fib::Fib;
 pub use fib::Route;
 pub use hooks::{Context, Item, Note, Placement, Replacement};
-use pit::{Entry, Pit};
+pub(crate) use journal::{Decision, Event, Loss, Trace};
+use pit::{Entry, InRecord, Leg, Pit};
 
-use crate::packet::{Kind, Name, NodeId, Packet};
+use crate::packet::{Interest, Kind, Name, NodeId, Packet};
 use crate::routing::Routing;
 use crate::support::random::{self, Rng};
 use crate::units::Time;
@@ -38,6 +40,8 @@ pub(crate) enum Face {
     /// One request of the node's consumer. Each has its own face, so that two requests for a name
     /// are aggregated and not mistaken for a retransmission.
     Request(u32),
+    /// An NDN application that is attached to the node, as a consumer.
+    Client(u32),
     Producer,
 }
 
@@ -77,6 +81,8 @@ pub(crate) struct Settings {
 #[derive(Debug, Default)]
 pub(crate) struct Outbox {
     pub packets: VecDeque<(Face, Packet)>,
+    /// What was done and why, while a capture wants to know.
+    pub journal: Option<Vec<Trace>>,
 }
 
 impl Outbox {
@@ -164,7 +170,8 @@ impl Forwarder {
         let mut fib = Fib::from_routing(&routing, self.state.id);
         if self.settings.keep_stale_routes {
             let advertised = |prefix: &Name, route: &Route| {
-                routing.advert(route.producer).prefixes.contains(prefix)
+                routing.producers().contains(&route.producer)
+                    && routing.advert(route.producer).prefixes.contains(prefix)
             };
             fib.inherit(&self.state.fib, advertised);
         }
@@ -189,11 +196,12 @@ impl Forwarder {
     ) -> Option<Face> {
         // A packet may be handled before a timer that was due earlier.
         if self.deadline().is_some_and(|deadline| deadline <= now) {
-            self.handle_timeout(now);
+            self.handle_timeout(now, out);
         }
         (self.state.now, self.state.previous_hop) = (now, face.neighbor());
         match packet.kind() {
             Kind::Interest(interest) => self.on_incoming_interest(face, packet, interest, out),
+            Kind::Routing => None,
             Kind::Data { .. } => self.on_incoming_data(face, packet, out),
             Kind::Nack(interest, reason) => {
                 self.counters.nacks_received += u64::from(packet.header.measured);
@@ -203,9 +211,14 @@ impl Forwarder {
     }
 
     #[inline(never)]
-    pub(crate) fn handle_timeout(&mut self, now: Time) {
+    pub(crate) fn handle_timeout(&mut self, now: Time, out: &mut Outbox) {
         while let Some((slot, expired)) = self.pit.next_expiry().filter(|next| next.1 <= now) {
-            let measured = self.finalize(slot, expired).in_records.iter().any(|it| it.measured);
+            let entry = self.finalize(slot, expired);
+            entry
+                .in_records
+                .iter()
+                .for_each(|it| out.note(&entry.name, Some(it.nonce), || Decision::Expired));
+            let measured = entry.in_records.iter().any(|it| it.measured);
             self.counters.pit_expired += u64::from(measured);
         }
     }
@@ -247,6 +260,22 @@ impl Forwarder {
 
     pub(crate) fn fib(&self) -> &Fib {
         &self.state.fib
+    }
+
+    pub(crate) fn routing(&self) -> &Routing {
+        &self.state.routing
+    }
+
+    pub(crate) fn dead_nonce_count(&self) -> usize {
+        self.dead_nonces.len()
+    }
+
+    /// Adds a PIT entry that never ends, to prove that a soak test notices one.
+    pub(crate) fn leak_pit_entry(&mut self, now: Time) {
+        let (face, expires) = (Face::Producer, Time::LIMIT);
+        let record =
+            InRecord { face, waypoint: None, nonce: 0, arrived: now, expires, measured: false };
+        self.pit.insert(&Name::ROOT, &Interest::new(0), Leg(None), record);
     }
 
     pub(crate) fn uses_cache(&self) -> bool {

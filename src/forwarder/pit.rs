@@ -39,6 +39,7 @@ pub(crate) struct InRecord {
     /// As the Interest arrived; the answer must echo it.
     pub waypoint: Option<NodeId>,
     pub nonce: u64,
+    pub arrived: Time,
     pub expires: Time,
     pub measured: bool,
 }
@@ -89,6 +90,16 @@ impl Pit {
     #[inline]
     pub(crate) fn len(&self) -> usize {
         self.index.len()
+    }
+
+    /// In no particular order.
+    pub(crate) fn entries(&self) -> impl Iterator<Item = &Entry> {
+        self.index.iter().map(|&slot| &self.entries[slot as usize])
+    }
+
+    /// The most entries that it has had at once.
+    pub(crate) fn peak(&self) -> usize {
+        self.entries.len()
     }
 
     #[inline]

@@ -12,7 +12,7 @@ use std::sync::Arc;
 
 pub(crate) use cells::Splitter;
 pub(crate) use text::{Lines, read_text};
-pub(crate) use toml_tree::{parse_override, parse_toml};
+pub(crate) use toml_tree::{parse_override, parse_toml, read_toml};
 pub(crate) use typed::Section;
 pub(crate) use value::{Kind, Value};
 
@@ -54,6 +54,11 @@ pub(crate) struct Place {
 }
 
 impl Place {
+    /// What relative paths in this input start from.
+    pub(crate) fn folder(&self) -> &Path {
+        &self.source.folder
+    }
+
     fn is_default(&self) -> bool {
         self.source.label == DEFAULTS
     }

@@ -1,16 +1,26 @@
 //! Reads TOML text and `--set` flags into [`Value`] trees.
 
+use std::path::Path;
 use std::sync::Arc;
 
 use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
-use super::{Kind, LineIndex, Source, Value, excerpt, fold};
+use super::{Kind, LineIndex, Source, Value, excerpt, fold, read_text};
 use crate::error::Result;
 
 /// The table whose keys are names of nodes, and so keep their case.
 const NAMED_KEYS: &str = "nodes";
 const MAX_KEY_DEPTH: usize = 16;
+
+/// Reads a TOML file, or with `env:NAME` an environment variable, which is how containers get one.
+pub(crate) fn read_toml(path: &Path, what: &str) -> Result<Value> {
+    let Some(variable) = path.to_str().and_then(|path| path.strip_prefix("env:")) else {
+        return parse_toml(&read_text(path, what)?, &Source::file(path));
+    };
+    let source = Source::named(path.display());
+    parse_toml(&std::env::var(variable).map_err(|why| source.line(0).error(why))?, &source)
+}
 
 pub(crate) fn parse_toml(text: &str, source: &Arc<Source>) -> Result<Value> {
     let lines = LineIndex::new(text);

@@ -158,6 +158,12 @@ impl Value {
         time.ok_or_else(|| self.expected("above 0"))
     }
 
+    /// The period of something that recurs. A shorter one would leave a run time for nothing else.
+    pub(crate) fn at_least_a_millisecond(&self) -> Result<Time> {
+        let time = Some(self.duration()?).filter(|&time| time >= Time::from_millis(1));
+        time.ok_or_else(|| self.expected("at least 1ms"))
+    }
+
     pub(crate) fn bandwidth(&self) -> Result<f64> {
         self.with_unit(units::parse_bandwidth)
     }
@@ -196,7 +202,7 @@ impl Value {
 
     /// A path, relative to the file in which it stands.
     pub(crate) fn path(&self) -> Result<PathBuf> {
-        Ok(self.place.source.folder.join(self.text()?))
+        Ok(self.place.folder().join(self.text()?))
     }
 
     /// Refuses a file from a later release. A file without `format` has format 1.

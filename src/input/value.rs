@@ -112,6 +112,22 @@ impl Value {
         Ok(())
     }
 
+    /// What the user gave of this value, if anything.
+    pub(crate) fn without_defaults(&self) -> Option<Self> {
+        let Kind::Table(entries) = &self.kind else {
+            return (!self.place.is_default()).then(|| self.clone());
+        };
+        let given = entries
+            .iter()
+            .filter_map(|(key, value)| Some((key.clone(), value.without_defaults()?)));
+        let given: Vec<_> = given.collect();
+        (!given.is_empty()).then(|| Self {
+            kind: Kind::Table(given),
+            key: self.key.clone(),
+            place: self.place.clone(),
+        })
+    }
+
     pub(crate) fn to_toml(&self) -> toml::Value {
         match &self.kind {
             Kind::Text(text) => text.as_str().into(),

@@ -46,7 +46,51 @@ pub(crate) struct NodeSummary {
     pub counters: Counters,
     pub links: Vec<(NodeId, LinkCounters)>,
     pub pit_entries: usize,
+    pub pit_peak: usize,
     /// The hashes of the cached names, and the names themselves if the scenario asks.
     pub cached: Vec<u64>,
     pub cached_names: Option<Vec<Name>>,
+}
+
+/// A running node at one moment.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub(crate) struct Status {
+    pub name: String,
+    pub id: usize,
+    pub pid: u32,
+    pub address: Option<std::net::SocketAddr>,
+    pub uptime_s: f64,
+    pub cs_entries: usize,
+    pub cs_limit: usize,
+    pub pit_entries: usize,
+    pub pit_limit: usize,
+    /// The longest that any PIT entry has gone without a new Interest.
+    pub pit_idle_s: f64,
+    pub dead_nonces: usize,
+    pub dead_nonce_limit: usize,
+    pub fib_entries: usize,
+    /// As its routing database has them. It counts itself as reachable.
+    pub neighbors: usize,
+    pub reachable: usize,
+    /// Of its process. Zero where there is no `/proc`.
+    pub resident_bytes: u64,
+    pub open_files: usize,
+    pub counters: Counters,
+    /// Over all its links.
+    pub sent: LinkCounters,
+}
+
+impl Status {
+    /// Every counter by name. Those of the links start with `link_`.
+    pub(crate) fn counts(&self) -> Vec<(String, u64)> {
+        let groups =
+            [("", serde_json::json!(self.counters)), ("link_", serde_json::json!(self.sent))];
+        let named = groups.iter().flat_map(|(prefix, group)| {
+            let fields = group.as_object().into_iter().flatten();
+            fields
+                .filter_map(move |(name, value)| Some((format!("{prefix}{name}"), value.as_u64()?)))
+        });
+        named.collect()
+    }
 }

@@ -134,7 +134,7 @@ pub(crate) struct NodeReport {
     pub lookup_hit_ratio: f64,
     pub cache_capacity: usize,
     pub cached: usize,
-    pub pit_peak: u32,
+    pub pit_peak: usize,
     pub pit_entries: usize,
     #[serde(flatten)]
     pub counters: Counters,

@@ -8,6 +8,7 @@ use crate::units::Time;
 use crate::workload::{Request, Workload};
 
 const POINTS: u64 = 100;
+const MAX_POINTS: usize = 400;
 
 /// One stretch of consecutive requests.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
@@ -42,13 +43,13 @@ pub(super) struct Series {
 
 impl Series {
     pub(super) fn new(workload: &Workload) -> Self {
-        let total = workload.total();
         // A warm-up that ends when the caches are full may be far shorter than its limit.
         let expected = if workload.until_full {
-            (2 * workload.requests).clamp(total / 10, total)
+            workload.requests.min(workload.total())
         } else {
-            total
+            workload.total()
         };
+        let expected = if workload.is_endless() { 0 } else { expected };
         Self {
             width: expected.div_ceil(POINTS).max(1),
             open: Stretch::default(),
@@ -58,13 +59,31 @@ impl Series {
 
     #[inline]
     pub(super) fn issue(&mut self, request: &Request, levels: &Levels) {
-        if self.open.issued == self.width || self.open.measured != request.measured {
+        if self.open.issued >= self.width || self.open.measured != request.measured {
             self.points.extend(self.point(levels));
+            if self.points.len() >= MAX_POINTS {
+                self.coarsen();
+            }
             self.open = Stretch { measured: request.measured, ..Stretch::default() };
         }
         self.open.last = request.time;
         self.open.issued += 1;
         self.open.pit_entries += levels.pit;
+    }
+
+    /// Merges the points in pairs, so that a run of unknown length takes bounded memory.
+    #[cold]
+    fn coarsen(&mut self) {
+        let merged = self.points.chunks(2).map(|pair| {
+            let mean = |of: fn(&Point) -> f64| pair.iter().map(of).sum::<f64>() / pair.len() as f64;
+            Point {
+                hit_ratio: mean(|it| it.hit_ratio),
+                pit_entries: mean(|it| it.pit_entries),
+                ..pair[pair.len() - 1]
+            }
+        });
+        self.points = merged.collect();
+        self.width *= 2;
     }
 
     #[inline]

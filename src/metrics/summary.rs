@@ -162,7 +162,7 @@ impl Tally {
             lookup_hit_ratio: lookup_hit_ratio(&summary.counters),
             cache_capacity: node.cache.unwrap_or(0),
             cached: summary.cached.len(),
-            pit_peak: tally.pit_peak,
+            pit_peak: summary.pit_peak,
             pit_entries: summary.pit_entries,
             counters: summary.counters,
             cache_contents: summary.cached_names,

@@ -28,7 +28,6 @@ pub(super) struct NodeTally {
     /// The requests that it served, from its cache and as a producer.
     pub cache_hits: u64,
     pub origin_hits: u64,
-    pub pit_peak: u32,
     gauges: Gauges,
     capacity: u32,
     /// Whether warm-up waits for its cache to fill.
@@ -105,6 +104,10 @@ impl Tally {
         self.issued().saturating_sub(self.ended)
     }
 
+    pub(crate) fn pit_entries(&self) -> i64 {
+        self.levels.pit
+    }
+
     pub(crate) fn caches_are_full(&self) -> bool {
         self.levels.unfilled == 0
     }
@@ -116,7 +119,7 @@ impl Tally {
             if self.measured_requests == 0 {
                 self.span.0 = request.time;
             }
-            self.span.1 = request.time;
+            self.span.1 = self.span.1.max(request.time);
             self.measured_requests += 1;
             self.used_capacity += self.levels.used_capacity as f64;
         } else {
@@ -129,15 +132,15 @@ impl Tally {
     #[inline]
     pub(crate) fn finish(&mut self, now: Time, outcome: &Outcome) {
         self.ended += 1;
-        let served = outcome.answer.map(|answer| answer.1).filter(|header| !header.aggregated);
-        let cache_hit = served.is_some_and(|header| header.from_cache);
+        let served = outcome.answer.filter(|answer| !answer.aggregated);
+        let cache_hit = served.is_some_and(|answer| answer.from_cache);
         self.series.finish(cache_hit);
         if !outcome.measured {
             return;
         }
         self.span.2 = now;
         let origin_hit = served.is_some() && !cache_hit;
-        let latency = outcome.answer.map(|answer| answer.0);
+        let latency = outcome.answer.map(|answer| answer.latency);
         let class = self.classes.get_mut(usize::from(outcome.class));
         let consumer = self.nodes.get_mut(outcome.consumer.index()).map(|node| &mut node.consumed);
         for sums in [Some(&mut self.total), class, consumer].into_iter().flatten() {
@@ -149,15 +152,15 @@ impl Tally {
         }
         self.retransmissions += u64::from(outcome.interests.saturating_sub(1));
         self.consumer_distance += u64::from(outcome.distance);
-        if let (Some((latency, header)), Some(latencies)) = (outcome.answer, &mut self.latencies) {
+        if let (Some(answer), Some(latencies)) = (outcome.answer, &mut self.latencies) {
             // The histogram grows to fit, up to a limit that is above `Time::LIMIT`.
-            let _ = latencies.record(latency.min(Time::LIMIT).as_nanos());
-            self.server_distance += u64::from(header.server_distance);
+            let _ = latencies.record(answer.latency.min(Time::LIMIT).as_nanos());
+            self.server_distance += u64::from(answer.server_distance);
         }
-        if let Some(header) = served {
-            self.link_delay_ms += header.link_delay.as_millis_f64();
-            self.wait_ms += header.wait.as_millis_f64();
-            if let Some(server) = header.served_by.and_then(|id| self.nodes.get_mut(id.index())) {
+        if let Some(answer) = served {
+            self.link_delay_ms += answer.link_delay.as_millis_f64();
+            self.wait_ms += answer.wait.as_millis_f64();
+            if let Some(server) = answer.served_by.and_then(|id| self.nodes.get_mut(id.index())) {
                 server.cache_hits += u64::from(cache_hit);
                 server.origin_hits += u64::from(origin_hit);
             }
@@ -168,7 +171,6 @@ impl Tally {
     pub(crate) fn observe(&mut self, node: NodeId, gauges: Gauges) {
         let Some(node) = self.nodes.get_mut(node.index()) else { return };
         let old = std::mem::replace(&mut node.gauges, gauges);
-        node.pit_peak = node.pit_peak.max(gauges.pit);
         self.levels.pit += i64::from(gauges.pit) - i64::from(old.pit);
         if (old.cs, old.in_use) != (gauges.cs, gauges.in_use) {
             for (sign, Gauges { cs, in_use, .. }) in [(-1, old), (1, gauges)] {

@@ -4,18 +4,20 @@ use std::ops::Range;
 
 use bytes::Bytes;
 use prost::Message;
+use sha2::{Digest, Sha256};
 
 use super::protobuf::Reader;
 use super::schema::nack::Reason;
 use super::{
-    DEFAULT_LIFETIME, Frame, Header, Interest, Kind, MAX_PACKET, NackReason, NodeId, Packet, schema,
+    DEFAULT_LIFETIME, Data, Frame, Header, Interest, Kind, MAX_HEADER, MAX_NAME_AND_CONTENT,
+    MAX_PACKET, NackReason, NodeId, Packet, schema,
 };
 use crate::units::Time;
 
-const BODY_FIELDS: [u16; 3] = [1, 2, 3];
+const BODY_FIELDS: [u16; 4] = [1, 2, 3, 4];
 
 fn is_packet_field(number: u64) -> bool {
-    matches!(number, 1..=3 | 5..=26)
+    number <= 26
 }
 
 impl Packet {
@@ -68,7 +70,8 @@ impl Packet {
         (name, self.kind) = match field {
             1 => read_interest(message).map(|(name, interest)| (name, Kind::Interest(interest)))?,
             2 => read_data(message).map(|(name, freshness, _)| (name, Kind::Data { freshness }))?,
-            _ => return self.read_nack(message),
+            3 => return self.read_nack(message),
+            _ => (&[][..], Kind::Routing),
         };
         self.name.set_wire(name).ok()
     }
@@ -87,10 +90,39 @@ impl Packet {
         self.name.set_wire(name).ok()
     }
 
+    /// The whole body, with the fields that forwarding never looks at.
+    pub(crate) fn message(&self) -> Option<schema::packet::Body> {
+        schema::Packet::decode(self.body.clone()).ok()?.body
+    }
+
+    /// The packet with this body. `None` if the body is malformed, or too large for any header.
+    pub(crate) fn from_message(body: schema::packet::Body) -> Option<Self> {
+        let mut datagram = Vec::new();
+        body.encode(&mut datagram);
+        Self::from_datagram(&datagram).filter(|_| datagram.len() <= MAX_PACKET - MAX_HEADER)
+    }
+
     /// A Data's content. Other packets have none.
     pub(crate) fn content(&self) -> &[u8] {
-        Reader::new(&self.body).bytes(2).and_then(read_data).map_or(&[], |data| data.2)
+        content(&self.body)
     }
+}
+
+impl Data {
+    pub(crate) fn content(&self) -> &[u8] {
+        content(&self.body)
+    }
+
+    /// Whether it came from an NDN application as a packet with this SHA-256 digest.
+    #[cold]
+    pub(crate) fn has_digest(&self, digest: &[u8]) -> bool {
+        let fits = self.name.wire().len() + 34 + self.content().len() <= MAX_NAME_AND_CONTENT;
+        fits && Sha256::digest(self.content())[..] == *digest
+    }
+}
+
+fn content(body: &[u8]) -> &[u8] {
+    Reader::new(body).bytes(2).and_then(read_data).map_or(&[], |data| data.2)
 }
 
 #[inline(always)]

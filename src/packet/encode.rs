@@ -48,6 +48,7 @@ impl Packet {
         std::mem::swap(&mut frame.body, &mut self.body);
     }
 
+    #[cfg(test)]
     pub(crate) fn to_datagram(&self) -> Vec<u8> {
         let mut frame = Frame::default();
         self.clone().move_into(&mut frame);
@@ -86,6 +87,18 @@ impl Packet {
         (self.kind, self.body) = (Kind::Data { freshness }, body.into());
     }
 
+    /// Becomes a Data of the same name that carries an NDN application's whole packet.
+    pub(crate) fn become_tlv_data(&mut self, freshness: Time, tlv: &[u8]) {
+        let rest = varint_len(freshness.as_nanos()) + delimited_len(tlv.len()) + 2;
+        let body = encode_body(2, &self.name, rest, |out| {
+            out.varint(2, freshness.as_nanos());
+            out.open(3, tlv.len());
+            out.put(tlv);
+            out.varint(4, 1);
+        });
+        (self.kind, self.body) = (Kind::Data { freshness }, body.into());
+    }
+
     /// Becomes a Nack for an Interest of the same name.
     pub(crate) fn become_nack(&mut self, interest: Interest, reason: NackReason) {
         self.kind = Kind::Nack(interest, reason);
@@ -100,6 +113,7 @@ impl Packet {
             lifetime_ns: lifetime_on_wire(&interest),
             can_be_prefix: interest.can_be_prefix,
             must_be_fresh: interest.must_be_fresh,
+            parameters: Bytes::new(),
         };
         let nack = schema::Nack { interest: Some(interest), reason: reason.into() };
         let mut body = Vec::new();

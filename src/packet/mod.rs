@@ -11,8 +11,10 @@ pub(crate) mod tlv;
 mod uri;
 
 use bytes::Bytes;
+use serde::{Deserialize, Serialize};
 
 pub use header::{Header, NodeId};
+pub(crate) use name::Component;
 pub use name::{Name, NameError};
 
 use crate::units::Time;
@@ -49,6 +51,7 @@ pub(crate) enum Kind {
     Interest(Interest),
     Data { freshness: Time },
     Nack(Interest, NackReason),
+    Routing,
 }
 
 /// An Interest's fields, less its name.
@@ -67,7 +70,8 @@ impl Interest {
 }
 
 /// Ordered from the least severe to the most.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
 pub(crate) enum NackReason {
     Congestion,
     Duplicate,
@@ -120,6 +124,14 @@ impl Packet {
         if let Kind::Data { freshness } = self.kind { freshness } else { Time::ZERO }
     }
 
+    /// An Interest's nonce, or that of the Interest that a Nack refuses.
+    pub(crate) fn nonce(&self) -> Option<u64> {
+        match self.kind {
+            Kind::Interest(interest) | Kind::Nack(interest, _) => Some(interest.nonce),
+            Kind::Data { .. } | Kind::Routing => None,
+        }
+    }
+
     /// A Data packet's body, sharing its bytes.
     #[inline]
     pub(crate) fn to_data(&self) -> Data {
@@ -128,6 +140,10 @@ impl Packet {
 
     /// Replaces the body with a cached Data.
     pub(crate) fn load(&mut self, data: &Data) {
+        if data.name.wire().len() < self.name.wire().len() {
+            // Asked for by its implicit digest, it must match PIT entries of that full name.
+            return self.become_tlv_data(data.freshness, data.content());
+        }
         self.name = data.name.clone();
         self.kind = Kind::Data { freshness: data.freshness };
         self.body = data.body.clone();

@@ -13,6 +13,7 @@ use super::tlv;
 
 /// The type of an ordinary component.
 pub(super) const GENERIC: u16 = 8;
+pub(super) const IMPLICIT_DIGEST: u16 = 1;
 const INLINE: usize = 30;
 
 /// A sequence of binary components, such as `/video/a%2Fb/seg=3`.
@@ -63,6 +64,10 @@ pub(crate) struct Component<'a> {
 impl<'a> Component<'a> {
     pub(crate) fn generic(value: &'a [u8]) -> Self {
         Self { kind: GENERIC, value }
+    }
+
+    pub(crate) fn implicit_digest(value: &'a [u8]) -> Self {
+        Self { kind: IMPLICIT_DIGEST, value }
     }
 
     /// Splits off the first component. `None` at the end, and for malformed bytes.
@@ -157,6 +162,14 @@ impl Name {
             }
             Some(&wire[..wire.len() - rest.len()])
         })
+    }
+
+    /// The name before an implicit SHA-256 digest, and that digest, if it ends in one.
+    #[inline]
+    pub(crate) fn split_digest(&self) -> Option<(Self, &[u8])> {
+        let (parent, last) = self.wire().split_last_chunk::<34>()?;
+        let digest = last.strip_prefix(&[IMPLICIT_DIGEST as u8, 32])?;
+        Some((Self::from_wire(parent).ok()?, digest))
     }
 
     /// This name with one more component.

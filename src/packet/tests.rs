@@ -1,7 +1,6 @@
 use proptest::prelude::*;
 use prost::Message;
 
-use super::name::Component;
 use super::*;
 use crate::support::seeded;
 
@@ -81,6 +80,7 @@ fn any_message() -> impl Strategy<Value = schema::Packet> {
             lifetime_ns: n[1],
             can_be_prefix: n[2] > 0,
             must_be_fresh: n[3] > 0,
+            parameters: Bytes::new(),
         };
         let reason = 50 * (1 + n[4] % 3) as i32;
         let body = match kind {
@@ -89,6 +89,7 @@ fn any_message() -> impl Strategy<Value = schema::Packet> {
                 name,
                 freshness_ns: n[0],
                 content: content.into(),
+                content_is_tlv: false,
             }),
             _ => schema::packet::Body::Nack(schema::Nack { interest: Some(interest), reason }),
         };
@@ -133,6 +134,7 @@ fn rebuild(packet: &Packet) -> Packet {
             });
         }
         Kind::Nack(interest, reason) => rebuilt.become_nack(interest, reason),
+        Kind::Routing => unreachable!(),
     }
     rebuilt
 }

@@ -3,10 +3,10 @@
 use std::fmt::{self, Write};
 use std::str::FromStr;
 
-use super::name::{Component, GENERIC, Name, NameError};
+use super::name::{Component, GENERIC, IMPLICIT_DIGEST, Name, NameError};
 use super::tlv;
 
-const DIGESTS: [(u16, &str); 2] = [(1, "sha256digest"), (2, "params-sha256")];
+const DIGESTS: [(u16, &str); 2] = [(IMPLICIT_DIGEST, "sha256digest"), (2, "params-sha256")];
 const NUMBERS: [(u16, &str); 5] = [(50, "seg"), (52, "off"), (54, "v"), (56, "t"), (58, "seq")];
 
 impl FromStr for Name {

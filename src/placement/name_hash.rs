@@ -94,7 +94,10 @@ mod tests {
 
     #[test]
     fn the_default_hash_never_changes() {
-        assert_eq!(targets(&[5, 9, 5, 7], NameHash::Rendezvous)[..12], [3, 3, 3, 2, 1, 1, 3, 2, 3, 0, 0, 0]);
+        assert_eq!(
+            targets(&[5, 9, 5, 7], NameHash::Rendezvous)[..12],
+            [3, 3, 3, 2, 1, 1, 3, 2, 3, 0, 0, 0]
+        );
     }
 
     #[test]

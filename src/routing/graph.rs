@@ -6,7 +6,7 @@ use crate::support::random;
 use crate::units::Time;
 
 /// A working link, as routing sees it.
-#[derive(Debug, Clone, Copy, PartialEq)]
+#[derive(Debug, Clone, Copy, PartialEq, serde::Serialize, serde::Deserialize)]
 pub(crate) struct Edge {
     pub ends: (NodeId, NodeId),
     pub weight: f64,

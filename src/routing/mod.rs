@@ -3,6 +3,7 @@
 mod centrality;
 mod dominating;
 mod graph;
+pub(crate) mod link_state;
 mod paths;
 #[cfg(test)]
 pub(crate) mod tests;
@@ -23,7 +24,7 @@ use crate::packet::{Name, NodeId};
 pub(crate) const MAX_ROUTES: usize = 50_000_000;
 
 /// What a node advertises about itself.
-#[derive(Debug, Clone, Default, PartialEq)]
+#[derive(Debug, Clone, Default, PartialEq, serde::Serialize, serde::Deserialize)]
 pub(crate) struct Advert {
     /// A hash of its name, so that tie-breaks and hash routing survive renumbering.
     pub key: u64,
@@ -102,6 +103,19 @@ impl Routing {
     /// Betweenness within the graph of `node` and its neighbours.
     pub(crate) fn ego_betweenness(&self, node: NodeId) -> f64 {
         centrality::ego_betweenness(&self.graph, node)
+    }
+
+    /// What [`Self::new`] would need to make this again.
+    pub(crate) fn parts(&self) -> (&[Advert], Vec<Edge>) {
+        let edges = self.nodes().flat_map(|from| {
+            let onward = self.graph.arcs(from).iter().filter(move |arc| from < arc.to);
+            onward.map(move |arc| Edge {
+                ends: (from, arc.to),
+                weight: arc.weight as f64 / 1e6,
+                delay: arc.delay,
+            })
+        });
+        (&self.adverts, edges.collect())
     }
 
     pub(crate) fn node_count(&self) -> usize {

@@ -3,7 +3,8 @@
 use std::collections::{BTreeMap, VecDeque};
 use std::sync::Arc;
 
-use super::node::{Blueprint, Command, Node};
+use super::host::Command;
+use super::node::{Blueprint, Node};
 use crate::packet::NodeId;
 use crate::routing::{Advert, Edge, Routing};
 use crate::scenario::{Change, LinkParams, Scenario};
@@ -15,7 +16,6 @@ type Pair = (NodeId, NodeId);
 #[derive(Debug, Clone, Copy)]
 struct LinkState {
     params: LinkParams,
-    weight: f64,
     cut: bool,
     in_range: bool,
 }
@@ -36,7 +36,7 @@ impl Network {
 
     /// Applies a change, and returns the links that it may have touched.
     fn apply(&mut self, change: Change) -> Vec<Pair> {
-        let unknown = LinkState { params: self.defaults, weight: 1.0, cut: false, in_range: false };
+        let unknown = LinkState { params: self.defaults, cut: false, in_range: false };
         match change {
             Change::Link { ends, up, spec } => {
                 let link = self.links.entry(ends).or_insert(unknown);
@@ -67,7 +67,7 @@ impl Network {
         let working = self.links.iter().filter(|(ends, link)| self.is_up(**ends, link));
         let edges = working.map(|(&ends, link)| Edge {
             ends,
-            weight: link.weight,
+            weight: link.params.weight,
             delay: link.params.delay,
         });
         Arc::new(Routing::new(adverts, &edges.collect::<Vec<_>>()))
@@ -84,6 +84,8 @@ pub(crate) struct Controller {
     movement: Option<Movement>,
     /// Changes that have happened, and when routing will learn of each.
     unlearned: VecDeque<(Time, Change)>,
+    /// Under link-state routing the nodes work out their own.
+    hands_out_routes: bool,
     pub routing: Arc<Routing>,
 }
 
@@ -95,8 +97,7 @@ impl Controller {
         };
         let adverts: Vec<_> = topology.nodes.iter().map(advert).collect();
         let links = topology.links.iter().map(|link| {
-            let (params, weight) = (defaults.with(link.spec), link.weight.unwrap_or(1.0));
-            (link.pair(), LinkState { params, weight, cut: false, in_range: true })
+            (link.pair(), LinkState { params: defaults.of(link), cut: false, in_range: true })
         });
         let all = vec![true; adverts.len()];
         let mut network = Network {
@@ -121,6 +122,7 @@ impl Controller {
             delay: dynamics.controller_delay,
             events: dynamics.events.iter().copied().collect(),
             movement,
+            hands_out_routes: scenario.node_settings.link_state.is_none(),
             unlearned: VecDeque::new(),
         }
     }
@@ -142,6 +144,8 @@ impl Controller {
         scenario.topology.ids().zip(self.links()).map(|(id, links)| {
             let blueprint = Blueprint {
                 id,
+                name: scenario.topology.node(id).name.as_str().into(),
+                prefixes: scenario.topology.node(id).produces.clone(),
                 capacity: self.adverts[id.index()].capacity,
                 recipe: scenario.strategies.of(id).clone(),
                 weights: scenario.weights[id.index()],
@@ -149,6 +153,25 @@ impl Controller {
             };
             Node::new(blueprint, &links, Arc::clone(&self.routing))
         })
+    }
+
+    /// What a node that has just restarted must be told.
+    pub(crate) fn catch_up(&self, node: NodeId) -> Vec<Command> {
+        let own = self.actual.links.iter().filter(|(ends, _)| ends.0 == node || ends.1 == node);
+        let links = own.map(|(&(a, b), link)| Command::Link {
+            peer: if a == node { b } else { a },
+            params: link.params,
+            up: self.actual.is_up((a, b), link),
+        });
+        let routes = self.hands_out_routes.then(|| Command::Routes(Arc::clone(&self.routing)));
+        let index = node.index();
+        links
+            .chain(routes)
+            .chain([
+                Command::Serve(self.actual.serving[index]),
+                Command::Power(self.actual.powered[index]),
+            ])
+            .collect()
     }
 
     /// The scenario's events that have not happened yet.
@@ -207,6 +230,6 @@ impl Controller {
                 [(a, b), (b, a)].map(|(node, peer)| (node, Command::Link { peer, params, up })),
             );
         }
-        self.unlearned.push_back((now + self.delay, change));
+        self.unlearned.extend(self.hands_out_routes.then_some((now + self.delay, change)));
     }
 }

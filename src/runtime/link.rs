@@ -4,11 +4,15 @@ use std::collections::VecDeque;
 
 use rand::RngExt;
 
+use crate::forwarder::Loss;
 use crate::metrics::LinkCounters;
 use crate::packet::{Frame, Kind, NodeId, Packet};
 use crate::scenario::LinkParams;
 use crate::support::random::Rng;
 use crate::units::Time;
+
+/// Room in a queue that only routing messages may use.
+const ROUTING_RESERVE: usize = 4096;
 
 pub(super) struct Link {
     pub peer: NodeId,
@@ -35,7 +39,7 @@ impl Link {
         }
     }
 
-    /// Puts a packet on the link, encoded in `frame`. Returns when it arrives, unless it does not.
+    /// Puts a packet on the link, encoded in `frame`. Returns when it arrives, or why it does not.
     #[inline]
     pub(super) fn send(
         &mut self,
@@ -44,24 +48,26 @@ impl Link {
         frame: &mut Frame,
         hold: Time,
         rng: &mut Rng,
-    ) -> Option<Time> {
+    ) -> Result<Time, Loss> {
         let measured = u64::from(packet.header.measured);
         if self.up_since.is_none() {
-            self.hold(now, std::mem::take(packet), hold);
-            return None;
+            return Err(self.hold(now, packet, hold));
         }
-        let LinkParams { delay, jitter, loss, bandwidth, queue } = self.params;
+        let LinkParams { delay, jitter, loss, bandwidth, queue, .. } = self.params;
         if bandwidth.is_some() {
             while self.departures.pop_front_if(|departure| *departure <= now).is_some() {}
-            if self.departures.len() > queue {
+            // Were hellos dropped too, a busy link would be taken for a dead one.
+            if self.departures.len()
+                > queue + if packet.kind() == Kind::Routing { ROUTING_RESERVE } else { 0 }
+            {
                 self.counters.dropped_queue_full += measured;
-                return None;
+                return Err(Loss::QueueFull);
             }
         }
         *match packet.kind() {
             Kind::Interest(_) => &mut self.counters.interests,
             Kind::Data { .. } => &mut self.counters.data,
-            Kind::Nack(..) => &mut self.counters.nacks,
+            Kind::Nack(..) | Kind::Routing => &mut self.counters.nacks,
         } += measured;
 
         let flight = if jitter == Time::ZERO {
@@ -83,22 +89,25 @@ impl Link {
         self.counters.bytes += measured * frame.len() as u64;
         if loss > 0.0 && rng.random::<f64>() < loss {
             self.counters.lost += measured;
-            return None;
+            return Err(Loss::Random);
         }
-        Some(departure + flight)
+        Ok(departure + flight)
     }
 
     #[cold]
-    fn hold(&mut self, now: Time, packet: Packet, hold: Time) {
+    fn hold(&mut self, now: Time, packet: &Packet, hold: Time) -> Loss {
         self.drop_held(now, hold);
         let measured = u64::from(packet.header.measured);
-        if hold == Time::ZERO {
+        if hold == Time::ZERO || packet.kind() == Kind::Routing {
             self.counters.dropped_link_down += measured;
+            Loss::LinkDown
         } else if self.held.len() >= self.params.queue {
             self.counters.dropped_queue_full += measured;
+            Loss::QueueFull
         } else {
             self.counters.held += measured;
-            self.held.push_back((now, packet));
+            self.held.push_back((now, packet.clone()));
+            Loss::Held
         }
     }
 

@@ -1,9 +1,11 @@
 //! Runs nodes as tokio tasks that exchange encoded packets.
 
 pub(crate) mod controller;
+pub(crate) mod host;
 mod link;
 pub(crate) mod node;
 mod queue;
+pub(crate) mod realtime;
 pub(crate) mod script;
 pub(crate) mod virtual_time;
 
@@ -19,6 +21,6 @@ impl Scenario {
     ///
     /// This blocks, and starts its own tokio runtime, so call it from outside async code.
     pub fn run(&self) -> Result<Report, Error> {
-        virtual_time::run(self, Box::new(|_| {}))
+        virtual_time::run(self, Box::new(|_| {}), None)
     }
 }

@@ -5,7 +5,7 @@
 use std::cmp::{Ordering, Reverse};
 use std::collections::BinaryHeap;
 
-use super::node::{Delivery, Input};
+use super::host::{Delivery, Input};
 use crate::packet::NodeId;
 use crate::units::Time;
 
@@ -18,10 +18,10 @@ struct Timer {
 }
 
 /// Ordered so that the earliest is the greatest, for a max-heap.
-struct Arrival {
-    time: Time,
-    sequence: u64,
-    delivery: Box<Delivery>,
+pub(super) struct Arrival {
+    pub time: Time,
+    pub sequence: u64,
+    pub delivery: Box<Delivery>,
 }
 
 impl Ord for Arrival {

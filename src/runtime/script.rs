@@ -4,11 +4,11 @@ use std::collections::VecDeque;
 
 use super::Progress;
 use super::controller::Controller;
-use super::node::{Command, Input};
+use super::host::{Command, Input};
 use crate::error::{Error, Result};
 use crate::metrics::{NodeSummary, Report, Tally};
 use crate::packet::NodeId;
-use crate::scenario::Scenario;
+use crate::scenario::{Change, Scenario};
 use crate::units::Time;
 use crate::workload::{Request, Stream};
 
@@ -24,6 +24,8 @@ pub(crate) struct Script {
     /// When the controller next has work, or when `commands` fell due.
     control_time: Time,
     progress: Progress,
+    /// Whether events and movement go on after the last request.
+    standing: bool,
     /// A trace that changed after it was checked.
     error: Option<Error>,
 }
@@ -41,14 +43,35 @@ impl Script {
             controller,
             stream,
             progress,
+            standing: false,
             error: None,
         })
+    }
+
+    /// Keeps the network up until it is stopped, with the workload or without.
+    pub(crate) fn stand(&mut self, with_workload: bool) {
+        self.standing = true;
+        self.request = self.request.take().filter(|_| with_workload);
+    }
+
+    /// Makes no more requests, so that the network can drain.
+    pub(crate) fn wind_down(&mut self) {
+        (self.standing, self.request) = (false, None);
+    }
+
+    /// Makes a change that the scenario does not list.
+    pub(crate) fn change(&mut self, now: Time, change: Change) {
+        self.controller.apply(now, change, &mut self.commands);
+        self.control_time = self.control_time.min(now);
     }
 
     /// Whether every request has been made and has ended. Events and movement stop there.
     #[inline]
     pub(crate) fn is_over(&self) -> bool {
-        self.request.is_none() && self.tally.outstanding() == 0 && self.commands.is_empty()
+        !self.standing
+            && self.request.is_none()
+            && self.tally.outstanding() == 0
+            && self.commands.is_empty()
     }
 
     /// When [`Self::pop`] is next due; [`Time::FOREVER`] for never.

@@ -10,13 +10,15 @@ use local_channel::mpsc::{Receiver, Sender, channel};
 use tokio::task::LocalSet;
 
 use super::Progress;
-use super::node::{Delivery, Host, Input, Node, Workspace};
+use super::host::{Delivery, Host, Input, Workspace};
+use super::node::Node;
 use super::queue::Queue;
 use super::script::Script;
 use crate::app::Outcome;
+use crate::capture::Writer;
 use crate::error::{Error, Result};
 use crate::metrics::{NodeSummary, Report};
-use crate::scenario::Scenario;
+use crate::scenario::{NodeSettings, Scenario};
 use crate::units::Time;
 
 /// The clock and the wires. It holds no node's tables.
@@ -27,6 +29,12 @@ struct Medium {
     /// Dropping these ends the tasks.
     channels: Vec<Sender<Input>>,
     workspace: Workspace,
+    /// How long link-state routing gets before the script starts.
+    settle: Time,
+    /// How long routing messages may keep the queue busy after the last request has ended.
+    linger: Time,
+    end: Time,
+    capture: Option<Writer>,
 }
 
 impl Host for Medium {
@@ -37,7 +45,7 @@ impl Host for Medium {
 
     #[inline]
     fn finish(&mut self, outcome: &Outcome) {
-        self.script.tally.finish(self.now, outcome);
+        self.script.tally.finish(self.now - self.settle, outcome);
     }
 
     #[inline]
@@ -51,8 +59,11 @@ impl Medium {
     #[inline]
     fn hand_on(&mut self) {
         let (time, node, input) = loop {
-            let scripted = self.script.next_time();
-            if let Some(next) = self.queue.pop(scripted) {
+            let scripted = self.script.next_time() + self.settle;
+            if self.end == Time::FOREVER && self.script.is_over() {
+                self.end = self.now + self.linger;
+            }
+            if let Some(next) = self.queue.pop(scripted.min(self.end)) {
                 break next;
             }
             if scripted == Time::FOREVER {
@@ -87,6 +98,12 @@ async fn node_task(
     while let Some(input) = inputs.recv().await {
         let medium = &mut *turns.0.borrow_mut();
         node.handle(medium.now, input, medium);
+        if let Some(capture) = &mut medium.capture {
+            medium
+                .workspace
+                .records(medium.now, node.id())
+                .for_each(|record| capture.write(&record));
+        }
         medium.queue.set_deadline(node.id(), node.deadline());
         medium.script.tally.observe(node.id(), node.gauges());
         medium.hand_on();
@@ -94,21 +111,31 @@ async fn node_task(
     node.summary(names)
 }
 
-pub(crate) fn run(scenario: &Scenario, progress: Progress) -> Result<Report> {
+pub(crate) fn run(
+    scenario: &Scenario,
+    progress: Progress,
+    capture: Option<Writer>,
+) -> Result<Report> {
     let script = Script::new(scenario, progress)?;
     let nodes: Vec<Box<Node>> = script.controller.nodes(scenario).map(Box::new).collect();
+    let NodeSettings { link_state, consumer, .. } = *scenario.node_settings;
     let medium = Rc::new(RefCell::new(Medium {
         now: Time::ZERO,
         queue: Queue::new(nodes.len()),
         script,
         channels: Vec::new(),
-        workspace: Workspace::default(),
+        workspace: Workspace::new(capture.is_some()),
+        settle: link_state.map_or(Time::ZERO, |timers| timers.settle),
+        linger: link_state.map_or(Time::FOREVER, |_| consumer.lifetime + consumer.lifetime),
+        end: Time::FOREVER,
+        capture,
     }));
     let tasks = LocalSet::new();
     let spawn = |node: Box<Node>| {
         let (sender, receiver) = channel();
         medium.borrow_mut().channels.push(sender);
         medium.borrow_mut().script.tally.observe(node.id(), node.gauges());
+        medium.borrow_mut().queue.set_deadline(node.id(), node.deadline());
         let turns = Turns(Rc::clone(&medium));
         tasks.spawn_local(node_task(node, receiver, turns, scenario.cache_contents))
     };
@@ -130,7 +157,8 @@ pub(crate) fn run(scenario: &Scenario, progress: Progress) -> Result<Report> {
         }
         Ok(summaries)
     })?;
-    let medium = medium.borrow();
+    let mut medium = medium.borrow_mut();
+    medium.capture.as_mut().map(Writer::flush).transpose()?;
     tracing::info!(virtual_time = %medium.now, "the network has drained");
     medium.script.report(scenario, "virtual", summaries)
 }

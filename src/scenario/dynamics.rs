@@ -9,7 +9,7 @@ use crate::topology::mobility::{Mobility, Model};
 use crate::topology::{Directory, LinkSpec, Position, Radio, Topology, pair};
 use crate::units::Time;
 
-#[derive(Debug, Clone, Copy, PartialEq)]
+#[derive(Debug, Clone, Copy, PartialEq, serde::Serialize, serde::Deserialize)]
 pub(crate) enum Change {
     /// A link is cut or mended, or gets new parameters.
     Link {
@@ -113,7 +113,7 @@ fn read_mobility(value: &Value, selector: Selector<'_>) -> Result<Mobility> {
         if nodes.len() == topology.nodes.len() {
             return Err(value.error("every node would move, leaving none to attach to; set nodes"));
         }
-        let stay = section.need("stay")?.between(at_least_a_millisecond)?;
+        let stay = section.need("stay")?.between(Value::at_least_a_millisecond)?;
         return Ok(Mobility {
             nodes,
             model: Model::Reattach { stay, gap: times("gap")?.unwrap_or(instant) },
@@ -134,13 +134,9 @@ fn read_mobility(value: &Value, selector: Selector<'_>) -> Result<Mobility> {
         },
         speed: section.need("speed")?.between(Value::non_negative)?,
         pause: times("pause")?.unwrap_or(instant),
-        step: section.read("step", at_least_a_millisecond)?.unwrap_or(Time::from_millis(500)),
+        step: section
+            .read("step", Value::at_least_a_millisecond)?
+            .unwrap_or(Time::from_millis(500)),
     };
     Ok(Mobility { nodes, model })
-}
-
-/// Shorter steps would make a run spend for ever on movement alone.
-fn at_least_a_millisecond(value: &Value) -> Result<Time> {
-    let time = Some(value.duration()?).filter(|&time| time >= Time::from_millis(1));
-    time.ok_or_else(|| value.expected("at least 1ms"))
 }

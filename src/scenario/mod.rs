@@ -6,7 +6,7 @@ mod network;
 mod roles;
 pub(crate) mod settings;
 pub(crate) mod strategies;
-mod workload;
+pub(crate) mod workload;
 
 use std::path::Path;
 use std::sync::Arc;
@@ -16,7 +16,8 @@ pub(crate) use settings::{LinkParams, NodeSettings};
 use strategies::Strategies;
 
 use crate::error::{Error, Result};
-use crate::input::{Source, Value, parse_override, parse_toml, read_text};
+use crate::input::{Source, Value, parse_override, parse_toml, read_toml};
+use crate::packet::NodeId;
 use crate::registry::Registry;
 use crate::topology::{Directory, Topology};
 use crate::workload::Workload;
@@ -24,7 +25,7 @@ use crate::workload::Workload;
 const FORMAT: u64 = 1;
 const DEFAULTS: &str = include_str!("defaults.toml");
 const BUILT_IN: &str = include_str!("../../examples/geant.toml");
-pub(crate) const KEYS: [&str; 15] = [
+pub(crate) const KEYS: [&str; 17] = [
     "format",
     "topology",
     "seed",
@@ -40,6 +41,8 @@ pub(crate) const KEYS: [&str; 15] = [
     "event",
     "mobility",
     "output",
+    "routing",
+    "link_state",
 ];
 
 /// A network, its strategies and its workload, checked and ready to run.
@@ -82,7 +85,7 @@ pub(crate) struct Draft(pub Value);
 
 impl Draft {
     pub(crate) fn open(path: &Path) -> Result<Self> {
-        parse_toml(&read_text(path, "scenario")?, &Source::file(path)).map(Self)
+        read_toml(path, "scenario").map(Self)
     }
 
     pub(crate) fn built_in() -> Result<Self> {
@@ -94,6 +97,12 @@ impl Draft {
         for flag in overrides {
             self.0.merge(parse_override(flag.as_ref())?)?;
         }
+        Ok(self)
+    }
+
+    /// For a network that stays up, which needs no workload of its own.
+    pub(crate) fn standing(mut self) -> Result<Self> {
+        self.0.merge(parse_toml("workload = {}", &Source::named(crate::input::DEFAULTS))?)?;
         Ok(self)
     }
 
@@ -119,11 +128,15 @@ impl Draft {
 
         let mut notes = topology.notes.clone();
         notes.extend(traffic.workload.notes(given.get("workload")));
+        let node_settings = NodeSettings::read(root, traffic.producer, seed)?;
+        if node_settings.link_state.is_some() {
+            network::check_link_state(root, &topology)?;
+        }
         let output = root.need("output")?.section(&["cache_contents"])?;
         Ok(Scenario {
             seed,
             link_defaults: LinkParams::read_defaults(root)?,
-            node_settings: Arc::new(NodeSettings::read(root, traffic.producer, seed)?),
+            node_settings: Arc::new(node_settings),
             dynamics: Dynamics::read(root, &topology, &directory, seed)?,
             cache_contents: output.need("cache_contents")?.flag()?,
             weights: traffic.weights.into(),
@@ -153,6 +166,10 @@ impl Scenario {
         let strategies = Strategies::read(root, &self.topology, registry)?;
         network::check_route_count(root, &self.topology, strategies.routes_to_any_node())?;
         Ok(Self { settings, strategies, ..self.clone() })
+    }
+
+    pub(crate) fn node_names(&self) -> Vec<(NodeId, String)> {
+        self.topology.ids().map(|id| (id, self.topology.node(id).name.clone())).collect()
     }
 
     /// Every setting that the run uses, with the strategy's and the policy's default parameters.

@@ -6,7 +6,7 @@ use super::roles;
 use crate::error::Result;
 use crate::input::Section;
 use crate::packet::NodeId;
-use crate::routing::MAX_ROUTES;
+use crate::routing::{MAX_ROUTES, link_state};
 use crate::topology::{Directory, Topology};
 
 /// The most FIB entries in a network.
@@ -79,4 +79,23 @@ pub(super) fn check_route_count(
         )));
     }
     Ok(())
+}
+
+/// Each node keeps its own database, and its advertisement must fit in one packet.
+pub(super) fn check_link_state(root: Section<'_>, topology: &Topology) -> Result<()> {
+    let routing = root.need("routing")?;
+    if topology.nodes.len() > link_state::MAX_NODES {
+        return Err(routing.error(format_args!(
+            "link-state routing is limited to {} nodes",
+            link_state::MAX_NODES
+        )));
+    }
+    let mut nodes = topology.nodes.iter().zip(topology.degrees());
+    match nodes.find(|(node, degree)| !link_state::fits(&node.produces, *degree)) {
+        Some((node, _)) => Err(routing.error(format_args!(
+            "node {:?} has too many links or prefixes to advertise",
+            node.name
+        ))),
+        None => Ok(()),
+    }
 }

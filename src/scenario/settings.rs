@@ -4,13 +4,15 @@ use crate::app::{ConsumerSettings, Producer};
 use crate::error::Result;
 use crate::forwarder::{self, Reforward};
 use crate::input::{Section, Value};
-use crate::topology::LinkSpec;
+use crate::routing::link_state::Timers;
+use crate::topology::{Link, LinkSpec};
 use crate::units::Time;
 
 const MAX_TABLE: usize = 100_000_000;
 
-#[derive(Debug, Clone, Copy, Default, PartialEq)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, serde::Serialize, serde::Deserialize)]
 pub(crate) struct LinkParams {
+    pub weight: f64,
     pub delay: Time,
     /// Each packet's delay varies by up to this much either way.
     pub jitter: Time,
@@ -27,12 +29,18 @@ fn links(root: Section<'_>) -> Result<Section<'_>> {
 
 impl LinkParams {
     pub(crate) fn read_defaults(root: Section<'_>) -> Result<Self> {
-        Ok(Self::default().with(LinkSpec::read(links(root)?)?))
+        Ok(Self { weight: 1.0, ..Self::default() }.with(LinkSpec::read(links(root)?)?))
+    }
+
+    /// A topology's link, with these parameters where it has none.
+    pub(crate) fn of(self, link: &Link) -> Self {
+        Self { weight: link.weight.unwrap_or(self.weight), ..self.with(link.spec) }
     }
 
     /// These parameters, changed where `spec` has a value.
     pub(crate) fn with(self, spec: LinkSpec) -> Self {
         Self {
+            weight: self.weight,
             delay: spec.delay.unwrap_or(self.delay),
             jitter: spec.jitter.unwrap_or(self.jitter),
             loss: spec.loss.unwrap_or(self.loss),
@@ -50,6 +58,8 @@ pub(crate) struct NodeSettings {
     pub producer: Producer,
     /// How long a packet waits for a link that is down.
     pub hold: Time,
+    /// `None` for static routing.
+    pub link_state: Option<Timers>,
 }
 
 impl NodeSettings {
@@ -75,6 +85,19 @@ impl NodeSettings {
             hop_limit: section.read("hop_limit", |it| it.whole(0..=1_000_000))?.map(|it| it as u32),
             outstanding: table_size(section.need("outstanding")?)?,
         };
-        Ok(Self { seed, forwarder, consumer, producer, hold })
+        let section = root.need("link_state")?.section(&["hello", "dead", "refresh", "settle"])?;
+        let timers = Timers {
+            hello: section.need("hello")?.at_least_a_millisecond()?,
+            dead: section.need("dead")?.period()?,
+            refresh: section.need("refresh")?.at_least_a_millisecond()?,
+            settle: section.need("settle")?.duration()?,
+        };
+        if timers.dead <= timers.hello {
+            return Err(section.need("dead")?.error("must be longer than link_state.hello"));
+        }
+        let link_state = root
+            .need("routing")?
+            .choice("routing", &[("static", None), ("link-state", Some(timers))])?;
+        Ok(Self { seed, forwarder, consumer, producer, hold, link_state })
     }
 }

@@ -23,7 +23,6 @@ const CLASS_KEYS: [&str; 7] =
 const TRACE_KEYS: [&str; 5] = ["trace", "columns", "header", "ids", "speed"];
 const RUN_KEYS: [&str; 5] = ["warmup", "warmup_until_full", "requests", "class", "group"];
 const MAX_CONTENTS: u64 = 1_000_000_000_000;
-const MAX_REQUESTS: u64 = 1_000_000_000_000_000;
 const MAX_CLASSES: usize = 1000;
 const MAX_PAYLOAD: usize = 8192;
 /// An item's number as a name component, at its longest.
@@ -69,9 +68,10 @@ pub(super) fn read(
         }
     }
     let producer = read_producer(section)?;
-    let warmup = section.need("warmup")?.whole(0..=MAX_REQUESTS)?;
-    let requests =
-        section.read("requests", |it| it.whole(1..=MAX_REQUESTS))?.unwrap_or(MAX_REQUESTS);
+    let warmup = section.need("warmup")?.whole(0..=Workload::ENDLESS)?;
+    let requests = section
+        .read("requests", |it| it.whole(1..=Workload::ENDLESS))?
+        .unwrap_or(Workload::ENDLESS);
     let source = match section.get("trace") {
         Some(path) => reader.trace(path, &producer, warmup)?,
         None => reader.synthetic(&producer, warmup + requests)?,

@@ -1,8 +1,8 @@
-//! Writes files whole or not at all.
+//! Writes files: whole or not at all, or as logs that rotate.
 
 use std::fs;
 use std::io;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use crate::error::{Error, Result};
 
@@ -28,5 +28,78 @@ pub(crate) fn cannot(verb: &str, path: &Path, error: &io::Error) -> Error {
     match error.kind() {
         NotFound | IsADirectory | NotADirectory | AlreadyExists => Error::input(message),
         _ => Error::failure(message),
+    }
+}
+
+/// How many earlier files a rotation keeps.
+const ROTATED: usize = 3;
+
+/// Moves `name.ext` to `name.1.ext`, that to `name.2.ext`, and so on. The oldest goes.
+pub(crate) fn rotate(path: &Path) -> io::Result<()> {
+    let numbered = |number: usize| match (number, path.extension()) {
+        (0, _) => path.to_owned(),
+        (_, None) => path.with_extension(number.to_string()),
+        (_, Some(extension)) => path.with_extension(format!("{number}.{}", extension.display())),
+    };
+    (0..ROTATED)
+        .rev()
+        .filter(|&it| numbered(it).exists())
+        .try_for_each(|it| fs::rename(numbered(it), numbered(it + 1)))
+}
+
+/// A log that is appended to, and rotated when it reaches a size.
+pub(crate) struct RotatingLog {
+    path: PathBuf,
+    limit: u64,
+    file: fs::File,
+}
+
+impl RotatingLog {
+    pub(crate) fn open(path: &Path, limit: u64) -> Result<Self> {
+        let file = append_to(path).map_err(|error| cannot("write", path, &error))?;
+        Ok(Self { path: path.into(), limit, file })
+    }
+}
+
+fn append_to(path: &Path) -> io::Result<fs::File> {
+    fs::File::options().create(true).append(true).open(path)
+}
+
+impl io::Write for RotatingLog {
+    /// Callers write whole lines, so none is split between two files.
+    fn write(&mut self, line: &[u8]) -> io::Result<usize> {
+        if self.file.metadata()?.len() >= self.limit {
+            rotate(&self.path)?;
+            self.file = append_to(&self.path)?;
+        }
+        self.file.write_all(line).map(|()| line.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.file.flush()
+    }
+}
+
+pub(crate) fn create_folder(path: &Path) -> Result<()> {
+    fs::create_dir_all(path).map_err(|error| cannot("create", path, &error))
+}
+
+#[cfg(test)]
+mod tests {
+    use std::io::Write;
+
+    use super::*;
+
+    #[test]
+    fn a_log_keeps_its_last_four_files() {
+        let folder = tempfile::tempdir().unwrap();
+        let mut log = RotatingLog::open(&folder.path().join("a.log"), 4).unwrap();
+        (0..11).for_each(|line| log.write_all(format!("{}\n", line % 10).as_bytes()).unwrap());
+        let read = |name| fs::read_to_string(folder.path().join(name)).unwrap();
+        assert_eq!(
+            ["a.3.log", "a.2.log", "a.1.log", "a.log"].map(read),
+            ["4\n5\n", "6\n7\n", "8\n9\n", "0\n"]
+        );
+        assert_eq!(fs::read_dir(folder.path()).unwrap().count(), 4);
     }
 }

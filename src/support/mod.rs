@@ -3,8 +3,10 @@
 pub(crate) mod files;
 mod heap;
 pub(crate) mod parallel;
+pub(crate) mod process;
 pub(crate) mod random;
 mod slot_list;
+pub(crate) mod socket;
 
 use std::collections::HashMap;
 use std::hash::{BuildHasherDefault, Hasher};

@@ -64,7 +64,7 @@ pub(crate) struct Link {
 }
 
 /// What is known of a link's behaviour. The scenario's `[links]` fills the gaps.
-#[derive(Debug, Clone, Copy, Default, PartialEq)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, serde::Serialize, serde::Deserialize)]
 pub(crate) struct LinkSpec {
     pub delay: Option<Time>,
     pub jitter: Option<Time>,

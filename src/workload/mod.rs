@@ -14,14 +14,25 @@ use crate::input::Value;
 use crate::packet::{Name, NodeId};
 use crate::units::Time;
 
-#[derive(Debug, Clone, PartialEq)]
+#[derive(Debug, Clone, PartialEq, serde::Serialize, serde::Deserialize)]
 pub(crate) struct Request {
+    /// Its position in the run, from 1.
+    pub id: u64,
     pub time: Time,
     pub consumer: NodeId,
     pub name: Name,
     /// The index of its class. A trace has one.
     pub class: u16,
     pub measured: bool,
+}
+
+impl Request {
+    /// The first id of those that come from a command or an application and not from a workload.
+    pub(crate) const FIRST_OUTSIDE_ID: u64 = 1 << 62;
+
+    pub(crate) fn new(time: Time, consumer: NodeId, name: Name) -> Self {
+        Self { id: 0, time, consumer, name, class: 0, measured: true }
+    }
 }
 
 #[derive(Debug, Clone)]
@@ -46,7 +57,14 @@ impl Workload {
             Source::Synthetic(synthetic) => Box::new(Synthetic::stream(synthetic)),
             Source::Trace(trace) => Box::new(Trace::stream(trace)?),
         };
-        Ok(Stream { source, warmup: self.warmup, requests: self.requests })
+        Ok(Stream { source, issued: 0, warmup: self.warmup, requests: self.requests })
+    }
+
+    /// The value of `requests` for a workload that goes on until it is stopped or its trace ends.
+    pub(crate) const ENDLESS: u64 = 1_000_000_000_000_000;
+
+    pub(crate) fn is_endless(&self) -> bool {
+        self.total() >= Self::ENDLESS
     }
 
     /// The number of distinct items.
@@ -85,6 +103,7 @@ impl Workload {
 /// The requests of one run, in order of time.
 pub(crate) struct Stream {
     source: Box<dyn Iterator<Item = Result<Request>> + Send>,
+    issued: u64,
     warmup: u64,
     requests: u64,
 }
@@ -102,6 +121,7 @@ impl Iterator for Stream {
         let measured = self.warmup == 0;
         let left = if measured { &mut self.requests } else { &mut self.warmup };
         *left = left.checked_sub(1)?;
-        Some(self.source.next()?.map(|request| Request { measured, ..request }))
+        self.issued += 1;
+        Some(self.source.next()?.map(|request| Request { id: self.issued, measured, ..request }))
     }
 }

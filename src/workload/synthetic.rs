@@ -65,7 +65,7 @@ impl Synthetic {
             let class = &this.classes[index];
             let consumer = *random::pick(rng.random(), &class.consumers);
             let name = class.name(class.item(class.popularity.sample(&mut rng), time))?;
-            Ok(Request { time, consumer, name, class: index as u16, measured: false })
+            Ok(Request { class: index as u16, ..Request::new(time, consumer, name) })
         })
     }
 

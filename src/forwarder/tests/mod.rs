@@ -5,7 +5,7 @@ mod rules;
 
 use super::*;
 use crate::input::{Source, parse_toml};
-use crate::packet::{Header, Interest, NackReason};
+use crate::packet::{Header, NackReason};
 use crate::registry::Registry;
 use crate::routing::tests::{adverts, network};
 use crate::scenario::strategies::Recipe;
@@ -89,7 +89,7 @@ impl Bench {
 
     pub(crate) fn wait(&mut self, millis: u64) {
         self.now += Time::from_millis(millis);
-        self.forwarder.handle_timeout(self.now);
+        self.forwarder.handle_timeout(self.now, &mut Outbox::default());
     }
 
     /// A whole exchange. `adjust` sets the header that both the Interest and the Data carry.

@@ -201,7 +201,7 @@ impl Reader {
             };
             let request = request.and_then(|(time, (consumer, name))| {
                 let time = self.time(time, &trace.options)?;
-                Ok(Request { time, consumer, name, class: 0, measured: false })
+                Ok(Request::new(time, consumer, name))
             });
             self.count += 1;
             return request.map(Some).map_err(|why| self.lines.place().error(why));

@@ -47,12 +47,8 @@ const CLEAN: &str = "time,consumer,name\n0.5,a,/p/café\n1.25,b,/q/2\n";
 
 #[test]
 fn named_columns_give_time_consumer_and_name() {
-    let request = |millis, consumer, uri: &str| Request {
-        time: Time::from_millis(millis),
-        consumer: NodeId::new(consumer),
-        name: uri.parse().unwrap(),
-        class: 0,
-        measured: false,
+    let request = |millis, consumer, uri: &str| {
+        Request::new(Time::from_millis(millis), NodeId::new(consumer), uri.parse().unwrap())
     };
     assert_eq!(read(CLEAN), [request(500, 0, "/p/caf%C3%A9"), request(1250, 1, "/q/2")]);
 }

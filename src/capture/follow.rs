@@ -1,0 +1,183 @@
+//! Picks the records of one request out of all those for its name.
+//!
+//! Interests and most events carry a nonce. A Data has none, and belongs to the request if it
+//! comes back over a link that the request's Interest crossed, or is routed on from its server.
+
+use std::collections::HashSet;
+
+use super::{Names, Record, describe};
+use crate::forwarder::{Decision, Event, Trace};
+use crate::packet::{Kind, Name, NodeId, Packet};
+
+#[derive(Default)]
+pub(crate) struct Journey {
+    pub records: Vec<Record>,
+    request: Option<u64>,
+    consumer: Option<NodeId>,
+    nonces: HashSet<u64>,
+    /// The links that its Interests have crossed and no answer has yet, as upstream and downstream.
+    unanswered: Vec<(NodeId, NodeId)>,
+    /// For a routed answer: where it goes, and the nodes that may send it next.
+    reply_to: Option<NodeId>,
+    carriers: Vec<NodeId>,
+    answered: bool,
+}
+
+impl Journey {
+    /// Where each request for `name` begins. Without events, each new nonce counts as a request.
+    pub(crate) fn starts(records: &[Record], name: &Name) -> Vec<usize> {
+        let (mut requests, mut nonces) = (HashSet::new(), HashSet::new());
+        let mut begins = |record: &Record| match (&record.trace, record.packet()) {
+            (
+                Trace::Event(Event {
+                    name: asked,
+                    nonce,
+                    decision: Decision::Requested { request },
+                }),
+                _,
+            ) => {
+                nonces.extend(*nonce);
+                asked == name && requests.insert((record.node, *request))
+            }
+            (_, Some(packet)) => {
+                matches!(packet.kind(), Kind::Interest(it) if packet.name() == name && nonces.insert(it.nonce))
+            }
+            _ => false,
+        };
+        (0..records.len()).filter(|&index| begins(&records[index])).collect()
+    }
+
+    /// Follows the request that begins with the first of these records, which are all for its name.
+    pub(crate) fn follow(records: &[Record]) -> Self {
+        let mut journey = Self::default();
+        if let Some(first) = records.first() {
+            journey.consumer = Some(first.node);
+            journey.nonces.extend(first.packet().and_then(|packet| packet.nonce()));
+            if let Trace::Event(Event { decision: Decision::Requested { request }, .. }) =
+                first.trace
+            {
+                journey.request = Some(request);
+            }
+        }
+        for record in records {
+            let belongs = match (&record.trace, record.packet()) {
+                (Trace::Event(event), _) => journey.takes_event(record.node, event),
+                (Trace::Sent { to, .. }, Some(packet)) => {
+                    journey.takes_packet(record.node, *to, &packet)
+                }
+                _ => false,
+            };
+            journey.records.extend(belongs.then(|| record.clone()));
+        }
+        journey
+    }
+
+    fn takes_event(&mut self, node: NodeId, event: &Event) -> bool {
+        let is_ours = |request| self.request == Some(request) && self.consumer == Some(node);
+        match (&event.decision, event.nonce) {
+            (&Decision::Requested { request }, nonce) => {
+                let is_ours = is_ours(request);
+                self.nonces.extend(nonce.filter(|_| is_ours));
+                is_ours
+            }
+            (&Decision::Satisfied { request } | &Decision::Failed { request }, _) => {
+                let is_ours = is_ours(request);
+                if is_ours {
+                    self.unanswered.clear();
+                }
+                is_ours
+            }
+            (decision, Some(nonce)) => {
+                let is_ours = self.nonces.contains(&nonce);
+                if is_ours && matches!(decision, Decision::Hit | Decision::Produced) {
+                    self.carriers = vec![node];
+                }
+                is_ours
+            }
+            // What became of a Data: at the node that has just sent ours, or that ours has reached.
+            (_, None) => {
+                let last = self.records.last().filter(|last| last.kind() == "data");
+                let reached = self.carriers.iter().position(|&carrier| carrier == node);
+                last.is_some_and(|last| last.node == node)
+                    || reached.map(|at| self.carriers.remove(at)).is_some()
+            }
+        }
+    }
+
+    fn takes_packet(&mut self, from: NodeId, to: NodeId, packet: &Packet) -> bool {
+        let header = &packet.header;
+        if let Some(nonce) = packet.nonce() {
+            let is_ours = self.nonces.contains(&nonce);
+            if is_ours && matches!(packet.kind(), Kind::Interest(_)) {
+                (self.reply_to, self.carriers) = (header.reply_to, vec![to]);
+                if header.reply_to.is_none() && !self.unanswered.contains(&(to, from)) {
+                    self.unanswered.push((to, from));
+                }
+            }
+            return is_ours;
+        }
+        let carrier = self.carriers.iter().position(|&carrier| carrier == from);
+        let is_ours = if header.destination.or(header.copy_to).is_some() {
+            let toward_us = self.reply_to.is_some()
+                && header.destination.is_none_or(|it| Some(it) == self.reply_to);
+            // At the fork the copy leaves first, and the node still has the Data for the consumer.
+            let forks = header.destination.is_none()
+                && self.records.last().is_some_and(|last| {
+                    last.packet()
+                        .is_none_or(|it| it.header.destination.is_some() || it.nonce().is_some())
+                });
+            carrier
+                .filter(|_| toward_us)
+                .map(|at| (!forks).then(|| self.carriers.remove(at)))
+                .is_some()
+        } else {
+            let link = self.unanswered.iter().rposition(|&link| link == (from, to));
+            link.map(|at| (self.unanswered.remove(at), self.carriers.clear())).is_some()
+        };
+        if is_ours {
+            self.answered |= Some(to) == self.consumer;
+            self.carriers.extend(
+                Some(to).filter(|&to| Some(to) != self.consumer || header.copy_to.is_some()),
+            );
+        }
+        is_ours
+    }
+
+    /// The nodes that its last Interest crossed.
+    pub(crate) fn path(&self) -> Vec<NodeId> {
+        let interests = self.records.iter().filter(|record| record.kind() == "interest");
+        let nonce = |record: &Record| record.packet().and_then(|packet| packet.nonce());
+        let last = interests.clone().next_back().and_then(nonce);
+        let hops = interests.filter(|record| nonce(record) == last).filter_map(Record::receiver);
+        self.consumer.into_iter().chain(hops).collect()
+    }
+
+    /// How it ended, in a sentence.
+    pub(crate) fn ending(&self, names: &Names) -> String {
+        let last = |test: fn(&Decision) -> bool| {
+            self.records
+                .iter()
+                .rfind(|it| matches!(&it.trace, Trace::Event(event) if test(&event.decision)))
+        };
+        let satisfied = last(|it| matches!(it, Decision::Satisfied { .. })).is_some();
+        if satisfied || (self.request.is_none() && self.answered) {
+            let server =
+                last(|it| matches!(it, Decision::Hit | Decision::Produced | Decision::Aggregated));
+            return server.map_or("Satisfied.".into(), |it| {
+                let [place, _, what] = describe(it, names);
+                format!("Satisfied at {place} ({what}).")
+            });
+        }
+        let verdict = if last(|it| matches!(it, Decision::Failed { .. })).is_some() {
+            "Failed"
+        } else {
+            "Unanswered"
+        };
+        let cause = last(|it| matches!(it, Decision::Lost { .. } | Decision::Refused { .. }));
+        let last_packet = || self.records.iter().rfind(|record| record.receiver().is_some());
+        cause.or_else(last_packet).map_or(format!("{verdict}."), |it| {
+            let [place, _, what] = describe(it, names);
+            format!("{verdict}. It ended at {place}: {what}.")
+        })
+    }
+}

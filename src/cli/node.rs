@@ -1,0 +1,63 @@
+//! `ndnemu node` and `ndnemu health`.
+
+use std::path::PathBuf;
+
+use clap::Args;
+
+use super::realtime::{LINK_STATE, block_on, find_node};
+use crate::error::Result;
+use crate::input::read_toml;
+use crate::registry::Registry;
+use crate::scenario::Draft;
+use crate::support::socket::{Endpoint, host_and_port};
+use crate::testbed::config::Config;
+use crate::testbed::{containers, daemon, http};
+
+/// Run one node over UDP from its file, until SIGTERM or Ctrl-C
+#[derive(Args)]
+pub(super) struct Node {
+    /// A node file, as `ndnemu testbed config` writes them
+    file: PathBuf,
+    /// Take FILE as a scenario, and run this node of it as `ndnemu compose` lays it out
+    #[arg(long, value_name = "NODE")]
+    container: Option<String>,
+    /// With --container: let NDN applications attach here
+    #[arg(long, value_name = "ADDRESS", requires = "container")]
+    attach: Vec<Endpoint>,
+    /// End when standard input closes
+    #[arg(long, hide = true)]
+    supervised: bool,
+}
+
+impl Node {
+    pub(super) fn config(&self, registry: &Registry) -> Result<Config> {
+        let Some(name) = &self.container else {
+            return Config::read(&read_toml(&self.file, "node")?, registry);
+        };
+        let scenario = Draft::open(&self.file)?.standing()?.with(&[LINK_STATE])?.check(registry)?;
+        containers::node_config(
+            &scenario,
+            find_node(&scenario, "--container", name)?,
+            &self.attach,
+            registry,
+        )
+    }
+
+    pub(super) fn execute(self, config: Config) -> Result<()> {
+        block_on(false, daemon::run(config, self.supervised))
+    }
+}
+
+/// Ask a node's health endpoint, and exit with status 0 if it is well
+#[derive(Args)]
+pub(super) struct Health {
+    /// The node's `metrics` address
+    #[arg(value_name = "[HOST:]PORT", value_parser = host_and_port, default_value_t = containers::METRICS_PORT.to_string())]
+    address: String,
+}
+
+impl Health {
+    pub(super) fn execute(self) -> Result<()> {
+        block_on(false, http::probe(&self.address))
+    }
+}

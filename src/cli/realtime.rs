@@ -1,0 +1,88 @@
+//! The flags that the commands which run a network have in common.
+
+use std::path::PathBuf;
+
+use clap::Args;
+
+use crate::capture::{Filter, Writer};
+use crate::error::{Error, Result};
+use crate::packet::{Name, NodeId};
+use crate::registry::Registry;
+use crate::scenario::{Draft, Scenario};
+use crate::support::socket::Endpoint;
+
+#[derive(Args)]
+pub(super) struct CaptureArgs {
+    /// Write every link crossing, and each node's decisions, to a pcapng file
+    #[arg(long, value_name = "FILE")]
+    capture: Option<PathBuf>,
+    /// Capture only what this node does, sends and is sent; may be repeated
+    #[arg(long, value_name = "NODE", requires = "capture")]
+    capture_node: Vec<String>,
+    /// Capture only names under this prefix; may be repeated
+    #[arg(long, value_name = "PREFIX", requires = "capture")]
+    capture_prefix: Vec<Name>,
+}
+
+impl CaptureArgs {
+    pub(super) fn writer(&self, scenario: &Scenario) -> Result<Option<Writer>> {
+        let nodes =
+            self.capture_node.iter().map(|name| find_node(scenario, "--capture-node", name));
+        let filter =
+            Filter { nodes: nodes.collect::<Result<_>>()?, prefixes: self.capture_prefix.clone() };
+        self.capture
+            .as_ref()
+            .map(|path| Writer::create(path, scenario.node_names(), filter))
+            .transpose()
+    }
+}
+
+pub(super) fn find_node(scenario: &Scenario, flag: &str, name: &str) -> Result<NodeId> {
+    scenario.directory.find(name).map_err(|why| Error::input(format_args!("{flag}: {why}")))
+}
+
+#[derive(Args)]
+pub(super) struct AttachArgs {
+    /// Let NDN applications attach to a node, at unix:PATH, tcp:[HOST:]PORT or udp:[HOST:]PORT
+    #[arg(long, value_name = "NODE=ADDRESS", value_parser = attachment, num_args = 1..)]
+    attach: Vec<(String, Endpoint)>,
+}
+
+fn attachment(text: &str) -> Result<(String, Endpoint), String> {
+    // A node's name and a path may both contain "=".
+    let start = ["=unix:", "=tcp", "=udp"].iter().filter_map(|scheme| text.find(scheme)).min();
+    let start =
+        start.ok_or("expected NODE=unix:PATH, NODE=tcp:[HOST:]PORT or NODE=udp:[HOST:]PORT")?;
+    Ok((text[..start].into(), text[start + 1..].parse()?))
+}
+
+impl AttachArgs {
+    /// The scenario of a network that stays up, and where applications attach to it.
+    ///
+    /// Only link-state routing can spread their prefixes, so attaching any switches to that.
+    pub(super) fn check(
+        &self,
+        draft: Draft,
+        registry: &Registry,
+    ) -> Result<(Scenario, Vec<(NodeId, Endpoint)>)> {
+        let routing: &[&str] = if self.attach.is_empty() { &[] } else { &[LINK_STATE] };
+        let scenario = draft.standing()?.with(routing)?.check(registry)?;
+        super::output::notes(&scenario.notes);
+        let attach = self.attach.iter().map(|(name, endpoint)| {
+            Ok((find_node(&scenario, "--attach", name)?, endpoint.clone()))
+        });
+        let attach = attach.collect::<Result<_>>()?;
+        Ok((scenario, attach))
+    }
+}
+
+pub(super) const LINK_STATE: &str = "routing=link-state";
+
+/// Runs a command's async part.
+pub(super) fn block_on<T>(all_cores: bool, work: impl Future<Output = Result<T>>) -> Result<T> {
+    let runtime = crate::runtime::realtime::runtime(all_cores)?;
+    let result = runtime.block_on(work);
+    // A name lookup that is still waiting must not hold up the exit.
+    runtime.shutdown_timeout(std::time::Duration::from_millis(200));
+    result
+}

@@ -1,0 +1,121 @@
+//! Publishes and fetches a file in segments, as an NDN application on an edge face.
+//!
+//! `NAME/32=manifest` gives the file's size and digest, and `NAME/v=VERSION/seg=N` its segments.
+//! The version comes from the digest, so no cache can serve a segment of an earlier file.
+
+mod get;
+mod put;
+mod window;
+
+use std::fs::File;
+use std::io::{self, Read};
+
+pub(crate) use get::get;
+pub(crate) use put::put;
+use serde::{Deserialize, Serialize};
+use sha2::{Digest, Sha256};
+use tokio::io::{AsyncWriteExt, BufReader, WriteHalf};
+use tokio::sync::mpsc;
+
+use super::listen::read_packet;
+use super::ndn::TlvInterest;
+use crate::error::{Error, Result};
+use crate::packet::{Component, Interest, Name, tlv};
+use crate::support::socket::{self, Endpoint, Stream};
+
+const KEYWORD: u16 = 32;
+const SEGMENT: u16 = 50;
+const VERSION: u16 = 54;
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Manifest {
+    format: u64,
+    pub size: u64,
+    segment_size: u64,
+    version: u64,
+    pub sha256: String,
+}
+
+impl Manifest {
+    fn name(file: &Name) -> Result<Name> {
+        file.join(Component { kind: KEYWORD, value: b"manifest" }).map_err(Error::input)
+    }
+
+    pub(crate) fn segments(&self) -> u64 {
+        self.size.div_ceil(self.segment_size)
+    }
+
+    /// The offset and length of a segment.
+    fn span(&self, segment: u64) -> (u64, usize) {
+        let offset = segment * self.segment_size;
+        (offset, self.segment_size.min(self.size - offset) as usize)
+    }
+
+    fn segment_name(&self, file: &Name, segment: u64) -> Result<Name> {
+        let numbered = |name: &Name, kind, number| {
+            name.join(Component { kind, value: &tlv::integer_bytes(number) })
+        };
+        numbered(file, VERSION, self.version)
+            .and_then(|name| numbered(&name, SEGMENT, segment))
+            .map_err(Error::input)
+    }
+
+    /// The segment of this file that a name stands for.
+    fn segment_of(&self, file: &Name, name: &Name) -> Option<u64> {
+        let segment = tlv::integer(name.components().last()?).filter(|&it| it < self.segments())?;
+        (self.segment_name(file, segment).ok()? == *name).then_some(segment)
+    }
+}
+
+/// The SHA-256 digest of the rest of a file, in hexadecimal.
+fn digest(mut file: &File) -> io::Result<String> {
+    let (mut hasher, mut buffer) = (Sha256::new(), vec![0; 1 << 16]);
+    while let count @ 1.. = file.read(&mut buffer)? {
+        hasher.update(&buffer[..count]);
+    }
+    Ok(hasher.finalize().iter().map(|byte| format!("{byte:02x}")).collect())
+}
+
+/// A connection to a node.
+struct Face {
+    writer: WriteHalf<Stream>,
+    /// Read by a task of its own, so that waiting for one can be cancelled.
+    packets: mpsc::Receiver<Vec<u8>>,
+}
+
+impl Face {
+    async fn connect(endpoint: &Endpoint) -> Result<Self> {
+        if let Endpoint::Udp(_) = endpoint {
+            return Err(Error::input("put and get attach by unix: or tcp:, not by udp:"));
+        }
+        let stream = socket::connect(endpoint).await;
+        let stream = stream.map_err(|error| {
+            Error::failure(format_args!("cannot connect to {endpoint}: {error}"))
+        })?;
+        let ((reader, writer), (sender, packets)) = (tokio::io::split(stream), mpsc::channel(1024));
+        tokio::spawn(async move {
+            let mut reader = BufReader::with_capacity(64 << 10, reader);
+            while let Ok(Some(packet)) = read_packet(&mut reader).await
+                && sender.send(packet).await.is_ok()
+            {}
+        });
+        Ok(Self { writer, packets })
+    }
+
+    async fn send(&mut self, packet: &[u8]) -> Result<()> {
+        self.writer.write_all(packet).await.map_err(|_| closed())
+    }
+
+    async fn express(&mut self, name: Name, must_be_fresh: bool) -> Result<()> {
+        let fields = Interest { must_be_fresh, ..Interest::new(rand::random::<u64>() | 1 << 32) };
+        self.send(&TlvInterest { name, fields, hop_limit: None, parameters: &[] }.encode()).await
+    }
+
+    async fn receive(&mut self) -> Result<Vec<u8>> {
+        self.packets.recv().await.ok_or_else(closed)
+    }
+}
+
+fn closed() -> Error {
+    Error::failure("the node closed the connection")
+}

@@ -1,0 +1,140 @@
+//! What changes a node: commands from outside, and link-state routing.
+
+use std::sync::Arc;
+
+use super::{Blueprint, Node};
+use crate::forwarder::Face;
+use crate::packet::schema::packet::Body;
+use crate::packet::{Name, NodeId, Packet, schema};
+use crate::routing::link_state::{self, LinkState};
+use crate::runtime::host::{Command, Host, Sabotage};
+use crate::runtime::link::Link;
+use crate::scenario::LinkParams;
+use crate::units::Time;
+
+pub(super) fn start_link_state(node: &Blueprint, links: &[Link]) -> Option<Box<LinkState>> {
+    let mut protocol =
+        LinkState::new(node.settings.link_state?, node.id, &node.name, node.capacity);
+    links
+        .iter()
+        .for_each(|link| protocol.set_link(link.peer, link.params.weight, link.params.delay));
+    protocol.set_prefixes(node.prefixes.iter());
+    Some(Box::new(protocol))
+}
+
+impl Node {
+    #[cold]
+    pub(super) fn obey(&mut self, now: Time, command: Command, host: &mut impl Host) {
+        match command {
+            Command::Link { peer, params, up } => self.set_link(now, peer, params, up, host),
+            Command::Power(false) if self.powered => self.power_off(now, host),
+            Command::Power(on) => self.powered = on,
+            Command::Serve(on) => {
+                self.serving = on;
+                self.advertise();
+            }
+            Command::Routes(routing) if self.id().index() < routing.node_count() => {
+                self.forwarder.set_routing(now, routing);
+            }
+            Command::Sabotage(Sabotage::CorruptPayload) => self.corrupts_payloads = true,
+            Command::Sabotage(Sabotage::LeakPitEntry) => self.forwarder.leak_pit_entry(now),
+            Command::Routes(_) | Command::Sabotage(Sabotage::LeakMemory) => {}
+        }
+        self.run_link_state(now, host);
+    }
+
+    fn set_link(
+        &mut self,
+        now: Time,
+        peer: NodeId,
+        params: LinkParams,
+        up: bool,
+        host: &mut impl Host,
+    ) {
+        let at = self.link_index(peer).unwrap_or_else(|at| {
+            self.links.insert(at, Link::new(peer, params, None));
+            at
+        });
+        let link = &mut self.links[at];
+        link.params = params;
+        link.set_up(now, up);
+        link.drop_held(now, self.blueprint.settings.hold);
+        for (since, mut packet) in link.held.drain(..if up { link.held.len() } else { 0 }) {
+            packet.header.wait += now - since;
+            host.workspace().outbox.packets.push_back((Face::Link(peer), packet));
+        }
+        self.links_settled = self.links.iter().all(|link| link.up_since.is_some()).then_some(now);
+        if let Some(protocol) = &mut self.link_state {
+            protocol.set_link(peer, params.weight, params.delay);
+        }
+        self.dispatch(now, None, &mut Packet::default(), host);
+    }
+
+    fn power_off(&mut self, now: Time, host: &mut impl Host) {
+        self.powered = false;
+        while let Some(action) = self.consumer.as_mut().and_then(|consumer| consumer.abandon()) {
+            self.act(now, action, host);
+        }
+        self.links.iter_mut().for_each(|link| link.drop_held(now, Time::ZERO));
+        self.forwarder.reset(now, self.blueprint.recipe.make());
+        self.link_state = start_link_state(&self.blueprint, &self.links);
+        self.advertise();
+    }
+
+    /// Sets the prefixes of the attached applications. False if they are too many to advertise.
+    pub(crate) fn register(
+        &mut self,
+        now: Time,
+        prefixes: Vec<Name>,
+        host: &mut impl Host,
+    ) -> bool {
+        let all = [&self.blueprint.prefixes[..], &prefixes].concat();
+        let fits = link_state::fits(&all, self.links.len());
+        if fits {
+            self.registered = prefixes;
+            self.advertise();
+            self.run_link_state(now, host);
+        }
+        fits
+    }
+
+    fn advertise(&mut self) {
+        if let Some(protocol) = &mut self.link_state {
+            let own = self.blueprint.prefixes.iter().filter(|_| self.serving);
+            protocol.set_prefixes(own.chain(&self.registered));
+        }
+    }
+
+    #[cold]
+    pub(super) fn receive_routing(
+        &mut self,
+        now: Time,
+        from: NodeId,
+        packet: &Packet,
+        host: &mut impl Host,
+    ) {
+        let Some(Body::Routing(schema::Routing { message: Some(message) })) = packet.message()
+        else {
+            self.forwarder.counters.dropped_malformed += 1;
+            return;
+        };
+        if let Some(protocol) = self.link_state.as_mut().filter(|_| self.powered) {
+            protocol.handle_message(now, from, message);
+            self.run_link_state(now, host);
+        }
+    }
+
+    /// Lets the protocol do what is due, and sends its messages.
+    pub(super) fn run_link_state(&mut self, now: Time, host: &mut impl Host) {
+        let Some(protocol) = self.link_state.as_mut().filter(|_| self.powered) else { return };
+        if let Some(routing) = protocol.handle_timeout(now) {
+            self.forwarder.set_routing(now, Arc::new(routing));
+        }
+        for (peer, message) in std::mem::take(&mut protocol.outbox) {
+            match Packet::from_message(Body::Routing(schema::Routing { message: Some(message) })) {
+                Some(mut packet) => self.transmit(now, peer, &mut packet, host),
+                None => self.forwarder.counters.dropped_oversized += 1,
+            }
+        }
+    }
+}

@@ -1,0 +1,113 @@
+//! What a node can say about itself.
+
+use serde::{Deserialize, Serialize};
+use serde_json::{Value as Json, json};
+
+use super::Node;
+use crate::forwarder::Face;
+use crate::metrics::{Gauges, LinkCounters, NodeSummary, Status};
+use crate::runtime::link::Link;
+use crate::units::Time;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
+pub(crate) enum Table {
+    Cs,
+    Pit,
+    Fib,
+    Counters,
+}
+
+impl Node {
+    #[inline]
+    pub(crate) fn gauges(&self) -> Gauges {
+        let (pit, cs) = (self.forwarder.pit().len() as u32, self.forwarder.cs().len() as u32);
+        Gauges { pit, cs, in_use: self.forwarder.uses_cache() }
+    }
+
+    pub(crate) fn summary(&self, with_names: bool) -> NodeSummary {
+        let names = || self.forwarder.cs().names().map(|(_, name)| name);
+        let counters = |link: &Link| {
+            let mut counters = link.counters.clone();
+            counters.dropped_link_down +=
+                link.held.iter().filter(|it| it.1.header.measured).count() as u64;
+            (link.peer, counters)
+        };
+        NodeSummary {
+            counters: self.forwarder.counters.clone(),
+            links: self.links.iter().map(counters).collect(),
+            pit_entries: self.forwarder.pit().len(),
+            pit_peak: self.forwarder.pit().peak(),
+            cached: names().map(|name| name.stable_hash()).collect(),
+            cached_names: with_names.then(|| {
+                let mut names: Vec<_> = names().cloned().collect();
+                names.sort_unstable();
+                names
+            }),
+        }
+    }
+
+    /// The part of a status that does not concern the process.
+    pub(crate) fn status(&self, now: Time) -> Status {
+        let (forwarder, settings) = (&self.forwarder, &self.blueprint.settings);
+        let last_arrivals = forwarder
+            .pit()
+            .entries()
+            .filter_map(|it| it.in_records.iter().map(|it| it.arrived).max());
+        let mut sent = LinkCounters::default();
+        self.links.iter().for_each(|link| sent.add(&link.counters));
+        Status {
+            name: self.blueprint.name.to_string(),
+            id: self.id().index(),
+            uptime_s: now.as_secs_f64(),
+            cs_entries: forwarder.cs().len(),
+            cs_limit: forwarder.cs().capacity(),
+            pit_entries: forwarder.pit().len(),
+            pit_limit: settings.forwarder.pit_size,
+            pit_idle_s: last_arrivals.min().map_or(0.0, |arrived| (now - arrived).as_secs_f64()),
+            dead_nonces: forwarder.dead_nonce_count(),
+            dead_nonce_limit: settings.forwarder.dead_nonces,
+            fib_entries: forwarder.fib().entries().count(),
+            neighbors: forwarder.routing().neighbors(self.id()).count(),
+            reachable: forwarder.routing().reachable(self.id()).count(),
+            counters: forwarder.counters.clone(),
+            sent,
+            ..Status::default()
+        }
+    }
+
+    /// A table's rows, by name. Nodes appear as their numbers, in keys that the caller knows.
+    pub(crate) fn dump(&self, table: Table, now: Time) -> Vec<Json> {
+        let millis = |until: Time| (until - now).as_nanos() / 1_000_000;
+        let face = |face| match face {
+            Face::Link(peer) => json!(peer),
+            Face::Request(_) => json!("(consumer)"),
+            Face::Client(_) => json!("(application)"),
+            Face::Producer => json!("(producer)"),
+        };
+        let (cs, mut rows) = (self.forwarder.cs(), Vec::new());
+        match table {
+            Table::Cs => rows.extend(cs.names().map(|(slot, name)| {
+                let bytes = cs.data(slot).content().len();
+                (name, json!({"name": name, "bytes": bytes, "fresh_ms": millis(cs.stale_at(slot))}))
+            })),
+            Table::Pit => rows.extend(self.forwarder.pit().entries().map(|entry| {
+                let waiting: Vec<_> = entry.in_records.iter().map(|it| face(it.face)).collect();
+                let asked: Vec<_> = entry.out_records.iter().map(|it| face(it.face)).collect();
+                let expires = entry.in_records.iter().map(|it| millis(it.expires)).max();
+                (&entry.name, json!({"name": entry.name, "waiting": waiting, "asked": asked, "expires_ms": expires}))
+            })),
+            Table::Fib => rows.extend(self.forwarder.fib().entries().flat_map(|(prefix, routes)| {
+                routes.iter().map(move |it| {
+                    let (next_hop, hops, weight) = (face(it.face), it.hops, it.weight);
+                    (prefix, json!({"prefix": prefix, "next_hop": next_hop, "producer": it.producer, "hops": hops, "weight": weight}))
+                })
+            })),
+            Table::Counters => {
+                let row = |(counter, value)| json!({"counter": counter, "value": value});
+                return self.status(now).counts().into_iter().map(row).collect();
+            }
+        }
+        rows.sort_by_key(|row| row.0);
+        rows.into_iter().map(|row| row.1).collect()
+    }
+}

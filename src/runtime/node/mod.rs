@@ -1,0 +1,310 @@
+//! A node: a forwarder, its applications and its links. The same in every mode, and free of I/O.
+
+mod control;
+mod inspect;
+
+use std::sync::Arc;
+
+pub(crate) use inspect::Table;
+
+use super::host::{Delivery, Host, Input};
+use super::link::Link;
+use crate::app::{Action, Consumer, Outcome};
+use crate::forwarder::{Counters, Decision, Face, Forwarder, Loss, Trace};
+use crate::packet::{Interest, Kind, NackReason, Name, NodeId, Packet};
+use crate::routing::Routing;
+use crate::routing::link_state::LinkState;
+use crate::scenario::strategies::Recipe;
+use crate::scenario::{LinkParams, NodeSettings};
+use crate::support::random::{self, Rng};
+use crate::units::Time;
+use crate::workload::Request;
+
+/// What makes one node differ from the others.
+#[derive(Clone)]
+pub(crate) struct Blueprint {
+    pub id: NodeId,
+    pub name: Box<str>,
+    pub prefixes: Vec<Name>,
+    pub capacity: usize,
+    pub recipe: Recipe,
+    pub weights: [f32; 3],
+    pub settings: Arc<NodeSettings>,
+}
+
+pub(crate) struct Node {
+    blueprint: Blueprint,
+    forwarder: Forwarder,
+    /// Made at the first request.
+    consumer: Option<Box<Consumer>>,
+    /// Sorted by peer.
+    links: Vec<Link>,
+    /// When a link last changed, if all are up. Frames sent since cannot have been cut off.
+    links_settled: Option<Time>,
+    link_rng: Rng,
+    link_state: Option<Box<LinkState>>,
+    /// The prefixes that attached applications have registered.
+    registered: Vec<Name>,
+    powered: bool,
+    serving: bool,
+    corrupts_payloads: bool,
+}
+
+impl Node {
+    /// Under link-state routing, `routing` is ignored and the node starts out knowing only itself.
+    pub(crate) fn new(
+        blueprint: Blueprint,
+        links: &[(NodeId, LinkParams)],
+        routing: Arc<Routing>,
+    ) -> Self {
+        let Blueprint { id, capacity, ref recipe, ref settings, .. } = blueprint;
+        let up = |&(peer, params): &_| Link::new(peer, params, Some(Time::ZERO));
+        let mut links: Vec<_> = links.iter().map(up).collect();
+        links.sort_by_key(|link| link.peer);
+        let link_state = control::start_link_state(&blueprint, &links);
+        let routing = link_state.as_ref().map_or(routing, |it| Arc::new(it.routing()));
+        Self {
+            forwarder: Forwarder::new(
+                id,
+                capacity,
+                routing,
+                recipe.make(),
+                settings.forwarder,
+                settings.seed,
+            ),
+            consumer: None,
+            links,
+            links_settled: Some(Time::ZERO),
+            link_rng: random::stream(settings.seed, "links", id.index()),
+            link_state,
+            registered: Vec::new(),
+            powered: true,
+            serving: true,
+            corrupts_payloads: false,
+            blueprint,
+        }
+    }
+
+    #[inline]
+    pub(crate) fn id(&self) -> NodeId {
+        self.blueprint.id
+    }
+
+    pub(crate) fn counters(&mut self) -> &mut Counters {
+        &mut self.forwarder.counters
+    }
+
+    #[inline]
+    pub(crate) fn handle(&mut self, now: Time, input: Input, host: &mut impl Host) {
+        match input {
+            Input::Delivery(mut delivery) => {
+                let mut packet = Packet::default();
+                let decoded = packet.read_frame(&mut delivery.frame);
+                let Delivery { from, sent, .. } = *delivery;
+                host.workspace().recycle(delivery);
+                match decoded {
+                    Some(()) => self.receive(now, from, sent, &mut packet, host),
+                    None => self.forwarder.counters.dropped_malformed += 1,
+                }
+            }
+            Input::Request(request) => self.request(now, *request, host),
+            Input::Timeout => self.time_out(now, host),
+            Input::Command(command) => self.obey(now, *command, host),
+        }
+    }
+
+    /// When to call [`Self::handle`] with [`Input::Timeout`]; [`Time::FOREVER`] for never.
+    #[inline]
+    pub(crate) fn deadline(&self) -> Time {
+        let consumer = self.consumer.as_ref().and_then(|consumer| consumer.deadline());
+        let routing = self.link_state.as_ref().filter(|_| self.powered).map(|it| it.deadline());
+        let earlier =
+            |first: Time, other: Option<Time>| other.map_or(first, |other| first.min(other));
+        [self.forwarder.deadline(), consumer, routing].into_iter().fold(Time::FOREVER, earlier)
+    }
+
+    #[inline(never)]
+    fn time_out(&mut self, now: Time, host: &mut impl Host) {
+        self.forwarder.handle_timeout(now, &mut host.workspace().outbox);
+        while let Some(action) = self.consumer.as_mut().and_then(|it| it.handle_timeout(now)) {
+            self.act(now, action, host);
+        }
+        self.run_link_state(now, host);
+    }
+
+    fn link_index(&self, peer: NodeId) -> Result<usize, usize> {
+        self.links.binary_search_by_key(&peer, |link| link.peer)
+    }
+
+    /// Takes a packet that a neighbour put on the link at `sent`.
+    #[inline]
+    pub(crate) fn receive(
+        &mut self,
+        now: Time,
+        from: NodeId,
+        sent: Time,
+        packet: &mut Packet,
+        host: &mut impl Host,
+    ) {
+        if self.links_settled.is_none_or(|settled| sent < settled)
+            && let Ok(at) = self.link_index(from)
+            && self.links[at].up_since.is_none_or(|since| sent < since)
+        {
+            self.links[at].counters.lost += u64::from(packet.header.measured);
+            host.workspace().outbox.note_loss(packet, Loss::LinkBroke);
+        } else if let Kind::Routing = packet.kind() {
+            self.receive_routing(now, from, packet, host);
+        } else {
+            self.forward(now, Face::Link(from), packet, host);
+        }
+    }
+
+    /// The number of hops to the producer of a name.
+    #[inline]
+    pub(crate) fn distance(&self, name: &Name) -> u32 {
+        self.forwarder.fib().lookup(name).first().map_or(0, |route| route.hops)
+    }
+
+    #[inline(never)]
+    fn request(&mut self, now: Time, request: Request, host: &mut impl Host) {
+        if !self.powered {
+            return host.finish(&Outcome::failed(&request));
+        }
+        let distance = self.distance(&request.name);
+        let Blueprint { id, weights, ref settings, .. } = self.blueprint;
+        let class = settings.producer.contents.get(usize::from(request.class));
+        let must_be_fresh = class.is_some_and(|class| class.freshness.is_some());
+        let new = || Box::new(Consumer::new(id, settings.consumer, weights, settings.seed));
+        let request = Request { time: now, ..request };
+        let action =
+            self.consumer.get_or_insert_with(new).request(request, must_be_fresh, distance);
+        self.act(now, action, host);
+    }
+
+    #[inline]
+    fn act(&mut self, now: Time, mut action: Action, host: &mut impl Host) {
+        let outbox = &mut host.workspace().outbox;
+        match &mut action {
+            Action::Send(request, face, packet) => {
+                outbox.note(packet.name(), packet.nonce(), || Decision::Requested {
+                    request: *request,
+                });
+                self.forward(now, *face, packet, host);
+            }
+            Action::GiveUp(name, outcome) => {
+                outbox.note(name, None, || Decision::Failed { request: outcome.id });
+                host.finish(outcome);
+            }
+        }
+    }
+
+    /// Gives a packet to the forwarder, and carries out all that follows from it.
+    #[inline]
+    pub(crate) fn forward(
+        &mut self,
+        now: Time,
+        face: Face,
+        packet: &mut Packet,
+        host: &mut impl Host,
+    ) {
+        if self.powered {
+            let next =
+                self.forwarder.handle_packet(now, face, packet, &mut host.workspace().outbox);
+            self.dispatch(now, next, packet, host);
+        }
+    }
+
+    /// Hands `packet` to the face `next`, and then empties the outbox in the same way.
+    fn dispatch(
+        &mut self,
+        now: Time,
+        mut next: Option<Face>,
+        packet: &mut Packet,
+        host: &mut impl Host,
+    ) {
+        loop {
+            match next.take() {
+                Some(Face::Link(peer)) => self.transmit(now, peer, packet, host),
+                Some(Face::Request(slot)) => self.consume(now, slot, packet, host),
+                Some(Face::Client(client)) => host.answer_client(client, packet),
+                Some(Face::Producer) => {
+                    if let Kind::Interest(interest) = packet.kind()
+                        && !host.ask_client(packet)
+                    {
+                        next = self.produce(now, packet, interest, host);
+                        continue;
+                    }
+                }
+                None => {}
+            }
+            let Some((face, queued)) = host.workspace().outbox.packets.pop_front() else { return };
+            (next, *packet) = (Some(face), queued);
+        }
+    }
+
+    #[inline(never)]
+    fn produce(
+        &mut self,
+        now: Time,
+        packet: &mut Packet,
+        interest: Interest,
+        host: &mut impl Host,
+    ) -> Option<Face> {
+        let outbox = &mut host.workspace().outbox;
+        // Its route may be that of an application that has just left.
+        let is_ours =
+            self.blueprint.prefixes.iter().any(|prefix| packet.name().starts_with(prefix));
+        if self.serving && is_ours {
+            outbox.note(packet.name(), Some(interest.nonce), || Decision::Produced);
+            self.blueprint.settings.producer.answer(self.id(), packet, interest);
+            if self.corrupts_payloads {
+                packet.become_data(packet.freshness(), packet.content().len().max(1), |_| {});
+            }
+        } else {
+            let reason = NackReason::NoRoute;
+            outbox.note(packet.name(), Some(interest.nonce), || Decision::Refused { reason });
+            packet.refuse(interest, reason);
+        }
+        self.forwarder.handle_packet(now, Face::Producer, packet, outbox)
+    }
+
+    #[inline(never)]
+    fn consume<H: Host>(&mut self, now: Time, slot: u32, packet: &Packet, host: &mut H) {
+        let Some(mut outcome) =
+            self.consumer.as_mut().and_then(|it| it.handle_packet(now, slot, packet))
+        else {
+            return;
+        };
+        if let Some(answer) = outcome.answer.as_mut().filter(|_| H::CHECKS_PAYLOADS) {
+            answer.size = packet.content().len();
+            answer.intact = self.blueprint.settings.producer.is_intact(packet);
+        }
+        host.workspace().outbox.note(packet.name(), None, || match outcome.answer {
+            Some(_) => Decision::Satisfied { request: outcome.id },
+            None => Decision::Failed { request: outcome.id },
+        });
+        host.finish(&outcome);
+    }
+
+    #[inline]
+    fn transmit(&mut self, now: Time, peer: NodeId, packet: &mut Packet, host: &mut impl Host) {
+        let workspace = host.workspace();
+        let Ok(at) = self.link_index(peer) else {
+            self.forwarder.counters.dropped_unroutable += u64::from(packet.header.measured);
+            return workspace.outbox.note_loss(packet, Loss::Unroutable);
+        };
+        let mut delivery = workspace.delivery(self.id(), peer, now);
+        let hold = self.blueprint.settings.hold;
+        let sent = self.links[at].send(now, packet, &mut delivery.frame, hold, &mut self.link_rng);
+        if let (Some(journal), Ok(_) | Err(Loss::Random)) = (&mut workspace.outbox.journal, sent) {
+            journal.push(Trace::Sent { to: peer, datagram: delivery.frame.to_vec() });
+        }
+        match sent {
+            Ok(arrival) => host.transmit(arrival, delivery),
+            Err(cause) => {
+                workspace.outbox.note_loss(packet, cause);
+                workspace.recycle(delivery);
+            }
+        }
+    }
+}

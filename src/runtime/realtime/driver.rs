@@ -1,0 +1,350 @@
+//! Plays a script against running nodes on the wall clock, and accounts for every request.
+
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
+use std::net::SocketAddr;
+use std::time::Duration;
+
+use tokio::sync::mpsc::UnboundedReceiver;
+use tokio::time::{sleep_until, timeout};
+
+use super::protocol::{Message, News, Orders, Reply};
+use super::station::LATE;
+use super::{Clock, Interrupt};
+use crate::app::Outcome;
+use crate::error::{Error, Result};
+use crate::metrics::{NodeSummary, Report};
+use crate::packet::{Name, NodeId};
+use crate::runtime::host::{Command, Input};
+use crate::runtime::node::Table;
+use crate::runtime::script::Script;
+use crate::scenario::{Change, Scenario};
+use crate::units::Time;
+use crate::workload::Request;
+
+/// A request beyond this many open ones fails at once, so an overloaded run stays bounded.
+const MAX_OPEN: usize = 200_000;
+const START_LIMIT: Duration = Duration::from_secs(60);
+const ANSWER_LIMIT: Duration = Duration::from_secs(10);
+
+/// What a driver has seen, besides keeping the books.
+pub(crate) enum Happening {
+    Ended {
+        request: Request,
+        outcome: Outcome,
+    },
+    /// An open request of a node that has gone, or one that could not be handed over.
+    WrittenOff,
+    /// An outcome for a request that was not open.
+    Stray(NodeId, u64),
+    News(NodeId, News),
+}
+
+struct Member {
+    orders: Orders,
+    connected: bool,
+    /// Whether it has been lost before, and so must be told what it has missed.
+    returning: bool,
+    address: Option<SocketAddr>,
+    /// Requests up to this one were written off when the connection was lost.
+    written_off: u64,
+}
+
+pub(crate) struct Driver {
+    pub script: Script,
+    /// Whether nodes learn their neighbours' addresses from the driver.
+    pub introduces: bool,
+    members: Vec<Member>,
+    reply: Reply,
+    news: UnboundedReceiver<(NodeId, News)>,
+    /// `None` until the nodes are ready.
+    clock: Option<Clock>,
+    open: BTreeMap<u64, Request>,
+    happened: VecDeque<Happening>,
+    late: u64,
+}
+
+impl Driver {
+    pub(crate) fn new(
+        script: Script,
+        orders: Vec<Orders>,
+        reply: Reply,
+        news: UnboundedReceiver<(NodeId, News)>,
+    ) -> Self {
+        let member = |orders| Member {
+            orders,
+            connected: false,
+            returning: false,
+            address: None,
+            written_off: 0,
+        };
+        let (clock, open, happened, late) = Default::default();
+        let members = orders.into_iter().map(member).collect();
+        Self { script, introduces: false, members, reply, news, clock, open, happened, late }
+    }
+
+    pub(crate) fn now(&self) -> Time {
+        self.clock.map_or(Time::ZERO, |clock| clock.now())
+    }
+
+    pub(crate) fn tell(&self, node: NodeId, message: Message) {
+        let _ = self.members[node.index()].orders.send((message, self.reply.clone()));
+    }
+
+    pub(crate) fn connected(&self) -> impl Iterator<Item = NodeId> {
+        NodeId::range(self.members.len()).filter(|node| self.members[node.index()].connected)
+    }
+
+    pub(crate) fn oldest_open(&self) -> Option<&Request> {
+        self.open.values().next()
+    }
+
+    pub(crate) fn change(&mut self, change: Change) {
+        self.script.change(self.now(), change);
+    }
+
+    /// Waits until every node is connected and has its routes, and then starts the clock.
+    /// `check` may end the wait with the reason why a node will never come.
+    pub(crate) async fn start(
+        &mut self,
+        scenario: &Scenario,
+        mut check: impl FnMut() -> Result<()>,
+    ) -> Result<()> {
+        let routing = std::sync::Arc::clone(&self.script.controller.routing);
+        let learns_routes = scenario.node_settings.link_state.is_some();
+        let mut waiting: BTreeSet<_> = routing.nodes().collect();
+        let (began, mut asked) = (Clock::start(), Clock::start());
+        while let Some(&first) = waiting.first() {
+            if let Ok(Happening::News(node, News::Status(status))) =
+                timeout(Duration::from_millis(50), self.step()).await
+            {
+                let has_routes = || {
+                    status.neighbors == routing.neighbors(node).count()
+                        && status.reachable == routing.reachable(node).count()
+                };
+                if !learns_routes || has_routes() {
+                    waiting.remove(&node);
+                }
+            }
+            if asked.now() >= Time::from_millis(100) {
+                asked = Clock::start();
+                check()?;
+                self.connected()
+                    .filter(|node| waiting.contains(node))
+                    .for_each(|it| self.tell(it, Message::Status));
+            }
+            if began.now() > START_LIMIT.into() {
+                let (name, connected) =
+                    (&scenario.topology.node(first).name, self.members[first.index()].connected);
+                let why = if connected {
+                    "has not learned all its routes"
+                } else {
+                    "does not answer (or its secret differs)"
+                };
+                return Err(Error::failure(format_args!(
+                    "after {START_LIMIT:?}, node {name:?} {why}"
+                )));
+            }
+        }
+        self.synchronize().await;
+        tracing::info!(nodes = self.members.len(), after = %began.now(), "ready");
+        self.clock = Some(Clock::start());
+        Ok(())
+    }
+
+    /// Plays the script until something happens. It may be cancelled.
+    pub(crate) async fn step(&mut self) -> Happening {
+        loop {
+            if let Some(happening) = self.happened.pop_front() {
+                return happening;
+            }
+            self.play();
+            let clock = self.clock.unwrap_or_else(Clock::start);
+            let next = if self.clock.is_some() { self.script.next_time() } else { Time::FOREVER };
+            tokio::select! {
+                biased;
+                Some((node, news)) = self.news.recv() => self.hear(node, news),
+                () = std::future::ready(()), if !self.happened.is_empty() => tokio::task::yield_now().await,
+                () = sleep_until(clock.instant(next)) => {}
+            }
+        }
+    }
+
+    /// Hands out what is due, in batches so that news gets a turn.
+    fn play(&mut self) {
+        let Some(now) = self.clock.map(|clock| clock.now()) else { return };
+        for _ in 0..256 {
+            if self.script.next_time() > now {
+                break;
+            }
+            match self.script.pop() {
+                Some((node, Input::Request(request))) => {
+                    self.late +=
+                        u64::from(now - request.time > LATE || self.open.len() >= MAX_OPEN);
+                    if self.members[node.index()].connected && self.open.len() < MAX_OPEN {
+                        self.tell(node, Message::Request(Request::clone(&request)));
+                        self.open.insert(request.id, *request);
+                    } else {
+                        self.write_off(&request);
+                    }
+                }
+                Some((node, Input::Command(command))) => self.command(node, *command),
+                _ => {}
+            }
+        }
+    }
+
+    fn command(&self, node: NodeId, command: Command) {
+        if let Command::Link { peer, .. } = command {
+            self.introduce(peer, node);
+        }
+        self.tell(node, Message::Command(command));
+    }
+
+    fn introduce(&self, peer: NodeId, to: NodeId) {
+        if let Some(address) = self.members[peer.index()].address.filter(|_| self.introduces) {
+            self.tell(to, Message::Peer(peer, address));
+        }
+    }
+
+    fn write_off(&mut self, request: &Request) {
+        self.script.tally.finish(self.now(), &Outcome::failed(request));
+        self.happened.push_back(Happening::WrittenOff);
+    }
+
+    fn hear(&mut self, node: NodeId, news: News) {
+        let member = &mut self.members[node.index()];
+        match &news {
+            News::Progress { outcomes, gauges } => {
+                self.script.tally.observe(node, *gauges);
+                outcomes.iter().for_each(|outcome| self.end(node, outcome));
+            }
+            News::Connected => {
+                member.connected = true;
+                let missed = if member.returning {
+                    self.script.controller.catch_up(node)
+                } else {
+                    Vec::new()
+                };
+                missed.into_iter().for_each(|command| self.command(node, command));
+                self.tell(node, Message::Subscribe);
+                self.tell(node, Message::Status);
+            }
+            News::Lost => {
+                (member.connected, member.returning, member.address) = (false, true, None);
+                member.written_off = self.script.tally.issued();
+                self.script.tally.observe(node, Default::default());
+                let lost: Vec<_> =
+                    self.open.extract_if(.., |_, request| request.consumer == node).collect();
+                lost.iter().for_each(|(_, request)| self.write_off(request));
+            }
+            News::Status(status) if member.address != status.address => {
+                member.address = status.address;
+                for command in self.script.controller.catch_up(node) {
+                    if let Command::Link { peer, .. } = command {
+                        self.introduce(node, peer);
+                        self.introduce(peer, node);
+                    }
+                }
+            }
+            _ => {}
+        }
+        self.happened.push_back(Happening::News(node, news));
+    }
+
+    fn end(&mut self, node: NodeId, outcome: &Outcome) {
+        let now = self.now();
+        if outcome.id >= Request::FIRST_OUTSIDE_ID {
+            let asked = now - outcome.answer.map_or(Time::ZERO, |answer| answer.latency);
+            self.script.tally.issue(&Request::new(asked, node, Name::ROOT));
+            self.script.tally.finish(now, outcome);
+        } else if let Some(request) = self.open.remove(&outcome.id) {
+            self.script.tally.finish(now, outcome);
+            self.happened.push_back(Happening::Ended { request, outcome: *outcome });
+        } else if outcome.id > self.members[node.index()].written_off {
+            self.happened.push_back(Happening::Stray(node, outcome.id));
+        }
+    }
+
+    /// Hands out what is due, and waits until every node has taken all that it has been sent.
+    pub(crate) async fn synchronize(&mut self) {
+        self.play();
+        self.gather(Message::Dump(Table::Counters), |news| {
+            matches!(news, News::Rows(_)).then_some(())
+        })
+        .await;
+    }
+
+    /// Asks every connected node, and waits a while for the answers. The script stands still.
+    pub(crate) async fn gather<T>(
+        &mut self,
+        question: Message,
+        pick: impl Fn(News) -> Option<T>,
+    ) -> BTreeMap<NodeId, T> {
+        self.connected().for_each(|node| self.tell(node, question.clone()));
+        let mut answers = BTreeMap::new();
+        while answers.len() < self.connected().count() {
+            let Ok(Some((node, news))) = timeout(ANSWER_LIMIT, self.news.recv()).await else {
+                break;
+            };
+            let is_answer = !matches!(news, News::Progress { .. } | News::Connected | News::Lost);
+            self.hear(node, news);
+            if is_answer && let Some(Happening::News(_, news)) = self.happened.pop_back() {
+                answers.extend(pick(news).map(|answer| (node, answer)));
+            }
+        }
+        answers
+    }
+
+    /// Plays the whole script, or until an interrupt, and lets the network drain.
+    pub(crate) async fn run(
+        &mut self,
+        scenario: &Scenario,
+        interrupt: &mut Interrupt,
+    ) -> Result<()> {
+        // Copies to caches may still be under way when the last request ends.
+        let (quiet, lifetime) = (Time::from_millis(250), scenario.node_settings.consumer.lifetime);
+        let mut over = None;
+        loop {
+            let now = self.now();
+            over = over.or(self.script.is_over().then_some(now));
+            let drained = self.script.tally.pit_entries() == 0;
+            if over.is_some_and(|over| now - over > if drained { quiet } else { quiet + lifetime })
+            {
+                return Ok(());
+            }
+            tokio::select! {
+                () = interrupt.wait() => return Ok(()),
+                step = timeout(Duration::from_millis(50), self.step()) => if let Ok(Happening::News(node, News::Lost)) = step {
+                    return Err(Error::failure(format_args!("node {:?} crashed", scenario.topology.node(node).name)));
+                },
+            }
+        }
+    }
+
+    /// Gathers the nodes' counters into the result document.
+    pub(crate) async fn report(&mut self, scenario: &Scenario, mode: &str) -> Result<Report> {
+        let pick = |news| if let News::Summary(summary) = news { Some(*summary) } else { None };
+        let mut answers =
+            self.gather(Message::Summary { names: scenario.cache_contents }, pick).await;
+        let missing = self.members.len() - answers.len();
+        let summaries: Vec<NodeSummary> =
+            scenario.topology.ids().map(|id| answers.remove(&id).unwrap_or_default()).collect();
+        let mut report = self.script.report(scenario, mode, summaries)?;
+        if missing > 0 {
+            report.notes.push(format!(
+                "nodes whose counters are missing because they were down: {missing}"
+            ));
+        }
+        let (late, overflows, frames) =
+            (self.late, report.counters.dropped_overflow, report.counters.sent_late);
+        // A stall or two is the operating system's doing, and does not move the results.
+        let tolerated = self.script.tally.issued() / 100;
+        if overflows > 0 || late > tolerated || frames > 10 * tolerated {
+            report.notes.push(format!(
+                "the machine could not keep up with the offered rate: {late} requests and {frames} packets were \
+                 over {LATE} late, and {overflows} packets overflowed a buffer"
+            ));
+        }
+        Ok(report)
+    }
+}

@@ -1,0 +1,89 @@
+//! `--mode live`: every node is a task on a pool of threads, and links are bounded channels.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
+
+use tokio::sync::mpsc::{self, Receiver, Sender};
+
+use super::Clock;
+use super::driver::Driver;
+use super::protocol::News;
+use super::station::{Handle, SharedWriter, Station, Transport, Wire};
+use crate::forwarder::Counters;
+use crate::runtime::host::{Delivery, Input};
+use crate::runtime::node::Node;
+use crate::runtime::script::Script;
+use crate::scenario::Scenario;
+use crate::units::Time;
+
+/// How many frames may wait for a node's task.
+const BACKLOG: usize = 8192;
+
+struct Inlet {
+    frames: Sender<Box<Delivery>>,
+    /// Counted by senders and collected by the owner, as with a socket's receive buffer.
+    overflows: AtomicU64,
+}
+
+struct Channels {
+    own: usize,
+    inlets: Arc<[Inlet]>,
+    frames: Receiver<Box<Delivery>>,
+    #[expect(clippy::vec_box, reason = "the boxes move on")]
+    arrived: Vec<Box<Delivery>>,
+}
+
+impl Transport for Channels {
+    async fn ready(&mut self) {
+        self.frames.recv_many(&mut self.arrived, 64).await;
+    }
+
+    fn receive(&mut self, now: Time, node: &mut Node, wire: &mut Wire) {
+        self.arrived
+            .drain(..)
+            .for_each(|delivery| node.handle(now, Input::Delivery(delivery), wire));
+    }
+
+    fn send(&mut self, frames: &mut Vec<Box<Delivery>>, _: &mut Counters) {
+        for delivery in frames.drain(..) {
+            if let Some(inlet) = self.inlets.get(delivery.to.index())
+                && inlet.frames.try_send(delivery).is_err()
+            {
+                inlet.overflows.fetch_add(1, Ordering::Relaxed);
+            }
+        }
+    }
+
+    fn count_overflows(&mut self, counters: &mut Counters) {
+        counters.dropped_overflow = self.inlets[self.own].overflows.load(Ordering::Relaxed);
+    }
+}
+
+/// Spawns the scenario's nodes on the current runtime.
+pub(crate) fn start(
+    scenario: &Scenario,
+    script: Script,
+    capture: Option<&SharedWriter>,
+) -> (Driver, Vec<Handle>) {
+    let (inlets, receivers): (Vec<_>, Vec<_>) =
+        scenario.topology.ids().map(|_| mpsc::channel(BACKLOG)).unzip();
+    let inlets: Arc<[Inlet]> =
+        inlets.into_iter().map(|frames| Inlet { frames, overflows: 0.into() }).collect();
+    let (reply, news) = mpsc::unbounded_channel();
+    let nodes: Vec<_> = script.controller.nodes(scenario).collect();
+    let clock = Clock::start();
+    let spawn = |(node, frames): (Node, _)| {
+        let (id, reply) = (node.id(), reply.clone());
+        let channels =
+            Channels { own: id.index(), inlets: Arc::clone(&inlets), frames, arrived: Vec::new() };
+        let (station, handle) = Station::new(node, channels, clock, capture.cloned());
+        let task = tokio::spawn(station.run());
+        let _ = reply.send((id, News::Connected));
+        // A bug in a user's strategy ends the task, and the driver must hear of it.
+        tokio::spawn(async move { task.await.map_err(|_| reply.send((id, News::Lost))).ok() });
+        handle
+    };
+    let handles: Vec<Handle> = nodes.into_iter().zip(receivers).map(spawn).collect();
+    let orders = handles.iter().map(|handle| handle.orders.clone()).collect();
+    (Driver::new(script, orders, reply, news), handles)
+}

@@ -1,0 +1,60 @@
+//! What is said to a running node, and what it says back. Between processes each is a line of JSON.
+
+use std::net::SocketAddr;
+
+use serde::{Deserialize, Serialize};
+use tokio::sync::mpsc::UnboundedSender;
+
+use crate::app::Outcome;
+use crate::capture::{Filter, Record};
+use crate::metrics::{Gauges, NodeSummary, Status};
+use crate::packet::NodeId;
+use crate::runtime::host::Command;
+use crate::runtime::node::Table;
+use crate::units::Time;
+use crate::workload::Request;
+
+#[derive(Clone, Serialize, Deserialize)]
+pub(crate) enum Message {
+    /// Must come first on a TCP connection.
+    Secret(String),
+    /// Asks for [`News::Progress`] from now on.
+    Subscribe,
+    Request(Request),
+    Command(Command),
+    /// A neighbour is at this address.
+    Peer(NodeId, SocketAddr),
+    Status,
+    Summary {
+        names: bool,
+    },
+    Dump(Table),
+    /// Asks for [`News::Records`] of all that passes the filter from now on.
+    Watch(Filter),
+    /// Starts keeping the last records, for [`Message::Recent`].
+    Remember,
+    Recent,
+    /// Faults that a process in a container brings on itself, since no one else may signal it.
+    Freeze(Time),
+    Crash,
+    Stop,
+}
+
+#[derive(Serialize, Deserialize)]
+pub(crate) enum News {
+    Progress {
+        outcomes: Vec<Outcome>,
+        gauges: Gauges,
+    },
+    Status(Box<Status>),
+    Summary(Box<NodeSummary>),
+    Rows(Vec<serde_json::Value>),
+    Records(Vec<Record>),
+    /// These two come from the connection to a node, not from the node.
+    Connected,
+    Lost,
+}
+
+/// Where a node's news goes. The requests that may be open bound how much can pile up.
+pub(crate) type Reply = UnboundedSender<(NodeId, News)>;
+pub(crate) type Orders = UnboundedSender<(Message, Reply)>;

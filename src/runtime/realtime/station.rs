@@ -1,0 +1,333 @@
+//! A node's task in real time, whichever transport carries its frames.
+
+use std::collections::{BinaryHeap, VecDeque};
+use std::sync::{Arc, Mutex, PoisonError};
+
+use tokio::sync::mpsc::{self, Receiver, UnboundedReceiver};
+
+use super::Clock;
+use super::protocol::{Message, News, Orders, Reply};
+use crate::app::Outcome;
+use crate::capture::{Filter, Record, Writer};
+use crate::edge::{self, Edge};
+use crate::forwarder::Counters;
+use crate::metrics::{Gauges, Status};
+use crate::packet::{NodeId, Packet};
+use crate::runtime::host::{Command, Delivery, Host, Input, Sabotage, Workspace};
+use crate::runtime::node::Node;
+use crate::runtime::queue::Arrival;
+use crate::units::Time;
+
+/// Outcomes are gathered for this long, so that reporting them costs little.
+const REPORT_INTERVAL: Time = Time::from_millis(20);
+/// A frame or request this far behind its time shows that the machine is not keeping up.
+pub(crate) const LATE: Time = Time::from_millis(50);
+const REMEMBERED: usize = 512;
+/// The most orders that are taken before the links get a turn.
+const BATCH: usize = 64;
+
+/// Carries frames between neighbours.
+pub(crate) trait Transport: Send + 'static {
+    /// Waits until [`Self::receive`] has something. It may be cancelled.
+    fn ready(&mut self) -> impl Future<Output = ()> + Send;
+
+    /// Gives the node the frames that have arrived.
+    fn receive(&mut self, now: Time, node: &mut Node, wire: &mut Wire);
+
+    /// Sends the frames. Those that it leaves in the list are reused.
+    #[expect(clippy::vec_box, reason = "the boxes move on, or are reused")]
+    fn send(&mut self, frames: &mut Vec<Box<Delivery>>, counters: &mut Counters);
+
+    fn set_peer(&mut self, _peer: NodeId, _address: std::net::SocketAddr) {}
+
+    /// Adds what only the transport knows.
+    fn describe(&mut self, _status: &mut Status) {}
+
+    /// Brings the count of frames dropped on their way in up to date.
+    fn count_overflows(&mut self, _counters: &mut Counters) {}
+}
+
+/// The node's host: the frames that its links are delaying, and what it has to report.
+pub(crate) struct Wire {
+    workspace: Workspace,
+    delayed: BinaryHeap<Arrival>,
+    sequence: u64,
+    outcomes: Vec<Outcome>,
+    edge: Edge,
+    now: Time,
+}
+
+impl Host for Wire {
+    const CHECKS_PAYLOADS: bool = true;
+
+    #[inline]
+    fn transmit(&mut self, time: Time, delivery: Box<Delivery>) {
+        self.sequence += 1;
+        self.delayed.push(Arrival { time, sequence: self.sequence, delivery });
+    }
+
+    fn finish(&mut self, outcome: &Outcome) {
+        self.outcomes.push(*outcome);
+    }
+
+    #[inline]
+    fn workspace(&mut self) -> &mut Workspace {
+        &mut self.workspace
+    }
+
+    fn answer_client(&mut self, client: u32, packet: &Packet) {
+        self.edge.answer(self.now, client, packet, &mut self.outcomes);
+    }
+
+    fn ask_client(&mut self, packet: &Packet) -> bool {
+        self.edge.ask(self.now, packet)
+    }
+}
+
+pub(crate) type SharedWriter = Arc<Mutex<Writer>>;
+
+/// The ways to reach a station.
+#[derive(Clone)]
+pub(crate) struct Handle {
+    pub orders: Orders,
+    pub clients: mpsc::Sender<edge::Input>,
+}
+
+pub(crate) struct Station<T> {
+    node: Node,
+    wire: Wire,
+    transport: T,
+    clock: Clock,
+    orders: UnboundedReceiver<(Message, Reply)>,
+    clients: Receiver<edge::Input>,
+    subscribers: Vec<Reply>,
+    reported: Option<Gauges>,
+    next_report: Time,
+    capture: Option<SharedWriter>,
+    watchers: Vec<(Filter, Reply)>,
+    recent: Option<VecDeque<Record>>,
+    leak: Option<Vec<Vec<u8>>>,
+}
+
+impl<T: Transport> Station<T> {
+    pub(crate) fn new(
+        node: Node,
+        transport: T,
+        clock: Clock,
+        capture: Option<SharedWriter>,
+    ) -> (Self, Handle) {
+        let (order_sender, orders) = mpsc::unbounded_channel();
+        let (client_sender, clients) = mpsc::channel(4 * BATCH);
+        let wire = Wire {
+            workspace: Workspace::new(capture.is_some()),
+            delayed: BinaryHeap::new(),
+            sequence: 0,
+            outcomes: Vec::new(),
+            edge: Edge::new(node.id()),
+            now: Time::ZERO,
+        };
+        let (subscribers, reported, next_report, watchers, recent, leak) = Default::default();
+        let station = Self {
+            node,
+            wire,
+            transport,
+            clock,
+            orders,
+            clients,
+            subscribers,
+            reported,
+            next_report,
+            capture,
+            watchers,
+            recent,
+            leak,
+        };
+        (station, Handle { orders: order_sender, clients: client_sender })
+    }
+
+    /// Runs until [`Message::Stop`], or until no one can give it orders.
+    pub(crate) async fn run(mut self) {
+        let mut timer = Box::pin(tokio::time::sleep_until(self.clock.instant(Time::ZERO)));
+        let mut armed = Time::ZERO;
+        let (mut orders, mut inputs, mut due) = (Vec::new(), Vec::new(), Vec::new());
+        loop {
+            let mut frames = false;
+            tokio::select! {
+                count = self.orders.recv_many(&mut orders, BATCH) => if count == 0 { return },
+                1.. = self.clients.recv_many(&mut inputs, BATCH) => {}
+                () = self.transport.ready() => frames = true,
+                () = &mut timer, if armed != Time::FOREVER => armed = Time::FOREVER,
+            }
+            let now = self.clock.now();
+            self.wire.now = now;
+            if frames {
+                self.transport.receive(now, &mut self.node, &mut self.wire);
+                self.leak.iter_mut().for_each(|leak| leak.push(vec![1; 16 << 10]));
+            }
+            for (message, reply) in orders.drain(..) {
+                if let Message::Stop = message {
+                    return self.record(now);
+                }
+                self.obey(now, message, &reply);
+            }
+            inputs.drain(..).for_each(|input| self.serve_client(now, input));
+            if self.node.deadline() <= now {
+                self.node.handle(now, Input::Timeout, &mut self.wire);
+            }
+            self.tend_clients(now);
+            self.send_due(now, &mut due);
+            self.record(now);
+            // A timer that fires early only costs a turn; setting one for each packet costs more.
+            let wake = self.report(now).min(self.node.deadline()).min(self.wire.edge.deadline());
+            let wake = self.wire.delayed.peek().map_or(wake, |next| next.time.min(wake));
+            if wake < armed {
+                armed = wake;
+                timer.as_mut().reset(self.clock.instant(wake));
+            }
+        }
+    }
+
+    #[expect(clippy::vec_box, reason = "the boxes move on, or are reused")]
+    fn send_due(&mut self, now: Time, due: &mut Vec<Box<Delivery>>) {
+        while self.wire.delayed.peek().is_some_and(|next| next.time <= now)
+            && let Some(Arrival { time, delivery, .. }) = self.wire.delayed.pop()
+        {
+            self.node.counters().sent_late += u64::from(now - time > LATE);
+            due.push(delivery);
+        }
+        if !due.is_empty() {
+            self.transport.send(due, self.node.counters());
+            due.drain(..).for_each(|delivery| self.wire.workspace.recycle(delivery));
+        }
+    }
+
+    fn obey(&mut self, now: Time, message: Message, reply: &Reply) {
+        let (id, wire) = (self.node.id(), &mut self.wire);
+        let tell = |news| drop(reply.send((id, news)));
+        match message {
+            Message::Subscribe => {
+                self.subscribers.push(reply.clone());
+                self.reported = None;
+            }
+            Message::Request(request) => {
+                self.node.handle(now, Input::Request(Box::new(request)), wire)
+            }
+            Message::Command(Command::Sabotage(Sabotage::LeakMemory)) => {
+                self.leak = Some(Vec::new())
+            }
+            Message::Command(command) => {
+                self.node.handle(now, Input::Command(Box::new(command)), wire)
+            }
+            Message::Peer(peer, address) => self.transport.set_peer(peer, address),
+            Message::Status => {
+                self.transport.count_overflows(self.node.counters());
+                let mut status = self.node.status(now);
+                self.transport.describe(&mut status);
+                tell(News::Status(Box::new(status)));
+            }
+            Message::Summary { names } => {
+                self.transport.count_overflows(self.node.counters());
+                // What has ended must be counted before the summary closes the books.
+                self.next_report = Time::ZERO;
+                self.report(now);
+                self.flush_capture();
+                tell(News::Summary(Box::new(self.node.summary(names))));
+            }
+            Message::Dump(table) => {
+                self.transport.count_overflows(self.node.counters());
+                tell(News::Rows(self.node.dump(table, now)));
+            }
+            Message::Watch(filter) => {
+                wire.workspace.outbox.journal.get_or_insert_default();
+                self.watchers.push((filter, reply.clone()));
+            }
+            Message::Remember => {
+                wire.workspace.outbox.journal.get_or_insert_default();
+                self.recent.get_or_insert_default();
+            }
+            Message::Recent => tell(News::Records(self.recent.iter().flatten().cloned().collect())),
+            Message::Secret(_) | Message::Freeze(_) | Message::Crash | Message::Stop => {}
+        }
+    }
+
+    fn serve_client(&mut self, now: Time, input: edge::Input) {
+        let Self { node, wire, .. } = self;
+        let step = wire.edge.handle(now, input, |name| node.distance(name));
+        match step {
+            edge::Step::Forward(face, packets) => {
+                packets
+                    .into_iter()
+                    .for_each(|mut packet| node.forward(now, face, &mut packet, wire));
+            }
+            edge::Step::Register(change) => {
+                let accepted = node.register(now, wire.edge.prefixes_after(&change), wire);
+                wire.edge.conclude(change, accepted);
+            }
+        }
+    }
+
+    /// Expires the applications' Interests, and withdraws the prefixes of those that have gone.
+    fn tend_clients(&mut self, now: Time) {
+        let Self { node, wire, .. } = self;
+        if wire.edge.deadline() <= now {
+            let tended = wire.edge.tend(now, &mut wire.outcomes);
+            node.counters().clients_dropped += tended.expelled;
+            if let Some(prefixes) = tended.prefixes {
+                node.register(now, prefixes, wire);
+            }
+        }
+    }
+
+    fn flush_capture(&self) {
+        if let Some(Err(error)) = self
+            .capture
+            .as_ref()
+            .map(|it| it.lock().unwrap_or_else(PoisonError::into_inner).flush())
+        {
+            tracing::error!("{error}");
+        }
+    }
+
+    /// Passes the journal on to whoever wants it.
+    fn record(&mut self, now: Time) {
+        if self.wire.workspace.outbox.journal.as_ref().is_none_or(Vec::is_empty) {
+            return;
+        }
+        let id = self.node.id();
+        let mut capture =
+            self.capture.as_ref().map(|it| it.lock().unwrap_or_else(PoisonError::into_inner));
+        for record in self.wire.workspace.records(self.clock.epoch + now, id) {
+            capture.iter_mut().for_each(|capture| capture.write(&record));
+            for (_, reply) in self.watchers.iter().filter(|watcher| watcher.0.allows(&record)) {
+                let _ = reply.send((id, News::Records(vec![record.clone()])));
+            }
+            if let Some(recent) = &mut self.recent {
+                recent.drain(..usize::from(recent.len() == REMEMBERED));
+                recent.push_back(record);
+            }
+        }
+        self.watchers.retain(|watcher| !watcher.1.is_closed());
+        if capture.is_none() && self.recent.is_none() && self.watchers.is_empty() {
+            self.wire.workspace.outbox.journal = None;
+        }
+    }
+
+    /// Tells the subscribers what is new, if it is time. Returns when it next wants to.
+    fn report(&mut self, now: Time) -> Time {
+        let gauges = self.node.gauges();
+        if self.subscribers.is_empty() {
+            self.wire.outcomes.clear();
+            return Time::FOREVER;
+        } else if self.wire.outcomes.is_empty() && self.reported == Some(gauges) {
+            return Time::FOREVER;
+        } else if now < self.next_report {
+            return self.next_report;
+        }
+        let (id, outcomes) = (self.node.id(), std::mem::take(&mut self.wire.outcomes));
+        self.subscribers.retain(|it| {
+            it.send((id, News::Progress { outcomes: outcomes.clone(), gauges })).is_ok()
+        });
+        (self.reported, self.next_report) = (Some(gauges), now + REPORT_INTERVAL);
+        Time::FOREVER
+    }
+}

@@ -1,0 +1,210 @@
+//! Batched UDP system calls. This is the only module with `unsafe`.
+#![allow(unsafe_code)]
+
+use std::net::SocketAddr;
+
+use socket2::Socket;
+use tokio::io::Interest;
+use tokio::io::unix::AsyncFd;
+
+use crate::packet::MAX_PACKET;
+
+pub(super) const BATCH: usize = 32;
+/// One byte more than any packet, so that an oversized one shows.
+const SLOT: usize = MAX_PACKET + 1;
+
+/// Room for the datagrams of one call. Its pages are not resident until one is received into.
+pub(super) struct Batch {
+    buffers: Vec<u8>,
+    received: Vec<(SocketAddr, usize)>,
+}
+
+impl Batch {
+    pub(super) fn new() -> Self {
+        Self { buffers: vec![0; BATCH * SLOT], received: Vec::with_capacity(BATCH) }
+    }
+
+    pub(super) fn datagrams(&self) -> impl ExactSizeIterator<Item = (SocketAddr, &[u8])> {
+        let slots = self.received.iter().zip(self.buffers.chunks(SLOT));
+        slots.map(|(&(from, length), slot)| (from, &slot[..length.min(SLOT)]))
+    }
+}
+
+/// Registers for reading only. tokio's own socket would also be woken by every send that completes.
+pub(super) fn register(socket: Socket) -> std::io::Result<AsyncFd<Socket>> {
+    // SAFETY: the socket owns its descriptor, which stays open until the result is dropped.
+    Ok(unsafe { AsyncFd::register_with_interest(socket, Interest::READABLE) }?)
+}
+
+/// A destination, and the two parts of a datagram.
+pub(super) type Outgoing<'a> = (SocketAddr, [&'a [u8]; 2]);
+
+#[cfg(target_os = "linux")]
+pub(super) use linux::{overflows, receive, send};
+#[cfg(not(target_os = "linux"))]
+pub(super) use portable::{overflows, receive, send};
+
+#[cfg(target_os = "linux")]
+mod linux {
+    use std::io::{self, IoSlice, IoSliceMut};
+    use std::mem::zeroed;
+    use std::os::fd::AsRawFd;
+
+    use socket2::{SockAddr, SockAddrStorage, Socket};
+
+    use super::{BATCH, Batch, Outgoing, SLOT};
+
+    fn count(result: libc::c_int) -> io::Result<usize> {
+        usize::try_from(result).map_err(|_| io::Error::last_os_error())
+    }
+
+    pub(in super::super) fn receive(socket: &Socket, batch: &mut Batch) -> io::Result<()> {
+        batch.received.clear();
+        let mut slots = batch.buffers.chunks_mut(SLOT);
+        let mut parts: [_; BATCH] =
+            std::array::from_fn(|_| IoSliceMut::new(slots.next().unwrap_or_default()));
+        let mut sources: [_; BATCH] = std::array::from_fn(|_| SockAddrStorage::zeroed());
+        // SAFETY: a message header is plain data, for which all zeros are valid.
+        let mut headers: [libc::mmsghdr; BATCH] = unsafe { zeroed() };
+        for ((header, part), source) in headers.iter_mut().zip(&mut parts).zip(&mut sources) {
+            header.msg_hdr.msg_namelen = source.size_of();
+            header.msg_hdr.msg_name = std::ptr::from_mut(source).cast();
+            header.msg_hdr.msg_iov = std::ptr::from_mut(part).cast();
+            header.msg_hdr.msg_iovlen = 1;
+        }
+        // SAFETY: each header points to a buffer and an address of the sizes that it states, which
+        // outlive the call. `IoSliceMut` has the layout of `iovec`.
+        let result = unsafe {
+            libc::recvmmsg(
+                socket.as_raw_fd(),
+                headers.as_mut_ptr(),
+                BATCH as _,
+                0,
+                std::ptr::null_mut(),
+            )
+        };
+        for (header, source) in headers.iter().zip(sources).take(count(result)?) {
+            // SAFETY: the kernel has written an address of this length.
+            let source = unsafe { SockAddr::new(source, header.msg_hdr.msg_namelen) };
+            let unknown = (std::net::Ipv4Addr::UNSPECIFIED, 0).into();
+            batch.received.push((source.as_socket().unwrap_or(unknown), header.msg_len as usize));
+        }
+        Ok(())
+    }
+
+    /// Sends some of the first datagrams, at least one, and returns how many.
+    pub(in super::super) fn send(socket: &Socket, datagrams: &[Outgoing<'_>]) -> io::Result<usize> {
+        let prepared = datagrams
+            .iter()
+            .take(BATCH)
+            .map(|(to, parts)| (SockAddr::from(*to), parts.map(IoSlice::new)));
+        let prepared: smallvec::SmallVec<[_; BATCH]> = prepared.collect();
+        // SAFETY: as above.
+        let mut headers: [libc::mmsghdr; BATCH] = unsafe { zeroed() };
+        for (header, (to, parts)) in headers.iter_mut().zip(&prepared) {
+            header.msg_hdr.msg_name = to.as_ptr().cast_mut().cast();
+            header.msg_hdr.msg_namelen = to.len();
+            header.msg_hdr.msg_iov = parts.as_ptr().cast_mut().cast();
+            header.msg_hdr.msg_iovlen = parts.len() as _;
+        }
+        // SAFETY: the headers that are counted point to addresses and slices that outlive the call,
+        // and the kernel only reads them. `IoSlice` has the layout of `iovec`.
+        count(unsafe {
+            libc::sendmmsg(socket.as_raw_fd(), headers.as_mut_ptr(), prepared.len() as _, 0)
+        })
+    }
+
+    /// How many datagrams the kernel has dropped because the receive buffer was full.
+    pub(in super::super) fn overflows(socket: &Socket) -> u64 {
+        let mut values = [0u32; libc::SK_MEMINFO_DROPS as usize + 1];
+        let mut size = size_of_val(&values) as libc::socklen_t;
+        // SAFETY: the kernel writes at most `size` bytes to `values`.
+        unsafe {
+            libc::getsockopt(
+                socket.as_raw_fd(),
+                libc::SOL_SOCKET,
+                libc::SO_MEMINFO,
+                values.as_mut_ptr().cast(),
+                &mut size,
+            );
+        }
+        values[libc::SK_MEMINFO_DROPS as usize].into()
+    }
+}
+
+/// One datagram per call. Compiled on Linux too, where a test holds it to the same behaviour.
+#[cfg(any(test, not(target_os = "linux")))]
+mod portable {
+    use std::io::{self, IoSlice};
+    use std::net::UdpSocket;
+
+    use socket2::Socket;
+
+    use super::{Batch, Outgoing, SLOT};
+
+    pub(in super::super) fn receive(socket: &Socket, batch: &mut Batch) -> io::Result<()> {
+        batch.received.clear();
+        let socket = UdpSocket::from(socket.try_clone()?);
+        let slots = batch.buffers.chunks_mut(SLOT).map_while(|slot| socket.recv_from(slot).ok());
+        batch.received.extend(slots.map(|(length, from)| (from, length)));
+        if batch.received.is_empty() { Err(io::ErrorKind::WouldBlock.into()) } else { Ok(()) }
+    }
+
+    pub(in super::super) fn send(socket: &Socket, datagrams: &[Outgoing<'_>]) -> io::Result<usize> {
+        let (to, parts) = datagrams[0];
+        socket.send_to_vectored(&parts.map(IoSlice::new), &to.into()).map(|_| 1)
+    }
+
+    #[cfg(not(target_os = "linux"))]
+    pub(in super::super) fn overflows(_: &Socket) -> u64 {
+        0
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::net::UdpSocket;
+
+    use socket2::Socket;
+
+    use super::*;
+
+    fn bound() -> (Socket, SocketAddr) {
+        let socket = UdpSocket::bind("127.0.0.1:0").unwrap();
+        socket.set_nonblocking(true).unwrap();
+        let address = socket.local_addr().unwrap();
+        (socket.into(), address)
+    }
+
+    #[test]
+    fn both_ways_of_calling_join_the_parts_and_show_an_oversized_datagram() {
+        type Calls = (
+            fn(&Socket, &[Outgoing]) -> std::io::Result<usize>,
+            fn(&Socket, &mut Batch) -> std::io::Result<()>,
+        );
+        let ways: [Calls; 2] = [(send, receive), (portable::send, portable::receive)];
+        for (send, receive) in ways {
+            let ((sender, from), (receiver, to)) = (bound(), bound());
+            assert_eq!(send(&sender, &[(to, [b"ab", b"c"])]).unwrap(), 1);
+            assert_eq!(send(&sender, &[(to, [b"", &[7; 9000]])]).unwrap(), 1);
+            let mut batch = Batch::new();
+            receive(&receiver, &mut batch).unwrap();
+            assert_eq!(
+                batch.datagrams().collect::<Vec<_>>(),
+                [(from, &b"abc"[..]), (from, &[7; SLOT])]
+            );
+        }
+    }
+
+    #[test]
+    #[cfg(target_os = "linux")]
+    fn the_kernels_drops_are_counted() {
+        let ((sender, _), (receiver, to)) = (bound(), bound());
+        receiver.set_recv_buffer_size(1).unwrap();
+        (0..20).for_each(|_| assert_eq!(send(&sender, &[(to, [b"", &[0; 1000]])]).unwrap(), 1));
+        let mut batch = Batch::new();
+        receive(&receiver, &mut batch).unwrap();
+        assert!(overflows(&receiver) > 0);
+        assert_eq!(overflows(&receiver) + batch.datagrams().len() as u64, 20);
+    }
+}

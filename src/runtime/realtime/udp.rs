@@ -1,0 +1,124 @@
+//! `--mode udp`: one socket per node, and one datagram per packet.
+
+use std::collections::BTreeMap;
+use std::io;
+use std::net::SocketAddr;
+
+use socket2::{Domain, Socket, Type};
+use tokio::io::unix::AsyncFd;
+
+use super::station::{Transport, Wire};
+use super::sys::{self, Batch};
+use crate::forwarder::Counters;
+use crate::metrics::Status;
+use crate::packet::{MAX_PACKET, NodeId, Packet};
+use crate::runtime::host::Delivery;
+use crate::runtime::node::Node;
+use crate::units::Time;
+
+/// Asked for; the kernel grants no more than its own limit.
+const SOCKET_BUFFER: usize = 4 << 20;
+
+pub(crate) struct Udp {
+    socket: AsyncFd<Socket>,
+    address: SocketAddr,
+    addresses: BTreeMap<NodeId, SocketAddr>,
+    peers: BTreeMap<SocketAddr, NodeId>,
+    batch: Batch,
+}
+
+impl Udp {
+    pub(crate) fn bind(address: SocketAddr) -> io::Result<Self> {
+        let socket = Socket::new(Domain::for_address(address), Type::DGRAM, None)?;
+        if address.is_ipv6() {
+            socket.set_only_v6(false)?;
+        }
+        socket.bind(&address.into())?;
+        socket.set_nonblocking(true)?;
+        let _ = (
+            socket.set_recv_buffer_size(SOCKET_BUFFER),
+            socket.set_send_buffer_size(SOCKET_BUFFER),
+        );
+        Ok(Self {
+            address: socket.local_addr()?.as_socket().unwrap_or(address),
+            socket: sys::register(socket)?,
+            addresses: BTreeMap::new(),
+            peers: BTreeMap::new(),
+            batch: Batch::new(),
+        })
+    }
+
+    pub(crate) fn address(&self) -> SocketAddr {
+        self.address
+    }
+}
+
+impl Transport for Udp {
+    async fn ready(&mut self) {
+        loop {
+            // A socket that is always readable must not keep the other tasks from running.
+            tokio::task::coop::consume_budget().await;
+            let Ok(mut guard) = self.socket.readable().await else {
+                return std::future::pending().await;
+            };
+            let received = sys::receive(guard.get_inner(), &mut self.batch);
+            // A short batch has emptied the socket, which saves the call that would say so.
+            if self.batch.datagrams().len() < sys::BATCH {
+                guard.clear_ready();
+            }
+            if received.is_ok() {
+                return;
+            }
+        }
+    }
+
+    fn receive(&mut self, now: Time, node: &mut Node, wire: &mut Wire) {
+        for (source, datagram) in self.batch.datagrams() {
+            let mut packet = Packet::default();
+            match self.peers.get(&source) {
+                None => node.counters().dropped_unknown_peer += 1,
+                Some(_) if datagram.len() > MAX_PACKET => node.counters().dropped_oversized += 1,
+                Some(&peer) => match packet.read_datagram(datagram) {
+                    Some(()) => node.receive(now, peer, now, &mut packet, wire),
+                    None => node.counters().dropped_malformed += 1,
+                },
+            }
+        }
+    }
+
+    fn send(&mut self, frames: &mut Vec<Box<Delivery>>, counters: &mut Counters) {
+        let addressed = frames.iter().filter_map(|it| {
+            Some((*self.addresses.get(&it.to)?, [it.frame.head(), &it.frame.body]))
+        });
+        let datagrams: Vec<_> = addressed.collect();
+        counters.dropped_unsent += (frames.len() - datagrams.len()) as u64;
+        let mut rest = &datagrams[..];
+        while !rest.is_empty() {
+            let sent = sys::send(self.socket.get_ref(), rest);
+            counters.dropped_unsent += u64::from(sent.is_err());
+            rest = &rest[sent.unwrap_or(1).max(1)..];
+        }
+    }
+
+    fn set_peer(&mut self, peer: NodeId, mut address: SocketAddr) {
+        // An IPv6 socket knows its IPv4 peers by their mapped addresses.
+        if let (SocketAddr::V6(_), SocketAddr::V4(v4)) = (self.address, address) {
+            address.set_ip(v4.ip().to_ipv6_mapped().into());
+        }
+        self.peers.retain(|_, known| *known != peer);
+        // A restarted container may get the address that another had.
+        self.addresses.retain(|_, known| *known != address);
+        self.peers.insert(address, peer);
+        self.addresses.insert(peer, address);
+    }
+
+    fn describe(&mut self, status: &mut Status) {
+        (status.address, status.pid) = (Some(self.address), std::process::id());
+        status.resident_bytes = crate::support::process::resident_bytes("self").unwrap_or(0);
+        status.open_files = std::fs::read_dir("/proc/self/fd").map_or(0, Iterator::count);
+    }
+
+    fn count_overflows(&mut self, counters: &mut Counters) {
+        counters.dropped_overflow = sys::overflows(self.socket.get_ref());
+    }
+}

@@ -1,0 +1,241 @@
+//! Compose files and Swarm stacks with one container per node.
+//!
+//! Every container gets the whole scenario in one variable, and derives its own node's file from
+//! it. Nodes find each other by their service names, on fixed ports.
+
+use std::collections::HashSet;
+use std::fmt::{self, Write};
+
+use super::config::{Config, Log, SECRET_VARIABLE, secret};
+use super::layout::{Layout, Site};
+use super::manifest::Manifest;
+use crate::error::{Error, Result};
+use crate::input::{Source, Value, parse_toml};
+use crate::packet::NodeId;
+use crate::registry::Registry;
+use crate::scenario::{Draft, Scenario};
+use crate::support::socket::Endpoint;
+use crate::topology::Topology;
+use crate::topology::export::Format;
+
+const SCENARIO_VARIABLE: &str = "NDNEMU_SCENARIO";
+const PACKET_PORT: u16 = 7363;
+const CONTROL_PORT: u16 = 7364;
+pub(crate) const METRICS_PORT: u16 = 7365;
+/// Linux passes no variable longer than 128 KiB.
+const MAX_SCENARIO: usize = 120 << 10;
+
+/// Each node's service name, which is a DNS label.
+fn services(scenario: &Scenario) -> Vec<String> {
+    let mut taken: HashSet<String> = ["soak", "localhost"].map(String::from).into();
+    let label = |(index, node): (usize, &crate::topology::Node)| {
+        let lower = node.name.to_ascii_lowercase();
+        let words: Vec<_> =
+            lower.split(|c: char| !c.is_ascii_alphanumeric()).filter(|it| !it.is_empty()).collect();
+        let mut label: String = words.join("-").chars().take(30).collect();
+        // A resolver takes a label such as "12" for an address.
+        if !label.starts_with(|c: char| c.is_ascii_lowercase()) {
+            label.insert(0, 'n');
+        }
+        label.truncate(label.trim_end_matches('-').len());
+        while !taken.insert(label.clone()) {
+            label = format!("{label}-{index}");
+        }
+        label
+    };
+    scenario.topology.nodes.iter().enumerate().map(label).collect()
+}
+
+/// The settings of one node's container.
+pub(crate) fn node_config(
+    scenario: &Scenario,
+    node: NodeId,
+    attach: &[Endpoint],
+    registry: &Registry,
+) -> Result<Config> {
+    let (services, any) = (services(scenario), |port| format!("0.0.0.0:{port}"));
+    let layout = Layout::new(scenario, |id| {
+        let address = format!("{}:{PACKET_PORT}", services[id.index()]);
+        let site = Site::new(any(PACKET_PORT), Some(address), Endpoint::Tcp(any(CONTROL_PORT)));
+        Site {
+            metrics: Some(any(METRICS_PORT)),
+            attach: attach.to_vec(),
+            log: Log { json: true, file: None },
+            ..site
+        }
+    })?;
+    Config::read(
+        &parse_toml(&layout.config(node), &Source::named("the container's node file"))?,
+        registry,
+    )
+}
+
+/// How a container on the same network reaches the nodes.
+pub(crate) fn manifest(scenario: &Scenario) -> Result<Manifest> {
+    let controls = services(scenario)
+        .into_iter()
+        .map(|service| Endpoint::Tcp(format!("{service}:{CONTROL_PORT}")));
+    let nodes =
+        scenario.topology.nodes.iter().map(|node| node.name.clone()).zip(controls).collect();
+    let secret = secret(None)?
+        .ok_or_else(|| Error::input(format_args!("--containers needs {SECRET_VARIABLE}")))?;
+    Ok(Manifest { nodes, secret: Some(secret) })
+}
+
+/// The scenario as one text that refers to no file.
+fn standalone(draft: &Draft, scenario: &Scenario) -> Result<String> {
+    let mut settings = draft.0.to_toml();
+    if let Some(source) =
+        draft.0.get("topology").filter(|it| it.path().is_ok_and(|path| path.exists()))
+    {
+        let graph = Format::Toml.write(&Topology::load(source, scenario.seed)?);
+        settings["topology"] = parse_toml(&graph, &Source::named("topology"))
+            .as_ref()
+            .map(Value::to_toml)
+            .map_err(Clone::clone)?;
+    }
+    let text =
+        settings.as_table().map(ToString::to_string).filter(|text| text.len() <= MAX_SCENARIO);
+    text.ok_or_else(|| {
+        Error::input(format_args!(
+            "for containers, a scenario with its topology is limited to {} KiB",
+            MAX_SCENARIO >> 10
+        ))
+    })
+}
+
+/// A YAML string that Compose neither interprets nor interpolates.
+fn quoted(text: &str) -> String {
+    let escape = |c: char| match c {
+        '$' => "$$".into(),
+        '"' | '\\' => format!("\\{c}"),
+        '\n' => "\\n".into(),
+        ' '..='~' => c.to_string(),
+        _ => format!("\\U{:08x}", u32::from(c)),
+    };
+    format!("\"{}\"", text.chars().map(escape).collect::<String>())
+}
+
+pub(crate) struct Stack<'a> {
+    pub draft: &'a Draft,
+    pub scenario: &'a Scenario,
+    pub swarm: bool,
+    /// TCP and UDP ports for applications, published on the host.
+    pub attach: &'a [(NodeId, Endpoint)],
+}
+
+impl Stack<'_> {
+    pub(crate) fn to_yaml(&self) -> Result<String> {
+        super::soak::check_scenario(self.scenario)?;
+        if self.attach.iter().any(|it| matches!(it.1, Endpoint::Unix(_)))
+            || (self.swarm && !self.attach.is_empty())
+        {
+            return Err(Error::input(
+                "containers take tcp: and udp: attachments only, and under Compose only",
+            ));
+        }
+        let mut out = String::new();
+        self.write(&standalone(self.draft, self.scenario)?, &mut out).map_err(Error::failure)?;
+        Ok(out)
+    }
+
+    fn write(&self, scenario: &str, out: &mut String) -> fmt::Result {
+        let flag = if self.swarm { " --swarm" } else { "" };
+        writeln!(
+            out,
+            "# Written by `ndnemu compose{flag}`. docs/soak.md says how to run it.\nversion: \"3.8\"\n"
+        )?;
+        writeln!(
+            out,
+            "x-common: &common\n  image: \"${{NDNEMU_IMAGE:-ndnemu}}\"\n  read_only: true\n  cap_drop: [ALL]"
+        )?;
+        writeln!(
+            out,
+            "  networks: [ndn]\n  logging:\n    driver: json-file\n    options: {{max-size: 10m, max-file: \"4\"}}"
+        )?;
+        // Compose's network is internal to one host. A swarm's may span machines.
+        let fallback =
+            if self.swarm { "?set it to a random word" } else { "-internal-network-only" };
+        writeln!(
+            out,
+            "  environment:\n    {SECRET_VARIABLE}: \"${{{SECRET_VARIABLE}:{fallback}}}\""
+        )?;
+        if scenario.chars().all(|c| c == '\n' || (' '..='~').contains(&c)) {
+            writeln!(out, "    {SCENARIO_VARIABLE}: |")?;
+            scenario.lines().try_for_each(|line| {
+                writeln!(out, "{}", format!("      {}", line.replace('$', "$$")).trim_end())
+            })?;
+        } else {
+            writeln!(out, "    {SCENARIO_VARIABLE}: {}", quoted(scenario))?;
+        }
+        writeln!(
+            out,
+            "\nx-node: &node\n  <<: *common\n  healthcheck:\n    test: [CMD, /ndnemu, health]"
+        )?;
+        writeln!(
+            out,
+            "    interval: {}\n    timeout: 4s\n    retries: 5",
+            if self.swarm { "2s" } else { "5s" }
+        )?;
+        // Peers know each other by source address, which a virtual IP would hide.
+        let swarm =
+            "deploy:\n    endpoint_mode: dnsrr\n    restart_policy: {condition: any, delay: 1s}";
+        writeln!(
+            out,
+            "  {}\n\nservices:",
+            if self.swarm { swarm } else { "restart: unless-stopped" }
+        )?;
+        let services = services(self.scenario);
+        for (id, service) in self.scenario.topology.ids().zip(&services) {
+            self.write_node(id, service, out)?;
+        }
+        writeln!(out, "  soak:\n    <<: *common\n    volumes: [\"report:/data\"]\n    command:")?;
+        writeln!(
+            out,
+            "      [soak, \"env:{SCENARIO_VARIABLE}\", --containers, --out, /data, --force, --duration, \"${{DURATION:-10m}}\"]"
+        )?;
+        if self.swarm {
+            writeln!(
+                out,
+                "    deploy:\n      endpoint_mode: dnsrr\n      restart_policy: {{condition: none}}"
+            )?;
+        } else {
+            writeln!(out, "    depends_on:")?;
+            services.iter().try_for_each(|service| writeln!(out, "      - {}", quoted(service)))?;
+        }
+        writeln!(
+            out,
+            "\nnetworks:\n  ndn:\n    internal: true{}",
+            if self.swarm { "\n    driver: overlay" } else { "" }
+        )?;
+        if !self.attach.is_empty() {
+            writeln!(out, "  edge: {{}}")?;
+        }
+        writeln!(out, "\nvolumes:\n  report: {{}}")
+    }
+
+    fn write_node(&self, id: NodeId, service: &str, out: &mut String) -> fmt::Result {
+        let name = quoted(&format!("--container={}", self.scenario.topology.node(id).name));
+        write!(
+            out,
+            "  {}:\n    <<: *node\n    command: [node, \"env:{SCENARIO_VARIABLE}\", {name}",
+            quoted(service)
+        )?;
+        let mut ports = Vec::new();
+        for (_, endpoint) in self.attach.iter().filter(|it| it.0 == id) {
+            let (protocol, address) = match endpoint {
+                Endpoint::Tcp(address) => ("tcp", address),
+                Endpoint::Udp(address) => ("udp", address),
+                Endpoint::Unix(_) => continue,
+            };
+            write!(out, ", \"--attach={protocol}:0.0.0.0:{}\"", 6363 + ports.len())?;
+            ports.push(quoted(&format!("{address}:{}/{protocol}", 6363 + ports.len())));
+        }
+        writeln!(out, "]")?;
+        if !ports.is_empty() {
+            // A port cannot be published from an internal network.
+            writeln!(out, "    networks: [ndn, edge]\n    ports: [{}]", ports.join(", "))?;
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,195 @@
+//! Brings a scenario's network up in real time, as tasks or as processes, and takes it down.
+
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, Mutex};
+
+use tempfile::TempDir;
+
+use super::config::{Capture, Log};
+use super::layout::{Layout, Site, file_stems};
+use super::manifest::Manifest;
+use super::processes::Processes;
+use crate::capture::{self, Writer};
+use crate::edge::listen::{self, Attachment};
+use crate::error::{Error, Result};
+use crate::metrics::Report;
+use crate::packet::NodeId;
+use crate::runtime::realtime::driver::Driver;
+use crate::runtime::realtime::live;
+use crate::runtime::realtime::station::SharedWriter;
+use crate::runtime::script::Script;
+use crate::scenario::Scenario;
+use crate::support::socket::Endpoint;
+
+/// The size at which a soak's captures are rotated.
+const CAPTURE_LIMIT: u64 = 16 << 20;
+
+#[derive(Default)]
+pub(crate) struct Options {
+    pub attach: Vec<(NodeId, Endpoint)>,
+    pub capture: Option<Writer>,
+    /// Where the processes' files go. By default it is a temporary folder.
+    pub folder: Option<PathBuf>,
+    /// Where the processes keep rotating logs, and whether also rotating captures.
+    pub keep: Option<(PathBuf, bool)>,
+    /// The first of the loopback ports on which the nodes serve their metrics.
+    pub metrics_port: Option<u16>,
+    pub heartbeat: bool,
+}
+
+pub(crate) struct Deployment {
+    pub driver: Driver,
+    /// `None` if the nodes are tasks, or run elsewhere. Dropped before `_folder`, which they use.
+    pub processes: Option<Processes>,
+    /// With the ports that they got, where that is known.
+    pub attached: Vec<(NodeId, Endpoint)>,
+    mode: &'static str,
+    capture: Option<SharedWriter>,
+    /// The processes' own captures, which are merged into `capture` at the end.
+    spools: Vec<PathBuf>,
+    _attachments: Vec<Attachment>,
+    _folder: Option<TempDir>,
+}
+
+impl Deployment {
+    fn new(driver: Driver, mode: &'static str, capture: Option<SharedWriter>) -> Self {
+        let (attached, spools, _attachments) = Default::default();
+        Self {
+            driver,
+            processes: None,
+            attached,
+            mode,
+            capture,
+            spools,
+            _attachments,
+            _folder: None,
+        }
+    }
+
+    pub(crate) async fn start(
+        live: bool,
+        scenario: &Scenario,
+        script: Script,
+        options: Options,
+    ) -> Result<Self> {
+        if live {
+            Self::live(scenario, script, options).await
+        } else {
+            Self::udp(scenario, script, options).await
+        }
+    }
+
+    async fn live(scenario: &Scenario, script: Script, options: Options) -> Result<Self> {
+        let capture = options.capture.map(|writer| Arc::new(Mutex::new(writer)));
+        let (driver, handles) = live::start(scenario, script, capture.as_ref());
+        let mut deployment = Self::new(driver, "live", capture);
+        deployment.driver.start(scenario, || Ok(())).await?;
+        for (node, endpoint) in options.attach {
+            let attachment =
+                listen::attach(&endpoint, handles[node.index()].clients.clone()).await?;
+            deployment.attached.push((node, attachment.endpoint.clone()));
+            deployment._attachments.push(attachment);
+        }
+        Ok(deployment)
+    }
+
+    pub(crate) async fn udp(scenario: &Scenario, script: Script, options: Options) -> Result<Self> {
+        let private = || {
+            tempfile::Builder::new()
+                .prefix("ndnemu-")
+                .permissions(std::os::unix::fs::PermissionsExt::from_mode(0o700))
+                .tempdir()
+        };
+        let temporary =
+            options.folder.is_none().then(private).transpose().map_err(Error::failure)?;
+        let folder = options
+            .folder
+            .as_deref()
+            .or(temporary.as_ref().map(TempDir::path))
+            .unwrap_or(Path::new("."));
+        let (stems, here) =
+            (file_stems(scenario), std::env::current_dir().map_err(Error::failure)?);
+        let spool = |node: NodeId| folder.join(format!("{}.pcapng", node.index()));
+        let layout = Layout::new(scenario, |node| {
+            // Socket paths are limited to about 100 bytes, so these go by number.
+            let control = Endpoint::Unix(format!("{}.sock", node.index()).into());
+            let kept = |folder: &Path, extension| {
+                here.join(folder).join(format!("{}.{extension}", stems[node.index()]))
+            };
+            let attach = options
+                .attach
+                .iter()
+                .filter(|it| it.0 == node)
+                .map(|it| it.1.clone().relative_to(&here));
+            let capture = match (&options.capture, &options.keep) {
+                (Some(writer), _) => {
+                    Some(Capture { file: spool(node), filter: writer.filter.clone(), limit: None })
+                }
+                (_, Some((folder, true))) => Some(Capture {
+                    file: kept(folder, "pcapng"),
+                    filter: Default::default(),
+                    limit: Some(CAPTURE_LIMIT),
+                }),
+                _ => None,
+            };
+            Site {
+                attach: attach.collect(),
+                metrics: options
+                    .metrics_port
+                    .map(|first| format!("127.0.0.1:{}", usize::from(first) + node.index())),
+                log: Log {
+                    json: options.keep.is_some(),
+                    file: options.keep.as_ref().map(|keep| kept(&keep.0, "log")),
+                },
+                capture,
+                ..Site::new("127.0.0.1:0".into(), None, control)
+            }
+        })?;
+        layout.write(folder)?;
+        let mut processes = Processes::launch(scenario, folder)?;
+        let mut driver = Manifest::open(folder)?.driver(script, options.heartbeat);
+        driver.introduces = true;
+        driver.start(scenario, || processes.check()).await?;
+        Ok(Self {
+            processes: Some(processes),
+            spools: scenario
+                .topology
+                .ids()
+                .filter(|_| options.capture.is_some())
+                .map(spool)
+                .collect(),
+            attached: options.attach,
+            _folder: temporary,
+            ..Self::new(driver, "udp", options.capture.map(|writer| Arc::new(Mutex::new(writer))))
+        })
+    }
+
+    /// Takes over nodes that something else has started.
+    pub(crate) async fn remote(
+        scenario: &Scenario,
+        script: Script,
+        manifest: &Manifest,
+    ) -> Result<Self> {
+        if !manifest.nodes.iter().map(|node| &node.0).eq(scenario
+            .topology
+            .nodes
+            .iter()
+            .map(|node| &node.name))
+        {
+            return Err(Error::input("the testbed's nodes are not those of the scenario"));
+        }
+        let mut driver = manifest.driver(script, true);
+        driver.start(scenario, || Ok(())).await?;
+        Ok(Self::new(driver, "udp", None))
+    }
+
+    /// Gathers the results, stops the nodes and completes the capture.
+    pub(crate) async fn finish(mut self, scenario: &Scenario) -> Result<Report> {
+        let report = self.driver.report(scenario, self.mode).await?;
+        self.processes = None;
+        if let Some(Ok(mut capture)) = self.capture.as_ref().map(|capture| capture.lock()) {
+            capture::merge(&self.spools, &mut capture)?;
+        }
+        Ok(report)
+    }
+}

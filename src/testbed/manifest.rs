@@ -1,0 +1,98 @@
+//! How to reach the nodes of a testbed, wherever they run.
+
+use std::fs::DirBuilder;
+use std::os::unix::fs::{DirBuilderExt, MetadataExt};
+use std::path::{Path, PathBuf};
+
+use tokio::sync::mpsc::unbounded_channel;
+
+use super::layout::MANIFEST_FILE;
+use super::{config, control};
+use crate::capture::Names;
+use crate::error::{Error, Result};
+use crate::input::read_toml;
+use crate::packet::NodeId;
+use crate::runtime::realtime::driver::Driver;
+use crate::runtime::script::Script;
+use crate::support::files;
+use crate::support::socket::Endpoint;
+
+pub(crate) struct Manifest {
+    /// By node number.
+    pub nodes: Vec<(String, Endpoint)>,
+    pub secret: Option<String>,
+}
+
+/// The folder of the testbed with this name, inside one that only this user can enter.
+pub(crate) fn named_folder(name: &str) -> Result<PathBuf> {
+    if name.is_empty() || !name.chars().all(|c| c.is_ascii_alphanumeric() || c == '-' || c == '_') {
+        return Err(Error::input(format_args!(
+            "a testbed's name has letters, digits, - and _ only, unlike {name:?}"
+        )));
+    }
+    let user = nix::unistd::getuid().as_raw();
+    let base = std::env::var_os("XDG_RUNTIME_DIR").map_or_else(std::env::temp_dir, PathBuf::from);
+    let base = base.join(format!("ndnemu-{user}"));
+    let made = DirBuilder::new()
+        .recursive(true)
+        .mode(0o700)
+        .create(&base)
+        .and_then(|()| base.symlink_metadata());
+    let found = made.map_err(|error| files::cannot("create", &base, &error))?;
+    if !found.is_dir() || found.uid() != user || found.mode() & 0o077 != 0 {
+        return Err(Error::failure(format_args!(
+            "{} must be a folder that only you can enter",
+            base.display()
+        )));
+    }
+    Ok(base.join(name))
+}
+
+impl Manifest {
+    pub(crate) fn open(folder: &Path) -> Result<Self> {
+        let path = folder.join(MANIFEST_FILE);
+        if !path.exists() {
+            return Err(Error::input(format_args!(
+                "no testbed is at {}; start one with `ndnemu testbed up`",
+                folder.display()
+            )));
+        }
+        let root = read_toml(&path, "testbed")?;
+        root.check_format("testbed file", config::FORMAT)?;
+        let file = root.section(&["format", "secret_file", "node"])?;
+        let nodes = file.need("node")?.items().iter().map(|node| {
+            let node = node.section(&["name", "control"])?;
+            Ok((node.need("name")?.label()?, config::endpoint(node.need("control")?)?))
+        });
+        Ok(Self {
+            nodes: nodes.collect::<Result<_>>()?,
+            secret: config::secret(file.get("secret_file"))?,
+        })
+    }
+
+    pub(crate) fn names(&self) -> Names {
+        Names::new(self.nodes.iter().map(|node| node.0.clone()))
+    }
+
+    pub(crate) fn find(&self, name: &str) -> Result<NodeId> {
+        self.names().find(name).map_err(Error::input)
+    }
+
+    /// A driver that keeps a connection to each node, through its restarts.
+    ///
+    /// With `heartbeat`, each node reports its status every second, and a silent one counts as lost.
+    pub(crate) fn driver(&self, script: Script, heartbeat: bool) -> Driver {
+        let (reply, news) = unbounded_channel();
+        let link = |(id, (_, endpoint)): (NodeId, &(String, Endpoint))| {
+            control::keep_connected(
+                id,
+                endpoint.clone(),
+                self.secret.clone(),
+                heartbeat,
+                reply.clone(),
+            )
+        };
+        let orders = NodeId::range(self.nodes.len()).zip(&self.nodes).map(link).collect();
+        Driver::new(script, orders, reply, news)
+    }
+}

@@ -1,0 +1,164 @@
+//! The schedule of faults, which depends only on the seed, the topology and the timing.
+
+use rand::RngExt;
+use rand::seq::{IndexedRandom, SliceRandom};
+use serde::Serialize;
+
+use crate::packet::NodeId;
+use crate::support::random::{self, Between, Rng};
+use crate::topology::Topology;
+use crate::units::Time;
+
+/// Longer than link-state routing takes to notice, and shorter than the control connection does.
+const LONGEST: Time = Time::from_millis(3500);
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "kebab-case")]
+pub(crate) enum Kind {
+    /// SIGKILL, and a new process when the fault ends.
+    Kill,
+    /// SIGTERM, and a new process at once.
+    Restart,
+    Pause,
+    Cut,
+    Partition,
+    Loss,
+    /// A node went silent, and the soak had not caused it.
+    Outage,
+}
+
+const SCHEDULED: [Kind; 6] =
+    [Kind::Kill, Kind::Restart, Kind::Pause, Kind::Cut, Kind::Partition, Kind::Loss];
+
+#[derive(Debug, Clone, PartialEq)]
+pub(super) struct Fault {
+    pub kind: Kind,
+    pub start: Time,
+    pub lasts: Time,
+    /// The node that it strikes, or one side of a partition.
+    pub nodes: Vec<NodeId>,
+    /// As positions in the topology.
+    pub links: Vec<usize>,
+    pub loss: f64,
+}
+
+pub(super) struct Schedule<'a> {
+    topology: &'a Topology,
+    rng: Rng,
+    next: Time,
+    interval: Time,
+    /// Every kind comes once before any comes again.
+    deck: Vec<Kind>,
+    /// A third of the nodes are never restarted, so that a slow leak has time to show.
+    mortal: Vec<NodeId>,
+}
+
+pub(super) fn longest(interval: Time) -> Time {
+    LONGEST.min(Time::from_nanos(interval.as_nanos() / 4))
+}
+
+impl<'a> Schedule<'a> {
+    pub(super) fn new(topology: &'a Topology, seed: u64, first: Time, interval: Time) -> Self {
+        let mut rng = random::stream(seed, "faults", 0);
+        let mut mortal: Vec<_> = topology.ids().collect();
+        mortal.shuffle(&mut rng);
+        mortal.truncate(mortal.len() - mortal.len() / 3);
+        Self { topology, rng, next: first, interval, deck: Vec::new(), mortal }
+    }
+
+    /// A connected group of up to half the nodes.
+    fn region(&mut self) -> Vec<NodeId> {
+        let count = self.topology.nodes.len();
+        let size = self.rng.random_range(1..=(count / 2).max(1) as u32) as usize;
+        let mut region = vec![NodeId::new(self.rng.random_range(0..count as u32) as usize)];
+        while region.len() < size {
+            let border = self.border(&region);
+            let Some(&link) = border.choose(&mut self.rng) else { break };
+            region.extend(
+                self.topology.links[link].ends.into_iter().find(|end| !region.contains(end)),
+            );
+        }
+        region
+    }
+
+    fn border(&self, region: &[NodeId]) -> Vec<usize> {
+        let crosses = |&link: &usize| {
+            self.topology.links[link].ends.iter().filter(|end| region.contains(end)).count() == 1
+        };
+        (0..self.topology.links.len()).filter(crosses).collect()
+    }
+}
+
+impl Iterator for Schedule<'_> {
+    type Item = Fault;
+
+    fn next(&mut self) -> Option<Fault> {
+        if self.deck.is_empty() {
+            self.deck = SCHEDULED.to_vec();
+            self.deck.shuffle(&mut self.rng);
+        }
+        let (kind, longest) = (self.deck.pop()?, longest(self.interval));
+        let lasts =
+            Between(Time::from_nanos(longest.as_nanos() / 3), longest).sample(&mut self.rng);
+        let mut fault = Fault {
+            kind,
+            start: self.next,
+            lasts,
+            nodes: Vec::new(),
+            links: Vec::new(),
+            loss: 0.0,
+        };
+        self.next += self.interval;
+        let links: Vec<usize> = (0..self.topology.links.len()).collect();
+        match kind {
+            Kind::Kill | Kind::Restart => fault.nodes.extend(self.mortal.choose(&mut self.rng)),
+            Kind::Pause => {
+                fault.nodes.extend(self.topology.ids().collect::<Vec<_>>().choose(&mut self.rng))
+            }
+            Kind::Cut => fault.links.extend(links.choose(&mut self.rng)),
+            Kind::Loss => {
+                fault.links.extend(links.sample(&mut self.rng, 3));
+                fault.loss = (Between(0.05, 0.4).sample(&mut self.rng) * 100.0).round() / 100.0;
+            }
+            Kind::Partition => {
+                fault.nodes = self.region();
+                fault.links = self.border(&fault.nodes);
+            }
+            Kind::Outage => {}
+        }
+        if kind == Kind::Restart {
+            fault.lasts = Time::ZERO;
+        }
+        Some(fault)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::input::parse_override;
+    use crate::topology::components;
+
+    #[test]
+    fn a_seed_replays_its_schedule_and_a_partition_parts_the_network() {
+        let topology =
+            Topology::load(&parse_override("topology=abilene").unwrap().entries()[0].1, 0).unwrap();
+        let schedule = |seed| {
+            Schedule::new(&topology, seed, Time::ZERO, Time::from_secs(15))
+                .take(60)
+                .collect::<Vec<_>>()
+        };
+        assert_eq!(schedule(1), schedule(1));
+        assert_ne!(schedule(1), schedule(2));
+        for kind in SCHEDULED {
+            assert_eq!(schedule(1).iter().filter(|fault| fault.kind == kind).count(), 10);
+        }
+        for fault in schedule(1).iter().filter(|fault| fault.kind == Kind::Partition) {
+            let left =
+                topology.links.iter().enumerate().filter(|(at, _)| !fault.links.contains(at));
+            let parts = components(11, left.map(|(_, link)| link.pair()));
+            let inside = |node: &NodeId| parts[node.index()] == parts[fault.nodes[0].index()];
+            assert_eq!(topology.ids().filter(inside).count(), fault.nodes.len());
+        }
+    }
+}

@@ -1,0 +1,360 @@
+//! Soak tests: steady load, seeded faults, and checks all along.
+
+mod checks;
+mod faults;
+mod inflict;
+pub(crate) mod report;
+
+use std::path::PathBuf;
+use std::time::Duration;
+
+pub(crate) use checks::Limits;
+use checks::{Check, Disturbance, Judge, Verdict, Violation, require};
+use faults::{Fault, Kind, Schedule};
+use report::{FaultReport, NodeUsage, Requests, SoakReport, State, ViolationReport};
+
+use super::deployment::{Deployment, Options};
+use super::manifest::Manifest;
+use crate::capture::{Filter, Writer};
+use crate::error::{Error, Result};
+use crate::packet::NodeId;
+use crate::runtime::host::{Command, Sabotage};
+use crate::runtime::realtime::Interrupt;
+use crate::runtime::realtime::driver::Happening;
+use crate::runtime::realtime::protocol::{Message, News};
+use crate::runtime::script::Script;
+use crate::scenario::Scenario;
+use crate::support::files;
+use crate::units::Time;
+use crate::workload::{Source, Workload};
+
+pub(crate) const REPORT_FILE: &str = "report.json";
+const CAPTURE_FILE: &str = "violation.pcapng";
+/// How long a node that was stopped may take to come back.
+const RETURN_LIMIT: Time = Time::from_secs(60);
+
+pub(crate) struct Plan {
+    pub duration: Time,
+    /// Between the starts of two faults.
+    pub interval: Time,
+    pub limits: Limits,
+    pub folder: PathBuf,
+    pub capture: bool,
+    /// Whether a node may go silent without the soak's doing, as when someone else kills it.
+    pub allow_outages: bool,
+    pub sabotage: Option<Sabotage>,
+    /// Nodes that are running already. Without it, the soak starts processes.
+    pub remote: Option<Manifest>,
+}
+
+/// A soak makes its own faults, and needs a load that never runs out.
+pub(crate) fn check_scenario(scenario: &Scenario) -> Result<()> {
+    if let Some(own) = ["event", "mobility"].iter().find_map(|key| scenario.settings.get(key)) {
+        return Err(own.error("a soak makes its own faults; remove this"));
+    }
+    match (&scenario.workload.source, scenario.settings.get("workload")) {
+        (Source::Trace(_), Some(workload)) => {
+            Err(workload.error("a soak needs a synthetic workload, as a trace runs out"))
+        }
+        _ => Ok(()),
+    }
+}
+
+struct Soak<'a> {
+    scenario: &'a Scenario,
+    plan: &'a Plan,
+    deployment: Deployment,
+    judge: Judge,
+    /// In step with the judge's disturbances, each with whether its cause has been undone.
+    faults: Vec<(Fault, bool)>,
+    /// Those of the faults that have not healed.
+    active: Vec<usize>,
+    /// For each node: when it was last heard, and whether it is due to go or has gone.
+    heard: Vec<Time>,
+    absent: Vec<bool>,
+    requests: Requests,
+}
+
+/// `progress` is told the elapsed time about once a second.
+pub(crate) async fn run(
+    mut scenario: Scenario,
+    plan: &Plan,
+    mut progress: impl FnMut(Time),
+) -> Result<SoakReport> {
+    check_scenario(&scenario)?;
+    let needed = faults::longest(plan.interval)
+        + plan.limits.recovery
+        + scenario.node_settings.consumer.timeout;
+    if plan.interval <= needed {
+        return Err(Error::input(format_args!(
+            "--interval must be above {needed} (a fault, --recovery and consumer.timeout), or recovery is never checked"
+        )));
+    }
+    scenario.workload =
+        Workload { warmup: 0, until_full: false, requests: Workload::ENDLESS, ..scenario.workload };
+    let (scenario, mut interrupt) = (&scenario, Interrupt::listen()?);
+    files::create_folder(&plan.folder)?;
+    let _ = std::fs::remove_file(plan.folder.join(CAPTURE_FILE));
+    let script = Script::new(scenario, Box::new(|_| {}))?;
+    let options = Options {
+        keep: Some((plan.folder.clone(), plan.capture)),
+        heartbeat: true,
+        ..Options::default()
+    };
+    let deployment = match &plan.remote {
+        Some(manifest) => Deployment::remote(scenario, script, manifest).await?,
+        None => Deployment::udp(scenario, script, options).await?,
+    };
+    let nodes = scenario.topology.nodes.len();
+    let judge = Judge::new(nodes, plan.limits, scenario.node_settings.consumer);
+    let (faults, active, requests) = Default::default();
+    let (heard, absent) = (vec![Time::ZERO; nodes], vec![false; nodes]);
+    let mut soak =
+        Soak { scenario, plan, deployment, judge, faults, active, heard, absent, requests };
+    scenario.topology.ids().for_each(|node| soak.deployment.driver.tell(node, Message::Remember));
+
+    let (state, violation) = tokio::select! {
+        verdict = soak.watch(&mut progress) => match verdict? {
+            Ok(()) => (State::Passed, None),
+            Err(violation) => (State::Failed, Some(violation)),
+        },
+        () = interrupt.wait() => (State::Interrupted, None),
+    };
+    let mut report = soak.report(state);
+    if let Some(violation) = violation {
+        report.violation = Some(soak.document(violation).await);
+    }
+    soak.undo_all().await;
+    soak.save(&report)?;
+    Ok(report)
+}
+
+impl Soak<'_> {
+    /// Runs for the whole duration and then drains, unless a check fails first.
+    async fn watch(&mut self, progress: &mut impl FnMut(Time)) -> Result<Verdict> {
+        let Plan { duration, interval, limits, mut sabotage, .. } = *self.plan;
+        let schedule =
+            Schedule::new(&self.scenario.topology, self.scenario.seed, limits.warmup, interval);
+        // The last fault, too, must leave time to see the network recover.
+        let mut schedule =
+            schedule.take_while(|fault| fault.start + interval <= duration).peekable();
+        let (mut next_save, mut drained_by) = (Time::ZERO, Time::FOREVER);
+        loop {
+            let happening =
+                tokio::time::timeout(Duration::from_millis(20), self.deployment.driver.step())
+                    .await;
+            let now = self.deployment.driver.now();
+            if let Some(bug) = sabotage.take_if(|_| now > limits.warmup) {
+                let producer = self.deployment.driver.script.controller.routing.producers()[0];
+                self.deployment.driver.tell(producer, Message::Command(Command::Sabotage(bug)));
+            }
+            if let Some(fault) = schedule.next_if(|fault| fault.start <= now) {
+                self.begin(fault);
+            }
+            self.tend_faults(now)?;
+            let verdict = happening
+                .map_or(Ok(()), |happening| self.observe(now, happening))
+                .and_then(|()| self.audit(now));
+            if verdict.is_err() {
+                return Ok(verdict);
+            }
+            if now >= next_save {
+                next_save = now + Time::from_secs(1);
+                progress(now);
+                self.save(&self.report(State::Running))?;
+            }
+            if now >= duration {
+                self.deployment.driver.script.wind_down();
+            }
+            if self.deployment.driver.script.is_over() && self.active.is_empty() {
+                drained_by = drained_by.min(
+                    now + self.scenario.node_settings.consumer.lifetime + Time::from_millis(500),
+                );
+                if now >= drained_by || self.deployment.driver.script.tally.pit_entries() == 0 {
+                    return Ok(self.last_checks().await);
+                }
+            }
+        }
+    }
+
+    fn observe(&mut self, now: Time, happening: Happening) -> Verdict {
+        match happening {
+            Happening::Ended { request, outcome } => {
+                *if outcome.answer.is_some() {
+                    &mut self.requests.satisfied
+                } else {
+                    &mut self.requests.failed
+                } += 1;
+                self.requests.cache_hits +=
+                    u64::from(outcome.answer.is_some_and(|it| it.from_cache && !it.aggregated));
+                return self.judge.ended(&request, &outcome);
+            }
+            Happening::WrittenOff => self.requests.lost_with_node += 1,
+            Happening::Stray(node, id) => {
+                return require(false, Check::Accounting, node, || {
+                    format!("it reported request {id}, which was not open")
+                });
+            }
+            Happening::News(node, News::Lost) if !self.absent[node.index()] => {
+                require(self.plan.allow_outages, Check::Crash, node, || {
+                    "it stopped answering, and no fault explains that".into()
+                })?;
+                let start = self.heard[node.index()];
+                self.record(Fault {
+                    kind: Kind::Outage,
+                    start,
+                    lasts: Time::ZERO,
+                    nodes: vec![node],
+                    links: Vec::new(),
+                    loss: 0.0,
+                });
+                self.absent[node.index()] = true;
+            }
+            Happening::News(node, News::Connected) => {
+                self.absent[node.index()] = false;
+                self.deployment.driver.tell(node, Message::Remember);
+            }
+            Happening::News(node, News::Status(status)) => {
+                self.heard[node.index()] = now;
+                return self.judge.status(now, node, &status);
+            }
+            Happening::News(..) => {}
+        }
+        Ok(())
+    }
+
+    /// The checks that the passing of time alone can fail.
+    fn audit(&mut self, now: Time) -> Verdict {
+        let patience = self.judge.patience();
+        if let Some(request) = self.deployment.driver.oldest_open() {
+            require(now - request.time <= patience, Check::Accounting, request.consumer, || {
+                format!(
+                    "request {} for {} has had no outcome for {patience}",
+                    request.id, request.name
+                )
+            })?;
+        }
+        for (fault, _) in
+            self.active.iter().map(|&index| &self.faults[index]).filter(|it| !it.0.nodes.is_empty())
+        {
+            require(now - fault.start <= RETURN_LIMIT, Check::Recovery, fault.nodes[0], || {
+                format!("it has not come back within {RETURN_LIMIT}")
+            })?;
+        }
+        self.judge.judge_requests(now - patience)
+    }
+
+    async fn last_checks(&mut self) -> Verdict {
+        self.judge.judge_requests(Time::FOREVER)?;
+        let pick =
+            |news| if let News::Status(status) = news { Some(status.pit_entries) } else { None };
+        // A status that was already on its way is from before the drain.
+        self.deployment.driver.synchronize().await;
+        for (node, entries) in self.deployment.driver.gather(Message::Status, pick).await {
+            require(entries == 0, Check::PitDrain, node, || {
+                format!("its PIT has {entries} entries after the load has ended")
+            })?;
+        }
+        Ok(())
+    }
+
+    fn record(&mut self, fault: Fault) {
+        tracing::info!(kind = ?fault.kind, at = %fault.start, "fault");
+        self.judge.disturbances.push(Disturbance {
+            start: fault.start,
+            healed: None,
+            recovered_after: Time::ZERO,
+        });
+        self.active.push(self.faults.len());
+        self.faults.push((fault, false));
+    }
+
+    /// Saves the node's last packets. Its neighbours add what they sent it, in case it is gone.
+    async fn document(&mut self, violation: Violation) -> ViolationReport {
+        let Violation { check, node, detail } = violation;
+        let time_s = self.deployment.driver.now().as_secs_f64();
+        let pick = |news| if let News::Records(records) = news { Some(records) } else { None };
+        let mut records: Vec<_> = self
+            .deployment
+            .driver
+            .gather(Message::Recent, pick)
+            .await
+            .into_values()
+            .flatten()
+            .collect();
+        records.sort_by_key(|record| record.time);
+        let (path, filter) = (
+            self.plan.folder.join(CAPTURE_FILE),
+            Filter { nodes: vec![node], prefixes: Vec::new() },
+        );
+        let written =
+            Writer::create(&path, self.scenario.node_names(), filter).and_then(|mut writer| {
+                records.iter().for_each(|record| writer.write(record));
+                writer.flush()
+            });
+        let capture = written
+            .inspect_err(|error| tracing::error!("{error}"))
+            .ok()
+            .map(|()| path.display().to_string());
+        ViolationReport { check, time_s, node: self.name(node), detail, capture }
+    }
+
+    fn name(&self, node: NodeId) -> String {
+        self.scenario.topology.node(node).name.clone()
+    }
+
+    fn report(&self, verdict: State) -> SoakReport {
+        let (topology, driver) = (&self.scenario.topology, &self.deployment.driver);
+        let faults =
+            self.faults.iter().zip(&self.judge.disturbances).map(|((fault, _), disturbance)| {
+                FaultReport {
+                    kind: fault.kind,
+                    start_s: fault.start.as_secs_f64(),
+                    nodes: fault.nodes.iter().map(|&node| self.name(node)).collect(),
+                    links: fault
+                        .links
+                        .iter()
+                        .map(|&link| topology.links[link].ends.map(|end| self.name(end)))
+                        .collect(),
+                    loss: fault.loss,
+                    healed_s: disturbance.healed.map(Time::as_secs_f64),
+                    recovery_s: disturbance
+                        .healed
+                        .map(|_| disturbance.recovered_after.as_secs_f64()),
+                }
+            });
+        let (issued, Requests { satisfied, failed, lost_with_node, .. }) =
+            (driver.script.tally.issued(), self.requests);
+        let open = issued.saturating_sub(satisfied + failed + lost_with_node);
+        SoakReport {
+            format: 1,
+            version: env!("CARGO_PKG_VERSION"),
+            verdict,
+            seed: self.scenario.seed,
+            strategy: self.scenario.strategies.default.placement.name.clone(),
+            duration_s: self.plan.duration.as_secs_f64(),
+            elapsed_s: driver.now().as_secs_f64(),
+            limits: self.plan.limits,
+            requests: Requests {
+                issued,
+                open,
+                checked_for_recovery: self.judge.judged,
+                ..self.requests
+            },
+            violation: None,
+            nodes: topology
+                .ids()
+                .zip(&self.judge.usage)
+                .map(|(id, &usage)| NodeUsage { name: self.name(id), usage })
+                .collect(),
+            faults: faults.collect(),
+        }
+    }
+
+    fn save(&self, report: &SoakReport) -> Result<()> {
+        files::write(
+            &self.plan.folder.join(REPORT_FILE),
+            serde_json::to_vec_pretty(report).map_err(Error::failure)?,
+        )
+    }
+}
