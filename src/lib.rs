@@ -37,6 +37,7 @@ mod replacement;
 mod routing;
 mod runtime;
 mod scenario;
+mod study;
 mod support;
 mod testbed;
 mod topology;

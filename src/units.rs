@@ -112,6 +112,17 @@ impl fmt::Display for Time {
     }
 }
 
+/// A number to about four significant digits.
+pub(crate) fn figure(number: f64) -> String {
+    match number.abs() {
+        size if size == 0.0 || size >= 1000.0 => format!("{number:.0}"),
+        ..0.001 => format!("{number:.3e}"),
+        ..1.0 => format!("{number:.4}"),
+        ..10.0 => format!("{number:.3}"),
+        _ => format!("{number:.2}"),
+    }
+}
+
 /// Reads a finite number, with a decimal point or an unambiguous decimal comma.
 pub(crate) fn parse_number(text: &str) -> Result<f64, String> {
     let text = text.trim();

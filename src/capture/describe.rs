@@ -10,6 +10,7 @@ use crate::input::unknown;
 use crate::packet::schema::packet::Body;
 use crate::packet::schema::routing::Message;
 use crate::packet::{Kind, NodeId, Packet};
+use crate::workload::Request;
 
 #[derive(Debug, Clone, Default)]
 pub(crate) struct Names {
@@ -123,8 +124,11 @@ pub(crate) fn describe(record: &Record, names: &Names) -> [String; 3] {
 }
 
 fn decision(decision: &Decision) -> String {
+    let title = |&id: &u64| {
+        if id < Request::FIRST_OUTSIDE_ID { format!("request {id}") } else { "the request".into() }
+    };
     match decision {
-        Decision::Requested { request } => format!("request {request} sends an Interest"),
+        Decision::Requested { request } => format!("{} sends an Interest", title(request)),
         Decision::Hit => "hit".into(),
         Decision::Miss { gain } if *gain == 0.0 => "miss".into(),
         Decision::Miss { gain } => format!("miss, bids {gain}"),
@@ -149,7 +153,7 @@ fn decision(decision: &Decision) -> String {
         }
         .into(),
         Decision::Expired => "PIT entry expired".into(),
-        Decision::Satisfied { request } => format!("request {request} satisfied"),
-        Decision::Failed { request } => format!("request {request} failed"),
+        Decision::Satisfied { request } => format!("{} satisfied", title(request)),
+        Decision::Failed { request } => format!("{} failed", title(request)),
     }
 }

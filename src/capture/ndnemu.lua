@@ -81,7 +81,7 @@ local function uri(range)
     local kind, size
     kind, at = tlv_number(range, at)
     size, at = tlv_number(range, at)
-    local part = size > 0 and range(at, size):raw(range:offset() + at, size) or ""
+    local part = size > 0 and range(at, size):bytes():raw() or ""
     if NUMBERS[kind] and size > 0 and size <= 8 then
       part = NUMBERS[kind] .. "=" .. tostring(range(at, size):uint64())
     elseif DIGESTS[kind] and size == 32 then

@@ -1,6 +1,6 @@
 //! Reads our own captures, and the pcap and pcapng files that tcpdump takes of a testbed.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, VecDeque};
 use std::fs::File;
 use std::io::{self, BufRead, BufReader, Read};
 use std::net::{IpAddr, SocketAddr};
@@ -15,7 +15,7 @@ use pcap_file::pcapng::{Block, PcapNgReader};
 use super::{FORMAT, NOTE_BLOCK, Names, Note, Record, node_at};
 use crate::error::{Error, Result};
 use crate::forwarder::Trace;
-use crate::packet::{NodeId, Packet};
+use crate::packet::{NodeId, Packet, split_datagrams};
 use crate::support::files;
 use crate::units::Time;
 
@@ -41,8 +41,8 @@ struct Decoder {
     names: Names,
     /// In another program's capture, nodes are numbered as their addresses turn up.
     endpoints: HashMap<SocketAddr, NodeId>,
-    /// A record that was read while looking for the names.
-    first: Option<Record>,
+    /// Read, but not yet asked for.
+    records: VecDeque<Record>,
     skipped: u64,
     later_format: bool,
 }
@@ -71,7 +71,8 @@ impl Reader {
         let format =
             format.ok_or("this is not a pcap or pcapng file, or its header is cut short")?;
         let mut reader = Self { format, decoder: Decoder::default(), cut: None };
-        reader.decoder.first = reader.next();
+        // The names come before the first record.
+        reader.fill();
         if reader.decoder.later_format {
             return Err(format!(
                 "this capture is from a later release; this one reads formats up to {FORMAT}"
@@ -95,21 +96,19 @@ impl Reader {
         });
         skipped.into_iter().chain(cut).collect()
     }
-}
 
-impl Iterator for Reader {
-    type Item = Record;
-
-    fn next(&mut self) -> Option<Record> {
-        let mut record = self.decoder.first.take();
-        while record.is_none() && self.cut.is_none() {
-            let read = match &mut self.format {
+    /// Reads on until there is a record. `None` at the end of the file.
+    fn fill(&mut self) -> Option<()> {
+        while self.decoder.records.is_empty() && self.cut.is_none() {
+            match &mut self.format {
                 Format::Pcap(reader) => {
                     let link = reader.header().datalink;
-                    let packet = reader.next_packet()?.map_err(|error| error.to_string());
-                    packet.map(|packet| {
-                        self.decoder.frame(link, packet.timestamp().into(), packet.data())
-                    })
+                    match reader.next_packet()? {
+                        Ok(packet) => {
+                            self.decoder.frame(Some(link), packet.timestamp().into(), packet.data())
+                        }
+                        Err(error) => self.cut = Some(error.to_string()),
+                    }
                 }
                 Format::PcapNg(reader) => match reader.next_block()? {
                     Ok((Block::EnhancedPacket(packet), state)) => {
@@ -117,22 +116,28 @@ impl Iterator for Reader {
                             .interfaces()
                             .get(packet.interface_id as usize)
                             .map(|it| it.linktype);
-                        Ok(link.and_then(|link| {
-                            self.decoder.frame(link, packet.timestamp.into(), &packet.data)
-                        }))
+                        self.decoder.frame(link, packet.timestamp.into(), &packet.data);
                     }
-                    Ok((block, _)) => Ok(self.decoder.block(&block)),
-                    Err(error) => Err(error.to_string()),
+                    Ok((block, _)) => self.decoder.block(&block),
+                    Err(error) => self.cut = Some(error.to_string()),
                 },
-            };
-            record = read.map_err(|why| self.cut = Some(why)).ok().flatten();
+            }
         }
-        record
+        Some(())
+    }
+}
+
+impl Iterator for Reader {
+    type Item = Record;
+
+    fn next(&mut self) -> Option<Record> {
+        self.fill()?;
+        self.decoder.records.pop_front()
     }
 }
 
 impl Decoder {
-    fn block(&mut self, block: &Block<'_>) -> Option<Record> {
+    fn block(&mut self, block: &Block<'_>) {
         match block {
             Block::NameResolution(block) if self.names.are_ours => {
                 for record in &block.records {
@@ -146,7 +151,7 @@ impl Decoder {
             Block::Unknown(block) if block.type_ == NOTE_BLOCK => {
                 match serde_json::from_slice(&block.value) {
                     Ok(Note::Event { time_ns: time, node, event }) => {
-                        return Some(Record { time, node, trace: Trace::Event(event) });
+                        self.records.push_back(Record { time, node, trace: Trace::Event(event) });
                     }
                     Ok(Note::Format(format)) => {
                         (self.names.are_ours, self.later_format) = (true, format > FORMAT)
@@ -156,19 +161,24 @@ impl Decoder {
             }
             _ => {}
         }
-        None
     }
 
-    fn frame(&mut self, link: DataLink, time: Time, frame: &[u8]) -> Option<Record> {
-        let datagram = split_udp(link, frame).filter(|udp| Packet::from_datagram(udp.2).is_some());
-        self.skipped += u64::from(datagram.is_none());
-        let (from, to, datagram) = datagram?;
-        let node = self.node(from);
-        Some(Record {
-            time,
-            node,
-            trace: Trace::Sent { to: self.node(to), datagram: datagram.into() },
-        })
+    fn frame(&mut self, link: Option<DataLink>, time: Time, frame: &[u8]) {
+        let Some((from, to, payload)) = link.and_then(|link| split_udp(link, frame)) else {
+            return self.skipped += 1;
+        };
+        for datagram in split_datagrams(payload) {
+            if Packet::from_datagram(datagram).is_some() {
+                let (node, to) = (self.node(from), self.node(to));
+                self.records.push_back(Record {
+                    time,
+                    node,
+                    trace: Trace::Sent { to, datagram: datagram.into() },
+                });
+            } else {
+                self.skipped += 1;
+            }
+        }
     }
 
     fn node(&mut self, endpoint: SocketAddr) -> NodeId {

@@ -3,7 +3,7 @@
 use clap::Args;
 
 use super::output::{self, Bar};
-use super::{ScenarioArgs, run, text_argument};
+use super::{ReportArgs, ScenarioArgs, run, text_argument};
 use crate::error::Result;
 use crate::metrics::{Metrics, Report};
 use crate::registry::Registry;
@@ -18,15 +18,17 @@ pub(super) struct Compare {
     /// Only these strategies, separated by commas
     #[arg(long, value_name = "NAMES", value_delimiter = ',')]
     strategies: Vec<String>,
+    #[command(flatten)]
+    report: ReportArgs,
     /// Print each strategy's whole result as JSON
     #[arg(long)]
     json: bool,
 }
 
 #[derive(serde::Serialize)]
-struct Comparison {
+struct Comparison<'a> {
     format: u64,
-    results: Vec<Report>,
+    results: &'a [Report],
 }
 
 type Column = (&'static str, fn(&Metrics) -> String);
@@ -74,14 +76,15 @@ impl Compare {
             });
         }
         if self.json {
-            output::print_json(&Comparison { format: 1, results })
+            output::print_json(&Comparison { format: 1, results: &results })?;
         } else {
-            output::print(describe(results))
+            output::print(describe(results.iter().collect()))?;
         }
+        self.report.write(&scenarios, &results)
     }
 }
 
-fn describe(mut results: Vec<Report>) -> String {
+fn describe(mut results: Vec<&Report>) -> String {
     results.sort_by(|a, b| b.metrics.hit_ratio.total_cmp(&a.metrics.hit_ratio));
     let header: Vec<_> = ["\nstrategy"].into_iter().chain(COLUMNS.map(|column| column.0)).collect();
     let rows = results.iter().map(|report| {

@@ -9,6 +9,7 @@ mod realtime;
 mod run;
 mod serve;
 mod soak;
+mod sweep;
 mod testbed;
 mod topology;
 
@@ -22,8 +23,10 @@ use tracing_subscriber::fmt::writer::BoxMakeWriter;
 
 use crate::error::Result;
 use crate::input::{Kind, Source, Value};
+use crate::metrics::Report;
 use crate::registry::Registry;
-use crate::scenario::Draft;
+use crate::scenario::{Draft, Scenario};
+use crate::study::{Results, RunRecord};
 use crate::support::files::RotatingLog;
 use crate::testbed::config::Log;
 
@@ -53,6 +56,8 @@ enum Command {
     Run(run::Run),
     Compare(compare::Compare),
     List(list::List),
+    Sweep(sweep::Sweep),
+    Merge(sweep::Merge),
     #[command(subcommand)]
     Topology(topology::Command),
     Inspect(inspect::Inspect),
@@ -72,6 +77,18 @@ enum Command {
 struct ScenarioArgs {
     /// A scenario file [default: the built-in one, on GEANT]
     scenario: Option<PathBuf>,
+    #[command(flatten)]
+    overrides: Overrides,
+}
+
+impl ScenarioArgs {
+    fn draft(&self) -> Result<Draft> {
+        self.overrides.apply(self.scenario.as_deref().map_or_else(Draft::built_in, Draft::open)?)
+    }
+}
+
+#[derive(Args)]
+struct Overrides {
     /// Use this topology file or built-in topology instead of the scenario's
     #[arg(long, value_name = "FILE")]
     topology: Option<String>,
@@ -80,15 +97,39 @@ struct ScenarioArgs {
     set: Vec<String>,
 }
 
-impl ScenarioArgs {
-    fn draft(&self) -> Result<Draft> {
-        let mut draft = self.scenario.as_deref().map_or_else(Draft::built_in, Draft::open)?;
+impl Overrides {
+    fn apply(&self, mut draft: Draft) -> Result<Draft> {
         if let Some(path) = &self.topology {
             draft
                 .0
                 .merge(Value::nested("topology", text_argument("--topology", "topology", path)))?;
         }
         draft.with(&self.set)
+    }
+}
+
+#[derive(Args)]
+struct ReportArgs {
+    /// Also write an HTML report, with its plots as SVG files in a folder beside it
+    #[arg(long, value_name = "FILE")]
+    report: Option<PathBuf>,
+}
+
+impl ReportArgs {
+    fn write(&self, scenarios: &[Scenario], results: &[Report]) -> Result<()> {
+        let (Some(path), Some(first)) = (&self.report, results.first()) else { return Ok(()) };
+        let records = scenarios
+            .iter()
+            .zip(results)
+            .map(|(scenario, it)| RunRecord::new(scenario, it.clone(), true));
+        let subject = if results.len() == 1 { &first.strategy } else { "Caching strategies" };
+        let title = format!(
+            "{subject} on {}",
+            first.settings["topology"].as_str().unwrap_or(scenarios[0].topology.format)
+        );
+        crate::study::report::write(&Results::of_strategies(title, records.collect()), path)?;
+        output::message("report", path.display());
+        Ok(())
     }
 }
 
@@ -116,6 +157,8 @@ fn execute(cli: Cli, registry: &Registry) -> Result<()> {
         Command::Run(command) => command.execute(registry),
         Command::Compare(command) => command.execute(registry),
         Command::List(command) => command.execute(registry),
+        Command::Sweep(command) => command.execute(registry),
+        Command::Merge(command) => command.execute(),
         Command::Topology(command) => command.execute(),
         Command::Inspect(command) => command.execute(),
         Command::Dissector => output::print(crate::capture::DISSECTOR.trim_end()),

@@ -74,17 +74,6 @@ pub(super) fn table(
     table.trim_fmt()
 }
 
-/// A number to about four significant digits.
-pub(super) fn figure(number: f64) -> String {
-    match number.abs() {
-        size if size == 0.0 || size >= 1000.0 => format!("{number:.0}"),
-        ..0.001 => format!("{number:.3e}"),
-        ..1.0 => format!("{number:.4}"),
-        ..10.0 => format!("{number:.3}"),
-        _ => format!("{number:.2}"),
-    }
-}
-
 /// A progress bar on standard error, if that is a terminal. It clears itself when dropped.
 pub(super) struct Bar(ProgressBar);
 
@@ -97,6 +86,10 @@ impl Bar {
             ProgressBar::with_draw_target(Some(total), ProgressDrawTarget::stderr_with_hz(10))
                 .with_style(style),
         )
+    }
+
+    pub(super) fn advance(&self) {
+        self.0.inc(1);
     }
 
     pub(super) fn show(&self, done: u64, total: u64) {

@@ -2,9 +2,9 @@
 
 use clap::{Args, ValueEnum};
 
-use super::ScenarioArgs;
-use super::output::{self, Bar, figure};
+use super::output::{self, Bar};
 use super::realtime::{CaptureArgs, block_on};
+use super::{ReportArgs, ScenarioArgs};
 use crate::error::{Error, Result};
 use crate::metrics::Report;
 use crate::registry::Registry;
@@ -13,6 +13,7 @@ use crate::runtime::script::Script;
 use crate::runtime::virtual_time;
 use crate::scenario::Scenario;
 use crate::testbed::deployment::{Deployment, Options};
+use crate::units::figure;
 
 /// Run one scenario and print its metrics
 #[derive(Args)]
@@ -24,6 +25,8 @@ pub(super) struct Run {
     mode: Mode,
     #[command(flatten)]
     capture: CaptureArgs,
+    #[command(flatten)]
+    report: ReportArgs,
     /// Print the whole result, with nodes, links and time series, as JSON
     #[arg(long)]
     json: bool,
@@ -61,6 +64,7 @@ impl Run {
         };
         drop(bar);
         print(&scenario, &report, self.json)?;
+        self.report.write(std::slice::from_ref(&scenario), std::slice::from_ref(&report))?;
         if report.partial {
             Err(Error::failure("interrupted; the results are partial"))
         } else {

@@ -83,7 +83,8 @@ fn split_key(key: &str) -> Vec<String> {
 
 /// A key as it is stored in its table, and its dotted name.
 fn child_key(parent: &str, key: &str) -> (String, String) {
-    let name = if parent == NAMED_KEYS { key.to_owned() } else { fold(key) };
+    let names_a_node = parent.rsplit('.').next() == Some(NAMED_KEYS) || key.starts_with("nodes.");
+    let name = if names_a_node { key.to_owned() } else { fold(key) };
     let dotted = if parent.is_empty() { name.clone() } else { format!("{parent}.{name}") };
     (name, dotted)
 }
@@ -120,6 +121,9 @@ impl Reader<'_> {
         for (written, value) in table {
             let (name, dotted) = child_key(key, written.get_ref());
             let value = self.convert(value, &dotted)?;
+            if name.matches('.').count() > MAX_KEY_DEPTH {
+                return Err(value.error(format_args!("a key is limited to {MAX_KEY_DEPTH} parts")));
+            }
             // TOML has already refused exact repeats.
             respelled |= name != *written.get_ref();
             if respelled && entries.iter().any(|entry| entry.0 == name) {

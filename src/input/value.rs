@@ -29,7 +29,7 @@ impl Value {
     pub(crate) fn nested(path: &str, leaf: Value) -> Self {
         let mut parent = path;
         path.rsplit('.').fold(leaf, |inner, name| {
-            parent = parent[..parent.len() - name.len()].trim_end_matches('.');
+            parent = &parent[..(parent.len() - name.len()).saturating_sub(1)];
             let place = inner.place.clone();
             Self { kind: Kind::Table(vec![(name.to_owned(), inner)]), key: parent.into(), place }
         })
@@ -55,6 +55,26 @@ impl Value {
             Kind::Table(entries) => entries,
             _ => &[],
         }
+    }
+
+    pub(crate) fn remove(&mut self, key: &str) -> Option<Self> {
+        let Kind::Table(entries) = &mut self.kind else { return None };
+        entries.iter().position(|entry| entry.0 == key).map(|at| entries.remove(at).1)
+    }
+
+    /// This value as if it stood under another dotted name.
+    pub(crate) fn rekeyed(&self, key: &str) -> Self {
+        let kind = match &self.kind {
+            Kind::List(items) => Kind::List(items.iter().map(|item| item.rekeyed(key)).collect()),
+            Kind::Table(entries) => Kind::Table(
+                entries
+                    .iter()
+                    .map(|(name, it)| (name.clone(), it.rekeyed(&format!("{key}.{name}"))))
+                    .collect(),
+            ),
+            other => other.clone(),
+        };
+        Self { kind, key: key.into(), place: self.place.clone() }
     }
 
     /// Adds `key` to the table called `table`, unless it is there.

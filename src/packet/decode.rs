@@ -125,6 +125,22 @@ fn content(body: &[u8]) -> &[u8] {
     Reader::new(body).bytes(2).and_then(read_data).map_or(&[], |data| data.2)
 }
 
+/// The datagrams that segmentation offload has sent as one, which is how tcpdump sees them.
+///
+/// A node writes a packet's body last, so another starts wherever a field follows a body.
+pub(crate) fn split_datagrams(joined: &[u8]) -> Vec<&[u8]> {
+    let (mut reader, mut ends) = (Reader::new(joined), vec![0]);
+    while !reader.is_done(is_packet_field) {
+        read_header(&mut reader, &mut Header::default());
+        ends.extend(next_body(&mut reader).map(|_| joined.len() - reader.left()));
+    }
+    if ends.len() > 2 && ends.last() == Some(&joined.len()) {
+        ends.windows(2).map(|pair| &joined[pair[0]..pair[1]]).collect()
+    } else {
+        vec![joined]
+    }
+}
+
 #[inline(always)]
 fn next_body<'a>(reader: &mut Reader<'a>) -> Option<(u16, &'a [u8])> {
     BODY_FIELDS.into_iter().find_map(|field| Some((field, reader.bytes(field)?)))

@@ -13,6 +13,7 @@ mod uri;
 use bytes::Bytes;
 use serde::{Deserialize, Serialize};
 
+pub(crate) use decode::split_datagrams;
 pub use header::{Header, NodeId};
 pub(crate) use name::Component;
 pub use name::{Name, NameError};

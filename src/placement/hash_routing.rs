@@ -50,11 +50,10 @@ pub(super) fn register(registry: &mut Registry) {
     ] {
         let has_k = scheme == Scheme::HybridAm;
         let registration = registry.placement(name, summary, move |params| {
-            let hashes = [("rendezvous", NameHash::Rendezvous), ("modulo", NameHash::Modulo)];
             let k = if has_k { params.value("k")?.non_negative()? } else { 0.0 };
             Ok(HashRouting {
                 scheme,
-                hash: params.choice("hash", &hashes)?,
+                hash: NameHash::read(params)?,
                 k,
                 members: None,
                 diameter: None,

@@ -9,7 +9,7 @@ mod lcd;
 pub(crate) mod lce;
 mod magic;
 mod mfup;
-mod name_hash;
+pub(crate) mod name_hash;
 mod no_cache;
 mod probcache;
 mod rac;

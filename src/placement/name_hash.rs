@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use crate::support::{Score, random};
-use crate::{Name, NodeId, Routing};
+use crate::{Error, Name, NodeId, Params, Routing};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum NameHash {
@@ -11,6 +11,12 @@ pub(crate) enum NameHash {
     Rendezvous,
     /// The last component as a number, modulo the number of caches, as in the paper and Icarus.
     Modulo,
+}
+
+impl NameHash {
+    pub(crate) fn read(params: &Params) -> Result<Self, Error> {
+        params.choice("hash", &[("rendezvous", Self::Rendezvous), ("modulo", Self::Modulo)])
+    }
 }
 
 pub(crate) struct Members {

@@ -25,7 +25,7 @@ use crate::workload::Workload;
 const FORMAT: u64 = 1;
 const DEFAULTS: &str = include_str!("defaults.toml");
 const BUILT_IN: &str = include_str!("../../examples/geant.toml");
-pub(crate) const KEYS: [&str; 17] = [
+pub(crate) const KEYS: [&str; 18] = [
     "format",
     "topology",
     "seed",
@@ -43,6 +43,7 @@ pub(crate) const KEYS: [&str; 17] = [
     "output",
     "routing",
     "link_state",
+    "origins",
 ];
 
 /// A network, its strategies and its workload, checked and ready to run.
@@ -111,6 +112,9 @@ impl Draft {
         given.check_format("scenario", FORMAT)?;
         if given.get("node").is_some() && given.get("topology").is_none() {
             return Err(given.place.error("this is a topology, not a scenario; try --topology"));
+        }
+        if let Some(study) = given.get("study") {
+            return Err(study.error("this is a study; run it with `ndnemu sweep`"));
         }
         given.section(&KEYS)?.need("topology")?;
         if given.get("workload").is_none() {

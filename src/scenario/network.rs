@@ -4,10 +4,10 @@ use std::collections::HashSet;
 
 use super::roles;
 use crate::error::Result;
-use crate::input::Section;
-use crate::packet::NodeId;
+use crate::input::{Section, Value};
+use crate::packet::{Name, NodeId};
 use crate::routing::{MAX_ROUTES, link_state};
-use crate::topology::{Directory, Topology};
+use crate::topology::{Directory, Link, LinkSpec, Node, Topology};
 
 /// The most FIB entries in a network.
 const MAX_FIB_ENTRIES: usize = 10_000_000;
@@ -24,6 +24,9 @@ pub(super) fn load(root: Section<'_>, seed: u64) -> Result<(Topology, Directory)
     }
     let mut directory = Directory::new(topology.nodes.iter().map(|node| node.name.as_str()));
     directory.dropped = dropped;
+    if let Some(origins) = root.get("origins") {
+        add_origins(origins.section(&["at", "delay"])?, &mut topology, &mut directory, seed)?;
+    }
     roles::assign(root, &mut topology, &directory, seed)?;
     if let Some(nodes) = root.get("nodes") {
         for (name, value) in nodes.table()? {
@@ -35,6 +38,28 @@ pub(super) fn load(root: Section<'_>, seed: u64) -> Result<(Topology, Directory)
         }
     }
     Ok((topology, directory))
+}
+
+/// Hangs a new producer off each chosen node by an external link, for content from other networks.
+fn add_origins(
+    section: Section<'_>,
+    topology: &mut Topology,
+    directory: &mut Directory,
+    seed: u64,
+) -> Result<()> {
+    let at = section.need("at")?;
+    let spec = LinkSpec { delay: section.read("delay", Value::duration)?, ..LinkSpec::default() };
+    for gateway in roles::Selector::new(topology, directory, seed).select(at)? {
+        let (id, name) =
+            (NodeId::new(topology.nodes.len()), format!("{}-origin", topology.node(gateway).name));
+        if !directory.insert(&name, id) {
+            return Err(at.error(format_args!("there is already a node {name:?}")));
+        }
+        let produces = Name::ROOT.child(name.as_bytes()).into_iter().collect();
+        topology.nodes.push(Node { produces, ..Node::new(name, at.place.clone()) });
+        topology.links.push(Link { external: true, spec, ..Link::between(gateway, id) });
+    }
+    Ok(())
 }
 
 /// Keeps the components in which the file puts consumers or producers, or else the largest.

@@ -73,6 +73,11 @@ impl Strategies {
         self.own.get(&node).unwrap_or(&self.default)
     }
 
+    /// The one recipe of all the nodes, if they have the same.
+    pub(crate) fn uniform(&self) -> Option<&Recipe> {
+        self.own.is_empty().then_some(&self.default)
+    }
+
     pub(super) fn routes_to_any_node(&self) -> bool {
         self.own.values().chain([&self.default]).any(|recipe| recipe.placement.routes_to_any_node)
     }

@@ -13,12 +13,22 @@ pub(crate) fn write(path: &Path, contents: impl AsRef<[u8]>) -> Result<()> {
         return fs::write(path, contents).map_err(|error| cannot("write", path, &error));
     }
     let mut name = path.file_name().unwrap_or_default().to_owned();
-    name.push(format!(".{}.tmp", std::process::id()));
+    // Machines that share a folder may write the same file at once.
+    name.push(format!(".{:08x}.tmp", rand::random::<u32>()));
     let draft = path.with_file_name(name);
     fs::write(&draft, contents).and_then(|()| fs::rename(&draft, path)).map_err(|error| {
         let _ = fs::remove_file(&draft);
         cannot("write", path, &error)
     })
+}
+
+/// A hash of a file's bytes.
+pub(crate) fn fingerprint(path: &Path) -> Result<String> {
+    let mut hasher = xxhash_rust::xxh3::Xxh3::new();
+    let copied = fs::File::open(path).and_then(|mut file| io::copy(&mut file, &mut hasher));
+    copied
+        .map(|_| format!("{:032x}", hasher.digest128()))
+        .map_err(|error| cannot("read", path, &error))
 }
 
 /// A path that is wrong is the user's to mend; anything else is a failed run.

@@ -1,4 +1,4 @@
-//! What Linux's `/proc` says about a process, which is named by its id or as `self`.
+//! What a process uses. Memory comes from Linux's `/proc`, which names a process by id or as `self`.
 
 use std::fs;
 
@@ -10,4 +10,9 @@ fn status_bytes(process: &str, key: &str) -> Option<u64> {
 
 pub(crate) fn resident_bytes(process: &str) -> Option<u64> {
     status_bytes(process, "VmRSS:")
+}
+
+/// The processor time that this thread has used.
+pub(crate) fn thread_time() -> std::time::Duration {
+    nix::time::ClockId::CLOCK_THREAD_CPUTIME_ID.now().map(Into::into).unwrap_or_default()
 }

@@ -59,16 +59,7 @@ impl Builder {
             return Err(place.error(format_args!("node {key:?} is already defined at {first}")));
         }
         let name = self.unique_name(label.replace(char::is_control, " "));
-        self.topology.nodes.push(Node {
-            name,
-            place,
-            position: None,
-            cache: None,
-            consumer: false,
-            produces: Vec::new(),
-            strategy: None,
-            policy: None,
-        });
+        self.topology.nodes.push(Node::new(name, place));
         Ok(self.node(id))
     }
 

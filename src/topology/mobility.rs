@@ -19,6 +19,13 @@ pub(crate) struct Mobility {
     pub model: Model,
 }
 
+impl Mobility {
+    pub(crate) fn moves(&self) -> bool {
+        !self.nodes.is_empty()
+            && !matches!(self.model, Model::RandomWaypoint { speed: Between(_, 0.0), .. })
+    }
+}
+
 #[derive(Debug, Clone, Copy)]
 pub(crate) enum Model {
     /// Walk to a random point, pause, and repeat. Links are looked at every `step`.

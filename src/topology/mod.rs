@@ -54,6 +54,13 @@ pub(crate) struct Node {
     pub policy: Option<Box<Value>>,
 }
 
+impl Node {
+    pub(crate) fn new(name: String, place: Place) -> Self {
+        let (position, cache, consumer, produces, strategy, policy) = Default::default();
+        Self { name, place, position, cache, consumer, produces, strategy, policy }
+    }
+}
+
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) struct Link {
     pub ends: [NodeId; 2],
@@ -211,6 +218,11 @@ impl Directory {
     pub(crate) fn new<'a>(names: impl Iterator<Item = &'a str>) -> Self {
         let ids = names.enumerate().map(|(index, name)| (name.to_owned(), NodeId::new(index)));
         Self { ids: ids.collect(), dropped: Vec::new() }
+    }
+
+    /// False if the name is taken.
+    pub(crate) fn insert(&mut self, name: &str, id: NodeId) -> bool {
+        self.ids.insert(name.to_owned(), id).is_none()
     }
 
     pub(crate) fn find(&self, name: &str) -> Result<NodeId, String> {

@@ -1,9 +1,12 @@
 //! Sketches of small networks, and ways to run them.
 
 use std::path::PathBuf;
-use std::process::Command;
+use std::process::{Child, Command};
+use std::time::Duration;
 
 use ndnemu::{Registry, Scenario};
+use nix::sys::signal::{Signal, kill};
+use nix::unistd::Pid;
 use serde_json::Value;
 use tempfile::TempDir;
 
@@ -134,12 +137,64 @@ impl Folder {
             .args(arguments.split_whitespace())
             .current_dir(self.0.path())
             .env_remove("RUST_LOG");
+        // Testbeds and their sockets stay inside the folder.
+        command.env("XDG_RUNTIME_DIR", self.0.path()).env("TMPDIR", self.0.path());
         command
+    }
+
+    /// Starts a command that goes on until it is signalled. Its output goes to `NAME.out` and `NAME.err`.
+    pub(crate) fn spawn(&self, name: &str, arguments: &str) -> Running {
+        let [out, err] = ["out", "err"].map(|stream| self.path(&format!("{name}.{stream}")));
+        let file = |path| std::fs::File::create(path).unwrap();
+        Running {
+            child: self.command(arguments).stdout(file(&out)).stderr(file(&err)).spawn().unwrap(),
+            out,
+            err,
+        }
     }
 
     pub(crate) fn ndnemu(&self, arguments: &str) -> Finished {
         Finished::of(&mut self.command(arguments))
     }
+}
+
+/// A process that is killed if a test leaves it running.
+pub(crate) struct Running {
+    pub child: Child,
+    out: PathBuf,
+    err: PathBuf,
+}
+
+impl Running {
+    pub(crate) fn wait_for(self, word: &str) -> Self {
+        eventually(word, || std::fs::read_to_string(&self.err).unwrap().contains(word));
+        self
+    }
+
+    pub(crate) fn stop(mut self, signal: Signal) -> Finished {
+        kill(Pid::from_raw(self.child.id() as i32), signal).unwrap();
+        let status = self.child.wait().unwrap().code();
+        let [stdout, stderr] =
+            [&self.out, &self.err].map(|path| std::fs::read_to_string(path).unwrap());
+        Finished { status, stdout, stderr }
+    }
+}
+
+impl Drop for Running {
+    fn drop(&mut self) {
+        let _ = (self.child.kill(), self.child.wait());
+    }
+}
+
+/// Waits for something that must come about. The limit only keeps a broken test from hanging.
+pub(crate) fn eventually(what: &str, mut holds: impl FnMut() -> bool) {
+    for _ in 0..2400 {
+        if holds() {
+            return;
+        }
+        std::thread::sleep(Duration::from_millis(25));
+    }
+    panic!("gave up waiting for: {what}");
 }
 
 /// A network drawn as chains such as `"c-a-b-p a-x"`, with links of 1 ms.

@@ -194,9 +194,10 @@ impl Judge {
                 .filter(|it| it.start <= time + self.consumer.timeout)
             {
                 let since = it.healed.map_or(Time::ZERO, |healed| time - healed);
-                excused |= since <= recovery;
-                if troubled && since <= recovery {
-                    it.recovered_after = it.recovered_after.max(since);
+                excused = since <= recovery;
+                if excused {
+                    it.recovered_after = it.recovered_after.max(if troubled { since } else { Time::ZERO });
+                    break;
                 }
             }
             if excused {

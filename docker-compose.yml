@@ -1,0 +1,98 @@
+# Written by `ndnemu compose`. docs/soak.md says how to run it.
+version: "3.8"
+
+x-common: &common
+  image: "${NDNEMU_IMAGE:-ndnemu}"
+  read_only: true
+  cap_drop: [ALL]
+  networks: [ndn]
+  logging:
+    driver: json-file
+    options: {max-size: 10m, max-file: "4"}
+  environment:
+    NDNEMU_SECRET: "${NDNEMU_SECRET:-internal-network-only}"
+    NDNEMU_SCENARIO: |
+      topology = "abilene"
+      routing = "link-state"
+
+      [roles]
+      producers = ["New York", "Seattle", "Houston"]
+
+      [strategy]
+      name = "magic"
+
+      [cache]
+      size = 200
+
+      [workload]
+      contents = 20000
+      alpha = 0.8
+      rate = 1800
+
+x-node: &node
+  <<: *common
+  healthcheck:
+    test: [CMD, /ndnemu, health]
+    interval: 5s
+    timeout: 4s
+    retries: 5
+  restart: unless-stopped
+
+services:
+  "new-york":
+    <<: *node
+    command: [node, "env:NDNEMU_SCENARIO", "--container=New York"]
+  "chicago":
+    <<: *node
+    command: [node, "env:NDNEMU_SCENARIO", "--container=Chicago"]
+  "washington-dc":
+    <<: *node
+    command: [node, "env:NDNEMU_SCENARIO", "--container=Washington DC"]
+  "seattle":
+    <<: *node
+    command: [node, "env:NDNEMU_SCENARIO", "--container=Seattle"]
+  "sunnyvale":
+    <<: *node
+    command: [node, "env:NDNEMU_SCENARIO", "--container=Sunnyvale"]
+  "los-angeles":
+    <<: *node
+    command: [node, "env:NDNEMU_SCENARIO", "--container=Los Angeles"]
+  "denver":
+    <<: *node
+    command: [node, "env:NDNEMU_SCENARIO", "--container=Denver"]
+  "kansas-city":
+    <<: *node
+    command: [node, "env:NDNEMU_SCENARIO", "--container=Kansas City"]
+  "houston":
+    <<: *node
+    command: [node, "env:NDNEMU_SCENARIO", "--container=Houston"]
+  "atlanta":
+    <<: *node
+    command: [node, "env:NDNEMU_SCENARIO", "--container=Atlanta"]
+  "indianapolis":
+    <<: *node
+    command: [node, "env:NDNEMU_SCENARIO", "--container=Indianapolis"]
+  soak:
+    <<: *common
+    volumes: ["report:/data"]
+    command:
+      [soak, "env:NDNEMU_SCENARIO", --containers, --out, /data, --force, --duration, "${DURATION:-10m}"]
+    depends_on:
+      - "new-york"
+      - "chicago"
+      - "washington-dc"
+      - "seattle"
+      - "sunnyvale"
+      - "los-angeles"
+      - "denver"
+      - "kansas-city"
+      - "houston"
+      - "atlanta"
+      - "indianapolis"
+
+networks:
+  ndn:
+    internal: true
+
+volumes:
+  report: {}

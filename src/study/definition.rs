@@ -1,0 +1,318 @@
+//! Reads a study file: a scenario with a `[study]` table.
+
+use std::collections::HashMap;
+use std::path::Path;
+
+use super::plan::{self, Axis, Experiment, FORMAT, Plan, coordinates};
+use super::results::metric_names;
+use crate::error::Result;
+use crate::input::{Kind, Section, Value, fold, read_toml};
+use crate::registry::{Catalogue, Registry};
+use crate::scenario::{Draft, with_defaults};
+use crate::support::{files, parallel};
+use crate::topology::Topology;
+use crate::topology::export::Format;
+
+const MAX_RUNS: usize = 100_000;
+const KEYS: [&str; 7] =
+    ["title", "replications", "series", "baseline", "metrics", "axes", "experiments"];
+const DEFAULT_METRICS: [&str; 4] =
+    ["hit_ratio", "hop_reduction", "mean_latency_ms", "internal_link_load"];
+
+pub(crate) struct Study {
+    pub plan: Plan,
+    grids: Vec<Grid>,
+    /// For each run's key: its experiment, point and seed.
+    runs: HashMap<String, (usize, usize, u64)>,
+}
+
+/// One experiment's settings, and the values of its axes.
+struct Grid {
+    name: String,
+    base: Value,
+    axes: Vec<(String, Vec<Value>)>,
+}
+
+impl Grid {
+    fn lengths(&self) -> Vec<usize> {
+        self.axes.iter().map(|axis| axis.1.len()).collect()
+    }
+
+    fn draft(&self, point: usize, seed: u64) -> Result<Draft> {
+        let mut settings = self.base.clone();
+        for ((key, values), position) in self.axes.iter().zip(coordinates(&self.lengths(), point)) {
+            settings.merge(Value::nested(key, values[position].rekeyed(key)))?;
+        }
+        Draft(settings).with(&[format!("seed={seed}")])
+    }
+}
+
+/// The leaves of a table under their dotted names, whether those were quoted or nested.
+fn leaves<'a>(table: &'a Value, prefix: &str) -> Result<Vec<(String, &'a Value)>> {
+    let mut found = Vec::new();
+    for (key, value) in table.table()? {
+        let key = format!("{prefix}{key}");
+        match value.kind {
+            Kind::Table(_) => found.extend(leaves(value, &format!("{key}."))?),
+            _ => found.push((key, value)),
+        }
+    }
+    Ok(found)
+}
+
+fn overlay(settings: &mut Value, table: &Value) -> Result<()> {
+    leaves(table, "")?
+        .into_iter()
+        .try_for_each(|(key, value)| settings.merge(Value::nested(&key, value.rekeyed(&key))))
+}
+
+fn label(value: &Value) -> String {
+    match &value.kind {
+        Kind::Text(text) => text.replace(char::is_control, " "),
+        Kind::Float(number) => number.to_string(),
+        _ => value.to_toml().to_string(),
+    }
+}
+
+fn read_grid(
+    name: &str,
+    own: Option<Section<'_>>,
+    study: Section<'_>,
+    base: &Value,
+) -> Result<Grid> {
+    let mut grid = Grid { name: name.into(), base: base.clone(), axes: Vec::new() };
+    own.and_then(|own| own.get("set")).map(|set| overlay(&mut grid.base, set)).transpose()?;
+    for table in [own.and_then(|own| own.get("axes")), study.get("axes")].into_iter().flatten() {
+        for (key, values) in leaves(table, "")? {
+            let mut labels: Vec<_> = values.items().iter().map(label).collect();
+            labels.sort_unstable();
+            if key == "seed" {
+                return Err(values.error("seeds are not an axis; set study.replications"));
+            } else if labels.is_empty() || labels.windows(2).any(|pair| pair[0] == pair[1]) {
+                return Err(values.error("an axis needs at least one value, and each only once"));
+            } else if grid.axes.iter().all(|axis| axis.0 != key) {
+                grid.axes.push((key, values.items().to_vec()));
+            }
+        }
+    }
+    let position = |key: &str| grid.axes.iter().position(|axis| axis.0 == key);
+    let series = match study.get("series") {
+        Some(key) => Some(
+            position(&fold(key.text()?))
+                .ok_or_else(|| key.error(format_args!("{key} is not an axis of {name:?}")))?,
+        ),
+        None => ["strategy.name", "strategy", "cache.policy"].into_iter().find_map(position),
+    };
+    // With no strategies to compare, the scenario's own is the one series.
+    let series = match series {
+        Some(position) => grid.axes.remove(position),
+        None => {
+            let settings = with_defaults(&grid.base)?;
+            (
+                "strategy.name".into(),
+                vec![Section(Section(&settings).need("strategy")?).need("name")?.clone()],
+            )
+        }
+    };
+    grid.axes.insert(0, series);
+    Ok(grid)
+}
+
+impl Study {
+    /// With `full`, the file's `[full]` table is laid over the rest. `adjust` applies the flags.
+    pub(crate) fn load(
+        path: &Path,
+        full: bool,
+        adjust: impl FnOnce(Draft) -> Result<Draft>,
+        registry: &Registry,
+    ) -> Result<Self> {
+        let mut root = read_toml(path, "study")?;
+        match (root.remove("full"), full) {
+            (Some(larger), true) => overlay(&mut root, &larger)?,
+            (None, true) => return Err(root.place.error("--full needs a [full] section")),
+            (_, false) => {}
+        }
+        let Draft(mut base) = adjust(Draft(root))?;
+        let table =
+            base.remove("study").ok_or_else(|| base.place.error("there is no [study] section"))?;
+        let study = table.section(&KEYS)?;
+        let grids = match study
+            .get("experiments")
+            .map(Value::table)
+            .transpose()?
+            .filter(|it| !it.is_empty())
+        {
+            None => vec![read_grid("sweep", None, study, &base)?],
+            Some(experiments) => {
+                let read = |(name, own): &(String, Value)| {
+                    read_grid(name, Some(own.section(&["set", "axes"])?), study, &base)
+                };
+                experiments.iter().map(read).collect::<Result<_>>()?
+            }
+        };
+        let replications = study.read("replications", |it| it.count(1..=MAX_RUNS))?.unwrap_or(5);
+        let size =
+            |grid: &Grid| grid.lengths().into_iter().fold(replications, usize::saturating_mul);
+        if grids.iter().map(size).fold(0, usize::saturating_add) > MAX_RUNS {
+            return Err(table.error(format_args!("a study is limited to {MAX_RUNS} runs")));
+        }
+        let title = study.read("title", Value::label)?;
+        let plan = Plan {
+            format: FORMAT,
+            title: title
+                .unwrap_or_else(|| path.file_stem().unwrap_or_default().to_string_lossy().into()),
+            metrics: read_metrics(study)?,
+            baseline: read_baseline(study, &grids)?,
+            experiments: Vec::new(),
+        };
+        let mut study = Self { plan, grids, runs: HashMap::new() };
+        study.check_points(registry)?;
+        study.enumerate(replications as u64, registry)?;
+        Ok(study)
+    }
+
+    /// Finds a mistake at any point before hours have gone into the others.
+    fn check_points(&self, registry: &Registry) -> Result<()> {
+        let points = self
+            .grids
+            .iter()
+            .flat_map(|grid| (0..grid.lengths().iter().product()).map(move |point| (grid, point)));
+        let check = |&(grid, point): &(&Grid, usize)| {
+            grid.draft(point, first_seed(&grid.base)?)?.check(registry).map(drop)
+        };
+        parallel::map(parallel::cores(), &points.collect::<Vec<_>>(), check).map(drop)
+    }
+
+    fn enumerate(&mut self, replications: u64, registry: &Registry) -> Result<()> {
+        let mut keys = Keys { registry, files: HashMap::new() };
+        for (index, grid) in self.grids.iter().enumerate() {
+            let first = first_seed(&grid.base)?;
+            let seeds: Vec<u64> =
+                (0..replications).map(|replication| first.wrapping_add(replication)).collect();
+            let mut runs = vec![Vec::new(); grid.lengths().iter().product()];
+            for (point, runs) in runs.iter_mut().enumerate() {
+                for &seed in &seeds {
+                    let key = keys.of(&grid.draft(point, seed)?)?;
+                    self.runs.entry(key.clone()).or_insert((index, point, seed));
+                    runs.push(key);
+                }
+            }
+            let axes = grid.axes.iter().map(|(key, values)| Axis {
+                key: key.clone(),
+                values: values.iter().map(label).collect(),
+            });
+            self.plan.experiments.push(Experiment {
+                name: grid.name.clone(),
+                axes: axes.collect(),
+                seeds,
+                runs,
+            });
+        }
+        Ok(())
+    }
+
+    /// The settings of the run with this key, and whether it is the first of its point.
+    pub(super) fn draft(&self, key: &str) -> Result<(Draft, bool)> {
+        let (experiment, point, seed) = self.runs[key];
+        Ok((
+            self.grids[experiment].draft(point, seed)?,
+            seed == self.plan.experiments[experiment].seeds[0],
+        ))
+    }
+}
+
+fn first_seed(base: &Value) -> Result<u64> {
+    Section(&with_defaults(base)?).need("seed")?.whole(0..=u64::MAX)
+}
+
+fn read_metrics(study: Section<'_>) -> Result<Vec<String>> {
+    let Some(chosen) = study.get("metrics").filter(|chosen| !chosen.items().is_empty()) else {
+        return Ok(DEFAULT_METRICS.map(String::from).into());
+    };
+    let names = metric_names();
+    let choices: Vec<_> = names.iter().map(|name| (name.as_str(), name.clone())).collect();
+    chosen.items().iter().map(|metric| metric.choice("metric", &choices)).collect()
+}
+
+fn read_baseline(study: Section<'_>, grids: &[Grid]) -> Result<Option<String>> {
+    let series: Vec<String> = grids.iter().flat_map(|grid| &grid.axes[0].1).map(label).collect();
+    match study.get("baseline") {
+        Some(given) if series.contains(&label(given)) => Ok(Some(label(given))),
+        Some(given) => Err(given.error(crate::input::unknown(
+            "series",
+            &label(given),
+            series.iter().map(String::as_str),
+        ))),
+        None => Ok(plan::default_baseline(&series)),
+    }
+}
+
+/// Names each run by a hash of all that decides its result, so a change never meets an old one.
+struct Keys<'a> {
+    registry: &'a Registry,
+    /// The hash of each input file, and whether it gives nodes strategies of their own.
+    files: HashMap<std::path::PathBuf, (String, bool)>,
+}
+
+impl Keys<'_> {
+    fn of(&mut self, draft: &Draft) -> Result<String> {
+        let settings = with_defaults(&draft.0)?;
+        let mut json = settings.to_json();
+        let mut mixed = settings.get("nodes").is_some() || json["topology"].get("node").is_some();
+        if let Some((source, path)) =
+            settings.get("topology").and_then(|it| Some((it, it.path().ok()?)))
+        {
+            let (hash, own) = self.file(path, |_| {
+                let topology = Topology::load(source, 0)?;
+                let own = topology
+                    .nodes
+                    .iter()
+                    .any(|node| node.strategy.is_some() || node.policy.is_some());
+                Ok((hash(Format::Toml.write(&topology).as_bytes()), own))
+            })?;
+            (json["topology"], mixed) = (hash.into(), mixed || own);
+        }
+        if let Some(trace) = settings.get("workload").and_then(|workload| workload.get("trace")) {
+            json["workload"]["trace"] =
+                self.file(trace.path()?, |path| Ok((files::fingerprint(path)?, false)))?.0.into();
+        }
+        if !mixed {
+            drop_unused_params(&mut json["strategy"], "name", &self.registry.placements);
+            drop_unused_params(&mut json["cache"], "policy", &self.registry.replacements);
+        }
+        json.sort_all_objects();
+        Ok(hash(json.to_string().as_bytes()))
+    }
+
+    fn file(
+        &mut self,
+        path: std::path::PathBuf,
+        read: impl FnOnce(&Path) -> Result<(String, bool)>,
+    ) -> Result<(String, bool)> {
+        if !self.files.contains_key(&path) {
+            self.files.insert(path.clone(), read(&path)?);
+        }
+        Ok(self.files[&path].clone())
+    }
+}
+
+/// A sweep over MAGIC's window need not run `lce` again for each value.
+fn drop_unused_params<T: ?Sized>(
+    table: &mut serde_json::Value,
+    name: &str,
+    catalogue: &Catalogue<T>,
+) {
+    let name = fold(table[name].as_str().unwrap_or(""));
+    if let Some(chosen) = catalogue.registrations().find(|it| fold(&it.name) == name)
+        && let Some(table) = table.as_object_mut()
+    {
+        let all = catalogue.keys();
+        table.retain(|key, _| {
+            !all.contains(&key.as_str()) || chosen.params.iter().any(|it| it.name == *key)
+        });
+    }
+}
+
+fn hash(bytes: &[u8]) -> String {
+    format!("{:032x}", xxhash_rust::xxh3::xxh3_128(bytes))
+}

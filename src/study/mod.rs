@@ -1,0 +1,14 @@
+//! Studies: a scenario swept over axes and seeds, with statistics, theory and a report.
+
+mod definition;
+pub(crate) mod folder;
+mod plan;
+pub(crate) mod report;
+mod results;
+mod statistics;
+pub(crate) mod sweep;
+mod tables;
+mod theory;
+
+pub(crate) use definition::Study;
+pub(crate) use results::{Results, RunRecord};

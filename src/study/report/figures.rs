@@ -1,0 +1,194 @@
+//! Chooses an experiment's plots and gathers their data.
+
+use super::plot::{self, Line, Style, XAxis};
+use super::ranking::{more_is_better, title};
+use super::{Figure, map};
+use crate::error::Result;
+use crate::study::Results;
+use crate::study::plan::coordinates;
+use crate::study::statistics::Estimate;
+use crate::study::theory::{BOUND, CHE, CSEC_HITS, CSEC_UTILITY};
+use crate::support::Score;
+
+/// More curves than the palette has colours cannot be told apart.
+const MAX_CURVES: usize = 8;
+const MAX_PANELS: usize = 24;
+
+/// The predictions that are drawn beside a metric, and what the legend calls them.
+fn predictions(metric: &str) -> &'static [(&'static str, &'static str)] {
+    match metric {
+        "hit_ratio" => &[(CHE, "Che")],
+        "lookup_hit_ratio" => &[(CSEC_HITS, "model")],
+        "cache_utility" => &[(CSEC_UTILITY, "model")],
+        _ => &[],
+    }
+}
+
+struct Source<'a> {
+    results: &'a Results,
+    index: usize,
+}
+
+/// The figures, and the point that the map shows. `order` has the series, best first.
+pub(super) fn of_experiment(
+    results: &Results,
+    index: usize,
+    order: &[usize],
+) -> Result<(Vec<Figure>, usize)> {
+    let (source, experiment) = (Source { results, index }, &results.plan.experiments[index]);
+    let lengths = experiment.lengths();
+    let mut figures = Vec::new();
+    for metric in &results.plan.metrics {
+        if lengths.len() == 1 {
+            figures.push(source.bars(metric)?);
+        }
+        let panels = lengths.get(2..).map_or(0, |rest| rest.iter().product());
+        for panel in 0..panels.min(MAX_PANELS) {
+            figures.push(source.lines(metric, &coordinates(&lengths[2..], panel))?);
+        }
+    }
+    let middle = |series: usize| {
+        experiment.point(
+            &[&[series][..], &lengths[1..].iter().map(|n| (n - 1) / 2).collect::<Vec<_>>()]
+                .concat(),
+        )
+    };
+    let place = |point| {
+        experiment
+            .labels(point)
+            .skip(1)
+            .map(|(key, value)| format!(", {key} = {value}"))
+            .collect::<String>()
+    };
+    let mut shown = order[..order.len().min(MAX_CURVES)].to_vec();
+    if let Some(baseline) = results
+        .baseline_of(index, 0)
+        .map(|point| coordinates(&lengths, point)[0])
+        .filter(|it| !shown.contains(it))
+    {
+        shown[MAX_CURVES - 1] = baseline;
+    }
+    let best = middle(order[0]);
+    for (file, quantity, pick) in [
+        ("warm-up", "hit ratio", (|it| it.hit_ratio) as fn(&crate::metrics::Point) -> f64),
+        ("cache-fill", "cache fill", |it| it.cache_fill),
+    ] {
+        let curves = shown.iter().enumerate().map(|(position, &series)| {
+            let points = results.run(index, middle(series), 0).result.series.iter();
+            Line {
+                name: experiment.axes[0].values[series].clone(),
+                colour: if order.len() > MAX_CURVES { position } else { series },
+                style: Style::Curve,
+                points: points
+                    .map(|it| (it.requests as f64, Estimate { n: 1, mean: pick(it), ci95: None }))
+                    .collect(),
+            }
+        });
+        let start = results.run(index, best, 0).result.metrics.warmup_requests as f64;
+        let axis = XAxis {
+            title: "requests".into(),
+            ticks: Vec::new(),
+            mark: (start > 0.0).then_some(start),
+        };
+        let caption = format!(
+            "The first seed{}. Measurement starts at the grey line, if there is one; the curves should be flat by then.",
+            place(best)
+        );
+        figures.push(Figure {
+            file: file.into(),
+            caption,
+            svg: plot::lines(
+                &format!("{quantity} over the run"),
+                &axis,
+                quantity,
+                &curves.collect::<Vec<_>>(),
+            )?,
+        });
+    }
+    let (run, name) = (&results.run(index, best, 0).result, &experiment.axes[0].values[order[0]]);
+    if !run.nodes.is_empty() {
+        let caption = format!(
+            "The first seed of {name}{}. Squares produce; hollow nodes have no cache.",
+            place(best)
+        );
+        figures.push(Figure {
+            file: "map".into(),
+            caption,
+            svg: map::draw(&format!("hits and link load under {name}"), run)?,
+        });
+    }
+    Ok((figures, best))
+}
+
+impl Source<'_> {
+    fn estimate(&self, positions: &[usize], metric: &str) -> Option<Estimate> {
+        let point = self.results.plan.experiments[self.index].point(positions);
+        Estimate::of(self.results.samples(self.index, point, metric))
+    }
+
+    fn bars(&self, metric: &str) -> Result<Figure> {
+        let names = self.results.plan.experiments[self.index].axes[0].values.iter().enumerate();
+        let mut bars: Vec<_> = names
+            .filter_map(|(series, name)| Some((name.clone(), self.estimate(&[series], metric)?)))
+            .collect();
+        bars.sort_by_key(|bar| {
+            Score(if more_is_better(metric) { -bar.1.mean } else { bar.1.mean })
+        });
+        let bound =
+            self.estimate(&[0], BOUND).filter(|_| metric == "hit_ratio").map(|bound| bound.mean);
+        let caption = if bound.is_some() {
+            "The line is the most that any static placement could reach."
+        } else {
+            ""
+        };
+        Ok(Figure {
+            file: metric.into(),
+            caption: caption.into(),
+            svg: plot::bars(&title(metric), &bars, bound)?,
+        })
+    }
+
+    /// A metric against the second axis, with the further axes at `panel`.
+    fn lines(&self, metric: &str, panel: &[usize]) -> Result<Figure> {
+        let axes = &self.results.plan.experiments[self.index].axes;
+        let axis = XAxis::of_labels(&axes[1].key, &axes[1].values);
+        let line = |series: usize, metric: &str, name: String, style| {
+            let point = |(x, tick): (usize, &(f64, _))| {
+                Some((tick.0, self.estimate(&[&[series, x][..], panel].concat(), metric)?))
+            };
+            let mut points: Vec<_> = axis.ticks.iter().enumerate().filter_map(point).collect();
+            points.sort_by_key(|point| Score(point.0));
+            Some(Line { name, colour: series, style, points })
+                .filter(|line| !line.points.is_empty())
+        };
+        let series = || axes[0].values.iter().enumerate();
+        let mut lines: Vec<_> = series()
+            .filter_map(|(at, name)| line(at, metric, name.clone(), Style::Measured))
+            .collect();
+        for (prediction, label) in predictions(metric) {
+            for line in series().filter_map(|(at, name)| {
+                line(at, prediction, format!("{name}, {label}"), Style::Predicted)
+            }) {
+                // Several hash-routing schemes have one prediction.
+                lines.extend(lines.iter().all(|other| other.points != line.points).then_some(line));
+            }
+        }
+        lines.extend(
+            line(0, BOUND, "static bound".into(), Style::Bound).filter(|_| metric == "hit_ratio"),
+        );
+        let fixed: Vec<_> =
+            axes[2..].iter().zip(panel).map(|(axis, &at)| (&axis.key, &axis.values[at])).collect();
+        let heading = fixed
+            .iter()
+            .fold(title(metric), |text, (key, value)| format!("{text}, {key} = {value}"));
+        let file =
+            fixed.iter().fold(metric.to_owned(), |text, (_, value)| format!("{text}-{value}"));
+        let has_theory = lines.iter().any(|line| line.style != Style::Measured);
+        let caption = if has_theory { "Dashed lines are theory." } else { "" };
+        Ok(Figure {
+            file,
+            caption: caption.into(),
+            svg: plot::lines(&heading, &axis, &title(metric), &lines)?,
+        })
+    }
+}

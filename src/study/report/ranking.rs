@@ -1,0 +1,121 @@
+//! Each experiment's series, best first.
+
+use serde::Serialize;
+
+use crate::study::Results;
+use crate::study::statistics::Estimate;
+use crate::study::theory::{CHE, GAP};
+use crate::units::figure;
+
+#[derive(Serialize)]
+pub(crate) struct Ranking {
+    pub caption: String,
+    pub header: Vec<String>,
+    pub rows: Vec<Vec<String>>,
+    /// Each row's position on the series axis.
+    pub order: Vec<usize>,
+}
+
+pub(super) fn more_is_better(metric: &str) -> bool {
+    ["hit_ratio", "hits", "reduction", "diversity", "utility", "gain", "satisfied"]
+        .iter()
+        .any(|word| metric.contains(word))
+        && metric != "origin_hits"
+}
+
+/// A metric's name in words, with its unit.
+pub(super) fn title(metric: &str) -> String {
+    match metric {
+        "internal_link_load" | "external_link_load" => {
+            format!("{} (bytes/s)", metric.replace('_', " "))
+        }
+        "publisher_load" => "publisher load (requests/h)".into(),
+        "cpu_us_per_request" => "CPU time per request (µs)".into(),
+        "arth_gain" => "ARTH gain".into(),
+        "artt_gain_ms" => "ARTT gain (ms)".into(),
+        GAP => "below the bound".into(),
+        CHE => "Che's hit ratio".into(),
+        _ => metric
+            .strip_suffix("_ms")
+            .map_or(metric.into(), |name| format!("{name} (ms)"))
+            .replace('_', " "),
+    }
+}
+
+fn cell(estimate: Option<Estimate>, sign: &str) -> String {
+    let Some(Estimate { mean, ci95, .. }) = estimate else { return "-".into() };
+    let sign = if mean > 0.0 { sign } else { "" };
+    format!(
+        "{sign}{}{}",
+        figure(mean),
+        ci95.map_or(String::new(), |ci| format!(" ± {}", figure(ci)))
+    )
+}
+
+pub(crate) fn rankings(results: &Results) -> impl Iterator<Item = Ranking> {
+    (0..results.plan.experiments.len()).map(|index| rank(results, index))
+}
+
+fn rank(results: &Results, index: usize) -> Ranking {
+    let (plan, experiment) = (&results.plan, &results.plan.experiments[index]);
+    let (names, first) = (&experiment.axes[0].values, &plan.metrics[0]);
+    let points = experiment.runs.len() / names.len();
+    // Each seed's mean over the series' points, so that the interval still reflects only the seeds.
+    let samples = |series: usize, metric: &str| -> Vec<Option<f64>> {
+        let all: Vec<_> = (0..points)
+            .map(|point| results.samples(index, series * points + point, metric))
+            .collect();
+        let mean =
+            |seed: usize| Some(all.iter().map(|it| it[seed]).sum::<Option<f64>>()? / points as f64);
+        (0..experiment.seeds.len()).map(mean).collect()
+    };
+    let score = |&series: &usize| {
+        let mean = Estimate::of(samples(series, first))
+            .map(|it| if more_is_better(first) { -it.mean } else { it.mean });
+        crate::support::Score(mean.unwrap_or(f64::INFINITY))
+    };
+    let mut order: Vec<usize> = (0..names.len()).collect();
+    order.sort_by_cached_key(score);
+
+    let baseline = names
+        .iter()
+        .position(|name| Some(name) == plan.baseline.as_ref())
+        .filter(|_| names.len() > 1);
+    let has = |metric: &&str| {
+        (0..names.len()).any(|series| Estimate::of(samples(series, metric)).is_some())
+    };
+    let theory = [GAP, CHE]
+        .into_iter()
+        .filter(|it| !plan.metrics.iter().any(|metric| metric == it))
+        .filter(has);
+    let others: Vec<&str> = theory.chain(plan.metrics[1..].iter().map(String::as_str)).collect();
+    let row = |&series: &usize| {
+        let own = samples(series, first);
+        let difference = baseline.map(|it| {
+            cell(Estimate::of_difference(&own, &samples(it, first)).filter(|_| it != series), "+")
+        });
+        let others = others.iter().map(|metric| cell(Estimate::of(samples(series, metric)), ""));
+        [names[series].clone(), cell(Estimate::of(own.clone()), "")]
+            .into_iter()
+            .chain(difference)
+            .chain(others)
+            .collect()
+    };
+    let against = baseline.map(|it| format!("against {}", names[it]));
+    let varied: Vec<_> = experiment.axes[1..].iter().map(|axis| axis.key.as_str()).collect();
+    let over = if varied.is_empty() {
+        String::new()
+    } else {
+        format!(", as the mean over {}", varied.join(" and "))
+    };
+    Ranking {
+        caption: format!("Ranked by {}{over}.", title(first)),
+        header: [experiment.axes[0].key.clone(), title(first)]
+            .into_iter()
+            .chain(against)
+            .chain(others.iter().map(|it| title(it)))
+            .collect(),
+        rows: order.iter().map(row).collect(),
+        order,
+    }
+}

@@ -1,0 +1,170 @@
+//! A study's results as tidy CSV and as JSON.
+
+use serde_json::{Value as Json, json};
+
+use super::Results;
+use super::results::metric_names;
+use super::statistics::Estimate;
+use crate::error::{Error, Result};
+
+/// Keeps a spreadsheet from taking a user's text for a formula.
+fn text(cell: &str) -> String {
+    let looks_active =
+        cell.trim_start().starts_with(['=', '+', '-', '@']) && cell.parse::<f64>().is_err();
+    if looks_active { format!("'{cell}") } else { cell.to_owned() }
+}
+
+fn number(value: Option<f64>) -> String {
+    value.map_or(String::new(), |value| value.to_string())
+}
+
+fn flatten(json: &Json, prefix: &str, out: &mut Vec<(String, String)>) {
+    match json {
+        Json::Object(fields) => {
+            fields.iter().for_each(|(key, value)| flatten(value, &format!("{prefix}{key}."), out))
+        }
+        leaf => out.push((
+            prefix.trim_end_matches('.').into(),
+            leaf.as_str().map_or_else(|| leaf.to_string(), String::from),
+        )),
+    }
+}
+
+/// Rows of named cells as CSV. Columns come in the order in which they first appear.
+fn csv(rows: &[Vec<(String, String)>]) -> Result<Vec<u8>> {
+    let mut columns: Vec<&str> = Vec::new();
+    for row in rows {
+        // A column that only later rows have goes after its neighbour there.
+        let mut at = 0;
+        for (name, _) in row {
+            at = 1 + columns.iter().position(|column| column == name).unwrap_or_else(|| {
+                columns.insert(at, name);
+                at
+            });
+        }
+    }
+    let mut out = csv::Writer::from_writer(Vec::new());
+    out.write_record(columns.iter().map(|column| text(column))).map_err(Error::failure)?;
+    for row in rows {
+        let cell = |column: &&str| {
+            row.iter().find(|cell| cell.0 == *column).map_or(String::new(), |cell| text(&cell.1))
+        };
+        out.write_record(columns.iter().map(cell)).map_err(Error::failure)?;
+    }
+    out.into_inner().map_err(Error::failure)
+}
+
+impl Results {
+    /// Each point of each experiment.
+    fn points(&self) -> impl Iterator<Item = (usize, usize)> {
+        self.plan
+            .experiments
+            .iter()
+            .enumerate()
+            .flat_map(|(index, it)| (0..it.runs.len()).map(move |point| (index, point)))
+    }
+
+    fn heading(&self, experiment: usize, point: usize) -> Vec<(String, String)> {
+        let experiment = &self.plan.experiments[experiment];
+        let labels =
+            [("experiment", &*experiment.name)].into_iter().chain(experiment.labels(point));
+        labels.map(|(key, value)| (key.to_owned(), value.to_owned())).collect()
+    }
+
+    /// Each metric that a point has, with its estimate and its difference from the baseline.
+    fn estimates(
+        &self,
+        experiment: usize,
+        point: usize,
+    ) -> Vec<(String, Estimate, Option<Estimate>)> {
+        let estimate = |metric: String| {
+            let samples = self.samples(experiment, point, &metric);
+            let baseline = self
+                .baseline_of(experiment, point)
+                .map(|other| self.samples(experiment, other, &metric));
+            let difference =
+                baseline.and_then(|baseline| Estimate::of_difference(&samples, &baseline));
+            Some((metric, Estimate::of(samples)?, difference))
+        };
+        metric_names().into_iter().filter_map(estimate).collect()
+    }
+
+    /// Each seed's values at a point.
+    fn values_by_seed(&self, experiment: usize, point: usize) -> Vec<Vec<(String, f64)>> {
+        let mut by_seed = vec![Vec::new(); self.plan.experiments[experiment].seeds.len()];
+        for metric in metric_names() {
+            for (values, sample) in by_seed.iter_mut().zip(self.samples(experiment, point, &metric))
+            {
+                values.extend(sample.map(|sample| (metric.clone(), sample)));
+            }
+        }
+        by_seed
+    }
+}
+
+/// One row per run: its place in the study, its metrics, and all its settings.
+pub(super) fn runs_csv(results: &Results) -> Result<Vec<u8>> {
+    let mut rows = Vec::new();
+    for (experiment, point) in results.points() {
+        for (seed, values) in results.values_by_seed(experiment, point).into_iter().enumerate() {
+            let (run, mut row) =
+                (&results.run(experiment, point, seed).result, results.heading(experiment, point));
+            row.extend([
+                ("seed".into(), run.seed.to_string()),
+                ("version".into(), run.version.clone()),
+            ]);
+            row.extend(values.into_iter().map(|(metric, value)| (metric, value.to_string())));
+            flatten(&run.settings, "settings.", &mut row);
+            rows.push(row);
+        }
+    }
+    csv(&rows)
+}
+
+/// One row per point and metric.
+pub(super) fn summary_csv(results: &Results) -> Result<Vec<u8>> {
+    let mut rows = Vec::new();
+    for (experiment, point) in results.points() {
+        for (metric, estimate, difference) in results.estimates(experiment, point) {
+            let cells = [
+                ("metric", metric),
+                ("n", estimate.n.to_string()),
+                ("mean", number(Some(estimate.mean))),
+                ("ci95", number(estimate.ci95)),
+                ("baseline", difference.and(results.plan.baseline.clone()).unwrap_or_default()),
+                ("difference", number(difference.map(|it| it.mean))),
+                ("difference_ci95", number(difference.and_then(|it| it.ci95))),
+            ];
+            rows.push(
+                [
+                    results.heading(experiment, point),
+                    cells.map(|(key, value)| (key.to_owned(), value)).into(),
+                ]
+                .concat(),
+            );
+        }
+    }
+    csv(&rows)
+}
+
+pub(super) fn json(results: &Results) -> Result<Vec<u8>> {
+    let points = results.points().map(|(experiment, point)| {
+        let runs = results.values_by_seed(experiment, point).into_iter().enumerate().map(|(seed, values)| {
+            let run = &results.run(experiment, point, seed).result;
+            json!({"seed": run.seed, "version": run.version, "settings": run.settings, "metrics": Json::from_iter(values)})
+        });
+        let estimates = results.estimates(experiment, point).into_iter().map(|(metric, it, difference)| {
+            (metric, json!({"n": it.n, "mean": it.mean, "ci95": it.ci95, "difference": difference}))
+        });
+        let plan = &results.plan.experiments[experiment];
+        json!({
+            "experiment": plan.name,
+            "axes": Json::from_iter(plan.labels(point)),
+            "metrics": Json::from_iter(estimates),
+            "runs": Json::from_iter(runs),
+        })
+    });
+    let plan = &results.plan;
+    let document = json!({"format": plan.format, "title": plan.title, "baseline": plan.baseline, "points": Json::from_iter(points)});
+    serde_json::to_vec_pretty(&document).map_err(Error::failure)
+}

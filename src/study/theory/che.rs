@@ -1,0 +1,167 @@
+//! Che's approximation: an LRU cache holds an item of request rate λ with probability
+//! 1 − exp(−λT), where its characteristic time T makes those probabilities add up to its size.
+
+use super::{Band, bands};
+use crate::packet::NodeId;
+use crate::placement::name_hash::{Members, NameHash};
+use crate::routing::Routing;
+use crate::workload::Synthetic;
+
+const NAMED: u64 = 100;
+const GROWTH: f64 = 1.15;
+const ROUNDS: usize = 60;
+/// There is no prediction where a round would take more steps than this.
+const MAX_STEPS: usize = 2_000_000;
+
+#[derive(Clone, Copy)]
+struct Cache {
+    size: f64,
+    time: f64,
+    /// The expected number of items at this `time`, and its derivative by the logarithm of that.
+    occupancy: f64,
+    slope: f64,
+}
+
+impl Cache {
+    /// Offers it `items` of one rate, and returns their hit probability.
+    fn offer(&mut self, items: f64, rate: f64) -> f64 {
+        let absent = (-rate * self.time).exp();
+        self.occupancy += items * (1.0 - absent);
+        self.slope += items * rate * self.time * absent;
+        1.0 - absent
+    }
+
+    /// One step of Newton's method, in logarithms. Returns whether it had settled.
+    fn adjust(&mut self) -> bool {
+        let (occupancy, slope) =
+            (std::mem::take(&mut self.occupancy), std::mem::take(&mut self.slope));
+        // With fewer items than it has room for, it holds them all, whatever the time.
+        if occupancy == 0.0 || (occupancy < self.size && slope < 1e-6) {
+            return true;
+        }
+        let step = ((self.size / occupancy).ln() * occupancy / slope.max(1e-9)).clamp(-2.0, 2.0);
+        self.time *= step.exp();
+        step.abs() < 1e-3
+    }
+}
+
+/// Repeats `round`, which returns the hit ratio, until the caches' times have settled.
+fn solve(routing: &Routing, mut round: impl FnMut(&mut [Cache]) -> f64) -> f64 {
+    let cache = |size: f64| Cache { size, time: size, occupancy: 0.0, slope: 0.0 };
+    let mut caches: Vec<_> =
+        routing.nodes().map(|node| cache(routing.capacity(node) as f64)).collect();
+    let mut hits = 0.0;
+    for _ in 0..ROUNDS {
+        hits = round(&mut caches);
+        let unsettled = caches
+            .iter_mut()
+            .filter(|cache| cache.size > 0.0)
+            .map(Cache::adjust)
+            .filter(|settled| !settled);
+        if unsettled.count() == 0 {
+            break;
+        }
+    }
+    hits
+}
+
+/// Each producer of a band's items, and how many it has. `None` if a prefix has several.
+fn producers(band: &Band<'_>, routing: &Routing) -> Option<Vec<(NodeId, f64)>> {
+    let prefixes = band.name.as_ref().map_or(&band.class.prefixes[..], std::slice::from_ref);
+    let owner = |name: &crate::packet::Name| {
+        let serves = |node: &&NodeId| {
+            routing.advert(**node).prefixes.iter().any(|prefix| name.starts_with(prefix))
+        };
+        let mut owners = routing.producers().iter().filter(serves);
+        owners
+            .next()
+            .filter(|_| owners.next().is_none())
+            .map(|&node| (node, band.items / prefixes.len() as f64))
+    };
+    prefixes.iter().map(owner).collect()
+}
+
+/// For `lce`: the misses of each cache are the requests of the next one toward the producer.
+pub(super) fn along_routes(workload: &Synthetic, routing: &Routing) -> Option<f64> {
+    let bands = bands(workload, NAMED, GROWTH);
+    let flows =
+        bands.iter().map(|band| if band.name.is_some() { 1 } else { band.class.prefixes.len() });
+    if flows.sum::<usize>().saturating_mul(routing.node_count()) > MAX_STEPS {
+        return None;
+    }
+    let owners = bands.iter().map(|band| producers(band, routing)).collect::<Option<Vec<_>>>()?;
+    // For each producer, every other node with its next hop, farthest first.
+    let toward = |&producer: &NodeId| {
+        let mut order: Vec<_> = routing
+            .nodes()
+            .filter_map(|node| Some((node, routing.next_hop(node, producer)?)))
+            .collect();
+        order.sort_by_key(|&(node, _)| std::cmp::Reverse(routing.hops(node, producer)));
+        (producer, order)
+    };
+    let orders: std::collections::BTreeMap<_, _> = routing.producers().iter().map(toward).collect();
+    let mut rates = vec![0.0; routing.node_count()];
+    Some(solve(routing, |caches| {
+        let mut hits = 0.0;
+        for (band, &(producer, items)) in
+            bands.iter().zip(&owners).flat_map(|(band, it)| it.iter().map(move |it| (band, it)))
+        {
+            rates.fill(0.0);
+            band.class
+                .consumers
+                .iter()
+                .for_each(|it| rates[it.index()] = band.share / band.class.consumers.len() as f64);
+            for &(node, next) in &orders[&producer] {
+                let (rate, cache) = (rates[node.index()], &mut caches[node.index()]);
+                let hit =
+                    if cache.size > 0.0 && rate > 0.0 { cache.offer(items, rate) } else { 0.0 };
+                hits += items * rate * hit;
+                rates[next.index()] += rate * (1.0 - hit);
+            }
+        }
+        hits
+    }))
+}
+
+/// For symmetric hash routing: each cache alone, with the requests that hash to it.
+pub(super) fn hash_routed(workload: &Synthetic, routing: &Routing, hash: NameHash) -> Option<f64> {
+    let members = Members::reachable_from(routing, *routing.producers().first()?);
+    let caches: Vec<NodeId> = routing.nodes().filter(|&node| routing.capacity(node) > 0).collect();
+    let weight =
+        |cache: NodeId| if hash == NameHash::Modulo { 1.0 } else { routing.capacity(cache) as f64 };
+    let total_weight: f64 = caches.iter().map(|&cache| weight(cache)).sum();
+    if (caches.len() * routing.producers().len())
+        .saturating_mul(workload.classes.len() * routing.node_count())
+        > MAX_STEPS
+    {
+        return None;
+    }
+    let mut reaching = std::collections::HashMap::new();
+    let mut offers = Vec::new();
+    for band in bands(workload, NAMED, GROWTH) {
+        let targets: Vec<_> = match &band.name {
+            Some(name) => vec![(members.target(hash, name)?, 1.0)],
+            None => caches.iter().map(|&cache| (cache, weight(cache) / total_weight)).collect(),
+        };
+        for ((producer, items), &(cache, part)) in producers(&band, routing)?
+            .into_iter()
+            .flat_map(|it| targets.iter().map(move |to| (it, to)))
+        {
+            // A request that meets its producer on the way never gets to the cache.
+            let share = *reaching.entry((band.class.key, producer, cache)).or_insert_with(|| {
+                let passes = |&&consumer: &&NodeId| {
+                    routing.path(consumer, cache).all(|node| node != producer)
+                };
+                band.class.consumers.iter().filter(passes).count() as f64
+                    / band.class.consumers.len() as f64
+            });
+            offers.push((cache.index(), items * part, band.share * share));
+        }
+    }
+    Some(solve(routing, |caches| {
+        offers
+            .iter()
+            .map(|&(cache, items, rate)| items * rate * caches[cache].offer(items, rate))
+            .sum()
+    }))
+}

@@ -1,0 +1,164 @@
+//! What theory predicts for a scenario with a synthetic workload. `docs/theory.md` has the models.
+
+mod che;
+mod csec_model;
+
+use std::collections::BTreeMap;
+
+use crate::metrics::Metrics;
+use crate::packet::Name;
+use crate::runtime::controller::Controller;
+use crate::scenario::Scenario;
+use crate::workload::{Class, Source, Synthetic};
+
+pub(super) const BOUND: &str = "bound_hit_ratio";
+pub(super) const GAP: &str = "bound_gap";
+pub(super) const CHE: &str = "che_hit_ratio";
+pub(super) const CSEC_HITS: &str = "csec_model_hit_ratio";
+pub(super) const CSEC_UTILITY: &str = "csec_model_utility";
+pub(super) const NAMES: [&str; 5] = [BOUND, GAP, CHE, CSEC_HITS, CSEC_UTILITY];
+
+/// Items of one class that are about equally popular.
+struct Band<'a> {
+    class: &'a Class,
+    items: f64,
+    /// Each item's share of all requests.
+    share: f64,
+    /// For the most popular items, which have a band each, since it matters where they are.
+    name: Option<Name>,
+}
+
+/// The catalogues in bands, each `growth` times as far down the ranks as the one before.
+fn bands(workload: &Synthetic, named: u64, growth: f64) -> Vec<Band<'_>> {
+    let mut all = Vec::new();
+    for class in &workload.classes {
+        let (law, start, mut first) = (&class.popularity, all.len(), 1);
+        while first <= law.contents {
+            let last = if first <= named {
+                first
+            } else {
+                ((first as f64 * growth) as u64).clamp(first, law.contents)
+            };
+            let items = (last - first + 1) as f64;
+            let weight = if first == last {
+                law.weight(first as f64)
+            } else {
+                (law.area(last as f64 + 0.5) - law.area(first as f64 - 0.5)) / items
+            };
+            all.push(Band {
+                class,
+                items,
+                share: weight.max(0.0),
+                name: class.name(first).ok().filter(|_| first <= named),
+            });
+            first = last + 1;
+        }
+        let total: f64 = all[start..].iter().map(|band| band.items * band.share).sum();
+        all[start..].iter_mut().for_each(|band| band.share *= class.rate / workload.rate() / total);
+    }
+    all
+}
+
+/// The share of requests that go to the `capacity` most popular items. No static placement can
+/// do better, even if every request found every cache.
+fn bound(workload: &Synthetic, mut capacity: f64) -> f64 {
+    let mut bands = bands(workload, 1000, 1.002);
+    bands.sort_by(|a, b| b.share.total_cmp(&a.share));
+    let held = bands.iter().map(|band| {
+        let items = band.items.min(capacity);
+        capacity -= items;
+        items * band.share
+    });
+    held.sum::<f64>().min(1.0)
+}
+
+pub(super) fn predict(scenario: &Scenario, measured: &Metrics) -> BTreeMap<String, f64> {
+    let Source::Synthetic(workload) = &scenario.workload.source else { return BTreeMap::new() };
+    let bound = bound(workload, measured.cache_capacity as f64);
+    let mut predictions = vec![(BOUND, bound), (GAP, bound - measured.hit_ratio)];
+
+    // The other models are of LRU caches on a network and a catalogue that never change.
+    let changes = !scenario.dynamics.events.is_empty()
+        || scenario.dynamics.mobility.as_ref().is_some_and(|mobility| mobility.moves())
+        || workload.classes.iter().any(|class| class.turnover.is_some())
+        || scenario
+            .node_settings
+            .producer
+            .contents
+            .iter()
+            .any(|content| content.freshness.is_some());
+    if let Some(recipe) =
+        scenario.strategies.uniform().filter(|recipe| recipe.policy.name == "lru" && !changes)
+    {
+        let (routing, params) = (|| Controller::new(scenario).routing, &recipe.placement.params);
+        match recipe.placement.name.as_str() {
+            "lce" => {
+                predictions.extend(che::along_routes(workload, &routing()).map(|it| (CHE, it)))
+            }
+            // These three store the same items in the same caches.
+            "hr-symm" | "hr-multicast" | "hr-hybrid-sm" => {
+                let hash = crate::placement::name_hash::NameHash::read(params).ok();
+                predictions.extend(
+                    hash.and_then(|hash| che::hash_routed(workload, &routing(), hash))
+                        .map(|it| (CHE, it)),
+                );
+            }
+            "csec" => {
+                let m = params.whole("m").unwrap_or(0) as usize;
+                let model = csec_model::predict(workload, &routing(), m, measured.duration_s);
+                predictions.extend(
+                    model
+                        .into_iter()
+                        .flat_map(|(hits, utility)| [(CSEC_HITS, hits), (CSEC_UTILITY, utility)]),
+                );
+            }
+            _ => {}
+        }
+    }
+    predictions
+        .into_iter()
+        .filter(|it| it.1.is_finite())
+        .map(|(name, value)| (name.to_owned(), value))
+        .collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::registry::Registry;
+
+    fn run(text: &str, overrides: &[&str]) -> (f64, BTreeMap<String, f64>) {
+        let scenario = Scenario::parse(text, overrides, &Registry::default()).unwrap();
+        let metrics = scenario.run().unwrap().metrics;
+        (metrics.hit_ratio, predict(&scenario, &metrics))
+    }
+
+    #[test]
+    fn the_bound_is_the_mass_of_the_most_popular_items() {
+        let text = "topology = 'abilene'\ncache.size = 300\nworkload = { contents = 1e6, alpha = 0.9, q = 3, requests = 1 }";
+        let mass =
+            |items: u32| (1..=items).map(|rank| (f64::from(rank) + 3.0).powf(-0.9)).sum::<f64>();
+        assert!((run(text, &[]).1[BOUND] - mass(3300) / mass(1_000_000)).abs() < 1e-6);
+        assert!((run(text, &["workload.contents=50"]).1[BOUND] - 1.0).abs() < 1e-12);
+    }
+
+    #[test]
+    fn ches_approximation_is_close_for_one_cache_for_hash_routing_and_along_routes() {
+        let text = "topology = 'abilene'\ncache.size = 30\nroles.producers = ['Seattle', 'Atlanta']\n\
+                    workload = { contents = 5000, rate = 1, warmup = 10000, requests = 50000 }";
+        // Along routes it takes each cache's misses for independent requests, which overrates the next.
+        for (overrides, tolerance) in [
+            (&["roles.caches=Denver"][..], 0.004),
+            (&["strategy.name=hr-symm"], 0.006),
+            (&[], 0.025),
+        ] {
+            let (measured, theory) = run(text, overrides);
+            assert!(
+                (theory[CHE] - measured).abs() < tolerance,
+                "{overrides:?}: {measured}, {theory:?}"
+            );
+            assert!(theory[GAP] > 0.0);
+        }
+        assert!(!run(text, &["cache.policy=fifo", "workload.requests=1"]).1.contains_key(CHE));
+    }
+}

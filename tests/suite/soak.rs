@@ -1,0 +1,117 @@
+//! Soak tests on local processes, and the files for containers.
+
+use nix::sys::signal::Signal;
+use serde_json::Value;
+
+use crate::support::{Folder, eventually};
+use crate::testbed::sketch;
+
+/// Recovery has its own test on a judge without a clock. Here a busy machine must not fail it.
+const SOAK: &str = "soak s.toml --out out --json --warmup 1500ms --interval 2s --recovery 1s --tolerance 100 \
+    --set routing=link-state --set link_state={hello='50ms',dead='300ms'} \
+    --set consumer={timeout='200ms',lifetime='500ms'} --set workload={contents=5000,rate=400}";
+
+fn network() -> Folder {
+    sketch("c1-a-p c1-b-p c2-a c2-b")
+}
+
+fn report(folder: &Folder) -> Value {
+    serde_json::from_str(&folder.read("out/report.json")).unwrap()
+}
+
+#[test]
+fn a_sound_network_passes_every_kind_of_fault_with_every_request_accounted_for() {
+    let folder = network();
+    let printed = folder.ndnemu(&format!("{SOAK} --duration 14s --capture")).json();
+    assert_eq!((&printed, &printed["verdict"]), (&report(&folder), &"passed".into()));
+    let mut kinds: Vec<_> = printed["faults"]
+        .as_array()
+        .unwrap()
+        .iter()
+        .map(|it| it["kind"].as_str().unwrap())
+        .collect();
+    kinds.sort_unstable();
+    assert_eq!(kinds, ["cut", "kill", "loss", "partition", "pause", "restart"]);
+    let count = |name: &str| printed["requests"][name].as_u64().unwrap();
+    assert_eq!(count("issued"), count("satisfied") + count("failed") + count("lost_with_node"));
+    assert!(count("satisfied") > 0 && count("checked_for_recovery") > 0);
+    assert!(folder.read("out/p.log").contains("started"));
+    assert!(folder.ndnemu("inspect out/p.pcapng --limit 1").success().contains("p"));
+}
+
+#[test]
+fn a_corrupted_payload_a_leaked_pit_entry_and_growing_memory_are_each_caught() {
+    let mut bugs = vec![("corrupt-payload", "payload"), ("leak-pit-entry", "pit-drain")];
+    bugs.extend(cfg!(target_os = "linux").then_some(("leak-memory", "memory")));
+    for (bug, check) in bugs {
+        let folder = network();
+        let finished = folder
+            .ndnemu(&format!("{} --duration 60s --sabotage {bug}", SOAK.replace("2s", "99s")));
+        assert_eq!(finished.status, Some(1), "{}", finished.stderr);
+        assert!(
+            finished.stderr.contains("violation at")
+                && finished.stderr.contains("out/violation.pcapng")
+        );
+        let violation = report(&folder)["violation"].take();
+        assert_eq!(violation["check"], check);
+        // A cache may be the first to be seen serving a producer's wrong bytes.
+        assert!(violation["node"] == "p" || check == "payload");
+        assert!(
+            folder.ndnemu("inspect out/violation.pcapng --type data").success().contains("/p/")
+        );
+    }
+}
+
+#[test]
+fn an_interrupted_or_killed_soak_leaves_its_report() {
+    for (signal, verdict) in [(Signal::SIGINT, "interrupted"), (Signal::SIGKILL, "running")] {
+        let folder = network();
+        let soak = folder.spawn("soak", &format!("{SOAK} --duration 10m"));
+        eventually("some requests", || {
+            folder.path("out/report.json").exists() && report(&folder)["requests"]["satisfied"] != 0
+        });
+        assert_ne!(soak.stop(signal).status, Some(0));
+        assert_eq!(report(&folder)["verdict"], verdict);
+        folder.ndnemu(&format!("{SOAK} --duration 10m")).assert_refused("add --force");
+    }
+}
+
+#[test]
+fn a_soak_whose_recovery_check_could_not_fail_is_refused() {
+    Folder::new()
+        .ndnemu("soak --duration 1m --interval 6s")
+        .assert_refused("recovery is never checked");
+}
+
+#[test]
+fn the_committed_compose_file_is_the_generated_one() {
+    let folder = Folder::new();
+    let generated = folder
+        .write("s.toml", include_str!("../../examples/soak.toml"))
+        .ndnemu("compose s.toml")
+        .success();
+    assert_eq!(
+        generated,
+        include_str!("../../docker-compose.yml"),
+        "run: ndnemu compose examples/soak.toml > docker-compose.yml"
+    );
+}
+
+#[test]
+fn names_stay_text_in_a_compose_file() {
+    let folder = Folder::new();
+    let yaml = folder
+        .write("net", "source,target\n\"${HOME} \"\"x\"\"\",12\n12,soak")
+        .ndnemu("compose --topology net --swarm")
+        .success();
+    for expected in [
+        r#""home-x":"#,
+        r#""--container=$${HOME} \"x\""]"#,
+        r#""n12":"#,
+        r#""soak-2":"#,
+        "driver: overlay",
+    ] {
+        assert!(yaml.contains(expected), "{yaml} lacks {expected}");
+    }
+    assert!(!yaml.replace("$$", "").contains("${HOME}"));
+}
