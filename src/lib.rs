@@ -29,6 +29,9 @@ mod edge;
 mod error;
 mod forwarder;
 mod input;
+#[cfg(feature = "internals")]
+#[doc(hidden)]
+pub mod internals;
 mod metrics;
 mod packet;
 mod placement;

@@ -17,9 +17,11 @@ pub(crate) struct Journey {
     nonces: HashSet<u64>,
     /// The links that its Interests have crossed and no answer has yet, as upstream and downstream.
     unanswered: Vec<(NodeId, NodeId)>,
-    /// For a routed answer: where it goes, and the nodes that may send it next.
+    /// For a routed answer: where it goes.
     reply_to: Option<NodeId>,
-    carriers: Vec<NodeId>,
+    /// The nodes that have its Data, or may be about to serve it: on its way to the consumer, and
+    /// on its way to a `copy_to`.
+    carriers: [Option<NodeId>; 2],
     answered: bool,
 }
 
@@ -87,19 +89,13 @@ impl Journey {
                 }
                 is_ours
             }
-            (decision, Some(nonce)) => {
-                let is_ours = self.nonces.contains(&nonce);
-                if is_ours && matches!(decision, Decision::Hit | Decision::Produced) {
-                    self.carriers = vec![node];
-                }
-                is_ours
-            }
+            (_, Some(nonce)) => self.nonces.contains(&nonce),
             // What became of a Data: at the node that has just sent ours, or that ours has reached.
             (_, None) => {
                 let last = self.records.last().filter(|last| last.kind() == "data");
-                let reached = self.carriers.iter().position(|&carrier| carrier == node);
+                let mut reached = self.carriers.iter_mut().rev();
                 last.is_some_and(|last| last.node == node)
-                    || reached.map(|at| self.carriers.remove(at)).is_some()
+                    || reached.any(|carrier| carrier.take_if(|it| *it == node).is_some())
             }
         }
     }
@@ -109,36 +105,30 @@ impl Journey {
         if let Some(nonce) = packet.nonce() {
             let is_ours = self.nonces.contains(&nonce);
             if is_ours && matches!(packet.kind(), Kind::Interest(_)) {
-                (self.reply_to, self.carriers) = (header.reply_to, vec![to]);
+                self.reply_to = header.reply_to;
+                self.carriers = [Some(to), header.copy_to.filter(|&it| it != to).map(|_| to)];
                 if header.reply_to.is_none() && !self.unanswered.contains(&(to, from)) {
                     self.unanswered.push((to, from));
                 }
             }
             return is_ours;
         }
-        let carrier = self.carriers.iter().position(|&carrier| carrier == from);
-        let is_ours = if header.destination.or(header.copy_to).is_some() {
-            let toward_us = self.reply_to.is_some()
-                && header.destination.is_none_or(|it| Some(it) == self.reply_to);
-            // At the fork the copy leaves first, and the node still has the Data for the consumer.
-            let forks = header.destination.is_none()
-                && self.records.last().is_some_and(|last| {
-                    last.packet()
-                        .is_none_or(|it| it.header.destination.is_some() || it.nonce().is_some())
-                });
-            carrier
-                .filter(|_| toward_us)
-                .map(|at| (!forks).then(|| self.carriers.remove(at)))
-                .is_some()
-        } else {
+        let mut parts = [header.destination, header.copy_to].map(|target| target.is_some());
+        let is_ours = if parts == [false; 2] {
+            parts[0] = true;
             let link = self.unanswered.iter().rposition(|&link| link == (from, to));
-            link.map(|at| (self.unanswered.remove(at), self.carriers.clear())).is_some()
+            link.map(|at| self.unanswered.remove(at)).is_some()
+        } else {
+            self.reply_to.is_some()
+                && header.destination.is_none_or(|it| Some(it) == self.reply_to)
+                && (0..2).all(|part| !parts[part] || self.carriers[part] == Some(from))
         };
         if is_ours {
-            self.answered |= Some(to) == self.consumer;
-            self.carriers.extend(
-                Some(to).filter(|&to| Some(to) != self.consumer || header.copy_to.is_some()),
-            );
+            let arrived = parts[0] && Some(to) == self.consumer;
+            self.answered |= arrived;
+            self.carriers[0] =
+                if parts[0] { Some(to).filter(|_| !arrived) } else { self.carriers[0] };
+            self.carriers[1] = if parts[1] { Some(to) } else { self.carriers[1] };
         }
         is_ours
     }

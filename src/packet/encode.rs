@@ -48,7 +48,7 @@ impl Packet {
         std::mem::swap(&mut frame.body, &mut self.body);
     }
 
-    #[cfg(test)]
+    #[cfg(any(test, feature = "internals"))]
     pub(crate) fn to_datagram(&self) -> Vec<u8> {
         let mut frame = Frame::default();
         self.clone().move_into(&mut frame);

@@ -5,7 +5,7 @@ mod builtin;
 pub(crate) mod export;
 mod generate;
 mod geometry;
-mod import;
+pub(crate) mod import;
 pub(crate) mod mobility;
 mod native;
 

@@ -4,7 +4,7 @@ pub(crate) mod driver;
 pub(crate) mod live;
 pub(crate) mod protocol;
 pub(crate) mod station;
-mod sys;
+pub(crate) mod sys;
 pub(crate) mod udp;
 
 use std::time::{Instant, SystemTime};

@@ -9,56 +9,60 @@ use tokio::io::unix::AsyncFd;
 
 use crate::packet::MAX_PACKET;
 
-pub(super) const BATCH: usize = 32;
+pub(crate) const BATCH: usize = 32;
 /// One byte more than any packet, so that an oversized one shows.
 const SLOT: usize = MAX_PACKET + 1;
 
 /// Room for the datagrams of one call. Its pages are not resident until one is received into.
-pub(super) struct Batch {
+pub(crate) struct Batch {
     buffers: Vec<u8>,
     received: Vec<(SocketAddr, usize)>,
 }
 
 impl Batch {
-    pub(super) fn new() -> Self {
+    pub(crate) fn new() -> Self {
         Self { buffers: vec![0; BATCH * SLOT], received: Vec::with_capacity(BATCH) }
     }
 
-    pub(super) fn datagrams(&self) -> impl ExactSizeIterator<Item = (SocketAddr, &[u8])> {
+    pub(crate) fn datagrams(&self) -> impl ExactSizeIterator<Item = (SocketAddr, &[u8])> {
         let slots = self.received.iter().zip(self.buffers.chunks(SLOT));
         slots.map(|(&(from, length), slot)| (from, &slot[..length.min(SLOT)]))
     }
 }
 
 /// Registers for reading only. tokio's own socket would also be woken by every send that completes.
-pub(super) fn register(socket: Socket) -> std::io::Result<AsyncFd<Socket>> {
+pub(crate) fn register(socket: Socket) -> std::io::Result<AsyncFd<Socket>> {
     // SAFETY: the socket owns its descriptor, which stays open until the result is dropped.
     Ok(unsafe { AsyncFd::register_with_interest(socket, Interest::READABLE) }?)
 }
 
 /// A destination, and the two parts of a datagram.
-pub(super) type Outgoing<'a> = (SocketAddr, [&'a [u8]; 2]);
+pub(crate) type Outgoing<'a> = (SocketAddr, [&'a [u8]; 2]);
 
 #[cfg(target_os = "linux")]
-pub(super) use linux::{overflows, receive, send};
+pub(crate) use linux::{overflows, receive, send};
 #[cfg(not(target_os = "linux"))]
-pub(super) use portable::{overflows, receive, send};
+pub(crate) use portable::{overflows, receive, send};
 
 #[cfg(target_os = "linux")]
 mod linux {
     use std::io::{self, IoSlice, IoSliceMut};
-    use std::mem::zeroed;
+    use std::mem::{offset_of, zeroed};
     use std::os::fd::AsRawFd;
 
+    use smallvec::SmallVec;
     use socket2::{SockAddr, SockAddrStorage, Socket};
 
     use super::{BATCH, Batch, Outgoing, SLOT};
+
+    /// A segment must fit in the path's MTU, and IPv6 promises no more than this.
+    const MAX_SEGMENT: usize = 1232;
 
     fn count(result: libc::c_int) -> io::Result<usize> {
         usize::try_from(result).map_err(|_| io::Error::last_os_error())
     }
 
-    pub(in super::super) fn receive(socket: &Socket, batch: &mut Batch) -> io::Result<()> {
+    pub(crate) fn receive(socket: &Socket, batch: &mut Batch) -> io::Result<()> {
         batch.received.clear();
         let mut slots = batch.buffers.chunks_mut(SLOT);
         let mut parts: [_; BATCH] =
@@ -92,30 +96,61 @@ mod linux {
         Ok(())
     }
 
+    /// A `UDP_SEGMENT` control message, which has the kernel cut one buffer into datagrams.
+    #[repr(C)]
+    struct Segment {
+        header: libc::cmsghdr,
+        size: u16,
+    }
+
     /// Sends some of the first datagrams, at least one, and returns how many.
-    pub(in super::super) fn send(socket: &Socket, datagrams: &[Outgoing<'_>]) -> io::Result<usize> {
-        let prepared = datagrams
-            .iter()
-            .take(BATCH)
-            .map(|(to, parts)| (SockAddr::from(*to), parts.map(IoSlice::new)));
-        let prepared: smallvec::SmallVec<[_; BATCH]> = prepared.collect();
+    ///
+    /// With `offload`, a run of one size for one peer goes through the network stack as one packet.
+    pub(crate) fn send(
+        socket: &Socket,
+        datagrams: &[Outgoing<'_>],
+        offload: bool,
+    ) -> io::Result<usize> {
+        let size = |datagram: &Outgoing<'_>| datagram.1[0].len() + datagram.1[1].len();
+        let datagrams = &datagrams[..datagrams.len().min(BATCH)];
+        let joins = |a: &Outgoing<'_>, b: &Outgoing<'_>| {
+            offload && a.0 == b.0 && size(a) == size(b) && size(a) <= MAX_SEGMENT
+        };
+        let parts: SmallVec<[_; BATCH]> =
+            datagrams.iter().map(|it| it.1.map(IoSlice::new)).collect();
+        let runs = datagrams.chunk_by(joins).map(|run| {
+            // SAFETY: a control header is plain data, for which all zeros are valid.
+            let mut header: libc::cmsghdr = unsafe { zeroed() };
+            (header.cmsg_level, header.cmsg_type) = (libc::SOL_UDP, libc::UDP_SEGMENT);
+            header.cmsg_len = (offset_of!(Segment, size) + size_of::<u16>()) as _;
+            (SockAddr::from(run[0].0), Segment { header, size: size(&run[0]) as u16 }, run.len())
+        });
+        let runs: SmallVec<[_; BATCH]> = runs.collect();
         // SAFETY: as above.
         let mut headers: [libc::mmsghdr; BATCH] = unsafe { zeroed() };
-        for (header, (to, parts)) in headers.iter_mut().zip(&prepared) {
-            header.msg_hdr.msg_name = to.as_ptr().cast_mut().cast();
-            header.msg_hdr.msg_namelen = to.len();
-            header.msg_hdr.msg_iov = parts.as_ptr().cast_mut().cast();
-            header.msg_hdr.msg_iovlen = parts.len() as _;
+        let mut rest = &parts[..];
+        for (header, (to, segment, length)) in
+            headers.iter_mut().map(|it| &mut it.msg_hdr).zip(&runs)
+        {
+            (header.msg_name, header.msg_namelen) = (to.as_ptr().cast_mut().cast(), to.len());
+            (header.msg_iov, header.msg_iovlen) =
+                (rest.as_ptr().cast_mut().cast(), (2 * length) as _);
+            if *length > 1 {
+                header.msg_control = std::ptr::from_ref(segment).cast_mut().cast();
+                header.msg_controllen = size_of::<Segment>() as _;
+            }
+            rest = &rest[*length..];
         }
-        // SAFETY: the headers that are counted point to addresses and slices that outlive the call,
-        // and the kernel only reads them. `IoSlice` has the layout of `iovec`.
-        count(unsafe {
-            libc::sendmmsg(socket.as_raw_fd(), headers.as_mut_ptr(), prepared.len() as _, 0)
-        })
+        // SAFETY: the headers that are counted point to addresses, slices and control messages that
+        // outlive the call, and the kernel only reads them. `IoSlice` has the layout of `iovec`.
+        let sent = count(unsafe {
+            libc::sendmmsg(socket.as_raw_fd(), headers.as_mut_ptr(), runs.len() as _, 0)
+        })?;
+        Ok(runs[..sent].iter().map(|run| run.2).sum())
     }
 
     /// How many datagrams the kernel has dropped because the receive buffer was full.
-    pub(in super::super) fn overflows(socket: &Socket) -> u64 {
+    pub(crate) fn overflows(socket: &Socket) -> u64 {
         let mut values = [0u32; libc::SK_MEMINFO_DROPS as usize + 1];
         let mut size = size_of_val(&values) as libc::socklen_t;
         // SAFETY: the kernel writes at most `size` bytes to `values`.
@@ -142,7 +177,7 @@ mod portable {
 
     use super::{Batch, Outgoing, SLOT};
 
-    pub(in super::super) fn receive(socket: &Socket, batch: &mut Batch) -> io::Result<()> {
+    pub(crate) fn receive(socket: &Socket, batch: &mut Batch) -> io::Result<()> {
         batch.received.clear();
         let socket = UdpSocket::from(socket.try_clone()?);
         let slots = batch.buffers.chunks_mut(SLOT).map_while(|slot| socket.recv_from(slot).ok());
@@ -150,13 +185,13 @@ mod portable {
         if batch.received.is_empty() { Err(io::ErrorKind::WouldBlock.into()) } else { Ok(()) }
     }
 
-    pub(in super::super) fn send(socket: &Socket, datagrams: &[Outgoing<'_>]) -> io::Result<usize> {
+    pub(crate) fn send(socket: &Socket, datagrams: &[Outgoing<'_>], _: bool) -> io::Result<usize> {
         let (to, parts) = datagrams[0];
         socket.send_to_vectored(&parts.map(IoSlice::new), &to.into()).map(|_| 1)
     }
 
     #[cfg(not(target_os = "linux"))]
-    pub(in super::super) fn overflows(_: &Socket) -> u64 {
+    pub(crate) fn overflows(_: &Socket) -> u64 {
         0
     }
 }
@@ -179,14 +214,14 @@ mod tests {
     #[test]
     fn both_ways_of_calling_join_the_parts_and_show_an_oversized_datagram() {
         type Calls = (
-            fn(&Socket, &[Outgoing]) -> std::io::Result<usize>,
+            fn(&Socket, &[Outgoing], bool) -> std::io::Result<usize>,
             fn(&Socket, &mut Batch) -> std::io::Result<()>,
         );
         let ways: [Calls; 2] = [(send, receive), (portable::send, portable::receive)];
         for (send, receive) in ways {
             let ((sender, from), (receiver, to)) = (bound(), bound());
-            assert_eq!(send(&sender, &[(to, [b"ab", b"c"])]).unwrap(), 1);
-            assert_eq!(send(&sender, &[(to, [b"", &[7; 9000]])]).unwrap(), 1);
+            assert_eq!(send(&sender, &[(to, [b"ab", b"c"])], false).unwrap(), 1);
+            assert_eq!(send(&sender, &[(to, [b"", &[7; 9000]])], false).unwrap(), 1);
             let mut batch = Batch::new();
             receive(&receiver, &mut batch).unwrap();
             assert_eq!(
@@ -198,10 +233,26 @@ mod tests {
 
     #[test]
     #[cfg(target_os = "linux")]
+    fn offloaded_datagrams_arrive_one_by_one() {
+        let ((sender, _), (receiver, to)) = (bound(), bound());
+        let sent: [Outgoing; 4] =
+            [(to, [b"a", b"bc"]), (to, [b"de", b"f"]), (to, [b"g", b""]), (to, [b"", b"h"])];
+        assert_eq!(send(&sender, &sent, true).unwrap(), 4);
+        let mut batch = Batch::new();
+        receive(&receiver, &mut batch).unwrap();
+        assert_eq!(
+            batch.datagrams().map(|it| it.1).collect::<Vec<_>>(),
+            [&b"abc"[..], b"def", b"g", b"h"]
+        );
+    }
+
+    #[test]
+    #[cfg(target_os = "linux")]
     fn the_kernels_drops_are_counted() {
         let ((sender, _), (receiver, to)) = (bound(), bound());
         receiver.set_recv_buffer_size(1).unwrap();
-        (0..20).for_each(|_| assert_eq!(send(&sender, &[(to, [b"", &[0; 1000]])]).unwrap(), 1));
+        (0..20)
+            .for_each(|_| assert_eq!(send(&sender, &[(to, [b"", &[0; 1000]])], false).unwrap(), 1));
         let mut batch = Batch::new();
         receive(&receiver, &mut batch).unwrap();
         assert!(overflows(&receiver) > 0);

@@ -19,6 +19,8 @@ use crate::units::Time;
 /// Asked for; the kernel grants no more than its own limit.
 const SOCKET_BUFFER: usize = 4 << 20;
 
+const OFFLOAD_FROM: usize = 8;
+
 pub(crate) struct Udp {
     socket: AsyncFd<Socket>,
     address: SocketAddr,
@@ -90,11 +92,20 @@ impl Transport for Udp {
         let addressed = frames.iter().filter_map(|it| {
             Some((*self.addresses.get(&it.to)?, [it.frame.head(), &it.frame.body]))
         });
-        let datagrams: Vec<_> = addressed.collect();
+        let mut datagrams: Vec<_> = addressed.collect();
+        // Only a busy node offloads, so tcpdump sees a quiet one's packets singly.
+        let mut offload = datagrams.len() >= OFFLOAD_FROM;
+        if offload {
+            datagrams.sort_by_key(|datagram| datagram.0);
+        }
         counters.dropped_unsent += (frames.len() - datagrams.len()) as u64;
         let mut rest = &datagrams[..];
         while !rest.is_empty() {
-            let sent = sys::send(self.socket.get_ref(), rest);
+            let sent = sys::send(self.socket.get_ref(), rest, offload);
+            // Some interfaces and older kernels refuse it.
+            if sent.is_err() && std::mem::take(&mut offload) {
+                continue;
+            }
             counters.dropped_unsent += u64::from(sent.is_err());
             rest = &rest[sent.unwrap_or(1).max(1)..];
         }

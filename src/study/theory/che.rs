@@ -31,6 +31,24 @@ impl Cache {
         1.0 - absent
     }
 
+    /// Replaces the streams of requests for an item by their misses, and returns the rate of hits.
+    ///
+    /// A miss at the cache before shows that its stream has been silent for that cache's time, so
+    /// this cache is less likely to have the item (Martina, Garetto and Leonardi's correction).
+    fn filter(&mut self, items: f64, streams: &mut Vec<(f64, f64)>) -> f64 {
+        let total: f64 = streams.iter().map(|stream| stream.0).sum();
+        if self.size == 0.0 || total == 0.0 {
+            return 0.0;
+        }
+        self.offer(items, total);
+        let missing = |(rate, silent): (f64, f64)| {
+            rate * (rate * silent.min(self.time) - total * self.time).exp()
+        };
+        let misses = streams.drain(..).map(missing).sum();
+        streams.push((misses, self.time));
+        total - misses
+    }
+
     /// One step of Newton's method, in logarithms. Returns whether it had settled.
     fn adjust(&mut self) -> bool {
         let (occupancy, slope) =
@@ -100,23 +118,21 @@ pub(super) fn along_routes(workload: &Synthetic, routing: &Routing) -> Option<f6
         (producer, order)
     };
     let orders: std::collections::BTreeMap<_, _> = routing.producers().iter().map(toward).collect();
-    let mut rates = vec![0.0; routing.node_count()];
+    // The streams that reach each node: a rate, and the time of the last cache that it missed.
+    let mut streams: Vec<Vec<(f64, f64)>> = vec![Vec::new(); routing.node_count()];
     Some(solve(routing, |caches| {
         let mut hits = 0.0;
-        for (band, &(producer, items)) in
-            bands.iter().zip(&owners).flat_map(|(band, it)| it.iter().map(move |it| (band, it)))
-        {
-            rates.fill(0.0);
-            band.class
-                .consumers
-                .iter()
-                .for_each(|it| rates[it.index()] = band.share / band.class.consumers.len() as f64);
-            for &(node, next) in &orders[&producer] {
-                let (rate, cache) = (rates[node.index()], &mut caches[node.index()]);
-                let hit =
-                    if cache.size > 0.0 && rate > 0.0 { cache.offer(items, rate) } else { 0.0 };
-                hits += items * rate * hit;
-                rates[next.index()] += rate * (1.0 - hit);
+        for (band, owners) in bands.iter().zip(&owners) {
+            let own = (band.share / band.class.consumers.len() as f64, 0.0);
+            for &(producer, items) in owners {
+                streams.iter_mut().for_each(Vec::clear);
+                band.class.consumers.iter().for_each(|it| streams[it.index()].push(own));
+                for &(node, next) in &orders[&producer] {
+                    let mut arriving = std::mem::take(&mut streams[node.index()]);
+                    hits += items * caches[node.index()].filter(items, &mut arriving);
+                    streams[next.index()].append(&mut arriving);
+                    streams[node.index()] = arriving;
+                }
             }
         }
         hits

@@ -146,11 +146,10 @@ mod tests {
     fn ches_approximation_is_close_for_one_cache_for_hash_routing_and_along_routes() {
         let text = "topology = 'abilene'\ncache.size = 30\nroles.producers = ['Seattle', 'Atlanta']\n\
                     workload = { contents = 5000, rate = 1, warmup = 10000, requests = 50000 }";
-        // Along routes it takes each cache's misses for independent requests, which overrates the next.
         for (overrides, tolerance) in [
             (&["roles.caches=Denver"][..], 0.004),
             (&["strategy.name=hr-symm"], 0.006),
-            (&[], 0.025),
+            (&[], 0.008),
         ] {
             let (measured, theory) = run(text, overrides);
             assert!(

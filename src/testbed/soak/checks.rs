@@ -196,7 +196,8 @@ impl Judge {
                 let since = it.healed.map_or(Time::ZERO, |healed| time - healed);
                 excused = since <= recovery;
                 if excused {
-                    it.recovered_after = it.recovered_after.max(if troubled { since } else { Time::ZERO });
+                    it.recovered_after =
+                        it.recovered_after.max(if troubled { since } else { Time::ZERO });
                     break;
                 }
             }

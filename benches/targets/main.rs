@@ -1,0 +1,27 @@
+//! Measures the whole program against its targets, and prints a table. Linux only.
+//!
+//!     cargo bench --features internals --bench targets [-- virtual udp scale growth]
+
+mod measure;
+mod udp;
+mod virtual_time;
+
+use measure::Lab;
+
+type Group = fn(&mut Lab);
+
+fn main() {
+    let groups: [(&str, Group); 4] = [
+        ("virtual", virtual_time::speed),
+        ("udp", udp::all),
+        ("scale", virtual_time::scale),
+        ("growth", virtual_time::growth),
+    ];
+    let chosen: Vec<String> = std::env::args().skip(1).filter(|it| !it.starts_with('-')).collect();
+    let mut lab = Lab::new();
+    for (name, group) in groups {
+        if chosen.is_empty() || chosen.iter().any(|it| it == name) {
+            group(&mut lab);
+        }
+    }
+}

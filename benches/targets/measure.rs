@@ -1,0 +1,87 @@
+//! Runs commands, takes their cost, and prints rows.
+
+use std::path::PathBuf;
+use std::process::{Command, Stdio};
+use std::time::{Duration, Instant};
+
+use nix::sys::resource::{UsageWho, getrusage};
+use nix::sys::time::TimeValLike;
+
+pub(crate) struct Lab(tempfile::TempDir);
+
+pub(crate) struct Cost {
+    pub cpu_s: f64,
+    pub wall_s: f64,
+    pub peak_bytes: f64,
+    pub output: String,
+}
+
+impl Cost {
+    /// A figure from the output of `ndnemu run`.
+    pub(crate) fn metric(&self, name: &str) -> f64 {
+        let line = self.output.lines().find(|line| line.split_whitespace().next() == Some(name));
+        line.unwrap().split_whitespace().last().unwrap().parse().unwrap()
+    }
+}
+
+/// A size from `/proc/PID/status`, in bytes.
+pub(crate) fn memory(pid: u32, key: &str) -> Option<f64> {
+    let status = std::fs::read_to_string(format!("/proc/{pid}/status")).ok()?;
+    let kib = status.lines().find_map(|line| line.strip_prefix(key))?.split_whitespace().next()?;
+    Some(kib.parse::<f64>().ok()? * 1024.0)
+}
+
+pub(crate) fn median(mut samples: Vec<f64>) -> f64 {
+    samples.sort_by(f64::total_cmp);
+    samples[samples.len() / 2]
+}
+
+impl Lab {
+    pub(crate) fn new() -> Self {
+        println!("| Work | Measured | Target |\n| --- | --- | --- |");
+        Self(tempfile::tempdir().unwrap())
+    }
+
+    pub(crate) fn row(&mut self, work: &str, measured: String, target: &str) {
+        println!("| {work} | {measured} | {target} |");
+    }
+
+    pub(crate) fn path(&self, name: &str) -> PathBuf {
+        self.0.path().join(name)
+    }
+
+    pub(crate) fn write(&self, name: &str, text: &str) {
+        std::fs::write(self.path(name), text).unwrap();
+    }
+
+    pub(crate) fn ndnemu(&self, arguments: &str) -> Command {
+        let mut command = Command::new(env!("CARGO_BIN_EXE_ndnemu"));
+        command
+            .args(arguments.split_whitespace())
+            .current_dir(self.0.path())
+            .env("XDG_RUNTIME_DIR", self.0.path());
+        command
+    }
+
+    pub(crate) fn cost(&self, arguments: &str) -> Cost {
+        let used = || {
+            let usage = getrusage(UsageWho::RUSAGE_CHILDREN).unwrap();
+            (usage.user_time() + usage.system_time()).num_microseconds() as f64 / 1e6
+        };
+        let (before, began, out) =
+            (used(), Instant::now(), std::fs::File::create(self.path("stdout")).unwrap());
+        let mut child = self.ndnemu(arguments).stdout(out).stderr(Stdio::null()).spawn().unwrap();
+        let mut peak_bytes = 0.0;
+        let status = loop {
+            peak_bytes = memory(child.id(), "VmHWM:").unwrap_or(peak_bytes);
+            match child.try_wait().unwrap() {
+                Some(status) => break status,
+                None => std::thread::sleep(Duration::from_millis(10)),
+            }
+        };
+        assert!(status.success(), "ndnemu {arguments}: {status}");
+        let (wall_s, output) =
+            (began.elapsed().as_secs_f64(), std::fs::read_to_string(self.path("stdout")).unwrap());
+        Cost { cpu_s: used() - before, wall_s, peak_bytes, output }
+    }
+}

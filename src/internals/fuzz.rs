@@ -1,0 +1,69 @@
+//! One function per fuzz target. Each panics only on a bug.
+
+use std::io::Cursor;
+use std::path::Path;
+
+use crate::capture::{Journey, Reader, describe, to_json};
+use crate::edge::ndn::{self, Incoming};
+use crate::packet::{Name, Packet};
+use crate::topology::export::Format;
+use crate::topology::import;
+use crate::{Registry, Scenario};
+
+/// The protobuf decoder, and NDN URIs.
+pub fn packet(bytes: &[u8]) {
+    if let Some(packet) = Packet::from_datagram(bytes).filter(|_| bytes.len() < 8000) {
+        let again = Packet::from_datagram(&packet.to_datagram()).map(|it| it.to_datagram());
+        assert_eq!(again, Some(packet.to_datagram()));
+        assert_eq!(packet.name().to_string().parse().as_ref(), Ok(packet.name()));
+    }
+    if let Ok(name) = String::from_utf8_lossy(bytes).parse::<Name>() {
+        assert_eq!(name.to_string().parse(), Ok(name));
+    }
+}
+
+/// The decoder of NDN TLV and NDNLPv2.
+pub fn tlv(bytes: &[u8]) {
+    if let Ok(Incoming::Interest { interest, .. }) = ndn::decode(bytes) {
+        let encoded = interest.encode();
+        assert!(
+            matches!(ndn::decode(&encoded), Ok(Incoming::Interest { interest: it, .. }) if it.encode() == encoded)
+        );
+    }
+}
+
+/// The capture reader, and all that `inspect` does with its records.
+pub fn capture(bytes: &[u8]) {
+    let Ok(mut reader) = Reader::new(Box::new(Cursor::new(bytes.to_vec()))) else { return };
+    let records: Vec<_> = reader.by_ref().collect();
+    for record in &records {
+        let _ = (describe(record, reader.names()), to_json(record, reader.names()));
+    }
+    let journey = Journey::follow(&records);
+    let _ = (journey.path(), journey.ending(reader.names()));
+}
+
+/// Every topology format. What can be read must survive our own format.
+pub fn topology(bytes: &[u8]) {
+    let path = Path::new("fuzz");
+    // A few bytes of NED can declare a million nodes, which is valid but slow.
+    if let Ok(topology) = import::parse(&String::from_utf8_lossy(bytes), path)
+        && topology.nodes.len() < 1000
+    {
+        let again = import::parse(&Format::Toml.write(&topology), path)
+            .map(|it| (it.nodes.len(), it.links.len()));
+        assert_eq!(again, Ok((topology.nodes.len(), topology.links.len())));
+    }
+}
+
+/// Every trace format, with its decompression and decoding.
+pub fn trace(bytes: &[u8]) {
+    let Ok(file) = tempfile::NamedTempFile::new() else { return };
+    if std::fs::write(file.path(), bytes).is_ok() {
+        let text = format!(
+            "topology = {{ generator = 'line', nodes = 2 }}\nworkload.trace = {:?}",
+            file.path()
+        );
+        let _ = Scenario::parse(&text, &[], &Registry::default());
+    }
+}

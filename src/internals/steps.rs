@@ -1,0 +1,113 @@
+//! Single operations for Criterion to repeat. Each function sets up, and returns the operation.
+
+use std::hint::black_box;
+use std::sync::Arc;
+
+use crate::Registry;
+use crate::forwarder::cs::ContentStore;
+use crate::forwarder::fib::Fib;
+use crate::forwarder::pit::{InRecord, Leg, Pit};
+use crate::forwarder::{Face, Forwarder, Outbox};
+use crate::packet::{Frame, Header, Interest, Name, NodeId, Packet};
+use crate::routing::{Advert, Routing};
+use crate::runtime::controller::Controller;
+use crate::scenario::Scenario;
+use crate::units::Time;
+
+pub(super) fn name(prefix: &str, item: usize) -> Name {
+    format!("/{prefix}/{item}").parse().unwrap_or(Name::ROOT)
+}
+
+fn data(name: Name) -> Packet {
+    let mut packet = Packet::interest(Header::default(), name, Interest::new(1));
+    packet.become_data(Time::ZERO, 1024, |_| {});
+    packet.header.serve(NodeId::new(2));
+    packet
+}
+
+/// Encodes and decodes a Data of 1 KiB, as one hop does.
+pub fn codec() -> impl FnMut() {
+    let (mut packet, mut frame) = (data(name("producer", 123_456)), Frame::default());
+    move || {
+        packet.move_into(&mut frame);
+        packet = Packet::default();
+        black_box(packet.read_frame(black_box(&mut frame)));
+    }
+}
+
+/// Inserts, matches and removes an entry in a PIT that has `size` others.
+pub fn pit(size: usize) -> impl FnMut() {
+    let (face, interest, expires) = (Face::Producer, Interest::new(1), Time::from_secs(4));
+    let record =
+        InRecord { face, waypoint: None, nonce: 1, arrived: Time::ZERO, expires, measured: true };
+    let (mut pit, new) = (Pit::new(size + 1), name("p", size));
+    for item in 0..size {
+        pit.insert(&name("p", item), &interest, Leg(None), record);
+    }
+    move || {
+        pit.insert(&new, &interest, Leg(None), record);
+        black_box(pit.first_match(&new, Leg(None)).map(|slot| pit.remove(slot)));
+    }
+}
+
+/// Looks a name up in a FIB of `size` prefixes.
+pub fn fib(size: usize) -> impl FnMut() {
+    let advert = Advert::new("n", 0, (0..size).map(|item| name("p", item)).collect());
+    let (fib, wanted) =
+        (Fib::from_routing(&Routing::new(vec![advert], &[]), NodeId::new(0)), name("p/0", 7));
+    move || _ = black_box(fib.lookup(black_box(&wanted)))
+}
+
+/// A miss and a replacement in a full CS of `size` entries.
+pub fn cs(size: usize) -> impl FnMut() {
+    let items: Vec<_> = (0..2 * size).map(|item| data(name("p", item)).to_data()).collect();
+    let (mut cs, mut next) = (ContentStore::new(size), 0);
+    move || {
+        let item = &items[next % items.len()];
+        black_box(cs.lookup(&item.name, &Interest::new(1), Time::ZERO));
+        cs.put(next % size, item.clone(), Time::ZERO);
+        next += 1;
+    }
+}
+
+/// The built-in strategies.
+pub fn strategies() -> Vec<String> {
+    Registry::default().placements.registrations().map(|it| it.name.clone()).collect()
+}
+
+/// One Zipf request, with its Data if it misses, at a consumer's node with `size` entries.
+pub fn exchange(strategy: &str, size: usize) -> Result<impl FnMut(), crate::Error> {
+    let text = format!(
+        "topology = {{ generator = 'line', nodes = 2 }}\nstrategy.name = '{strategy}'\nnodes.n0.cache = {size}\n\
+                        workload = {{ contents = {}, requests = 200000 }}",
+        10 * size
+    );
+    let scenario = Scenario::parse(&text, &[], &Registry::default())?;
+    let names = scenario
+        .workload
+        .stream()?
+        .map(|request| Ok(request?.name))
+        .collect::<Result<Vec<_>, crate::Error>>()?;
+    let (id, routing) = (NodeId::new(0), Arc::clone(&Controller::new(&scenario).routing));
+    let mut node = Forwarder::new(
+        id,
+        size,
+        routing,
+        scenario.strategies.of(id).make(),
+        scenario.node_settings.forwarder,
+        1,
+    );
+    let (mut count, mut out) = (0u64, Outbox::default());
+    Ok(move || {
+        count += 1;
+        let (now, name) =
+            (Time::from_nanos(100_000 * count), names[count as usize % names.len()].clone());
+        let mut packet = Packet::interest(Header::default(), name, Interest::new(count));
+        if let Some(upstream @ Face::Link(_)) =
+            node.handle_packet(now, Face::Request(0), &mut packet, &mut out)
+        {
+            packet.become_data(Time::ZERO, 0, |_| {});
+            black_box(node.handle_packet(now, upstream, &mut packet, &mut out));
+        }
+    })
+}
