@@ -86,6 +86,8 @@ pub(crate) struct Consumer {
     weights: [f32; 3],
     pending: Slab<Pending>,
     timeouts: SlotHeap<Time>,
+    /// Whether an Interest may still be out for a request that has failed.
+    has_given_up: bool,
     rng: Rng,
 }
 
@@ -109,6 +111,7 @@ impl Consumer {
             weights,
             pending: Slab::with_capacity(1),
             timeouts: SlotHeap::default(),
+            has_given_up: false,
             rng,
         }
     }
@@ -164,7 +167,13 @@ impl Consumer {
         let slot = slot as usize;
         let pending = self.pending.get(slot).filter(|it| it.request.name == *packet.name())?;
         let answer = match packet.kind() {
-            Kind::Data { .. } => Some(Answer::new(now - pending.request.time, packet)),
+            Kind::Data { .. } => {
+                let mut answer = Answer::new(now - pending.request.time, packet);
+                // A trip longer than this request has existed began with a failed one's Interest.
+                answer.aggregated |=
+                    self.has_given_up && answer.link_delay + answer.wait > answer.latency;
+                Some(answer)
+            }
             Kind::Nack(refused, _) if refused.nonce == pending.nonce && self.is_last(pending) => {
                 None
             }
@@ -194,6 +203,7 @@ impl Consumer {
     }
 
     fn give_up(&mut self, slot: usize) -> Action {
+        self.has_given_up = true;
         Action::GiveUp(self.pending[slot].request.name.clone(), self.finish(slot, None))
     }
 

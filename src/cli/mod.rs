@@ -17,6 +17,7 @@ use std::io::IsTerminal;
 use std::path::PathBuf;
 use std::process::ExitCode;
 
+use clap::builder::{PathBufValueParser, TypedValueParser};
 use clap::{ArgAction, Args, Parser, Subcommand};
 use tracing_subscriber::EnvFilter;
 use tracing_subscriber::fmt::writer::BoxMakeWriter;
@@ -27,7 +28,7 @@ use crate::metrics::Report;
 use crate::registry::Registry;
 use crate::scenario::{Draft, Scenario};
 use crate::study::{Results, RunRecord};
-use crate::support::files::RotatingLog;
+use crate::support::files::{self, RotatingLog};
 use crate::testbed::config::Log;
 
 /// The size at which a log file is rotated.
@@ -111,7 +112,7 @@ impl Overrides {
 #[derive(Args)]
 struct ReportArgs {
     /// Also write an HTML report, with its plots as SVG files in a folder beside it
-    #[arg(long, value_name = "FILE")]
+    #[arg(long, value_name = "FILE", value_parser = output_file(b"<!doctype html>", "a report"))]
     report: Option<PathBuf>,
 }
 
@@ -131,6 +132,11 @@ impl ReportArgs {
         output::message("report", path.display());
         Ok(())
     }
+}
+
+/// Refuses a slip such as `--report scenario.toml` before anything runs.
+fn output_file(mark: &'static [u8], what: &'static str) -> impl TypedValueParser<Value = PathBuf> {
+    PathBufValueParser::new().try_map(move |path| files::replaceable(path, mark, what))
 }
 
 /// A flag's value as a setting, taken as text whatever it looks like.

@@ -14,7 +14,7 @@ use crate::support::socket::Endpoint;
 #[derive(Args)]
 pub(super) struct CaptureArgs {
     /// Write every link crossing, and each node's decisions, to a pcapng file
-    #[arg(long, value_name = "FILE")]
+    #[arg(long, value_name = "FILE", value_parser = super::output_file(b"\n\r\r\n", "a capture"))]
     capture: Option<PathBuf>,
     /// Capture only what this node does, sends and is sent; may be repeated
     #[arg(long, value_name = "NODE", requires = "capture")]

@@ -234,18 +234,21 @@ impl Edge {
         satisfied.into_iter().map(answer).collect()
     }
 
-    /// Passes an Interest to the application with the longest matching prefix, if there is one.
-    pub(crate) fn ask(&mut self, now: Time, packet: &Packet) -> bool {
+    /// Passes an Interest to the application with the longest matching prefix, unless that is the
+    /// one that sent it or the node's `own` producer has a longer one.
+    pub(crate) fn ask(&mut self, now: Time, packet: &Packet, own: &[Name]) -> bool {
+        let Kind::Interest(fields) = packet.kind() else { return false };
+        let own = own.iter().filter(|it| packet.name().starts_with(it));
+        let shortest = own.map(|prefix| prefix.wire().len()).max().unwrap_or(0);
         let registered = self
             .clients
             .iter()
+            .filter(|(_, it)| !it.asking.contains(packet.name(), fields.nonce))
             .flat_map(|(&id, it)| it.prefixes.iter().map(move |prefix| (id, prefix)));
         let best = registered
-            .filter(|it| packet.name().starts_with(it.1))
+            .filter(|it| packet.name().starts_with(it.1) && it.1.wire().len() >= shortest)
             .max_by_key(|it| it.1.wire().len());
-        let (Some((client, _)), Kind::Interest(fields)) = (best, packet.kind()) else {
-            return false;
-        };
+        let Some((client, _)) = best else { return false };
         let Some(Body::Interest(message)) = packet.message() else { return false };
         let (name, header, (token, wire, distance, sent)) =
             (packet.name().clone(), packet.header, Default::default());

@@ -35,6 +35,11 @@ impl PendingTable {
         self.0.is_empty()
     }
 
+    pub(super) fn contains(&self, name: &Name, nonce: u64) -> bool {
+        let mut variants = self.0.get(&name.stable_hash()).into_iter().flatten();
+        variants.any(|it| it.name == *name && it.fields.nonce == nonce)
+    }
+
     /// Adds an Interest, or renews the one that it repeats. False if there is no room.
     pub(super) fn insert(&mut self, mut new: Pending) -> bool {
         if self.0.len() >= MAX_PENDING && !self.0.contains_key(&new.name.stable_hash()) {

@@ -126,7 +126,7 @@ fn a_data_asked_for_by_digest_comes_back_unchanged_with_its_token() {
     let data = encode_data(&name("/a/b"), Time::ZERO, None, b"right");
     let full = name("/a/b").join(Component::implicit_digest(&Sha256::digest(&data))).unwrap();
     let asked = give(&mut edge, 0, wrap(&interest(full.clone()), b"tok", None)).remove(0);
-    assert!(edge.ask(Time::ZERO, &asked));
+    assert!(edge.ask(Time::ZERO, &asked, &[]));
     assert_eq!(producer.try_recv(), Ok(interest(full)));
     assert!(give(&mut edge, 1, encode_data(&name("/a/b"), Time::ZERO, None, b"wrong")).is_empty());
     let answer = give(&mut edge, 1, data.clone()).remove(0);
@@ -161,4 +161,17 @@ fn a_client_that_stops_reading_or_sends_rubbish_loses_only_its_own_face() {
         let tended = edge.tend(Time::ZERO, &mut Vec::new());
         assert_eq!((tended.expelled, tended.prefixes), (1, Some(vec![name("/b")])));
     }
+}
+
+#[test]
+fn an_interest_goes_to_the_longest_prefix_that_is_not_its_senders() {
+    let (mut edge, mut clients) = edge();
+    for (id, client) in (0..).zip(&mut clients) {
+        give(&mut edge, id, interest(management::register(&name("/sync")).unwrap()));
+        client.try_recv().unwrap();
+    }
+    let asked = give(&mut edge, 1, interest(name("/sync/a/1"))).remove(0);
+    assert!(!edge.ask(Time::ZERO, &asked, &[name("/sync/a")]));
+    assert!(edge.ask(Time::ZERO, &asked, &[name("/sync/b")]));
+    assert_eq!(clients.each_mut().map(|client| client.try_recv().is_ok()), [true, false]);
 }

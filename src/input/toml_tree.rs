@@ -23,6 +23,11 @@ pub(crate) fn read_toml(path: &Path, what: &str) -> Result<Value> {
 }
 
 pub(crate) fn parse_toml(text: &str, source: &Arc<Source>) -> Result<Value> {
+    // A list item is two bytes in the file and some two hundred once parsed.
+    let count = |mark| text.bytes().filter(|&byte| byte == mark).count();
+    if count(b',') > 1_000_000 + 2 * count(b'=') {
+        return Err(source.line(0).error("a TOML file is limited to a million list items"));
+    }
     let lines = LineIndex::new(text);
     let table = DeTable::parse(text).map_err(|error| {
         let line = error.span().map_or(0, |span| lines.line(span.start));

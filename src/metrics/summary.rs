@@ -23,7 +23,7 @@ impl Tally {
         mode: &str,
         summaries: Vec<NodeSummary>,
     ) -> Report {
-        let links = link_reports(&scenario.topology, &summaries, self.duration());
+        let links = link_reports(&scenario.topology, &summaries, self.sending_time());
         let mut counters = Counters::default();
         summaries.iter().for_each(|summary| counters.add(&summary.counters));
         let mut cached: Vec<u64> = summaries.iter().flat_map(|it| &it.cached).copied().collect();
@@ -68,6 +68,13 @@ impl Tally {
         } else {
             (end - first).as_secs_f64()
         }
+    }
+
+    /// Where packets queue, links go on sending after the last request was made.
+    fn sending_time(&self) -> f64 {
+        let (first, _, end) = self.span;
+        let queued = if self.wait_ms > 0.0 { (end - first).as_secs_f64() } else { 0.0 };
+        self.duration().max(queued)
     }
 
     fn metrics(&self, topology: &Topology, counters: &Counters, links: &[LinkReport]) -> Metrics {

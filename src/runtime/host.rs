@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use crate::app::Outcome;
 use crate::capture::Record;
 use crate::forwarder::Outbox;
-use crate::packet::{Frame, NodeId, Packet};
+use crate::packet::{Frame, Name, NodeId, Packet};
 use crate::routing::Routing;
 use crate::scenario::LinkParams;
 use crate::units::Time;
@@ -28,8 +28,9 @@ pub(crate) trait Host {
     /// Hands a Data or Nack to an attached application.
     fn answer_client(&mut self, _client: u32, _packet: &Packet) {}
 
-    /// Offers an Interest to the attached applications. False if none has registered its prefix.
-    fn ask_client(&mut self, _packet: &Packet) -> bool {
+    /// Offers an Interest to the attached applications. False if none has registered a prefix of it
+    /// that is at least as long as the node's own, `_own`.
+    fn ask_client(&mut self, _packet: &Packet, _own: &[Name]) -> bool {
         false
     }
 }

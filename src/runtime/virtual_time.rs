@@ -21,6 +21,9 @@ use crate::metrics::{NodeSummary, Report};
 use crate::scenario::{NodeSettings, Scenario};
 use crate::units::Time;
 
+/// Hellos never stop, so waiting out an Interest lifetime of days would take as many.
+const MAX_LINGER: Time = Time::from_millis(60_000);
+
 /// The clock and the wires. It holds no node's tables.
 struct Medium {
     now: Time,
@@ -126,7 +129,8 @@ pub(crate) fn run(
         channels: Vec::new(),
         workspace: Workspace::new(capture.is_some()),
         settle: link_state.map_or(Time::ZERO, |timers| timers.settle),
-        linger: link_state.map_or(Time::FOREVER, |_| consumer.lifetime + consumer.lifetime),
+        linger: link_state
+            .map_or(Time::FOREVER, |_| (consumer.lifetime + consumer.lifetime).min(MAX_LINGER)),
         end: Time::FOREVER,
         capture,
     }));
@@ -160,5 +164,19 @@ pub(crate) fn run(
     let mut medium = medium.borrow_mut();
     medium.capture.as_mut().map(Writer::flush).transpose()?;
     tracing::info!(virtual_time = %medium.now, "the network has drained");
-    medium.script.report(scenario, "virtual", summaries)
+    let mut report = medium.script.report(scenario, "virtual", summaries)?;
+    let metrics = &report.metrics;
+    let is_still = scenario.dynamics.events.is_empty() && scenario.dynamics.mobility.is_none();
+    let is_lossless = metrics.packets_lost + metrics.packets_dropped == 0;
+    if link_state.is_some()
+        && is_still
+        && is_lossless
+        && metrics.failed + metrics.retransmissions > 0
+    {
+        report.notes.push(
+            "requests went unanswered though nothing was lost; routes may need a longer link_state.settle"
+                .into(),
+        );
+    }
+    Ok(report)
 }

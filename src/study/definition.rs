@@ -150,6 +150,7 @@ impl Study {
                 experiments.iter().map(read).collect::<Result<_>>()?
             }
         };
+        check_axes_take_effect(&grids)?;
         let replications = study.read("replications", |it| it.count(1..=MAX_RUNS))?.unwrap_or(5);
         let size =
             |grid: &Grid| grid.lengths().into_iter().fold(replications, usize::saturating_mul);
@@ -219,6 +220,28 @@ impl Study {
             seed == self.plan.experiments[experiment].seeds[0],
         ))
     }
+}
+
+/// A setting that another always overrides would give rows that differ only in their labels.
+fn check_axes_take_effect(grids: &[Grid]) -> Result<()> {
+    let find = |grid: &Grid, key: &str| {
+        key.split('.').try_fold(&grid.base, |it, part| it.get(part)).cloned()
+    };
+    let varies = |grid: &Grid, key: &str| grid.axes.iter().any(|it| it.0 == key && it.1.len() > 1);
+    for grid in grids {
+        if let Some(budget) = find(grid, "cache.budget").filter(|_| varies(grid, "cache.size")) {
+            return Err(budget.error("a budget replaces cache.size, which is an axis; remove one"));
+        }
+        for (key, _) in grid.axes.iter().filter(|it| grids.iter().all(|grid| varies(grid, &it.0))) {
+            if let Some(flag) = find(grid, key).filter(|it| it.place.to_string().starts_with("--"))
+            {
+                return Err(
+                    flag.error(format_args!("this is an axis; set study.axes.{key} instead"))
+                );
+            }
+        }
+    }
+    Ok(())
 }
 
 fn first_seed(base: &Value) -> Result<u64> {

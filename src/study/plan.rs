@@ -64,7 +64,8 @@ impl Experiment {
     /// The point that differs from this one only in having `value` on axis number `axis`.
     pub(super) fn beside(&self, point: usize, axis: usize, value: &str) -> Option<usize> {
         let mut positions = coordinates(&self.lengths(), point);
-        positions[axis] = self.axes[axis].values.iter().position(|other| other == value)?;
+        positions[axis] =
+            self.axes[axis].values.iter().position(|other| other.eq_ignore_ascii_case(value))?;
         Some(self.point(&positions))
     }
 }
@@ -94,5 +95,9 @@ impl Plan {
 
 /// `lce` or `lru` where the series have one, and otherwise their first.
 pub(super) fn default_baseline(series: &[String]) -> Option<String> {
-    series.iter().find(|name| ["lce", "lru"].contains(&name.as_str())).or(series.first()).cloned()
+    series
+        .iter()
+        .find(|name| ["lce", "lru"].contains(&name.to_lowercase().as_str()))
+        .or(series.first())
+        .cloned()
 }

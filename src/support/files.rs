@@ -22,6 +22,17 @@ pub(crate) fn write(path: &Path, contents: impl AsRef<[u8]>) -> Result<()> {
     })
 }
 
+/// Passes on a path if writing there loses nothing but an earlier file that starts with `mark`.
+pub(crate) fn replaceable(path: PathBuf, mark: &[u8], what: &str) -> Result<PathBuf, String> {
+    let mut start = vec![0; mark.len()];
+    let has_content = fs::metadata(&path).is_ok_and(|found| found.is_file() && found.len() > 0);
+    let mut read = || io::Read::read_exact(&mut fs::File::open(&path)?, &mut start);
+    if has_content && (read().is_err() || start != mark) {
+        return Err(format!("this file exists and is not {what}; remove it or choose another"));
+    }
+    Ok(path)
+}
+
 /// A hash of a file's bytes.
 pub(crate) fn fingerprint(path: &Path) -> Result<String> {
     let mut hasher = xxhash_rust::xxh3::Xxh3::new();

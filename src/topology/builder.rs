@@ -116,7 +116,10 @@ impl Builder {
             (link.weight.unwrap_or(1.0), delay, -link.spec.bandwidth.unwrap_or(0.0))
         };
         let (best, other) = if rank(&link) < rank(kept) { (link, *kept) } else { (*kept, link) };
-        *kept = Link { ends: kept.ends, spec: best.spec.or(other.spec), ..best };
+        // The two directions of one link may each state part of it. Parallel links share nothing.
+        let is_one_link = link.ends != kept.ends && link.weight == kept.weight;
+        let spec = if is_one_link { best.spec.or(other.spec) } else { best.spec };
+        *kept = Link { ends: kept.ends, spec, ..best };
         self.tally(if mirrored {
             "links listed in both directions merged"
         } else {

@@ -134,3 +134,34 @@ fn a_scenario_as_people_save_it_gives_the_same_result() {
     let shouted = SCENARIO.replace("rate =", "RATE =").replace("lce", "LCE");
     assert_eq!(result(&[b"# caf\xe9\n", shouted.as_bytes()].concat(), NETWORK.as_bytes()), clean);
 }
+
+#[test]
+fn an_output_replaces_only_a_file_of_its_own_kind() {
+    let folder = Folder::new();
+    folder.write("s.toml", SCENARIO).write("net.toml", NETWORK);
+    for flag in ["--capture", "--report"] {
+        folder.ndnemu(&format!("run s.toml {flag} net.toml")).assert_refused("this file exists");
+        assert_eq!(folder.read("net.toml"), NETWORK);
+        for _ in 0..2 {
+            folder.ndnemu(&format!("run s.toml {flag} out{flag}")).success();
+        }
+    }
+}
+
+#[test]
+fn a_sweep_refuses_settings_that_would_have_no_effect() {
+    let folder = Folder::new();
+    folder.write("s.toml", format!("{SCENARIO}[study.axes]\ncache.size = [1, 2]"));
+    folder.write("net.toml", NETWORK);
+    for (set, expected) in [("cache.size=9", "is an axis"), ("cache.budget=0.1", "budget replaces")]
+    {
+        folder.ndnemu(&format!("sweep s.toml --out out --set {set}")).assert_refused(expected);
+    }
+}
+
+#[test]
+fn a_toml_list_of_millions_is_refused_before_it_is_parsed() {
+    let folder = Folder::new();
+    folder.write("net.toml", format!("node = [{}]", "1,".repeat(2_000_000)));
+    folder.ndnemu("topology show net.toml").assert_refused("a million list items");
+}

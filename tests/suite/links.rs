@@ -112,3 +112,29 @@ fn the_series_shows_the_caches_warming() {
     assert_eq!((&series[99]["hit_ratio"], &series[99]["cache_fill"]), (&1.0.into(), &1.0.into()));
     assert!(series.iter().any(|point| point["pit_entries"].as_f64() > Some(0.0)));
 }
+
+#[test]
+fn a_links_load_never_exceeds_its_bandwidth() {
+    let outcome = Sketch::new("c-p")
+        .replay("c:/p/0@0 c:/p/1@0.001 c:/p/2@0.002", &["links.bandwidth=80kbps"]);
+    let load = outcome.metric("internal_link_load");
+    // Data fills one direction at 10,000 bytes per second, and Interests add a little.
+    assert!((9_500.0..11_000.0).contains(&load), "{load}");
+}
+
+#[test]
+fn a_request_that_a_failed_ones_interest_answers_is_aggregated() {
+    let settings = ["links.delay=600ms", "consumer.tries=1", "consumer.timeout=1s"];
+    let outcome = Sketch::new("c-p").replay("c:/p/0@0 c:/p/0@1.1", &settings);
+    assert_eq!(["failed", "aggregated", "origin_hits"].map(|it| outcome.count(it)), [1, 1, 0]);
+}
+
+#[test]
+fn requests_made_before_routes_have_settled_get_a_note() {
+    let notes = |settle| {
+        let settings = ["routing=link-state", "links.delay=100ms", "consumer.tries=1", settle];
+        Sketch::new("c-a-p").replay("c:/p/0@0", &settings).0["notes"].to_string()
+    };
+    assert!(notes("link_state.settle=1ms").contains("link_state.settle"));
+    assert!(!notes("link_state.settle=2s").contains("link_state.settle"));
+}

@@ -229,7 +229,7 @@ impl Node {
                 Some(Face::Client(client)) => host.answer_client(client, packet),
                 Some(Face::Producer) => {
                     if let Kind::Interest(interest) = packet.kind()
-                        && !host.ask_client(packet)
+                        && !host.ask_client(packet, &self.blueprint.prefixes)
                     {
                         next = self.produce(now, packet, interest, host);
                         continue;

@@ -12,7 +12,7 @@ use crate::capture::{Filter, Record, Writer};
 use crate::edge::{self, Edge};
 use crate::forwarder::Counters;
 use crate::metrics::{Gauges, Status};
-use crate::packet::{NodeId, Packet};
+use crate::packet::{Name, NodeId, Packet};
 use crate::runtime::host::{Command, Delivery, Host, Input, Sabotage, Workspace};
 use crate::runtime::node::Node;
 use crate::runtime::queue::Arrival;
@@ -79,8 +79,8 @@ impl Host for Wire {
         self.edge.answer(self.now, client, packet, &mut self.outcomes);
     }
 
-    fn ask_client(&mut self, packet: &Packet) -> bool {
-        self.edge.ask(self.now, packet)
+    fn ask_client(&mut self, packet: &Packet, own: &[Name]) -> bool {
+        self.edge.ask(self.now, packet, own)
     }
 }
 

@@ -23,14 +23,45 @@ impl Units<'_> {
     pub(super) const UNSTATED: Self = Self { time: None, rate: None, loss: "" };
 }
 
-const TIME_UNITS: [&str; 4] = ["ns", "us", "ms", "s"];
-const RATE_UNITS: [&str; 6] = ["bps", "kbps", "mbps", "gbps", "mbit/s", "gbit/s"];
+const TIME_UNITS: [&str; 9] = ["ns", "us", "µs", "μs", "usec", "ms", "msec", "s", "sec"];
+const RATE_UNITS: [&str; 11] =
+    ["bps", "kbps", "mbps", "gbps", "bit/s", "kbit/s", "mbit/s", "gbit/s", "kb/s", "mb/s", "gb/s"];
+const DELAY: [&str; 2] = ["delay", "latency"];
+const RATE: [&str; 4] = ["bandwidth", "capacity", "bw", "datarate"];
+const LOSS: [&str; 2] = ["loss_rate", "loss"];
+const QUEUE: [&str; 2] = ["queue", "max_queue_size"];
+const WEIGHT: [&str; 3] = ["weight", "cost", "metric"];
+
+/// The unit that ends a folded name, or "" for none, if the name is one of `names`.
+fn unit_of<'a>(key: &'a str, names: &[&str], units: &[&str]) -> Option<&'a str> {
+    let rest = names.iter().find_map(|name| key.strip_prefix(name))?;
+    rest.strip_prefix('_').filter(|unit| units.contains(unit)).or(rest.is_empty().then_some(""))
+}
+
+/// Whether a link takes anything from an attribute of this name.
+pub(super) fn describes_links(name: &str) -> bool {
+    let others = ["linkspeedraw", "external", "type", "dist"];
+    let kinds: [(&[&str], &[&str]); 7] = [
+        (&DELAY, &TIME_UNITS),
+        (&["jitter"], &TIME_UNITS),
+        (&RATE, &RATE_UNITS),
+        (&LOSS, &["%"]),
+        (&QUEUE, &[]),
+        (&WEIGHT, &[]),
+        (&others, &[]),
+    ];
+    kinds.iter().any(|(names, units)| unit_of(&fold_column(name), names, units).is_some())
+}
 
 impl Attributes {
     /// Sets an attribute, unless it is blank.
     pub(super) fn set(&mut self, name: &str, text: &str, place: &Place) {
         if !text.trim().is_empty() {
-            let kind = Kind::Text(text.trim().to_owned());
+            // Folding the name would turn bytes per second into bits.
+            let unit = name.split([' ', '_', '(', ')', '[', ']']).rfind(|word| !word.is_empty());
+            let in_bytes = |unit: &&str| unit.ends_with("Bps") || unit.ends_with("B/s");
+            let unit = unit.filter(in_bytes).filter(|_| parse_number(text.trim()).is_ok());
+            let kind = Kind::Text(text.trim().to_owned() + unit.unwrap_or(""));
             self.0.push(Value { kind, key: fold_column(name).into(), place: place.clone() });
         }
     }
@@ -62,9 +93,8 @@ impl Attributes {
         fallback: impl FnOnce() -> String,
     ) -> Option<Value> {
         let (value, suffix) = self.0.iter().rev().find_map(|value| {
-            let rest = names.iter().find_map(|name| value.key.strip_prefix(name))?;
-            let suffix = rest.strip_prefix('_').filter(|unit| suffixes.contains(unit));
-            (rest.is_empty() || suffix.is_some()).then_some((value, suffix))
+            let unit = unit_of(&value.key, names, suffixes)?;
+            Some((value, Some(unit).filter(|unit| !unit.is_empty())))
         })?;
         let text = value.text().ok()?;
         if parse_number(text).is_err() {
@@ -121,16 +151,16 @@ impl Attributes {
             let value = self.quantity(names, &TIME_UNITS, || assume(units.time, "delays", "ms"));
             value.map(|value| value.duration()).transpose()
         };
-        (link.spec.delay, link.spec.jitter) = (time(&["delay", "latency"])?, time(&["jitter"])?);
+        (link.spec.delay, link.spec.jitter) = (time(&DELAY)?, time(&["jitter"])?);
         let rate = self.quantity(&["linkspeedraw"], &[], || "bps".into()).or_else(|| {
             let unit = || assume(units.rate, "bandwidths", "Mbps");
-            self.quantity(&["bandwidth", "capacity", "bw", "datarate"], &RATE_UNITS, unit)
+            self.quantity(&RATE, &RATE_UNITS, unit)
         });
         link.spec.bandwidth = rate.map(|rate| rate.bandwidth()).transpose()?;
-        let loss = self.quantity(&["loss"], &["%"], || units.loss.into());
+        let loss = self.quantity(&LOSS, &["%"], || units.loss.into());
         link.spec.loss = loss.map(|loss| loss.share()).transpose()?;
-        link.spec.queue = self.read(&["queue", "max_queue_size"], |v| v.count(0..=1_000_000))?;
-        link.weight = self.read(&["weight", "cost", "metric"], Value::non_negative)?;
+        link.spec.queue = self.read(&QUEUE, |v| v.count(0..=1_000_000))?;
+        link.weight = self.read(&WEIGHT, Value::non_negative)?;
         link.external = self.read(&["external"], read_flag)?.unwrap_or(false)
             || self.get(&["type"]).is_some_and(|kind| kind.is_word("external"));
         // topohub gives each link's length in kilometres.

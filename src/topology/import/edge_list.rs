@@ -1,7 +1,7 @@
 //! One link per line: two nodes, and then a weight, a delay, a bandwidth or named columns.
 
 use super::File;
-use super::attributes::{Attributes, Units};
+use super::attributes::{Attributes, Units, describes_links};
 use crate::error::Result;
 use crate::input::{Place, Splitter, excerpt, fold_column};
 use crate::topology::Topology;
@@ -22,8 +22,8 @@ const ENDS: [[&str; 2]; 9] = [
 ];
 
 struct Header {
-    /// Its position among the lines that count.
-    index: usize,
+    /// How many of the lines that count come before the first link.
+    skip: usize,
     names: Vec<String>,
     ends: [usize; 2],
 }
@@ -32,21 +32,19 @@ pub(super) fn read(file: File<'_>) -> Result<Topology> {
     // KONECT's edge lists have comments that start with %.
     let lines = || file.lines().filter(|(_, line)| !line.starts_with('%'));
     let start: Vec<&str> = lines().map(|(_, line)| line).take(super::SNIFFED_LINES).collect();
-    let (mut splitter, header) = match find_header(&start) {
-        Some((splitter, header)) => (splitter, Some(header)),
-        None => {
-            let plain = start.iter().map(|line| line.split('{').next().unwrap_or(""));
-            (Splitter::guess(&plain.collect::<Vec<_>>()).unwrap_or_else(Splitter::spaces), None)
-        }
-    };
     let mut builder = Builder::new("edge-list");
-    for (place, line) in lines().skip(header.as_ref().map_or(0, |header| header.index + 1)) {
+    let (mut splitter, header, skip) = layout(file, &start, &mut builder);
+    for (place, line) in lines().skip(skip) {
         let (line, dictionary) =
             line.split_once('{').filter(|_| header.is_none()).unwrap_or((line, ""));
-        let line = line.split(" #").next().unwrap_or(line);
+        // In a table, `Router #2` is a name.
+        let line = line.split(if header.is_some() { " # " } else { " #" }).next().unwrap_or(line);
         let mut cells = splitter.split(line).map_err(|why| place.error(why))?;
         while cells.last().is_some_and(|cell| cell.is_empty()) {
             cells.pop();
+        }
+        if header.is_none() && is_half_a_header(&cells) {
+            return Err(place.error("this header needs both a source and a target column"));
         }
         let [a, b] = header.as_ref().map_or([0, 1], |header| header.ends);
         let ends = match [a, b].map(|end| cells.get(end).filter(|cell| !cell.is_empty())) {
@@ -59,6 +57,8 @@ pub(super) fn read(file: File<'_>) -> Result<Topology> {
             Some(header) if cells.len() > header.names.len() => {
                 return Err(place.error("this row has more columns than the header"));
             }
+            // Files that were joined repeat their header.
+            Some(header) if cells == header.names => continue,
             Some(header) => {
                 for (name, cell) in header.names.iter().zip(&cells) {
                     attributes.set(name, &splitter.with_decimal_point(cell), &place);
@@ -89,15 +89,74 @@ pub(super) fn read(file: File<'_>) -> Result<Topology> {
     builder.finish(&file.whole())
 }
 
+/// How cells are separated, the header, and how many lines come before the first link.
+fn layout(
+    file: File<'_>,
+    start: &[&str],
+    builder: &mut Builder,
+) -> (Splitter, Option<Header>, usize) {
+    if let Some((splitter, header)) = find_header(start).or_else(|| commented_header(file, start)) {
+        for (column, name) in header.names.iter().enumerate() {
+            if !name.is_empty() && !header.ends.contains(&column) && !describes_links(name) {
+                builder.tally(&format!("columns ignored with the heading {}", excerpt(name)));
+            }
+        }
+        let skip = header.skip;
+        return (splitter, Some(header), skip);
+    }
+    // A decimal comma after the two ends, as in `a b 1,5`, separates nothing.
+    let plain = start.iter().map(|line| {
+        let line = line.split('{').next().unwrap_or("");
+        let words: Vec<_> = line.split(' ').collect();
+        let is_decimal = |word: &&str| {
+            word.starts_with(|c: char| c.is_ascii_digit()) && word.matches(',').count() == 1
+        };
+        let only_decimal = words.len() > 2 && words[2..].iter().all(is_decimal);
+        if only_decimal && Splitter::guess(&[&words[..2].concat()]).is_none() { "" } else { line }
+    });
+    let plain: Vec<_> = plain.collect();
+    let guess = |lines| Splitter::guess(lines).unwrap_or_else(Splitter::spaces);
+    // Words above numbered nodes are a title, or headings of the user's own.
+    let mut below = guess(plain.get(1..).unwrap_or_default());
+    let mut is_numbered = |line: &&str| {
+        let cells = below.split(line).unwrap_or_default();
+        cells.len() > 1 && cells[..2].iter().all(|cell| cell.parse::<u64>().is_ok())
+    };
+    let is_wordy = |line: &str| !line.contains(|c: char| c.is_ascii_digit());
+    if start.len() > 2 && is_wordy(start[0]) && start[1..].iter().all(&mut is_numbered) {
+        builder.tally("lines of words skipped above the numbered links");
+        return (below, None, 1);
+    }
+    (guess(&plain), None, 0)
+}
+
 fn find_header(start: &[&str]) -> Option<(Splitter, Header)> {
     start.iter().enumerate().find_map(|(index, line)| {
         let mut splitter = Splitter::guess(&[line]).unwrap_or_else(Splitter::spaces);
-        let names: Vec<String> =
-            splitter.split(line).ok()?.iter().map(|n| fold_column(n)).collect();
-        let column = |name: &str| names.iter().position(|found| found == name);
+        let names: Vec<String> = splitter.split(line).ok()?.into_iter().map(Into::into).collect();
+        let column = |name: &str| names.iter().position(|found| fold_column(found) == name);
         let ends = ENDS.iter().find_map(|[a, b]| Some([column(a)?, column(b)?]))?;
-        Some((splitter, Header { index, names, ends }))
+        Some((splitter, Header { skip: index + 1, names, ends }))
     })
+}
+
+/// The last comment above the links, if it has a heading for each of their cells.
+fn commented_header(file: File<'_>, start: &[&str]) -> Option<(Splitter, Header)> {
+    let lines = file.text.lines().map(str::trim).filter(|line| !line.is_empty());
+    let comment = lines.map_while(|line| line.strip_prefix(['#', '%'])).last()?;
+    let (mut splitter, header) = find_header(&[comment.trim()])?;
+    let fits =
+        header.ends == [0, 1] && splitter.split(start.first()?).ok()?.len() == header.names.len();
+    fits.then_some((splitter, Header { skip: 0, ..header }))
+}
+
+/// Such as `target,delay`, which would otherwise be read as a link between two nodes.
+fn is_half_a_header(cells: &[impl AsRef<str>]) -> bool {
+    let names: Vec<String> = cells.iter().map(|cell| fold_column(cell.as_ref())).collect();
+    let is_attribute =
+        |name: &String| ["delay", "weight", "bandwidth"].iter().any(|it| name.starts_with(it));
+    names.iter().any(|name| ENDS.as_flattened().contains(&name.as_str()))
+        && names.iter().any(is_attribute)
 }
 
 fn name_by_unit(cell: &str) -> Option<&'static str> {

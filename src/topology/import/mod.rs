@@ -65,7 +65,11 @@ pub(crate) fn parse(text: &str, path: &Path) -> Result<Topology> {
     };
     let any = |marks: &[&str]| start.iter().any(|line| marks.iter().any(|m| line.starts_with(m)));
     let is = |words: &[&str]| {
-        start.iter().any(|line| words.contains(&line.split('#').next().unwrap_or("")))
+        // `Router #1` is a node's name, not a word and a comment.
+        let is_comment = |rest: &str| !rest.starts_with(|c: char| c.is_ascii_digit());
+        let word =
+            |line| str::split_once(line, '#').filter(|it| is_comment(it.1)).map_or(line, |it| it.0);
+        start.iter().any(|line| words.contains(&word(line)))
     };
     if first.starts_with('<') {
         graphml::read(file)

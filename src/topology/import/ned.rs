@@ -18,7 +18,8 @@ pub(super) fn is_ned(text: &str) -> bool {
 pub(super) fn read(file: File<'_>) -> Result<Topology> {
     // Blanking the comments keeps every line where it is.
     let uncommented = file.text.lines().map(|line| line.split("//").next().unwrap_or(""));
-    let text = uncommented.collect::<Vec<_>>().join("\n").to_ascii_lowercase();
+    let cased = uncommented.collect::<Vec<_>>().join("\n");
+    let text = cased.to_ascii_lowercase();
     let lines = LineIndex::new(&text);
     let place = |offset: usize| file.source.line(lines.line(offset));
 
@@ -60,7 +61,7 @@ pub(super) fn read(file: File<'_>) -> Result<Topology> {
             '{' => depth += 1,
             '}' if depth > 0 => depth -= 1,
             ';' | '}' if depth == 0 => {
-                let statement = text[from..at].trim_start();
+                let statement = cased[from..at].trim_start();
                 if !statement.is_empty() {
                     let place = place(at - statement.len());
                     read_connection(statement, size.is_some(), &place, &mut builder)?;
@@ -84,7 +85,8 @@ fn read_connection(text: &str, sized: bool, place: &Place, builder: &mut Builder
         [a, b] => ([a, b], ""),
         [a, channel, b] => {
             let (kind, options) = channel.split_once('{').unwrap_or((channel, ""));
-            let kind = kind.trim().trim_start_matches("ned.");
+            let kind = kind.trim().to_ascii_lowercase();
+            let kind = kind.trim_start_matches("ned.");
             if !["", "dataratechannel", "delaychannel", "idealchannel"].contains(&kind) {
                 return Err(unsupported("a named channel"));
             }
@@ -98,6 +100,7 @@ fn read_connection(text: &str, sized: bool, place: &Place, builder: &mut Builder
             return Err(unsupported("a one-way connection"));
         }
         let module: String = end.split('.').next().unwrap_or("").split_whitespace().collect();
+        let module = module.to_ascii_lowercase();
         let (name, index) = module.trim_end_matches(']').split_once('[').unwrap_or((&module, ""));
         if !index.bytes().all(|byte| byte.is_ascii_digit()) {
             return Err(unsupported("a computed index"));
@@ -110,7 +113,7 @@ fn read_connection(text: &str, sized: bool, place: &Place, builder: &mut Builder
     }
     let mut attributes = Attributes::default();
     for (key, value) in channel.split(';').filter_map(|option| option.split_once('=')) {
-        match key.trim() {
+        match key.trim().to_ascii_lowercase().as_str() {
             "per" => attributes.set("loss", value, place),
             known @ ("delay" | "datarate") => attributes.set(known, value, place),
             other => return Err(unsupported(&format!("the channel parameter {}", excerpt(other)))),

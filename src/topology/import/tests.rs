@@ -227,6 +227,7 @@ fn what_is_unsupported_or_broken_is_refused_by_name_and_line() {
         ),
         ("graph G { a -- b }".into(), "DOT"),
         ("a b 1 2".into(), "two columns could be the weight"),
+        ("target,delay\nb,1".into(), "needs both a source and a target"),
         ("a b\nthis is some prose".into(), "net:2: this is in no known topology format"),
         (format!("a {}", "b".repeat(256)), "1 to 255 bytes"),
     ];
@@ -261,4 +262,36 @@ fn every_written_format_reads_back() {
         }
     }
     assert!(Format::Dot.write(&original).contains(r#"0 [label="a \"<b>\" &amp; c""#));
+}
+
+#[test]
+fn headings_carry_their_units_and_unused_ones_are_named() {
+    let topology =
+        read("source,target,Delay (µs),Bandwidth (MB/s),loss_rate,owner\na,b,50,10,0.1,x");
+    let LinkSpec { delay, bandwidth, loss, .. } = topology.links[0].spec;
+    assert_eq!((delay, bandwidth, loss), (micros(50), Some(80e6), Some(0.1)));
+    assert!(topology.notes.concat().contains("ignored with the heading \"owner\""));
+    assert_eq!(read("# source target delay_ms\na b 5").links[0].spec.delay, micros(5000));
+    let ned = "network n {\nconnections:\na.f++ <--> { datarate = 10MBps; } <--> b.f++;\n}";
+    assert_eq!(read(ned).links[0].spec.bandwidth, Some(80e6));
+}
+
+#[test]
+fn only_links_become_links() {
+    assert_eq!(names(&read("u,v\n1,2\n2,3")), ["1", "2", "3"]);
+    assert_eq!(names(&read("My test network\n1,2\n2,3")), ["1", "2", "3"]);
+    assert_eq!(names(&read("source,target\na,b\nsource,target\nb,c")), ["a", "b", "c"]);
+    let numbered = read("source,target\nRouter #1,Router #2");
+    assert_eq!(names(&numbered), ["Router #1", "Router #2"]);
+    let decimal = read("a b 1,5\nb c 2,5");
+    assert_eq!((names(&decimal), decimal.links[1].weight), (vec!["a", "b", "c"], Some(2.5)));
+}
+
+#[test]
+fn a_parallel_link_that_is_dropped_leaves_nothing_behind() {
+    let topology = read("source,target,weight,loss,bandwidth\na,b,1,,\nb,a,9,0.5,1kbps");
+    assert_eq!(
+        (topology.links[0].weight, topology.links[0].spec),
+        (Some(1.0), LinkSpec::default())
+    );
 }

@@ -5,6 +5,7 @@ use std::borrow::Cow;
 use super::{logs, timestamp};
 use crate::error::Result;
 use crate::input::{Kind, Lines, Place, Splitter, Value, excerpt, fold_column, unknown};
+use crate::units::parse_number;
 
 /// How many lines that are not blank may stand above the header.
 const MAX_HEADING: usize = 20;
@@ -23,11 +24,25 @@ const HEADINGS: [&[&str]; 5] = [
         "obj_id",
         "item",
         "item_id",
+        "video",
+        "video_id",
+        "file",
+        "file_id",
         "key",
         "path",
         "id",
     ],
-    &["time", "timestamp", "time_stamp", "datetime", "date_time", "ts", "t", "date"],
+    &[
+        "time",
+        "timestamp",
+        "time_stamp",
+        "datetime",
+        "date_time",
+        "request_time",
+        "ts",
+        "t",
+        "date",
+    ],
     &["consumer", "node", "receiver"],
     &["client", "client_ip", "client_id", "user", "user_id", "ip"],
     &["producer", "publisher"],
@@ -74,7 +89,7 @@ impl Columns {
     fn is_header(&self, names: &[String]) -> bool {
         match self.chosen[0].as_ref().map(|choice| &choice.kind) {
             Some(Kind::Text(heading)) => names.contains(&fold_column(heading)),
-            Some(_) => names.iter().any(|name| HEADINGS.concat().contains(&name.as_str())),
+            Some(_) => names.iter().any(|name| is_heading(name)),
             None => names.iter().any(|name| HEADINGS[0].contains(&name.as_str())),
         }
     }
@@ -146,13 +161,22 @@ impl Layout {
             .collect();
             // In a list of words, a later one that happens to be "name" or "key" is an id.
             let may_head = below_title || Splitter::guess(&[line, next]).is_some();
+            // Below a row of the same shape, one such word is an id too.
+            let headings = names.iter().filter(|name| is_heading(name)).count();
+            let above = index.checked_sub(1).map(|above| &start[above].2);
+            let cells_above = above.filter(|it| !it.starts_with('#')).zip(splitter.as_mut());
+            let filled = |cells: Vec<Cow<str>>| cells.iter().filter(|it| !it.is_empty()).count();
+            let is_row = headings == 1
+                && columns.chosen[0].as_ref().is_none_or(|it| it.text().is_err())
+                && cells_above.and_then(|(line, it)| it.split(line).ok()).map(filled)
+                    == Some(names.len());
             below_title &= start[index].2.starts_with('#') || line.trim().contains([' ', '\t']);
             let is_header = match columns.header {
                 Some(true) if columns.chosen[0].as_ref().is_some_and(|it| it.text().is_err()) => {
                     true
                 }
                 Some(false) => false,
-                _ => may_head && columns.is_header(&names),
+                _ => may_head && !is_row && columns.is_header(&names),
             };
             if is_header {
                 let layout = match splitter {
@@ -191,12 +215,28 @@ impl Layout {
                  workload.columns.name (or set workload.header = false if each line is one id)",
                 excerpt(first)
             ))),
+            (None, None) if columns.header != Some(false) && is_spaced_row(first) => Err(place
+                .error(
+                    "the rows differ in their number of cells; separate cells with commas or tabs \
+                     (or set workload.header = false if each line is one id)",
+                )),
             (None, _) => Ok((Self::Ids { headed_name: false }, *number)),
         }
     }
 
     pub(super) fn is_log(&self) -> bool {
         matches!(self, Self::Log { .. })
+    }
+
+    /// Says which columns were read, if any was not: the guess from the headings may be wrong.
+    pub(super) fn columns_note(&self) -> Option<String> {
+        let Self::Table(Table { columns, header, .. }) = self else { return None };
+        let is_ignored =
+            |&(index, name): &(usize, &String)| !name.is_empty() && !columns.contains(&Some(index));
+        let ignored = header.iter().enumerate().filter(is_ignored).map(|it| excerpt(it.1));
+        let ignored = Some(ignored.collect::<Vec<_>>().join(", ")).filter(|it| !it.is_empty())?;
+        let ids = excerpt(header.get(columns[0]?)?);
+        Some(format!("ids are from the column {ids}; ignored: {ignored}"))
     }
 
     /// Whether the ids stand under the heading `name`.
@@ -226,6 +266,17 @@ impl Layout {
             },
         }
     }
+}
+
+fn is_heading(name: &str) -> bool {
+    HEADINGS.iter().any(|headings| headings.contains(&name))
+}
+
+/// Whether a line is plainly several cells, and not one id with spaces in it.
+fn is_spaced_row(line: &str) -> bool {
+    let mut words = line.split_whitespace();
+    words.clone().count() > 1
+        && words.all(|word| parse_number(word).is_ok() || is_heading(&fold_column(word)))
 }
 
 fn is_blank(line: &str) -> bool {

@@ -79,6 +79,7 @@ impl Trace {
         ];
         let tallies = tallies.iter().filter(|tally| tally.0 > 0);
         trace.notes = tallies.map(|(count, what)| format!("{file}: {what}: {count}")).collect();
+        trace.notes.extend(reader.layout.columns_note().map(|note| format!("{file}: {note}")));
         trace.notes.extend(reader.lines.encoding_note());
         (trace.length, trace.has_times) = (reader.count, reader.origin.is_some());
         Ok(trace)

@@ -202,3 +202,33 @@ fn bad_rows_are_refused_with_cause_and_line() {
         assert!(message.contains(expected), "{message} lacks {expected}");
     }
 }
+
+#[test]
+fn an_id_that_is_also_a_heading_stays_an_id() {
+    let (requests, _) = read_bytes(b"0,a\n1,b\n2,key\n3,t\n", "name=2,time=1").unwrap();
+    assert_eq!(ids(&requests), ["a", "b", "key", "t"]);
+    let titles = ["Blade Runner", "The Key", "Star Wars", "The Third Man"];
+    assert_eq!(ids(&read(&titles.join("\n"))), titles);
+}
+
+#[test]
+fn ragged_rows_are_not_taken_for_ids() {
+    for text in ["1 100 512\n2 200 512 x\n", "time url\n2024-01-01 12:00:00 a\n"] {
+        let message = read_bytes(text.as_bytes(), "").unwrap_err().to_string();
+        assert!(message.contains("differ in their number of cells"), "{message}");
+    }
+}
+
+#[test]
+fn minutes_and_compact_dates_keep_their_gaps() {
+    for text in ["Time (min),url\n0,a\n1,b", "Request Time,url\n20240101120000,a\n20240101120100,b"]
+    {
+        assert_eq!(millis(&read(text)), [0.0, 60_000.0], "{text}");
+    }
+}
+
+#[test]
+fn ignored_columns_are_named() {
+    let (_, notes) = read_bytes(b"id,time,film\n1,0,a\n", "").unwrap();
+    assert!(notes[0].ends_with("ids are from the column \"id\"; ignored: \"film\""), "{notes:?}");
+}

@@ -12,6 +12,8 @@ pub(super) const SECOND: i128 = 1_000_000_000;
 pub(super) fn unit(suffix: &str) -> Option<i128> {
     match suffix.strip_prefix('_')? {
         "s" | "sec" | "secs" | "seconds" | "utc" => Some(SECOND),
+        "min" | "minutes" => Some(60 * SECOND),
+        "h" | "hours" => Some(3600 * SECOND),
         "ms" | "msec" | "millis" | "milliseconds" => Some(1_000_000),
         "us" | "µs" | "usec" | "micros" | "microseconds" => Some(1_000),
         "ns" | "nanos" | "nanoseconds" => Some(1),
@@ -39,6 +41,14 @@ pub(super) struct Clock {
 
 impl Clock {
     pub(super) fn parse(&mut self, text: &str) -> Result<i128, String> {
+        // As epoch milliseconds, 20240131120000 would be in the year 2611.
+        if self.unit.is_none()
+            && text.len() == 14
+            && (text.starts_with("19") || text.starts_with("20"))
+            && text.bytes().all(|byte| byte.is_ascii_digit())
+        {
+            return date(&format!("{}T{}", &text[..8], &text[8..]));
+        }
         let number = match parse_number(text) {
             Ok(number) if number.abs() < 1e19 => number,
             Err(why) if why.contains("ambiguous") => return Err(why),
