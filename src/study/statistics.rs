@@ -15,13 +15,15 @@ impl Estimate {
     pub(super) fn of(samples: impl IntoIterator<Item = Option<f64>>) -> Option<Self> {
         let samples: Vec<f64> = samples.into_iter().flatten().collect();
         let n = samples.len() as f64;
-        let mean = samples.iter().sum::<f64>() / n;
+        // Taken from the first sample, so that equal samples have exactly no spread.
+        let first = *samples.first()?;
+        let mean = first + samples.iter().map(|sample| sample - first).sum::<f64>() / n;
         let variance =
             samples.iter().map(|sample| (sample - mean).powi(2)).sum::<f64>() / (n - 1.0);
         let ci95 = StudentsT::new(0.0, 1.0, n - 1.0)
             .ok()
             .map(|t| t.inverse_cdf(0.975) * (variance / n).sqrt());
-        (!samples.is_empty()).then_some(Self { n: samples.len(), mean, ci95 })
+        Some(Self { n: samples.len(), mean, ci95 })
     }
 
     /// Of the differences between samples that share a seed. Pairing cancels what the seed does
@@ -50,5 +52,11 @@ mod tests {
         let difference =
             Estimate::of_difference(&[11.0, 51.0, 91.0].map(Some), &[10.0, 50.0, 90.0].map(Some));
         assert_eq!(difference, Some(Estimate { n: 3, mean: 1.0, ci95: Some(0.0) }));
+    }
+
+    #[test]
+    fn equal_samples_have_no_spread() {
+        let estimate = Estimate::of([Some(0.1); 3]).unwrap();
+        assert_eq!((estimate.mean, estimate.ci95), (0.1, Some(0.0)));
     }
 }
