@@ -47,9 +47,12 @@ impl Builder {
     ) -> Result<&mut Node> {
         let id = NodeId::new(self.topology.nodes.len());
         check_size(id.index() + 1, 0, &place)?;
-        let label = label.map(str::trim).filter(|label| !label.is_empty()).unwrap_or(key);
-        if label.is_empty() || label.len() > MAX_NODE_NAME {
-            let label = excerpt(label);
+        // Cleaned before it is checked, so that the name reads back from our own format.
+        let clean = |text: &str| text.replace(char::is_control, " ").trim().to_owned();
+        let label = label.map(clean).filter(|it| !it.is_empty()).unwrap_or_else(|| clean(key));
+        let name = self.unique_name(label);
+        if name.is_empty() || name.len() > MAX_NODE_NAME {
+            let label = excerpt(&name);
             return Err(place.error(format_args!(
                 "a node's name must have 1 to {MAX_NODE_NAME} bytes, unlike {label}"
             )));
@@ -58,7 +61,6 @@ impl Builder {
             let first = &self.topology.node(first).place;
             return Err(place.error(format_args!("node {key:?} is already defined at {first}")));
         }
-        let name = self.unique_name(label.replace(char::is_control, " "));
         self.topology.nodes.push(Node::new(name, place));
         Ok(self.node(id))
     }

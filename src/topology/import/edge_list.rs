@@ -21,6 +21,8 @@ const ENDS: [[&str; 2]; 9] = [
     ["end1", "end2"],
 ];
 
+const MAX_NOTED_COLUMNS: usize = 100;
+
 struct Header {
     /// How many of the lines that count come before the first link.
     skip: usize,
@@ -96,7 +98,7 @@ fn layout(
     builder: &mut Builder,
 ) -> (Splitter, Option<Header>, usize) {
     if let Some((splitter, header)) = find_header(start).or_else(|| commented_header(file, start)) {
-        for (column, name) in header.names.iter().enumerate() {
+        for (column, name) in header.names.iter().enumerate().take(MAX_NOTED_COLUMNS) {
             if !name.is_empty() && !header.ends.contains(&column) && !describes_links(name) {
                 builder.tally(&format!("columns ignored with the heading {}", excerpt(name)));
             }

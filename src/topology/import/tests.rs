@@ -295,3 +295,14 @@ fn a_parallel_link_that_is_dropped_leaves_nothing_behind() {
         (Some(1.0), LinkSpec::default())
     );
 }
+
+#[test]
+fn any_name_that_is_read_survives_our_own_format() {
+    let topology = read("source,target\na,\u{1}b\nb,c\u{7f}");
+    assert_eq!(names(&topology), ["a", "b", "b-2", "c"]);
+    assert_eq!(names(&read(&Format::Toml.write(&topology))), names(&topology));
+    let longest = "b".repeat(255);
+    for text in ["source,target\na,\u{1}".to_owned(), format!("{longest} {longest}\u{1}")] {
+        assert!(refusal(&text).contains("1 to 255 bytes"), "{text}");
+    }
+}
