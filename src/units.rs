@@ -176,12 +176,15 @@ pub(crate) fn parse_duration(text: &str) -> Result<Time, String> {
         .ok_or_else(|| format!("{text:?} is longer than the limit of 100 years"))
 }
 
+/// `Bps` and `B/s` mean bytes, as they do in ns-3. Elsewhere in a rate's unit, case is ignored.
+pub(crate) fn counts_bytes(unit: &str) -> bool {
+    unit.ends_with("Bps") || unit.ends_with("B/s")
+}
+
 /// Reads a rate such as `10Mbps` or `1 Gbit/s`, in bits per second.
-///
-/// Case is ignored, except that `Bps` and `B/s` mean bytes, as they do in ns-3.
 pub(crate) fn parse_bandwidth(text: &str) -> Result<f64, String> {
     let (number, unit) = split_unit(text)?;
-    let bits = if unit.ends_with("Bps") || unit.ends_with("B/s") { 8.0 } else { 1.0 };
+    let bits = if counts_bytes(unit) { 8.0 } else { 1.0 };
     let unit = unit.to_lowercase();
     let prefix = ["bits/s", "bit/s", "bps", "b/s", "bit"].iter().find_map(|s| unit.strip_suffix(s));
     let scale = match prefix {

@@ -5,7 +5,7 @@ use super::super::geometry::fibre_delay;
 use super::super::{Link, MAX_CACHE, Position};
 use crate::error::Result;
 use crate::input::{Kind, Place, Value, fold_column};
-use crate::units::parse_number;
+use crate::units::{counts_bytes, parse_number};
 
 /// Attributes under folded names.
 #[derive(Clone, Default)]
@@ -59,8 +59,7 @@ impl Attributes {
         if !text.trim().is_empty() {
             // Folding the name would turn bytes per second into bits.
             let unit = name.split([' ', '_', '(', ')', '[', ']']).rfind(|word| !word.is_empty());
-            let in_bytes = |unit: &&str| unit.ends_with("Bps") || unit.ends_with("B/s");
-            let unit = unit.filter(in_bytes).filter(|_| parse_number(text.trim()).is_ok());
+            let unit = unit.filter(|unit| counts_bytes(unit) && parse_number(text.trim()).is_ok());
             let kind = Kind::Text(text.trim().to_owned() + unit.unwrap_or(""));
             self.0.push(Value { kind, key: fold_column(name).into(), place: place.clone() });
         }
