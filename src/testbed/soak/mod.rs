@@ -170,7 +170,11 @@ impl Soak<'_> {
                 drained_by = drained_by.min(
                     now + self.scenario.node_settings.consumer.lifetime + Time::from_millis(500),
                 );
-                if now >= drained_by || self.deployment.driver.script.tally.pit_entries() == 0 {
+                // The driver tallies a batch of outcomes before it hands them on one by one.
+                let Requests { satisfied, failed, lost_with_node, .. } = self.requests;
+                let tally = &self.deployment.driver.script.tally;
+                let all_seen = satisfied + failed + lost_with_node >= tally.issued();
+                if now >= drained_by || (all_seen && tally.pit_entries() == 0) {
                     return Ok(self.last_checks().await);
                 }
             }
