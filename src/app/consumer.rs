@@ -30,7 +30,8 @@ pub(crate) struct Outcome {
     pub consumer: NodeId,
     pub class: u16,
     pub measured: bool,
-    /// Hops from the consumer to the producer when the request was made.
+    /// Hops from the consumer to the producer: when it was answered, or else at the last Interest
+    /// that had a route. Zero if none had.
     pub distance: u32,
     pub interests: u32,
     /// `None` if it failed.
@@ -126,7 +127,7 @@ impl Consumer {
         let now = request.time;
         let pending = Pending { request, must_be_fresh, distance, interests: 0, nonce: 0 };
         if self.pending.len() >= self.settings.outstanding {
-            return Action::GiveUp(pending.request.name.clone(), pending.outcome(None));
+            return Action::GiveUp(pending.request.name.clone(), Outcome::failed(&pending.request));
         }
         let slot = self.pending.insert(pending);
         self.express(now, slot)
@@ -183,11 +184,17 @@ impl Consumer {
     }
 
     /// Deals with one request whose wait is over, if there is one.
-    pub(crate) fn handle_timeout(&mut self, now: Time) -> Option<Action> {
+    pub(crate) fn handle_timeout(
+        &mut self,
+        now: Time,
+        distance: impl FnOnce(&Name) -> Option<u32>,
+    ) -> Option<Action> {
         let (slot, _) = self.timeouts.first().filter(|first| first.1 <= now)?;
         Some(if self.is_last(&self.pending[slot]) {
             self.give_up(slot)
         } else {
+            let pending = &mut self.pending[slot];
+            pending.distance = distance(&pending.request.name).unwrap_or(pending.distance);
             self.express(now, slot)
         })
     }

@@ -33,6 +33,8 @@ use crate::testbed::config::Log;
 
 /// The size at which a log file is rotated.
 const LOG_LIMIT: u64 = 8 << 20;
+/// Not the hit ratio: the strategy that hits most can be slower than no cache at all.
+const DEFAULT_SORT: &str = "mean_latency_ms";
 
 /// An emulated Named Data Networking network, for comparing caching strategies on real packets.
 #[derive(Parser)]
@@ -117,7 +119,7 @@ struct ReportArgs {
 }
 
 impl ReportArgs {
-    fn write(&self, scenarios: &[Scenario], results: &[Report]) -> Result<()> {
+    fn write(&self, scenarios: &[Scenario], results: &[Report], sort: &str) -> Result<()> {
         let (Some(path), Some(first)) = (&self.report, results.first()) else { return Ok(()) };
         let records = scenarios
             .iter()
@@ -128,7 +130,7 @@ impl ReportArgs {
             "{subject} on {}",
             first.settings["topology"].as_str().unwrap_or(scenarios[0].topology.format)
         );
-        crate::study::report::write(&Results::of_strategies(title, records.collect()), path)?;
+        crate::study::report::write(&Results::of_strategies(title, records.collect(), sort), path)?;
         output::message("report", path.display());
         Ok(())
     }

@@ -64,7 +64,11 @@ impl Run {
         };
         drop(bar);
         print(&scenario, &report, self.json)?;
-        self.report.write(std::slice::from_ref(&scenario), std::slice::from_ref(&report))?;
+        self.report.write(
+            std::slice::from_ref(&scenario),
+            std::slice::from_ref(&report),
+            super::DEFAULT_SORT,
+        )?;
         if report.partial {
             Err(Error::failure("interrupted; the results are partial"))
         } else {

@@ -102,7 +102,16 @@ impl Merge {
         }
         let out = self.out.as_ref().unwrap_or(&self.folders[0]);
         let folder = Folder::prepare(out, plan)?;
-        shards.iter().try_for_each(|(shard, _)| folder.take_runs(shard, plan))?;
+        let outdated =
+            folder.take_runs(&shards.iter().map(|it| &it.0).collect::<Vec<_>>(), plan)?;
+        if outdated > 0 {
+            output::message(
+                "note",
+                format_args!(
+                    "{outdated} runs were made by several builds; the newest build's are used"
+                ),
+            );
+        }
         let incomplete = |missing| {
             Error::failure(format_args!(
                 "{missing} of the {} runs are in none of the folders",
@@ -114,7 +123,7 @@ impl Merge {
 }
 
 fn print(results: &Results, folder: &Path) -> Result<()> {
-    output::notes(results.notes());
+    output::notes(&results.notes());
     for report::Ranking { caption, header, rows, .. } in report::rankings(results) {
         // The report has room for every column.
         let header: Vec<_> = header.iter().take(4).map(String::as_str).collect();

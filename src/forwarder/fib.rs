@@ -74,11 +74,19 @@ impl Fib {
     /// Takes over from `old` the prefixes that have no route now, if `keep` accepts their routes.
     pub(crate) fn inherit(&mut self, old: &Self, keep: impl Fn(&Name, &Route) -> bool) {
         for Entry { prefix, routes } in &old.entries {
-            if self.entries.find(prefix.stable_hash(), |entry| entry.prefix == *prefix).is_none() {
+            if !self.contains(prefix) {
                 let kept = routes.iter().filter(|route| keep(prefix, route));
                 kept.for_each(|route| self.insert(prefix, *route));
             }
         }
+    }
+
+    pub(crate) fn contains(&self, prefix: &Name) -> bool {
+        self.entries.find(prefix.stable_hash(), |entry| entry.prefix == *prefix).is_some()
+    }
+
+    pub(crate) fn len(&self) -> usize {
+        self.entries.len()
     }
 
     /// In no particular order.

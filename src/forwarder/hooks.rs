@@ -62,8 +62,8 @@ pub trait Placement: Send {
     /// The node has a new routing database. Also runs once before the first packet.
     fn on_routes(&mut self, node: &mut Context<'_>) {}
 
-    /// Whether this cache is one that the strategy may store in, for the cache utility metric.
-    /// Asked after [`on_routes`](Self::on_routes).
+    /// Whether this cache is one that the strategy may store in. A warm-up that lasts until the
+    /// caches are full does not wait for the others. Asked after [`on_routes`](Self::on_routes).
     fn uses_cache(&self) -> bool {
         true
     }

@@ -105,7 +105,9 @@ impl Forwarder {
                 .map(|route| route.face)
                 .find(|&face| turning || face != arrival),
             produced_here: routes.first().is_some_and(|route| route.face.is_local()),
-            hops_to_producer: routes.first().map_or(0, |route| route.hops),
+            hops_to_producer: routes
+                .first()
+                .map_or_else(|| self.former_distance(name), |it| it.hops),
         };
         if heading.produced_here {
             return heading;
@@ -113,6 +115,7 @@ impl Forwarder {
         if turning || arrival.is_local() {
             self.strategy.placement.steer(&mut Context { state: &mut self.state }, name, header);
             header.waypoint.take_if(|waypoint| *waypoint == id);
+            self.has_steered |= header.waypoint.is_some();
         }
         if let Some(waypoint) = header.waypoint {
             heading.upstream = self.state.routing.next_hop(id, waypoint).map(Face::Link);

@@ -33,6 +33,9 @@ use crate::routing::Routing;
 use crate::support::random::{self, Rng};
 use crate::units::Time;
 
+/// Prefixes come and go with applications, so the lost ones that a node remembers are bounded.
+const MAX_LOST_PREFIXES: usize = 65_536;
+
 /// Where a packet comes from or goes to. Only links are hops.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Face {
@@ -123,6 +126,10 @@ pub(crate) struct Forwarder {
     strategy: Strategy,
     settings: Settings,
     uses_cache: bool,
+    /// The last routes to prefixes that are now cut off. Only the metrics use them.
+    lost_routes: Option<Box<Fib>>,
+    /// Whether the strategy has sent any of this node's Interests off the route to the producer.
+    has_steered: bool,
     pub counters: Counters,
 }
 
@@ -151,6 +158,8 @@ impl Forwarder {
             strategy,
             settings,
             uses_cache: false,
+            lost_routes: None,
+            has_steered: false,
             counters: Counters::default(),
         };
         forwarder.set_routing(Time::ZERO, routing);
@@ -175,6 +184,12 @@ impl Forwarder {
             };
             fib.inherit(&self.state.fib, advertised);
         }
+        let earlier = self.lost_routes.take().filter(|it| it.len() < MAX_LOST_PREFIXES);
+        let mut lost = Fib::default();
+        for old in [Some(&self.state.fib), earlier.as_deref()].into_iter().flatten() {
+            lost.inherit(old, |prefix, _| !fib.contains(prefix));
+        }
+        self.lost_routes = (lost.len() > 0).then(|| Box::new(lost));
         (self.state.now, self.state.previous_hop) = (now, None);
         (self.state.fib, self.state.routing) = (fib, routing);
         let node = &mut Context { state: &mut self.state };
@@ -248,6 +263,32 @@ impl Forwarder {
         // Only nodes that disagree about routes can make a path this long.
         let looping = hop_count as usize > 2 * routing.node_count();
         routing.next_hop(*id, destination).filter(|_| !looping).map(Face::Link)
+    }
+
+    /// The hops to the producer of a name, if there is a route.
+    #[inline]
+    pub(crate) fn distance(&self, name: &Name) -> Option<u32> {
+        self.state.fib.lookup(name).first().map(|route| route.hops)
+    }
+
+    /// The same before the producer was cut off. A copy saves that way even while it is closed.
+    #[cold]
+    fn former_distance(&self, name: &Name) -> u32 {
+        let routes = self.lost_routes.as_ref().map_or(&[][..], |lost| lost.lookup(name));
+        routes.first().map_or(0, |route| route.hops)
+    }
+
+    /// The hops to the producer, for a request of this node that `data` answers.
+    ///
+    /// Routes may have changed since it was made. The way that the Data came and the rest of the
+    /// way from its server are one route, as the packets found it, unless they were steered off it.
+    #[inline]
+    pub(crate) fn distance_of_answer(&self, data: &Packet) -> u32 {
+        if self.has_steered {
+            self.distance(data.name()).unwrap_or_else(|| self.former_distance(data.name()))
+        } else {
+            data.header.hop_count.saturating_add(data.header.server_distance)
+        }
     }
 
     pub(crate) fn cs(&self) -> &ContentStore {

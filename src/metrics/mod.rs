@@ -1,5 +1,6 @@
 //! From what nodes observe to the result document. `docs/results.md` defines each figure.
 
+mod cautions;
 mod report;
 mod series;
 mod summary;
@@ -7,6 +8,7 @@ mod tally;
 
 use serde::{Deserialize, Serialize};
 
+pub(crate) use cautions::digest;
 pub use report::Report;
 pub(crate) use report::{LinkReport, Metrics, NodeReport};
 pub(crate) use series::Point;
@@ -24,6 +26,17 @@ pub(crate) struct Gauges {
     pub in_use: bool,
 }
 
+/// The gauges of the whole network.
+#[derive(Debug, Clone, Copy, Default)]
+struct Levels {
+    pit: i64,
+    cs: i64,
+    capacity: i64,
+    /// Of the caches that hold anything.
+    used_capacity: i64,
+    unfilled: i64,
+}
+
 counters! {
     /// What one end of a link has done with the packets of measured requests.
     LinkCounters {
@@ -31,6 +44,8 @@ counters! {
         data,
         nacks,
         bytes,
+        /// The time spent sending them, on a link that has a bandwidth.
+        busy_ns,
         /// Sent, and counted above, but lost at random or because the link broke under them.
         lost,
         dropped_queue_full,

@@ -62,6 +62,9 @@ pub(crate) struct Metrics {
     pub hit_ratio: f64,
     pub lookup_hit_ratio: f64,
     pub hop_reduction: f64,
+    /// Results that an earlier release stored lack the optional ones.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub net_hop_reduction: Option<f64>,
     pub stretch: f64,
     pub round_trip_hops: f64,
     pub caching_operations: f64,
@@ -79,6 +82,8 @@ pub(crate) struct Metrics {
     pub cache_capacity: u64,
     pub used_capacity: f64,
     pub cache_utility: f64,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub lookup_cache_utility: Option<f64>,
     pub warmup_requests: u64,
     pub duration_s: f64,
     /// These need a run of `lce` to compare with.
@@ -89,6 +94,19 @@ pub(crate) struct Metrics {
 }
 
 impl Metrics {
+    /// The name of every metric that a result can have.
+    pub(crate) fn names() -> impl Iterator<Item = String> {
+        let some = Some(0.0);
+        let all = Self {
+            net_hop_reduction: some,
+            lookup_cache_utility: some,
+            arth_gain: some,
+            artt_gain_ms: some,
+            ..Self::default()
+        };
+        all.named().into_iter().map(|metric| metric.0)
+    }
+
     pub(crate) fn named(&self) -> Vec<(String, f64)> {
         let serde_json::Value::Object(fields) = serde_json::json!(self) else { return Vec::new() };
         fields.into_iter().filter_map(|(name, value)| Some((name, value.as_f64()?))).collect()
@@ -150,6 +168,9 @@ pub(crate) struct LinkReport {
     pub external: bool,
     /// Bytes per second.
     pub load: f64,
+    /// The share of the time that its busier direction was sending, if it has a bandwidth.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub utilization: Option<f64>,
     #[serde(flatten)]
     pub counters: LinkCounters,
 }

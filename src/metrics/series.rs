@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::tally::Levels;
+use super::Levels;
 use crate::support::ratio;
 use crate::units::Time;
 use crate::workload::{Request, Workload};

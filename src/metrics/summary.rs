@@ -32,12 +32,8 @@ impl Tally {
         cached.dedup();
         let diversity = ratio(cached.len() as f64, copies as f64);
 
-        let mut notes = scenario.notes.clone();
-        if scenario.workload.until_full && self.warmup_requests == scenario.workload.warmup {
-            notes.push("warm-up reached its limit before every cache was full".into());
-        }
         let ids = scenario.topology.ids();
-        Report {
+        let mut report = Report {
             format: FORMAT,
             version: env!("CARGO_PKG_VERSION").into(),
             mode: mode.into(),
@@ -46,7 +42,7 @@ impl Tally {
             policy: scenario.strategies.default.policy.name.clone(),
             seed: scenario.seed,
             settings: scenario.resolved_settings().to_json(),
-            notes,
+            notes: scenario.notes.clone(),
             metrics: Metrics { diversity, ..self.metrics(&scenario.topology, &counters, &links) },
             counters,
             classes: self.class_reports(scenario),
@@ -56,7 +52,9 @@ impl Tally {
                 .collect(),
             links,
             series: self.series.points(&self.levels),
-        }
+        };
+        report.notes.extend(self.cautions(scenario, &report));
+        report
     }
 
     /// The time over which the measured requests were offered. Their n arrivals span n − 1 gaps.
@@ -83,7 +81,8 @@ impl Tally {
         links.iter().for_each(|link| sent.add(&link.counters));
         let mean_load = |external: bool| {
             let loads = links.iter().filter(|link| link.external == external).map(|link| link.load);
-            ratio(loads.clone().sum(), loads.count() as f64)
+            let count = ratio(self.link_sums[usize::from(external)], self.measured_requests as f64);
+            ratio(loads.sum(), count)
         };
         let percentile = |share: f64| {
             let nanos = self
@@ -96,6 +95,9 @@ impl Tally {
         let (requests, served) = (total.requests as f64, total.cache_hits + total.origin_hits);
         let hit_ratio = ratio(total.cache_hits as f64, requests);
         let used_capacity = ratio(self.used_capacity, self.measured_requests as f64);
+        // Failed requests cross links too, but save nothing by stopping short.
+        let (crossed, uncached) =
+            (sent.interests + sent.data, 2.0 * self.satisfied_distance as f64);
         Metrics {
             requests: total.requests,
             satisfied: total.satisfied,
@@ -112,8 +114,9 @@ impl Tally {
             hit_ratio,
             lookup_hit_ratio: lookup_hit_ratio(counters),
             hop_reduction: ratio(self.server_distance as f64, self.consumer_distance as f64),
+            net_hop_reduction: Some(ratio(uncached - crossed as f64, uncached)),
             stretch: ratio(sent.interests as f64, self.consumer_distance as f64),
-            round_trip_hops: ratio((sent.interests + sent.data) as f64, requests),
+            round_trip_hops: ratio(crossed as f64, requests),
             caching_operations: counters.insertions as f64 / topology.nodes.len() as f64,
             mean_latency_ms: ratio(total.latency_ms, total.satisfied as f64),
             p50_latency_ms: percentile(0.5),
@@ -131,6 +134,7 @@ impl Tally {
             cache_capacity: self.levels.capacity as u64,
             used_capacity,
             cache_utility: ratio(hit_ratio, used_capacity),
+            lookup_cache_utility: Some(ratio(lookup_hit_ratio(counters), used_capacity)),
             warmup_requests: self.warmup_requests,
             duration_s: self.duration(),
             ..Metrics::default()
@@ -179,17 +183,21 @@ impl Tally {
 
 /// The topology's links in order, and then any that mobility added.
 fn link_reports(topology: &Topology, summaries: &[NodeSummary], seconds: f64) -> Vec<LinkReport> {
-    let mut sums: BTreeMap<_, LinkCounters> = BTreeMap::new();
+    // With the sending time of the busier direction.
+    let mut sums: BTreeMap<_, (LinkCounters, u64)> = BTreeMap::new();
     for (id, summary) in topology.ids().zip(summaries) {
         for (peer, counters) in summary.links.iter().filter(|link| link.0.index() < summaries.len())
         {
-            sums.entry(pair(id, *peer)).or_default().add(counters);
+            let (sum, busiest) = sums.entry(pair(id, *peer)).or_default();
+            sum.add(counters);
+            *busiest = counters.busy_ns.max(*busiest);
         }
     }
-    let report = |ends: [NodeId; 2], external, counters: LinkCounters| LinkReport {
+    let report = |ends: [NodeId; 2], external, (counters, busy): (LinkCounters, u64)| LinkReport {
         ends: ends.map(|end| topology.node(end).name.clone()),
         external,
         load: ratio(counters.bytes as f64, seconds),
+        utilization: (busy > 0).then(|| ratio(busy as f64 / 1e9, seconds).min(1.0)),
         counters,
     };
     let listed = topology.links.iter();

@@ -2,8 +2,8 @@
 
 use hdrhistogram::Histogram;
 
-use super::Gauges;
 use super::series::Series;
+use super::{Gauges, Levels};
 use crate::app::Outcome;
 use crate::packet::NodeId;
 use crate::routing::Routing;
@@ -34,23 +34,17 @@ pub(super) struct NodeTally {
     awaited: bool,
 }
 
-/// The gauges of the whole network.
-#[derive(Debug, Clone, Copy, Default)]
-pub(super) struct Levels {
-    pub pit: i64,
-    pub cs: i64,
-    pub capacity: i64,
-    pub used_capacity: i64,
-    unfilled: i64,
-}
-
 pub(crate) struct Tally {
     pub(super) total: Sums,
     pub(super) classes: Vec<Sums>,
     pub(super) nodes: Vec<NodeTally>,
     pub(super) latencies: Option<Histogram<u64>>,
     pub(super) retransmissions: u64,
+    /// Requests that failed before their first Interest.
+    pub(super) unsent: u64,
+    /// Hops to the producer: from all consumers, from those that were answered, and from the servers.
     pub(super) consumer_distance: u64,
+    pub(super) satisfied_distance: u64,
     pub(super) server_distance: u64,
     /// Over the requests that were not aggregated, whose Interest made the whole trip.
     pub(super) link_delay_ms: f64,
@@ -58,6 +52,12 @@ pub(crate) struct Tally {
     pub(super) levels: Levels,
     /// `used_capacity` as each measured request found it, summed.
     pub(super) used_capacity: f64,
+    /// The internal and the external links that exist now, and the same as each measured request
+    /// found them, summed. Only movement changes them.
+    pub links: [u64; 2],
+    pub(super) link_sums: [f64; 2],
+    /// The items in all caches when measurement began.
+    pub(super) cached_at_start: i64,
     pub(super) warmup_requests: u64,
     pub(super) measured_requests: u64,
     /// When the first and the last measured request were made, and the last one ended.
@@ -81,12 +81,17 @@ impl Tally {
             nodes,
             latencies: Histogram::new(3).ok(),
             retransmissions: 0,
+            unsent: 0,
             consumer_distance: 0,
+            satisfied_distance: 0,
             server_distance: 0,
             link_delay_ms: 0.0,
             wait_ms: 0.0,
             levels: Levels { capacity, ..Levels::default() },
             used_capacity: 0.0,
+            links: [0; 2],
+            link_sums: [0.0; 2],
+            cached_at_start: 0,
             warmup_requests: 0,
             measured_requests: 0,
             span: Default::default(),
@@ -117,11 +122,12 @@ impl Tally {
         self.series.issue(request, &self.levels);
         if request.measured {
             if self.measured_requests == 0 {
-                self.span.0 = request.time;
+                (self.span.0, self.cached_at_start) = (request.time, self.levels.cs);
             }
             self.span.1 = self.span.1.max(request.time);
             self.measured_requests += 1;
             self.used_capacity += self.levels.used_capacity as f64;
+            self.link_sums = [0, 1].map(|kind| self.link_sums[kind] + self.links[kind] as f64);
         } else {
             self.warmup_requests += 1;
         }
@@ -151,10 +157,12 @@ impl Tally {
             sums.latency_ms += latency.map_or(0.0, Time::as_millis_f64);
         }
         self.retransmissions += u64::from(outcome.interests.saturating_sub(1));
+        self.unsent += u64::from(outcome.interests == 0 && outcome.answer.is_none());
         self.consumer_distance += u64::from(outcome.distance);
         if let (Some(answer), Some(latencies)) = (outcome.answer, &mut self.latencies) {
             // The histogram grows to fit, up to a limit that is above `Time::LIMIT`.
             let _ = latencies.record(answer.latency.min(Time::LIMIT).as_nanos());
+            self.satisfied_distance += u64::from(outcome.distance);
             self.server_distance += u64::from(answer.server_distance);
         }
         if let Some(answer) = served {
@@ -175,8 +183,8 @@ impl Tally {
         if (old.cs, old.in_use) != (gauges.cs, gauges.in_use) {
             for (sign, Gauges { cs, in_use, .. }) in [(-1, old), (1, gauges)] {
                 self.levels.cs += sign * i64::from(cs);
-                self.levels.used_capacity +=
-                    sign * i64::from(in_use && cs > 0) * i64::from(node.capacity);
+                // A cache that the strategy no longer stores in still serves what it holds.
+                self.levels.used_capacity += sign * i64::from(cs > 0) * i64::from(node.capacity);
                 self.levels.unfilled +=
                     sign * i64::from(node.awaited && in_use && cs < node.capacity);
             }

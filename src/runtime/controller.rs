@@ -8,6 +8,8 @@ use super::node::{Blueprint, Node};
 use crate::packet::NodeId;
 use crate::routing::{Advert, Edge, Routing};
 use crate::scenario::{Change, LinkParams, Scenario};
+use crate::support::random::{self, Between};
+use crate::topology::Link;
 use crate::topology::mobility::Movement;
 use crate::units::Time;
 
@@ -16,8 +18,30 @@ type Pair = (NodeId, NodeId);
 #[derive(Debug, Clone, Copy)]
 struct LinkState {
     params: LinkParams,
+    external: bool,
     cut: bool,
     in_range: bool,
+}
+
+/// What a link is like that was not in the topology.
+#[derive(Clone, Copy)]
+struct NewLinks {
+    defaults: LinkParams,
+    cost: Option<Between<Time>>,
+    key: u64,
+}
+
+impl NewLinks {
+    /// The cost follows from the ends, so it does not depend on when they first meet.
+    fn between(self, (a, b): Pair) -> LinkState {
+        let mut link = Link::between(a, b);
+        if let Some(cost) = self.cost {
+            let draw =
+                [a, b].iter().fold(self.key, |key, end| random::combine(key, end.index() as u64));
+            link.set_cost(cost.at(random::unit(draw)));
+        }
+        LinkState { params: self.defaults.of(&link), external: false, cut: false, in_range: false }
+    }
 }
 
 /// Which nodes, producers and links work.
@@ -26,7 +50,9 @@ struct Network {
     powered: Vec<bool>,
     serving: Vec<bool>,
     links: BTreeMap<Pair, LinkState>,
-    defaults: LinkParams,
+    new_links: NewLinks,
+    /// How many internal and external links are in range.
+    in_range: [u64; 2],
 }
 
 impl Network {
@@ -36,15 +62,17 @@ impl Network {
 
     /// Applies a change, and returns the links that it may have touched.
     fn apply(&mut self, change: Change) -> Vec<Pair> {
-        let unknown = LinkState { params: self.defaults, cut: false, in_range: false };
         match change {
             Change::Link { ends, up, spec } => {
-                let link = self.links.entry(ends).or_insert(unknown);
+                let link = self.links.entry(ends).or_insert_with(|| self.new_links.between(ends));
                 (link.params, link.cut) = (link.params.with(spec), up.map_or(link.cut, |up| !up));
                 vec![ends]
             }
             Change::Contact { ends, up } => {
-                self.links.entry(ends).or_insert(unknown).in_range = up;
+                let link = self.links.entry(ends).or_insert_with(|| self.new_links.between(ends));
+                let count = &mut self.in_range[usize::from(link.external)];
+                *count = *count + u64::from(up) - u64::from(link.in_range);
+                link.in_range = up;
                 vec![ends]
             }
             Change::Node { node, up } => {
@@ -97,14 +125,18 @@ impl Controller {
         };
         let adverts: Vec<_> = topology.nodes.iter().map(advert).collect();
         let links = topology.links.iter().map(|link| {
-            (link.pair(), LinkState { params: defaults.of(link), cut: false, in_range: true })
+            let (params, external) = (defaults.of(link), link.external);
+            (link.pair(), LinkState { params, external, cut: false, in_range: true })
         });
+        let count = |external| topology.links.iter().filter(|it| it.external == external).count();
+        let key = random::key(scenario.seed, "new links");
         let all = vec![true; adverts.len()];
         let mut network = Network {
             powered: all.clone(),
             serving: all,
             links: links.collect(),
-            defaults: *defaults,
+            new_links: NewLinks { defaults: *defaults, cost: topology.link_cost, key },
+            in_range: [false, true].map(|external| count(external) as u64),
         };
         let mut movement =
             dynamics.mobility.as_ref().map(|it| Movement::new(it, topology, scenario.seed));
@@ -137,6 +169,11 @@ impl Controller {
             links[b.index()].push((a, link.params));
         }
         links
+    }
+
+    /// How many internal and external links there are now, working or not.
+    pub(crate) fn link_counts(&self) -> [u64; 2] {
+        self.actual.in_range
     }
 
     /// The scenario's nodes as they are at the start.

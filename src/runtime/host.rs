@@ -25,8 +25,8 @@ pub(crate) trait Host {
 
     fn workspace(&mut self) -> &mut Workspace;
 
-    /// Hands a Data or Nack to an attached application.
-    fn answer_client(&mut self, _client: u32, _packet: &Packet) {}
+    /// Hands a Data or Nack to an attached application. A Data's producer is `_distance` hops away.
+    fn answer_client(&mut self, _client: u32, _packet: &Packet, _distance: u32) {}
 
     /// Offers an Interest to the attached applications. False if none has registered a prefix of it
     /// that is at least as long as the node's own, `_own`.

@@ -83,6 +83,7 @@ impl Link {
             let start = self.departures.back().copied().unwrap_or(now);
             departure = start + Time::from_secs_f64(8.0 * frame.len() as f64 / bandwidth);
             self.departures.push_back(departure);
+            self.counters.busy_ns += measured * (departure - start).as_nanos();
             packet.header.wait += departure - now;
             frame.set_header(&packet.header);
         }

@@ -34,8 +34,10 @@ impl Script {
     pub(crate) fn new(scenario: &Scenario, progress: Progress) -> Result<Self> {
         let controller = Controller::new(scenario);
         let mut stream = scenario.workload.stream()?;
+        let mut tally = Tally::new(scenario, &controller.routing);
+        tally.links = controller.link_counts();
         Ok(Self {
-            tally: Tally::new(scenario, &controller.routing),
+            tally,
             request: stream.next().transpose()?,
             control_time: controller.next_time(),
             commands: VecDeque::new(),
@@ -106,6 +108,7 @@ impl Script {
     fn pop_command(&mut self) -> Option<(NodeId, Input)> {
         if self.commands.is_empty() {
             self.controller.advance(self.control_time, &mut self.commands);
+            self.tally.links = self.controller.link_counts();
         }
         let next = self.commands.pop_front();
         if self.commands.is_empty() {

@@ -1,5 +1,6 @@
 //! What changes during a run: timed events and mobility.
 
+use super::LinkParams;
 use super::roles::Selector;
 use crate::error::Result;
 use crate::input::{Section, Value};
@@ -57,6 +58,22 @@ impl Dynamics {
         let controller_delay =
             root.need("controller")?.section(&["delay"])?.need("delay")?.duration()?;
         Ok(Self { events, mobility, controller_delay })
+    }
+
+    /// Says so if the links that moving nodes make will be unlike those that they give up.
+    pub(super) fn note(&self, topology: &Topology, defaults: LinkParams) -> Option<String> {
+        let mobility = self.mobility.as_ref().filter(|it| it.moves())?;
+        let moves = |end: &NodeId| mobility.nodes.binary_search(end).is_ok();
+        let mut given_up = topology.links.iter().filter(|link| link.ends.iter().any(moves));
+        let differs =
+            topology.link_cost.is_none() && given_up.any(|it| defaults.of(it) != defaults);
+        differs.then(|| {
+            format!(
+                "the links that moving nodes make get links.delay ({}), the rest of [links] and a \
+                 weight of 1, unlike their links in the topology",
+                defaults.delay
+            )
+        })
     }
 }
 

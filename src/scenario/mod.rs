@@ -137,11 +137,14 @@ impl Draft {
             network::check_link_state(root, &topology)?;
         }
         let output = root.need("output")?.section(&["cache_contents"])?;
+        let link_defaults = LinkParams::read_defaults(root)?;
+        let dynamics = Dynamics::read(root, &topology, &directory, seed)?;
+        notes.extend(dynamics.note(&topology, link_defaults));
         Ok(Scenario {
             seed,
-            link_defaults: LinkParams::read_defaults(root)?,
+            link_defaults,
             node_settings: Arc::new(node_settings),
-            dynamics: Dynamics::read(root, &topology, &directory, seed)?,
+            dynamics,
             cache_contents: output.need("cache_contents")?.flag()?,
             weights: traffic.weights.into(),
             workload: traffic.workload,

@@ -14,8 +14,8 @@ use crate::topology::Topology;
 use crate::topology::export::Format;
 
 const MAX_RUNS: usize = 100_000;
-const KEYS: [&str; 7] =
-    ["title", "replications", "series", "baseline", "metrics", "axes", "experiments"];
+const KEYS: [&str; 8] =
+    ["title", "replications", "series", "baseline", "average", "metrics", "axes", "experiments"];
 const DEFAULT_METRICS: [&str; 4] =
     ["hit_ratio", "hop_reduction", "mean_latency_ms", "internal_link_load"];
 
@@ -164,6 +164,7 @@ impl Study {
                 .unwrap_or_else(|| path.file_stem().unwrap_or_default().to_string_lossy().into()),
             metrics: read_metrics(study)?,
             baseline: read_baseline(study, &grids)?,
+            average: read_average(study, &grids)?,
             experiments: Vec::new(),
         };
         let mut study = Self { plan, grids, runs: HashMap::new() };
@@ -268,6 +269,13 @@ fn read_baseline(study: Section<'_>, grids: &[Grid]) -> Result<Option<String>> {
         ))),
         None => Ok(plan::default_baseline(&series)),
     }
+}
+
+fn read_average(study: Section<'_>, grids: &[Grid]) -> Result<Vec<String>> {
+    let axes: Vec<_> =
+        grids.iter().flat_map(|grid| &grid.axes[1..]).map(|it| (&*it.0, it.0.clone())).collect();
+    let chosen = study.get("average").map_or(&[][..], Value::items);
+    chosen.iter().map(|key| key.choice("axis to average", &axes)).collect()
 }
 
 /// Names each run by a hash of all that decides its result, so a change never meets an old one.

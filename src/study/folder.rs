@@ -1,6 +1,6 @@
 //! A sweep's folder: `study.json`, one file per run, and the tables and report made from them.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashMap;
 use std::fs;
 use std::path::{Path, PathBuf};
 
@@ -32,6 +32,11 @@ fn read<T: DeserializeOwned>(path: &Path) -> Result<Option<T>> {
         ))),
         format => Ok(format.and_then(|_| serde_json::from_value(json).ok())),
     }
+}
+
+/// A hash of the running program.
+pub(super) fn this_build() -> Result<String> {
+    files::fingerprint(&std::env::current_exe().map_err(Error::failure)?)
 }
 
 impl Folder {
@@ -83,14 +88,31 @@ impl Folder {
         files::write(&self.run_path(key), serde_json::to_vec(record).map_err(Error::failure)?)
     }
 
-    /// Copies the plan's runs that another folder has and this one lacks.
-    pub(crate) fn take_runs(&self, other: &Self, plan: &Plan) -> Result<()> {
+    /// Gathers the plan's runs from other folders. Where several have one, the newest build's
+    /// counts. Returns how many runs of older builds that leaves out.
+    ///
+    /// A build is known only by a hash. So the higher version is the newer; within one, the
+    /// program that is running, and then the one that ran later.
+    pub(crate) fn take_runs(&self, others: &[&Self], plan: &Plan) -> Result<usize> {
+        let (running, mut outdated) = (this_build()?, 0);
         for key in plan.keys() {
-            if let (None, Some(record)) = (self.run(key)?, other.run(key)?) {
-                self.save(key, &record)?;
+            let mut found = Vec::new();
+            for folder in others.iter().copied().chain([self]) {
+                found.extend(folder.run(key)?.map(|run| (folder, run)));
+            }
+            let age = |(folder, run): &&(&Self, RunRecord)| {
+                let version =
+                    run.result.version.split(['.', '-']).map(|part| part.parse().unwrap_or(0));
+                let written = fs::metadata(folder.run_path(key)).and_then(|it| it.modified()).ok();
+                (version.take(3).collect::<Vec<u64>>(), run.build == running, run.made_ms, written)
+            };
+            let Some((_, newest)) = found.iter().max_by_key(age) else { continue };
+            outdated += usize::from(found.iter().any(|it| it.1.build != newest.build));
+            if !found.iter().any(|it| it.0.0 == self.0 && it.1.build == newest.build) {
+                self.save(key, newest)?;
             }
         }
-        Ok(())
+        Ok(outdated)
     }
 
     /// Writes the tables and the report. Gives the number of missing runs instead, if there are any.
@@ -101,9 +123,6 @@ impl Folder {
         }
         if runs.len() < keys.len() {
             return Ok(Err(keys.len() - runs.len()));
-        }
-        if runs.values().map(|run| &run.build).collect::<HashSet<_>>().len() > 1 {
-            tracing::warn!("these runs come from different builds of the program");
         }
         let results = Results::new(plan.clone(), runs);
         let [runs, summary, json, report] = OUTPUTS.map(|name| self.0.join(name));

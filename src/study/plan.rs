@@ -12,6 +12,9 @@ pub(crate) struct Plan {
     pub metrics: Vec<String>,
     /// The value on the series axis from which differences are taken.
     pub baseline: Option<String>,
+    /// The keys of the axes whose values are also averaged.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub average: Vec<String>,
     pub experiments: Vec<Experiment>,
 }
 

@@ -1,12 +1,12 @@
 //! The runs of a study, and the samples that tables and plots take from them.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, HashMap, HashSet};
 
 use serde::{Deserialize, Serialize};
 
-use super::plan::{self, Axis, Experiment, FORMAT, Plan};
+use super::plan::{self, Axis, Experiment, FORMAT, Plan, coordinates};
 use super::theory;
-use crate::metrics::{Metrics, Report};
+use crate::metrics::{Metrics, Report, digest};
 use crate::scenario::Scenario;
 
 /// It differs from one run to the next, so tables have it only if the study asks for it.
@@ -21,6 +21,8 @@ pub(crate) struct RunRecord {
     pub format: u64,
     /// A hash of the program that made it.
     pub build: String,
+    /// When, in milliseconds since 1970. The first release did not say.
+    pub made_ms: u64,
     pub cpu_s: f64,
     /// What theory predicts for it, by the name of the metric.
     pub theory: BTreeMap<String, f64>,
@@ -43,24 +45,54 @@ impl RunRecord {
 
 /// Every metric that a study can name.
 pub(super) fn metric_names() -> Vec<String> {
-    let all = Metrics { arth_gain: Some(0.0), artt_gain_ms: Some(0.0), ..Metrics::default() };
-    all.named()
-        .into_iter()
-        .map(|metric| metric.0)
-        .chain(theory::NAMES.into_iter().chain([COST]).map(String::from))
-        .collect()
+    Metrics::names().chain(theory::NAMES.into_iter().chain([COST]).map(String::from)).collect()
+}
+
+/// The value that an averaged axis gains.
+const MEAN: &str = "(mean)";
+
+/// One point's metrics by name, for each seed.
+type Samples = Vec<HashMap<String, f64>>;
+
+/// Gives an axis one more value, whose samples are each seed's mean over the others.
+fn add_mean(experiment: &mut Experiment, values: &mut Vec<Samples>, axis: usize) {
+    let (before, count) = (experiment.clone(), experiment.axes[axis].values.len());
+    experiment.axes[axis].values.push(MEAN.into());
+    let lengths = experiment.lengths();
+    let point = |point| {
+        let mut positions = coordinates(&lengths, point);
+        let range =
+            if positions[axis] == count { 0..count } else { positions[axis]..positions[axis] + 1 };
+        let parts = range.map(|position| {
+            positions[axis] = position;
+            before.point(&positions)
+        });
+        let parts: Vec<usize> = parts.collect();
+        let of_seed = |seed: usize| {
+            let mean = |metric: &String| {
+                let sum = parts
+                    .iter()
+                    .map(|&part| values[part][seed].get(metric))
+                    .sum::<Option<f64>>()?;
+                Some((metric.clone(), sum / parts.len() as f64))
+            };
+            values[parts[0]][seed].keys().filter_map(mean).collect()
+        };
+        (before.runs[parts[0]].clone(), (0..before.seeds.len()).map(of_seed).collect::<Samples>())
+    };
+    (experiment.runs, *values) = (0..lengths.iter().product()).map(point).unzip();
 }
 
 pub(crate) struct Results {
     pub(super) plan: Plan,
     runs: HashMap<String, RunRecord>,
-    /// By experiment, point and seed.
-    values: Vec<Vec<Vec<HashMap<String, f64>>>>,
+    /// By experiment and point.
+    values: Vec<Vec<Samples>>,
 }
 
 impl Results {
     /// `runs` has each of the plan's keys.
-    pub(super) fn new(plan: Plan, runs: HashMap<String, RunRecord>) -> Self {
+    pub(super) fn new(mut plan: Plan, runs: HashMap<String, RunRecord>) -> Self {
         let of_run = |experiment: &Experiment, point: usize, seed: usize| {
             let run = &runs[&experiment.runs[point][seed]];
             let mut metrics = run.result.metrics.clone();
@@ -79,12 +111,19 @@ impl Results {
                 .map(|point| (0..it.seeds.len()).map(|seed| of_run(it, point, seed)).collect())
                 .collect()
         };
-        let values = plan.experiments.iter().map(of_experiment).collect();
+        let mut values: Vec<Vec<Samples>> = plan.experiments.iter().map(of_experiment).collect();
+        for (experiment, values) in plan.experiments.iter_mut().zip(&mut values) {
+            for axis in 1..experiment.axes.len() {
+                if plan.average.contains(&experiment.axes[axis].key) {
+                    add_mean(experiment, values, axis);
+                }
+            }
+        }
         Self { plan, runs, values }
     }
 
-    /// One run each of some strategies, as `run` and `compare` make them.
-    pub(crate) fn of_strategies(title: String, records: Vec<RunRecord>) -> Self {
+    /// One run each of some strategies, as `run` and `compare` make them, ranked by `sort`.
+    pub(crate) fn of_strategies(title: String, records: Vec<RunRecord>, sort: &str) -> Self {
         let names: Vec<String> =
             records.iter().map(|record| record.result.strategy.clone()).collect();
         let keys = (0..records.len()).map(|index| index.to_string());
@@ -95,19 +134,24 @@ impl Results {
             axes: vec![Axis { key: "strategy.name".into(), values: names.clone() }],
         };
         let metrics = [
+            "mean_latency_ms",
             "hit_ratio",
             "hop_reduction",
-            "mean_latency_ms",
+            "net_hop_reduction",
             "internal_link_load",
             "diversity",
             "caching_operations",
         ];
-        let (metrics, baseline) =
-            (metrics.map(String::from).into(), plan::default_baseline(&names));
-        Self::new(
-            Plan { format: FORMAT, title, metrics, baseline, experiments: vec![experiment] },
-            keys.zip(records).collect(),
-        )
+        let metrics = [sort].into_iter().chain(metrics.into_iter().filter(|it| *it != sort));
+        let plan = Plan {
+            format: FORMAT,
+            title,
+            metrics: metrics.map(String::from).collect(),
+            baseline: plan::default_baseline(&names),
+            average: Vec::new(),
+            experiments: vec![experiment],
+        };
+        Self::new(plan, keys.zip(records).collect())
     }
 
     pub(super) fn run(&self, experiment: usize, point: usize, seed: usize) -> &RunRecord {
@@ -129,11 +173,47 @@ impl Results {
         self.plan.experiments[experiment].beside(point, 0, self.plan.baseline.as_ref()?)
     }
 
+    /// A point itself, or the first of those of which it is the mean.
+    pub(super) fn first_part(&self, experiment: usize, point: usize) -> usize {
+        let experiment = &self.plan.experiments[experiment];
+        let mut positions = coordinates(&experiment.lengths(), point);
+        for (position, axis) in positions.iter_mut().zip(&experiment.axes).skip(1) {
+            if self.plan.average.contains(&axis.key) && *position + 1 == axis.values.len() {
+                *position = 0;
+            }
+        }
+        experiment.point(&positions)
+    }
+
     /// What the runs had to say, each thing once.
-    pub(crate) fn notes(&self) -> Vec<&String> {
-        let mut notes: Vec<_> = self.runs.values().flat_map(|run| &run.result.notes).collect();
-        notes.sort_unstable();
-        notes.dedup();
+    pub(crate) fn notes(&self) -> Vec<String> {
+        let (mut seen, mut labelled) = (HashSet::new(), Vec::new());
+        for experiment in &self.plan.experiments {
+            for (point, keys) in experiment.runs.iter().enumerate() {
+                let mut labels = experiment.labels(point);
+                let series = labels.next().map_or(String::new(), |it| it.1.to_owned());
+                let label =
+                    labels.fold(series, |text, (key, value)| format!("{text}, {key} = {value}"));
+                for (key, seed) in keys.iter().zip(&experiment.seeds).filter(|it| seen.insert(it.0))
+                {
+                    let label = if keys.len() > 1 {
+                        format!("{label}, seed {seed}")
+                    } else {
+                        label.clone()
+                    };
+                    labelled.push((label, &self.runs[key].result.notes[..]));
+                }
+            }
+        }
+        let mut notes = digest(labelled);
+        let builds: HashSet<_> = self.runs.values().map(|run| &run.build).collect();
+        notes.extend((builds.len() > 1).then(|| {
+            format!(
+                "these runs come from {} builds of the program, whose results may differ; sweep again \
+                 without --any-build to make them all with one",
+                builds.len()
+            )
+        }));
         notes
     }
 }

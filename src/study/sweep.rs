@@ -2,11 +2,11 @@
 
 use std::str::FromStr;
 
-use super::folder::Folder;
+use super::folder::{Folder, this_build};
 use super::{RunRecord, Study};
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::registry::Registry;
-use crate::support::{files, parallel, process};
+use crate::support::{parallel, process};
 
 /// Part `index` of `count`, from 1.
 #[derive(Debug, Clone, Copy)]
@@ -46,7 +46,7 @@ impl<'a> Sweep<'a> {
         shard: Option<Shard>,
         any_build: bool,
     ) -> Result<Self> {
-        let build = files::fingerprint(&std::env::current_exe().map_err(Error::failure)?)?;
+        let build = this_build()?;
         let Shard { index, count } = shard.unwrap_or(Shard { index: 1, count: 1 });
         let mut sweep = Self { study, folder, build, missing: Vec::new(), reused: 0, outdated: 0 };
         for key in study.plan.keys().into_iter().skip(index - 1).step_by(count) {
@@ -79,6 +79,7 @@ impl<'a> Sweep<'a> {
                 key,
                 &RunRecord {
                     build: self.build.clone(),
+                    made_ms: std::time::UNIX_EPOCH.elapsed().map_or(0, |it| it.as_millis() as u64),
                     cpu_s,
                     ..RunRecord::new(&scenario, result, is_first)
                 },

@@ -64,6 +64,11 @@ impl Results {
             .flat_map(|(index, it)| (0..it.runs.len()).map(move |point| (index, point)))
     }
 
+    /// Whether a point has no runs of its own.
+    fn is_mean(&self, experiment: usize, point: usize) -> bool {
+        self.first_part(experiment, point) != point
+    }
+
     fn heading(&self, experiment: usize, point: usize) -> Vec<(String, String)> {
         let experiment = &self.plan.experiments[experiment];
         let labels =
@@ -105,7 +110,7 @@ impl Results {
 /// One row per run: its place in the study, its metrics, and all its settings.
 pub(super) fn runs_csv(results: &Results) -> Result<Vec<u8>> {
     let mut rows = Vec::new();
-    for (experiment, point) in results.points() {
+    for (experiment, point) in results.points().filter(|it| !results.is_mean(it.0, it.1)) {
         for (seed, values) in results.values_by_seed(experiment, point).into_iter().enumerate() {
             let (run, mut row) =
                 (&results.run(experiment, point, seed).result, results.heading(experiment, point));
@@ -149,7 +154,8 @@ pub(super) fn summary_csv(results: &Results) -> Result<Vec<u8>> {
 
 pub(super) fn json(results: &Results) -> Result<Vec<u8>> {
     let points = results.points().map(|(experiment, point)| {
-        let runs = results.values_by_seed(experiment, point).into_iter().enumerate().map(|(seed, values)| {
+        let runs = results.values_by_seed(experiment, point).into_iter().enumerate();
+        let runs = runs.filter(|_| !results.is_mean(experiment, point)).map(|(seed, values)| {
             let run = &results.run(experiment, point, seed).result;
             json!({"seed": run.seed, "version": run.version, "settings": run.settings, "metrics": Json::from_iter(values)})
         });

@@ -72,6 +72,7 @@ struct Sketch {
     consumers: Vec<usize>,
     producers: Vec<usize>,
     radio: Option<Radio>,
+    link_cost: Option<Between<Time>>,
     too_shallow: bool,
 }
 
@@ -123,7 +124,8 @@ fn build(sketch: Sketch, format: &'static str, value: &Value) -> Result<Topology
     for link in sketch.links {
         builder.add_link(link, &value.place)?;
     }
-    Ok(Topology { notes: Vec::new(), radio: sketch.radio, ..builder.finish(&value.place)? })
+    let Sketch { radio, link_cost, .. } = sketch;
+    Ok(Topology { notes: Vec::new(), radio, link_cost, ..builder.finish(&value.place)? })
 }
 
 fn node_count(section: Section<'_>, least: usize) -> Result<usize> {
@@ -222,6 +224,13 @@ fn small_world(section: Section<'_>, rng: &mut Rng) -> Result<Sketch> {
     Ok(Sketch::new(nodes, pairs.into_iter().map(|(a, b)| (a.index(), b.index()))))
 }
 
+impl Link {
+    /// Makes `cost` both its delay and its weight.
+    pub(crate) fn set_cost(&mut self, cost: Time) {
+        (self.spec.delay, self.weight) = (Some(cost), Some(cost.as_millis_f64()));
+    }
+}
+
 fn threshold(section: Section<'_>, rng: &mut Rng) -> Result<Sketch> {
     // Every pair of nodes takes a draw.
     let nodes = section.need("nodes")?.count(2..=10_000)?;
@@ -232,10 +241,8 @@ fn threshold(section: Section<'_>, rng: &mut Rng) -> Result<Sketch> {
     check_size(nodes, expected as usize, &section.0.place)?;
     let all = (0..nodes).flat_map(|a| (a + 1..nodes).map(move |b| (a, b)));
     let mut sketch = Sketch::new(nodes, all.filter(|_| rng.random::<f64>() > threshold));
-    for link in &mut sketch.links {
-        let delay = cost.sample(rng);
-        (link.spec.delay, link.weight) = (Some(delay), Some(delay.as_millis_f64()));
-    }
+    sketch.links.iter_mut().for_each(|link| link.set_cost(cost.sample(rng)));
+    sketch.link_cost = Some(cost);
     let share = |share: f64| ((nodes as f64 * share).round() as usize).max(1);
     sketch.producers = (0..share(0.1)).collect();
     sketch.consumers = (nodes - share(0.3)..nodes).collect();

@@ -37,6 +37,8 @@ pub(crate) struct Topology {
     pub notes: Vec<String>,
     /// Set if the links follow from the nodes' positions.
     pub radio: Option<Radio>,
+    /// Set if a generator drew each link's delay and weight from this range.
+    pub link_cost: Option<crate::support::random::Between<Time>>,
     /// Whether it came with prefixes, before a scenario assigned any.
     pub declares_prefixes: bool,
 }

@@ -66,7 +66,7 @@ impl Node {
             pit_idle_s: last_arrivals.min().map_or(0.0, |arrived| (now - arrived).as_secs_f64()),
             dead_nonces: forwarder.dead_nonce_count(),
             dead_nonce_limit: settings.forwarder.dead_nonces,
-            fib_entries: forwarder.fib().entries().count(),
+            fib_entries: forwarder.fib().len(),
             neighbors: forwarder.routing().neighbors(self.id()).count(),
             reachable: forwarder.routing().reachable(self.id()).count(),
             counters: forwarder.counters.clone(),

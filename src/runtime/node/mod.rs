@@ -126,7 +126,9 @@ impl Node {
     #[inline(never)]
     fn time_out(&mut self, now: Time, host: &mut impl Host) {
         self.forwarder.handle_timeout(now, &mut host.workspace().outbox);
-        while let Some(action) = self.consumer.as_mut().and_then(|it| it.handle_timeout(now)) {
+        while let Some(consumer) = &mut self.consumer
+            && let Some(action) = consumer.handle_timeout(now, |it| self.forwarder.distance(it))
+        {
             self.act(now, action, host);
         }
         self.run_link_state(now, host);
@@ -162,7 +164,7 @@ impl Node {
     /// The number of hops to the producer of a name.
     #[inline]
     pub(crate) fn distance(&self, name: &Name) -> u32 {
-        self.forwarder.fib().lookup(name).first().map_or(0, |route| route.hops)
+        self.forwarder.distance(name).unwrap_or(0)
     }
 
     #[inline(never)]
@@ -226,7 +228,9 @@ impl Node {
             match next.take() {
                 Some(Face::Link(peer)) => self.transmit(now, peer, packet, host),
                 Some(Face::Request(slot)) => self.consume(now, slot, packet, host),
-                Some(Face::Client(client)) => host.answer_client(client, packet),
+                Some(Face::Client(client)) => {
+                    host.answer_client(client, packet, self.forwarder.distance_of_answer(packet));
+                }
                 Some(Face::Producer) => {
                     if let Kind::Interest(interest) = packet.kind()
                         && !host.ask_client(packet, &self.blueprint.prefixes)
@@ -275,6 +279,9 @@ impl Node {
         else {
             return;
         };
+        if outcome.answer.is_some() {
+            outcome.distance = self.forwarder.distance_of_answer(packet);
+        }
         if let Some(answer) = outcome.answer.as_mut().filter(|_| H::CHECKS_PAYLOADS) {
             answer.size = packet.content().len();
             answer.intact = self.blueprint.settings.producer.is_intact(packet);

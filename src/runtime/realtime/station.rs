@@ -75,8 +75,11 @@ impl Host for Wire {
         &mut self.workspace
     }
 
-    fn answer_client(&mut self, client: u32, packet: &Packet) {
+    fn answer_client(&mut self, client: u32, packet: &Packet, distance: u32) {
+        let earlier = self.outcomes.len();
         self.edge.answer(self.now, client, packet, &mut self.outcomes);
+        let satisfied = self.outcomes[earlier..].iter_mut().filter(|it| it.answer.is_some());
+        satisfied.for_each(|outcome| outcome.distance = distance);
     }
 
     fn ask_client(&mut self, packet: &Packet, own: &[Name]) -> bool {

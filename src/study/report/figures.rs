@@ -1,14 +1,15 @@
 //! Chooses an experiment's plots and gathers their data.
 
 use super::plot::{self, Line, Style, XAxis};
-use super::ranking::{more_is_better, title};
+use super::ranking::{rank_key, title};
+use super::trade_off::{self, Candidate};
 use super::{Figure, map};
 use crate::error::Result;
 use crate::study::Results;
 use crate::study::plan::coordinates;
 use crate::study::statistics::Estimate;
 use crate::study::theory::{BOUND, CHE, CSEC_HITS, CSEC_UTILITY};
-use crate::support::Score;
+use crate::support::{Score, ratio};
 
 /// More curves than the palette has colours cannot be told apart.
 const MAX_CURVES: usize = 8;
@@ -19,7 +20,7 @@ fn predictions(metric: &str) -> &'static [(&'static str, &'static str)] {
     match metric {
         "hit_ratio" => &[(CHE, "Che")],
         "lookup_hit_ratio" => &[(CSEC_HITS, "model")],
-        "cache_utility" => &[(CSEC_UTILITY, "model")],
+        "lookup_cache_utility" => &[(CSEC_UTILITY, "model")],
         _ => &[],
     }
 }
@@ -37,21 +38,13 @@ pub(super) fn of_experiment(
 ) -> Result<(Vec<Figure>, usize)> {
     let (source, experiment) = (Source { results, index }, &results.plan.experiments[index]);
     let lengths = experiment.lengths();
-    let mut figures = Vec::new();
-    for metric in &results.plan.metrics {
-        if lengths.len() == 1 {
-            figures.push(source.bars(metric)?);
-        }
-        let panels = lengths.get(2..).map_or(0, |rest| rest.iter().product());
-        for panel in 0..panels.min(MAX_PANELS) {
-            figures.push(source.lines(metric, &coordinates(&lengths[2..], panel))?);
-        }
-    }
+    // An axis that is averaged is shown by its mean alone, which is its last value.
+    let averaged = |axis: usize| results.plan.average.contains(&experiment.axes[axis].key);
+    let central =
+        |axis: usize| if averaged(axis) { lengths[axis] - 1 } else { (lengths[axis] - 1) / 2 };
     let middle = |series: usize| {
-        experiment.point(
-            &[&[series][..], &lengths[1..].iter().map(|n| (n - 1) / 2).collect::<Vec<_>>()]
-                .concat(),
-        )
+        experiment
+            .point(&[series].into_iter().chain((1..lengths.len()).map(central)).collect::<Vec<_>>())
     };
     let place = |point| {
         experiment
@@ -60,6 +53,22 @@ pub(super) fn of_experiment(
             .map(|(key, value)| format!(", {key} = {value}"))
             .collect::<String>()
     };
+    let mut figures = Vec::new();
+    figures.extend(source.trade_off((0..lengths[0]).map(middle), &place(middle(0)))?);
+    let panels = lengths.get(2..).map_or(0, |rest| rest.iter().product());
+    let panels = (0..panels).map(|panel| coordinates(&lengths[2..], panel)).filter(|panel| {
+        (2..).zip(panel).all(|(axis, &position)| !averaged(axis) || position == central(axis))
+    });
+    for metric in &results.plan.metrics {
+        if lengths.len() == 1 {
+            figures.push(source.bars(metric)?);
+        }
+        for panel in panels.clone().take(MAX_PANELS) {
+            figures.push(source.lines(metric, &panel)?);
+        }
+    }
+    // Curves and maps are of single runs, which a mean is not.
+    let middle = |series: usize| results.first_part(index, middle(series));
     let mut shown = order[..order.len().min(MAX_CURVES)].to_vec();
     if let Some(baseline) = results
         .baseline_of(index, 0)
@@ -126,14 +135,46 @@ impl Source<'_> {
         Estimate::of(self.results.samples(self.index, point, metric))
     }
 
+    /// `points` has one point of each series.
+    fn trade_off(
+        &self,
+        points: impl Iterator<Item = usize>,
+        place: &str,
+    ) -> Result<Option<Figure>> {
+        let names = &self.results.plan.experiments[self.index].axes[0].values;
+        let candidates = points.zip(names).filter_map(|(point, name)| {
+            let mean =
+                |metric| Some(Estimate::of(self.results.samples(self.index, point, metric))?.mean);
+            Some(Candidate {
+                name: name.clone(),
+                origin_load: 100.0 * ratio(mean("origin_hits")?, mean("requests")?),
+                latency_ms: mean("mean_latency_ms")?,
+                link_load: mean("internal_link_load")?,
+            })
+            .filter(|_| mean("satisfied") > Some(0.0))
+        });
+        let candidates: Vec<_> = candidates.collect();
+        if candidates.len() < 2 {
+            return Ok(None);
+        }
+        let front: Vec<_> =
+            trade_off::pareto_front(&candidates).iter().map(|it| &*it.name).collect();
+        Ok(Some(Figure {
+            file: "trade-off".into(),
+            caption: format!(
+                "Lower left is better{place}. The dashed line is the Pareto front, which nothing beats in both: {}.",
+                front.join(", ")
+            ),
+            svg: trade_off::draw("latency against origin load", &candidates)?,
+        }))
+    }
+
     fn bars(&self, metric: &str) -> Result<Figure> {
         let names = self.results.plan.experiments[self.index].axes[0].values.iter().enumerate();
         let mut bars: Vec<_> = names
             .filter_map(|(series, name)| Some((name.clone(), self.estimate(&[series], metric)?)))
             .collect();
-        bars.sort_by_key(|bar| {
-            Score(if more_is_better(metric) { -bar.1.mean } else { bar.1.mean })
-        });
+        bars.sort_by_key(|bar| rank_key(metric, Some(bar.1.mean)));
         let bound =
             self.estimate(&[0], BOUND).filter(|_| metric == "hit_ratio").map(|bound| bound.mean);
         let caption = if bound.is_some() {

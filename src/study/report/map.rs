@@ -5,21 +5,13 @@ use std::collections::HashMap;
 use plotters::prelude::*;
 use plotters::style::text_anchor::HPos;
 
-use super::plot::{Area, Drawn, GREY, WIDTH, canvas, font, shorten, span, tick};
+use super::plot::{BLUES, GREY, ORANGES, WIDTH, canvas, font, scale_bar, shade, shorten, span};
 use crate::error::Result;
 use crate::metrics::Report;
 use crate::support::ratio;
 
 const HEIGHT: u32 = 480;
 const MAX_LABELLED: usize = 60;
-/// Both get darker with the value, so they read without colour too.
-const BLUES: [[f64; 3]; 2] = [[222.0, 235.0, 247.0], [8.0, 48.0, 107.0]];
-const ORANGES: [[f64; 3]; 2] = [[253.0, 208.0, 162.0], [166.0, 54.0, 3.0]];
-
-fn shade([light, dark]: [[f64; 3]; 2], share: f64) -> RGBColor {
-    let [red, green, blue] = [0, 1, 2].map(|at| (light[at] + (dark[at] - light[at]) * share) as u8);
-    RGBColor(red, green, blue)
-}
 
 /// The nodes' own positions, with any that has none among its neighbours. If most have none,
 /// Fruchterman and Reingold's forces place them all.
@@ -59,19 +51,6 @@ fn lay_out(report: &Report, links: &[[usize; 2]]) -> Vec<[f64; 2]> {
         }
     }
     points
-}
-
-fn scale_bar(area: &Area<'_>, left: i32, label: &str, most: f64, colours: [[f64; 3]; 2]) -> Drawn {
-    let top = HEIGHT as i32 - 52;
-    for step in 0..20 {
-        let paint = shade(colours, f64::from(step) / 19.0).filled();
-        area.draw(&Rectangle::new(
-            [(left + 6 * step, top), (left + 6 * step + 7, top + 10)],
-            paint,
-        ))?;
-    }
-    area.draw(&Text::new(format!("{label} 0"), (left - 5, top + 6), font(14, HPos::Right)))?;
-    area.draw(&Text::new(tick(&most.round()), (left + 126, top + 6), font(14, HPos::Left)))
 }
 
 pub(super) fn draw(heading: &str, report: &Report) -> Result<String> {
@@ -133,7 +112,8 @@ pub(super) fn draw(heading: &str, report: &Report) -> Result<String> {
                 area.draw(&Text::new(name, (x, y - 13), font(12, HPos::Center)))?;
             }
         }
-        scale_bar(area, 100, "cache hits", most_hits, BLUES)?;
-        scale_bar(area, 460, "link load, bytes/s", most_load, ORANGES)
+        let top = HEIGHT as i32 - 52;
+        scale_bar(area, (100, top), "cache hits", (0.0, most_hits), BLUES)?;
+        scale_bar(area, (460, top), "link load, bytes/s", (0.0, most_load), ORANGES)
     })
 }

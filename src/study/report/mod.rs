@@ -4,12 +4,13 @@ mod figures;
 mod map;
 mod plot;
 mod ranking;
+mod trade_off;
 
 use std::path::{Path, PathBuf};
 
 use minijinja::Environment;
 use minijinja::value::Serde;
-pub(crate) use ranking::{Ranking, rankings};
+pub(crate) use ranking::{Ranking, rank_key, rankings};
 use serde::Serialize;
 
 use super::Results;
@@ -20,7 +21,7 @@ use crate::support::files;
 struct Page<'a> {
     title: &'a str,
     intro: String,
-    notes: Vec<&'a String>,
+    notes: Vec<String>,
     sections: Vec<Section>,
 }
 

@@ -26,7 +26,12 @@ const PALETTE: [RGBColor; 8] = [
     RGBColor(180, 170, 30),
 ];
 pub(super) const GREY: RGBColor = RGBColor(140, 140, 140);
-const GRID: RGBColor = RGBColor(230, 230, 230);
+pub(super) const GRID: RGBColor = RGBColor(230, 230, 230);
+
+/// From light to dark, so that it reads without colour too.
+type Scale = [[f64; 3]; 2];
+pub(super) const BLUES: Scale = [[222.0, 235.0, 247.0], [8.0, 48.0, 107.0]];
+pub(super) const ORANGES: Scale = [[253.0, 208.0, 162.0], [166.0, 54.0, 3.0]];
 
 pub(super) type Area<'a> = DrawingArea<SVGBackend<'a>, Shift>;
 pub(super) type Drawn = Result<(), DrawingAreaErrorKind<std::io::Error>>;
@@ -98,7 +103,7 @@ pub(super) fn span(values: impl Iterator<Item = f64>) -> (f64, f64) {
 }
 
 /// A range with a margin. It has a width even if the values are all equal or absent.
-fn padded(values: impl Iterator<Item = f64>, from_zero: bool) -> std::ops::Range<f64> {
+pub(super) fn padded(values: impl Iterator<Item = f64>, from_zero: bool) -> std::ops::Range<f64> {
     let (low, high) =
         span(values.filter(|value| value.abs() < 1e100).chain(from_zero.then_some(0.0)));
     let (low, high) = if low <= high { (low, high) } else { (0.0, 1.0) };
@@ -145,6 +150,30 @@ pub(super) fn canvas(
     })();
     drop(root);
     drawn.map(|()| svg).map_err(Error::failure)
+}
+
+pub(super) fn shade([light, dark]: Scale, share: f64) -> RGBColor {
+    let [red, green, blue] = [0, 1, 2].map(|at| (light[at] + (dark[at] - light[at]) * share) as u8);
+    RGBColor(red, green, blue)
+}
+
+pub(super) fn scale_bar(
+    area: &Area<'_>,
+    (left, top): (i32, i32),
+    label: &str,
+    (least, most): (f64, f64),
+    scale: Scale,
+) -> Drawn {
+    for step in 0..20 {
+        let paint = shade(scale, f64::from(step) / 19.0).filled();
+        area.draw(&Rectangle::new(
+            [(left + 6 * step, top), (left + 6 * step + 7, top + 10)],
+            paint,
+        ))?;
+    }
+    let [least, most] = [least, most].map(|end| tick(&format!("{end:.2e}").parse().unwrap_or(end)));
+    area.draw(&Text::new(format!("{label} {least}"), (left - 5, top + 6), font(14, HPos::Right)))?;
+    area.draw(&Text::new(most, (left + 126, top + 6), font(14, HPos::Left)))
 }
 
 /// A shape as well as a colour tells the series apart, in print too.

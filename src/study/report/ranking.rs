@@ -5,6 +5,7 @@ use serde::Serialize;
 use crate::study::Results;
 use crate::study::statistics::Estimate;
 use crate::study::theory::{CHE, GAP};
+use crate::support::Score;
 use crate::units::figure;
 
 #[derive(Serialize)]
@@ -16,11 +17,14 @@ pub(crate) struct Ranking {
     pub order: Vec<usize>,
 }
 
-pub(super) fn more_is_better(metric: &str) -> bool {
-    ["hit_ratio", "hits", "reduction", "diversity", "utility", "gain", "satisfied"]
-        .iter()
-        .any(|word| metric.contains(word))
-        && metric != "origin_hits"
+/// Sorts a metric's values from the best to the worst, and a missing one last.
+pub(crate) fn rank_key(metric: &str, value: Option<f64>) -> Score {
+    let more_is_better =
+        ["hit_ratio", "hits", "reduction", "diversity", "utility", "gain", "satisfied"]
+            .iter()
+            .any(|word| metric.contains(word))
+            && metric != "origin_hits";
+    Score(value.map_or(f64::INFINITY, |value| if more_is_better { -value } else { value }))
 }
 
 /// A metric's name in words, with its unit.
@@ -69,11 +73,8 @@ fn rank(results: &Results, index: usize) -> Ranking {
             |seed: usize| Some(all.iter().map(|it| it[seed]).sum::<Option<f64>>()? / points as f64);
         (0..experiment.seeds.len()).map(mean).collect()
     };
-    let score = |&series: &usize| {
-        let mean = Estimate::of(samples(series, first))
-            .map(|it| if more_is_better(first) { -it.mean } else { it.mean });
-        crate::support::Score(mean.unwrap_or(f64::INFINITY))
-    };
+    let score =
+        |&series: &usize| rank_key(first, Estimate::of(samples(series, first)).map(|it| it.mean));
     let mut order: Vec<usize> = (0..names.len()).collect();
     order.sort_by_cached_key(score);
 
