@@ -2,6 +2,7 @@
 //!
 //! To try a strategy of your own, implement [`Placement`] or [`Replacement`], add it to a
 //! [`Registry`], and pass that to [`main`] for the whole command line or to [`Scenario`] for one run.
+//! [`Context`] is what a hook may see and do, [`kit`] has building blocks, and [`testing`] a harness.
 //!
 //! ```no_run
 //! use ndnemu::{Context, Header, Name, Note, Placement, Registry};
@@ -32,6 +33,7 @@ mod input;
 #[cfg(feature = "internals")]
 #[doc(hidden)]
 pub mod internals;
+pub mod kit;
 mod metrics;
 mod packet;
 mod placement;
@@ -43,19 +45,24 @@ mod scenario;
 mod study;
 mod support;
 mod testbed;
+pub mod testing;
 mod topology;
 mod units;
 mod workload;
 
 pub use cli::main;
 pub use error::Error;
-pub use forwarder::{Context, Item, Note, Placement, Replacement, Route};
+pub use forwarder::{Context, Item, LinkStatus, Message, Note, Placement, Replacement, Route};
 pub use metrics::Report;
 pub use packet::{Header, Name, NameError, NodeId};
 pub use registry::{Params, Registration, Registry};
 pub use routing::Routing;
 pub use scenario::Scenario;
 pub use units::Time;
+
+#[cfg(doctest)]
+#[doc = include_str!("../docs/writing-strategies.md")]
+struct Guide;
 
 impl Default for Registry {
     /// The built-in strategies and policies.

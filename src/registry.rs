@@ -94,6 +94,13 @@ impl Registration {
         });
         self
     }
+
+    /// Declares that the strategy sends packets or messages to any cache or consumer. That takes
+    /// routes to all of them, so a network too large for those is refused before it runs.
+    pub fn routes_to_any_node(&mut self) -> &mut Self {
+        self.routes_to_any_node = true;
+        self
+    }
 }
 
 pub(crate) struct Catalogue<T: ?Sized> {
@@ -168,7 +175,7 @@ impl<T: ?Sized> Catalogue<T> {
 pub struct Params(pub(crate) Vec<(String, Value)>);
 
 impl Params {
-    pub(crate) fn value(&self, key: &str) -> Result<&Value> {
+    fn value(&self, key: &str) -> Result<&Value> {
         let found = self.0.iter().find(|entry| entry.0 == fold(key));
         let undeclared =
             || Error::failure(format_args!("the parameter {key:?} was never declared"));
@@ -178,6 +185,21 @@ impl Params {
     /// Any finite number.
     pub fn number(&self, key: &str) -> Result<f64, Error> {
         self.value(key)?.number()
+    }
+
+    /// A number above zero.
+    pub fn positive(&self, key: &str) -> Result<f64, Error> {
+        self.value(key)?.positive()
+    }
+
+    /// A number that is zero or more.
+    pub fn non_negative(&self, key: &str) -> Result<f64, Error> {
+        self.value(key)?.non_negative()
+    }
+
+    /// A finite duration, which may be zero.
+    pub fn time(&self, key: &str) -> Result<Time, Error> {
+        self.value(key)?.duration()
     }
 
     /// A number from 0 to 1, which may be written as a percentage.

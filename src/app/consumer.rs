@@ -148,6 +148,7 @@ impl Consumer {
             measured: pending.request.measured,
             hop_limit: self.settings.hop_limit,
             weights: self.weights,
+            retransmission: pending.interests > 1,
             ..Header::default()
         };
         Action::Send(

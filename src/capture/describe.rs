@@ -42,13 +42,14 @@ impl Names {
 }
 
 impl Record {
-    /// One of `interest`, `data`, `nack`, `routing` and `event`.
+    /// One of `interest`, `data`, `nack`, `routing`, `message` and `event`.
     pub(crate) fn kind(&self) -> &'static str {
         match self.packet().map(|packet| packet.kind()) {
             Some(Kind::Interest(_)) => "interest",
             Some(Kind::Data { .. }) => "data",
             Some(Kind::Nack(..)) => "nack",
             Some(Kind::Routing) => "routing",
+            Some(Kind::Message) => "message",
             None => "event",
         }
     }
@@ -59,7 +60,11 @@ fn fields(packet: &Packet, names: &Names) -> serde_json::Map<String, Json> {
     let header = &packet.header;
     let node = |node: Option<NodeId>| json!(node.map(|node| names.in_header(node)));
     let reason = if let Kind::Nack(_, reason) = packet.kind() { Some(reason) } else { None };
-    let message = match (packet.kind() == Kind::Routing).then(|| packet.message()).flatten() {
+    let is_control = matches!(packet.kind(), Kind::Routing | Kind::Message);
+    let body = is_control.then(|| packet.message()).flatten();
+    let hex = |bytes: &[u8]| bytes.iter().map(|byte| format!("{byte:02x}")).collect::<String>();
+    let own = if let Some(Body::StrategyMessage(it)) = &body { Some(it.clone()) } else { None };
+    let message = match body {
         Some(Body::Routing(routing)) => routing.message.map(|message| match message {
             Message::Hello(_) => "hello".to_owned(),
             Message::Advertisement(it) => format!("advertisement {} of {:?}", it.sequence, it.name),
@@ -68,6 +73,8 @@ fn fields(packet: &Packet, names: &Names) -> serde_json::Map<String, Json> {
     };
     let fields = [
         ("message", json!(message)),
+        ("origin", node(own.as_ref().map(|it| NodeId::new(it.origin as usize)))),
+        ("payload", json!(own.map(|it| hex(&it.payload)))),
         ("reason", json!(reason)),
         ("hop_count", json!(header.hop_count)),
         ("max_gain", json!((header.max_gain != 0.0).then_some(header.max_gain))),
@@ -75,6 +82,8 @@ fn fields(packet: &Packet, names: &Names) -> serde_json::Map<String, Json> {
         ("served_by", node(header.served_by)),
         ("destination", node(header.destination)),
         ("copy_to", node(header.copy_to)),
+        ("strategy_data", json!(Some(hex(header.data())).filter(|it| !it.is_empty()))),
+        ("prefetch", json!(header.prefetch.then_some(true))),
     ];
     fields
         .into_iter()
@@ -106,11 +115,12 @@ pub(crate) fn describe(record: &Record, names: &Names) -> [String; 3] {
         (Trace::Event(event), _) => [node, event.name.to_string(), decision(&event.decision)],
         (Trace::Sent { to, .. }, packet) => {
             let packet = packet.unwrap_or_default();
-            let field = |(key, value): (String, Json)| {
-                format!(
-                    " {key}={}",
-                    value.as_str().map_or_else(|| value.to_string(), str::to_owned)
-                )
+            let field = |(key, value): (String, Json)| match value.as_str() {
+                Some(hex) if key == "payload" && hex.len() > 32 => {
+                    format!(" {key}={}… ({} bytes)", &hex[..32], hex.len() / 2)
+                }
+                Some(text) => format!(" {key}={text}"),
+                None => format!(" {key}={value}"),
             };
             let kind = record.kind();
             let title = kind[..1].to_uppercase() + &kind[1..];
@@ -153,6 +163,12 @@ fn decision(decision: &Decision) -> String {
         }
         .into(),
         Decision::Expired => "PIT entry expired".into(),
+        Decision::Prefetched => "prefetches".into(),
+        Decision::Evicted => "evicted by the strategy".into(),
+        Decision::Remark { text } => format!("remark: {}", text.replace(char::is_control, " ")),
+        Decision::Counted { counter, amount } => {
+            format!("counts {} +{amount}", counter.replace(char::is_control, " "))
+        }
         Decision::Satisfied { request } => format!("{} satisfied", title(request)),
         Decision::Failed { request } => format!("{} failed", title(request)),
     }

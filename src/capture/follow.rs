@@ -102,6 +102,9 @@ impl Journey {
 
     fn takes_packet(&mut self, from: NodeId, to: NodeId, packet: &Packet) -> bool {
         let header = &packet.header;
+        if matches!(packet.kind(), Kind::Routing | Kind::Message) {
+            return false;
+        }
         if let Some(nonce) = packet.nonce() {
             let is_ours = self.nonces.contains(&nonce);
             if is_ours && matches!(packet.kind(), Kind::Interest(_)) {

@@ -10,6 +10,8 @@ local fields = {
   reason = ProtoField.uint32("ndnemu.reason", "Nack reason", base.DEC,
     { [50] = "Congestion", [100] = "Duplicate", [150] = "NoRoute" }),
   content = ProtoField.bytes("ndnemu.content", "Content"),
+  origin = ProtoField.uint32("ndnemu.origin", "Origin"),
+  payload = ProtoField.bytes("ndnemu.payload", "Payload"),
 }
 
 -- The hop-by-hop fields by number. Those marked "always" read as 0 when the packet omits them.
@@ -30,13 +32,15 @@ local header = {
   [19] = { "copy_to", "uint32" },
   [20] = { "aggregated", "uint32" },
   [21] = { "wait_ns", "uint64" },
+  [28] = { "strategy_data", "bytes" },
+  [29] = { "prefetch", "uint32" },
 }
 for _, spec in pairs(header) do
   fields[spec[1]] = ProtoField[spec[2]]("ndnemu." .. spec[1], spec[1])
 end
 ndnemu.fields = fields
 
-local TYPES = { "Interest", "Data", "Nack", "Routing" }
+local TYPES = { "Interest", "Data", "Nack", "Routing", [27] = "Message" }
 local NUMBERS = { [50] = "seg", [52] = "off", [54] = "v", [56] = "t", [58] = "seq" }
 local DIGESTS = { "sha256digest", "params-sha256" }
 
@@ -98,7 +102,7 @@ end
 -- Raises an error for anything that is not an ndnemu packet.
 local function decode(buffer)
   local packet = { header = parse(buffer()) }
-  for number, name in ipairs(TYPES) do
+  for number, name in pairs(TYPES) do
     if packet.header[number] then
       packet.type, packet.body = name, parse(assert(packet.header[number].range))
     end
@@ -107,7 +111,7 @@ local function decode(buffer)
   if packet.type == "Nack" then
     packet.reason, packet.body = packet.body[2], parse(packet.body[1].range)
   end
-  if packet.type ~= "Routing" then
+  if packet.type ~= "Routing" and packet.type ~= "Message" then
     packet.name = uri(packet.body[1] and packet.body[1].range)
   end
   return packet
@@ -124,14 +128,18 @@ local function dissect(buffer, info, tree)
   local second, third = packet.body[2], packet.body[3]
   if packet.type == "Data" then
     if third and third.range then item:add(fields.content, third.range) end
+  elseif packet.type == "Message" then
+    local origin, payload = packet.body[1], packet.body[4]
+    item:add(fields.origin, origin and origin.value or 0)
+    if payload and payload.range then item:add(fields.payload, payload.range) end
   elseif packet.name and second then
     item:add_le(fields.nonce, second.range)
   end
-  for number = 5, 21 do
+  for number = 5, 29 do
     local spec, field = header[number], packet.header[number]
     if spec and field and field.value then
       item:add(fields[spec[1]], field.range, field.value)
-    elseif spec and field then
+    elseif spec and field and field.range then
       item:add_le(fields[spec[1]], field.range)
     elseif spec and spec[3] then
       item:add(fields[spec[1]], 0):set_generated()

@@ -1,5 +1,7 @@
 //! `ndnemu compare`.
 
+use std::collections::BTreeMap;
+
 use clap::Args;
 
 use super::output::{self, Bar};
@@ -8,7 +10,10 @@ use crate::error::Result;
 use crate::metrics::{Metrics, Report, digest};
 use crate::registry::Registry;
 use crate::runtime::virtual_time;
+use crate::scenario::Scenario;
+use crate::study::RunRecord;
 use crate::study::report::rank_key;
+use crate::study::theory::{HITS_SHARE, LATENCY_SHARE, ON_PATH_HITS, ON_PATH_LATENCY};
 use crate::support::parallel;
 use crate::units::figure;
 
@@ -34,18 +39,21 @@ pub(super) struct Compare {
 struct Comparison<'a> {
     format: u64,
     results: &'a [Report],
+    /// For each result.
+    theory: Vec<&'a BTreeMap<String, f64>>,
 }
 
 /// A metric, its heading, and how a value is written.
 type Column<'a> = (&'a str, &'a str, fn(f64) -> String);
 
-const COLUMNS: [Column<'_>; 8] = [
+const COLUMNS: [Column<'_>; 9] = [
     ("mean_latency_ms", "latency\nms", |it| format!("{it:.2}")),
+    (LATENCY_SHARE, "of\nbound", |it| format!("{:.0}%", 100.0 * it)),
     ("hit_ratio", "hit\nratio", |it| format!("{it:.4}")),
+    (HITS_SHARE, "of\nbound", |it| format!("{:.0}%", 100.0 * it)),
     ("hop_reduction", "hop\nreduction", |it| format!("{it:.4}")),
     ("net_hop_reduction", "net of\ndetours", |it| format!("{it:.4}")),
     ("internal_link_load", "load\nkB/s", |it| format!("{:.1}", it / 1e3)),
-    ("diversity", "\ndiversity", |it| format!("{it:.3}")),
     ("caching_operations", "stores\n/node", |it| format!("{it:.0}")),
     ("failed", "\nfailed", |it| format!("{it:.0}")),
 ];
@@ -90,31 +98,58 @@ impl Compare {
         }
         let own = results.iter().map(|it| (it.strategy.clone(), &it.notes[scenario.notes.len()..]));
         output::notes(&digest(own));
+        let records = records(&scenarios, &results);
         if self.json {
-            output::print_json(&Comparison { format: 1, results: &results })?;
+            let theory = records.iter().map(|it| &it.theory).collect();
+            output::print_json(&Comparison { format: 1, results: &results, theory })?;
         } else {
-            output::print(describe(results.iter().collect(), &sort))?;
+            output::print(describe(&results[0], records.iter().collect(), &sort))?;
         }
-        self.report.write(&scenarios, &results, &sort)
+        self.report.write(&scenario, || records, &sort)
     }
 }
 
-fn describe(mut results: Vec<&Report>, sort: &str) -> String {
+fn records(scenarios: &[Scenario], results: &[Report]) -> Vec<RunRecord> {
+    scenarios
+        .iter()
+        .zip(results)
+        .map(|(scenario, it)| RunRecord::new(scenario, it.clone(), true))
+        .collect()
+}
+
+fn describe(first: &Report, mut records: Vec<&RunRecord>, sort: &str) -> String {
+    let value =
+        |it: &RunRecord, name: &str| it.result.metric(name).or(it.theory.get(name).copied());
+    let any = |name: &str| records.iter().find_map(|it| value(it, name));
+    let bounds = [
+        any(ON_PATH_LATENCY).map(|it| format!("{it:.2} ms")),
+        any(ON_PATH_HITS).map(|it| format!("a hit ratio of {it:.4}")),
+    ];
+    let bounds = match &bounds.into_iter().flatten().collect::<Vec<_>>()[..] {
+        [] => String::new(),
+        bounds => format!(
+            "\n\nNo placement along the routes can beat {}.\n\"Of bound\" is the share of that saving, for the strategies that stay on the routes.",
+            bounds.join(" or ")
+        ),
+    };
+    let heading = format!("\n{sort}");
+    let mut columns: Vec<Column<'_>> =
+        COLUMNS.into_iter().filter(|it| any(it.0).is_some()).collect();
     // A run that satisfied nothing has a latency of zero, which is not the best.
-    results.sort_by_cached_key(|it| (it.metrics.satisfied == 0, rank_key(sort, it.metric(sort))));
-    let (heading, mut columns) = (format!("\n{sort}"), COLUMNS.to_vec());
+    records.sort_by_cached_key(|it| {
+        (it.result.metrics.satisfied == 0, rank_key(sort, value(it, sort)))
+    });
     if COLUMNS.iter().all(|column| column.0 != sort) {
         columns.insert(0, (sort, &heading, figure));
     }
     let header: Vec<_> = ["\nstrategy"].into_iter().chain(columns.iter().map(|it| it.1)).collect();
-    let rows = results.iter().map(|report| {
-        let cells = columns.iter().map(|it| report.metric(it.0).map_or("-".into(), it.2));
-        [report.strategy.clone()].into_iter().chain(cells).collect()
+    let rows = records.iter().map(|record| {
+        let cells = columns.iter().map(|it| value(record, it.0).map_or("-".into(), it.2));
+        [record.result.strategy.clone()].into_iter().chain(cells).collect()
     });
-    let Some(first) = results.first() else { return String::new() };
     let Metrics { requests, warmup_requests, .. } = first.metrics;
     format!(
-        "{}\n{requests} requests after {warmup_requests} of warm-up; policy {}; ranked by {sort}\n\n{}",
+        "{}\n{requests} requests after {warmup_requests} of warm-up; policy {}; ranked by {sort}\n\n{}{bounds}",
         run::network(first),
         first.policy,
         output::table(&header, rows, 1)

@@ -24,7 +24,6 @@ use tracing_subscriber::fmt::writer::BoxMakeWriter;
 
 use crate::error::Result;
 use crate::input::{Kind, Source, Value};
-use crate::metrics::Report;
 use crate::registry::Registry;
 use crate::scenario::{Draft, Scenario};
 use crate::study::{Results, RunRecord};
@@ -119,18 +118,19 @@ struct ReportArgs {
 }
 
 impl ReportArgs {
-    fn write(&self, scenarios: &[Scenario], results: &[Report], sort: &str) -> Result<()> {
-        let (Some(path), Some(first)) = (&self.report, results.first()) else { return Ok(()) };
-        let records = scenarios
-            .iter()
-            .zip(results)
-            .map(|(scenario, it)| RunRecord::new(scenario, it.clone(), true));
-        let subject = if results.len() == 1 { &first.strategy } else { "Caching strategies" };
-        let title = format!(
-            "{subject} on {}",
-            first.settings["topology"].as_str().unwrap_or(scenarios[0].topology.format)
-        );
-        crate::study::report::write(&Results::of_strategies(title, records.collect(), sort), path)?;
+    fn write(
+        &self,
+        scenario: &Scenario,
+        records: impl FnOnce() -> Vec<RunRecord>,
+        sort: &str,
+    ) -> Result<()> {
+        let Some(path) = &self.report else { return Ok(()) };
+        let records = records();
+        let subject =
+            if let [only] = &records[..] { &only.result.strategy } else { "Caching strategies" };
+        let topology = scenario.settings.get("topology").and_then(|it| it.text().ok());
+        let title = format!("{subject} on {}", topology.unwrap_or(scenario.topology.format));
+        crate::study::report::write(&Results::of_strategies(title, records, sort), path)?;
         output::message("report", path.display());
         Ok(())
     }

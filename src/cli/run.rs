@@ -12,8 +12,12 @@ use crate::runtime::realtime::Interrupt;
 use crate::runtime::script::Script;
 use crate::runtime::virtual_time;
 use crate::scenario::Scenario;
+use crate::study::RunRecord;
 use crate::testbed::deployment::{Deployment, Options};
 use crate::units::figure;
+
+/// The JSON has more.
+const SHOWN_REMARKS: usize = 5;
 
 /// Run one scenario and print its metrics
 #[derive(Args)]
@@ -65,8 +69,8 @@ impl Run {
         drop(bar);
         print(&scenario, &report, self.json)?;
         self.report.write(
-            std::slice::from_ref(&scenario),
-            std::slice::from_ref(&report),
+            &scenario,
+            || vec![RunRecord::new(&scenario, report.clone(), true)],
             super::DEFAULT_SORT,
         )?;
         if report.partial {
@@ -94,6 +98,10 @@ pub(super) fn network(report: &Report) -> String {
     )
 }
 
+fn plain(text: &str) -> String {
+    text.replace(char::is_control, " ")
+}
+
 fn describe(report: &Report) -> String {
     let serde_json::Value::Object(metrics) = serde_json::json!(report.metrics) else {
         return String::new();
@@ -115,6 +123,27 @@ fn describe(report: &Report) -> String {
         });
         text += "\n\n";
         text += &output::table(&["class", "requests", "hit ratio", "latency ms"], rows, 1);
+    }
+    if !report.strategy_counters.is_empty() {
+        let rows = report
+            .strategy_counters
+            .iter()
+            .map(|(name, count)| vec![plain(name), count.to_string()]);
+        text += "\n\n";
+        text += &output::table(&["the strategy's counter", ""], rows, 1);
+    }
+    let mut remarks: Vec<_> = report
+        .nodes
+        .iter()
+        .flat_map(|node| node.ledger.remarks.iter().map(move |it| (node, it)))
+        .collect();
+    remarks.sort_by(|a, b| a.1.time_s.total_cmp(&b.1.time_s));
+    if !remarks.is_empty() {
+        let rows = remarks.iter().take(SHOWN_REMARKS);
+        let rows =
+            rows.map(|(node, it)| vec![figure(it.time_s), node.name.clone(), plain(&it.text)]);
+        text += "\n\n";
+        text += &output::table(&["s", "node", "the first remarks"], rows, 3);
     }
     text
 }

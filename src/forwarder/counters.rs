@@ -30,6 +30,9 @@ counters! {
         lookup_misses,
         /// Interests that waited on an entry and were not forwarded.
         interests_aggregated,
+        /// Interests that the strategy sent off by way of another node.
+        interests_steered,
+        prefetches,
         insertions,
         evictions,
         nacks_congestion,
@@ -40,7 +43,7 @@ counters! {
         dropped_unsolicited,
         /// Nacks that answer no Interest, or not the last one sent.
         dropped_nacks,
-        /// Routed Data and Nacks whose destination is out of reach.
+        /// Routed Data, Nacks and messages whose destination is out of reach.
         dropped_unroutable,
         /// Frames that do not decode. These count whether measured or not, as no one can tell.
         dropped_malformed,

@@ -16,16 +16,24 @@ struct Entry {
 #[derive(Debug)]
 pub(crate) struct ContentStore {
     capacity: usize,
-    /// By slot. An item leaves only to make room for another, so there are no gaps.
-    entries: Vec<Entry>,
+    /// By slot.
+    entries: Vec<Option<Entry>>,
+    /// The gaps in `entries`.
+    free: Vec<u32>,
     index: HashTable<u32>,
     /// Built when the first Interest with CanBePrefix arrives; most runs have none.
     ordered: Option<BTreeMap<Name, u32>>,
 }
 
+#[inline]
+fn hash_at(entries: &[Option<Entry>], slot: u32) -> u64 {
+    entries[slot as usize].as_ref().map_or(0, |entry| entry.data.name.stable_hash())
+}
+
 impl ContentStore {
     pub(crate) fn new(capacity: usize) -> Self {
-        Self { capacity, entries: Vec::new(), index: HashTable::new(), ordered: None }
+        let (entries, free, index) = Default::default();
+        Self { capacity, entries, free, index, ordered: None }
     }
 
     pub(crate) fn capacity(&self) -> usize {
@@ -33,28 +41,37 @@ impl ContentStore {
     }
 
     pub(crate) fn len(&self) -> usize {
-        self.entries.len()
+        self.index.len()
     }
 
     pub(crate) fn is_full(&self) -> bool {
-        self.entries.len() >= self.capacity
+        self.len() >= self.capacity
+    }
+
+    /// Each item's slot, its Data, and when that goes stale.
+    pub(crate) fn items(&self) -> impl Iterator<Item = (usize, &Data, Time)> {
+        let slots = self.entries.iter().enumerate();
+        slots.filter_map(|(slot, entry)| entry.as_ref().map(|it| (slot, &it.data, it.stale_at)))
     }
 
     pub(crate) fn names(&self) -> impl Iterator<Item = (usize, &Name)> {
-        self.entries.iter().map(|entry| &entry.data.name).enumerate()
+        self.items().map(|(slot, data, _)| (slot, &data.name))
     }
 
-    pub(crate) fn stale_at(&self, slot: usize) -> Time {
-        self.entries[slot].stale_at
+    #[inline]
+    pub(crate) fn data(&self, slot: usize) -> Option<&Data> {
+        self.entries.get(slot)?.as_ref().map(|entry| &entry.data)
     }
 
-    pub(crate) fn data(&self, slot: usize) -> &Data {
-        &self.entries[slot].data
+    /// Where the next item goes, unless the store is full.
+    #[inline]
+    pub(crate) fn free_slot(&self) -> usize {
+        self.free.last().map_or(self.entries.len(), |&slot| slot as usize)
     }
 
     #[inline]
     pub(crate) fn slot_of(&self, name: &Name) -> Option<usize> {
-        let same = |&slot: &u32| self.entries[slot as usize].data.name == *name;
+        let same = |&slot: &u32| self.data(slot as usize).is_some_and(|it| it.name == *name);
         self.index.find(name.stable_hash(), same).map(|&slot| slot as usize)
     }
 
@@ -62,49 +79,70 @@ impl ContentStore {
     #[inline]
     fn slot_by_digest(&self, name: &Name) -> Option<usize> {
         let (parent, digest) = name.split_digest()?;
-        self.slot_of(&parent).filter(|&slot| self.data(slot).has_digest(digest))
+        self.slot_of(&parent)
+            .filter(|&slot| self.data(slot).is_some_and(|it| it.has_digest(digest)))
     }
 
     /// The slot of a Data that satisfies the Interest: of several, the first in canonical order.
     #[inline]
     pub(crate) fn lookup(&mut self, name: &Name, interest: &Interest, now: Time) -> Option<usize> {
         let entries = &self.entries;
-        let usable = |&slot: &usize| !interest.must_be_fresh || now < entries[slot].stale_at;
+        let usable = |&slot: &usize| {
+            !interest.must_be_fresh || entries[slot].as_ref().is_some_and(|it| now < it.stale_at)
+        };
         if !interest.can_be_prefix {
             return self.slot_of(name).or_else(|| self.slot_by_digest(name)).filter(usable);
         }
-        let names = || entries.iter().map(|entry| entry.data.name.clone()).zip(0..).collect();
+        let named =
+            |(entry, slot): (&Option<Entry>, u32)| Some((entry.as_ref()?.data.name.clone(), slot));
+        let names = || entries.iter().zip(0..).filter_map(named).collect();
         let after = self.ordered.get_or_insert_with(names).range::<Name, _>(name..);
         let under = after.take_while(|(cached, _)| cached.starts_with(name));
         under.map(|(_, &slot)| slot as usize).find(usable)
     }
 
-    /// Puts a Data in `slot`, which is an occupied one or the next free one.
+    /// Puts a Data in `slot`, which is an occupied one or [`Self::free_slot`]. Returns what was there.
     #[inline]
-    pub(crate) fn put(&mut self, slot: usize, data: Data, now: Time) {
+    pub(crate) fn put(&mut self, slot: usize, data: Data, now: Time) -> Option<Data> {
+        if slot == self.entries.len() {
+            self.grow();
+        }
+        let old = self.take(slot);
+        if old.is_none() {
+            self.free.pop();
+        }
         let hash = data.name.stable_hash();
         if let Some(ordered) = &mut self.ordered {
-            self.entries.get(slot).map(|old| ordered.remove(&old.data.name));
             ordered.insert(data.name.clone(), slot as u32);
         }
-        let entry = Entry { stale_at: now + data.freshness, data };
-        if let Some(old) = self.entries.get_mut(slot) {
-            let indexed =
-                self.index.find_entry(old.data.name.stable_hash(), |&it| it as usize == slot);
-            indexed.map(|found| found.remove()).ok();
-            *old = entry;
-        } else {
-            // Doubling past the capacity would waste up to half of a full cache's table.
-            if slot == self.entries.capacity() {
-                self.entries.reserve_exact(slot.max(4).min(self.capacity - slot));
-            }
-            self.entries.push(entry);
-            // A table more than half full keeps rehashing to clear what evictions leave behind.
-            self.index.reserve(self.entries.len(), |&slot| {
-                self.entries[slot as usize].data.name.stable_hash()
-            });
+        self.entries[slot] = Some(Entry { stale_at: now + data.freshness, data });
+        self.index.insert_unique(hash, slot as u32, |&slot| hash_at(&self.entries, slot));
+        old
+    }
+
+    pub(crate) fn remove(&mut self, slot: usize) -> Option<Data> {
+        self.take(slot).inspect(|_| self.free.push(slot as u32))
+    }
+
+    fn grow(&mut self) {
+        // Doubling past the capacity would waste up to half of a full cache's table.
+        let len = self.entries.len();
+        if len == self.entries.capacity() {
+            self.entries.reserve_exact(len.max(4).min(self.capacity - len));
         }
-        let rehash = |&slot: &u32| self.entries[slot as usize].data.name.stable_hash();
-        self.index.insert_unique(hash, slot as u32, rehash);
+        self.entries.push(None);
+        // A table more than half full keeps rehashing to clear what evictions leave behind.
+        self.index.reserve(self.entries.len(), |&slot| hash_at(&self.entries, slot));
+    }
+
+    #[inline]
+    fn take(&mut self, slot: usize) -> Option<Data> {
+        let Entry { data, .. } = self.entries[slot].take()?;
+        let indexed = self.index.find_entry(data.name.stable_hash(), |&it| it as usize == slot);
+        indexed.map(|found| found.remove()).ok();
+        if let Some(ordered) = &mut self.ordered {
+            ordered.remove(&data.name);
+        }
+        Some(data)
     }
 }

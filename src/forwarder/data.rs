@@ -1,8 +1,8 @@
 //! The Data pipeline: along PIT entries, or routed to a destination.
 
 use super::pit::Leg;
-use super::{Context, Decision, Face, Forwarder, Item, Loss, Outbox};
-use crate::packet::Packet;
+use super::{Context, Decision, Face, Forwarder, Item, Loss, Outbox, Subject};
+use crate::packet::{Name, Packet};
 
 impl Forwarder {
     #[inline]
@@ -13,7 +13,7 @@ impl Forwarder {
         out: &mut Outbox,
     ) -> Option<Face> {
         let header = &packet.header;
-        self.counters.data_received += u64::from(header.measured);
+        self.state.counters.data_received += u64::from(header.measured);
         if header.destination.is_some() || header.copy_to.is_some() {
             self.on_routed_data(packet, out)
         } else {
@@ -32,16 +32,19 @@ impl Forwarder {
     ) -> Option<Face> {
         let (now, was_aggregated) = (self.state.now, packet.header.aggregated);
         let Some(mut slot) = self.pit.first_match(packet.name(), leg) else {
-            self.counters.dropped_unsolicited += u64::from(packet.header.measured);
+            self.state.counters.dropped_unsolicited += u64::from(packet.header.measured);
             out.note_loss(packet, Loss::Unsolicited);
             return None;
         };
         if let Some(note) = self.pit[slot].note {
             let (name, header) = packet.parts();
-            let node = &mut Context { state: &mut self.state };
-            let wanted = self.strategy.placement.on_data(node, name, header, note);
             let entry = &self.pit[slot];
             let nonce = Some(entry.in_records[entry.forwarded].nonce);
+            let subject = Subject { name, nonce, measured: header.measured };
+            let node = &mut Context::new(&mut self.state, out, subject);
+            let wanted = self
+                .strategy
+                .place(node, "on_data", |it, node| it.on_data(node, name, header, note));
             if !self.store(wanted, packet, nonce, out) {
                 let max_gain = packet.header.max_gain;
                 out.note(packet.name(), nonce, || Decision::Passed { gain: note.gain, max_gain });
@@ -91,7 +94,7 @@ impl Forwarder {
         let [main, copy] = [header.destination, header.copy_to].map(|target| {
             let face = self.face_toward(target?, header.hop_count);
             if face.is_none() {
-                self.counters.dropped_unroutable += u64::from(header.measured);
+                self.state.counters.dropped_unroutable += u64::from(header.measured);
                 out.note_loss(packet, Loss::Unroutable);
             }
             face
@@ -111,60 +114,69 @@ impl Forwarder {
         main
     }
 
+    /// Whether this node has a cache, and does not produce the name.
+    pub(super) fn may_store(&self, name: &Name) -> bool {
+        let produced_here =
+            self.state.fib.lookup(name).first().is_some_and(|it| it.face.is_local());
+        self.state.cs.capacity() > 0 && !produced_here
+    }
+
     fn on_copy(&mut self, packet: &Packet, out: &mut Outbox) {
-        let routes = self.state.fib.lookup(packet.name());
-        let produced_here = routes.first().is_some_and(|route| route.face.is_local());
-        let node = &mut Context { state: &mut self.state };
-        let may_store = node.capacity() > 0 && !produced_here;
-        if may_store && self.strategy.placement.on_copy(node, packet.name(), &packet.header) {
+        let (name, header) = (packet.name(), &packet.header);
+        let may_store = self.may_store(name);
+        let subject = Subject { name, nonce: None, measured: header.measured };
+        let node = &mut Context::new(&mut self.state, out, subject);
+        if may_store
+            && self.strategy.place(node, "on_copy", |it, node| it.on_copy(node, name, header))
+        {
             self.store(true, packet, None, out);
         } else {
             out.note_loss(packet, Loss::Unsolicited);
-            self.counters.dropped_unsolicited += u64::from(packet.header.measured);
+            self.state.counters.dropped_unsolicited += u64::from(packet.header.measured);
         }
     }
 
     /// Stores a Data if it is `wanted`. A stale copy is renewed either way, or it would hold its
     /// slot for ever while serving no one. Returns whether it stored.
     #[inline]
-    fn store(
+    pub(super) fn store(
         &mut self,
         wanted: bool,
         packet: &Packet,
         nonce: Option<u64>,
         out: &mut Outbox,
     ) -> bool {
-        let item =
-            Item { name: packet.name(), header: &packet.header, freshness: packet.freshness() };
-        let (now, measured) = (self.state.now, u64::from(packet.header.measured));
-        let node = &mut Context { state: &mut self.state };
-        let cached = node.state.cs.slot_of(packet.name());
+        let (name, header) = (packet.name(), &packet.header);
+        let cached = self.state.cs.slot_of(name);
         if cached.is_none() && !wanted {
             return false;
         }
-        let policy = self.strategy.replacement();
-        let len = node.state.cs.len();
-        let slot = match cached {
-            Some(slot) => slot,
-            None if node.is_full() => match policy.evict(node, &item) {
-                Some(victim) if victim < len => victim,
-                _ => return false,
-            },
-            None => len,
-        };
-        out.note(packet.name(), nonce, || {
-            let evicted =
-                (cached.is_none() && slot < len).then(|| node.state.cs.data(slot).name.clone());
-            Decision::Stored { evicted }
-        });
-        node.state.cs.put(slot, packet.to_data(), now);
-        if cached.is_some() {
-            policy.on_refresh(node, slot, &item);
-        } else {
-            policy.on_insert(node, slot, &item);
-            self.counters.evictions += measured * u64::from(slot < len);
+        let item = &Item { name, header, freshness: packet.freshness() };
+        let subject = Subject { name, nonce, measured: header.measured };
+        let (node, strategy) =
+            (&mut Context::new(&mut self.state, out, subject), &mut self.strategy);
+        let mut taken = cached;
+        if cached.is_none() && node.is_full() {
+            let victim = strategy.replace(node, "evict", |it, node| it.evict(node, item));
+            taken = victim.filter(|&slot| node.name_in(slot).is_some());
+            if taken.is_none() && node.is_full() {
+                return false;
+            }
         }
-        self.counters.insertions += measured;
+        let slot = taken.unwrap_or_else(|| node.state.cs.free_slot());
+        let evicted =
+            node.state.cs.put(slot, packet.to_data(), node.state.now).filter(|_| cached.is_none());
+        node.note(|| Decision::Stored { evicted: evicted.as_ref().map(|it| it.name.clone()) });
+        node.state.counters.insertions += u64::from(header.measured);
+        if cached.is_some() {
+            strategy.replace(node, "on_refresh", |it, node| it.on_refresh(node, slot, item));
+        } else {
+            strategy.replace(node, "on_insert", |it, node| it.on_insert(node, slot, item));
+        }
+        if let Some(victim) = &evicted {
+            node.state.counters.evictions += u64::from(header.measured);
+            strategy.place(node, "on_evict", |it, node| it.on_evict(node, &victim.name));
+        }
         true
     }
 }

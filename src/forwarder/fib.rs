@@ -48,7 +48,7 @@ impl Fib {
             let face = if producer == node { Face::Producer } else { Face::Link(step.next) };
             let route =
                 Route { producer, hops: step.hops, delay: step.delay, weight: step.weight, face };
-            routing.advert(producer).prefixes.iter().for_each(|prefix| fib.insert(prefix, route));
+            routing.prefixes(producer).iter().for_each(|prefix| fib.insert(prefix, route));
         }
         fib
     }

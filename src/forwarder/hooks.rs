@@ -1,24 +1,21 @@
-//! The two traits that a caching strategy implements, and what they may see.
+//! The two traits that a caching strategy implements, and what their hooks are given.
 
-use rand::RngExt;
-
-use super::State;
-use super::fib::Route;
+use super::Context;
 use crate::packet::{Header, Name, NodeId};
-use crate::routing::Routing;
 use crate::units::Time;
 
 /// Decides which caches an Interest tries and which of them store its Data.
 ///
-/// Every node has its own instance, which sees only that node, the packet's header and the routing
-/// database. For one request the hooks run in this order:
+/// Every node has its own instance, which sees only that node, the packet's header, the messages
+/// sent to it and the routing database. For one request the hooks run in this order:
 ///
 /// 1. [`steer`](Self::steer), at the consumer's node;
 /// 2. [`on_interest`](Self::on_interest) at each cache on the way, followed by
 ///    [`on_miss`](Self::on_miss) or [`on_hit`](Self::on_hit) if it asked for a lookup;
 /// 3. [`on_data`](Self::on_data) at each cache that missed, from the server down.
 ///
-/// None of them runs at the node that produces the name, since it never caches its own content.
+/// None of these runs at the node that produces the name, since it never caches its own content.
+/// A node that restarts gets a new instance.
 #[allow(unused_variables)]
 pub trait Placement: Send {
     /// Chooses where an Interest goes, by writing the header's `waypoint`, `reply_to` and
@@ -59,6 +56,16 @@ pub trait Placement: Send {
         false
     }
 
+    /// An item has left this cache, as the policy's victim or by [`Context::evict`].
+    fn on_evict(&mut self, node: &mut Context<'_>, name: &Name) {}
+
+    /// A message has come from this strategy's instance at another node. Runs at any node, cache
+    /// or not. The payload comes off the network, so check it as you read it.
+    fn on_message(&mut self, node: &mut Context<'_>, message: &Message<'_>) {}
+
+    /// The timer that [`Context::set_timer`] set with this `token` is due.
+    fn on_timer(&mut self, node: &mut Context<'_>, token: u64) {}
+
     /// The node has a new routing database. Also runs once before the first packet.
     fn on_routes(&mut self, node: &mut Context<'_>) {}
 
@@ -97,7 +104,22 @@ pub trait Replacement: Send {
     /// The cache is full. Forgets a victim and returns its slot, or `None` to turn `item` away.
     fn evict(&mut self, node: &mut Context<'_>, item: &Item<'_>) -> Option<usize>;
 
-    /// The node has a new routing database.
+    /// [`Context::evict`] has emptied `slot`, which the policy must forget.
+    ///
+    /// # Panics
+    ///
+    /// By default, since a policy that kept the slot would go on to pick wrong victims.
+    fn on_remove(&mut self, node: &mut Context<'_>, slot: usize) {
+        panic!("an item was evicted without the policy's choice, so it must implement on_remove");
+    }
+
+    /// A message has come from this policy's instance at another node.
+    fn on_message(&mut self, node: &mut Context<'_>, message: &Message<'_>) {}
+
+    /// The timer that this policy set with this `token` is due.
+    fn on_timer(&mut self, node: &mut Context<'_>, token: u64) {}
+
+    /// The node has a new routing database. Also runs once before the first packet.
     fn on_routes(&mut self, node: &mut Context<'_>) {}
 }
 
@@ -123,54 +145,20 @@ pub struct Item<'a> {
     pub freshness: Time,
 }
 
-/// The node on which a hook runs.
-pub struct Context<'a> {
-    pub(super) state: &'a mut State,
+/// What another node has sent with [`Context::send`], [`Context::send_to_neighbor`] or
+/// [`Context::flood`].
+#[derive(Debug, Clone, Copy)]
+#[non_exhaustive]
+pub struct Message<'a> {
+    /// The sender.
+    pub from: NodeId,
+    /// The links that it has crossed.
+    pub hops: u32,
+    /// What the sender wrote.
+    pub payload: &'a [u8],
 }
 
-impl Context<'_> {
-    /// This node.
-    pub fn id(&self) -> NodeId {
-        self.state.id
-    }
-
-    /// The time since the run began.
-    pub fn now(&self) -> Time {
-        self.state.now
-    }
-
-    /// The neighbour from which the present packet came, or `None` for an application.
-    pub fn previous_hop(&self) -> Option<NodeId> {
-        self.state.previous_hop
-    }
-
-    /// The size of this node's cache, in entries.
-    pub fn capacity(&self) -> usize {
-        self.state.cs.capacity()
-    }
-
-    /// Whether storing another item would evict one.
-    pub fn is_full(&self) -> bool {
-        self.state.cs.is_full()
-    }
-
-    /// The slot and name of each cached item.
-    pub fn cached(&self) -> impl Iterator<Item = (usize, &Name)> {
-        self.state.cs.names()
-    }
-
-    /// The FIB's best route toward the producer of `name`.
-    pub fn route(&self, name: &Name) -> Option<Route> {
-        self.state.fib.lookup(name).first().copied()
-    }
-
-    /// The routing database.
-    pub fn routing(&self) -> &Routing {
-        &self.state.routing
-    }
-
-    /// A uniform number in [0, 1) from this node's own stream, which the scenario's seed fixes.
-    pub fn random(&mut self) -> f64 {
-        self.state.rng.random()
-    }
+impl Message<'_> {
+    /// The most bytes in a payload.
+    pub const MAX_LEN: usize = 8192;
 }

@@ -2,7 +2,7 @@
 
 use super::dead_nonces::Key;
 use super::pit::{Entry, InRecord, Leg, OutRecord};
-use super::{Context, Decision, Face, Forwarder, Loss, Note, Outbox, Reforward, nack};
+use super::{Context, Decision, Face, Forwarder, Loss, Note, Outbox, Reforward, Subject, nack};
 use crate::packet::{Interest, NackReason, Packet};
 use crate::units::Time;
 
@@ -40,16 +40,16 @@ impl Forwarder {
     ) -> Option<Face> {
         let header = &mut packet.header;
         let (measured, waypoint) = (header.measured, header.waypoint);
-        self.counters.interests_received += u64::from(measured);
+        self.state.counters.interests_received += u64::from(measured);
         if let (Face::Link(_), Some(limit)) = (face, &mut header.hop_limit) {
             if *limit == 0 {
-                self.counters.dropped_hop_limit += u64::from(measured);
+                self.state.counters.dropped_hop_limit += u64::from(measured);
                 out.note_loss(packet, Loss::HopLimit);
                 return None;
             }
             *limit -= 1;
         }
-        let heading = self.choose_heading(face, packet);
+        let heading = self.choose_heading(face, packet, interest.nonce, out);
         let routed_answer = packet.header.reply_to.is_some();
         let stateless = routed_answer && !face.is_local();
         // A node is never its own waypoint, which leaves that leg free for routed answers.
@@ -79,8 +79,9 @@ impl Forwarder {
         if self.is_loop(packet, passage) {
             return self.refuse(packet, passage, NackReason::Duplicate, out);
         }
-        if self.state.cs.capacity() > 0 && !passage.heading.produced_here {
-            if let Some(slot) = self.look_up(packet, passage) {
+        if self.state.cs.capacity() > 0 && !passage.heading.produced_here && face != Face::Prefetch
+        {
+            if let Some(slot) = self.look_up(packet, passage, out) {
                 out.note(packet.name(), Some(interest.nonce), || Decision::Hit);
                 return self.on_cs_hit(packet, passage, slot, out);
             }
@@ -94,7 +95,13 @@ impl Forwarder {
 
     /// Consults the FIB, and lets the strategy steer.
     #[inline]
-    fn choose_heading(&mut self, arrival: Face, packet: &mut Packet) -> Heading {
+    fn choose_heading(
+        &mut self,
+        arrival: Face,
+        packet: &mut Packet,
+        nonce: u64,
+        out: &mut Outbox,
+    ) -> Heading {
         let (id, (name, header)) = (self.state.id, packet.parts());
         // At its waypoint an Interest may turn back the way that it came.
         let turning = header.waypoint.take_if(|waypoint| *waypoint == id).is_some();
@@ -113,9 +120,14 @@ impl Forwarder {
             return heading;
         }
         if turning || arrival.is_local() {
-            self.strategy.placement.steer(&mut Context { state: &mut self.state }, name, header);
+            let subject = Subject { name, nonce: Some(nonce), measured: header.measured };
+            let node = &mut Context::new(&mut self.state, out, subject);
+            self.strategy.place(node, "steer", |it, node| it.steer(node, name, header));
             header.waypoint.take_if(|waypoint| *waypoint == id);
-            self.has_steered |= header.waypoint.is_some();
+            if header.waypoint.is_some() {
+                self.has_steered = true;
+                self.state.counters.interests_steered += u64::from(header.measured);
+            }
         }
         if let Some(waypoint) = header.waypoint {
             heading.upstream = self.state.routing.next_hop(id, waypoint).map(Face::Link);
@@ -135,18 +147,26 @@ impl Forwarder {
 
     /// Tries the CS if the strategy wants that, and runs the hooks of a miss.
     #[inline]
-    fn look_up(&mut self, packet: &mut Packet, passage: &mut Passage) -> Option<usize> {
+    fn look_up(
+        &mut self,
+        packet: &mut Packet,
+        passage: &mut Passage,
+        out: &mut Outbox,
+    ) -> Option<usize> {
         let (name, header) = packet.parts();
-        let node = &mut Context { state: &mut self.state };
-        if !self.strategy.placement.on_interest(node, name, header) {
+        let subject =
+            Subject { name, nonce: Some(passage.interest.nonce), measured: header.measured };
+        let node = &mut Context::new(&mut self.state, out, subject);
+        if !self.strategy.place(node, "on_interest", |it, node| it.on_interest(node, name, header))
+        {
             return None;
         }
-        self.strategy.replacement().on_request(node, name, header);
+        self.strategy.replace(node, "on_request", |it, node| it.on_request(node, name, header));
         let hit = node.state.cs.lookup(name, &passage.interest, node.state.now);
         if hit.is_none() {
-            self.counters.lookup_misses += u64::from(header.measured);
+            node.state.counters.lookup_misses += u64::from(header.measured);
             let note = passage.note.insert(Note::default());
-            self.strategy.placement.on_miss(node, name, header, note);
+            self.strategy.place(node, "on_miss", |it, node| it.on_miss(node, name, header, note));
         }
         hit
     }
@@ -158,16 +178,18 @@ impl Forwarder {
         slot: usize,
         out: &mut Outbox,
     ) -> Option<Face> {
-        packet.load(self.state.cs.data(slot));
+        packet.load(self.state.cs.data(slot)?);
         let (name, header) = packet.parts();
-        self.counters.lookup_hits += u64::from(header.measured);
+        self.state.counters.lookup_hits += u64::from(header.measured);
         header.reply_to = header.reply_to.filter(|_| passage.stateless);
         header.serve(self.state.id);
         header.from_cache = true;
         header.server_distance = passage.heading.hops_to_producer;
-        let node = &mut Context { state: &mut self.state };
-        self.strategy.replacement().on_hit(node, slot);
-        self.strategy.placement.on_hit(node, name, header);
+        let subject =
+            Subject { name, nonce: Some(passage.interest.nonce), measured: header.measured };
+        let node = &mut Context::new(&mut self.state, out, subject);
+        self.strategy.replace(node, "on_hit", |it, node| it.on_hit(node, slot));
+        self.strategy.place(node, "on_hit", |it, node| it.on_hit(node, name, header));
         if passage.stateless {
             return self.on_routed_data(packet, out);
         }
@@ -186,7 +208,7 @@ impl Forwarder {
         if let Some(slot) = pending
             && !self.may_forward_again(&self.pit[slot], &downstream)
         {
-            self.counters.interests_aggregated += u64::from(downstream.measured);
+            self.state.counters.interests_aggregated += u64::from(downstream.measured);
             out.note(packet.name(), Some(downstream.nonce), || Decision::Aggregated);
             self.wait(slot, downstream);
             return None;
@@ -195,7 +217,7 @@ impl Forwarder {
             return self.refuse(packet, passage, NackReason::NoRoute, out);
         };
         if packet.header.hop_limit == Some(0) && !upstream.is_local() {
-            self.counters.dropped_hop_limit += u64::from(downstream.measured);
+            self.state.counters.dropped_hop_limit += u64::from(downstream.measured);
             out.note_loss(packet, Loss::HopLimit);
             return None;
         }
@@ -256,9 +278,9 @@ impl Forwarder {
     ) -> Option<Face> {
         let Passage { interest, ref downstream, .. } = *passage;
         *match reason {
-            NackReason::Congestion => &mut self.counters.nacks_congestion,
-            NackReason::Duplicate => &mut self.counters.nacks_duplicate,
-            NackReason::NoRoute => &mut self.counters.nacks_no_route,
+            NackReason::Congestion => &mut self.state.counters.nacks_congestion,
+            NackReason::Duplicate => &mut self.state.counters.nacks_duplicate,
+            NackReason::NoRoute => &mut self.state.counters.nacks_no_route,
         } += u64::from(downstream.measured);
         out.note(packet.name(), Some(interest.nonce), || Decision::Refused { reason });
         if passage.stateless {

@@ -54,6 +54,18 @@ pub(crate) enum Decision {
         cause: Loss,
     },
     Expired,
+    /// A cache asked for the name on its own account.
+    Prefetched,
+    /// The strategy removed the item, with no other taking its place.
+    Evicted,
+    /// What a strategy or policy had to say.
+    Remark {
+        text: String,
+    },
+    Counted {
+        counter: String,
+        amount: u64,
+    },
     Satisfied {
         request: u64,
     },

@@ -3,6 +3,8 @@
 //! The caller passes in packets and the time, sends what comes out, and calls
 //! [`Forwarder::handle_timeout`] at [`Forwarder::deadline`].
 
+mod agenda;
+mod context;
 mod counters;
 pub(crate) mod cs;
 mod data;
@@ -11,22 +13,34 @@ pub(crate) mod fib;
 mod hooks;
 mod interest;
 mod journal;
+mod link;
+mod message;
 mod nack;
 pub(crate) mod pit;
+mod strategy;
 #[cfg(test)]
 pub(crate) mod tests;
 
 use std::collections::VecDeque;
 use std::sync::Arc;
 
-pub(crate) use counters::{Counters, counters};
+use agenda::Agenda;
+pub(crate) use agenda::Ledger;
+pub use context::Context;
+use context::Subject;
+pub(crate) use counters::Counters;
+use counters::counters;
 use cs::ContentStore;
 use dead_nonces::{DeadNonces, Key};
 use fib::Fib;
 pub use fib::Route;
-pub use hooks::{Context, Item, Note, Placement, Replacement};
+pub use hooks::{Item, Message, Note, Placement, Replacement};
 pub(crate) use journal::{Decision, Event, Loss, Trace};
+pub use link::LinkStatus;
+pub(crate) use link::{Link, LinkCounters, LinkParams};
 use pit::{Entry, InRecord, Leg, Pit};
+use strategy::Role;
+pub(crate) use strategy::Strategy;
 
 use crate::packet::{Interest, Kind, Name, NodeId, Packet};
 use crate::routing::Routing;
@@ -46,6 +60,8 @@ pub(crate) enum Face {
     /// An NDN application that is attached to the node, as a consumer.
     Client(u32),
     Producer,
+    /// The node's own cache, when its strategy prefetches.
+    Prefetch,
 }
 
 impl Face {
@@ -86,6 +102,10 @@ pub(crate) struct Outbox {
     pub packets: VecDeque<(Face, Packet)>,
     /// What was done and why, while a capture wants to know.
     pub journal: Option<Vec<Trace>>,
+    /// Whether the measured period is on. It decides for what no request has caused.
+    pub measuring: bool,
+    /// When timers and messages stop, so that the network drains.
+    pub strategies_end: Option<Time>,
 }
 
 impl Outbox {
@@ -103,20 +123,13 @@ struct State {
     routing: Arc<Routing>,
     fib: Fib,
     cs: ContentStore,
+    /// Sorted by peer.
+    links: Vec<Link>,
     rng: Rng,
-}
-
-/// A node's placement strategy and replacement policy.
-pub(crate) struct Strategy {
-    pub placement: Box<dyn Placement>,
-    pub policy: Box<dyn Replacement>,
-}
-
-impl Strategy {
-    #[inline]
-    fn replacement(&mut self) -> &mut dyn Replacement {
-        self.placement.replacement().unwrap_or(&mut *self.policy)
-    }
+    counters: Counters,
+    agenda: Option<Box<Agenda>>,
+    /// The hook that has panicked.
+    culprit: Option<Box<(Role, &'static str)>>,
 }
 
 pub(crate) struct Forwarder {
@@ -130,10 +143,10 @@ pub(crate) struct Forwarder {
     lost_routes: Option<Box<Fib>>,
     /// Whether the strategy has sent any of this node's Interests off the route to the producer.
     has_steered: bool,
-    pub counters: Counters,
 }
 
 impl Forwarder {
+    /// It has no routes until [`Self::start`].
     pub(crate) fn new(
         id: NodeId,
         capacity: usize,
@@ -146,12 +159,16 @@ impl Forwarder {
             id,
             now: Time::ZERO,
             previous_hop: None,
-            routing: Arc::clone(&routing),
+            routing,
             fib: Fib::default(),
             cs: ContentStore::new(capacity),
+            links: Vec::new(),
             rng: random::stream(seed, "strategy", id.index()),
+            counters: Counters::default(),
+            agenda: None,
+            culprit: None,
         };
-        let mut forwarder = Self {
+        Self {
             state,
             pit: Pit::new(settings.pit_size),
             dead_nonces: DeadNonces::new(settings.dead_nonces),
@@ -160,27 +177,34 @@ impl Forwarder {
             uses_cache: false,
             lost_routes: None,
             has_steered: false,
-            counters: Counters::default(),
-        };
-        forwarder.set_routing(Time::ZERO, routing);
-        forwarder
+        }
     }
 
-    /// Empties every table, as a restart does. The counters stay.
-    pub(crate) fn reset(&mut self, now: Time, strategy: Strategy) {
+    /// Makes the routes, and runs the first hooks.
+    pub(crate) fn start(&mut self, now: Time, out: &mut Outbox) {
+        self.set_routing(now, Arc::clone(&self.state.routing), out);
+    }
+
+    /// Empties every table, as a crash does, until the next [`Self::start`]. The counters stay.
+    pub(crate) fn reset(&mut self, strategy: Strategy) {
         self.state.cs = ContentStore::new(self.state.cs.capacity());
         self.pit = Pit::new(self.settings.pit_size);
         self.dead_nonces = DeadNonces::new(self.settings.dead_nonces);
         self.strategy = strategy;
-        self.set_routing(now, Arc::clone(&self.state.routing));
+        self.state.agenda.iter_mut().for_each(|agenda| agenda.clear());
     }
 
-    pub(crate) fn set_routing(&mut self, now: Time, routing: Arc<Routing>) {
+    /// Takes a routing database while the node is down, so that no hook runs.
+    pub(crate) fn keep_routing(&mut self, routing: Arc<Routing>) {
+        self.state.routing = routing;
+    }
+
+    pub(crate) fn set_routing(&mut self, now: Time, routing: Arc<Routing>, out: &mut Outbox) {
         let mut fib = Fib::from_routing(&routing, self.state.id);
         if self.settings.keep_stale_routes {
             let advertised = |prefix: &Name, route: &Route| {
                 routing.producers().contains(&route.producer)
-                    && routing.advert(route.producer).prefixes.contains(prefix)
+                    && routing.prefixes(route.producer).contains(prefix)
             };
             fib.inherit(&self.state.fib, advertised);
         }
@@ -192,10 +216,10 @@ impl Forwarder {
         self.lost_routes = (lost.len() > 0).then(|| Box::new(lost));
         (self.state.now, self.state.previous_hop) = (now, None);
         (self.state.fib, self.state.routing) = (fib, routing);
-        let node = &mut Context { state: &mut self.state };
-        self.strategy.placement.on_routes(node);
-        self.strategy.replacement().on_routes(node);
-        self.uses_cache = self.strategy.placement.uses_cache();
+        let node = &mut Context::idle(&mut self.state, out);
+        self.strategy.place(node, "on_routes", |it, node| it.on_routes(node));
+        self.strategy.replace(node, "on_routes", |it, node| it.on_routes(node));
+        self.uses_cache = self.strategy.place(node, "uses_cache", |it, _| it.uses_cache());
     }
 
     /// Runs a packet through its pipeline, which may turn it into its own answer.
@@ -210,16 +234,17 @@ impl Forwarder {
         out: &mut Outbox,
     ) -> Option<Face> {
         // A packet may be handled before a timer that was due earlier.
-        if self.deadline().is_some_and(|deadline| deadline <= now) {
+        if self.deadline() <= now {
             self.handle_timeout(now, out);
         }
         (self.state.now, self.state.previous_hop) = (now, face.neighbor());
         match packet.kind() {
             Kind::Interest(interest) => self.on_incoming_interest(face, packet, interest, out),
             Kind::Routing => None,
+            Kind::Message => self.on_incoming_message(packet, out),
             Kind::Data { .. } => self.on_incoming_data(face, packet, out),
             Kind::Nack(interest, reason) => {
-                self.counters.nacks_received += u64::from(packet.header.measured);
+                self.state.counters.nacks_received += u64::from(packet.header.measured);
                 self.process_nack(face, packet, interest, reason, out)
             }
         }
@@ -234,13 +259,16 @@ impl Forwarder {
                 .iter()
                 .for_each(|it| out.note(&entry.name, Some(it.nonce), || Decision::Expired));
             let measured = entry.in_records.iter().any(|it| it.measured);
-            self.counters.pit_expired += u64::from(measured);
+            self.state.counters.pit_expired += u64::from(measured);
         }
+        self.attend_to_agenda(now, out);
     }
 
+    /// [`Time::FOREVER`] for none.
     #[inline]
-    pub(crate) fn deadline(&self) -> Option<Time> {
-        self.pit.next_expiry().map(|next| next.1)
+    pub(crate) fn deadline(&self) -> Time {
+        let expiry = self.pit.next_expiry().map_or(Time::FOREVER, |next| next.1);
+        self.state.agenda.as_ref().map_or(expiry, |agenda| expiry.min(agenda.deadline()))
     }
 
     /// Removes a PIT entry and remembers its nonces.
@@ -289,6 +317,36 @@ impl Forwarder {
         } else {
             data.header.hop_count.saturating_add(data.header.server_distance)
         }
+    }
+
+    /// After a panic: the hook that it came from, and whether that was `cache.policy`'s.
+    pub(crate) fn culprit(&mut self) -> Option<(&'static str, bool)> {
+        let (role, hook) = *self.state.culprit.take()?;
+        Some((hook, role == Role::Policy && !self.strategy.has_own_policy()))
+    }
+
+    pub(crate) fn counters(&self) -> &Counters {
+        &self.state.counters
+    }
+
+    #[inline]
+    pub(crate) fn counters_mut(&mut self) -> &mut Counters {
+        &mut self.state.counters
+    }
+
+    pub(crate) fn ledger(&self) -> Ledger {
+        self.state.agenda.as_ref().map(|agenda| agenda.ledger.clone()).unwrap_or_default()
+    }
+
+    /// Sorted by peer.
+    #[inline]
+    pub(crate) fn links(&self) -> &[Link] {
+        &self.state.links
+    }
+
+    #[inline]
+    pub(crate) fn links_mut(&mut self) -> &mut Vec<Link> {
+        &mut self.state.links
     }
 
     pub(crate) fn cs(&self) -> &ContentStore {

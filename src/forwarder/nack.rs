@@ -29,7 +29,7 @@ impl Forwarder {
         let (now, header) = (self.state.now, &packet.header);
         if let Some(destination) = header.destination.filter(|&node| node != self.state.id) {
             let face = self.face_toward(destination, header.hop_count);
-            self.counters.dropped_unroutable += u64::from(face.is_none() && header.measured);
+            self.state.counters.dropped_unroutable += u64::from(face.is_none() && header.measured);
             return face;
         }
         // A routed Nack may arrive on any face.
@@ -40,7 +40,7 @@ impl Forwarder {
             let sent = records.find(|it| (routed || it.face == face) && it.nonce == interest.nonce);
             sent.map(|record| record.refused = Some(reason)).is_some()
         });
-        self.counters.dropped_nacks += u64::from(refused.is_none() && header.measured);
+        self.state.counters.dropped_nacks += u64::from(refused.is_none() && header.measured);
         let slot = refused
             .filter(|&slot| !self.pit[slot].out_records.iter().any(|it| it.is_pending(now)))?;
         let entry = self.finalize(slot, now);

@@ -98,8 +98,10 @@ pub fn exchange(strategy: &str, size: usize) -> Result<impl FnMut(), crate::Erro
         1,
     );
     let (mut count, mut out) = (0u64, Outbox::default());
+    node.start(Time::ZERO, &mut out);
     Ok(move || {
         count += 1;
+        out.packets.clear();
         let (now, name) =
             (Time::from_nanos(100_000 * count), names[count as usize % names.len()].clone());
         let mut packet = Packet::interest(Header::default(), name, Interest::new(count));

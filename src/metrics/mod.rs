@@ -14,7 +14,7 @@ pub(crate) use report::{LinkReport, Metrics, NodeReport};
 pub(crate) use series::Point;
 pub(crate) use tally::Tally;
 
-use crate::forwarder::{Counters, counters};
+use crate::forwarder::{Counters, Ledger, LinkCounters};
 use crate::packet::{Name, NodeId};
 
 /// The sizes of a node's tables.
@@ -37,28 +37,11 @@ struct Levels {
     unfilled: i64,
 }
 
-counters! {
-    /// What one end of a link has done with the packets of measured requests.
-    LinkCounters {
-        interests,
-        data,
-        nacks,
-        bytes,
-        /// The time spent sending them, on a link that has a bandwidth.
-        busy_ns,
-        /// Sent, and counted above, but lost at random or because the link broke under them.
-        lost,
-        dropped_queue_full,
-        dropped_link_down,
-        /// Packets that waited for the link to return, whatever became of them.
-        held,
-    }
-}
-
 /// What a node hands in when a run ends.
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub(crate) struct NodeSummary {
     pub counters: Counters,
+    pub ledger: Ledger,
     pub links: Vec<(NodeId, LinkCounters)>,
     pub pit_entries: usize,
     pub pit_peak: usize,

@@ -1,9 +1,11 @@
 //! The result document. Fields may be added, but never renamed or removed.
 
+use std::collections::BTreeMap;
+
 use serde::{Deserialize, Serialize};
 
 use super::{LinkCounters, Point};
-use crate::forwarder::Counters;
+use crate::forwarder::{Counters, Ledger};
 use crate::packet::Name;
 
 pub(super) const FORMAT: u64 = 1;
@@ -25,6 +27,8 @@ pub struct Report {
     pub(crate) metrics: Metrics,
     /// The nodes' counters, summed.
     pub(crate) counters: Counters,
+    /// The same of those that strategies and policies keep.
+    pub(crate) strategy_counters: BTreeMap<String, u64>,
     pub(crate) classes: Vec<ClassReport>,
     pub(crate) nodes: Vec<NodeReport>,
     pub(crate) links: Vec<LinkReport>,
@@ -35,6 +39,11 @@ impl Report {
     /// One of the network-wide metrics by its name in the JSON, such as `"hit_ratio"`.
     pub fn metric(&self, name: &str) -> Option<f64> {
         self.metrics.named().into_iter().find(|metric| metric.0 == name).map(|metric| metric.1)
+    }
+
+    /// The sum over all nodes of a counter that [`Context::count`](crate::Context::count) keeps.
+    pub fn counter(&self, name: &str) -> u64 {
+        self.strategy_counters.get(name).copied().unwrap_or(0)
     }
 
     /// The document that `ndnemu run --json` prints.
@@ -57,6 +66,7 @@ pub(crate) struct Metrics {
     pub interest_hops: u64,
     pub data_hops: u64,
     pub nack_hops: u64,
+    pub strategy_bytes: u64,
     pub packets_lost: u64,
     pub packets_dropped: u64,
     pub hit_ratio: f64,
@@ -156,6 +166,8 @@ pub(crate) struct NodeReport {
     pub pit_entries: usize,
     #[serde(flatten)]
     pub counters: Counters,
+    #[serde(flatten)]
+    pub ledger: Ledger,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub cache_contents: Option<Vec<Name>>,
 }

@@ -26,6 +26,11 @@ impl Tally {
         let links = link_reports(&scenario.topology, &summaries, self.sending_time());
         let mut counters = Counters::default();
         summaries.iter().for_each(|summary| counters.add(&summary.counters));
+        let mut strategy_counters = BTreeMap::new();
+        for (name, count) in summaries.iter().flat_map(|it| &it.ledger.strategy_counters) {
+            let sum: &mut u64 = strategy_counters.entry(name.clone()).or_default();
+            *sum = sum.saturating_add(*count);
+        }
         let mut cached: Vec<u64> = summaries.iter().flat_map(|it| &it.cached).copied().collect();
         let copies = cached.len();
         cached.sort_unstable();
@@ -45,6 +50,7 @@ impl Tally {
             notes: scenario.notes.clone(),
             metrics: Metrics { diversity, ..self.metrics(&scenario.topology, &counters, &links) },
             counters,
+            strategy_counters,
             classes: self.class_reports(scenario),
             nodes: ids
                 .zip(summaries)
@@ -109,6 +115,7 @@ impl Tally {
             interest_hops: sent.interests,
             data_hops: sent.data,
             nack_hops: sent.nacks,
+            strategy_bytes: sent.strategy_bytes,
             packets_lost: sent.lost,
             packets_dropped: sent.dropped_queue_full + sent.dropped_link_down,
             hit_ratio,
@@ -176,6 +183,7 @@ impl Tally {
             pit_peak: summary.pit_peak,
             pit_entries: summary.pit_entries,
             counters: summary.counters,
+            ledger: summary.ledger,
             cache_contents: summary.cached_names,
         }
     }

@@ -105,6 +105,10 @@ impl Tally {
         self.warmup_requests + self.measured_requests
     }
 
+    pub(crate) fn has_measured(&self) -> bool {
+        self.measured_requests > 0
+    }
+
     pub(crate) fn outstanding(&self) -> u64 {
         self.issued().saturating_sub(self.ended)
     }

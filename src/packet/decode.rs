@@ -6,6 +6,7 @@ use bytes::Bytes;
 use prost::Message;
 use sha2::{Digest, Sha256};
 
+use super::header::StrategyData;
 use super::protobuf::Reader;
 use super::schema::nack::Reason;
 use super::{
@@ -14,10 +15,10 @@ use super::{
 };
 use crate::units::Time;
 
-const BODY_FIELDS: [u16; 4] = [1, 2, 3, 4];
+const BODY_FIELDS: [u16; 5] = [1, 2, 3, 4, 27];
 
 fn is_packet_field(number: u64) -> bool {
-    number <= 26
+    number <= 29
 }
 
 impl Packet {
@@ -71,7 +72,8 @@ impl Packet {
             1 => read_interest(message).map(|(name, interest)| (name, Kind::Interest(interest)))?,
             2 => read_data(message).map(|(name, freshness, _)| (name, Kind::Data { freshness }))?,
             3 => return self.read_nack(message),
-            _ => (&[][..], Kind::Routing),
+            4 => (&[][..], Kind::Routing),
+            _ => (&[][..], Kind::Message),
         };
         self.name.set_wire(name).ok()
     }
@@ -190,6 +192,10 @@ fn read_header(reader: &mut Reader<'_>, header: &mut Header) {
     set(&mut header.weights[0], reader.fixed32(24).map(f32::from_bits));
     set(&mut header.weights[1], reader.fixed32(25).map(f32::from_bits));
     set(&mut header.weights[2], reader.fixed32(26).map(f32::from_bits));
+    if let Some(data) = reader.bytes(28) {
+        set(&mut header.data, reader.check(StrategyData::new(data)));
+    }
+    set(&mut header.prefetch, reader.varint(29).map(|n| n != 0));
 }
 
 #[inline(always)]

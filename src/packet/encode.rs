@@ -5,7 +5,8 @@ use bytes::Bytes;
 use super::protobuf::{Writer, delimited_len, varint_len};
 use super::schema::nack::Reason;
 use super::{
-    DEFAULT_LIFETIME, Frame, Header, Interest, Kind, NackReason, Name, NodeId, Packet, schema,
+    DEFAULT_LIFETIME, Frame, Header, Interest, Kind, MAX_HEADER, MAX_PACKET, NackReason, Name,
+    NodeId, Packet, schema,
 };
 use crate::units::Time;
 
@@ -36,6 +37,15 @@ impl Frame {
         out.fixed32(24, header.weights[0].to_bits());
         out.fixed32(25, header.weights[1].to_bits());
         out.fixed32(26, header.weights[2].to_bits());
+        // Nearly always there is neither.
+        if header.prefetch || !header.data().is_empty() {
+            let data = header.data();
+            if !data.is_empty() && MAX_HEADER + 3 + data.len() + self.body.len() <= MAX_PACKET {
+                out.open(28, data.len());
+                out.put(data);
+            }
+            out.varint(29, header.prefetch.into());
+        }
         self.head_len = out.len();
     }
 }
@@ -44,8 +54,8 @@ impl Packet {
     /// Encodes the header and moves the body into a frame. The packet is spent.
     #[inline]
     pub(crate) fn move_into(&mut self, frame: &mut Frame) {
-        frame.set_header(&self.header);
         std::mem::swap(&mut frame.body, &mut self.body);
+        frame.set_header(&self.header);
     }
 
     #[cfg(any(test, feature = "internals"))]

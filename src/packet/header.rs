@@ -45,6 +45,35 @@ impl fmt::Debug for NodeId {
     }
 }
 
+/// Inline, so that a header is copied without an allocation. Bytes past `len` are zero.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) struct StrategyData {
+    len: u8,
+    bytes: [u8; Header::MAX_DATA],
+}
+
+impl Default for StrategyData {
+    #[inline]
+    fn default() -> Self {
+        Self { len: 0, bytes: [0; Header::MAX_DATA] }
+    }
+}
+
+impl StrategyData {
+    /// `None` if it is too long.
+    pub(crate) fn new(data: &[u8]) -> Option<Self> {
+        let mut bytes = [0; Header::MAX_DATA];
+        bytes.get_mut(..data.len())?.copy_from_slice(data);
+        Some(Self { len: data.len() as u8, bytes })
+    }
+}
+
+impl fmt::Debug for StrategyData {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.bytes[..self.len.into()].fmt(f)
+    }
+}
+
 /// A packet's hop-by-hop fields.
 ///
 /// A strategy may write the public ones. The node that serves an Interest copies them into the
@@ -70,8 +99,13 @@ pub struct Header {
     /// With `reply_to`: a second node that gets the Data, in
     /// [`Placement::on_copy`](crate::Placement::on_copy).
     pub copy_to: Option<NodeId>,
+    /// The summed size of the caches that the Interest has missed, if the strategy adds them up.
+    pub path_capacity: u64,
+    /// Known at the consumer's node only, and never sent.
+    pub(crate) retransmission: bool,
     // The rest is documented in the schema.
-    pub(crate) path_capacity: u64,
+    pub(crate) data: StrategyData,
+    pub(crate) prefetch: bool,
     pub(crate) hop_count: u32,
     pub(crate) cache_count: u32,
     pub(crate) hop_limit: Option<u32>,
@@ -88,6 +122,50 @@ pub struct Header {
 }
 
 impl Header {
+    /// The most bytes that [`set_data`](Self::set_data) takes.
+    pub const MAX_DATA: usize = 64;
+
+    /// The strategy's own bytes. They start out empty.
+    #[inline]
+    pub fn data(&self) -> &[u8] {
+        &self.data.bytes[..self.data.len.into()]
+    }
+
+    /// Replaces the strategy's own bytes, which travel with the packet and add to its size. A
+    /// packet that they would take over 8,800 bytes goes without them.
+    ///
+    /// # Panics
+    ///
+    /// If there are more than [`MAX_DATA`](Self::MAX_DATA).
+    #[track_caller]
+    pub fn set_data(&mut self, data: &[u8]) {
+        let Some(data) = StrategyData::new(data) else {
+            panic!("header data is limited to {} bytes, but has {}", Self::MAX_DATA, data.len());
+        };
+        self.data = data;
+    }
+
+    /// Interest only: whether a cache made it by [`Context::prefetch`](crate::Context::prefetch).
+    pub fn is_prefetch(&self) -> bool {
+        self.prefetch
+    }
+
+    /// Whether the consumer has sent an Interest for this request before, which went unanswered.
+    /// Only the consumer's node knows; at any other this is false.
+    pub fn is_retransmission(&self) -> bool {
+        self.retransmission
+    }
+
+    /// The weights that the consumer's group gives to delay, popularity and lifetime, or zeros.
+    pub fn weights(&self) -> [f32; 3] {
+        self.weights
+    }
+
+    /// Data only: the hops from the node that answered to the name's producer.
+    pub fn server_distance(&self) -> u32 {
+        self.server_distance
+    }
+
     /// Links crossed by an Interest since the consumer, or by a Data since the server.
     pub fn hop_count(&self) -> u32 {
         self.hop_count
@@ -125,5 +203,6 @@ impl Header {
         self.hop_count = 0;
         self.cache_count = 0;
         self.hop_limit = None;
+        self.prefetch = false;
     }
 }

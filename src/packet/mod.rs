@@ -28,8 +28,9 @@ pub(crate) mod schema {
 
 /// The largest encoded packet, as in NDN.
 pub(crate) const MAX_PACKET: usize = 8800;
-/// Enough for every hop-by-hop field at its longest.
+/// Enough for every hop-by-hop field at its longest, but for a strategy's data.
 const MAX_HEADER: usize = 160;
+const MAX_HEAD: usize = MAX_HEADER + 3 + Header::MAX_DATA;
 /// The most that a Data's name and content may add up to, leaving room for the largest header.
 pub(crate) const MAX_NAME_AND_CONTENT: usize = MAX_PACKET - MAX_HEADER - 32;
 pub(crate) const DEFAULT_LIFETIME: Time = Time::from_secs(4);
@@ -50,9 +51,13 @@ pub(crate) struct Packet {
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) enum Kind {
     Interest(Interest),
-    Data { freshness: Time },
+    Data {
+        freshness: Time,
+    },
     Nack(Interest, NackReason),
     Routing,
+    /// A strategy's.
+    Message,
 }
 
 /// An Interest's fields, less its name.
@@ -129,7 +134,7 @@ impl Packet {
     pub(crate) fn nonce(&self) -> Option<u64> {
         match self.kind {
             Kind::Interest(interest) | Kind::Nack(interest, _) => Some(interest.nonce),
-            Kind::Data { .. } | Kind::Routing => None,
+            Kind::Data { .. } | Kind::Routing | Kind::Message => None,
         }
     }
 
@@ -154,14 +159,14 @@ impl Packet {
 /// An encoded packet. Its head and its body, one after the other, are the datagram.
 #[derive(Debug, Clone)]
 pub(crate) struct Frame {
-    head: [u8; MAX_HEADER],
+    head: [u8; MAX_HEAD],
     head_len: usize,
     pub body: Bytes,
 }
 
 impl Default for Frame {
     fn default() -> Self {
-        Self { head: [0; MAX_HEADER], head_len: 0, body: Bytes::new() }
+        Self { head: [0; MAX_HEAD], head_len: 0, body: Bytes::new() }
     }
 }
 

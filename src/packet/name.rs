@@ -96,8 +96,8 @@ impl Name {
     pub(crate) const ROOT: Self =
         Self { hash: const_xxh3::xxh3_64(&[]), wire: Wire::Inline(0, [0; INLINE]) };
 
-    /// Reads the TLV-VALUE of a Name element.
-    pub(crate) fn from_wire(wire: &[u8]) -> Result<Self, NameError> {
+    /// Reads what [`wire`](Self::wire) gives.
+    pub fn from_wire(wire: &[u8]) -> Result<Self, NameError> {
         let mut name = Self::ROOT;
         name.set_wire(wire).map(|()| name)
     }
@@ -123,8 +123,9 @@ impl Name {
         Ok(())
     }
 
+    /// The name as bytes, for a message: the TLV-VALUE of NDN's Name element.
     #[inline]
-    pub(crate) fn wire(&self) -> &[u8] {
+    pub fn wire(&self) -> &[u8] {
         match &self.wire {
             Wire::Inline(len, bytes) => &bytes[..usize::from(*len)],
             Wire::Shared(bytes) => bytes,

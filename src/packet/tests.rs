@@ -68,7 +68,7 @@ fn number() -> impl Strategy<Value = u64> {
 }
 
 fn any_message() -> impl Strategy<Value = schema::Packet> {
-    let numbers = prop::collection::vec(number(), 27);
+    let numbers = prop::collection::vec(number(), 30);
     let content = prop::collection::vec(any::<u8>(), 0..200);
     (any_name(), 0..3, numbers, content).prop_map(|(name, kind, n, content)| {
         let name = Bytes::copy_from_slice(name.wire());
@@ -82,6 +82,7 @@ fn any_message() -> impl Strategy<Value = schema::Packet> {
             must_be_fresh: n[3] > 0,
             parameters: Bytes::new(),
         };
+        let strategy_data = content.iter().take(n[28] as usize % 65).copied().collect();
         let reason = 50 * (1 + n[4] % 3) as i32;
         let body = match kind {
             0 => schema::packet::Body::Interest(interest),
@@ -117,6 +118,8 @@ fn any_message() -> impl Strategy<Value = schema::Packet> {
             delay_weight: n[24] as f32,
             popularity_weight: n[25] as f32,
             lifetime_weight: n[26] as f32,
+            strategy_data,
+            prefetch: n[29] > 0,
         }
     })
 }
@@ -134,7 +137,7 @@ fn rebuild(packet: &Packet) -> Packet {
             });
         }
         Kind::Nack(interest, reason) => rebuilt.become_nack(interest, reason),
-        Kind::Routing => unreachable!(),
+        Kind::Routing | Kind::Message => unreachable!(),
     }
     rebuilt
 }
@@ -221,10 +224,17 @@ fn the_largest_packet_fits_and_a_larger_one_is_refused() {
         wait: Time::FOREVER,
         served_after: Time::FOREVER,
         weights: [1.0; 3],
+        prefetch: true,
+        ..Header::default()
     };
     let room = MAX_NAME_AND_CONTENT - packet.name.wire().len();
     packet.become_data(Time::FOREVER, room, |_| {});
     assert_eq!(Packet::from_datagram(&packet.to_datagram()).as_ref(), Some(&packet));
+    let mut crowded = packet.clone();
+    crowded.header.set_data(&[7; Header::MAX_DATA]);
+    assert_eq!(Packet::from_datagram(&crowded.to_datagram()).as_ref(), Some(&packet));
+    crowded.become_data(Time::FOREVER, room - 67, |_| {});
+    assert_eq!(Packet::from_datagram(&crowded.to_datagram()), Some(crowded));
     packet.become_data(Time::FOREVER, room + 64, |_| {});
     assert_eq!(Packet::from_datagram(&packet.to_datagram()), None);
 }

@@ -1,6 +1,6 @@
 //! Cache Less for More (Chai, He, Psaras and Pavlou, IFIP Networking 2012).
 
-use crate::{Context, Header, Name, Note, Placement, Registry};
+use crate::{Context, Header, Name, NodeId, Note, Placement, Registry, Routing};
 
 /// Betweenness is a sum of fractions, so nodes in equal positions can differ in the last bits.
 const ROUNDING: f64 = 1e-9;
@@ -8,6 +8,7 @@ const ROUNDING: f64 = 1e-9;
 #[derive(Clone)]
 struct Cl4m {
     ego: bool,
+    whole_path: bool,
     /// One more than this node's betweenness, so that even a leaf outbids an empty header.
     bid: Option<f64>,
 }
@@ -16,23 +17,43 @@ pub(super) fn register(registry: &mut Registry) {
     registry
         .placement("cl4m", "Stores at the missed cache of highest betweenness", |params| {
             let ego = params.choice("centrality", &[("global", false), ("ego", true)])?;
-            Ok(Cl4m { ego, bid: None })
+            let whole_path = params.choice("among", &[("missed", false), ("path", true)])?;
+            Ok(Cl4m { ego, whole_path, bid: None })
         })
         .param(
             "centrality",
             "global",
             "Betweenness in the whole network (global) or among a node's neighbours (ego)",
+        )
+        .param(
+            "among",
+            "missed",
+            "Pick among the caches that missed, or on the whole path to the producer",
         );
 }
 
+fn bid_of(routing: &Routing, node: NodeId, ego: bool) -> f64 {
+    1.0 + if ego { routing.ego_betweenness(node) } else { routing.betweenness(node) }
+}
+
 impl Placement for Cl4m {
-    fn on_miss(&mut self, node: &mut Context<'_>, _: &Name, header: &mut Header, note: &mut Note) {
-        let bid = *self.bid.get_or_insert_with(|| {
-            let (routing, id) = (node.routing(), node.id());
-            1.0 + if self.ego { routing.ego_betweenness(id) } else { routing.betweenness(id) }
-        });
+    fn on_miss(
+        &mut self,
+        node: &mut Context<'_>,
+        name: &Name,
+        header: &mut Header,
+        note: &mut Note,
+    ) {
+        let (routing, id) = (node.routing(), node.id());
+        let bid = *self.bid.get_or_insert_with(|| bid_of(routing, id, self.ego));
+        let outbid_upstream = || {
+            let upstream =
+                node.route(name).into_iter().flat_map(|it| routing.path(id, it.producer));
+            let mut caches = upstream.filter(|&it| routing.capacity(it) > 0);
+            caches.any(|it| bid_of(routing, it, self.ego) > bid * (1.0 + ROUNDING))
+        };
         // A tie stays with the earlier bidder, which is nearer the consumer.
-        if bid > header.max_gain * (1.0 + ROUNDING) {
+        if bid > header.max_gain * (1.0 + ROUNDING) && !(self.whole_path && outbid_upstream()) {
             (header.max_gain, note.gain) = (bid, bid);
         }
     }

@@ -50,7 +50,7 @@ pub(super) fn register(registry: &mut Registry) {
     ] {
         let has_k = scheme == Scheme::HybridAm;
         let registration = registry.placement(name, summary, move |params| {
-            let k = if has_k { params.value("k")?.non_negative()? } else { 0.0 };
+            let k = if has_k { params.non_negative("k")? } else { 0.0 };
             Ok(HashRouting {
                 scheme,
                 hash: NameHash::read(params)?,
@@ -59,8 +59,7 @@ pub(super) fn register(registry: &mut Registry) {
                 diameter: None,
             })
         });
-        registration.param("hash", "rendezvous", "How names map to caches: rendezvous or modulo");
-        registration.routes_to_any_node = true;
+        NameHash::declare(registration);
         if has_k {
             registration.param(
                 "k",
@@ -107,12 +106,12 @@ impl HashRouting {
 }
 
 /// A value that is the same for all the nodes that can reach each other.
-fn shared<T: Send + Sync + 'static>(
+pub(super) fn shared<T: Send + Sync + 'static>(
     node: &Context<'_>,
     derive: impl FnOnce(&Routing) -> T,
 ) -> Arc<T> {
     let routing = node.routing();
-    routing.derived([routing.component(node.id()).index() as u64, 0], || derive(routing))
+    routing.derived(routing.component(node.id()), || derive(routing))
 }
 
 impl Placement for HashRouting {

@@ -2,8 +2,8 @@
 
 use std::collections::BTreeMap;
 
-use crate::support::{Score, random};
-use crate::{Error, Name, NodeId, Params, Routing};
+use crate::kit::{Score, combine, unit};
+use crate::{Error, Name, NodeId, Params, Registration, Routing};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum NameHash {
@@ -14,6 +14,11 @@ pub(crate) enum NameHash {
 }
 
 impl NameHash {
+    pub(super) fn declare(registration: &mut Registration) -> &mut Registration {
+        let summary = "How names map to caches: rendezvous or modulo";
+        registration.routes_to_any_node().param("hash", "rendezvous", summary)
+    }
+
     pub(crate) fn read(params: &Params) -> Result<Self, Error> {
         params.choice("hash", &[("rendezvous", Self::Rendezvous), ("modulo", Self::Modulo)])
     }
@@ -28,12 +33,18 @@ pub(crate) struct Members {
 
 impl Members {
     pub(crate) fn reachable_from(routing: &Routing, node: NodeId) -> Self {
-        let caches: Vec<_> =
-            routing.reachable(node).filter(|&it| routing.capacity(it) > 0).collect();
+        Self::among(routing, routing.reachable(node))
+    }
+
+    /// The caches among some nodes, which are in order.
+    pub(super) fn among(routing: &Routing, nodes: impl Iterator<Item = NodeId>) -> Self {
+        let caches: Vec<_> = nodes.filter(|&it| routing.capacity(it) > 0).collect();
         let mut groups: BTreeMap<usize, Vec<_>> = BTreeMap::new();
         for &cache in &caches {
-            let advert = routing.advert(cache);
-            groups.entry(advert.capacity).or_default().push((advert.key, cache));
+            groups
+                .entry(routing.capacity(cache))
+                .or_default()
+                .push((routing.stable_hash(cache), cache));
         }
         let groups = groups.into_iter().map(|(capacity, keys)| (capacity as f64, keys)).collect();
         Self { caches, groups }
@@ -61,53 +72,12 @@ impl Members {
     /// the cache. Among equal capacities that is the highest u, so a group needs one logarithm.
     fn rendezvous(&self, name: u64) -> Option<NodeId> {
         let winners = self.groups.iter().filter_map(|(capacity, keys)| {
-            let draws = keys.iter().map(|&(key, cache)| (random::combine(name, key), cache));
+            let draws = keys.iter().map(|&(key, cache)| (combine(name, key), cache));
             Some((capacity, draws.max_by_key(|draw| draw.0)?))
         });
         let score = |&(capacity, (draw, _)): &(&f64, (u64, _))| {
-            Score(if self.groups.len() == 1 { 0.0 } else { capacity / -random::unit(draw).ln() })
+            Score(if self.groups.len() == 1 { 0.0 } else { capacity / -unit(draw).ln() })
         };
         winners.max_by_key(score).map(|(_, (_, cache))| cache)
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-    use crate::routing::tests::line;
-
-    fn targets(capacities: &[usize], hash: NameHash) -> Vec<usize> {
-        let members = Members::reachable_from(&line(capacities), NodeId::new(0));
-        let name = |item| format!("/p/{item}").parse().unwrap();
-        (0..30_000).map(|item| members.target(hash, &name(item)).unwrap().index()).collect()
-    }
-
-    #[test]
-    fn shares_follow_capacities() {
-        let targets = targets(&[10, 0, 10, 40], NameHash::Rendezvous);
-        for (node, expected) in [(0, 5_000), (1, 0), (2, 5_000), (3, 20_000)] {
-            let count = targets.iter().filter(|&&target| target == node).count();
-            assert!(count.abs_diff(expected) <= expected / 20, "node {node} has {count}");
-        }
-    }
-
-    #[test]
-    fn only_the_names_of_a_leaving_cache_move() {
-        let before = targets(&[5, 9, 5, 7], NameHash::Rendezvous);
-        let after = targets(&[5, 9, 0, 7], NameHash::Rendezvous);
-        assert!(before.iter().zip(&after).all(|(was, is)| (*was == 2) == (was != is)));
-    }
-
-    #[test]
-    fn the_default_hash_never_changes() {
-        assert_eq!(
-            targets(&[5, 9, 5, 7], NameHash::Rendezvous)[..12],
-            [3, 3, 3, 2, 1, 1, 3, 2, 3, 0, 0, 0]
-        );
-    }
-
-    #[test]
-    fn modulo_indexes_the_caches_in_file_order() {
-        assert_eq!(targets(&[0, 5, 0, 9, 1], NameHash::Modulo)[..5], [1, 3, 4, 1, 3]);
     }
 }

@@ -1,7 +1,6 @@
 //! Least Valuable First: value = α·delay + β·popularity + γ·remaining lifetime.
 
-use super::popularity::HISTORY;
-use crate::support::{Prehashed, Score, SlotHeap, grow_to, ratio};
+use crate::kit::{Popularity, Prehashed, Score, SlotHeap, grow_to};
 use crate::{Context, Header, Item, Name, Registry, Replacement, Time};
 
 #[derive(Clone, Default)]
@@ -9,6 +8,7 @@ struct Lvf {
     cycle: Time,
     max_delay: Time,
     prefer_older: bool,
+    popularity_scale: f64,
     /// For requests that carry no weights.
     default_weights: [f64; 3],
     longest_lifetime: Time,
@@ -48,13 +48,14 @@ struct Valued {
 pub(super) fn register(registry: &mut Registry) {
     registry
         .replacement("lvf", "Evicts an expired item, or else the least valuable", |params| {
-            let weight = |key| params.value(key)?.non_negative();
+            let weight = |key| params.non_negative(key);
             Ok(Lvf {
-                cycle: params.value("cycle")?.period()?,
-                max_delay: params.value("max_delay")?.period()?,
+                cycle: params.duration("cycle")?,
+                max_delay: params.duration("max_delay")?,
                 prefer_older: params.choice("prefer", &[("newer", false), ("older", true)])?,
+                popularity_scale: params.positive("popularity_scale")?,
                 default_weights: [weight("alpha")?, weight("beta")?, weight("gamma")?],
-                longest_lifetime: params.value("max_lifetime")?.duration()?,
+                longest_lifetime: params.time("max_lifetime")?,
                 ..Lvf::default()
             })
         })
@@ -62,6 +63,7 @@ pub(super) fn register(registry: &mut Registry) {
         .param("max_delay", "100ms", "The delay that counts as 1")
         .param("max_lifetime", "0s", "The lifetime that counts as 1, if above the longest seen")
         .param("prefer", "newer", "Which items the lifetime term favours: newer or older")
+        .param("popularity_scale", "1", "What all requests count as: 1 for shares, 100 for percent")
         .param("alpha", "1", "The weight of delay, for consumers in no group")
         .param("beta", "1", "The weight of popularity, for consumers in no group")
         .param("gamma", "1", "The weight of lifetime, for consumers in no group");
@@ -71,9 +73,9 @@ impl Lvf {
     fn value(&self, slot: usize, at: Time) -> (Score, u64) {
         let item = self.items[slot];
         let requests = self.last.counts.get(&item.name).copied().unwrap_or(0);
-        let popularity = ratio(requests.into(), self.last.total);
+        let popularity = self.popularity_scale * (f64::from(requests) / self.last.total.max(1.0));
         let remaining = self.expiries.get(slot).map_or(1.0, |expires| {
-            ratio((expires - at).as_secs_f64(), self.longest_lifetime.as_secs_f64())
+            (expires - at).as_secs_f64() / self.longest_lifetime.as_secs_f64()
         });
         let drop = if self.prefer_older { 1.0 - remaining } else { remaining };
         // During the first cycle, its own requests are all that is known of the consumers.
@@ -93,7 +95,9 @@ impl Lvf {
         let ended = std::mem::take(&mut self.current);
         self.last = if cycles == 1 { ended } else { Requests::default() };
         for slot in 0..self.items.len() {
-            self.values.set(slot, self.value(slot, self.cycle_start));
+            if self.values.get(slot).is_some() {
+                self.values.set(slot, self.value(slot, self.cycle_start));
+            }
         }
     }
 }
@@ -102,12 +106,12 @@ impl Replacement for Lvf {
     fn on_request(&mut self, node: &mut Context<'_>, name: &Name, header: &Header) {
         self.advance(node.now());
         let Requests { counts, total, weight_sums } = &mut self.current;
-        if counts.len() < HISTORY || counts.contains_key(&name.stable_hash()) {
+        if counts.len() < Popularity::HISTORY || counts.contains_key(&name.stable_hash()) {
             let count = counts.entry(name.stable_hash()).or_default();
             *count = count.saturating_add(1);
         }
         *total += 1.0;
-        let carried = header.weights.map(f64::from);
+        let carried = header.weights().map(f64::from);
         let valid = carried != [0.0; 3] && carried.iter().all(|weight| weight.is_finite());
         let weights = if valid { carried } else { self.default_weights };
         weight_sums.iter_mut().zip(weights).for_each(|(sum, weight)| *sum += weight);
@@ -136,5 +140,10 @@ impl Replacement for Lvf {
         self.advance(node.now());
         let expired = self.expiries.first().filter(|&(_, expires)| expires <= node.now());
         expired.map(|first| first.0).or_else(|| self.values.first().map(|first| first.0))
+    }
+
+    fn on_remove(&mut self, _: &mut Context<'_>, slot: usize) {
+        self.values.remove(slot);
+        self.expiries.remove(slot);
     }
 }

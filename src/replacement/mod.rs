@@ -1,17 +1,14 @@
-//! The built-in replacement policies.
+//! The built-in replacement policies. They use only what the crate exports.
 
 mod fifo;
 mod lfu;
-pub(crate) mod lru;
+mod lru;
 mod lvf;
 mod perfect_lfu;
-pub(crate) mod popularity;
 mod random;
 mod slru;
-#[cfg(test)]
-mod tests;
 
-use crate::registry::Registry;
+use crate::Registry;
 
 pub(crate) fn register(registry: &mut Registry) {
     lru::register(registry);

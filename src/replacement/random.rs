@@ -15,4 +15,6 @@ impl Replacement for Random {
     fn evict(&mut self, node: &mut Context<'_>, _: &Item<'_>) -> Option<usize> {
         Some((node.random() * node.capacity() as f64) as usize)
     }
+
+    fn on_remove(&mut self, _: &mut Context<'_>, _: usize) {}
 }

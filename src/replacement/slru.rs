@@ -1,6 +1,6 @@
 //! Segmented LRU: a hit moves an item from a probationary segment to a protected one.
 
-use crate::support::{SlotList, grow_to};
+use crate::kit::{SlotList, grow_to};
 use crate::{Context, Item, Registry, Replacement};
 
 #[derive(Clone, Default)]
@@ -32,12 +32,9 @@ impl Slru {
 
 impl Replacement for Slru {
     fn on_hit(&mut self, node: &mut Context<'_>, slot: usize) {
-        if std::mem::replace(&mut self.is_protected[slot], true) {
-            self.protected.remove(slot);
-        } else {
-            self.probation.remove(slot);
-            self.protected_len += 1;
-        }
+        self.on_remove(node, slot);
+        self.is_protected[slot] = true;
+        self.protected_len += 1;
         self.protected.push_back(slot);
         if self.protected_len as f64 > self.protected_share * node.capacity() as f64 {
             self.demote_oldest();
@@ -54,5 +51,14 @@ impl Replacement for Slru {
             self.demote_oldest();
         }
         self.probation.pop_front()
+    }
+
+    fn on_remove(&mut self, _: &mut Context<'_>, slot: usize) {
+        if self.is_protected[slot] {
+            self.protected.remove(slot);
+            self.protected_len -= 1;
+        } else {
+            self.probation.remove(slot);
+        }
     }
 }

@@ -6,8 +6,10 @@ use std::collections::BinaryHeap;
 use super::graph::{Graph, Search};
 use crate::packet::NodeId;
 
+/// What [`Routing::dominating_set`](crate::Routing::dominating_set) elects.
 #[derive(Debug, Clone, PartialEq)]
-pub(crate) struct DominatingSet {
+#[non_exhaustive]
+pub struct DominatingSet {
     /// Sorted.
     pub members: Vec<NodeId>,
     /// The size of the component that they dominate.
@@ -17,7 +19,8 @@ pub(crate) struct DominatingSet {
 }
 
 impl DominatingSet {
-    pub(crate) fn contains(&self, node: NodeId) -> bool {
+    /// Whether `node` is a member.
+    pub fn contains(&self, node: NodeId) -> bool {
         self.members.binary_search(&node).is_ok()
     }
 }

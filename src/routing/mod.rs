@@ -10,15 +10,17 @@ pub(crate) mod tests;
 
 use std::any::{Any, TypeId};
 use std::collections::HashMap;
+use std::hash::Hash;
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
-pub(crate) use dominating::DominatingSet;
+pub use dominating::DominatingSet;
 pub(crate) use graph::Edge;
 use graph::Graph;
 pub(crate) use paths::Step;
 use paths::Tree;
 
 use crate::packet::{Name, NodeId};
+use crate::units::Time;
 
 /// The most pairs of a node and a destination for which routes are kept.
 pub(crate) const MAX_ROUTES: usize = 50_000_000;
@@ -38,7 +40,7 @@ impl Advert {
     }
 }
 
-type Memo = HashMap<(TypeId, [u64; 2]), Arc<dyn Any + Send + Sync>>;
+type Memo = HashMap<(TypeId, u128), Arc<dyn Any + Send + Sync>>;
 
 /// The network's links, cache sizes and prefixes, and what follows from them.
 ///
@@ -73,6 +75,21 @@ impl Routing {
         NodeId::range(self.adverts.len())
     }
 
+    /// The node with this [`index`](NodeId::index), as a message would name it.
+    pub fn node(&self, index: usize) -> Option<NodeId> {
+        (index < self.adverts.len()).then(|| NodeId::new(index))
+    }
+
+    /// A hash of a node's name. Unlike its index, it stays when the topology's order changes.
+    pub fn stable_hash(&self, node: NodeId) -> u64 {
+        self.adverts.get(node.index()).map_or(0, |advert| advert.key)
+    }
+
+    /// The prefixes that a node produces.
+    pub fn prefixes(&self, node: NodeId) -> &[Name] {
+        self.adverts.get(node.index()).map_or(&[], |advert| &advert.prefixes)
+    }
+
     /// The nodes to which `node` has a working link.
     pub fn neighbors(&self, node: NodeId) -> impl Iterator<Item = NodeId> {
         self.graph.arcs(node).iter().map(|arc| arc.to)
@@ -93,6 +110,11 @@ impl Routing {
         self.step(from, to).map(|step| step.hops)
     }
 
+    /// The sum of the links' delays along that route, one way.
+    pub fn delay(&self, from: NodeId, to: NodeId) -> Option<Time> {
+        self.step(from, to).map(|step| step.delay)
+    }
+
     /// The number of shortest paths between other nodes that pass `node`, ignoring weights.
     /// Where a pair has several, each counts as its share.
     pub fn betweenness(&self, node: NodeId) -> f64 {
@@ -101,7 +123,7 @@ impl Routing {
     }
 
     /// Betweenness within the graph of `node` and its neighbours.
-    pub(crate) fn ego_betweenness(&self, node: NodeId) -> f64 {
+    pub fn ego_betweenness(&self, node: NodeId) -> f64 {
         centrality::ego_betweenness(&self.graph, node)
     }
 
@@ -122,11 +144,8 @@ impl Routing {
         self.adverts.len()
     }
 
-    pub(crate) fn advert(&self, node: NodeId) -> &Advert {
-        &self.adverts[node.index()]
-    }
-
-    pub(crate) fn producers(&self) -> &[NodeId] {
+    /// The nodes that produce any prefix, in order, reachable or not.
+    pub fn producers(&self) -> &[NodeId] {
         &self.producers
     }
 
@@ -136,43 +155,50 @@ impl Routing {
     }
 
     /// The nodes of the route, both ends included. Empty if there is none.
-    pub(crate) fn path(&self, from: NodeId, to: NodeId) -> impl Iterator<Item = NodeId> {
+    pub fn path(&self, from: NodeId, to: NodeId) -> impl Iterator<Item = NodeId> {
         let start = self.step(from, to).map(|_| from);
         std::iter::successors(start, move |&node| self.next_hop(node, to))
     }
 
     /// The first node of the connected component that `node` is in.
-    pub(crate) fn component(&self, node: NodeId) -> NodeId {
+    pub fn component(&self, node: NodeId) -> NodeId {
         let pairs = self.nodes().flat_map(|a| self.neighbors(a).map(move |b| (a, b)));
         let all = || crate::topology::components(self.node_count(), pairs);
-        self.components.get_or_init(all)[node.index()]
+        self.components.get_or_init(all).get(node.index()).copied().unwrap_or(node)
     }
 
     /// The nodes that `node` can reach, itself included.
-    pub(crate) fn reachable(&self, node: NodeId) -> impl Iterator<Item = NodeId> {
+    pub fn reachable(&self, node: NodeId) -> impl Iterator<Item = NodeId> {
         let component = self.component(node);
         self.nodes().filter(move |&other| self.component(other) == component)
     }
 
     /// The longest plain hop distance between two nodes of `node`'s component.
-    pub(crate) fn diameter(&self, node: NodeId) -> u32 {
+    pub fn diameter(&self, node: NodeId) -> u32 {
         let mut search = graph::Search::new(&self.graph);
         let mut eccentricity = |node| search.within(&[node], u32::MAX).last().map_or(0, |it| it.1);
         self.reachable(node).map(&mut eccentricity).max().unwrap_or(0)
     }
 
-    pub(crate) fn dominating_set(&self, start: NodeId, radius: u32) -> DominatingSet {
+    /// Nodes such that all that `start` can reach are within `radius` plain hops of one of them.
+    /// They are chosen greedily, from `start` outward, as in the CSEC paper.
+    pub fn dominating_set(&self, start: NodeId, radius: u32) -> DominatingSet {
         dominating::elect(&self.graph, start, radius)
     }
 
-    /// A value that every node would derive alike, computed once for all that share this database.
-    pub(crate) fn derived<T: Any + Send + Sync>(
+    /// A value that follows from this database alone, computed once per routing change.
+    ///
+    /// It is known by its type and by `key`, which must cover all else that `derive` depends on.
+    /// Nodes in one process share it, so it must not be a way to pass anything between them.
+    pub fn derived<T: Any + Send + Sync>(
         &self,
-        key: [u64; 2],
+        key: impl Hash,
         derive: impl FnOnce() -> T,
     ) -> Arc<T> {
         let memo = || self.memo.lock().unwrap_or_else(PoisonError::into_inner);
-        let key = (TypeId::of::<T>(), key);
+        let mut hasher = xxhash_rust::xxh3::Xxh3Default::new();
+        key.hash(&mut hasher);
+        let key = (TypeId::of::<T>(), hasher.digest128());
         let known = memo().get(&key).cloned();
         known.and_then(|known| known.downcast().ok()).unwrap_or_else(|| {
             let value = Arc::new(derive());

@@ -5,9 +5,10 @@ use std::sync::Arc;
 
 use super::host::Command;
 use super::node::{Blueprint, Node};
+use crate::forwarder::LinkParams;
 use crate::packet::NodeId;
 use crate::routing::{Advert, Edge, Routing};
-use crate::scenario::{Change, LinkParams, Scenario};
+use crate::scenario::{Change, Scenario};
 use crate::support::random::{self, Between};
 use crate::topology::Link;
 use crate::topology::mobility::Movement;

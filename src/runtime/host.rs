@@ -6,10 +6,10 @@ use serde::{Deserialize, Serialize};
 
 use crate::app::Outcome;
 use crate::capture::Record;
-use crate::forwarder::Outbox;
+use crate::forwarder::{LinkParams, Outbox};
 use crate::packet::{Frame, Name, NodeId, Packet};
 use crate::routing::Routing;
-use crate::scenario::LinkParams;
+
 use crate::units::Time;
 use crate::workload::Request;
 

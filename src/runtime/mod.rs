@@ -2,7 +2,6 @@
 
 pub(crate) mod controller;
 pub(crate) mod host;
-mod link;
 pub(crate) mod node;
 mod queue;
 pub(crate) mod realtime;

@@ -76,6 +76,16 @@ impl Script {
             && self.commands.is_empty()
     }
 
+    /// Whether the measured period is on. A network that stands without a workload is all measured.
+    #[inline]
+    pub(crate) fn is_measuring(&self) -> bool {
+        if self.tally.has_measured() {
+            !self.is_over()
+        } else {
+            self.standing && self.request.is_none()
+        }
+    }
+
     /// When [`Self::pop`] is next due; [`Time::FOREVER`] for never.
     #[inline]
     pub(crate) fn next_time(&self) -> Time {

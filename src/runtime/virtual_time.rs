@@ -18,11 +18,15 @@ use crate::app::Outcome;
 use crate::capture::Writer;
 use crate::error::{Error, Result};
 use crate::metrics::{NodeSummary, Report};
+use crate::packet::NodeId;
 use crate::scenario::{NodeSettings, Scenario};
 use crate::units::Time;
 
 /// Hellos never stop, so waiting out an Interest lifetime of days would take as many.
 const MAX_LINGER: Time = Time::from_millis(60_000);
+
+/// How long timers and messages go on after the last request has ended.
+const AFTERMATH: Time = Time::from_secs(1);
 
 /// The clock and the wires. It holds no node's tables.
 struct Medium {
@@ -38,6 +42,7 @@ struct Medium {
     linger: Time,
     end: Time,
     capture: Option<Writer>,
+    crash: Option<Error>,
 }
 
 impl Host for Medium {
@@ -58,12 +63,22 @@ impl Host for Medium {
 }
 
 impl Medium {
+    /// Moves what a node has just done from the journal to the capture.
+    #[inline]
+    fn record(&mut self, node: NodeId) {
+        if let Some(capture) = &mut self.capture {
+            self.workspace.records(self.now, node).for_each(|record| capture.write(&record));
+        }
+    }
+
     /// Advances the clock to the next input and sends it to its node, or ends the run.
     #[inline]
     fn hand_on(&mut self) {
         let (time, node, input) = loop {
             let scripted = self.script.next_time() + self.settle;
-            if self.end == Time::FOREVER && self.script.is_over() {
+            if self.script.is_over() && self.workspace.outbox.strategies_end.is_none() {
+                let outbox = &mut self.workspace.outbox;
+                (outbox.measuring, outbox.strategies_end) = (false, Some(self.now + AFTERMATH));
                 self.end = self.now + self.linger;
             }
             if let Some(next) = self.queue.pop(scripted.min(self.end)) {
@@ -73,6 +88,7 @@ impl Medium {
                 return self.channels.clear();
             }
             if let Some((node, input)) = self.script.pop() {
+                self.workspace.outbox.measuring = self.script.is_measuring();
                 break (scripted, node, input);
             }
         };
@@ -83,7 +99,7 @@ impl Medium {
     }
 }
 
-/// Ends the run if a task unwinds, as it would from a bug in a user's strategy.
+/// Ends the run when a task ends.
 struct Turns(Rc<RefCell<Medium>>);
 
 impl Drop for Turns {
@@ -100,13 +116,11 @@ async fn node_task(
 ) -> NodeSummary {
     while let Some(input) = inputs.recv().await {
         let medium = &mut *turns.0.borrow_mut();
-        node.handle(medium.now, input, medium);
-        if let Some(capture) = &mut medium.capture {
-            medium
-                .workspace
-                .records(medium.now, node.id())
-                .for_each(|record| capture.write(&record));
+        if let Err(crash) = node.guard(medium.now, |node| node.handle(medium.now, input, medium)) {
+            medium.crash = Some(crash);
+            break;
         }
+        medium.record(node.id());
         medium.queue.set_deadline(node.id(), node.deadline());
         medium.script.tally.observe(node.id(), node.gauges());
         medium.hand_on();
@@ -120,7 +134,7 @@ pub(crate) fn run(
     capture: Option<Writer>,
 ) -> Result<Report> {
     let script = Script::new(scenario, progress)?;
-    let nodes: Vec<Box<Node>> = script.controller.nodes(scenario).map(Box::new).collect();
+    let mut nodes: Vec<Box<Node>> = script.controller.nodes(scenario).map(Box::new).collect();
     let NodeSettings { link_state, consumer, .. } = *scenario.node_settings;
     let medium = Rc::new(RefCell::new(Medium {
         now: Time::ZERO,
@@ -133,7 +147,13 @@ pub(crate) fn run(
             .map_or(Time::FOREVER, |_| (consumer.lifetime + consumer.lifetime).min(MAX_LINGER)),
         end: Time::FOREVER,
         capture,
+        crash: None,
     }));
+    for node in &mut nodes {
+        let medium = &mut *medium.borrow_mut();
+        node.guard(Time::ZERO, |node| node.start(Time::ZERO, medium))?;
+        medium.record(node.id());
+    }
     let tasks = LocalSet::new();
     let spawn = |node: Box<Node>| {
         let (sender, receiver) = channel();
@@ -163,6 +183,7 @@ pub(crate) fn run(
     })?;
     let mut medium = medium.borrow_mut();
     medium.capture.as_mut().map(Writer::flush).transpose()?;
+    medium.crash.take().map_or(Ok(()), Err)?;
     tracing::info!(virtual_time = %medium.now, "the network has drained");
     let mut report = medium.script.report(scenario, "virtual", summaries)?;
     let metrics = &report.metrics;

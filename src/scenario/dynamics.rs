@@ -1,8 +1,8 @@
 //! What changes during a run: timed events and mobility.
 
-use super::LinkParams;
 use super::roles::Selector;
 use crate::error::Result;
+use crate::forwarder::LinkParams;
 use crate::input::{Section, Value};
 use crate::packet::NodeId;
 use crate::support::random::Between;

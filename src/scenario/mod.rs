@@ -12,10 +12,11 @@ use std::path::Path;
 use std::sync::Arc;
 
 pub(crate) use dynamics::{Change, Dynamics};
-pub(crate) use settings::{LinkParams, NodeSettings};
+pub(crate) use settings::NodeSettings;
 use strategies::Strategies;
 
 use crate::error::{Error, Result};
+use crate::forwarder::LinkParams;
 use crate::input::{Source, Value, parse_override, parse_toml, read_toml};
 use crate::packet::NodeId;
 use crate::registry::Registry;

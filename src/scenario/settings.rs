@@ -2,26 +2,13 @@
 
 use crate::app::{ConsumerSettings, Producer};
 use crate::error::Result;
-use crate::forwarder::{self, Reforward};
+use crate::forwarder::{self, LinkParams, Reforward};
 use crate::input::{Section, Value};
 use crate::routing::link_state::Timers;
 use crate::topology::{Link, LinkSpec};
 use crate::units::Time;
 
 const MAX_TABLE: usize = 100_000_000;
-
-#[derive(Debug, Clone, Copy, Default, PartialEq, serde::Serialize, serde::Deserialize)]
-pub(crate) struct LinkParams {
-    pub weight: f64,
-    pub delay: Time,
-    /// Each packet's delay varies by up to this much either way.
-    pub jitter: Time,
-    pub loss: f64,
-    /// Bits per second. Without one the link has no queue and never drops.
-    pub bandwidth: Option<f64>,
-    /// Packets that may wait, behind the one being sent or for the link to return.
-    pub queue: usize,
-}
 
 fn links(root: Section<'_>) -> Result<Section<'_>> {
     root.need("links")?.section(&[&LinkSpec::KEYS[..], &["hold"]].concat())

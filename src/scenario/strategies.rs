@@ -38,7 +38,10 @@ impl Recipe {
     }
 
     pub(crate) fn make(&self) -> Strategy {
-        Strategy { placement: (self.placement.make)(), policy: (self.policy.make)() }
+        Strategy::new(
+            (&self.placement.name, (self.placement.make)()),
+            (&self.policy.name, (self.policy.make)()),
+        )
     }
 }
 

@@ -8,7 +8,7 @@ mod results;
 mod statistics;
 pub(crate) mod sweep;
 mod tables;
-mod theory;
+pub(crate) mod theory;
 
 pub(crate) use definition::Study;
 pub(crate) use results::{Results, RunRecord};

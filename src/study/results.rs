@@ -31,15 +31,11 @@ pub(crate) struct RunRecord {
 
 impl RunRecord {
     pub(crate) fn new(scenario: &Scenario, mut result: Report, with_map: bool) -> Self {
+        let theory = theory::predict(scenario, &result);
         if !with_map || result.nodes.len() > MAX_MAPPED {
             (result.nodes, result.links) = Default::default();
         }
-        Self {
-            format: FORMAT,
-            theory: theory::predict(scenario, &result.metrics),
-            result,
-            ..Self::default()
-        }
+        Self { format: FORMAT, theory, result, ..Self::default() }
     }
 }
 

@@ -1,6 +1,5 @@
-//! A min-heap over small integer slots, whose keys can change in place.
-//!
-//! Slots index a vector, so no operation hashes; that is why this is not `priority-queue`.
+//! An indexed heap. Slots index a vector, so no operation hashes; that is why this is not
+//! `priority-queue`.
 
 use std::cmp::Ordering;
 
@@ -8,8 +7,9 @@ use super::grow_to;
 
 const ABSENT: u32 = u32::MAX;
 
+/// A min-heap over small integer slots, whose keys can change in place in O(log n).
 #[derive(Debug, Clone)]
-pub(crate) struct SlotHeap<K> {
+pub struct SlotHeap<K> {
     entries: Vec<(K, u32)>,
     positions: Vec<u32>,
 }
@@ -22,16 +22,17 @@ impl<K> Default for SlotHeap<K> {
 
 impl<K: Ord + Copy> SlotHeap<K> {
     /// The slot with the least key.
-    pub(crate) fn first(&self) -> Option<(usize, K)> {
+    pub fn first(&self) -> Option<(usize, K)> {
         self.entries.first().map(|&(key, slot)| (slot as usize, key))
     }
 
-    pub(crate) fn get(&self, slot: usize) -> Option<K> {
+    /// The key of a slot that is in the heap.
+    pub fn get(&self, slot: usize) -> Option<K> {
         self.position(slot).map(|at| self.entries[at].0)
     }
 
     /// Inserts the slot, or changes its key.
-    pub(crate) fn set(&mut self, slot: usize, key: K) {
+    pub fn set(&mut self, slot: usize, key: K) {
         let at = self.position(slot).unwrap_or_else(|| {
             grow_to(&mut self.positions, slot, ABSENT);
             self.entries.push((key, slot as u32));
@@ -40,7 +41,8 @@ impl<K: Ord + Copy> SlotHeap<K> {
         self.settle(at, (key, slot as u32));
     }
 
-    pub(crate) fn remove(&mut self, slot: usize) {
+    /// Removes the slot, if it is there.
+    pub fn remove(&mut self, slot: usize) {
         let Some(at) = self.position(slot) else { return };
         self.positions[slot] = ABSENT;
         if let Some(last) = self.entries.pop().filter(|_| at < self.entries.len()) {
@@ -49,7 +51,7 @@ impl<K: Ord + Copy> SlotHeap<K> {
     }
 
     /// Removes and returns the slot with the least key.
-    pub(crate) fn pop(&mut self) -> Option<usize> {
+    pub fn pop(&mut self) -> Option<usize> {
         let (slot, _) = self.first()?;
         self.remove(slot);
         Some(slot)
@@ -87,7 +89,7 @@ impl<K: Ord + Copy> SlotHeap<K> {
 
 /// A float that can be a key.
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub(crate) struct Score(pub f64);
+pub struct Score(pub f64);
 
 impl Eq for Score {}
 

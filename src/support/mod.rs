@@ -11,14 +11,17 @@ pub(crate) mod socket;
 use std::collections::HashMap;
 use std::hash::{BuildHasherDefault, Hasher};
 
-pub(crate) use heap::{Score, SlotHeap};
-pub(crate) use slot_list::SlotList;
+pub use heap::{Score, SlotHeap};
+pub use slot_list::SlotList;
 
-/// A map whose keys are hashes already.
-pub(crate) type Prehashed<V> = HashMap<u64, V, BuildHasherDefault<Identity>>;
+/// A map whose keys are hashes already, such as [`Name::stable_hash`](crate::Name::stable_hash).
+///
+/// Its order depends on the processor, so a repeatable strategy never acts on that.
+pub type Prehashed<V> = HashMap<u64, V, BuildHasherDefault<Identity>>;
 
+/// The hasher of a [`Prehashed`].
 #[derive(Default)]
-pub(crate) struct Identity(u64);
+pub struct Identity(u64);
 
 impl Hasher for Identity {
     fn write(&mut self, bytes: &[u8]) {
@@ -35,7 +38,7 @@ impl Hasher for Identity {
 }
 
 /// The element at `index`, growing the vector with `fill` until there is one.
-pub(crate) fn grow_to<T: Clone>(items: &mut Vec<T>, index: usize, fill: T) -> &mut T {
+pub fn grow_to<T: Clone>(items: &mut Vec<T>, index: usize, fill: T) -> &mut T {
     if index >= items.len() {
         items.resize(index + 1, fill);
     }

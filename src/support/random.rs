@@ -17,8 +17,8 @@ pub(crate) fn key(seed: u64, purpose: &str) -> u64 {
     xxhash_rust::xxh3::xxh3_64_with_seed(purpose.as_bytes(), seed)
 }
 
-/// Hashes two words, with the finaliser of SplitMix64.
-pub(crate) fn combine(a: u64, b: u64) -> u64 {
+/// Hashes two words, with the finaliser of SplitMix64. It is the same in every release.
+pub fn combine(a: u64, b: u64) -> u64 {
     let mut x = a ^ b.wrapping_add(1).wrapping_mul(0x9e37_79b9_7f4a_7c15);
     x = (x ^ (x >> 30)).wrapping_mul(0xbf58_476d_1ce4_e5b9);
     x = (x ^ (x >> 27)).wrapping_mul(0x94d0_49bb_1331_11eb);
@@ -26,7 +26,7 @@ pub(crate) fn combine(a: u64, b: u64) -> u64 {
 }
 
 /// Maps a hash to the open interval (0, 1).
-pub(crate) fn unit(hash: u64) -> f64 {
+pub fn unit(hash: u64) -> f64 {
     ((hash >> 12) as f64 + 0.5) / (1u64 << 52) as f64
 }
 

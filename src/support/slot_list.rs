@@ -1,10 +1,11 @@
-//! A doubly linked list over small integer slots, oldest first.
+//! A linked list in a vector.
 
 use super::grow_to;
 
-/// Cell 0 is the sentinel of a ring, and slot `n` lives in cell `n + 1`.
+/// A doubly linked list over small integer slots, oldest first. Every operation takes O(1).
 #[derive(Debug, Clone, Default)]
-pub(crate) struct SlotList {
+pub struct SlotList {
+    /// Cell 0 is the sentinel of a ring, and slot `n` lives in cell `n + 1`.
     cells: Vec<Cell>,
 }
 
@@ -16,7 +17,7 @@ struct Cell {
 
 impl SlotList {
     /// Appends a slot that is not in the list.
-    pub(crate) fn push_back(&mut self, slot: usize) {
+    pub fn push_back(&mut self, slot: usize) {
         let cell = slot + 1;
         grow_to(&mut self.cells, cell, Cell::default());
         let last = self.cells[0].previous;
@@ -26,14 +27,20 @@ impl SlotList {
     }
 
     /// Removes a slot that is in the list.
-    pub(crate) fn remove(&mut self, slot: usize) {
+    pub fn remove(&mut self, slot: usize) {
         let Cell { previous, next } = self.cells[slot + 1];
         self.cells[previous as usize].next = next;
         self.cells[next as usize].previous = previous;
     }
 
-    pub(crate) fn pop_front(&mut self) -> Option<usize> {
-        let slot = (self.cells.first()?.next as usize).checked_sub(1)?;
+    /// The oldest slot.
+    pub fn front(&self) -> Option<usize> {
+        (self.cells.first()?.next as usize).checked_sub(1)
+    }
+
+    /// Removes and returns the oldest slot.
+    pub fn pop_front(&mut self) -> Option<usize> {
+        let slot = self.front()?;
         self.remove(slot);
         Some(slot)
     }

@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use crate::capture::Filter;
 use crate::error::Result;
+use crate::forwarder::LinkParams;
 use crate::input::{Section, Value, read_text};
 use crate::packet::{Name, NodeId};
 use crate::registry::Registry;
@@ -12,7 +13,7 @@ use crate::routing::{Advert, Edge, Routing, link_state};
 use crate::runtime::node::{Blueprint, Node};
 use crate::scenario::strategies::Recipe;
 use crate::scenario::workload::read_producer;
-use crate::scenario::{LinkParams, NodeSettings, with_defaults};
+use crate::scenario::{NodeSettings, with_defaults};
 use crate::support::socket::{Endpoint, host_and_port};
 use crate::topology::{LinkSpec, MAX_CACHE, Topology};
 

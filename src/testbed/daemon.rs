@@ -65,16 +65,18 @@ pub(crate) async fn run(config: Config, supervised: bool) -> Result<()> {
     tracing::info!(node = %config.blueprint.name, %address, "started");
 
     let (orders, secret) = (&handle.orders, config.secret.as_deref());
-    let crashed = tokio::select! {
-        ended = tokio::spawn(station.run()) => ended.is_err(),
-        Some(()) = async { control::serve(control.as_ref()?, secret, orders).await; None } => false,
-        Some(()) = async { http::serve(metrics.as_ref()?, orders).await; None } => false,
-        Some(_) = async { Some(orphaned?.await) } => false,
-        () = interrupt.wait() => false,
+    // With no launcher, there is no warm-up.
+    let _ = orders.send((Message::Measure(!supervised), mpsc::unbounded_channel().0));
+    let ended = tokio::select! {
+        ended = tokio::spawn(station.run()) => ended.unwrap_or_else(|error| Err(Error::failure(error))),
+        Some(()) = async { control::serve(control.as_ref()?, secret, orders).await; None } => Ok(()),
+        Some(()) = async { http::serve(metrics.as_ref()?, orders).await; None } => Ok(()),
+        Some(_) = async { Some(orphaned?.await) } => Ok(()),
+        () = interrupt.wait() => Ok(()),
     };
     tracing::info!(node = %config.blueprint.name, "stopped");
     capture.and_then(|it| Some(it.lock().ok()?.flush())).transpose()?;
-    if crashed { Err(Error::failure("the node crashed")) } else { Ok(()) }
+    ended
 }
 
 async fn bind(endpoint: Option<&Endpoint>) -> Result<Option<Listener>> {

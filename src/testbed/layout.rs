@@ -9,11 +9,12 @@ use toml::{Table, Value as Toml};
 
 use super::config::{Capture, FORMAT, Log, SHARED_KEYS};
 use crate::error::{Error, Result};
+use crate::forwarder::LinkParams;
 use crate::packet::NodeId;
 use crate::registry::Params;
 use crate::routing::link_state;
 use crate::runtime::controller::Controller;
-use crate::scenario::{LinkParams, Scenario};
+use crate::scenario::Scenario;
 use crate::support::files;
 use crate::support::socket::Endpoint;
 use crate::topology::export::{Format, plain_names};

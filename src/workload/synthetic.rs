@@ -43,8 +43,13 @@ impl Class {
         rank.wrapping_add(generation.wrapping_mul(self.popularity.contents))
     }
 
+    /// Of something for each prefix, that of an item's prefix.
+    pub(crate) fn home<'a, T>(&self, item: u64, by_prefix: &'a [T]) -> &'a T {
+        random::pick(random::combine(self.key, item), by_prefix)
+    }
+
     pub(crate) fn name(&self, item: u64) -> Result<Name> {
-        let prefix = random::pick(random::combine(self.key, item), &self.prefixes);
+        let prefix = self.home(item, &self.prefixes);
         prefix.child(itoa::Buffer::new().format(item).as_bytes()).map_err(Error::input)
     }
 }

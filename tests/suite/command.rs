@@ -16,6 +16,28 @@ fn compare_prints_a_row_for_every_strategy() {
 }
 
 #[test]
+fn compare_ranks_by_latency_or_as_asked_and_shows_the_share_of_the_on_path_bound() {
+    let folder = Folder::new();
+    let command = "compare --strategies hr-symm,no-cache,lce --set workload={warmup=3000,requests=3000} --report r.html";
+    let rows = |flags: &str| -> Vec<Vec<String>> {
+        let table = folder.ndnemu(&format!("{command} {flags}")).success();
+        let rows = table.lines().skip_while(|line| !line.starts_with("strategy")).skip(1).take(3);
+        rows.map(|row| row.split_whitespace().map(String::from).collect()).collect()
+    };
+    let order = |flags| rows(flags).into_iter().map(|row| row[0].clone()).collect::<Vec<_>>();
+    assert_eq!(order("--sort hit_ratio"), ["hr-symm", "lce", "no-cache"]);
+    assert!(folder.read("r.html").contains("Ranked by hit ratio"));
+    assert_eq!(order("--sort origin_hits"), ["hr-symm", "lce", "no-cache"]);
+    assert_eq!(order(""), ["lce", "no-cache", "hr-symm"]);
+    assert!(
+        folder.read("r.html").contains("Pareto front, which nothing beats in both: lce, hr-symm.")
+    );
+    let shares: Vec<_> = rows("").into_iter().map(|row| row[4].clone()).collect();
+    assert!(shares[0].starts_with('4') && shares[1..] == ["0%", "-"], "{shares:?}");
+    folder.ndnemu("compare --sort hitratio").assert_refused("did you mean \"hit_ratio\"");
+}
+
+#[test]
 fn compare_gives_each_strategy_the_result_of_its_own_run_and_its_gain_over_lce() {
     let folder = Folder::new();
     let mut results =

@@ -3,10 +3,7 @@
 use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed};
 
-use crate::support::{STRATEGIES, run};
-
-const POLICIES: [&str; 8] =
-    ["lru", "fifo", "random", "lfu", "least-benefit", "perfect-lfu", "slru", "lvf"];
+use crate::support::{POLICIES, STRATEGIES, run};
 
 #[test]
 fn every_strategy_satisfies_every_request_when_many_overlap() {
@@ -102,6 +99,29 @@ proptest! {
             prop_assert!(node["cached"].as_u64() <= node["cache_capacity"].as_u64());
             prop_assert!(node["pit_peak"].as_u64() <= pit_size);
             prop_assert_eq!(&node["pit_entries"], 0);
+        }
+    }
+
+    #[test]
+    fn under_any_faults_every_ratio_is_in_its_range(scenario in any_scenario(), link_state in prop::bool::weighted(0.2)) {
+        let outcome = run(&scenario, &[if link_state { "routing=link-state" } else { "routing=static" }]);
+        let metric = |name| outcome.metric(name);
+        for share in ["hit_ratio", "lookup_hit_ratio", "diversity", "cache_utility", "lookup_cache_utility"] {
+            prop_assert!((0.0..=1.0).contains(&metric(share)), "{share} is {}", metric(share));
+        }
+        for point in outcome.list("series") {
+            prop_assert!(["hit_ratio", "cache_fill"].iter().all(|it| (0.0..=1.0).contains(&point[it].as_f64().unwrap())));
+        }
+        prop_assert!(metric("used_capacity") <= metric("cache_capacity") && metric("net_hop_reduction") <= 1.0);
+        prop_assert!(metric("time_to_hit_ms") <= metric("in_network_delay_ms"));
+        if outcome.0["counters"]["interests_steered"] == 0 {
+            prop_assert!((0.0..=1.0).contains(&metric("hop_reduction")), "{}", metric("hop_reduction"));
+            // Each try can walk the whole way, but no further.
+            prop_assert!(metric("stretch") <= 4.0, "{}", metric("stretch"));
+            if outcome.count("retransmissions") + outcome.count("failed") == 0 {
+                prop_assert!(metric("stretch") + metric("hop_reduction") <= 1.0 + 1e-9);
+                prop_assert!(metric("net_hop_reduction") >= metric("hop_reduction") - 1e-9);
+            }
         }
     }
 }

@@ -2,15 +2,26 @@
 
 mod bad_input;
 mod capture;
+mod cautions;
 mod command;
 mod dynamics;
 mod edge;
+mod interface;
 mod invariants;
 mod links;
-mod placement;
+mod outside;
+mod ratios;
 mod scenarios;
 mod soak;
+mod strategies;
 mod studies;
 mod support;
 mod testbed;
 mod theory;
+
+// For `outside`.
+#[path = "../../src/placement/mod.rs"]
+mod placement;
+#[path = "../../src/replacement/mod.rs"]
+mod replacement;
+use ndnemu::*;

@@ -83,6 +83,66 @@ fn a_changed_study_makes_again_just_the_runs_that_the_change_touches() {
 }
 
 #[test]
+fn merge_takes_each_run_from_the_newest_build_in_whichever_folder() {
+    let folder = study();
+    let forge = |out: &str, build: &str, made_ms: Option<u64>, hits: f64| {
+        folder
+            .ndnemu(&format!("sweep s.toml --out {out} --set study.replications=1 --any-build"))
+            .success();
+        for run in std::fs::read_dir(folder.path(&format!("{out}/runs"))).unwrap() {
+            let path = run.unwrap().path();
+            let mut record: Value = serde_json::from_slice(&std::fs::read(&path).unwrap()).unwrap();
+            if !build.is_empty() {
+                record["build"] = build.into();
+            }
+            record.as_object_mut().unwrap().remove("made_ms");
+            made_ms.into_iter().for_each(|time| record["made_ms"] = time.into());
+            record["result"]["metrics"]["hit_ratio"] = hits.into();
+            std::fs::write(path, record.to_string()).unwrap();
+        }
+    };
+    let merged = |arguments: &str, out: &str| {
+        let printed = folder.ndnemu(&format!("merge {arguments}"));
+        assert!(
+            printed.stderr.contains("6 runs were made by several builds"),
+            "{}",
+            printed.stderr
+        );
+        let results: Value =
+            serde_json::from_str(&folder.read(&format!("{out}/results.json"))).unwrap();
+        results["points"][0]["metrics"]["hit_ratio"]["mean"].as_f64().unwrap()
+    };
+    forge("running", "", Some(1), 0.4);
+    forge("later", "b", Some(20), 0.3);
+    forge("earlier", "a", Some(10), 0.2);
+    forge("undated", "c", None, 0.1);
+    assert_eq!(merged("later earlier undated --out x", "x"), 0.3);
+    assert_eq!(merged("undated earlier", "undated"), 0.2);
+    assert_eq!(merged("earlier --out x", "x"), 0.3);
+    assert_eq!(merged("running --out x", "x"), 0.4);
+}
+
+#[test]
+fn an_averaged_axis_gains_its_mean_for_each_seed() {
+    let folder = study();
+    let flags = "--set study.axes.workload.alpha=[0.5,1] --set study.average=workload.alpha";
+    folder.ndnemu(&format!("sweep s.toml --out out {flags}")).success();
+    let results: Value = serde_json::from_str(&folder.read("out/results.json")).unwrap();
+    let points = &results["points"].as_array().unwrap()[3..6];
+    let [low, high, mean] =
+        [0, 1, 2].map(|at| points[at]["metrics"]["hit_ratio"]["mean"].as_f64().unwrap());
+    assert!((mean - (low + high) / 2.0).abs() < 1e-12 && low < high);
+    assert_eq!(
+        (&points[2]["axes"]["workload.alpha"], &points[2]["metrics"]["hit_ratio"]["n"]),
+        (&"(mean)".into(), &3.into())
+    );
+    assert_eq!(folder.read("out/runs.csv").lines().count(), 1 + 2 * 3 * 2 * 3);
+    folder
+        .ndnemu("sweep s.toml --out out --set study.average=seed")
+        .assert_refused("axis to average");
+}
+
+#[test]
 fn estimates_are_those_of_the_single_runs() {
     let folder = study();
     folder.ndnemu("sweep s.toml --out out").success();

@@ -4,13 +4,13 @@ use std::path::PathBuf;
 use std::process::{Child, Command};
 use std::time::Duration;
 
-use ndnemu::{Registry, Scenario};
+use ndnemu::{Registry, Report, Scenario, testing};
 use nix::sys::signal::{Signal, kill};
 use nix::unistd::Pid;
 use serde_json::Value;
 use tempfile::TempDir;
 
-pub(crate) const STRATEGIES: [&str; 19] = [
+pub(crate) const STRATEGIES: [&str; 24] = [
     "no-cache",
     "lce",
     "lcd",
@@ -30,12 +30,29 @@ pub(crate) const STRATEGIES: [&str; 19] = [
     "hr-multicast",
     "hr-hybrid-am",
     "hr-hybrid-sm",
+    "hr-cluster",
+    "hr-edge",
+    "nrr",
+    "marginal",
+    "cooperative",
 ];
+
+pub(crate) const POLICIES: [&str; 8] =
+    ["lru", "fifo", "random", "lfu", "least-benefit", "perfect-lfu", "slru", "lvf"];
 
 /// The result document of a run.
 pub(crate) struct Outcome(pub Value);
 
 impl Outcome {
+    pub(crate) fn of(report: &Report) -> Self {
+        Self(serde_json::from_str(&report.to_json()).unwrap())
+    }
+
+    /// One to a line.
+    pub(crate) fn notes(&self) -> String {
+        self.list("notes").iter().map(|note| note.as_str().unwrap()).collect::<Vec<_>>().join("\n")
+    }
+
     pub(crate) fn count(&self, metric: &str) -> u64 {
         self.0["metrics"][metric].as_u64().unwrap()
     }
@@ -75,8 +92,7 @@ impl Outcome {
 }
 
 pub(crate) fn run(scenario: &str, overrides: &[&str]) -> Outcome {
-    let report = Scenario::parse(scenario, overrides, &Registry::default()).unwrap().run().unwrap();
-    Outcome(serde_json::from_str(&report.to_json()).unwrap())
+    Outcome::of(&Scenario::parse(scenario, overrides, &Registry::default()).unwrap().run().unwrap())
 }
 
 /// A scratch folder, which is the working directory of the commands run in it.
@@ -132,7 +148,22 @@ impl Folder {
 
     /// The `ndnemu` command with these arguments, which are separated by spaces.
     pub(crate) fn command(&self, arguments: &str) -> Command {
-        let mut command = Command::new(env!("CARGO_BIN_EXE_ndnemu"));
+        self.command_of(env!("CARGO_BIN_EXE_ndnemu").into(), arguments)
+    }
+
+    /// The same with the strategies of `tests/program`, which `cargo test` builds as an example.
+    pub(crate) fn test_program(&self, arguments: &str) -> Command {
+        let program =
+            PathBuf::from(env!("CARGO_BIN_EXE_ndnemu")).with_file_name("examples/test-program");
+        assert!(
+            program.exists(),
+            "run `cargo test` without choosing a target, so that it builds {program:?}"
+        );
+        self.command_of(program, arguments)
+    }
+
+    fn command_of(&self, program: PathBuf, arguments: &str) -> Command {
+        let mut command = Command::new(program);
         command
             .args(arguments.split_whitespace())
             .current_dir(self.0.path())
@@ -197,58 +228,23 @@ pub(crate) fn eventually(what: &str, mut holds: impl FnMut() -> bool) {
     panic!("gave up waiting for: {what}");
 }
 
-/// A network drawn as chains such as `"c-a-b-p a-x"`, with links of 1 ms.
-///
-/// Nodes whose names start with `c` consume, and those with `p` produce under their name. All
-/// others have a cache of ten entries.
-pub(crate) struct Sketch(pub Folder);
+/// The library's sketch, with each run's whole document.
+pub(crate) struct Sketch(pub testing::Sketch);
 
 impl Sketch {
     pub(crate) fn new(chains: &str) -> Self {
-        let (mut names, mut text) = (Vec::new(), String::new());
-        for chain in chains.split(' ').map(|chain| chain.split('-').collect::<Vec<_>>()) {
-            for name in &chain {
-                if !names.contains(name) {
-                    names.push(*name);
-                    let role = match &name[..1] {
-                        "c" => "consumer = true".into(),
-                        "p" => format!("produces = ['/{name}']"),
-                        _ => "cache = 10".to_owned(),
-                    };
-                    text += &format!("[[node]]\nname = '{name}'\n{role}\n");
-                }
-            }
-            text.extend(chain.windows(2).map(|ends| format!("[[link]]\nends = {ends:?}\n")));
-        }
-        let folder = Folder::new();
-        folder.write("net.toml", text);
-        Self(folder)
+        Self(testing::Sketch::new(chains))
     }
 
-    /// Runs with these `[workload]` keys.
+    fn with(&self, overrides: &[&str]) -> testing::Sketch {
+        overrides.iter().fold(self.0.clone(), |sketch, setting| sketch.set(setting))
+    }
+
     pub(crate) fn run(&self, workload: &str, overrides: &[&str]) -> Outcome {
-        let topology = self.0.path("net.toml");
-        run(
-            &format!(
-                "topology = {topology:?}\noutput.cache_contents = true\n[workload]\n{workload}"
-            ),
-            overrides,
-        )
+        Outcome::of(&self.with(overrides).run(workload).unwrap())
     }
 
-    /// Replays requests such as `"c:/p/1 c:/p/2@2.5"`. Each comes a second after the one before,
-    /// unless it has a time in seconds.
     pub(crate) fn replay(&self, requests: &str, overrides: &[&str]) -> Outcome {
-        let mut time = -1.0;
-        let rows = requests.split_whitespace().map(|request| {
-            let (request, at) = request.split_once('@').unwrap_or((request, ""));
-            time = at.parse().unwrap_or(time + 1.0);
-            format!("{time},{}\n", request.replace(':', ","))
-        });
-        self.0.write(
-            "trace.csv",
-            rows.fold("time,consumer,name\n".to_owned(), |text, row| text + &row),
-        );
-        self.run(&format!("trace = {:?}", self.0.path("trace.csv")), overrides)
+        Outcome::of(&self.with(overrides).replay(requests).unwrap())
     }
 }

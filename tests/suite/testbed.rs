@@ -13,8 +13,8 @@ const SCENARIO: &str = "topology = 'net.toml'\nconsumer = { timeout = '20s', lif
     workload = { contents = 4, rate = 1000, requests = 100 }";
 
 pub(crate) fn sketch(chains: &str) -> Folder {
-    let Sketch(folder) = Sketch::new(chains);
-    folder.write("s.toml", SCENARIO);
+    let folder = Folder::new();
+    folder.write("net.toml", Sketch::new(chains).0.topology()).write("s.toml", SCENARIO);
     folder
 }
 

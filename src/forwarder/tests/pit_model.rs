@@ -93,7 +93,7 @@ proptest! {
                 }
             }
             prop_assert_eq!(node.forwarder.pit().len(), model.len());
-            prop_assert_eq!(node.forwarder.deadline(), model.iter().map(Modelled::expires).min());
+            prop_assert_eq!(node.forwarder.deadline(), model.iter().map(Modelled::expires).min().unwrap_or(Time::FOREVER));
         }
     }
 }

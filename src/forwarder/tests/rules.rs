@@ -16,7 +16,7 @@ fn an_interest_goes_upstream_and_its_data_comes_back_and_is_cached() {
     let mut node = bench();
     assert_eq!(node.faces(A, interest("/p/1", 1)), [UP]);
     assert_eq!(node.faces(UP, data("/p/1", Time::ZERO)), [A]);
-    assert_eq!(node.forwarder.deadline(), None);
+    assert_eq!(node.forwarder.deadline(), Time::FOREVER);
     let (face, hit) = node.give(B, interest("/p/1", 2)).remove(0);
     assert_eq!((face, hit.content(), hit.header.from_cache), (B, &[7; 4][..], true));
 }
@@ -34,7 +34,7 @@ fn a_spent_hop_limit_drops_the_interest_but_the_last_hop_may_hit() {
     assert_eq!(node.faces(A, limited("/p/2", 2, 1)), []);
     assert_eq!(node.faces(A, limited("/p/cached", 3, 1)), [A]);
     assert_eq!(node.faces(A, limited("/p/cached", 4, 0)), []);
-    assert_eq!(node.forwarder.counters.dropped_hop_limit, 2);
+    assert_eq!(node.forwarder.counters().dropped_hop_limit, 2);
 }
 
 #[test]
@@ -108,13 +108,13 @@ fn an_entry_lasts_until_its_last_in_record_expires() {
     node.give(A, interest("/p/1", 1));
     node.wait(3_000);
     node.give(B, interest("/p/1", 2));
-    assert_eq!(node.forwarder.deadline(), Some(Time::from_secs(7)));
+    assert_eq!(node.forwarder.deadline(), Time::from_secs(7));
     node.wait(2_000);
     assert_eq!(node.faces(UP, data("/p/1", Time::ZERO)), [B]);
 
     node.give(A, interest("/p/2", 3));
     node.wait(4_000);
-    assert_eq!((node.forwarder.pit().len(), node.forwarder.counters.pit_expired), (0, 1));
+    assert_eq!((node.forwarder.pit().len(), node.forwarder.counters().pit_expired), (0, 1));
 }
 
 #[test]
@@ -182,7 +182,7 @@ fn a_nack_counts_only_with_the_last_nonce_and_reaches_each_face_with_its_own() {
     assert_eq!(node.faces(B, nack("/p/1", 3, NoRoute)), []);
     let expected = [(A, nack("/p/1", 3, NoRoute)), (B, nack("/p/1", 2, NoRoute))];
     assert_eq!(node.give(UP, nack("/p/1", 3, NoRoute)), expected);
-    assert_eq!((node.forwarder.pit().len(), node.forwarder.counters.dropped_nacks), (0, 2));
+    assert_eq!((node.forwarder.pit().len(), node.forwarder.counters().dropped_nacks), (0, 2));
 }
 
 #[test]
@@ -205,7 +205,7 @@ fn the_least_severe_reason_goes_down_once_every_upstream_has_refused() {
 fn unsolicited_data_is_counted_and_dropped() {
     let mut node = bench();
     assert_eq!(node.faces(UP, data("/p/1", Time::ZERO)), []);
-    assert_eq!((node.cached().len(), node.forwarder.counters.dropped_unsolicited), (0, 1));
+    assert_eq!((node.cached().len(), node.forwarder.counters().dropped_unsolicited), (0, 1));
 }
 
 #[test]
@@ -263,5 +263,5 @@ fn node_numbers_that_do_not_exist_are_unroutable() {
     let mut answer = data("/p/1", Time::ZERO);
     answer.header.destination = Some(NodeId::new(99));
     assert_eq!(node.faces(UP, answer), []);
-    assert_eq!(node.forwarder.counters.dropped_unroutable, 1);
+    assert_eq!(node.forwarder.counters().dropped_unroutable, 1);
 }

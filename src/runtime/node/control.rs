@@ -3,13 +3,11 @@
 use std::sync::Arc;
 
 use super::{Blueprint, Node};
-use crate::forwarder::Face;
+use crate::forwarder::{Face, Link, LinkParams};
 use crate::packet::schema::packet::Body;
 use crate::packet::{Name, NodeId, Packet, schema};
 use crate::routing::link_state::{self, LinkState};
 use crate::runtime::host::{Command, Host, Sabotage};
-use crate::runtime::link::Link;
-use crate::scenario::LinkParams;
 use crate::units::Time;
 
 pub(super) fn start_link_state(node: &Blueprint, links: &[Link]) -> Option<Box<LinkState>> {
@@ -28,13 +26,21 @@ impl Node {
         match command {
             Command::Link { peer, params, up } => self.set_link(now, peer, params, up, host),
             Command::Power(false) if self.powered => self.power_off(now, host),
-            Command::Power(on) => self.powered = on,
+            Command::Power(true) if !self.powered => {
+                self.powered = true;
+                self.start(now, host);
+            }
+            Command::Power(_) => {}
             Command::Serve(on) => {
                 self.serving = on;
                 self.advertise();
             }
             Command::Routes(routing) if self.id().index() < routing.node_count() => {
-                self.forwarder.set_routing(now, routing);
+                if self.powered {
+                    self.forwarder.set_routing(now, routing, &mut host.workspace().outbox);
+                } else {
+                    self.forwarder.keep_routing(routing);
+                }
             }
             Command::Sabotage(Sabotage::CorruptPayload) => self.corrupts_payloads = true,
             Command::Sabotage(Sabotage::LeakPitEntry) => self.forwarder.leak_pit_entry(now),
@@ -52,10 +58,10 @@ impl Node {
         host: &mut impl Host,
     ) {
         let at = self.link_index(peer).unwrap_or_else(|at| {
-            self.links.insert(at, Link::new(peer, params, None));
+            self.forwarder.links_mut().insert(at, Link::new(peer, params, None));
             at
         });
-        let link = &mut self.links[at];
+        let link = &mut self.forwarder.links_mut()[at];
         link.params = params;
         link.set_up(now, up);
         link.drop_held(now, self.blueprint.settings.hold);
@@ -63,7 +69,8 @@ impl Node {
             packet.header.wait += now - since;
             host.workspace().outbox.packets.push_back((Face::Link(peer), packet));
         }
-        self.links_settled = self.links.iter().all(|link| link.up_since.is_some()).then_some(now);
+        self.links_settled =
+            self.forwarder.links().iter().all(|link| link.up_since.is_some()).then_some(now);
         if let Some(protocol) = &mut self.link_state {
             protocol.set_link(peer, params.weight, params.delay);
         }
@@ -75,9 +82,9 @@ impl Node {
         while let Some(action) = self.consumer.as_mut().and_then(|consumer| consumer.abandon()) {
             self.act(now, action, host);
         }
-        self.links.iter_mut().for_each(|link| link.drop_held(now, Time::ZERO));
-        self.forwarder.reset(now, self.blueprint.recipe.make());
-        self.link_state = start_link_state(&self.blueprint, &self.links);
+        self.forwarder.links_mut().iter_mut().for_each(|link| link.drop_held(now, Time::ZERO));
+        self.forwarder.reset(self.blueprint.recipe.make());
+        self.link_state = start_link_state(&self.blueprint, self.forwarder.links());
         self.advertise();
     }
 
@@ -89,7 +96,7 @@ impl Node {
         host: &mut impl Host,
     ) -> bool {
         let all = [&self.blueprint.prefixes[..], &prefixes].concat();
-        let fits = link_state::fits(&all, self.links.len());
+        let fits = link_state::fits(&all, self.forwarder.links().len());
         if fits {
             self.registered = prefixes;
             self.advertise();
@@ -115,7 +122,7 @@ impl Node {
     ) {
         let Some(Body::Routing(schema::Routing { message: Some(message) })) = packet.message()
         else {
-            self.forwarder.counters.dropped_malformed += 1;
+            self.counters().dropped_malformed += 1;
             return;
         };
         if let Some(protocol) = self.link_state.as_mut().filter(|_| self.powered) {
@@ -128,12 +135,12 @@ impl Node {
     pub(super) fn run_link_state(&mut self, now: Time, host: &mut impl Host) {
         let Some(protocol) = self.link_state.as_mut().filter(|_| self.powered) else { return };
         if let Some(routing) = protocol.handle_timeout(now) {
-            self.forwarder.set_routing(now, Arc::new(routing));
+            self.forwarder.set_routing(now, Arc::new(routing), &mut host.workspace().outbox);
         }
         for (peer, message) in std::mem::take(&mut protocol.outbox) {
             match Packet::from_message(Body::Routing(schema::Routing { message: Some(message) })) {
                 Some(mut packet) => self.transmit(now, peer, &mut packet, host),
-                None => self.forwarder.counters.dropped_oversized += 1,
+                None => self.counters().dropped_oversized += 1,
             }
         }
     }

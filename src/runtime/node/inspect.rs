@@ -4,9 +4,8 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Value as Json, json};
 
 use super::Node;
-use crate::forwarder::Face;
-use crate::metrics::{Gauges, LinkCounters, NodeSummary, Status};
-use crate::runtime::link::Link;
+use crate::forwarder::{Face, Link, LinkCounters};
+use crate::metrics::{Gauges, NodeSummary, Status};
 use crate::units::Time;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
@@ -33,8 +32,9 @@ impl Node {
             (link.peer, counters)
         };
         NodeSummary {
-            counters: self.forwarder.counters.clone(),
-            links: self.links.iter().map(counters).collect(),
+            counters: self.forwarder.counters().clone(),
+            ledger: self.forwarder.ledger(),
+            links: self.forwarder.links().iter().map(counters).collect(),
             pit_entries: self.forwarder.pit().len(),
             pit_peak: self.forwarder.pit().peak(),
             cached: names().map(|name| name.stable_hash()).collect(),
@@ -54,7 +54,7 @@ impl Node {
             .entries()
             .filter_map(|it| it.in_records.iter().map(|it| it.arrived).max());
         let mut sent = LinkCounters::default();
-        self.links.iter().for_each(|link| sent.add(&link.counters));
+        self.forwarder.links().iter().for_each(|link| sent.add(&link.counters));
         Status {
             name: self.blueprint.name.to_string(),
             id: self.id().index(),
@@ -69,7 +69,7 @@ impl Node {
             fib_entries: forwarder.fib().len(),
             neighbors: forwarder.routing().neighbors(self.id()).count(),
             reachable: forwarder.routing().reachable(self.id()).count(),
-            counters: forwarder.counters.clone(),
+            counters: forwarder.counters().clone(),
             sent,
             ..Status::default()
         }
@@ -83,12 +83,13 @@ impl Node {
             Face::Request(_) => json!("(consumer)"),
             Face::Client(_) => json!("(application)"),
             Face::Producer => json!("(producer)"),
+            Face::Prefetch => json!("(prefetch)"),
         };
         let (cs, mut rows) = (self.forwarder.cs(), Vec::new());
         match table {
-            Table::Cs => rows.extend(cs.names().map(|(slot, name)| {
-                let bytes = cs.data(slot).content().len();
-                (name, json!({"name": name, "bytes": bytes, "fresh_ms": millis(cs.stale_at(slot))}))
+            Table::Cs => rows.extend(cs.items().map(|(_, data, stale_at)| {
+                let (name, bytes) = (&data.name, data.content().len());
+                (name, json!({"name": name, "bytes": bytes, "fresh_ms": millis(stale_at)}))
             })),
             Table::Pit => rows.extend(self.forwarder.pit().entries().map(|entry| {
                 let waiting: Vec<_> = entry.in_records.iter().map(|it| face(it.face)).collect();
@@ -104,7 +105,9 @@ impl Node {
             })),
             Table::Counters => {
                 let row = |(counter, value)| json!({"counter": counter, "value": value});
-                return self.status(now).counts().into_iter().map(row).collect();
+                let own = self.forwarder.ledger().strategy_counters.into_iter();
+                let own = own.map(|(name, count)| (format!("strategy.{name}"), count));
+                return self.status(now).counts().into_iter().chain(own).map(row).collect();
             }
         }
         rows.sort_by_key(|row| row.0);

@@ -3,19 +3,20 @@
 mod control;
 mod inspect;
 
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 
 pub(crate) use inspect::Table;
 
 use super::host::{Delivery, Host, Input};
-use super::link::Link;
 use crate::app::{Action, Consumer, Outcome};
-use crate::forwarder::{Counters, Decision, Face, Forwarder, Loss, Trace};
+use crate::error::{Error, Result};
+use crate::forwarder::{Counters, Decision, Face, Forwarder, Link, LinkParams, Loss, Trace};
 use crate::packet::{Interest, Kind, NackReason, Name, NodeId, Packet};
 use crate::routing::Routing;
 use crate::routing::link_state::LinkState;
+use crate::scenario::NodeSettings;
 use crate::scenario::strategies::Recipe;
-use crate::scenario::{LinkParams, NodeSettings};
 use crate::support::random::{self, Rng};
 use crate::units::Time;
 use crate::workload::Request;
@@ -37,8 +38,6 @@ pub(crate) struct Node {
     forwarder: Forwarder,
     /// Made at the first request.
     consumer: Option<Box<Consumer>>,
-    /// Sorted by peer.
-    links: Vec<Link>,
     /// When a link last changed, if all are up. Frames sent since cannot have been cut off.
     links_settled: Option<Time>,
     link_rng: Rng,
@@ -63,17 +62,12 @@ impl Node {
         links.sort_by_key(|link| link.peer);
         let link_state = control::start_link_state(&blueprint, &links);
         let routing = link_state.as_ref().map_or(routing, |it| Arc::new(it.routing()));
+        let mut forwarder =
+            Forwarder::new(id, capacity, routing, recipe.make(), settings.forwarder, settings.seed);
+        *forwarder.links_mut() = links;
         Self {
-            forwarder: Forwarder::new(
-                id,
-                capacity,
-                routing,
-                recipe.make(),
-                settings.forwarder,
-                settings.seed,
-            ),
+            forwarder,
             consumer: None,
-            links,
             links_settled: Some(Time::ZERO),
             link_rng: random::stream(settings.seed, "links", id.index()),
             link_state,
@@ -85,13 +79,39 @@ impl Node {
         }
     }
 
+    /// Must come before any input.
+    pub(crate) fn start(&mut self, now: Time, host: &mut impl Host) {
+        self.forwarder.start(now, &mut host.workspace().outbox);
+    }
+
+    /// Does some work on the node, and turns a panic into an error that says whose it was.
+    #[inline(always)]
+    pub(crate) fn guard(&mut self, now: Time, work: impl FnOnce(&mut Self)) -> Result<()> {
+        catch_unwind(AssertUnwindSafe(|| work(self))).map_err(|panic| self.explain(now, &*panic))
+    }
+
+    #[cold]
+    pub(crate) fn explain(&mut self, now: Time, panic: &(dyn std::any::Any + Send)) -> Error {
+        let text = panic.downcast_ref::<String>().map(String::as_str);
+        let text = text.or(panic.downcast_ref::<&str>().copied()).unwrap_or("no message");
+        let Blueprint { name, recipe, .. } = &self.blueprint;
+        let place = match self.forwarder.culprit() {
+            Some((hook, true)) => format!("policy {:?} panicked in {hook}: ", recipe.policy.name),
+            Some((hook, false)) => {
+                format!("strategy {:?} panicked in {hook}: ", recipe.placement.name)
+            }
+            None => String::new(),
+        };
+        Error::failure(format_args!("node {name:?} crashed at {now}: {place}{text}"))
+    }
+
     #[inline]
     pub(crate) fn id(&self) -> NodeId {
         self.blueprint.id
     }
 
     pub(crate) fn counters(&mut self) -> &mut Counters {
-        &mut self.forwarder.counters
+        self.forwarder.counters_mut()
     }
 
     #[inline]
@@ -104,7 +124,7 @@ impl Node {
                 host.workspace().recycle(delivery);
                 match decoded {
                     Some(()) => self.receive(now, from, sent, &mut packet, host),
-                    None => self.forwarder.counters.dropped_malformed += 1,
+                    None => self.counters().dropped_malformed += 1,
                 }
             }
             Input::Request(request) => self.request(now, *request, host),
@@ -120,12 +140,15 @@ impl Node {
         let routing = self.link_state.as_ref().filter(|_| self.powered).map(|it| it.deadline());
         let earlier =
             |first: Time, other: Option<Time>| other.map_or(first, |other| first.min(other));
-        [self.forwarder.deadline(), consumer, routing].into_iter().fold(Time::FOREVER, earlier)
+        [consumer, routing].into_iter().fold(self.forwarder.deadline(), earlier)
     }
 
     #[inline(never)]
     fn time_out(&mut self, now: Time, host: &mut impl Host) {
         self.forwarder.handle_timeout(now, &mut host.workspace().outbox);
+        if !host.workspace().outbox.packets.is_empty() {
+            self.dispatch(now, None, &mut Packet::default(), host);
+        }
         while let Some(consumer) = &mut self.consumer
             && let Some(action) = consumer.handle_timeout(now, |it| self.forwarder.distance(it))
         {
@@ -135,7 +158,7 @@ impl Node {
     }
 
     fn link_index(&self, peer: NodeId) -> Result<usize, usize> {
-        self.links.binary_search_by_key(&peer, |link| link.peer)
+        self.forwarder.links().binary_search_by_key(&peer, |link| link.peer)
     }
 
     /// Takes a packet that a neighbour put on the link at `sent`.
@@ -150,9 +173,10 @@ impl Node {
     ) {
         if self.links_settled.is_none_or(|settled| sent < settled)
             && let Ok(at) = self.link_index(from)
-            && self.links[at].up_since.is_none_or(|since| sent < since)
+            && let link = &mut self.forwarder.links_mut()[at]
+            && link.up_since.is_none_or(|since| sent < since)
         {
-            self.links[at].counters.lost += u64::from(packet.header.measured);
+            link.counters.lost += u64::from(packet.header.measured);
             host.workspace().outbox.note_loss(packet, Loss::LinkBroke);
         } else if let Kind::Routing = packet.kind() {
             self.receive_routing(now, from, packet, host);
@@ -239,6 +263,9 @@ impl Node {
                         continue;
                     }
                 }
+                Some(Face::Prefetch) => {
+                    self.forwarder.store_prefetched(packet, &mut host.workspace().outbox)
+                }
                 None => {}
             }
             let Some((face, queued)) = host.workspace().outbox.packets.pop_front() else { return };
@@ -297,12 +324,18 @@ impl Node {
     fn transmit(&mut self, now: Time, peer: NodeId, packet: &mut Packet, host: &mut impl Host) {
         let workspace = host.workspace();
         let Ok(at) = self.link_index(peer) else {
-            self.forwarder.counters.dropped_unroutable += u64::from(packet.header.measured);
+            self.counters().dropped_unroutable += u64::from(packet.header.measured);
             return workspace.outbox.note_loss(packet, Loss::Unroutable);
         };
         let mut delivery = workspace.delivery(self.id(), peer, now);
         let hold = self.blueprint.settings.hold;
-        let sent = self.links[at].send(now, packet, &mut delivery.frame, hold, &mut self.link_rng);
+        let sent = self.forwarder.links_mut()[at].send(
+            now,
+            packet,
+            &mut delivery.frame,
+            hold,
+            &mut self.link_rng,
+        );
         if let (Some(journal), Ok(_) | Err(Loss::Random)) = (&mut workspace.outbox.journal, sent) {
             journal.push(Trace::Sent { to: peer, datagram: delivery.frame.to_vec() });
         }

@@ -61,6 +61,8 @@ pub(crate) struct Driver {
     open: BTreeMap<u64, Request>,
     happened: VecDeque<Happening>,
     late: u64,
+    /// What the nodes were last told.
+    measuring: bool,
 }
 
 impl Driver {
@@ -77,9 +79,20 @@ impl Driver {
             address: None,
             written_off: 0,
         };
-        let (clock, open, happened, late) = Default::default();
+        let (clock, open, happened, late, measuring) = Default::default();
         let members = orders.into_iter().map(member).collect();
-        Self { script, introduces: false, members, reply, news, clock, open, happened, late }
+        Self {
+            script,
+            introduces: false,
+            members,
+            reply,
+            news,
+            clock,
+            open,
+            happened,
+            late,
+            measuring,
+        }
     }
 
     pub(crate) fn now(&self) -> Time {
@@ -114,9 +127,10 @@ impl Driver {
         let mut waiting: BTreeSet<_> = routing.nodes().collect();
         let (began, mut asked) = (Clock::start(), Clock::start());
         while let Some(&first) = waiting.first() {
-            if let Ok(Happening::News(node, News::Status(status))) =
-                timeout(Duration::from_millis(50), self.step()).await
-            {
+            let step = timeout(Duration::from_millis(50), self.step()).await;
+            if let Ok(Happening::News(_, News::Crashed(why))) = step {
+                return Err(Error::failure(why));
+            } else if let Ok(Happening::News(node, News::Status(status))) = step {
                 let has_routes = || {
                     status.neighbors == routing.neighbors(node).count()
                         && status.reachable == routing.reachable(node).count()
@@ -173,6 +187,10 @@ impl Driver {
     fn play(&mut self) {
         let Some(now) = self.clock.map(|clock| clock.now()) else { return };
         for _ in 0..256 {
+            if self.measuring != self.script.is_measuring() {
+                self.measuring = !self.measuring;
+                self.connected().for_each(|node| self.tell(node, Message::Measure(self.measuring)));
+            }
             if self.script.next_time() > now {
                 break;
             }
@@ -226,6 +244,7 @@ impl Driver {
                     Vec::new()
                 };
                 missed.into_iter().for_each(|command| self.command(node, command));
+                self.tell(node, Message::Measure(self.measuring));
                 self.tell(node, Message::Subscribe);
                 self.tell(node, Message::Status);
             }
@@ -286,7 +305,10 @@ impl Driver {
             let Ok(Some((node, news))) = timeout(ANSWER_LIMIT, self.news.recv()).await else {
                 break;
             };
-            let is_answer = !matches!(news, News::Progress { .. } | News::Connected | News::Lost);
+            let is_answer = !matches!(
+                news,
+                News::Progress { .. } | News::Crashed(_) | News::Connected | News::Lost
+            );
             self.hear(node, news);
             if is_answer && let Some(Happening::News(_, news)) = self.happened.pop_back() {
                 answers.extend(pick(news).map(|answer| (node, answer)));
@@ -314,8 +336,12 @@ impl Driver {
             }
             tokio::select! {
                 () = interrupt.wait() => return Ok(()),
-                step = timeout(Duration::from_millis(50), self.step()) => if let Ok(Happening::News(node, News::Lost)) = step {
-                    return Err(Error::failure(format_args!("node {:?} crashed", scenario.topology.node(node).name)));
+                step = timeout(Duration::from_millis(50), self.step()) => match step {
+                    Ok(Happening::News(_, News::Crashed(why))) => return Err(Error::failure(why)),
+                    Ok(Happening::News(node, News::Lost)) => {
+                        return Err(Error::failure(format_args!("node {:?} crashed", scenario.topology.node(node).name)));
+                    }
+                    _ => {}
                 },
             }
         }

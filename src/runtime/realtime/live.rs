@@ -80,7 +80,11 @@ pub(crate) fn start(
         let task = tokio::spawn(station.run());
         let _ = reply.send((id, News::Connected));
         // A bug in a user's strategy ends the task, and the driver must hear of it.
-        tokio::spawn(async move { task.await.map_err(|_| reply.send((id, News::Lost))).ok() });
+        tokio::spawn(async move {
+            if !matches!(task.await, Ok(Ok(()))) {
+                let _ = reply.send((id, News::Lost));
+            }
+        });
         handle
     };
     let handles: Vec<Handle> = nodes.into_iter().zip(receivers).map(spawn).collect();

@@ -20,6 +20,8 @@ pub(crate) enum Message {
     Secret(String),
     /// Asks for [`News::Progress`] from now on.
     Subscribe,
+    /// The measured period begins or ends.
+    Measure(bool),
     Request(Request),
     Command(Command),
     /// A neighbour is at this address.
@@ -50,6 +52,8 @@ pub(crate) enum News {
     Summary(Box<NodeSummary>),
     Rows(Vec<serde_json::Value>),
     Records(Vec<Record>),
+    /// Its last word, after a panic.
+    Crashed(String),
     /// These two come from the connection to a node, not from the node.
     Connected,
     Lost,

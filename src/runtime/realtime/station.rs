@@ -1,7 +1,10 @@
 //! A node's task in real time, whichever transport carries its frames.
 
 use std::collections::{BinaryHeap, VecDeque};
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::pin::pin;
 use std::sync::{Arc, Mutex, PoisonError};
+use std::task::{self, Poll};
 
 use tokio::sync::mpsc::{self, Receiver, UnboundedReceiver};
 
@@ -10,6 +13,7 @@ use super::protocol::{Message, News, Orders, Reply};
 use crate::app::Outcome;
 use crate::capture::{Filter, Record, Writer};
 use crate::edge::{self, Edge};
+use crate::error::Result;
 use crate::forwarder::Counters;
 use crate::metrics::{Gauges, Status};
 use crate::packet::{Name, NodeId, Packet};
@@ -23,6 +27,7 @@ const REPORT_INTERVAL: Time = Time::from_millis(20);
 /// A frame or request this far behind its time shows that the machine is not keeping up.
 pub(crate) const LATE: Time = Time::from_millis(50);
 const REMEMBERED: usize = 512;
+const LAST_WORDS: Time = Time::from_millis(250);
 /// The most orders that are taken before the links get a turn.
 const BATCH: usize = 64;
 
@@ -149,7 +154,32 @@ impl<T: Transport> Station<T> {
     }
 
     /// Runs until [`Message::Stop`], or until no one can give it orders.
-    pub(crate) async fn run(mut self) {
+    pub(crate) async fn run(mut self) -> Result<()> {
+        let ended = {
+            let mut work = pin!(self.work());
+            let guarded = |context: &mut task::Context<'_>| {
+                let polled = catch_unwind(AssertUnwindSafe(|| work.as_mut().poll(context)));
+                polled.map_or_else(|panic| Poll::Ready(Err(panic)), |poll| poll.map(Ok))
+            };
+            std::future::poll_fn(guarded).await
+        };
+        let Err(panic) = ended else { return Ok(()) };
+        let (id, crash) = (self.node.id(), self.node.explain(self.clock.now(), &*panic));
+        self.record(self.clock.now());
+        let tell = |reply: &Reply| drop(reply.send((id, News::Crashed(crash.to_string()))));
+        self.subscribers.iter().for_each(tell);
+        // A process must not end before that has left it, and its launcher may not have subscribed yet.
+        let last_words = async {
+            while let Some((_, reply)) = self.orders.recv().await {
+                tell(&reply);
+            }
+        };
+        let _ = tokio::time::timeout(LAST_WORDS.into(), last_words).await;
+        Err(crash)
+    }
+
+    async fn work(&mut self) {
+        self.node.start(self.clock.now(), &mut self.wire);
         let mut timer = Box::pin(tokio::time::sleep_until(self.clock.instant(Time::ZERO)));
         let mut armed = Time::ZERO;
         let (mut orders, mut inputs, mut due) = (Vec::new(), Vec::new(), Vec::new());
@@ -212,6 +242,7 @@ impl<T: Transport> Station<T> {
                 self.subscribers.push(reply.clone());
                 self.reported = None;
             }
+            Message::Measure(on) => wire.workspace.outbox.measuring = on,
             Message::Request(request) => {
                 self.node.handle(now, Input::Request(Box::new(request)), wire)
             }

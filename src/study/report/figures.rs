@@ -8,7 +8,7 @@ use crate::error::Result;
 use crate::study::Results;
 use crate::study::plan::coordinates;
 use crate::study::statistics::Estimate;
-use crate::study::theory::{BOUND, CHE, CSEC_HITS, CSEC_UTILITY};
+use crate::study::theory::{BOUND, CHE, CSEC_HITS, CSEC_UTILITY, ON_PATH_HITS, ON_PATH_LATENCY};
 use crate::support::{Score, ratio};
 
 /// More curves than the palette has colours cannot be told apart.
@@ -21,6 +21,15 @@ fn predictions(metric: &str) -> &'static [(&'static str, &'static str)] {
         "hit_ratio" => &[(CHE, "Che")],
         "lookup_hit_ratio" => &[(CSEC_HITS, "model")],
         "lookup_cache_utility" => &[(CSEC_UTILITY, "model")],
+        _ => &[],
+    }
+}
+
+/// The bounds that are drawn with a metric, and what they are called.
+fn bounds(metric: &str) -> &'static [(&'static str, &'static str)] {
+    match metric {
+        "hit_ratio" => &[(ON_PATH_HITS, "on-path bound"), (BOUND, "static bound")],
+        "mean_latency_ms" => &[(ON_PATH_LATENCY, "on-path bound")],
         _ => &[],
     }
 }
@@ -175,17 +184,19 @@ impl Source<'_> {
             .filter_map(|(series, name)| Some((name.clone(), self.estimate(&[series], metric)?)))
             .collect();
         bars.sort_by_key(|bar| rank_key(metric, Some(bar.1.mean)));
-        let bound =
-            self.estimate(&[0], BOUND).filter(|_| metric == "hit_ratio").map(|bound| bound.mean);
-        let caption = if bound.is_some() {
-            "The line is the most that any static placement could reach."
-        } else {
+        let bound = |&(name, label): &(&str, &'static str)| {
+            (0..bars.len()).find_map(|series| Some((self.estimate(&[series], name)?.mean, label)))
+        };
+        let bounds: Vec<_> = bounds(metric).iter().filter_map(bound).collect();
+        let caption = if bounds.is_empty() {
             ""
+        } else {
+            "No fixed placement of its kind can pass a dashed line."
         };
         Ok(Figure {
             file: metric.into(),
             caption: caption.into(),
-            svg: plot::bars(&title(metric), &bars, bound)?,
+            svg: plot::bars(&title(metric), &bars, &bounds)?,
         })
     }
 
@@ -214,9 +225,10 @@ impl Source<'_> {
                 lines.extend(lines.iter().all(|other| other.points != line.points).then_some(line));
             }
         }
-        lines.extend(
-            line(0, BOUND, "static bound".into(), Style::Bound).filter(|_| metric == "hit_ratio"),
-        );
+        for (colour, (bound, label)) in bounds(metric).iter().enumerate() {
+            let found = series().find_map(|(at, _)| line(at, bound, (*label).into(), Style::Bound));
+            lines.extend(found.map(|line| Line { colour, ..line }));
+        }
         let fixed: Vec<_> =
             axes[2..].iter().zip(panel).map(|(axis, &at)| (&axis.key, &axis.values[at])).collect();
         let heading = fixed

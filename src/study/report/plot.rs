@@ -188,8 +188,11 @@ fn marker(area: &Area<'_>, (x, y): (i32, i32), series: usize) -> Drawn {
 }
 
 fn stroke(area: &Area<'_>, line: &Line, points: Vec<(i32, i32)>) -> Drawn {
-    let colour =
-        if line.style == Style::Bound { BLACK } else { PALETTE[line.colour % PALETTE.len()] };
+    let colour = if line.style == Style::Bound {
+        [BLACK, GREY][line.colour % 2]
+    } else {
+        PALETTE[line.colour % PALETTE.len()]
+    };
     match line.style {
         Style::Measured | Style::Curve => {
             area.draw(&PathElement::new(points, colour.stroke_width(2)))
@@ -267,18 +270,22 @@ pub(super) fn lines(heading: &str, axis: &XAxis, quantity: &str, lines: &[Line])
     })
 }
 
-/// Horizontal bars from the top down, with a line at `bound`.
+/// Horizontal bars from the top down, with a labelled line at each bound.
 pub(super) fn bars(
     quantity: &str,
     bars: &[(String, Estimate)],
-    bound: Option<f64>,
+    bounds: &[(f64, &str)],
 ) -> Result<String> {
     canvas(quantity, 100 + 19 * bars.len() as u32, |area| {
-        let across = padded(bars.iter().flat_map(|bar| interval(&bar.1)).chain(bound), true);
+        let across = padded(
+            bars.iter().flat_map(|bar| interval(&bar.1)).chain(bounds.iter().map(|it| it.0)),
+            true,
+        );
         let (rows, start) = (bars.len().max(1) as f64, across.start);
         let mut builder = ChartBuilder::on(area);
         let mut chart = builder
             .margin(8)
+            .margin_top(if bounds.is_empty() { 8 } else { 14 * bounds.len() as u32 })
             .margin_left(130)
             .margin_right(70)
             .x_label_area_size(30)
@@ -294,13 +301,11 @@ pub(super) fn bars(
             let (x, y) = chart.backend_coord(&(x, rows - row));
             (x - left, y - top)
         };
-        if let Some(bound) = bound {
-            area.draw(&DashedPathElement::new(
-                [pixel(bound, 0.0), pixel(bound, rows)],
-                5,
-                4,
-                BLACK,
-            ))?;
+        for (height, &(bound, label)) in (0..).zip(bounds) {
+            let (x, y) = pixel(bound, 0.0);
+            let top = (x, y - 7 - 14 * height);
+            area.draw(&DashedPathElement::new([top, pixel(bound, rows)], 5, 4, BLACK))?;
+            area.draw(&Text::new(label, (top.0 - 4, top.1), font(14, HPos::Right)))?;
         }
         for (row, (name, estimate)) in (0..).map(f64::from).zip(bars) {
             area.draw(&Rectangle::new(

@@ -4,7 +4,7 @@ use serde::Serialize;
 
 use crate::study::Results;
 use crate::study::statistics::Estimate;
-use crate::study::theory::{CHE, GAP};
+use crate::study::theory::{CHE, GAP, HITS_SHARE, LATENCY_SHARE};
 use crate::support::Score;
 use crate::units::figure;
 
@@ -20,7 +20,7 @@ pub(crate) struct Ranking {
 /// Sorts a metric's values from the best to the worst, and a missing one last.
 pub(crate) fn rank_key(metric: &str, value: Option<f64>) -> Score {
     let more_is_better =
-        ["hit_ratio", "hits", "reduction", "diversity", "utility", "gain", "satisfied"]
+        ["hit_ratio", "hits", "reduction", "diversity", "utility", "gain", "satisfied", "share"]
             .iter()
             .any(|word| metric.contains(word))
             && metric != "origin_hits";
@@ -37,7 +37,9 @@ pub(super) fn title(metric: &str) -> String {
         "cpu_us_per_request" => "CPU time per request (µs)".into(),
         "arth_gain" => "ARTH gain".into(),
         "artt_gain_ms" => "ARTT gain (ms)".into(),
-        GAP => "below the bound".into(),
+        GAP => "hit ratio below the bound".into(),
+        HITS_SHARE => "share of the on-path bound, hits".into(),
+        LATENCY_SHARE => "share of the on-path bound, latency".into(),
         CHE => "Che's hit ratio".into(),
         _ => metric
             .strip_suffix("_ms")
@@ -85,11 +87,11 @@ fn rank(results: &Results, index: usize) -> Ranking {
     let has = |metric: &&str| {
         (0..names.len()).any(|series| Estimate::of(samples(series, metric)).is_some())
     };
-    let theory = [GAP, CHE]
+    let theory = [LATENCY_SHARE, HITS_SHARE, GAP, CHE]
         .into_iter()
         .filter(|it| !plan.metrics.iter().any(|metric| metric == it))
         .filter(has);
-    let others: Vec<&str> = theory.chain(plan.metrics[1..].iter().map(String::as_str)).collect();
+    let others: Vec<&str> = plan.metrics[1..].iter().map(String::as_str).chain(theory).collect();
     let row = |&series: &usize| {
         let own = samples(series, first);
         let difference = baseline.map(|it| {

@@ -86,16 +86,8 @@ fn solve(routing: &Routing, mut round: impl FnMut(&mut [Cache]) -> f64) -> f64 {
 /// Each producer of a band's items, and how many it has. `None` if a prefix has several.
 fn producers(band: &Band<'_>, routing: &Routing) -> Option<Vec<(NodeId, f64)>> {
     let prefixes = band.name.as_ref().map_or(&band.class.prefixes[..], std::slice::from_ref);
-    let owner = |name: &crate::packet::Name| {
-        let serves = |node: &&NodeId| {
-            routing.advert(**node).prefixes.iter().any(|prefix| name.starts_with(prefix))
-        };
-        let mut owners = routing.producers().iter().filter(serves);
-        owners
-            .next()
-            .filter(|_| owners.next().is_none())
-            .map(|&node| (node, band.items / prefixes.len() as f64))
-    };
+    let owner =
+        |name| Some((super::only_producer(routing, name)?, band.items / prefixes.len() as f64));
     prefixes.iter().map(owner).collect()
 }
 

@@ -2,11 +2,13 @@
 
 mod che;
 mod csec_model;
+mod on_path;
 
 use std::collections::BTreeMap;
 
-use crate::metrics::Metrics;
-use crate::packet::Name;
+use crate::metrics::Report;
+use crate::packet::{Name, NodeId};
+use crate::routing::Routing;
 use crate::runtime::controller::Controller;
 use crate::scenario::Scenario;
 use crate::workload::{Class, Source, Synthetic};
@@ -16,7 +18,29 @@ pub(super) const GAP: &str = "bound_gap";
 pub(super) const CHE: &str = "che_hit_ratio";
 pub(super) const CSEC_HITS: &str = "csec_model_hit_ratio";
 pub(super) const CSEC_UTILITY: &str = "csec_model_utility";
-pub(super) const NAMES: [&str; 5] = [BOUND, GAP, CHE, CSEC_HITS, CSEC_UTILITY];
+pub(crate) const ON_PATH_HITS: &str = "on_path_bound_hit_ratio";
+pub(crate) const ON_PATH_LATENCY: &str = "on_path_bound_latency_ms";
+pub(crate) const HITS_SHARE: &str = "on_path_share_hit_ratio";
+pub(crate) const LATENCY_SHARE: &str = "on_path_share_latency";
+pub(super) const NAMES: [&str; 9] = [
+    BOUND,
+    GAP,
+    CHE,
+    CSEC_HITS,
+    CSEC_UTILITY,
+    ON_PATH_HITS,
+    ON_PATH_LATENCY,
+    HITS_SHARE,
+    LATENCY_SHARE,
+];
+
+/// The node that produces a name, unless several do.
+fn only_producer(routing: &Routing, name: &Name) -> Option<NodeId> {
+    let serves =
+        |node: &&NodeId| routing.prefixes(**node).iter().any(|prefix| name.starts_with(prefix));
+    let mut owners = routing.producers().iter().filter(serves);
+    owners.next().copied().filter(|_| owners.next().is_none())
+}
 
 /// Items of one class that are about equally popular.
 struct Band<'a> {
@@ -72,40 +96,70 @@ fn bound(workload: &Synthetic, mut capacity: f64) -> f64 {
     held.sum::<f64>().min(1.0)
 }
 
-pub(super) fn predict(scenario: &Scenario, measured: &Metrics) -> BTreeMap<String, f64> {
+/// The on-path bounds, and the share of them that a run reached if its requests stayed on their routes.
+fn against_on_path(
+    workload: &Synthetic,
+    routing: &Routing,
+    report: &Report,
+) -> Vec<(&'static str, f64)> {
+    let Some(bounds) = on_path::bounds(workload, routing) else { return Vec::new() };
+    let measured = &report.metrics;
+    let on_path = report.counters.interests_steered == 0;
+    // The bound knows only the links' delays: no queues, no second tries and no shared trips.
+    let only_delays = measured.in_network_delay_ms == measured.time_to_hit_ms
+        && measured.retransmissions + measured.failed == 0
+        && measured.aggregated <= measured.requests / 50;
+    let (hits, saved) = (bounds.hit_ratio, bounds.saved_ms.filter(|_| only_delays));
+    let share = |reached: f64, bound: Option<f64>| {
+        bound.filter(|&it| on_path && it > 1e-9).map(|it| reached / it)
+    };
+    // Without any hit, a difference from the mean is the luck of the sample.
+    let reached =
+        if measured.cache_hits == 0 { 0.0 } else { bounds.uncached_ms - measured.mean_latency_ms };
+    let all = [
+        (ON_PATH_HITS, hits),
+        (ON_PATH_LATENCY, saved.map(|saved| (bounds.uncached_ms - saved).max(0.0))),
+        (HITS_SHARE, share(measured.hit_ratio, hits)),
+        (LATENCY_SHARE, share(reached, saved)),
+    ];
+    all.into_iter().filter_map(|(name, value)| Some((name, value?))).collect()
+}
+
+pub(super) fn predict(scenario: &Scenario, report: &Report) -> BTreeMap<String, f64> {
+    let measured = &report.metrics;
     let Source::Synthetic(workload) = &scenario.workload.source else { return BTreeMap::new() };
     let bound = bound(workload, measured.cache_capacity as f64);
     let mut predictions = vec![(BOUND, bound), (GAP, bound - measured.hit_ratio)];
 
-    // The other models are of LRU caches on a network and a catalogue that never change.
+    // The others are of a network and a catalogue that never change.
     let changes = !scenario.dynamics.events.is_empty()
         || scenario.dynamics.mobility.as_ref().is_some_and(|mobility| mobility.moves())
-        || workload.classes.iter().any(|class| class.turnover.is_some())
-        || scenario
-            .node_settings
-            .producer
-            .contents
-            .iter()
-            .any(|content| content.freshness.is_some());
-    if let Some(recipe) =
-        scenario.strategies.uniform().filter(|recipe| recipe.policy.name == "lru" && !changes)
+        || workload.classes.iter().any(|class| class.turnover.is_some());
+    let routing = std::cell::LazyCell::new(|| Controller::new(scenario).routing);
+    if !changes {
+        predictions.extend(against_on_path(workload, &routing, report));
+    }
+    let goes_stale =
+        scenario.node_settings.producer.contents.iter().any(|it| it.freshness.is_some());
+    if let Some(recipe) = scenario
+        .strategies
+        .uniform()
+        .filter(|it| it.policy.name == "lru" && !changes && !goes_stale)
     {
-        let (routing, params) = (|| Controller::new(scenario).routing, &recipe.placement.params);
+        let params = &recipe.placement.params;
         match recipe.placement.name.as_str() {
-            "lce" => {
-                predictions.extend(che::along_routes(workload, &routing()).map(|it| (CHE, it)))
-            }
+            "lce" => predictions.extend(che::along_routes(workload, &routing).map(|it| (CHE, it))),
             // These three store the same items in the same caches.
             "hr-symm" | "hr-multicast" | "hr-hybrid-sm" => {
                 let hash = crate::placement::name_hash::NameHash::read(params).ok();
                 predictions.extend(
-                    hash.and_then(|hash| che::hash_routed(workload, &routing(), hash))
+                    hash.and_then(|hash| che::hash_routed(workload, &routing, hash))
                         .map(|it| (CHE, it)),
                 );
             }
             "csec" => {
                 let m = params.whole("m").unwrap_or(0) as usize;
-                let model = csec_model::predict(workload, &routing(), m, measured.duration_s);
+                let model = csec_model::predict(workload, &routing, m, measured.duration_s);
                 predictions.extend(
                     model
                         .into_iter()
@@ -129,8 +183,8 @@ mod tests {
 
     fn run(text: &str, overrides: &[&str]) -> (f64, BTreeMap<String, f64>) {
         let scenario = Scenario::parse(text, overrides, &Registry::default()).unwrap();
-        let metrics = scenario.run().unwrap().metrics;
-        (metrics.hit_ratio, predict(&scenario, &metrics))
+        let report = scenario.run().unwrap();
+        (report.metrics.hit_ratio, predict(&scenario, &report))
     }
 
     #[test]

@@ -199,6 +199,9 @@ impl Soak<'_> {
                     format!("it reported request {id}, which was not open")
                 });
             }
+            Happening::News(node, News::Crashed(why)) => {
+                return require(false, Check::Crash, node, || why);
+            }
             Happening::News(node, News::Lost) if !self.absent[node.index()] => {
                 require(self.plan.allow_outages, Check::Crash, node, || {
                     "it stopped answering, and no fault explains that".into()

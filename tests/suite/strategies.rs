@@ -75,6 +75,84 @@ fn cl4m_picks_the_most_central_and_breaks_ties_toward_the_consumer() {
 }
 
 #[test]
+fn the_comparison_papers_variants_pick_on_the_whole_path_and_by_hops() {
+    let twice = "c:/p/1 c:/p/1";
+    assert_eq!(under("cl4m", LINE, twice, &[]).holders("/p/1"), ["x", "y"]);
+    assert_eq!(under("cl4m", LINE, twice, &["strategy.among=path"]).holders("/p/1"), ["y"]);
+    assert_near(
+        store_rates("probcache", &["strategy.probability=inverse-hops"]),
+        [0.5, 1.0 / 3.0, 0.25],
+    );
+}
+
+#[test]
+fn magic_can_weigh_by_the_distance_to_the_server() {
+    let chains = "c1-x-y-z-a-b-d-p c2-y c3-z";
+    let settings = ["strategy.window=forever", "roles.caches=['x','y','z']"];
+    // z has the item from c3, and c2's request is counted at y and then lost.
+    // With two requests at y and one at x, 2 × 5 beats 1 × 6, but 2 × 1 only ties with 1 × 2.
+    let overlapping = "c3:/p/1 c2:/p/1@1 c1:/p/1@1.5";
+    let slow = [
+        "event=[{at='0.5s', link=['y','z'], loss=1}, {at='1.2s', link=['y','z'], loss=0}]",
+        "consumer.lifetime=100ms",
+        "consumer.tries=1",
+    ];
+    for (distance, expected) in [("hops", "y z"), ("server", "x y z")] {
+        let distance = format!("strategy.distance={distance}");
+        let outcome =
+            under("magic", chains, overlapping, &[&settings[..], &slow, &[&distance]].concat());
+        assert_eq!(outcome.holders("/p/1").join(" "), expected);
+    }
+}
+
+#[test]
+fn fixed_periods_count_the_last_whole_one() {
+    let settings = ["strategy={window='10s', counting='fixed'}"];
+    let stored = |requests| under("magic", "c-x-p", requests, &settings).holders("/p/1").len();
+    assert_eq!(
+        [stored("c:/p/1 c:/p/1@9"), stored("c:/p/1@9 c:/p/1@19"), stored("c:/p/1@9 c:/p/1@21")],
+        [0, 1, 0]
+    );
+}
+
+#[test]
+fn nrr_finds_a_copy_off_the_route_once_it_is_announced() {
+    let chains = "c1-a-x-y-p c2-b-z-w-p a-b";
+    assert_eq!(under("lce", chains, "c1:/p/1 c2:/p/1", &[]).count("cache_hits"), 0);
+    let outcome = under("nrr", chains, "c1:/p/1 c2:/p/1", &[]);
+    assert_eq!(
+        (outcome.node("a")["cache_hits"].as_u64(), outcome.holders("/p/1")),
+        (Some(1), vec!["a", "x", "y", "b"])
+    );
+    assert_eq!(under("nrr", chains, "c1:/p/1 c2:/p/1@0.0085", &[]).count("cache_hits"), 0);
+    let gone = "event=[{at='0.5s', node='a', state='down'}]";
+    let outcome = under("nrr", chains, "c1:/p/1 c2:/p/1", &[gone]);
+    assert_eq!((outcome.count("origin_hits"), outcome.count("retransmissions")), (2, 0));
+}
+
+#[test]
+fn hr_cluster_tries_one_cache_in_each_cluster_on_the_way() {
+    let settings = ["strategy={clusters=2, hash='modulo'}"];
+    let outcome =
+        under("hr-cluster", "c1-a-b-d-e-p c2-e", "c1:/p/0 c2:/p/1 c1:/p/1 c2:/p/0", &settings);
+    assert_eq!(
+        (outcome.holders("/p/0"), outcome.holders("/p/1")),
+        (vec!["a", "d"], vec!["b", "e"])
+    );
+    assert_eq!(outcome.per_node("cache_hits"), [0, 0, 0, 1, 1, 0, 0]);
+}
+
+#[test]
+fn hr_edge_keeps_a_part_of_the_nearest_cache_for_its_consumers() {
+    let settings = ["strategy={edge_share=0.2, hash='modulo'}"];
+    let outcome =
+        under("hr-edge", "c-a-b-p", "c:/p/0 c:/p/1 c:/p/3 c:/p/5 c:/p/5 c:/p/1", &settings);
+    // Two of a's ten entries are for odd names, so the third pushes the first out though a has room.
+    assert_eq!(outcome.node("a")["cache_contents"], serde_json::json!(["/p/0", "/p/1", "/p/5"]));
+    assert_eq!(outcome.per_node("cache_hits"), [0, 1, 1, 0]);
+}
+
+#[test]
 fn mfup_needs_a_strictly_higher_count() {
     let settings = ["strategy.window=forever", "nodes.x.cache=1"];
     assert_eq!(under("mfup", "c-x-p", "c:/p/1 c:/p/2", &settings).holders("/p/1"), ["x"]);

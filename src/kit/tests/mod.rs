@@ -1,12 +1,15 @@
 //! Each policy on a bare forwarder, against a model that scans a list.
+//!
+//! The built-ins' tests are here because their own folders may use nothing private.
 
 mod lvf;
+mod name_hash;
 
 use std::sync::{Arc, Mutex};
 
 use proptest::prelude::*;
 
-use super::popularity::{Distance, Popularity};
+use super::{Distance, Popularity};
 use crate::forwarder::tests::Bench;
 use crate::support::seeded;
 use crate::{Context, Header, Item, Name, Replacement, Time};

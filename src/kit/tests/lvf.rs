@@ -14,8 +14,12 @@ const ITEMS: [(&str, u64, usize, u64); 3] =
 /// The item that goes when a fourth arrives `after` seconds later. The ten requests before take
 /// their weights from `groups` in turn.
 fn victim(groups: &[[f32; 3]], prefer: &str, after: u64) -> &'static str {
+    victim_under(&format!("prefer = '{prefer}'"), groups, after)
+}
+
+fn victim_under(setting: &str, groups: &[[f32; 3]], after: u64) -> &'static str {
     let mut node =
-        Bench::new(3, &format!("cache = {{ policy = 'lvf', cycle = '10s', prefer = '{prefer}' }}"));
+        Bench::new(3, &format!("cache = {{ policy = 'lvf', cycle = '10s', {setting} }}"));
     let mut weights = groups.iter().copied().cycle();
     for (uri, delay, requests, lifetime) in ITEMS {
         for weights in weights.by_ref().take(requests) {
@@ -49,6 +53,14 @@ fn a_node_between_two_groups_blends_their_weights() {
         |delay_minded| [vec![DELAY; delay_minded], vec![POPULARITY; 10 - delay_minded]].concat();
     assert_eq!(victim(&mix(4), "newer", 10), "/p/rare");
     assert_eq!(victim(&mix(5), "newer", 10), "/p/near");
+}
+
+#[test]
+fn popularity_in_percent_outweighs_the_other_terms() {
+    // Near is worth 0.1 + 0.4 and rare 0.5 + 0.1 by shares, but 0.1 + 40 and 0.5 + 10 in percent.
+    let both = [[1.0, 1.0, 0.0]];
+    assert_eq!(victim_under("popularity_scale = 1", &both, 10), "/p/near");
+    assert_eq!(victim_under("popularity_scale = 100", &both, 10), "/p/rare");
 }
 
 #[test]

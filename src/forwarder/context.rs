@@ -1,0 +1,222 @@
+//! What a hook may see and do.
+
+use std::fmt::Display;
+
+use rand::RngExt;
+
+use super::agenda::{Agenda, Errand, Reach};
+use super::strategy::Role;
+use super::{Decision, LinkStatus, Message, Outbox, Route, State};
+use crate::packet::{Name, NodeId};
+use crate::routing::Routing;
+use crate::units::Time;
+
+/// A timer that set itself again with no delay would stop virtual time.
+const SHORTEST_TIMER: Time = Time::from_nanos(1_000);
+
+/// The node on which a hook runs.
+pub struct Context<'a> {
+    pub(super) state: &'a mut State,
+    pub(super) out: &'a mut Outbox,
+    pub(super) subject: Subject<'a>,
+    /// Whose hook it is.
+    pub(super) role: Role,
+    /// Whether the hook has evicted items that the strategy and the policy have not heard of.
+    pub(super) has_evicted: bool,
+}
+
+/// The request on whose account a hook runs.
+#[derive(Clone, Copy)]
+pub(super) struct Subject<'a> {
+    pub name: &'a Name,
+    pub nonce: Option<u64>,
+    pub measured: bool,
+}
+
+impl<'a> Context<'a> {
+    #[inline(always)]
+    pub(super) fn new(state: &'a mut State, out: &'a mut Outbox, subject: Subject<'a>) -> Self {
+        Self { state, out, subject, role: Role::Placement, has_evicted: false }
+    }
+
+    /// For a hook that no request has caused.
+    pub(super) fn idle(state: &'a mut State, out: &'a mut Outbox) -> Self {
+        static NO_NAME: Name = Name::ROOT;
+        let subject = Subject { name: &NO_NAME, nonce: None, measured: out.measuring };
+        Self::new(state, out, subject)
+    }
+
+    #[inline(always)]
+    pub(super) fn note(&mut self, decision: impl FnOnce() -> Decision) {
+        self.out.note(self.subject.name, self.subject.nonce, decision);
+    }
+
+    pub(super) fn agenda(&mut self) -> &mut Agenda {
+        self.state.agenda.get_or_insert_default()
+    }
+}
+
+/// # What a router knows
+impl Context<'_> {
+    /// This node.
+    pub fn id(&self) -> NodeId {
+        self.state.id
+    }
+
+    /// The time since the run began. Where each node is a process, each has its own start.
+    pub fn now(&self) -> Time {
+        self.state.now
+    }
+
+    /// The neighbour from which the present packet came, or `None` for an application or a timer.
+    pub fn previous_hop(&self) -> Option<NodeId> {
+        self.state.previous_hop
+    }
+
+    /// The FIB's best route toward the producer of `name`.
+    pub fn route(&self, name: &Name) -> Option<Route> {
+        self.state.fib.lookup(name).first().copied()
+    }
+
+    /// The routing database.
+    pub fn routing(&self) -> &Routing {
+        &self.state.routing
+    }
+
+    /// This node's links as they are now, in the order of the neighbours.
+    pub fn links(&self) -> impl Iterator<Item = LinkStatus> {
+        self.state.links.iter().map(|link| link.status(self.state.now))
+    }
+
+    /// A uniform number in [0, 1) from this node's own stream, which the scenario's seed fixes.
+    pub fn random(&mut self) -> f64 {
+        self.state.rng.random()
+    }
+}
+
+/// # The cache
+impl Context<'_> {
+    /// The size of this node's cache, in entries.
+    pub fn capacity(&self) -> usize {
+        self.state.cs.capacity()
+    }
+
+    /// Whether storing another item would evict one.
+    pub fn is_full(&self) -> bool {
+        self.state.cs.is_full()
+    }
+
+    /// The slot and name of each cached item.
+    pub fn cached(&self) -> impl Iterator<Item = (usize, &Name)> {
+        self.state.cs.names()
+    }
+
+    /// Whether the cache has exactly this name, fresh or stale. This is no lookup, and no hit.
+    pub fn holds(&self, name: &Name) -> bool {
+        self.slot_of(name).is_some()
+    }
+
+    /// The slot in which the cache has this name.
+    pub fn slot_of(&self, name: &Name) -> Option<usize> {
+        self.state.cs.slot_of(name)
+    }
+
+    /// The name of the item in a slot.
+    pub fn name_in(&self, slot: usize) -> Option<&Name> {
+        self.state.cs.data(slot).map(|data| &data.name)
+    }
+
+    /// Removes an item at once, and returns whether it was there.
+    ///
+    /// [`Replacement::on_remove`](crate::Replacement::on_remove) and
+    /// [`Placement::on_evict`](crate::Placement::on_evict) follow when this hook returns.
+    pub fn evict(&mut self, name: &Name) -> bool {
+        let Some(slot) = self.slot_of(name) else { return false };
+        self.state.cs.remove(slot);
+        self.state.counters.evictions += u64::from(self.subject.measured);
+        self.out.note(name, None, || Decision::Evicted);
+        self.agenda().evicted.push_back((slot, name.clone()));
+        self.has_evicted = true;
+        true
+    }
+
+    /// Sends an Interest for `name`, once, and stores its Data here.
+    ///
+    /// Nothing is sent if this node has no cache, holds the name or produces it. The Interest is
+    /// steered, and other caches' hooks see it like any other, so a strategy that prefetches in
+    /// them should look at [`Header::is_prefetch`](crate::Header::is_prefetch). Its packets count
+    /// in the hops and the load, but it is no request.
+    pub fn prefetch(&mut self, name: &Name) {
+        let measured = self.subject.measured;
+        self.ask(Errand::Prefetch { name: name.clone(), measured });
+    }
+}
+
+/// # Messages and timers
+///
+/// A message is a packet: it takes time and bandwidth, and it can be lost or overtaken. It reaches
+/// `on_message` at nodes that run the same strategy, or the same policy if a policy sent it. Each
+/// method that sends one panics if the payload is longer than [`Message::MAX_LEN`].
+impl Context<'_> {
+    /// Sends a message to any node, along the route to it. The nodes in between do not see it.
+    #[track_caller]
+    pub fn send(&mut self, to: NodeId, payload: &[u8]) {
+        self.post(Reach::Node(to), payload);
+    }
+
+    /// Sends a message over the link to a neighbour, even if the route to it goes another way.
+    #[track_caller]
+    pub fn send_to_neighbor(&mut self, neighbor: NodeId, payload: &[u8]) {
+        self.post(Reach::Neighbor(neighbor), payload);
+    }
+
+    /// Sends a message to every other node within `hops` links. Each gets it once.
+    #[track_caller]
+    pub fn flood(&mut self, hops: u32, payload: &[u8]) {
+        self.post(Reach::Within(hops), payload);
+    }
+
+    /// Has `on_timer` called with `token`, once, after a delay of at least a microsecond.
+    ///
+    /// Setting a token again moves its timer, and [`Time::FOREVER`] cancels it. No timer keeps a
+    /// run from ending.
+    pub fn set_timer(&mut self, after: Time, token: u64) {
+        let (due, role) = (self.state.now + after.max(SHORTEST_TIMER), self.role);
+        self.agenda().set_timer((role, token), due);
+    }
+
+    #[track_caller]
+    fn post(&mut self, reach: Reach, payload: &[u8]) {
+        let (length, limit) = (payload.len(), Message::MAX_LEN);
+        assert!(length <= limit, "a message is limited to {limit} bytes, but has {length}");
+        self.ask(Errand::Send { role: self.role, reach, payload: payload.to_vec() });
+    }
+
+    fn ask(&mut self, errand: Errand) {
+        let now = self.state.now;
+        self.agenda().add(now, errand);
+    }
+}
+
+/// # Counters and remarks
+///
+/// Both appear in the node's results, and among a request's steps in a capture.
+impl Context<'_> {
+    /// Adds to a counter of the strategy's own. As with every metric, warm-up does not count.
+    pub fn count(&mut self, counter: &str, amount: u64) {
+        self.note(|| Decision::Counted { counter: counter.into(), amount });
+        if self.subject.measured {
+            self.agenda().ledger.count(counter, amount);
+        }
+    }
+
+    /// Says why the strategy did something. Results keep each node's first ten after warm-up, and
+    /// a capture keeps all. The text is formatted only if it is kept, so pass `format_args!(…)`.
+    pub fn remark(&mut self, text: impl Display) {
+        self.note(|| Decision::Remark { text: text.to_string() });
+        if self.subject.measured {
+            let now = self.state.now;
+            self.agenda().ledger.remark(now, text);
+        }
+    }
+}

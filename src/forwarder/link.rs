@@ -1,0 +1,227 @@
+//! One direction of a link, as its sender emulates it: queue, bandwidth, loss, delay and jitter.
+
+use std::collections::VecDeque;
+
+use rand::RngExt;
+
+use serde::{Deserialize, Serialize};
+
+use super::{Loss, counters};
+use crate::packet::{Frame, Kind, NodeId, Packet};
+use crate::support::random::Rng;
+use crate::units::Time;
+
+#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
+pub(crate) struct LinkParams {
+    pub weight: f64,
+    pub delay: Time,
+    /// Each packet's delay varies by up to this much either way.
+    pub jitter: Time,
+    pub loss: f64,
+    /// Bits per second. Without one the link has no queue and never drops.
+    pub bandwidth: Option<f64>,
+    /// Packets that may wait, behind the one being sent or for the link to return.
+    pub queue: usize,
+}
+
+counters! {
+    /// What one end of a link has done with the packets of measured requests.
+    LinkCounters {
+        interests,
+        data,
+        nacks,
+        bytes,
+        /// The part of `bytes` that strategies' messages took.
+        strategy_bytes,
+        /// The time spent sending, on a link that has a bandwidth.
+        busy_ns,
+        /// Sent, and counted above, but lost at random or because the link broke under them.
+        lost,
+        dropped_queue_full,
+        dropped_link_down,
+        /// Packets that waited for the link to return, whatever became of them.
+        held,
+    }
+}
+
+/// One of a node's links, in the direction away from it.
+#[derive(Debug, Clone, Copy, PartialEq)]
+#[non_exhaustive]
+pub struct LinkStatus {
+    /// The node at the other end.
+    pub neighbor: NodeId,
+    /// Whether it works now. Routing may not know yet.
+    pub is_up: bool,
+    /// One way, without queueing.
+    pub delay: Time,
+    /// In bits per second. Without one the link has no queue.
+    pub bandwidth: Option<f64>,
+    /// The packets that wait or are being sent.
+    pub queued: usize,
+    /// The most that may wait.
+    pub queue_limit: usize,
+    /// The bytes per second that the node has sent on it, over about the last second.
+    pub load: f64,
+}
+
+/// The bytes sent in the present period and the one before. A period is 2^30 ns, about a second.
+#[derive(Default)]
+struct Meter {
+    period: u64,
+    bytes: [u64; 2],
+}
+
+impl Meter {
+    const BITS: u32 = 30;
+
+    #[inline]
+    fn at(&self, period: u64) -> [u64; 2] {
+        match period.saturating_sub(self.period) {
+            0 => self.bytes,
+            1 => [0, self.bytes[0]],
+            _ => [0; 2],
+        }
+    }
+
+    #[inline]
+    fn add(&mut self, now: Time, bytes: u64) {
+        let period = now.as_nanos() >> Self::BITS;
+        if period != self.period {
+            (self.bytes, self.period) = (self.at(period), period);
+        }
+        self.bytes[0] += bytes;
+    }
+
+    fn rate(&self, now: Time) -> f64 {
+        let length = 1u64 << Self::BITS;
+        let [present, before] = self.at(now.as_nanos() >> Self::BITS).map(|bytes| bytes as f64);
+        let passed = (now.as_nanos() % length) as f64 / length as f64;
+        (present + before * (1.0 - passed)) / Time::from_nanos(length).as_secs_f64()
+    }
+}
+
+/// Room in a queue that only routing messages may use.
+const ROUTING_RESERVE: usize = 4096;
+
+pub(crate) struct Link {
+    pub peer: NodeId,
+    pub params: LinkParams,
+    /// `None` while it is down. A packet sent before this was on the link when it broke.
+    pub up_since: Option<Time>,
+    pub counters: LinkCounters,
+    meter: Meter,
+    /// When each queued packet will have been sent.
+    departures: VecDeque<Time>,
+    /// Packets that wait for the link to return, and since when.
+    pub held: VecDeque<(Time, Packet)>,
+}
+
+impl Link {
+    pub(crate) fn new(peer: NodeId, params: LinkParams, up_since: Option<Time>) -> Self {
+        let (counters, meter, departures, held) = Default::default();
+        Self { peer, params, up_since, counters, meter, departures, held }
+    }
+
+    pub(super) fn status(&self, now: Time) -> LinkStatus {
+        let sent = self.departures.partition_point(|departure| *departure <= now);
+        LinkStatus {
+            neighbor: self.peer,
+            is_up: self.up_since.is_some(),
+            delay: self.params.delay,
+            bandwidth: self.params.bandwidth,
+            queued: self.departures.len() - sent + self.held.len(),
+            queue_limit: self.params.queue,
+            load: self.meter.rate(now),
+        }
+    }
+
+    pub(crate) fn set_up(&mut self, now: Time, up: bool) {
+        self.up_since = up.then(|| self.up_since.unwrap_or(now));
+        if !up {
+            self.departures.clear();
+        }
+    }
+
+    /// Puts a packet on the link, encoded in `frame`. Returns when it arrives, or why it does not.
+    #[inline]
+    pub(crate) fn send(
+        &mut self,
+        now: Time,
+        packet: &mut Packet,
+        frame: &mut Frame,
+        hold: Time,
+        rng: &mut Rng,
+    ) -> Result<Time, Loss> {
+        let measured = u64::from(packet.header.measured);
+        if self.up_since.is_none() {
+            return Err(self.hold(now, packet, hold));
+        }
+        let LinkParams { delay, jitter, loss, bandwidth, queue, .. } = self.params;
+        if bandwidth.is_some() {
+            while self.departures.pop_front_if(|departure| *departure <= now).is_some() {}
+            // Were hellos dropped too, a busy link would be taken for a dead one.
+            if self.departures.len()
+                > queue + if packet.kind() == Kind::Routing { ROUTING_RESERVE } else { 0 }
+            {
+                self.counters.dropped_queue_full += measured;
+                return Err(Loss::QueueFull);
+            }
+        }
+        let flight = if jitter == Time::ZERO {
+            delay
+        } else {
+            delay + Time::from_secs_f64(2.0 * jitter.as_secs_f64() * rng.random::<f64>()) - jitter
+        };
+        packet.header.hop_count = packet.header.hop_count.saturating_add(1);
+        packet.header.link_delay += flight;
+        packet.move_into(frame);
+        let mut departure = now;
+        if let Some(bandwidth) = bandwidth {
+            let start = self.departures.back().copied().unwrap_or(now);
+            departure = start + Time::from_secs_f64(8.0 * frame.len() as f64 / bandwidth);
+            self.departures.push_back(departure);
+            self.counters.busy_ns += measured * (departure - start).as_nanos();
+            packet.header.wait += departure - now;
+            frame.set_header(&packet.header);
+        }
+        let bytes = frame.len() as u64;
+        self.meter.add(now, bytes);
+        self.counters.bytes += measured * bytes;
+        match packet.kind() {
+            Kind::Interest(_) => self.counters.interests += measured,
+            Kind::Data { .. } => self.counters.data += measured,
+            Kind::Nack(..) => self.counters.nacks += measured,
+            Kind::Message => self.counters.strategy_bytes += measured * bytes,
+            Kind::Routing => {}
+        }
+        if loss > 0.0 && rng.random::<f64>() < loss {
+            self.counters.lost += measured;
+            return Err(Loss::Random);
+        }
+        Ok(departure + flight)
+    }
+
+    #[cold]
+    fn hold(&mut self, now: Time, packet: &Packet, hold: Time) -> Loss {
+        self.drop_held(now, hold);
+        let measured = u64::from(packet.header.measured);
+        if hold == Time::ZERO || packet.kind() == Kind::Routing {
+            self.counters.dropped_link_down += measured;
+            Loss::LinkDown
+        } else if self.held.len() >= self.params.queue {
+            self.counters.dropped_queue_full += measured;
+            Loss::QueueFull
+        } else {
+            self.counters.held += measured;
+            self.held.push_back((now, packet.clone()));
+            Loss::Held
+        }
+    }
+
+    /// Gives up on the packets that have been held for `hold`.
+    pub(crate) fn drop_held(&mut self, now: Time, hold: Time) {
+        while let Some((_, packet)) = self.held.pop_front_if(|held| held.0 + hold <= now) {
+            self.counters.dropped_link_down += u64::from(packet.header.measured);
+        }
+    }
+}
