@@ -56,7 +56,11 @@ fn add_origins(
             return Err(at.error(format_args!("there is already a node {name:?}")));
         }
         let produces = Name::ROOT.child(name.as_bytes()).into_iter().collect();
-        topology.nodes.push(Node { produces, ..Node::new(name, at.place.clone()) });
+        topology.nodes.push(Node {
+            produces,
+            added_origin: true,
+            ..Node::new(name, at.place.clone())
+        });
         topology.links.push(Link { external: true, spec, ..Link::between(gateway, id) });
     }
     Ok(())

@@ -9,6 +9,7 @@ use crate::support::random;
 use crate::topology::{Directory, MAX_NODES, Node, Topology};
 
 pub(super) const KEYS: [&str; 3] = ["consumers", "producers", "caches"];
+const FILTER_KEYS: [&str; 5] = ["of", "degree", "internal_degree", "share", "count"];
 /// Every node needs a route to every producer, so the default does not grow with the network.
 const MAX_DEFAULT_PRODUCERS: usize = 32;
 
@@ -46,9 +47,7 @@ impl<'a> Selector<'a> {
     /// Like [`Self::select`], but a table filters and draws from `pool` only, which is sorted.
     pub(super) fn select_among(self, value: &Value, pool: &[NodeId]) -> Result<Vec<NodeId>> {
         let mut nodes = match &value.kind {
-            Kind::Table(_) => {
-                self.filter(value.section(&["of", "degree", "share", "count"])?, pool)?
-            }
+            Kind::Table(_) => self.filter(value.section(&FILTER_KEYS)?, pool)?,
             Kind::Text(word) => match (value.choice("rule", &RULES), self.directory.find(word)) {
                 (Ok(rule), _) => {
                     let degrees = self.topology.degrees();
@@ -73,9 +72,13 @@ impl<'a> Selector<'a> {
     fn filter(self, section: Section<'_>, pool: &[NodeId]) -> Result<Vec<NodeId>> {
         let mut nodes = section.read("of", |of| self.select(of))?.unwrap_or_else(|| pool.to_vec());
         nodes.retain(|node| pool.binary_search(node).is_ok());
-        if let Some(range) = section.read("degree", |it| it.between(|n| n.count(0..=MAX_NODES)))? {
-            let degrees = self.topology.degrees();
-            nodes.retain(|node| (range.0..=range.1).contains(&degrees[node.index()]));
+        let kinds: [(_, fn(&Topology) -> _); 2] =
+            [("degree", Topology::degrees), ("internal_degree", Topology::internal_degrees)];
+        for (key, degrees) in kinds {
+            if let Some(range) = section.read(key, |it| it.between(|n| n.count(0..=MAX_NODES)))? {
+                let degrees = degrees(self.topology);
+                nodes.retain(|node| (range.0..=range.1).contains(&degrees[node.index()]));
+            }
         }
         let count = match (section.get("share"), section.get("count")) {
             (None, None) => return Ok(nodes),

@@ -49,6 +49,8 @@ pub(crate) struct Node {
     pub cache: Option<usize>,
     pub consumer: bool,
     pub produces: Vec<Name>,
+    /// Whether `[origins]` attached it.
+    pub added_origin: bool,
     /// Checked by the scenario, which knows the registry.
     pub strategy: Option<Box<Value>>,
     pub policy: Option<Box<Value>>,
@@ -57,7 +59,17 @@ pub(crate) struct Node {
 impl Node {
     pub(crate) fn new(name: String, place: Place) -> Self {
         let (position, cache, consumer, produces, strategy, policy) = Default::default();
-        Self { name, place, position, cache, consumer, produces, strategy, policy }
+        Self {
+            name,
+            place,
+            position,
+            cache,
+            consumer,
+            produces,
+            strategy,
+            policy,
+            added_origin: false,
+        }
     }
 }
 
@@ -150,8 +162,18 @@ impl Topology {
     }
 
     pub(crate) fn degrees(&self) -> Vec<usize> {
+        self.degrees_over(|_| true)
+    }
+
+    /// The degrees as they were before `[origins]` attached anything.
+    pub(crate) fn internal_degrees(&self) -> Vec<usize> {
+        self.degrees_over(|link| link.ends.iter().all(|&end| !self.node(end).added_origin))
+    }
+
+    fn degrees_over(&self, counts: impl Fn(&Link) -> bool) -> Vec<usize> {
         let mut degrees = vec![0; self.nodes.len()];
-        self.links.iter().flat_map(|link| link.ends).for_each(|end| degrees[end.index()] += 1);
+        let links = self.links.iter().filter(|link| counts(link));
+        links.flat_map(|link| link.ends).for_each(|end| degrees[end.index()] += 1);
         degrees
     }
 

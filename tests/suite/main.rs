@@ -5,6 +5,7 @@ mod capture;
 mod command;
 mod dynamics;
 mod edge;
+mod field;
 mod invariants;
 mod links;
 mod placement;
