@@ -4,6 +4,12 @@ use std::fmt;
 use std::ops::{Add, AddAssign, Sub};
 use std::time::Duration;
 
+// In nanoseconds.
+pub(crate) const SECOND: u64 = 1_000_000_000;
+pub(crate) const MINUTE: u64 = 60 * SECOND;
+pub(crate) const HOUR: u64 = 60 * MINUTE;
+pub(crate) const DAY: u64 = 24 * HOUR;
+
 /// A span of time, or an instant counted from the start of the run, in nanoseconds.
 ///
 /// Arithmetic saturates.
@@ -156,20 +162,32 @@ fn split_unit(text: &str) -> Result<(f64, &str), String> {
     Ok((number, &text[digits.len()..]))
 }
 
+/// The nanoseconds in a unit of time, given in lower case.
+pub(crate) fn time_unit(word: &str) -> Option<u64> {
+    // A plural is known by its singular, except where that would make `ms` of minutes.
+    let singular = word.strip_suffix('s').filter(|rest| rest.chars().count() > 1);
+    Some(match singular.unwrap_or(word) {
+        "ns" | "nsec" | "nano" | "nanosec" | "nanosecond" => 1,
+        "us" | "µs" | "μs" | "usec" | "micro" | "microsec" | "microsecond" => 1_000,
+        "ms" | "msec" | "milli" | "millisec" | "millisecond" => 1_000_000,
+        "s" | "sec" | "second" => SECOND,
+        "m" | "min" | "minute" => MINUTE,
+        "h" | "hr" | "hour" => HOUR,
+        "d" | "day" => DAY,
+        _ => return None,
+    })
+}
+
 /// Reads a duration such as `12us`, `2.5 ms` or `10m`.
 pub(crate) fn parse_duration(text: &str) -> Result<Time, String> {
     let (number, unit) = split_unit(text)?;
     let seconds = match unit.to_lowercase().as_str() {
         "" if number == 0.0 => 0.0,
         "" => return Err(format!("{text:?} needs a unit, as in \"{number}ms\" or \"{number}s\"")),
-        "ns" => 1e-9,
-        "us" | "µs" | "μs" | "usec" => 1e-6,
-        "ms" | "msec" => 1e-3,
-        "s" | "sec" | "secs" | "second" | "seconds" => 1.0,
-        "m" | "min" | "minute" | "minutes" => 60.0,
-        "h" | "hour" | "hours" => 3_600.0,
-        "d" | "day" | "days" => 86_400.0,
-        _ => return Err(format!("{text:?} has an unknown unit; use ns, us, ms, s, m, h or d")),
+        unit => {
+            let unknown = || format!("{text:?} has an unknown unit; use ns, us, ms, s, m, h or d");
+            time_unit(unit).ok_or_else(unknown)? as f64 / 1e9
+        }
     };
     Some(Time::from_secs_f64(number * seconds))
         .filter(|time| *time <= Time::LIMIT)
@@ -201,6 +219,14 @@ pub(crate) fn parse_bandwidth(text: &str) -> Result<f64, String> {
     Some(number * scale * bits)
         .filter(|rate| (1.0..=1e18).contains(rate))
         .ok_or_else(|| format!("{text:?} is not between 1bps and 10^18 bps"))
+}
+
+/// A rate that [`parse_bandwidth`] reads back.
+pub(crate) fn format_bandwidth(bits_per_second: f64) -> String {
+    let units = [(1e9, "G"), (1e6, "M"), (1e3, "k")];
+    let (scale, prefix) =
+        units.into_iter().find(|unit| bits_per_second >= unit.0).unwrap_or((1.0, ""));
+    format!("{}{prefix}bps", bits_per_second / scale)
 }
 
 #[cfg(test)]

@@ -71,6 +71,7 @@ fn show(topology: &Topology, json: bool) -> Result<()> {
         "consumers": count(|node| node.consumer),
         "producers": count(|node| !node.produces.is_empty()),
         "caches": count(|node| node.cache > Some(0)),
+        "switches": count(|node| node.switch),
         "notes": topology.notes,
     });
     if json {

@@ -4,15 +4,30 @@ use std::borrow::Cow;
 
 use csv_core::{ReadFieldResult, Reader, ReaderBuilder};
 
+use super::Mark;
+
 /// In order of preference: a file with semicolons may well have commas inside its numbers.
 const SEPARATORS: [u8; 4] = [b'\t', b';', b',', b'|'];
 
+#[derive(Debug)]
 pub(crate) struct Splitter {
     /// `None` splits at white space.
     separator: Option<(u8, Box<Reader>)>,
 }
 
+// A clone of `csv_core`'s reader lacks part of its tables.
+impl Clone for Splitter {
+    fn clone(&self) -> Self {
+        self.separator.as_ref().map_or_else(Self::spaces, |it| Self::at(it.0))
+    }
+}
+
 impl Splitter {
+    fn at(separator: u8) -> Self {
+        let reader = ReaderBuilder::new().delimiter(separator).build();
+        Self { separator: Some((separator, Box::new(reader))) }
+    }
+
     pub(crate) fn spaces() -> Self {
         Self { separator: None }
     }
@@ -22,10 +37,7 @@ impl Splitter {
         let has = |line: &&str, separator: u8| {
             line.split('"').step_by(2).any(|unquoted| unquoted.as_bytes().contains(&separator))
         };
-        let separator =
-            SEPARATORS.into_iter().find(|&it| lines.iter().all(|line| has(line, it)))?;
-        let reader = ReaderBuilder::new().delimiter(separator).build();
-        Some(Self { separator: Some((separator, Box::new(reader))) })
+        SEPARATORS.into_iter().find(|&it| lines.iter().all(|line| has(line, it))).map(Self::at)
     }
 
     /// The cells of a line, trimmed and unquoted.
@@ -55,11 +67,12 @@ impl Splitter {
         }
     }
 
-    /// Where semicolons separate the cells, a comma in a number is its decimal mark.
-    pub(crate) fn with_decimal_point<'a>(&self, cell: &'a str) -> Cow<'a, str> {
+    /// The decimal mark of the countries whose spreadsheets use this separator.
+    pub(crate) fn usual_mark(&self) -> Option<Mark> {
         match self.separator {
-            Some((b';', _)) if cell.contains(',') => cell.replace(',', ".").into(),
-            _ => cell.into(),
+            Some((b';', _)) => Some(Mark::Comma),
+            Some((b',', _)) => Some(Mark::Point),
+            _ => None,
         }
     }
 }

@@ -1,6 +1,7 @@
 //! Users' files and settings: decoding, positions and the wording of complaints.
 
 mod cells;
+mod number;
 mod text;
 mod toml_tree;
 mod typed;
@@ -11,6 +12,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 pub(crate) use cells::Splitter;
+pub(crate) use number::Mark;
 pub(crate) use text::{Lines, read_text};
 pub(crate) use toml_tree::{parse_override, parse_toml, read_toml};
 pub(crate) use typed::Section;
@@ -97,7 +99,7 @@ pub(crate) fn fold(key: &str) -> String {
 
 /// Folds a column's name, so that `Delay (ms)` and `delay_ms` are the same.
 pub(crate) fn fold_column(name: &str) -> String {
-    let spaced = name.replace(['(', ')', '[', ']'], " ");
+    let spaced = name.replace(['(', ')', '[', ']', '（', '）'], " ");
     fold(&spaced.split_whitespace().collect::<Vec<_>>().join(" "))
 }
 

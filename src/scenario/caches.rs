@@ -31,8 +31,10 @@ pub(super) fn assign(
     let cache = Section(root.need("cache")?);
     let roles = root.read("roles", |roles| roles.section(&roles::KEYS))?;
     let selector = Selector::new(topology, directory, seed);
-    let chosen =
-        roles.and_then(|roles| roles.get("caches")).map(|it| selector.select(it)).transpose()?;
+    let chosen = roles
+        .and_then(|roles| roles.get("caches"))
+        .map(|it| selector.select_for_role(it))
+        .transpose()?;
     let size = cache.read("size", |size| size.between(|size| size.count(0..=MAX_CACHE)))?;
     let spreads =
         [("even", Spread::Even), ("degree", Spread::Degree), ("betweenness", Spread::Betweenness)];
@@ -43,7 +45,7 @@ pub(super) fn assign(
         let has_own = |id: &NodeId| topology.node(*id).cache > Some(0);
         let own =
             Some(topology.ids().filter(has_own).collect::<Vec<_>>()).filter(|own| !own.is_empty());
-        let nodes = chosen.or(own).unwrap_or_else(|| topology.ids().collect());
+        let nodes = chosen.or(own).unwrap_or_else(|| topology.hosts());
         let total = (budget.non_negative()? * workload.catalogue()? as f64).round();
         if total > MAX_CACHE as f64 {
             return Err(budget.error(format_args!("the caches are limited to {MAX_CACHE} entries")));
@@ -51,7 +53,9 @@ pub(super) fn assign(
         let shares = apportion(total as usize, &weigh(spread, &nodes, topology));
         nodes.iter().zip(shares).for_each(|(node, share)| sizes[node.index()] = share);
     } else {
-        for id in chosen.unwrap_or_else(|| topology.ids().collect()) {
+        let may_cache =
+            |id: &NodeId| !topology.node(*id).switch || topology.node(*id).cache.is_some();
+        for id in chosen.unwrap_or_else(|| topology.ids().filter(may_cache).collect()) {
             let drawn = size.map(|size| {
                 random::stream(seed, "cache size", id.index())
                     .random_range(size.0 as u64..=size.1 as u64)

@@ -44,6 +44,15 @@ impl<'a> Selector<'a> {
         self.select_among(value, &self.topology.ids().collect::<Vec<_>>())
     }
 
+    /// The nodes that may be given a role. Switches get one only where they are named.
+    pub(super) fn select_for_role(self, value: &Value) -> Result<Vec<NodeId>> {
+        let mut nodes = self.select_among(value, &self.topology.hosts())?;
+        if value.choice("rule", &RULES).is_ok() {
+            nodes.retain(|&id| !self.topology.node(id).switch);
+        }
+        Ok(nodes)
+    }
+
     /// Like [`Self::select`], but a table filters and draws from `pool` only, which is sorted.
     pub(super) fn select_among(self, value: &Value, pool: &[NodeId]) -> Result<Vec<NodeId>> {
         let mut nodes = match &value.kind {
@@ -111,14 +120,16 @@ pub(super) fn assign(
     let roles = root.read("roles", |roles| roles.section(&KEYS))?;
     let given = |role| roles.and_then(|roles| roles.get(role));
 
-    topology.declares_prefixes = topology.nodes.iter().any(|node| !node.produces.is_empty());
+    let has_producers = topology.nodes.iter().any(|node| !node.produces.is_empty());
+    topology.declares_prefixes = has_producers && !topology.has_made_up_prefixes;
     let selector = Selector::new(topology, directory, seed);
     let producers = match given("producers") {
-        Some(choice) => Some(selector.select(choice)?),
-        None if topology.declares_prefixes => None,
+        Some(choice) => Some(selector.select_for_role(choice)?),
+        None if has_producers => None,
         None => {
-            let count = topology.nodes.len().div_ceil(10).min(MAX_DEFAULT_PRODUCERS);
-            let mut drawn = selector.draw(topology.ids().collect(), count, "roles.producers");
+            let hosts = topology.hosts();
+            let count = hosts.len().div_ceil(10).min(MAX_DEFAULT_PRODUCERS);
+            let mut drawn = selector.draw(hosts, count, "roles.producers");
             drawn.sort_unstable();
             Some(drawn)
         }
@@ -134,9 +145,9 @@ pub(super) fn assign(
     }
 
     let consumers = match given("consumers") {
-        Some(choice) => Selector::new(topology, directory, seed).select(choice)?,
+        Some(choice) => Selector::new(topology, directory, seed).select_for_role(choice)?,
         None if topology.nodes.iter().any(|node| node.consumer) => return Ok(()),
-        None => topology.ids().collect(),
+        None => topology.hosts(),
     };
     for (id, node) in topology.ids().zip(&mut topology.nodes) {
         node.consumer = consumers.binary_search(&id).is_ok();

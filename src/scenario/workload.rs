@@ -11,7 +11,7 @@ use crate::packet::{MAX_NAME_AND_CONTENT, Name, NodeId};
 use crate::support::random;
 use crate::topology::{Directory, Topology};
 use crate::units::Time;
-use crate::workload::trace::{Columns, Options};
+use crate::workload::trace::{Columns, Notation, Options, TIME_KEYS};
 use crate::workload::zipf::Zipf;
 use crate::workload::{Class, Source, Synthetic, Trace, Workload};
 
@@ -20,7 +20,7 @@ const SYNTHETIC_DEFAULTS: &str =
 /// Keys that a class may set for itself, and otherwise inherits.
 const CLASS_KEYS: [&str; 7] =
     ["contents", "alpha", "q", "rate", "payload", "freshness", "turnover"];
-const TRACE_KEYS: [&str; 5] = ["trace", "columns", "header", "ids", "speed"];
+const TRACE_KEYS: [&str; 4] = ["trace", "columns", "header", "ids"];
 const RUN_KEYS: [&str; 5] = ["warmup", "warmup_until_full", "requests", "class", "group"];
 const MAX_CONTENTS: u64 = 1_000_000_000_000;
 const MAX_CLASSES: usize = 1000;
@@ -51,8 +51,9 @@ pub(super) fn read(
     directory: &Directory,
     seed: u64,
 ) -> Result<Traffic> {
-    let section =
-        root.need("workload")?.section(&[&CLASS_KEYS[..], &TRACE_KEYS, &RUN_KEYS].concat())?;
+    let section = root
+        .need("workload")?
+        .section(&[&CLASS_KEYS[..], &TRACE_KEYS, &TIME_KEYS, &RUN_KEYS].concat())?;
     let reader = Reader {
         section,
         selector: Selector::new(topology, directory, seed),
@@ -143,6 +144,8 @@ impl Reader<'_> {
         let trace = Trace::open(Options {
             path: path.path()?,
             columns,
+            notation: Notation::read(section)?,
+            tick: section.read("tick", Value::duration)?,
             ids_are_names: section.read("ids", |ids| ids.choice("kind of id", &kinds))?,
             rate: section.need("rate")?.positive()?,
             speed: section.read("speed", Value::positive)?.unwrap_or(1.0),
@@ -164,7 +167,10 @@ impl Reader<'_> {
     }
 
     fn synthetic(&self, producer: &Producer, total: u64) -> Result<Source> {
-        self.refuse_keys(&TRACE_KEYS, "applies only with workload.trace")?;
+        self.refuse_keys(
+            &[&TRACE_KEYS[..], &TIME_KEYS].concat(),
+            "applies only with workload.trace",
+        )?;
         let sections = classes(self.section)?;
         let equal_rate = self.section.need("rate")?.positive()? / sections.len() as f64;
         let classes = sections.iter().zip(&producer.contents).enumerate();

@@ -7,7 +7,7 @@ use super::geometry::fibre_delay;
 use super::{Directory, Link, MAX_LINKS, MAX_NODE_NAME, MAX_NODES, Node, Topology};
 use crate::error::Result;
 use crate::input::{Place, excerpt};
-use crate::packet::NodeId;
+use crate::packet::{Name, NodeId};
 
 pub(super) struct Builder {
     topology: Topology,
@@ -32,9 +32,13 @@ impl Builder {
 
     /// Counts one occurrence of `what`, for the notes.
     pub(super) fn tally(&mut self, what: &str) {
+        self.tally_many(what, 1);
+    }
+
+    pub(super) fn tally_many(&mut self, what: &str, count: usize) {
         match self.tallies.iter_mut().find(|tally| tally.0 == what) {
-            Some(tally) => tally.1 += 1,
-            None => self.tallies.push((what.to_owned(), 1)),
+            Some(tally) => tally.1 += count,
+            None => self.tallies.push((what.to_owned(), count)),
         }
     }
 
@@ -57,7 +61,7 @@ impl Builder {
                 "a node's name must have 1 to {MAX_NODE_NAME} bytes, unlike {label}"
             )));
         }
-        if let Some(first) = self.keys.ids.insert(key.to_owned(), id) {
+        if let Some(first) = self.keys.replace(key, id) {
             let first = &self.topology.node(first).place;
             return Err(place.error(format_args!("node {key:?} is already defined at {first}")));
         }
@@ -81,6 +85,18 @@ impl Builder {
 
     pub(super) fn node(&mut self, id: NodeId) -> &mut Node {
         &mut self.topology.nodes[id.index()]
+    }
+
+    /// The node last added.
+    pub(super) fn last_node(&mut self) -> &mut Node {
+        self.node(NodeId::new(self.topology.nodes.len() - 1))
+    }
+
+    /// For formats that have producers but no prefixes. The prefix is `shared`, or else the name.
+    pub(super) fn make_producer(&mut self, id: NodeId, shared: Option<&str>) {
+        self.topology.has_made_up_prefixes = true;
+        let node = self.node(id);
+        node.produces.extend(Name::ROOT.child(shared.unwrap_or(&node.name).as_bytes()));
     }
 
     /// The node with this key, which must exist.

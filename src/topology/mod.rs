@@ -11,6 +11,7 @@ mod native;
 
 use std::collections::HashMap;
 use std::path::Path;
+use std::sync::OnceLock;
 
 pub(crate) use builtin::BUILT_IN;
 pub(crate) use generate::GENERATORS;
@@ -39,6 +40,8 @@ pub(crate) struct Topology {
     pub radio: Option<Radio>,
     /// Whether it came with prefixes, before a scenario assigned any.
     pub declares_prefixes: bool,
+    /// Whether its file names producers but no prefixes, so that a trace cannot know them.
+    pub has_made_up_prefixes: bool,
 }
 
 #[derive(Debug, Clone, PartialEq)]
@@ -49,6 +52,8 @@ pub(crate) struct Node {
     pub cache: Option<usize>,
     pub consumer: bool,
     pub produces: Vec<Name>,
+    /// It only forwards, unless a scenario gives it a role by name.
+    pub switch: bool,
     /// Whether `[origins]` attached it.
     pub added_origin: bool,
     /// Checked by the scenario, which knows the registry.
@@ -68,6 +73,7 @@ impl Node {
             produces,
             strategy,
             policy,
+            switch: false,
             added_origin: false,
         }
     }
@@ -157,6 +163,11 @@ impl Topology {
         NodeId::range(self.nodes.len())
     }
 
+    /// The nodes that are not switches.
+    pub(crate) fn hosts(&self) -> Vec<NodeId> {
+        self.ids().filter(|&id| !self.node(id).switch).collect()
+    }
+
     pub(crate) fn node(&self, id: NodeId) -> &Node {
         &self.nodes[id.index()]
     }
@@ -228,10 +239,12 @@ pub(crate) fn components(
     NodeId::range(count).map(|node| root(&mut parents, node)).collect()
 }
 
-/// Finds nodes by name.
+/// Finds nodes by name, in any case unless two differ only by that.
 #[derive(Debug, Clone, Default)]
 pub(crate) struct Directory {
     ids: HashMap<String, NodeId>,
+    /// By name in lower case, made when a name is first missed. `None` marks a shared one.
+    lower_case: OnceLock<HashMap<String, Option<NodeId>>>,
     /// Nodes of the file that the run leaves out.
     pub dropped: Vec<String>,
 }
@@ -239,16 +252,34 @@ pub(crate) struct Directory {
 impl Directory {
     pub(crate) fn new<'a>(names: impl Iterator<Item = &'a str>) -> Self {
         let ids = names.enumerate().map(|(index, name)| (name.to_owned(), NodeId::new(index)));
-        Self { ids: ids.collect(), dropped: Vec::new() }
+        Self { ids: ids.collect(), ..Self::default() }
     }
 
     /// False if the name is taken.
     pub(crate) fn insert(&mut self, name: &str, id: NodeId) -> bool {
-        self.ids.insert(name.to_owned(), id).is_none()
+        self.replace(name, id).is_none()
+    }
+
+    /// Returns the node that had the name.
+    fn replace(&mut self, name: &str, id: NodeId) -> Option<NodeId> {
+        self.lower_case.take();
+        self.ids.insert(name.to_owned(), id)
+    }
+
+    fn find_in_any_case(&self, name: &str) -> Option<NodeId> {
+        let lower_case = self.lower_case.get_or_init(|| {
+            let mut ids = HashMap::new();
+            for (name, &id) in &self.ids {
+                ids.entry(name.to_lowercase()).and_modify(|id| *id = None).or_insert(Some(id));
+            }
+            ids
+        });
+        let is_dropped = self.dropped.iter().any(|dropped| dropped == name);
+        lower_case.get(&name.to_lowercase()).filter(|_| !is_dropped).copied().flatten()
     }
 
     pub(crate) fn find(&self, name: &str) -> Result<NodeId, String> {
-        self.ids.get(name).copied().ok_or_else(|| {
+        self.ids.get(name).copied().or_else(|| self.find_in_any_case(name)).ok_or_else(|| {
             if self.dropped.iter().any(|dropped| dropped == name) {
                 return format!("node {name:?} cannot reach the component that the run uses");
             }

@@ -6,11 +6,12 @@ use crate::error::Result;
 use crate::input::{Section, Value};
 
 pub(super) const FORMAT: u64 = 1;
-const NODE_KEYS: [&str; 9] = [
+const NODE_KEYS: [&str; 10] = [
     "name",
     "cache",
     "consumer",
     "produces",
+    "switch",
     "strategy",
     "policy",
     "position",
@@ -45,6 +46,7 @@ fn read_node(section: Section<'_>, builder: &mut Builder) -> Result<()> {
     let node = builder.add_node(&name.label()?, None, name.place.clone())?;
     node.cache = section.read("cache", |size| size.count(0..=MAX_CACHE))?;
     node.consumer = section.read("consumer", Value::flag)?.unwrap_or(false);
+    node.switch = section.read("switch", Value::flag)?.unwrap_or(false);
     if let Some(prefixes) = section.get("produces") {
         node.produces = prefixes.items().iter().map(Value::name).collect::<Result<_>>()?;
     }

@@ -73,19 +73,19 @@ impl Workload {
             Source::Synthetic(it) => {
                 Ok(it.classes.iter().map(|class| class.popularity.contents).sum())
             }
-            Source::Trace(trace) => Trace::count_names(trace),
+            Source::Trace(trace) => trace.count_names(),
         }
     }
 
     /// What reading the trace skipped or assumed. `given` is the user's own `[workload]`.
     pub(crate) fn notes(&self, given: Option<&Value>) -> Vec<String> {
         let Source::Trace(trace) = &self.source else { return Vec::new() };
-        let (key, why) = if trace.has_times {
-            ("rate", "the trace has times; workload.speed scales them")
+        let (keys, why): (&[&str], _) = if trace.has_times {
+            (&["rate"], "the trace has times; workload.speed scales them")
         } else {
-            ("speed", "the trace has no times; workload.rate spaces its requests")
+            (&trace::TIME_KEYS, "the trace has no times; workload.rate spaces its requests")
         };
-        let unused = given.and_then(|given| given.get(key));
+        let unused = keys.iter().filter_map(|key| given?.get(key));
         let unused = unused.map(|value| value.error(format_args!("ignored, as {why}")).to_string());
         trace.notes.iter().cloned().chain(unused).collect()
     }

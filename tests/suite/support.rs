@@ -249,6 +249,6 @@ impl Sketch {
             "trace.csv",
             rows.fold("time,consumer,name\n".to_owned(), |text, row| text + &row),
         );
-        self.run(&format!("trace = {:?}", self.0.path("trace.csv")), overrides)
+        self.run(&format!("tick = 0\ntrace = {:?}", self.0.path("trace.csv")), overrides)
     }
 }

@@ -5,7 +5,7 @@ use super::super::geometry::fibre_delay;
 use super::super::{Link, MAX_CACHE, Position};
 use crate::error::Result;
 use crate::input::{Kind, Place, Value, fold_column};
-use crate::units::{counts_bytes, parse_number};
+use crate::units::{SECOND, counts_bytes, parse_bandwidth, parse_number, time_unit};
 
 /// Attributes under folded names.
 #[derive(Clone, Default)]
@@ -23,34 +23,45 @@ impl Units<'_> {
     pub(super) const UNSTATED: Self = Self { time: None, rate: None, loss: "" };
 }
 
-const TIME_UNITS: [&str; 9] = ["ns", "us", "µs", "μs", "usec", "ms", "msec", "s", "sec"];
-const RATE_UNITS: [&str; 11] =
-    ["bps", "kbps", "mbps", "gbps", "bit/s", "kbit/s", "mbit/s", "gbit/s", "kb/s", "mb/s", "gb/s"];
 const DELAY: [&str; 2] = ["delay", "latency"];
 const RATE: [&str; 4] = ["bandwidth", "capacity", "bw", "datarate"];
 const LOSS: [&str; 2] = ["loss_rate", "loss"];
 const QUEUE: [&str; 2] = ["queue", "max_queue_size"];
 const WEIGHT: [&str; 3] = ["weight", "cost", "metric"];
 
+type IsUnit = fn(&str) -> bool;
+
+/// Up to a second: `delay_min` is the least delay, and not one in minutes.
+const TIME_UNITS: IsUnit = |unit| time_unit(unit).is_some_and(|nanos| nanos <= SECOND);
+const RATE_UNITS: IsUnit =
+    |unit| unit.starts_with(char::is_alphabetic) && parse_bandwidth(&format!("1{unit}")).is_ok();
+const PERCENT: IsUnit = |unit| unit == "%";
+const NO_UNIT: IsUnit = |_| false;
+
 /// The unit that ends a folded name, or "" for none, if the name is one of `names`.
-fn unit_of<'a>(key: &'a str, names: &[&str], units: &[&str]) -> Option<&'a str> {
+fn unit_of<'a>(key: &'a str, names: &[&str], is_unit: IsUnit) -> Option<&'a str> {
     let rest = names.iter().find_map(|name| key.strip_prefix(name))?;
-    rest.strip_prefix('_').filter(|unit| units.contains(unit)).or(rest.is_empty().then_some(""))
+    rest.strip_prefix('_').filter(|unit| is_unit(unit)).or(rest.is_empty().then_some(""))
+}
+
+/// `unit`, if the two words are a heading such as `capacity (kbps)`.
+pub(super) fn rate_unit<'a>(name: &str, unit: &'a str) -> Option<&'a str> {
+    (RATE.contains(&name.to_lowercase().as_str()) && RATE_UNITS(unit)).then_some(unit)
 }
 
 /// Whether a link takes anything from an attribute of this name.
 pub(super) fn describes_links(name: &str) -> bool {
     let others = ["linkspeedraw", "external", "type", "dist"];
-    let kinds: [(&[&str], &[&str]); 7] = [
-        (&DELAY, &TIME_UNITS),
-        (&["jitter"], &TIME_UNITS),
-        (&RATE, &RATE_UNITS),
-        (&LOSS, &["%"]),
-        (&QUEUE, &[]),
-        (&WEIGHT, &[]),
-        (&others, &[]),
+    let kinds: [(&[&str], IsUnit); 7] = [
+        (&DELAY, TIME_UNITS),
+        (&["jitter"], TIME_UNITS),
+        (&RATE, RATE_UNITS),
+        (&LOSS, PERCENT),
+        (&QUEUE, NO_UNIT),
+        (&WEIGHT, NO_UNIT),
+        (&others, NO_UNIT),
     ];
-    kinds.iter().any(|(names, units)| unit_of(&fold_column(name), names, units).is_some())
+    kinds.iter().any(|(names, units)| unit_of(&fold_column(name), names, *units).is_some())
 }
 
 impl Attributes {
@@ -88,7 +99,7 @@ impl Attributes {
     fn quantity(
         &self,
         names: &[&str],
-        suffixes: &[&str],
+        suffixes: IsUnit,
         fallback: impl FnOnce() -> String,
     ) -> Option<Value> {
         let (value, suffix) = self.0.iter().rev().find_map(|value| {
@@ -122,6 +133,8 @@ impl Attributes {
         node.position = position;
         node.cache = self.read(&["cache"], |size| size.count(0..=MAX_CACHE))?;
         node.consumer = self.read(&["consumer"], read_flag)?.unwrap_or(false);
+        // Other tools may mean something else by this name.
+        node.switch = self.get(&["switch"]).is_some_and(|it| it.is_word("true"));
         if let Some(prefixes) = self.get(&["produces"]) {
             for uri in prefixes.text()?.split_whitespace() {
                 node.produces.push(uri.parse().map_err(|why| prefixes.error(why))?);
@@ -140,6 +153,8 @@ impl Attributes {
     ) -> Result<()> {
         let mut link = Link::between(builder.find(ends[0], place)?, builder.find(ends[1], place)?);
         let mut assume = |stated: Option<&str>, what: &str, unit: &str| match stated {
+            // FNSS also writes `Mb` for Mbit/s.
+            Some(unit) if unit.ends_with(['b', 'B']) => format!("{unit}ps"),
             Some(unit) => unit.to_owned(),
             None => {
                 builder.tally(&format!("{what} without a unit read as {unit}"));
@@ -147,16 +162,16 @@ impl Attributes {
             }
         };
         let mut time = |names: &[&str]| {
-            let value = self.quantity(names, &TIME_UNITS, || assume(units.time, "delays", "ms"));
+            let value = self.quantity(names, TIME_UNITS, || assume(units.time, "delays", "ms"));
             value.map(|value| value.duration()).transpose()
         };
         (link.spec.delay, link.spec.jitter) = (time(&DELAY)?, time(&["jitter"])?);
-        let rate = self.quantity(&["linkspeedraw"], &[], || "bps".into()).or_else(|| {
+        let rate = self.quantity(&["linkspeedraw"], NO_UNIT, || "bps".into()).or_else(|| {
             let unit = || assume(units.rate, "bandwidths", "Mbps");
-            self.quantity(&RATE, &RATE_UNITS, unit)
+            self.quantity(&RATE, RATE_UNITS, unit)
         });
         link.spec.bandwidth = rate.map(|rate| rate.bandwidth()).transpose()?;
-        let loss = self.quantity(&LOSS, &["%"], || units.loss.into());
+        let loss = self.quantity(&LOSS, PERCENT, || units.loss.into());
         link.spec.loss = loss.map(|loss| loss.share()).transpose()?;
         link.spec.queue = self.read(&QUEUE, |v| v.count(0..=1_000_000))?;
         link.weight = self.read(&WEIGHT, Value::non_negative)?;
@@ -169,6 +184,36 @@ impl Attributes {
         }
         builder.add_link(link, place)
     }
+}
+
+/// Adds nodes whose `longitude` and `latitude` may really be points in a plane. Unless `on_earth`
+/// says, they are if any is no place on Earth.
+pub(super) fn add_located_nodes(
+    nodes: Vec<(&str, Place, Attributes)>,
+    on_earth: Option<bool>,
+    builder: &mut Builder,
+) -> Result<()> {
+    let axes = [("longitude", "x", 180.0), ("latitude", "y", 90.0)];
+    let fits = |node: &Attributes| {
+        axes.iter().all(|&(name, _, most)| node.read(&[name], |it| it.within(-most..=most)).is_ok())
+    };
+    let are_degrees = on_earth.unwrap_or_else(|| nodes.iter().all(|node| fits(&node.2)));
+    for (key, place, mut node) in nodes {
+        for value in node.0.iter_mut().filter(|_| !are_degrees) {
+            if let Some(axis) = axes.iter().find(|axis| *axis.0 == *value.key) {
+                value.key = axis.1.into();
+            }
+        }
+        if on_earth.is_none() && node.get(&["longitude", "x"]).is_some() {
+            builder.tally(if are_degrees {
+                "coordinates read as degrees"
+            } else {
+                "coordinates read as a drawing's, since some are no place on Earth"
+            });
+        }
+        node.add_node(key, place, builder)?;
+    }
+    Ok(())
 }
 
 /// GML has no booleans, and writes 0 and 1.

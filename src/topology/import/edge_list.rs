@@ -1,9 +1,11 @@
 //! One link per line: two nodes, and then a weight, a delay, a bandwidth or named columns.
 
+use std::borrow::Cow;
+
 use super::File;
 use super::attributes::{Attributes, Units, describes_links};
 use crate::error::Result;
-use crate::input::{Place, Splitter, excerpt, fold_column};
+use crate::input::{Mark, Place, Splitter, excerpt, fold_column};
 use crate::topology::Topology;
 use crate::topology::builder::Builder;
 use crate::units::{parse_bandwidth, parse_duration, parse_number};
@@ -36,6 +38,10 @@ pub(super) fn read(file: File<'_>) -> Result<Topology> {
     let start: Vec<&str> = lines().map(|(_, line)| line).take(super::SNIFFED_LINES).collect();
     let mut builder = Builder::new("edge-list");
     let (mut splitter, header, skip) = layout(file, &start, &mut builder);
+    let skip =
+        skip + usize::from(header.is_none() && skip == 0 && has_counts(lines(), &mut builder));
+    let ends = header.as_ref().map_or([0, 1], |header| header.ends);
+    let decimals = Decimals::of(lines().skip(skip).map(|it| it.1), ends, &mut splitter);
     for (place, line) in lines().skip(skip) {
         let (line, dictionary) =
             line.split_once('{').filter(|_| header.is_none()).unwrap_or((line, ""));
@@ -48,8 +54,7 @@ pub(super) fn read(file: File<'_>) -> Result<Topology> {
         if header.is_none() && is_half_a_header(&cells) {
             return Err(place.error("this header needs both a source and a target column"));
         }
-        let [a, b] = header.as_ref().map_or([0, 1], |header| header.ends);
-        let ends = match [a, b].map(|end| cells.get(end).filter(|cell| !cell.is_empty())) {
+        let ends = match ends.map(|end| cells.get(end).filter(|cell| !cell.is_empty())) {
             _ if cells.is_empty() => continue,
             [Some(a), Some(b)] => [&**a, &**b],
             _ => return Err(not_a_link(line, &place)),
@@ -62,13 +67,15 @@ pub(super) fn read(file: File<'_>) -> Result<Topology> {
             // Files that were joined repeat their header.
             Some(header) if cells == header.names => continue,
             Some(header) => {
-                for (name, cell) in header.names.iter().zip(&cells) {
-                    attributes.set(name, &splitter.with_decimal_point(cell), &place);
+                for (name, cell) in
+                    header.names.iter().zip(&cells).filter(|it| describes_links(it.0))
+                {
+                    attributes.set(name, &decimals.plain(cell, &place)?, &place);
                 }
             }
             None => {
                 for cell in &cells[2..] {
-                    let cell = splitter.with_decimal_point(cell);
+                    let cell = decimals.plain(cell, &place)?;
                     let name = name_by_unit(&cell).ok_or_else(|| not_a_link(line, &place))?;
                     if attributes.get(&[name]).is_some() {
                         return Err(place.error(format_args!(
@@ -89,6 +96,81 @@ pub(super) fn read(file: File<'_>) -> Result<Topology> {
         attributes.add_link(ends, Units::UNSTATED, &place, &mut builder)?;
     }
     builder.finish(&file.whole())
+}
+
+/// Whether the first line is the numbers of nodes and links. It is told from a link only by having
+/// fewer cells than the rows.
+fn has_counts<'a>(
+    mut lines: impl Iterator<Item = (Place, &'a str)>,
+    builder: &mut Builder,
+) -> bool {
+    let first = lines.next().map(|(_, line)| super::words(line)).unwrap_or_default();
+    let [Ok(nodes), Ok(links)] = first.iter().map(|it| it.parse::<usize>()).collect::<Vec<_>>()[..]
+    else {
+        return false;
+    };
+    let (mut rows, mut are_wider) = (0, true);
+    for words in lines.map(|(_, line)| super::words(line)) {
+        if !words.iter().take(2).all(|end| end.parse().is_ok_and(|end: usize| end <= nodes)) {
+            return false;
+        }
+        (rows, are_wider) = (rows + 1, are_wider && words.len() > 2);
+    }
+    if rows == links && rows > 0 {
+        builder.tally(if are_wider {
+            "first lines skipped that count the nodes and links"
+        } else {
+            "first lines read as a link that may count the nodes and links (if so, start it with #)"
+        });
+    }
+    rows == links && rows > 0 && are_wider
+}
+
+/// What the numbers of a file show of its decimal mark.
+struct Decimals {
+    shown: Option<Mark>,
+    usual: Option<Mark>,
+}
+
+impl Decimals {
+    fn of<'a>(
+        lines: impl Iterator<Item = &'a str>,
+        ends: [usize; 2],
+        splitter: &mut Splitter,
+    ) -> Self {
+        let mut shown = Vec::new();
+        for cells in lines.filter_map(|line| splitter.split(line).ok()) {
+            for (_, cell) in cells.iter().enumerate().filter(|it| !ends.contains(&it.0)) {
+                let only = |mark: &Mark| {
+                    mark.strict(cell).is_some() && mark.other().strict(cell).is_none()
+                };
+                let mark = [Mark::Point, Mark::Comma].into_iter().find(only);
+                shown.extend(mark.filter(|mark| !shown.contains(mark)));
+            }
+        }
+        Self {
+            shown: shown.first().copied().filter(|_| shown.len() == 1),
+            usual: splitter.usual_mark(),
+        }
+    }
+
+    /// The cell with a decimal point and no grouping.
+    fn plain<'a>(&self, cell: &'a str, place: &Place) -> Result<Cow<'a, str>> {
+        let digits = cell.trim_end_matches(|c: char| c.is_alphabetic() || " /%".contains(c));
+        let mark = self.shown.or(self.usual).unwrap_or(Mark::Point);
+        let as_decimal = if digits.contains(',') { Mark::Comma } else { Mark::Point };
+        if Mark::matters(digits) && self.shown.is_none() && mark != as_decimal {
+            let [decimal, whole] =
+                [as_decimal, mark].map(|it| it.plain(digits).unwrap_or_default());
+            return Err(place.error(format_args!(
+                "{digits:?} is ambiguous: its mark may group thousands; write {decimal}0 or {whole}"
+            )));
+        }
+        Ok(match mark.plain(digits) {
+            Some(plain) if plain != digits => format!("{plain}{}", &cell[digits.len()..]).into(),
+            _ => cell.into(),
+        })
+    }
 }
 
 /// How cells are separated, the header, and how many lines come before the first link.

@@ -6,9 +6,12 @@ use crate::error::Result;
 use crate::input::{Place, excerpt};
 use crate::topology::Topology;
 use crate::topology::builder::Builder;
+use crate::units::Time;
 
 /// `tc`, which gets these values, takes a bare time as microseconds.
 const UNITS: Units = Units { time: Some("us"), rate: Some("Mbps"), loss: "%" };
+/// What NLSR is told that a link without a delay costs.
+const DEFAULT_COST: f64 = 10.0;
 const LINK_KEYS: [&str; 5] = ["delay", "jitter", "bw", "loss", "max_queue_size"];
 
 pub(super) fn read(file: File<'_>) -> Result<Topology> {
@@ -29,7 +32,11 @@ pub(super) fn read(file: File<'_>) -> Result<Topology> {
             continue;
         }
         match section.as_str() {
-            "nodes" | "switches" => read_node(line, place, &mut builder)?,
+            "nodes" => read_node(line, place, &mut builder)?,
+            "switches" => {
+                read_node(line, place, &mut builder)?;
+                builder.last_node().switch = true;
+            }
             "links" => links.push((place, line)),
             _ => {}
         }
@@ -54,11 +61,23 @@ pub(super) fn read(file: File<'_>) -> Result<Topology> {
         }
         attributes.add_link([a.trim(), b], UNITS, &place, &mut builder)?;
     }
-    builder.finish(&file.whole())
+    let mut topology = builder.finish(&file.whole())?;
+    // Mini-NDN's routing helper and NLSR both take a link's delay in milliseconds as its cost.
+    if topology.links.iter().any(|link| link.spec.delay.is_some()) {
+        for link in &mut topology.links {
+            link.weight = Some(link.spec.delay.map_or(DEFAULT_COST, Time::as_millis_f64));
+        }
+        if topology.links.iter().any(|link| link.spec.delay.is_none()) {
+            topology.notes.push(format!("links without a delay weigh {DEFAULT_COST}, as in NLSR"));
+        }
+    }
+    Ok(topology)
 }
 
 fn read_node(line: &str, place: Place, builder: &mut Builder) -> Result<()> {
-    let (name, options) = line.split_once(':').unwrap_or((line, ""));
+    // The colon is a custom only: Mini-NDN parts a name from its options at a space.
+    let spaced = line.split_once(" _").filter(|(name, _)| !name.contains(':'));
+    let (name, options) = spaced.or(line.split_once(':')).unwrap_or((line, ""));
     if name.trim().contains(char::is_whitespace) {
         let line = excerpt(line);
         return Err(place.error(format_args!("expected a node such as a: _, not {line}")));
@@ -66,6 +85,10 @@ fn read_node(line: &str, place: Place, builder: &mut Builder) -> Result<()> {
     let mut given = Attributes::default();
     for (key, value) in read_options(options.trim().trim_start_matches('_'), &place)? {
         given.set(&key, &value, &place);
+    }
+    // Geohyperbolic coordinates have two angles, of which the last is the one around the axis.
+    if let Some(angles) = given.text(&["angle"]).map(str::to_owned) {
+        given.set("angle", angles.rsplit(',').next().unwrap_or(""), &place);
     }
     let number = |key| given.get(&[key]).map(|value| value.number()).transpose();
     let mut attributes = Attributes::default();

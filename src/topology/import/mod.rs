@@ -2,16 +2,21 @@
 
 mod attributes;
 mod brite;
+mod caida;
 mod edge_list;
+mod fnss;
 mod gml;
 mod graphml;
+mod inet;
 mod mini_ndn;
 mod ndnsim;
 mod ned;
 mod node_link;
 mod rocketfuel;
+mod sndlib;
 #[cfg(test)]
 mod tests;
+mod xml;
 
 use std::path::Path;
 use std::sync::Arc;
@@ -21,7 +26,7 @@ use super::{Topology, native};
 use crate::error::Result;
 use crate::input::{Place, Source, parse_toml};
 
-/// How deep XML elements and GML lists may nest.
+/// How deep XML elements, GML lists, and NED's blocks and brackets may nest.
 const MAX_NESTING: usize = 64;
 /// How far into a file a format's mark is looked for, in lines that are not blank or comments.
 const SNIFFED_LINES: usize = 40;
@@ -72,7 +77,7 @@ pub(crate) fn parse(text: &str, path: &Path) -> Result<Topology> {
         start.iter().any(|line| words.contains(&word(line)))
     };
     if first.starts_with('<') {
-        graphml::read(file)
+        read_xml(file)
     } else if first.starts_with('{') {
         node_link::read(file)
     } else if is(&["[nodes]", "[links]", "[switches]", "[stations]"]) {
@@ -82,6 +87,8 @@ pub(crate) fn parse(text: &str, path: &Path) -> Result<Topology> {
         native::read(&parse_toml(text, file.source)?)
     } else if any(&["topology=", "[topology]", "[workload]", "[strategy]"]) {
         Err(file.whole().error("this is a scenario, not a topology"))
+    } else if any(&["?sndlib"]) || is(&["nodes(", "links("]) {
+        sndlib::read_native(file)
     } else if any(&["topology:("]) {
         brite::read(file)
     } else if any(&["graph["]) || start.windows(2).any(|w| w[0] == "graph" && w[1].starts_with('['))
@@ -95,11 +102,33 @@ pub(crate) fn parse(text: &str, path: &Path) -> Result<Topology> {
         ned::read(file)
     } else if is(&["router", "link"]) {
         ndnsim::read(file)
-    } else if start.iter().any(|line| line.contains("->") && line.contains('=')) {
+    } else if rocketfuel::is_map(file) {
         rocketfuel::read_map(file)
     } else if rocketfuel::is_intra(file, path) {
         rocketfuel::read_intra(file, path)
+    } else if let Some(counts) = inet::counts(file) {
+        inet::read(file, counts)
+    } else if caida::is_caida(file) {
+        caida::read(file)
     } else {
         edge_list::read(file)
     }
+}
+
+fn read_xml(file: File<'_>) -> Result<Topology> {
+    let (xml, document) = xml::Xml::parse(file)?;
+    let root = document.root_element();
+    match root.tag_name().name() {
+        "graphml" => graphml::read(&xml, root),
+        "topology" => fnss::read(&xml, root),
+        "network" => sndlib::read_xml(&xml, root),
+        other => Err(xml.place(root).error(format_args!(
+            "this XML is <{other}>, not <graphml>, FNSS's <topology> or SNDlib's <network>"
+        ))),
+    }
+}
+
+/// The words of a line, up to a `#` comment.
+fn words(line: &str) -> Vec<&str> {
+    line.split_whitespace().take_while(|word| !word.starts_with('#')).collect()
 }

@@ -11,6 +11,15 @@ use crate::topology::{Link, Topology, pair};
 
 const UNITS: Units = Units { time: Some("ms"), ..Units::UNSTATED };
 
+/// A map may start with any number of routers of other networks, which list no links.
+pub(super) fn is_map(file: File<'_>) -> bool {
+    file.lines().take(super::SNIFFED_LINES).any(|(_, line)| {
+        line.split_once('=').is_some_and(|(before, _)| {
+            line.contains("->") || before.trim().parse::<i64>().is_ok_and(|id| id < 0)
+        })
+    })
+}
+
 /// Reads `uid @place + bb (3) &1 -> <uid> <uid> {-uid} =name r0`, and `-uid =name r1`.
 ///
 /// Negative ids are routers of other networks, and links to them are external.

@@ -1,47 +1,58 @@
 //! Web server and proxy logs.
 
-use super::layout::Row;
+use super::row::{Line, Row, Stamp};
 use super::timestamp;
+use crate::units::SECOND;
 
-pub(super) type Parser = for<'a> fn(&'a str) -> Option<Row<'a>>;
+/// `None` for a line that is of another format, or cut off before the end of its URL.
+pub(super) type Parser = for<'a> fn(&'a str) -> Option<Line<'a>>;
 
 pub(super) const PARSERS: [Parser; 2] = [common, squid];
 
 /// The Common and Combined Log Formats:
 /// `host ident user [10/Oct/2000:13:55:36 -0700] "GET /a.gif HTTP/1.0" 200 2326 ...`
-fn common(line: &str) -> Option<Row<'_>> {
+fn common(line: &str) -> Option<Line<'_>> {
     let (who, rest) = line.split_once('[')?;
     let (time, rest) = rest.split_once(']')?;
     let request = rest.trim_start().strip_prefix('"')?;
-    // Apache escapes a quote inside the request with a backslash.
+    // Apache escapes a quote inside the request with a backslash. Older servers leave it bare.
     let mut escaped = false;
-    let end = request.find(|c| {
-        let ends = c == '"' && !escaped;
+    let (end, _) = request.char_indices().find(|&(at, c)| {
+        let is_quote = c == '"' && !escaped;
         escaped = c == '\\' && !escaped;
-        ends
+        is_quote && request[at + 1..].chars().next().is_none_or(char::is_whitespace)
     })?;
     let request = request[..end].trim();
+    // After a crash, the next line goes on where this one was cut.
+    if request.contains("] \"") {
+        return None;
+    }
     let (method, target) = request.split_once(' ').unwrap_or((request, ""));
     let url = target.rsplit_once(" HTTP/").map_or(target, |split| split.0).trim();
     let time = jiff::Timestamp::strptime("%d/%b/%Y:%H:%M:%S %z", time).ok()?;
-    Some(row(who.split_whitespace().next()?, time.as_nanosecond(), method, url))
+    Some(entry(who.split_whitespace().next()?, time.as_nanosecond(), method, url))
 }
 
-/// Squid's native format: `time elapsed client action/status bytes method URL ...`
-fn squid(line: &str) -> Option<Row<'_>> {
+/// Squid's native format: `time elapsed client action/status bytes method URL user peer ...`
+fn squid(line: &str) -> Option<Line<'_>> {
+    let is_result = |word: &str| {
+        word.split_once('/').is_some_and(|it| it.1.len() <= 3 && it.1.parse::<u16>().is_ok())
+    };
     let mut words = line.split_whitespace();
-    let [time, elapsed, client, result, _, method, url] = [(); 7].map(|()| words.next());
+    let [time, elapsed, client, result, _, method, url, user] = [(); 8].map(|()| words.next());
     elapsed?.parse::<i64>().ok()?;
-    result?.split_once('/')?.1.parse::<u16>().ok()?;
-    Some(row(client?, timestamp::decimal(time?, timestamp::SECOND)?, method?, url?))
+    // Only a word after the URL shows that it is whole. A second result is that of the next line.
+    user?;
+    if !is_result(result?) || words.take(3).any(is_result) {
+        return None;
+    }
+    Some(entry(client?, timestamp::decimal(time?, SECOND.into())?, method?, url?))
 }
 
-fn row<'a>(client: &'a str, time: i128, method: &str, url: &'a str) -> Row<'a> {
-    Row {
-        id: url.into(),
-        time: Some(time),
-        client: Some(client.into()),
-        skip: !method.eq_ignore_ascii_case("GET") || url.is_empty(),
-        ..Row::default()
+fn entry<'a>(client: &'a str, time: i128, method: &str, url: &'a str) -> Line<'a> {
+    if !method.eq_ignore_ascii_case("GET") || url.is_empty() {
+        return Line::OtherMethod;
     }
+    let (time, client) = (Some(Stamp::Nanos(time)), Some(client.into()));
+    Line::Request(Row { id: url.into(), time, client, ..Row::default() })
 }

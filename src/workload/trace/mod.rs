@@ -1,9 +1,19 @@
-//! Replays a file of requests. It is read twice, to check it and to run it, and never kept.
+//! Replays a file of requests. It is read again for each use, and never kept.
 
+mod columns;
+mod dates;
+mod detect;
 mod layout;
 mod logs;
+mod notation;
+mod replay;
+mod row;
+mod rows;
+mod shape;
+mod table;
 #[cfg(test)]
 mod tests;
+mod ticks;
 mod timestamp;
 
 use std::collections::{HashMap, HashSet};
@@ -12,27 +22,32 @@ use std::sync::Arc;
 
 use xxhash_rust::xxh3::xxh3_64;
 
-pub(crate) use layout::Columns;
-use layout::{Layout, Row};
+pub(crate) use columns::Columns;
+pub(crate) use notation::Notation;
+use replay::Replay;
+use row::Row;
+use rows::Plan;
+use timestamp::Clock;
 
 use super::Request;
 use crate::error::Result;
-use crate::input::{Lines, excerpt, unknown};
+use crate::input::{excerpt, unknown};
 use crate::packet::{MAX_NAME_AND_CONTENT, Name, NodeId};
 use crate::support::random;
 use crate::topology::Directory;
 use crate::units::Time;
 
-/// A table may step back this far in time, as one merged from several clocks does.
-const TOLERATED_DISORDER: i128 = 1_000_000_000;
-/// Times in seconds from here on are dates, and count from the first row.
-const EARLIEST_DATE: i128 = 100_000_000 * 1_000_000_000;
+/// The keys of `[workload]` that are about a trace's times.
+pub(crate) const TIME_KEYS: [&str; 5] = ["speed", "tick", "time_unit", "decimal", "date_order"];
 
 /// How to read a trace, and the network onto which its rows are mapped.
 #[derive(Debug)]
 pub(crate) struct Options {
     pub path: PathBuf,
     pub columns: Columns,
+    pub notation: Notation,
+    /// The time over which rows that share a stamp are spread. `None` finds the stamps' resolution.
+    pub tick: Option<Time>,
     /// Whether ids are NDN names or opaque. `None` lets the first row decide.
     pub ids_are_names: Option<bool>,
     /// Requests per second, if the trace has no times.
@@ -53,6 +68,10 @@ pub(crate) struct Options {
 #[derive(Debug)]
 pub(crate) struct Trace {
     options: Options,
+    plan: Plan,
+    clock: Clock,
+    /// In nanoseconds, and zero if no rows are spread.
+    tick: u64,
     producers: HashMap<Box<[u8]>, Vec<NodeId>>,
     pub length: u64,
     pub has_times: bool,
@@ -66,36 +85,53 @@ impl Trace {
         for (prefix, node) in &options.prefixes {
             producers.entry(prefix.wire().into()).or_default().push(*node);
         }
-        let mut trace = Self { options, producers, length: 0, has_times: false, notes: Vec::new() };
-        let mut reader = Reader::open(&trace)?;
-        while reader.next(&trace)?.is_some() {}
-        if reader.count == 0 {
-            return Err(reader.lines.file().error("the trace has no requests, only a heading"));
+        let plan = detect::detect(&options.path, &options.columns)?;
+        let (clock, assumed) = options.notation.settle(&plan)?;
+        let (tick, length, has_times, notes) = Default::default();
+        let mut trace = Self { options, plan, clock, tick, producers, length, has_times, notes };
+        let mut pass = Replay::open(&trace, 0)?;
+        while pass.next(&trace)?.is_some() {}
+        (trace.length, trace.has_times) = (pass.count, pass.origin.is_some());
+
+        let mut on_times = Vec::from_iter(assumed);
+        if let (count @ 1.., lag) = pass.reordered {
+            let lag = Time::from_nanos(lag.try_into().unwrap_or(u64::MAX));
+            on_times.push(format!(
+                "rows out of time order, by up to {lag}, issued where they stand: {count}"
+            ));
         }
-        let file = reader.lines.file();
-        let tallies = [
-            (reader.skipped, "log lines skipped that are not GET requests"),
-            (reader.reordered, "rows out of time order issued with the row before"),
-        ];
-        let tallies = tallies.iter().filter(|tally| tally.0 > 0);
-        trace.notes = tallies.map(|(count, what)| format!("{file}: {what}: {count}")).collect();
-        trace.notes.extend(reader.layout.columns_note().map(|note| format!("{file}: {note}")));
-        trace.notes.extend(reader.lines.encoding_note());
-        (trace.length, trace.has_times) = (reader.count, reader.origin.is_some());
+        let repeats = pass.resolution.repeats;
+        if repeats > 0 {
+            trace.tick =
+                trace.options.tick.map_or(pass.resolution.tick(clock.grain), Time::as_nanos);
+            on_times.extend(trace.options.tick.is_none().then(|| {
+                format!(
+                    "rows that repeat a time, spread evenly over its tick of {} (workload.tick = \
+                     0 sends them at once): {repeats}",
+                    Time::from_nanos(trace.tick)
+                )
+            }));
+        }
+        trace.notes = pass.rows.finish()?;
+        trace.notes.extend(on_times.iter().map(|note| format!("{}: {note}", pass.rows.file())));
+        trace.notes.append(&mut trace.plan.notes);
         Ok(trace)
     }
 
     pub(super) fn stream(
         this: &Arc<Self>,
     ) -> Result<impl Iterator<Item = Result<Request>> + use<>> {
-        let (this, mut reader) = (Arc::clone(this), Reader::open(this)?);
-        Ok(std::iter::from_fn(move || reader.next(&this).transpose()))
+        let (this, mut pass) = (Arc::clone(this), Replay::open(this, this.tick)?);
+        Ok(std::iter::from_fn(move || pass.next(&this).transpose()))
     }
 
     /// The number of distinct names. This alone takes memory for each of them.
-    pub(crate) fn count_names(this: &Arc<Self>) -> Result<u64> {
-        let hashes = Self::stream(this)?.map(|request| Ok(request?.name.stable_hash()));
-        Ok(hashes.collect::<Result<HashSet<u64>>>()?.len() as u64)
+    pub(crate) fn count_names(&self) -> Result<u64> {
+        let (mut pass, mut hashes) = (Replay::open(self, 0)?, HashSet::new());
+        while let Some(request) = pass.next(self)? {
+            hashes.insert(request.name.stable_hash());
+        }
+        Ok(hashes.len() as u64)
     }
 
     fn is_served(&self, name: &Name, by: impl Fn(NodeId) -> bool) -> bool {
@@ -145,109 +181,19 @@ impl Trace {
         let nearest = unknown("prefix", prefix, known.iter().map(String::as_str));
         Err(format!("no node produces {}: {nearest} ({HINT})", excerpt(id)))
     }
-}
 
-/// One pass over the file.
-struct Reader {
-    lines: Lines,
-    layout: Layout,
-    ids_are_names: Option<bool>,
-    count: u64,
-    skipped: u64,
-    reordered: u64,
-    /// The time that becomes zero, and the latest so far, in nanoseconds.
-    origin: Option<i128>,
-    latest: i128,
-}
-
-impl Reader {
-    fn open(trace: &Trace) -> Result<Self> {
-        let Options { path, columns, ids_are_names, .. } = &trace.options;
-        let (layout, heading) = Layout::detect(Lines::open(path, "trace")?, columns)?;
-        let mut lines = Lines::open(path, "trace")?;
-        for _ in 0..heading {
-            lines.next_line()?;
+    fn map_row(&self, row: &Row<'_>, is_name: bool, index: u64) -> Result<(NodeId, Name), String> {
+        let consumer = self.consumer(row, index)?;
+        let name = if is_name { self.ndn_name(&row.id) } else { self.opaque_name(row) }?;
+        if name.wire().len() + self.options.payload > MAX_NAME_AND_CONTENT {
+            return Err("this name and the payload do not fit in one packet".into());
         }
-        let (ids_are_names, latest) = (*ids_are_names, i128::MIN);
-        Ok(Self {
-            lines,
-            layout,
-            ids_are_names,
-            count: 0,
-            skipped: 0,
-            reordered: 0,
-            origin: None,
-            latest,
-        })
-    }
-
-    fn next(&mut self, trace: &Trace) -> Result<Option<Request>> {
-        while let Some(line) = self.lines.next_line()? {
-            let request = match self.layout.parse(line) {
-                Ok(None) => continue,
-                Ok(Some(row)) if row.skip => {
-                    self.skipped += 1;
-                    continue;
-                }
-                Ok(Some(row)) => {
-                    let are_names = *self.ids_are_names.get_or_insert_with(|| {
-                        let expected =
-                            self.layout.calls_ids_names() && trace.options.prefixes_given;
-                        let served = |name: Name| trace.is_served(&name, |_| true);
-                        row.id.parse().is_ok_and(|name| expected || served(name))
-                    });
-                    map_row(trace, &row, are_names, self.count).map(|mapped| (row.time, mapped))
-                }
-                Err(why) => Err(why),
-            };
-            let request = request.and_then(|(time, (consumer, name))| {
-                let time = self.time(time, &trace.options)?;
-                Ok(Request::new(time, consumer, name))
-            });
-            self.count += 1;
-            return request.map(Some).map_err(|why| self.lines.place().error(why));
+        if let Some(components) = &self.options.components
+            && !self
+                .is_served(&name, |node| components[node.index()] == components[consumer.index()])
+        {
+            return Err(format!("this row's consumer cannot reach the producer of {name}"));
         }
-        Ok(None)
+        Ok((consumer, name))
     }
-
-    fn time(&mut self, stamp: Option<i128>, options: &Options) -> Result<Time, String> {
-        let time = match stamp {
-            None => Time::from_secs_f64(self.count as f64 / options.rate),
-            Some(stamp) => {
-                let is_offset = (0..EARLIEST_DATE).contains(&stamp);
-                let origin = *self.origin.get_or_insert(if is_offset { 0 } else { stamp });
-                // Servers write a log line when the response ends, so logs are never in order.
-                if stamp + TOLERATED_DISORDER < self.latest && !self.layout.is_log() {
-                    return Err(
-                        "this row is earlier than the one before; sort the trace by time".into()
-                    );
-                }
-                self.reordered += u64::from(stamp < self.latest);
-                self.latest = self.latest.max(stamp);
-                let nanos = u64::try_from(self.latest - origin).unwrap_or(u64::MAX);
-                let exact = options.speed == 1.0;
-                Time::from_nanos(if exact { nanos } else { (nanos as f64 / options.speed) as u64 })
-            }
-        };
-        if time > Time::LIMIT { Err("the run would last over 100 years".into()) } else { Ok(time) }
-    }
-}
-
-fn map_row(
-    trace: &Trace,
-    row: &Row<'_>,
-    is_name: bool,
-    index: u64,
-) -> Result<(NodeId, Name), String> {
-    let consumer = trace.consumer(row, index)?;
-    let name = if is_name { trace.ndn_name(&row.id) } else { trace.opaque_name(row) }?;
-    if name.wire().len() + trace.options.payload > MAX_NAME_AND_CONTENT {
-        return Err("this name and the payload do not fit in one packet".into());
-    }
-    if let Some(components) = &trace.options.components
-        && !trace.is_served(&name, |node| components[node.index()] == components[consumer.index()])
-    {
-        return Err(format!("this row's consumer cannot reach the producer of {name}"));
-    }
-    Ok((consumer, name))
 }

@@ -1,80 +1,89 @@
 //! A trace's times, read exactly: a float cannot hold an epoch time to the nanosecond.
 
-use jiff::civil::DateTime;
-use jiff::tz::Offset;
+use super::dates::{self, Order};
+use super::row::Stamp;
+use crate::input::{Mark, excerpt};
+use crate::units::{DAY, SECOND};
 
-use crate::input::excerpt;
-use crate::units::parse_number;
-
-pub(super) const SECOND: i128 = 1_000_000_000;
-
-/// The nanoseconds in the unit that ends a heading such as `time_ms`.
-pub(super) fn unit(suffix: &str) -> Option<i128> {
-    match suffix.strip_prefix('_')? {
-        "s" | "sec" | "secs" | "seconds" | "utc" => Some(SECOND),
-        "min" | "minutes" => Some(60 * SECOND),
-        "h" | "hours" => Some(3600 * SECOND),
-        "ms" | "msec" | "millis" | "milliseconds" => Some(1_000_000),
-        "us" | "µs" | "usec" | "micros" | "microseconds" => Some(1_000),
-        "ns" | "nanos" | "nanoseconds" => Some(1),
-        _ => None,
-    }
-}
-
-/// A plain decimal number of units, in nanoseconds.
+/// A number with a decimal point and perhaps an exponent, as so many nanoseconds of `unit`.
 pub(super) fn decimal(text: &str, unit: i128) -> Option<i128> {
+    const PLACES: u32 = 15;
+    let (sign, text) = match text.strip_prefix('-') {
+        Some(rest) => (-1, rest),
+        None => (1, text.trim_start_matches('+')),
+    };
+    let (text, exponent) = text.split_once(['e', 'E']).unwrap_or((text, "0"));
     let (whole, fraction) = text.split_once('.').unwrap_or((text, ""));
-    if whole.starts_with('-') || !fraction.bytes().all(|byte| byte.is_ascii_digit()) {
+    let digits = || whole.bytes().chain(fraction.bytes());
+    if digits().next().is_none() || !digits().all(|byte| byte.is_ascii_digit()) {
         return None;
     }
-    let digits = fraction.bytes().chain(std::iter::repeat(b'0')).take(9);
-    let billionths = digits.fold(0, |sum, digit| sum * 10 + i128::from(digit - b'0'));
-    Some(i128::from(whole.parse::<u64>().ok()?) * unit + billionths * unit / SECOND)
+    let kept = whole.len() as isize + isize::from(exponent.parse::<i16>().ok()?) + PLACES as isize;
+    let mut kept = digits().chain(std::iter::repeat(b'0')).take(kept.max(0) as usize);
+    let scaled =
+        kept.try_fold(0i128, |sum, digit| sum.checked_mul(10)?.checked_add((digit - b'0').into()))?;
+    let one = 10i128.pow(PLACES);
+    let whole = i128::from(u64::try_from(scaled / one).ok()?);
+    Some(sign * (whole * unit + (scaled % one * unit + one / 2) / one))
+}
+
+/// A number of days in nanoseconds, and whether it is a whole second as nearly as its digits can
+/// say. It is rounded, because a second is no decimal fraction of a day.
+pub(super) fn days(text: &str) -> Option<(i128, bool)> {
+    let nanos = decimal(text, DAY.into())?;
+    let nearest = |step: i128| (nanos + step / 2).div_euclid(step) * step;
+    // Spreadsheets cut no number to under five places, and count to the millisecond.
+    let slack = match places(text) {
+        places @ 5..=8 => i128::from(DAY) / 10i128.pow(places as u32) / 2,
+        _ => 500_000,
+    };
+    let second = nearest(SECOND.into());
+    let is_whole = (nanos - second).abs() <= slack;
+    Some((if is_whole { second } else { nearest(1_000_000) }, is_whole))
+}
+
+/// How many digits follow the point.
+pub(super) fn places(number: &str) -> usize {
+    number.split_once('.').map_or(0, |it| it.1.trim_end_matches('0').len())
 }
 
 /// Reads the times of one column.
-#[derive(Default)]
+#[derive(Debug, Clone, Copy)]
 pub(super) struct Clock {
-    /// From the heading, or else from the size of the first number.
-    pub unit: Option<i128>,
+    /// The nanoseconds that a number counts. `None` if its digits spell a date.
+    pub unit: Option<u64>,
+    pub mark: Mark,
+    pub order: Order,
+    /// The smallest unit or field that the first time is written in, but at least a second.
+    pub grain: u64,
 }
 
-impl Clock {
-    pub(super) fn parse(&mut self, text: &str) -> Result<i128, String> {
-        // As epoch milliseconds, 20240131120000 would be in the year 2611.
-        if self.unit.is_none()
-            && text.len() == 14
-            && (text.starts_with("19") || text.starts_with("20"))
-            && text.bytes().all(|byte| byte.is_ascii_digit())
-        {
-            return date(&format!("{}T{}", &text[..8], &text[8..]));
-        }
-        let number = match parse_number(text) {
-            Ok(number) if number.abs() < 1e19 => number,
-            Err(why) if why.contains("ambiguous") => return Err(why),
-            _ => return date(text),
-        };
-        // In seconds, a number this large would be thousands of years from now.
-        let unit = *self.unit.get_or_insert(match number {
-            ..1e11 => SECOND,
-            ..1e14 => 1_000_000,
-            ..1e17 => 1_000,
-            _ => 1,
-        });
-        let exact = decimal(&text.replace(',', "."), unit);
-        Ok(exact.unwrap_or((number * unit as f64).round() as i128))
+impl Default for Clock {
+    fn default() -> Self {
+        Self { unit: Some(SECOND), mark: Mark::Point, order: Order::Dmy, grain: SECOND }
     }
 }
 
-/// ISO 8601. A time without an offset is taken as UTC.
-fn date(text: &str) -> Result<i128, String> {
-    let text = text.trim_end_matches(" UTC");
-    let civil = || Offset::UTC.to_timestamp(text.parse::<DateTime>()?);
-    let time = text.parse::<jiff::Timestamp>().or_else(|_| civil());
-    time.map(jiff::Timestamp::as_nanosecond).map_err(|_| {
-        format!(
-            "the time {} is not seconds, an epoch value or ISO 8601 (2024-01-31T12:00:00Z)",
-            excerpt(text)
-        )
-    })
+impl Clock {
+    /// In nanoseconds.
+    pub(super) fn read(&self, stamp: &Stamp<'_>) -> Result<i128, String> {
+        let text = match stamp {
+            Stamp::Nanos(nanos) => return Ok(*nanos),
+            Stamp::Cell(text) => text,
+        };
+        let nanos = match (self.mark.plain(text), self.unit) {
+            (None, _) => dates::parse(text, self.order).map(|date| date.nanos),
+            (Some(number), None) => dates::compact(&number).map(|date| date.nanos),
+            (Some(number), Some(DAY)) => days(&number).map(|it| it.0),
+            (Some(number), Some(unit)) => decimal(&number, unit.into()),
+        };
+        nanos.ok_or_else(|| {
+            let expected = if Order::ALL.iter().any(|it| dates::parse(text, it.1).is_some()) {
+                format!("a date with the {}; see workload.date_order", self.order.describe())
+            } else {
+                "a number or a date, such as 2024-01-31T12:00:00Z or 31 Jan 2024 12:00".into()
+            };
+            format!("the time {} is not {expected}", excerpt(text))
+        })
+    }
 }

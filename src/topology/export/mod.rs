@@ -1,10 +1,18 @@
 //! Writes a topology for other tools.
 
-use std::collections::HashSet;
+mod mini_ndn;
+mod names;
+mod ndnsim;
+#[cfg(test)]
+mod tests;
+
 use std::fmt::{self, Write};
+
+pub(crate) use names::plain_names;
 
 use super::{Link, Node, Position, Topology, native};
 use crate::packet::NodeId;
+use crate::units::format_bandwidth;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
 pub(crate) enum Format {
@@ -14,10 +22,6 @@ pub(crate) enum Format {
     MiniNdn,
     Ndnsim,
 }
-
-/// ndnSIM's columns are positional, so a link that has a later one needs these before it.
-const NDNSIM_BANDWIDTH: f64 = 1e9;
-const NDNSIM_QUEUE: usize = 100;
 
 impl Format {
     pub(crate) fn from_extension(extension: &str) -> Option<Self> {
@@ -38,8 +42,8 @@ impl Format {
             Self::Toml => toml(topology, &mut out),
             Self::Graphml => graphml(topology, &mut out),
             Self::Dot => dot(topology, &mut out),
-            Self::MiniNdn => mini_ndn(topology, &mut out),
-            Self::Ndnsim => ndnsim(topology, &mut out),
+            Self::MiniNdn => mini_ndn::write(topology, &mut out),
+            Self::Ndnsim => ndnsim::write(topology, &mut out),
         };
         out
     }
@@ -48,8 +52,12 @@ impl Format {
     pub(crate) fn losses(self, topology: &Topology) -> Vec<&'static str> {
         let nodes = |test: fn(&Node) -> bool| topology.nodes.iter().any(test);
         let links = |test: fn(&Link) -> bool| topology.links.iter().any(test);
-        let (mini_ndn, ndnsim) = (self == Self::MiniNdn, self == Self::Ndnsim);
-        let bare = mini_ndn || ndnsim;
+        let own = match self {
+            Self::MiniNdn => mini_ndn::losses(topology),
+            Self::Ndnsim => ndnsim::losses(topology),
+            _ => Vec::new(),
+        };
+        let bare = matches!(self, Self::MiniNdn | Self::Ndnsim);
         let has_role = |n: &Node| n.consumer || n.cache.is_some() || !n.produces.is_empty();
         let has_strategy = |n: &Node| n.strategy.is_some() || n.policy.is_some();
         [
@@ -57,18 +65,12 @@ impl Format {
             (bare && nodes(has_role), "roles and cache sizes dropped"),
             (bare && links(|link| link.external), "external marks dropped"),
             (
-                bare && nodes(|n| !n.name.chars().all(is_plain)),
+                bare && nodes(|n| !n.name.chars().all(names::is_plain)),
                 "names reduced to A-Z, 0-9, - and _",
-            ),
-            (mini_ndn && links(|link| link.weight.is_some()), "weights dropped"),
-            (ndnsim && links(|link| link.spec.jitter.is_some()), "jitter dropped"),
-            (ndnsim && links(|l| l.weight.is_some_and(|w| w.fract() != 0.0)), "weights rounded"),
-            (
-                ndnsim && links(|link| link.spec.bandwidth.is_none()),
-                "missing bandwidths set to 1Gbps",
             ),
         ]
         .into_iter()
+        .chain(own)
         .filter_map(|(lost, what)| lost.then_some(what))
         .collect()
     }
@@ -87,8 +89,10 @@ fn toml(topology: &Topology, out: &mut String) -> fmt::Result {
             None => {}
         }
         node.cache.iter().try_for_each(|size| writeln!(out, "cache = {size}"))?;
-        if node.consumer {
-            writeln!(out, "consumer = true")?;
+        for (key, _) in
+            [("consumer", node.consumer), ("switch", node.switch)].iter().filter(|it| it.1)
+        {
+            writeln!(out, "{key} = true")?;
         }
         if !node.produces.is_empty() {
             let prefixes: Vec<_> = node.produces.iter().map(ToString::to_string).collect();
@@ -107,7 +111,7 @@ fn toml(topology: &Topology, out: &mut String) -> fmt::Result {
         link.spec
             .bandwidth
             .iter()
-            .try_for_each(|&r| writeln!(out, "bandwidth = \"{}\"", rate(r)))?;
+            .try_for_each(|&r| writeln!(out, "bandwidth = \"{}\"", format_bandwidth(r)))?;
         for (key, number) in [("loss", link.spec.loss), ("weight", link.weight)] {
             number.iter().try_for_each(|number| writeln!(out, "{key} = {number}"))?;
         }
@@ -119,17 +123,10 @@ fn toml(topology: &Topology, out: &mut String) -> fmt::Result {
     Ok(())
 }
 
-fn rate(bits_per_second: f64) -> String {
-    let units = [(1e9, "G"), (1e6, "M"), (1e3, "k")];
-    let (scale, prefix) =
-        units.into_iter().find(|unit| bits_per_second >= unit.0).unwrap_or((1.0, ""));
-    format!("{}{prefix}bps", bits_per_second / scale)
-}
-
 /// A name, a GraphML type and a value, for the formats that take any attribute.
 type Attribute = (&'static str, &'static str, Option<String>);
 
-fn node_attributes(node: &Node) -> [Attribute; 8] {
+fn node_attributes(node: &Node) -> [Attribute; 9] {
     let (plane, earth) = match node.position {
         Some(Position::Plane(point)) => (Some(point), None),
         other => (None, other.map(Position::xy)),
@@ -144,6 +141,7 @@ fn node_attributes(node: &Node) -> [Attribute; 8] {
         ("Latitude", "double", axis(earth, 1)),
         ("cache", "long", node.cache.map(|size| size.to_string())),
         ("consumer", "boolean", node.consumer.then(|| "true".into())),
+        ("switch", "boolean", node.switch.then(|| "true".into())),
         ("produces", "string", (!prefixes.is_empty()).then(|| prefixes.join(" "))),
     ]
 }
@@ -214,73 +212,4 @@ fn dot(topology: &Topology, out: &mut String) -> fmt::Result {
         writeln!(out, "  {a} -- {b} [{}];", list(&link_attributes(link)))?;
     }
     writeln!(out, "}}")
-}
-
-fn is_plain(c: char) -> bool {
-    c.is_ascii_alphanumeric() || c == '_' || c == '-'
-}
-
-/// Names that are one word and distinct in any case, for the formats that cannot quote.
-pub(crate) fn plain_names<'a>(names: impl Iterator<Item = &'a str>) -> Vec<String> {
-    let mut taken = HashSet::new();
-    let plain = names.enumerate().map(|(index, name)| {
-        let mut name = name.replace(|c| !is_plain(c), "_");
-        while !taken.insert(name.to_lowercase()) {
-            name = format!("{name}_{index}");
-        }
-        name
-    });
-    plain.collect()
-}
-
-fn mini_ndn(topology: &Topology, out: &mut String) -> fmt::Result {
-    let names = plain_names(topology.nodes.iter().map(|node| &*node.name));
-    writeln!(out, "[nodes]")?;
-    for (node, name) in topology.nodes.iter().zip(&names) {
-        match node.position.map(Position::xy) {
-            Some([x, y]) => writeln!(out, "{name}: _ position={x},{y},0")?,
-            None => writeln!(out, "{name}: _")?,
-        }
-    }
-    writeln!(out, "[links]")?;
-    for Link { ends: [a, b], spec, .. } in &topology.links {
-        write!(out, "{}:{}", names[a.index()], names[b.index()])?;
-        for (key, time) in [("delay", spec.delay), ("jitter", spec.jitter)] {
-            time.iter().try_for_each(|time| write!(out, " {key}={}ms", time.as_millis_f64()))?;
-        }
-        spec.bandwidth.iter().try_for_each(|rate| write!(out, " bw={}", rate / 1e6))?;
-        spec.loss.iter().try_for_each(|loss| write!(out, " loss={}", loss * 100.0))?;
-        spec.queue.iter().try_for_each(|queue| write!(out, " max_queue_size={queue}"))?;
-        writeln!(out)?;
-    }
-    Ok(())
-}
-
-fn ndnsim(topology: &Topology, out: &mut String) -> fmt::Result {
-    let names = plain_names(topology.nodes.iter().map(|node| &*node.name));
-    writeln!(out, "router\n\n# node comment yPos xPos")?;
-    for (node, name) in topology.nodes.iter().zip(&names) {
-        match node.position.map(Position::xy) {
-            Some([x, y]) => writeln!(out, "{name} NA {y} {x}")?,
-            None => writeln!(out, "{name} NA")?,
-        }
-    }
-    writeln!(out, "\nlink\n\n# srcNode dstNode bandwidth metric delay queue loss")?;
-    for Link { ends: [a, b], spec, weight, .. } in &topology.links {
-        let bandwidth = rate(spec.bandwidth.unwrap_or(NDNSIM_BANDWIDTH));
-        let metric = weight.unwrap_or(1.0).round();
-        let delay = spec.delay.map_or(1.0, |delay| delay.as_millis_f64());
-        let queue = spec.queue.unwrap_or(NDNSIM_QUEUE);
-        write!(
-            out,
-            "{} {} {bandwidth} {metric} {delay}ms {queue}",
-            names[a.index()],
-            names[b.index()]
-        )?;
-        if let Some(loss) = spec.loss {
-            write!(out, " ns3::RateErrorModel,ErrorUnit=ERROR_UNIT_PACKET,ErrorRate={loss}")?;
-        }
-        writeln!(out)?;
-    }
-    Ok(())
 }

@@ -1,6 +1,9 @@
+mod data_sets;
+mod ned;
+
 use super::*;
 use crate::topology::export::Format;
-use crate::topology::{LinkSpec, Position};
+use crate::topology::{Link, LinkSpec, Position};
 use crate::units::Time;
 
 fn read(text: &str) -> Topology {
@@ -116,7 +119,8 @@ fn ndnsim_has_columns_queue_classes_and_loss_models() {
     let LinkSpec { delay, bandwidth, queue, .. } = topology.links[1].spec;
     assert_eq!((delay, bandwidth, queue), (micros(2000), Some(8e6), Some(30)));
     assert_eq!(topology.nodes[0].position, Some(Position::Plane([3.0, 1.0])));
-    assert_eq!(topology.links[2].spec, LinkSpec::default());
+    let inherited = LinkSpec { delay, queue, ..LinkSpec::default() };
+    assert_eq!(topology.links[2].spec, inherited);
 }
 
 const NED: &str = "package networks;\nnetwork t extends base {\n parameters:\n n = 3;\n\
@@ -200,8 +204,6 @@ fn edge_lists_come_in_many_dialects() {
 #[test]
 fn what_is_unsupported_or_broken_is_refused_by_name_and_line() {
     let cases = [
-        (NED.replace(" // node[0]", " for i=0..1 { node[0]"), "net:6: a for loop"),
-        (NED.replace("node[1]", "node[n-1]"), "net:7: a computed index"),
         (NED.replace("node[1]", "node[3]"), "net:7: link to an unknown node \"node3\""),
         (NED.replace("<--> node[0]", "--> node[0]"), "net:7:"),
         (NED.trim_end_matches('}').to_owned(), "ends before"),
@@ -244,7 +246,7 @@ fn every_written_format_reads_back() {
                    { name = "z", produces = ["/x%20y", "/z"], position = [0, 0] }]
            [[link]]
            ends = ["a \"<b>\" & c", "z"]
-           delay = "12us"
+           delay = "12ms"
            bandwidth = "2.5Mbps"
            loss = "2%"
            queue = 9
@@ -253,7 +255,7 @@ fn every_written_format_reads_back() {
     for format in [Format::Toml, Format::Graphml, Format::MiniNdn, Format::Ndnsim] {
         let copy = read(&format.write(&original));
         assert_eq!(copy.links[0].spec, original.links[0].spec, "{format:?}");
-        assert_eq!(copy.links[0].weight, (format != Format::MiniNdn).then_some(3.0));
+        assert_eq!(copy.links[0].weight, Some(if format == Format::MiniNdn { 12.0 } else { 3.0 }));
         for (node, wanted) in copy.nodes.iter().zip(&original.nodes) {
             assert_eq!(node.position, wanted.position);
             let whole =

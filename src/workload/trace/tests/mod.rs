@@ -1,20 +1,28 @@
+mod headers;
+mod times;
+
 use std::io::Write;
 
 use super::*;
-use crate::input::parse_override;
+use crate::input::{Section, Value, parse_override};
 
 /// Reads a trace on the nodes a and b, which consume, and p and q, which produce `/p` and `/q`.
-fn read_bytes(bytes: &[u8], columns: &str) -> Result<(Vec<Request>, Vec<String>)> {
+fn read_with(bytes: impl AsRef<[u8]>, settings: &str) -> Result<(Vec<Request>, Vec<String>)> {
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("t");
     std::fs::write(&path, bytes).unwrap();
-    let columns = parse_override(&format!("columns={{{columns}}}"))?;
+    let settings = parse_override(&format!("workload={{{settings}}}"))?;
+    let section = Section(&settings.entries()[0].1);
+    let mut columns = section.read("columns", Columns::read)?.unwrap_or_default();
+    columns.header = section.read("header", Value::flag)?;
     let trace = Arc::new(Trace::open(Options {
         path,
-        columns: Columns::read(&columns.entries()[0].1)?,
+        columns,
+        notation: Notation::read(section)?,
+        tick: section.read("tick", Value::duration)?,
         ids_are_names: None,
         rate: 2.0,
-        speed: 1.0,
+        speed: section.read("speed", Value::positive)?.unwrap_or(1.0),
         payload: 1024,
         seed: 1,
         nodes: Directory::new(["a", "b", "p", "q"].into_iter()),
@@ -27,6 +35,14 @@ fn read_bytes(bytes: &[u8], columns: &str) -> Result<(Vec<Request>, Vec<String>)
         components: None,
     })?);
     Ok((Trace::stream(&trace)?.collect::<Result<_>>()?, trace.notes.clone()))
+}
+
+fn read_bytes(bytes: &[u8], columns: &str) -> Result<(Vec<Request>, Vec<String>)> {
+    read_with(bytes, &format!("columns = {{ {columns} }}"))
+}
+
+fn refusal(text: &str, settings: &str) -> String {
+    read_with(text, settings).unwrap_err().to_string()
 }
 
 fn read(text: &str) -> Vec<Request> {
@@ -146,7 +162,10 @@ fn times_may_be_epoch_values_or_iso_8601_and_may_repeat() {
         ["2024-02-29T23:59:59Z", "2024-03-01T01:00:00.5+01:00"],
         ["2024-02-29 23:59:59", "2024-03-01 00:00:00.500"],
     ] {
-        let requests = read(&format!("timestamp,id\n{first},1\n{first},2\n{second},3"));
+        let requests =
+            read_with(format!("timestamp,id\n{first},1\n{first},2\n{second},3"), "tick = 0")
+                .unwrap()
+                .0;
         assert_eq!(millis(&requests), [0.0, 0.0, 1500.0], "{first}");
     }
 }
@@ -161,13 +180,14 @@ fn logs_give_urls_times_and_one_consumer_per_client() {
         100000001.000 5 h2 TCP_MISS/200 9 CONNECT x:443 - DIRECT/x -\n\
         100000003.000 5 h1 TCP_HIT/200 9 GET http://x/b - NONE/- -\n\
         100000000.500 5 h1 TCP_HIT/200 9 GET http://x/c - NONE/- -";
-    for (log, urls) in
-        [(common, ["/a b.gif", "/p/x", "/c"]), (squid, ["http://x/a", "http://x/b", "http://x/c"])]
-    {
+    for (log, urls, late) in [
+        (common, ["/a b.gif", "/p/x", "/c"], 3500.0),
+        (squid, ["http://x/a", "http://x/b", "http://x/c"], 3050.0),
+    ] {
         let (requests, notes) = read_bytes(log.as_bytes(), "").unwrap();
         assert_eq!(
             (ids(&requests), millis(&requests)),
-            (urls.map(String::from).into(), vec![0.0, 3000.0, 3000.0])
+            (urls.map(String::from).into(), vec![0.0, 3000.0, late])
         );
         assert!(requests.iter().all(|request| request.consumer == requests[0].consumer));
         assert!(
@@ -192,8 +212,8 @@ fn bad_rows_are_refused_with_cause_and_line() {
         ("consumer,url\na,http://x/1,2", "t:2: this row has more cells"),
         ("consumer,name\na,\"/p/1", "t:2: a quoted cell must end"),
         ("time,id\n9,1\n2,1", "t:3: this row is earlier"),
-        ("time,id\n01/02/2024,1", "t:2: the time \"01/02/2024\" is not"),
-        ("time\tid\n1,234\t1", "t:2: \"1,234\" is ambiguous"),
+        ("time,id\n31/02/2024,1", "t:2: the time \"31/02/2024\" is not"),
+        ("time\tid\n1,234\t1", "t:2: the time \"1,234\" is ambiguous"),
         ("1,2\n3,4", "t:1: no header names the id column"),
         ("id\n1\0", "t:2: this is not a text file"),
         (&long, "t:2: a line is limited to 64 KiB"),

@@ -1,0 +1,33 @@
+//! One request, as the file gives it.
+
+use std::borrow::Cow;
+
+#[derive(Default)]
+pub(super) struct Row<'a> {
+    pub id: Cow<'a, str>,
+    pub time: Option<Stamp<'a>>,
+    pub consumer: Option<Cow<'a, str>>,
+    pub client: Option<Cow<'a, str>>,
+    pub producer: Option<Cow<'a, str>>,
+    /// It has fewer cells than the header.
+    pub is_short: bool,
+}
+
+pub(super) enum Stamp<'a> {
+    /// A log's format fixes what its times mean.
+    Nanos(i128),
+    /// A table's cell means what its whole column shows.
+    Cell(Cow<'a, str>),
+}
+
+/// What a line of a trace turns out to be.
+pub(super) enum Line<'a> {
+    Request(Row<'a>),
+    /// An empty row, or the header again.
+    Nothing,
+    Comment,
+    /// A log line that is no request for content.
+    OtherMethod,
+    /// Not a whole log line.
+    Broken,
+}

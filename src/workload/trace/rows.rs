@@ -1,0 +1,109 @@
+//! Passes over a trace's rows, and the count of the lines that are none.
+
+use std::path::PathBuf;
+
+use super::layout::Layout;
+use super::row::{Line, Row};
+use crate::error::Result;
+use crate::input::{Lines, Place};
+
+/// A log may have this many broken lines, and more if they are under a tenth of it.
+const FEW_BROKEN_LINES: u64 = 10;
+
+/// How to read a file, once its layout is known.
+#[derive(Debug)]
+pub(super) struct Plan {
+    pub path: PathBuf,
+    pub layout: Layout,
+    /// How many lines come before the first row.
+    pub heading: usize,
+    /// What had to be assumed.
+    pub notes: Vec<String>,
+}
+
+impl Plan {
+    pub(super) fn rows(&self) -> Result<Rows> {
+        let mut lines = Lines::open(&self.path, "trace")?;
+        for _ in 0..self.heading {
+            lines.next_line()?;
+        }
+        Ok(Rows { lines, layout: self.layout.clone(), counts: Counts::default() })
+    }
+}
+
+pub(super) struct Rows {
+    lines: Lines,
+    layout: Layout,
+    counts: Counts,
+}
+
+#[derive(Default)]
+struct Counts {
+    requests: u64,
+    short: u64,
+    comments: u64,
+    other_methods: u64,
+    broken: u64,
+    first_broken: Option<Place>,
+}
+
+impl Rows {
+    /// What `read` makes of the next row. Its complaint gets the row's line.
+    pub(super) fn next<T>(
+        &mut self,
+        read: impl FnOnce(Row<'_>) -> Result<T, String>,
+    ) -> Result<Option<T>> {
+        while let Some(line) = self.lines.next_line()? {
+            match self.layout.parse(line) {
+                Ok(Line::Request(row)) => {
+                    self.counts.requests += 1;
+                    self.counts.short += u64::from(row.is_short);
+                    return read(row).map(Some).map_err(|why| self.place().error(why));
+                }
+                Ok(Line::Nothing) => {}
+                Ok(Line::Comment) => self.counts.comments += 1,
+                Ok(Line::OtherMethod) => self.counts.other_methods += 1,
+                Ok(Line::Broken) => {
+                    self.counts.broken += 1;
+                    self.counts.first_broken.get_or_insert(self.lines.place());
+                }
+                Err(why) => return Err(self.place().error(why)),
+            }
+        }
+        Ok(None)
+    }
+
+    /// The row last read.
+    pub(super) fn place(&self) -> Place {
+        self.lines.place()
+    }
+
+    pub(super) fn file(&self) -> Place {
+        self.lines.file()
+    }
+
+    /// After the last row: notes on what was passed over, or an error if that was too much.
+    pub(super) fn finish(&self) -> Result<Vec<String>> {
+        let Counts { requests, short, comments, other_methods, broken, .. } = self.counts;
+        let file = self.file();
+        let first_broken = self.counts.first_broken.as_ref().unwrap_or(&file);
+        if broken > FEW_BROKEN_LINES.max((requests + other_methods) / 9) {
+            return Err(first_broken.error(format_args!(
+                "{broken} lines, of which this is the first, are not log lines like the others"
+            )));
+        }
+        if requests == 0 {
+            let rest = if self.layout.is_log() { "as no line is a GET" } else { "only a heading" };
+            return Err(file.error(format_args!("the trace has no requests, {rest}")));
+        }
+        let tallies = [
+            (&file, other_methods, "log lines skipped that are not GET requests"),
+            (first_broken, broken, "cut-off or damaged log lines skipped, from this one on"),
+            (&file, comments, "comments skipped among the rows"),
+            (&file, short, "rows with fewer cells than the header, taken to lack the last"),
+        ];
+        let tallies = tallies.iter().filter(|tally| tally.1 > 0);
+        let notes = tallies.map(|(place, count, what)| format!("{place}: {what}: {count}"));
+        Ok(notes.chain(self.lines.encoding_note()).collect())
+    }
+}

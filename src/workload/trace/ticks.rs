@@ -1,0 +1,96 @@
+//! Spreads the rows that share a time over the tick that their stamp stands for.
+//!
+//! Sent at one instant, a repeat would join the pending Interest and never hit a cache.
+
+use super::rows::Rows;
+use super::timestamp::Clock;
+use crate::error::Result;
+use crate::units::{DAY, HOUR, MINUTE, SECOND};
+
+/// So many steps do not all come to whole minutes by chance.
+const TELLING_STEPS: u64 = 10;
+
+/// Finds the resolution of a trace's times. Their digits do not show it: `12.000` may be rounded.
+#[derive(Default)]
+pub(super) struct Resolution {
+    /// The first time and the latest.
+    span: Option<(i128, i128)>,
+    /// The greatest common divisor of the times' distances from the first.
+    divisor: i128,
+    steps: u64,
+    /// Rows that are no later than the one before.
+    pub repeats: u64,
+}
+
+impl Resolution {
+    pub(super) fn see(&mut self, stamp: i128) {
+        let Some((first, latest)) = &mut self.span else {
+            self.span = Some((stamp, stamp));
+            return;
+        };
+        *(if stamp > *latest { &mut self.steps } else { &mut self.repeats }) += 1;
+        *latest = stamp.max(*latest);
+        let mut rest = (stamp - *first).abs();
+        while rest != 0 {
+            (self.divisor, rest) = (rest, self.divisor % rest);
+        }
+    }
+
+    /// In nanoseconds: the largest round unit, up to the `grain` in which times are written, of
+    /// which all are multiples.
+    pub(super) fn tick(&self, grain: u64) -> u64 {
+        if self.steps >= TELLING_STEPS && self.divisor % i128::from(MINUTE) == 0 {
+            return u64::try_from(self.divisor).unwrap_or(DAY).min(DAY.max(grain));
+        }
+        let first = self.span.map_or(0, |span| span.0);
+        let fits = |&unit: &u64| {
+            unit <= grain && [first, self.divisor].iter().all(|it| it % i128::from(unit) == 0)
+        };
+        let fractions = (0..9).map(|places| SECOND / 10u64.pow(places));
+        [grain, HOUR, MINUTE].into_iter().chain(fractions).find(fits).unwrap_or(1)
+    }
+}
+
+/// Counts each tick's rows with a second pass that runs ahead, so that none has to be kept.
+pub(super) struct Spreader {
+    scout: Rows,
+    clock: Clock,
+    tick: i128,
+    /// The time of the row at which the scout stopped, which starts the next tick.
+    ahead: Option<i128>,
+    width: i128,
+    rows: i128,
+    placed: i128,
+}
+
+impl Spreader {
+    pub(super) fn new(scout: Rows, clock: Clock, tick: u64) -> Self {
+        Self { scout, clock, tick: tick.into(), ahead: None, width: 0, rows: 0, placed: 0 }
+    }
+
+    /// How far into its tick the next row falls. `start` is the latest time so far, so a late row
+    /// belongs to the tick among whose rows it stands.
+    pub(super) fn offset(&mut self, start: i128) -> Result<i128> {
+        if self.placed == self.rows {
+            self.count_rows(start)?;
+        }
+        self.placed += 1;
+        Ok(self.width * (self.placed - 1) / self.rows)
+    }
+
+    fn count_rows(&mut self, start: i128) -> Result<()> {
+        let mut rows = i128::from(self.ahead.is_some());
+        loop {
+            let clock = &self.clock;
+            self.ahead =
+                self.scout.next(|row| row.time.map(|it| clock.read(&it)).transpose())?.flatten();
+            if self.ahead.is_none_or(|time| time > start) {
+                break;
+            }
+            rows += 1;
+        }
+        self.width = self.ahead.map_or(self.tick, |next| self.tick.min(next - start));
+        (self.rows, self.placed) = (rows.max(1), 0);
+        Ok(())
+    }
+}
