@@ -2,15 +2,22 @@
 
 use super::File;
 use crate::error::Result;
-use crate::input::excerpt;
+use crate::input::{Place, excerpt};
 use crate::topology::builder::Builder;
 use crate::topology::{Link, Topology};
 
-/// The two ASes and their relationship. The files of before 2011 have spaces, 1 for a provider
+const SEPARATORS: [char; 6] = ['|', ' ', '\t', ',', ';', '"'];
+
+/// A spreadsheet leaves rows of bare separators.
+fn rows(file: File<'_>) -> impl Iterator<Item = (Place, &str)> {
+    file.lines().filter(|(_, line)| !line.trim_matches(SEPARATORS).is_empty())
+}
+
+/// The two ASes and their relationship. Older files have spaces, 1 for a provider
 /// and 2 for a sibling.
 fn entry(line: &str) -> Option<([&str; 2], i8)> {
     let line = line.split('#').next()?;
-    let mut cells = line.split(['|', ' ', '\t', ',', ';']).filter(|cell| !cell.is_empty());
+    let mut cells = line.split(SEPARATORS).filter(|cell| !cell.is_empty());
     let ends = [cells.next()?, cells.next()?];
     let relationship = cells.next()?.parse().ok().filter(|it| (-1..=2).contains(it))?;
     // Numbers above 65535 were once written as in `3.14`.
@@ -21,7 +28,7 @@ fn entry(line: &str) -> Option<([&str; 2], i8)> {
 
 /// An edge list's weights may be 1 or 2 too, but never -1.
 pub(super) fn is_caida(file: File<'_>) -> bool {
-    let lines = || file.lines().map(|(_, line)| line);
+    let lines = || rows(file).map(|(_, line)| line);
     let tells = |line: &str| {
         entry(line).is_some_and(|(_, kind)| kind == -1 || kind == 0 && line.contains('|'))
     };
@@ -30,7 +37,7 @@ pub(super) fn is_caida(file: File<'_>) -> bool {
 
 pub(super) fn read(file: File<'_>) -> Result<Topology> {
     let mut builder = Builder::new("caida-as-rel");
-    for (place, line) in file.lines() {
+    for (place, line) in rows(file) {
         let Some(([a, b], _)) = entry(line) else {
             let line = excerpt(line);
             return Err(place.error(format_args!("expected AS|AS|RELATIONSHIP, not {line}")));

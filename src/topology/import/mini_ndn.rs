@@ -1,5 +1,7 @@
 //! Mini-NDN's `.conf`: `a:b delay=10ms bw=100 loss=1`, with bandwidth in Mbit/s and loss in percent.
 
+use std::collections::HashSet;
+
 use super::File;
 use super::attributes::{Attributes, Units};
 use crate::error::Result;
@@ -62,6 +64,10 @@ pub(super) fn read(file: File<'_>) -> Result<Topology> {
         attributes.add_link([a.trim(), b], UNITS, &place, &mut builder)?;
     }
     let mut topology = builder.finish(&file.whole())?;
+    let distinct: HashSet<_> = topology.nodes.iter().map(|it| it.name.to_lowercase()).collect();
+    if distinct.len() < topology.nodes.len() {
+        topology.notes.push("names that differ only in case kept apart, unlike in Mini-NDN".into());
+    }
     // Mini-NDN's routing helper and NLSR both take a link's delay in milliseconds as its cost.
     if topology.links.iter().any(|link| link.spec.delay.is_some()) {
         for link in &mut topology.links {

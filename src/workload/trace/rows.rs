@@ -45,6 +45,8 @@ struct Counts {
     other_methods: u64,
     broken: u64,
     first_broken: Option<Place>,
+    /// Whether the latest row could be a spreadsheet's sums.
+    ends_in_total: bool,
 }
 
 impl Rows {
@@ -58,6 +60,9 @@ impl Rows {
                 Ok(Line::Request(row)) => {
                     self.counts.requests += 1;
                     self.counts.short += u64::from(row.is_short);
+                    let is_total =
+                        ["total", "totals", "sum"].iter().any(|it| row.id.eq_ignore_ascii_case(it));
+                    self.counts.ends_in_total = is_total;
                     return read(row).map(Some).map_err(|why| self.place().error(why));
                 }
                 Ok(Line::Nothing) => {}
@@ -104,6 +109,9 @@ impl Rows {
         ];
         let tallies = tallies.iter().filter(|tally| tally.1 > 0);
         let notes = tallies.map(|(place, count, what)| format!("{place}: {what}: {count}"));
-        Ok(notes.chain(self.lines.encoding_note()).collect())
+        let total = self.counts.ends_in_total.then(|| {
+            format!("{file}: the last row counts as a request; remove it if it is a row of totals")
+        });
+        Ok(notes.chain(total).chain(self.lines.encoding_note()).collect())
     }
 }

@@ -37,7 +37,7 @@ impl Shape {
         // `Part 1`, `Part 2` and so on are ids.
         let is_time = |(index, values): &(usize, Vec<f64>)| {
             let rises = values.first() < values.last() && (is_separated || numeric.len() > 1);
-            values.is_sorted() && (*index == 0 || rises)
+            *index == 0 && width > 2 || values.is_sorted() && (*index == 0 || rises)
         };
         match numeric.len() {
             count if count >= 3 || numeric.iter().any(is_time) => Self::Timed,
@@ -67,7 +67,7 @@ pub(super) fn headings_above(lines: &[&str]) -> usize {
         // One row shows little, and ids such as `ab12` may be all digits by chance.
         let is_known = matches!(above, [only] if role_of(&fold_column(only)).is_some());
         let is_wordy = |line: &&str| !line.trim().chars().all(|c| c.is_ascii_hexdigit());
-        let is_clear = rows.len() > count || is_known && !rows.is_empty();
+        let is_clear = rows.len() > count || is_known;
         (is_clear
             && (1..=2).contains(&count)
             && above.iter().all(is_wordy)

@@ -9,7 +9,7 @@ pub(super) fn without_remarks(text: &str) -> String {
             in_string ^= c == '"';
             rest = &rest[c.len_utf8()..];
             // A string such as that of `@display("p=1,2;i=x")` must not end a statement.
-            plain.push(if in_string && ";{}=:".contains(c) { ' ' } else { c });
+            plain.push(if in_string && ";{}()[]=:".contains(c) { ' ' } else { c });
         }
         plain.push('\n');
     }

@@ -41,7 +41,12 @@ fn a_rocketfuel_map_may_start_with_any_number_of_other_networks() {
 
 #[test]
 fn as_relationships_are_not_weights() {
-    for text in ["# c\n1|2|-1\n2|3|0", "1|2|0|bgp\n2|3|0|bgp,mlp", "1 2 1\n2 1 -1\n2 3 2"] {
+    for text in [
+        "# c\n1|2|-1\n2|3|0",
+        "1|2|0|bgp\n2|3|0|bgp,mlp",
+        "\"1\"|\"2\"|\"-1\"\n2|3|0\n||",
+        "1 2 1\n2 1 -1\n2 3 2",
+    ] {
         let topology = read(text);
         assert_eq!((size(&topology), topology.links[0].weight), (("caida-as-rel", 3, 2), None));
     }

@@ -5,9 +5,12 @@ use super::*;
 #[test]
 fn rows_of_several_columns_are_never_taken_for_ids() {
     let rows = "1 7 100\n2 8 100\n3 7 100";
-    for text in
-        [rows.into(), rows.replace(' ', ","), format!("My trace\n{rows}"), rows.replace('7', "a")]
-    {
+    for text in [
+        rows.into(),
+        rows.replace(' ', ","),
+        format!("My trace\n{rows}"),
+        rows.replace('7', "a").replace('2', "0"),
+    ] {
         for settings in ["", "header = false"] {
             assert!(refusal(&text, settings).contains("column"), "{text}");
         }
@@ -59,8 +62,15 @@ fn an_unknown_header_is_no_request() {
 }
 
 #[test]
+fn a_last_row_of_totals_gets_a_note() {
+    let notes = |text| read_with(text, "").unwrap().1.concat();
+    assert!(notes("id,size\na,1\nTotal,1").contains("row of totals"));
+    assert!(!notes("id,size\ntotal,1\na,1").contains("row of totals"));
+}
+
+#[test]
 fn times_alone_are_no_trace() {
-    for text in ["time\n1\n2", "Time (ms)\n0.5", "\"date\"\n3 Feb 2024\n4 Feb 2024"] {
+    for text in ["time", "time\n1\n2", "Time (ms)\n0.5", "\"date\"\n3 Feb 2024\n4 Feb 2024"] {
         assert!(refusal(text, "").contains("names a time column and no id column"), "{text}");
     }
 }
