@@ -9,6 +9,7 @@ use crate::support::random;
 use crate::topology::{Directory, MAX_NODES, Node, Topology};
 
 pub(super) const KEYS: [&str; 3] = ["consumers", "producers", "caches"];
+const FILTER_KEYS: [&str; 5] = ["of", "degree", "internal_degree", "share", "count"];
 /// Every node needs a route to every producer, so the default does not grow with the network.
 const MAX_DEFAULT_PRODUCERS: usize = 32;
 
@@ -43,12 +44,19 @@ impl<'a> Selector<'a> {
         self.select_among(value, &self.topology.ids().collect::<Vec<_>>())
     }
 
+    /// The nodes that may be given a role. Switches get one only where they are named.
+    pub(super) fn select_for_role(self, value: &Value) -> Result<Vec<NodeId>> {
+        let mut nodes = self.select_among(value, &self.topology.hosts())?;
+        if value.choice("rule", &RULES).is_ok() {
+            nodes.retain(|&id| !self.topology.node(id).switch);
+        }
+        Ok(nodes)
+    }
+
     /// Like [`Self::select`], but a table filters and draws from `pool` only, which is sorted.
     pub(super) fn select_among(self, value: &Value, pool: &[NodeId]) -> Result<Vec<NodeId>> {
         let mut nodes = match &value.kind {
-            Kind::Table(_) => {
-                self.filter(value.section(&["of", "degree", "share", "count"])?, pool)?
-            }
+            Kind::Table(_) => self.filter(value.section(&FILTER_KEYS)?, pool)?,
             Kind::Text(word) => match (value.choice("rule", &RULES), self.directory.find(word)) {
                 (Ok(rule), _) => {
                     let degrees = self.topology.degrees();
@@ -73,9 +81,13 @@ impl<'a> Selector<'a> {
     fn filter(self, section: Section<'_>, pool: &[NodeId]) -> Result<Vec<NodeId>> {
         let mut nodes = section.read("of", |of| self.select(of))?.unwrap_or_else(|| pool.to_vec());
         nodes.retain(|node| pool.binary_search(node).is_ok());
-        if let Some(range) = section.read("degree", |it| it.between(|n| n.count(0..=MAX_NODES)))? {
-            let degrees = self.topology.degrees();
-            nodes.retain(|node| (range.0..=range.1).contains(&degrees[node.index()]));
+        let kinds: [(_, fn(&Topology) -> _); 2] =
+            [("degree", Topology::degrees), ("internal_degree", Topology::internal_degrees)];
+        for (key, degrees) in kinds {
+            if let Some(range) = section.read(key, |it| it.between(|n| n.count(0..=MAX_NODES)))? {
+                let degrees = degrees(self.topology);
+                nodes.retain(|node| (range.0..=range.1).contains(&degrees[node.index()]));
+            }
         }
         let count = match (section.get("share"), section.get("count")) {
             (None, None) => return Ok(nodes),
@@ -108,14 +120,16 @@ pub(super) fn assign(
     let roles = root.read("roles", |roles| roles.section(&KEYS))?;
     let given = |role| roles.and_then(|roles| roles.get(role));
 
-    topology.declares_prefixes = topology.nodes.iter().any(|node| !node.produces.is_empty());
+    let has_producers = topology.nodes.iter().any(|node| !node.produces.is_empty());
+    topology.declares_prefixes = has_producers && !topology.has_made_up_prefixes;
     let selector = Selector::new(topology, directory, seed);
     let producers = match given("producers") {
-        Some(choice) => Some(selector.select(choice)?),
-        None if topology.declares_prefixes => None,
+        Some(choice) => Some(selector.select_for_role(choice)?),
+        None if has_producers => None,
         None => {
-            let count = topology.nodes.len().div_ceil(10).min(MAX_DEFAULT_PRODUCERS);
-            let mut drawn = selector.draw(topology.ids().collect(), count, "roles.producers");
+            let hosts = topology.hosts();
+            let count = hosts.len().div_ceil(10).min(MAX_DEFAULT_PRODUCERS);
+            let mut drawn = selector.draw(hosts, count, "roles.producers");
             drawn.sort_unstable();
             Some(drawn)
         }
@@ -131,9 +145,9 @@ pub(super) fn assign(
     }
 
     let consumers = match given("consumers") {
-        Some(choice) => Selector::new(topology, directory, seed).select(choice)?,
+        Some(choice) => Selector::new(topology, directory, seed).select_for_role(choice)?,
         None if topology.nodes.iter().any(|node| node.consumer) => return Ok(()),
-        None => topology.ids().collect(),
+        None => topology.hosts(),
     };
     for (id, node) in topology.ids().zip(&mut topology.nodes) {
         node.consumer = consumers.binary_search(&id).is_ok();

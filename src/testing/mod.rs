@@ -98,7 +98,7 @@ impl Sketch {
         }
         let mut trace = tempfile::NamedTempFile::new().map_err(Error::failure)?;
         trace.write_all(&rows.into_inner().map_err(Error::failure)?).map_err(Error::failure)?;
-        self.run(&format!("trace = {}", quoted(&trace.path().to_string_lossy())))
+        self.run(&format!("tick = 0\ntrace = {}", quoted(&trace.path().to_string_lossy())))
     }
 
     /// Runs with these keys of `[workload]`, such as `"contents = 100\nrequests = 5000"`.

@@ -6,6 +6,7 @@ mod cautions;
 mod command;
 mod dynamics;
 mod edge;
+mod field;
 mod interface;
 mod invariants;
 mod links;
