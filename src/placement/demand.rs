@@ -11,6 +11,8 @@ use crate::kit::Prehashed;
 const HALF_LIVES: [f32; 8] = [1.0, 2.5, 6.0, 15.0, 40.0, 100.0, 300.0, 2000.0];
 /// The half-life of the earnings, in rounds.
 const EARNINGS_HALF_LIFE: f32 = 100.0;
+/// The longest half-life that earns this share of the most is chosen, as it moves fewest copies.
+const NEARLY: f32 = 0.99;
 /// Requests per round, and names remembered, for each item that there is room for.
 const ROUND: usize = 4;
 const NAMES: usize = 32;
@@ -27,6 +29,14 @@ pub(super) struct Entry<T> {
     counts: Counts,
     /// Whether it was among the `room` best names when the round began.
     is_best: [bool; HALF_LIVES.len()],
+}
+
+impl<T> Entry<T> {
+    /// Takes away a share of its requests, which will no longer come.
+    pub(super) fn discount(&mut self, share: f32) {
+        let kept = if (0.0..=1.0).contains(&share) { 1.0 - share } else { 0.0 };
+        self.counts = self.counts.map(|count| count * kept);
+    }
 }
 
 #[derive(Clone)]
@@ -117,9 +127,9 @@ impl<T: Default> Demand<T> {
     }
 
     /// The time that the counts cover, which turns them into rates that other nodes can compare.
-    pub(super) fn seconds(&self, now: Time) -> f64 {
-        let present = (now - self.began.unwrap_or(now)).as_secs_f64();
-        (f64::from(self.seconds[self.chosen]) + present).max(1e-9)
+    pub(super) fn seconds(&self, now: Time) -> f32 {
+        let present = (now - self.began.unwrap_or(now)).as_secs_f64() as f32;
+        (self.seconds[self.chosen] + present).max(1e-9)
     }
 
     /// The chosen half-life, in requests.
@@ -165,10 +175,9 @@ impl<T: Default> Demand<T> {
             }
             self.thresholds[at] = threshold;
         }
-        // Of equals this takes the last, which is the longest.
-        let best =
-            (0..HALF_LIVES.len()).max_by(|&a, &b| self.earnings[a].total_cmp(&self.earnings[b]));
-        self.chosen = best.unwrap_or(self.chosen);
+        let enough = NEARLY * self.earnings.into_iter().fold(0.0, f32::max);
+        self.chosen =
+            self.earnings.iter().rposition(|&earned| earned >= enough).unwrap_or(self.chosen);
         self.forget(in_use);
         true
     }

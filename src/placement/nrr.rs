@@ -1,4 +1,4 @@
-//! Nearest-replica routing (Rossini and Rossi, "Coupling caching and forwarding", ICN 2014).
+//! Nearest-replica routing.
 //!
 //! Simulators let a consumer see every cache. Here each cache announces what it stores.
 

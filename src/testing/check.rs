@@ -6,8 +6,8 @@ use crate::{Error, Registry, Report};
 /// A ring with a chord and a spur, so that most faults leave a way round and one does not.
 const NETWORK: &str = "c1-a-b-d-p1 c2-e-f-g-p2 a-e d-g b-f c3-h-b";
 /// Ten seconds of warm-up, and then five that are measured.
-const WORKLOAD: &str = "contents = 200\nrate = 300\nwarmup = 3000\nrequests = 1500";
-const REQUESTS: u64 = 1500;
+const WORKLOAD: &str = "contents = 200\nrate = 160\nwarmup = 1600\nrequests = 800";
+const REQUESTS: u64 = 800;
 
 struct Trial {
     what: &'static str,

@@ -272,7 +272,7 @@ impl Placement for Flawed {
 fn the_check_finds_flawed_strategies() {
     for (flaw, expected) in [
         ("unordered", "on a calm network: two runs with one seed differ"),
-        ("misroutes", "on a calm network: 1500 requests failed"),
+        ("misroutes", "on a calm network: 800 requests failed"),
         ("fragile", "gone down and come back: node"),
     ] {
         let mut registry = Registry::default();

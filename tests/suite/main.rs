@@ -11,6 +11,7 @@ mod interface;
 mod invariants;
 mod links;
 mod outside;
+mod own_strategies;
 mod ratios;
 mod scenarios;
 mod soak;

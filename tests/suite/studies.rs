@@ -227,6 +227,7 @@ fn the_papers_studies_run() {
         ("comparison", "--set study.axes.workload.alpha=[1]"),
         ("hash-routing", ""),
         ("csec", ""),
+        ("own-strategies", ""),
         ("lvf", "--set topology.nodes=60"),
     ] {
         let folder = Folder::new();

@@ -3,32 +3,18 @@
 //! A cache learns where that is from each Data that passes. For the items that it holds no Data
 //! passes, so once a round it sends a probe along their routes.
 
-use std::collections::BTreeMap;
+mod messages;
 
+use messages::{Envelope, Takeover};
 use prost::Message as _;
 
 use super::demand::Demand;
 use crate::kit::{Score, SlotHeap, grow_to};
 use crate::{Context, Header, Item, Message, Name, NodeId, Note, Placement, Registry, Replacement};
 
-/// As many as fit in one message.
-const MAX_PROBED: usize = 600;
-/// A cache probes after this many rounds of its [`Demand`].
-const PROBE_ROUNDS: u32 = 1;
-
-/// Asks which node on the way to each name's producer is the first that has it. That node answers
-/// with a probe that has only names.
-#[derive(prost::Message)]
-struct Probe {
-    #[prost(uint32, tag = 1)]
-    asker: u32,
-    #[prost(fixed64, repeated, tag = 2)]
-    names: Vec<u64>,
-    #[prost(uint32, repeated, tag = 3)]
-    producers: Vec<u32>,
-    #[prost(uint32, tag = 4)]
-    hops: u32,
-}
+/// A copy moves down only for this share of the value of the room that it frees, or noise would
+/// move it back and forth.
+const LEAST_GAIN: f32 = 0.25;
 
 #[derive(Clone, Default)]
 struct Marginal {
@@ -37,7 +23,36 @@ struct Marginal {
     /// The hash of the name in each slot.
     names: Vec<u64>,
     values: SlotHeap<Score>,
-    rounds: u32,
+}
+
+/// How a name stands at a cache, in units that other caches can compare.
+struct Standing {
+    /// Requests per second, and the milliseconds that each saves.
+    rate: f32,
+    worth: f32,
+    /// What the cache's weakest item saves per second, or zero while there is room.
+    weakest: f32,
+}
+
+impl Standing {
+    /// What storing the name would save, less what its victim saves.
+    fn margin(&self) -> f32 {
+        self.rate * self.worth - self.weakest
+    }
+
+    fn write(&self, header: &mut Header) {
+        header.set_data([self.rate, self.worth, self.weakest].map(f32::to_le_bytes).as_flattened());
+    }
+
+    fn read(header: &Header) -> Option<Self> {
+        let [rate, worth, weakest] =
+            <[[u8; 4]; 3]>::try_from(header.data().as_chunks().0).ok()?.map(f32::from_le_bytes);
+        [rate, worth, weakest].iter().all(|it| (0.0..f32::INFINITY).contains(it)).then_some(Self {
+            rate,
+            worth,
+            weakest,
+        })
+    }
 }
 
 pub(super) fn register(registry: &mut Registry) {
@@ -63,62 +78,52 @@ impl Marginal {
         self.demand.as_ref()?.get(name)?.own.map(|slot| slot as usize)
     }
 
-    fn value(&self, name: u64) -> f64 {
-        let value = |demand: &Demand<_>| demand.get(name).map(|entry| demand.value(entry));
-        self.demand.as_deref().and_then(value).map_or(0.0, f64::from)
-    }
-
     fn revalue(&mut self, slot: usize) {
-        self.values.set(slot, Score(self.value(self.names[slot])));
+        let value =
+            |demand: &Demand<_>| demand.get(self.names[slot]).map(|entry| demand.value(entry));
+        let value = self.demand.as_deref().and_then(value).unwrap_or(0.0);
+        self.values.set(slot, Score(value.into()));
     }
 
-    /// What storing a name here would save, less what its victim saves.
-    fn margin(&self, node: &Context<'_>, name: &Name) -> f64 {
+    fn standing(&mut self, node: &Context<'_>, name: &Name) -> Standing {
         let weakest = self.values.first().filter(|_| node.is_full()).map_or(0.0, |first| first.1.0);
-        self.value(name.stable_hash()) - weakest
-    }
-
-    /// Answers for the names that this node has, and sends the others on toward their producers.
-    fn pass_on(&self, node: &mut Context<'_>, asker: NodeId, probe: &Probe) {
-        let (id, mut onward, mut found) = (node.id(), BTreeMap::new(), Probe::default());
-        for (&name, &producer) in probe.names.iter().zip(&probe.producers) {
-            let Some(goal) =
-                node.routing().producers().iter().find(|it| it.index() == producer as usize)
-            else {
-                continue;
-            };
-            if id != asker && (id == *goal || self.slot_of(name).is_some()) {
-                found.names.push(name);
-            } else if let Some(next) = node.routing().next_hop(id, *goal) {
-                let part: &mut Probe = onward.entry(next).or_default();
-                part.names.push(name);
-                part.producers.push(producer);
-            }
-        }
-        for (next, part) in onward {
-            node.send_to_neighbor(
-                next,
-                &Probe { asker: probe.asker, hops: probe.hops + 1, ..part }.encode_to_vec(),
-            );
-        }
-        if !found.names.is_empty() {
-            node.send(asker, &found.encode_to_vec());
+        let demand = self.demand(node);
+        let (seconds, entry) = (demand.seconds(node.now()), demand.get(name.stable_hash()));
+        Standing {
+            rate: entry.map_or(0.0, |it| demand.count(it)) / seconds,
+            worth: entry.map_or(0.0, |it| it.worth),
+            weakest: weakest as f32 / seconds,
         }
     }
 
-    fn probe(&self, node: &mut Context<'_>) {
-        let routed = |(_, name): (_, &Name)| {
-            Some((name.stable_hash(), node.route(name)?.producer.index() as u32))
+    /// Takes an item over from the cache that has served it, if the two gain by that together.
+    ///
+    /// A copy just below another saves little, so bids alone never move one down. But the upper
+    /// cache may then have so few requests left for it that it can put its room to better use.
+    fn takes_over(
+        &mut self,
+        node: &mut Context<'_>,
+        name: &Name,
+        header: &mut Header,
+        own: &Standing,
+    ) -> bool {
+        let (Some(upper), Some(server)) = (Standing::read(header), header.served_by()) else {
+            return false;
         };
-        let held: Vec<_> = node.cached().filter_map(routed).collect();
-        for part in held.chunks(MAX_PROBED) {
-            let (names, producers) = part.iter().copied().unzip();
-            self.pass_on(
-                node,
-                node.id(),
-                &Probe { asker: node.id().index() as u32, names, producers, hops: 0 },
+        let freed = upper.weakest - (upper.rate - own.rate).max(0.0) * upper.worth;
+        let would_stay = own.margin() + own.rate * upper.worth > 0.0;
+        let takes = freed > 0.0 && would_stay && own.margin() + freed > LEAST_GAIN * upper.weakest;
+        if takes {
+            self.demand(node).entry(name.stable_hash()).worth += upper.worth;
+            let takeover = Takeover { name: name.stable_hash(), share: own.rate / upper.rate };
+            node.send(
+                server,
+                &Envelope { takeover: Some(takeover), ..Envelope::default() }.encode_to_vec(),
             );
+            node.count("takeovers", 1);
+            header.set_data(&[]);
         }
+        takes
     }
 }
 
@@ -127,10 +132,7 @@ impl Placement for Marginal {
         let (now, demand) = (node.now(), self.demand(node));
         if demand.end_round(now, |entry| entry.own.is_some()) {
             node.cached().for_each(|(slot, _)| self.revalue(slot));
-            self.rounds = (self.rounds + 1) % PROBE_ROUNDS;
-            if self.rounds == 0 {
-                self.probe(node);
-            }
+            self.probe(node);
         }
         let entry = self.demand(node).observe(now, name.stable_hash());
         if entry.worth == 0.0 {
@@ -150,8 +152,14 @@ impl Placement for Marginal {
         header: &mut Header,
         note: &mut Note,
     ) {
-        note.gain = self.margin(node, name) / self.demand(node).seconds(node.now());
+        note.gain = self.standing(node, name).margin().into();
         header.max_gain = header.max_gain.max(note.gain);
+    }
+
+    fn on_hit(&mut self, node: &mut Context<'_>, name: &Name, header: &mut Header) {
+        if header.max_gain <= 0.0 && node.is_full() {
+            self.standing(node, name).write(header);
+        }
     }
 
     fn on_data(
@@ -165,27 +173,14 @@ impl Placement for Marginal {
             self.demand(node).entry(name.stable_hash()).worth = worth;
         }
         // The bid assumed the server of the last time, and this one may be nearer.
-        note.gain > 0.0 && note.gain == header.max_gain && self.margin(node, name) > 0.0
+        let own = self.standing(node, name);
+        (note.gain > 0.0 && note.gain == header.max_gain && own.margin() > 0.0)
+            || self.takes_over(node, name, header, &own)
     }
 
     fn on_message(&mut self, node: &mut Context<'_>, message: &Message<'_>) {
-        let Ok(probe) = Probe::decode(message.payload) else { return };
-        if probe.producers.is_empty() {
-            for name in probe.names {
-                if let Some(slot) = self.slot_of(name)
-                    && let Some(worth) =
-                        node.name_in(slot).and_then(|it| distance(node, it, message.from))
-                {
-                    self.demand(node).entry(name).worth = worth;
-                    self.revalue(slot);
-                }
-            }
-        } else if let Some(asker) = node.routing().node(probe.asker as usize)
-            // Only nodes that disagree about routes can make a path this long.
-            && node.routing().node(probe.hops as usize).is_some()
-            && probe.names.len() <= MAX_PROBED
-        {
-            self.pass_on(node, asker, &probe);
+        if let Ok(envelope) = Envelope::decode(message.payload) {
+            self.open(node, message.from, envelope);
         }
     }
 
