@@ -16,7 +16,7 @@ use holdings::Holdings;
 use plan::{Plan, Update};
 use prost::Message as _;
 
-use super::clusters::{self, Domain};
+use super::clusters::{self, Broadcasts, Domain};
 use crate::{Context, Header, Message, Name, Note, Placement, Registry, Replacement, Time};
 
 /// Requests in one report.
@@ -46,6 +46,7 @@ struct Report {
 #[derive(Clone, Default)]
 struct Cooperative {
     domain: Option<Arc<Domain>>,
+    broadcasts: Broadcasts,
     report: Report,
     plan: Plan,
     holdings: Holdings,
@@ -80,8 +81,12 @@ impl Placement for Cooperative {
         if header.hop_count() > 0 {
             return;
         }
-        header.waypoint =
-            clusters::nearest(node, name, header, self.plan.holders(name.stable_hash()));
+        header.waypoint = clusters::nearest(
+            node,
+            name,
+            header,
+            self.plan.holders(name.stable_hash()).iter().copied(),
+        );
         if !header.is_retransmission() {
             self.report.names.push(name.stable_hash());
             self.report
@@ -106,7 +111,9 @@ impl Placement for Cooperative {
         let Ok(Envelope { report, update }) = Envelope::decode(message.payload) else { return };
         let leader = self.leader(node);
         if let Some(update) = update
-            && clusters::relay(node, update.coordinator, message)
+            && self
+                .broadcasts
+                .relay(node, update.coordinator, message)
                 .is_some_and(|it| Some(it) == leader)
         {
             self.apply(node, &update);
@@ -132,12 +139,12 @@ impl Placement for Cooperative {
         if let Some(update) = update {
             self.apply(node, &update);
             let envelope = Envelope { report: None, update: Some(update) };
-            clusters::broadcast(node, node.id(), &envelope.encode_to_vec());
+            self.broadcasts.send(node, &envelope.encode_to_vec());
         }
     }
 
     fn on_routes(&mut self, node: &mut Context<'_>) {
-        self.domain = None;
+        (self.domain, self.broadcasts) = Default::default();
         if self.coordinator.is_some() && self.leader(node) != Some(node.id()) {
             self.coordinator = None;
         }
