@@ -118,6 +118,74 @@ impl fmt::Display for Time {
     }
 }
 
+/// What a cache's size counts.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub(crate) enum Unit {
+    #[default]
+    Entries,
+    Bytes,
+}
+
+impl Unit {
+    /// The key of `[cache]` that gives a size in it.
+    pub(crate) fn key(self) -> &'static str {
+        if self == Self::Bytes { "bytes" } else { "size" }
+    }
+
+    pub(crate) fn describe(self, amount: f64) -> String {
+        if self == Self::Bytes { byte_figure(amount) } else { format!("{amount:.0} entries") }
+    }
+}
+
+impl fmt::Display for Unit {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(if *self == Self::Bytes { "bytes" } else { "entries" })
+    }
+}
+
+/// Bytes with the decimal unit that suits them.
+pub(crate) fn byte_figure(bytes: f64) -> String {
+    let power = ((bytes.max(1.0).log10() / 3.0) as usize).min(5);
+    match ["", "kB", "MB", "GB", "TB", "PB"][power] {
+        "" if bytes.round() == 1.0 => "1 byte".into(),
+        "" => format!("{bytes:.0} bytes"),
+        unit => format!("{} {unit}", (bytes / 1e3f64.powi(power as i32) * 100.0).round() / 100.0),
+    }
+}
+
+/// The bytes in a unit such as `kB` or `MiB`, in any case. As in SI, a kilobyte is 1,000.
+pub(crate) fn byte_unit(word: &str) -> Option<u64> {
+    let mut word = word.to_lowercase().replace("bytes", "b").replace("byte", "b");
+    for (long, short) in [("kilo", "k"), ("mega", "m"), ("giga", "g"), ("tera", "t")] {
+        word = word.replace(long, short);
+    }
+    if ["", "b"].contains(&&*word) {
+        return Some(1);
+    }
+    let (prefix, base) = word
+        .strip_suffix("ib")
+        .map(|it| (it, 1024u64))
+        .or(word.strip_suffix('b').map(|it| (it, 1000)))?;
+    ["k", "m", "g", "t", "p"]
+        .into_iter()
+        .zip(1..)
+        .find(|it| it.0 == prefix)
+        .map(|it| base.pow(it.1))
+}
+
+/// Reads a size such as `1024`, `64MB` or `1.5 GiB`.
+pub(crate) fn parse_bytes(text: &str) -> Result<u64, String> {
+    let (number, unit) = split_unit(text)?;
+    match byte_unit(unit) {
+        Some(1) if number.fract() != 0.0 => Err(format!("{text:?} is not a whole number of bytes")),
+        Some(unit) => Ok((number * unit as f64).round() as u64),
+        None => Err(format!(
+            "{text:?} has an unknown unit; use B, kB, MB, GB or TB, or KiB, MiB, GiB or TiB"
+        )),
+    }
+}
+
 /// A number to about four significant digits.
 pub(crate) fn figure(number: f64) -> String {
     match number.abs() {
@@ -271,6 +339,27 @@ mod tests {
         assert_eq!(parse_bandwidth("2.5 Gbit/s"), Ok(2.5e9));
         assert!(parse_bandwidth("10").is_err());
         assert!(parse_bandwidth("0bps").is_err());
+    }
+
+    #[test]
+    fn sizes_are_decimal_unless_they_say_otherwise() {
+        for (text, bytes) in [
+            ("1024", 1024),
+            ("64MB", 64_000_000),
+            ("1.5 GiB", 3 << 29),
+            ("2,5kb", 2500),
+            ("7 bytes", 7),
+        ] {
+            assert_eq!(parse_bytes(text), Ok(bytes), "{text}");
+        }
+        for (text, cause) in [
+            ("1.5", "whole"),
+            ("64M", "unknown unit"),
+            ("1,024", "ambiguous"),
+            ("-1kB", "negative"),
+        ] {
+            assert!(parse_bytes(text).unwrap_err().contains(cause), "{text}");
+        }
     }
 
     #[test]

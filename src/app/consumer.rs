@@ -1,9 +1,10 @@
 //! Turns requests into Interests, and retransmits until it has the Data or gives up.
 
 use rand::RngExt;
-use serde::{Deserialize, Serialize};
 use slab::Slab;
 
+use super::transfer::Transfer;
+use super::{Answer, Ending, Outcome};
 use crate::forwarder::Face;
 use crate::packet::{Header, Interest, Kind, Name, NodeId, Packet};
 use crate::support::SlotHeap;
@@ -19,58 +20,11 @@ pub(crate) struct ConsumerSettings {
     pub timeout: Time,
     pub lifetime: Time,
     pub hop_limit: Option<u32>,
-    /// A request beyond this many unanswered ones fails at once.
+    /// An object beyond this many unanswered requests fails at once.
     pub outstanding: usize,
-}
-
-/// How a request ended.
-#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Outcome {
-    pub id: u64,
-    pub consumer: NodeId,
-    pub class: u16,
-    pub measured: bool,
-    /// Hops from the consumer to the producer: when it was answered, or else at the last Interest
-    /// that had a route. Zero if none had.
-    pub distance: u32,
-    pub interests: u32,
-    /// `None` if it failed.
-    pub answer: Option<Answer>,
-}
-
-/// What a consumer learns from a Data.
-#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Answer {
-    /// Since the first Interest.
-    pub latency: Time,
-    pub served_by: Option<NodeId>,
-    pub from_cache: bool,
-    pub aggregated: bool,
-    pub server_distance: u32,
-    pub link_delay: Time,
-    pub wait: Time,
-    pub size: usize,
-    /// False if the consumer checks payloads and this one was wrong.
-    pub intact: bool,
-}
-
-impl Answer {
-    #[inline]
-    pub(crate) fn new(latency: Time, data: &Packet) -> Self {
-        let Header { served_by, from_cache, aggregated, server_distance, link_delay, wait, .. } =
-            data.header;
-        Self {
-            latency,
-            served_by,
-            from_cache,
-            aggregated,
-            server_distance,
-            link_delay,
-            wait,
-            size: 0,
-            intact: true,
-        }
-    }
+    /// The bytes in a segment, and how many of one object's may be unanswered.
+    pub segment: u32,
+    pub window: u32,
 }
 
 struct Pending {
@@ -79,6 +33,8 @@ struct Pending {
     distance: u32,
     interests: u32,
     nonce: u64,
+    /// The object that it is a segment of.
+    transfer: Option<u32>,
 }
 
 pub(crate) struct Consumer {
@@ -86,7 +42,9 @@ pub(crate) struct Consumer {
     /// This consumer's group's LVF weights, or zeros.
     weights: [f32; 3],
     pending: Slab<Pending>,
+    /// When each request's next Interest is due. A segment that has yet to send its first is due at once.
     timeouts: SlotHeap<Time>,
+    transfers: Slab<Transfer>,
     /// Whether an Interest may still be out for a request that has failed.
     has_given_up: bool,
     rng: Rng,
@@ -106,12 +64,14 @@ impl Consumer {
         weights: [f32; 3],
         seed: u64,
     ) -> Self {
+        let (timeouts, transfers) = Default::default();
         let rng = random::stream(seed, "nonce", node.index());
         Self {
             settings,
             weights,
             pending: Slab::with_capacity(1),
-            timeouts: SlotHeap::default(),
+            timeouts,
+            transfers,
             has_given_up: false,
             rng,
         }
@@ -125,12 +85,48 @@ impl Consumer {
         distance: u32,
     ) -> Action {
         let now = request.time;
-        let pending = Pending { request, must_be_fresh, distance, interests: 0, nonce: 0 };
         if self.pending.len() >= self.settings.outstanding {
-            return Action::GiveUp(pending.request.name.clone(), Outcome::failed(&pending.request));
+            return Action::GiveUp(request.name.clone(), Outcome::failed(&request));
         }
-        let slot = self.pending.insert(pending);
+        let slot = if request.size > Some(self.settings.segment.into()) {
+            let transfer =
+                self.transfers.insert(Transfer::new(request, must_be_fresh, self.settings.segment));
+            let first = self.open_segment(now, transfer, distance);
+            self.fill_window(now, transfer, distance);
+            first
+        } else {
+            self.pending.insert(Pending {
+                request,
+                must_be_fresh,
+                distance,
+                interests: 0,
+                nonce: 0,
+                transfer: None,
+            })
+        };
         self.express(now, slot)
+    }
+
+    fn open_segment(&mut self, now: Time, at: usize, distance: u32) -> usize {
+        let transfer = &mut self.transfers[at];
+        let (request, must_be_fresh) = (transfer.ask(now), transfer.must_be_fresh);
+        self.pending.insert(Pending {
+            request,
+            must_be_fresh,
+            distance,
+            interests: 0,
+            nonce: 0,
+            transfer: Some(at as u32),
+        })
+    }
+
+    /// The segments are sent from [`Self::handle_timeout`]. Sending each from the answer to the one
+    /// before would recurse without end where the node's own cache answers.
+    fn fill_window(&mut self, now: Time, at: usize, distance: u32) {
+        while self.transfers[at].wants_more() && self.transfers[at].open < self.settings.window {
+            let slot = self.open_segment(now, at, distance);
+            self.timeouts.set(slot, now);
+        }
     }
 
     #[inline]
@@ -149,6 +145,7 @@ impl Consumer {
             hop_limit: self.settings.hop_limit,
             weights: self.weights,
             retransmission: pending.interests > 1,
+            content_size: pending.request.size.map(|size| size as u32),
             ..Header::default()
         };
         Action::Send(
@@ -165,23 +162,27 @@ impl Consumer {
         now: Time,
         slot: u32,
         packet: &Packet,
+        is_intact: impl FnOnce() -> bool,
     ) -> Option<Outcome> {
         let slot = slot as usize;
-        let pending = self.pending.get(slot).filter(|it| it.request.name == *packet.name())?;
+        let pending = self
+            .pending
+            .get(slot)
+            .filter(|it| it.interests > 0 && it.request.name == *packet.name())?;
         let answer = match packet.kind() {
             Kind::Data { .. } => {
                 let mut answer = Answer::new(now - pending.request.time, packet);
                 // A trip longer than this request has existed began with a failed one's Interest.
                 answer.aggregated |=
                     self.has_given_up && answer.link_delay + answer.wait > answer.latency;
-                Some(answer)
+                Some(Answer { intact: is_intact(), ..answer })
             }
             Kind::Nack(refused, _) if refused.nonce == pending.nonce && self.is_last(pending) => {
                 None
             }
             _ => return None,
         };
-        Some(self.finish(slot, answer))
+        Some(self.finish(now, slot, answer))
     }
 
     /// Deals with one request whose wait is over, if there is one.
@@ -192,7 +193,7 @@ impl Consumer {
     ) -> Option<Action> {
         let (slot, _) = self.timeouts.first().filter(|first| first.1 <= now)?;
         Some(if self.is_last(&self.pending[slot]) {
-            self.give_up(slot)
+            self.give_up(now, slot)
         } else {
             let pending = &mut self.pending[slot];
             pending.distance = distance(&pending.request.name).unwrap_or(pending.distance);
@@ -206,13 +207,13 @@ impl Consumer {
     }
 
     /// Fails one unanswered request, if there is one.
-    pub(crate) fn abandon(&mut self) -> Option<Action> {
-        self.timeouts.first().map(|(slot, _)| self.give_up(slot))
+    pub(crate) fn abandon(&mut self, now: Time) -> Option<Action> {
+        self.timeouts.first().map(|(slot, _)| self.give_up(now, slot))
     }
 
-    fn give_up(&mut self, slot: usize) -> Action {
+    fn give_up(&mut self, now: Time, slot: usize) -> Action {
         self.has_given_up = true;
-        Action::GiveUp(self.pending[slot].request.name.clone(), self.finish(slot, None))
+        Action::GiveUp(self.pending[slot].request.name.clone(), self.finish(now, slot, None))
     }
 
     fn is_last(&self, pending: &Pending) -> bool {
@@ -220,23 +221,23 @@ impl Consumer {
     }
 
     #[inline]
-    fn finish(&mut self, slot: usize, answer: Option<Answer>) -> Outcome {
+    fn finish(&mut self, now: Time, slot: usize, answer: Option<Answer>) -> Outcome {
         self.timeouts.remove(slot);
-        self.pending.remove(slot).outcome(answer)
+        let Pending { request, distance, interests, transfer, .. } = self.pending.remove(slot);
+        let mut outcome = Outcome { distance, interests, answer, ..Outcome::failed(&request) };
+        if let Some(at) = transfer {
+            self.end_segment(now, at as usize, &mut outcome);
+        }
+        outcome
     }
-}
 
-impl Pending {
-    fn outcome(&self, answer: Option<Answer>) -> Outcome {
-        let Self { distance, interests, .. } = *self;
-        Outcome { distance, interests, answer, ..Outcome::failed(&self.request) }
-    }
-}
-
-impl Outcome {
-    /// The outcome of a request that was never sent.
-    pub(crate) fn failed(request: &Request) -> Self {
-        let Request { id, consumer, class, measured, .. } = *request;
-        Self { id, consumer, class, measured, distance: 0, interests: 0, answer: None }
+    #[inline(never)]
+    fn end_segment(&mut self, now: Time, at: usize, outcome: &mut Outcome) {
+        outcome.ending = self.transfers[at].end(now, &mut outcome.answer);
+        if outcome.ending == Ending::Segment {
+            self.fill_window(now, at, 0);
+        } else {
+            self.transfers.remove(at);
+        }
     }
 }

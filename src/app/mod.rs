@@ -1,7 +1,11 @@
 //! The applications that run on a node, attached by local faces.
 
 mod consumer;
+mod outcome;
 mod producer;
+mod transfer;
 
-pub(crate) use consumer::{Action, Answer, Consumer, ConsumerSettings, Outcome};
+pub(crate) use consumer::{Action, Consumer, ConsumerSettings};
+pub(crate) use outcome::{Answer, Ending, Outcome};
 pub(crate) use producer::{Content, Producer};
+pub(crate) use transfer::segments;

@@ -26,39 +26,28 @@ impl Producer {
     #[inline]
     pub(crate) fn answer(&self, node: NodeId, packet: &mut Packet, interest: Interest) {
         let content = self.content(packet.name());
-        if packet.name().wire().len() + content.payload > MAX_NAME_AND_CONTENT {
+        let size = packet.header.content_size.map_or(content.payload, |size| size as usize);
+        if packet.name().wire().len().saturating_add(size) > MAX_NAME_AND_CONTENT {
             return packet.refuse(interest, NackReason::NoRoute);
         }
         let hash = packet.name().stable_hash();
         let freshness = content.freshness.map_or(Time::ZERO, |range| range.at(random::unit(hash)));
-        packet.become_data(freshness, content.payload, |payload| fill(hash, payload));
+        packet.become_synthetic_data(freshness, size);
         packet.header.serve(node);
     }
 
-    /// Whether a Data has the bytes that a producer gives for its name.
+    /// Whether a Data has the bytes that a producer gives for its name. In a trace an object's size
+    /// can change, so a cached copy need not have the size that was asked for.
     pub(crate) fn is_intact(&self, data: &Packet) -> bool {
-        let mut expected = vec![0; self.content(data.name()).payload];
-        fill(data.name().stable_hash(), &mut expected);
-        data.content() == expected
+        let is_whole = data.header.content_size.is_some()
+            || data.content().len() == self.content(data.name()).payload;
+        is_whole && data.has_synthetic_content()
     }
 
+    #[inline]
     fn content(&self, name: &Name) -> &Content {
-        let named = self.contents.iter().skip(1).find(|content| {
-            let before_last = name.components().zip(name.components().skip(1)).last();
-            before_last.map(|pair| pair.0) == content.class.as_ref().map(|class| class.as_bytes())
-        });
-        named.unwrap_or(&self.contents[0])
+        let is_named =
+            |content: &&Content| name.class() == content.class.as_deref().map(str::as_bytes);
+        self.contents.iter().skip(1).find(is_named).unwrap_or(&self.contents[0])
     }
-}
-
-/// Writes bytes that depend on the name and on their position, so a mix-up can be detected.
-#[inline]
-fn fill(hash: u64, payload: &mut [u8]) {
-    let (words, tail) = payload.as_chunks_mut();
-    let mut word = hash;
-    for bytes in words {
-        *bytes = word.to_le_bytes();
-        word = word.wrapping_add(0x9e37_79b9_7f4a_7c15);
-    }
-    tail.copy_from_slice(&word.to_le_bytes()[..tail.len()]);
 }

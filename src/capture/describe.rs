@@ -157,6 +157,7 @@ fn decision(decision: &Decision) -> String {
             Loss::Unroutable => "dropped: no route to its destination",
             Loss::Random => "lost on the link",
             Loss::QueueFull => "dropped: the link's queue is full",
+            Loss::NodeBusy => "dropped: the node's queue is full",
             Loss::LinkDown => "dropped: the link is down",
             Loss::LinkBroke => "lost: the link broke under it",
             Loss::Held => "held until the link returns",
@@ -164,7 +165,7 @@ fn decision(decision: &Decision) -> String {
         .into(),
         Decision::Expired => "PIT entry expired".into(),
         Decision::Prefetched => "prefetches".into(),
-        Decision::Evicted => "evicted by the strategy".into(),
+        Decision::Evicted => "evicted".into(),
         Decision::Remark { text } => format!("remark: {}", text.replace(char::is_control, " ")),
         Decision::Counted { counter, amount } => {
             format!("counts {} +{amount}", counter.replace(char::is_control, " "))

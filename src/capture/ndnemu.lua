@@ -34,6 +34,7 @@ local header = {
   [21] = { "wait_ns", "uint64" },
   [28] = { "strategy_data", "bytes" },
   [29] = { "prefetch", "uint32" },
+  [30] = { "content_size", "uint32" },
 }
 for _, spec in pairs(header) do
   fields[spec[1]] = ProtoField[spec[2]]("ndnemu." .. spec[1], spec[1])
@@ -135,7 +136,7 @@ local function dissect(buffer, info, tree)
   elseif packet.name and second then
     item:add_le(fields.nonce, second.range)
   end
-  for number = 5, 29 do
+  for number = 5, 30 do
     local spec, field = header[number], packet.header[number]
     if spec and field and field.value then
       item:add(fields[spec[1]], field.range, field.value)

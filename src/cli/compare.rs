@@ -13,7 +13,7 @@ use crate::runtime::virtual_time;
 use crate::scenario::Scenario;
 use crate::study::RunRecord;
 use crate::study::report::rank_key;
-use crate::study::theory::{HITS_SHARE, LATENCY_SHARE, ON_PATH_HITS, ON_PATH_LATENCY};
+use crate::study::theory::{BELADY, HITS_SHARE, LATENCY_SHARE, ON_PATH_HITS, ON_PATH_LATENCY};
 use crate::support::parallel;
 use crate::units::figure;
 
@@ -46,11 +46,13 @@ struct Comparison<'a> {
 /// A metric, its heading, and how a value is written.
 type Column<'a> = (&'a str, &'a str, fn(f64) -> String);
 
-const COLUMNS: [Column<'_>; 9] = [
+const COLUMNS: [Column<'_>; 11] = [
     ("mean_latency_ms", "latency\nms", |it| format!("{it:.2}")),
     (LATENCY_SHARE, "of\nbound", |it| format!("{:.0}%", 100.0 * it)),
     ("hit_ratio", "hit\nratio", |it| format!("{it:.4}")),
     (HITS_SHARE, "of\nbound", |it| format!("{:.0}%", 100.0 * it)),
+    ("byte_hit_ratio", "byte hit\nratio", |it| format!("{it:.4}")),
+    ("mean_completion_ms", "object\nms", |it| format!("{it:.1}")),
     ("hop_reduction", "hop\nreduction", |it| format!("{it:.4}")),
     ("net_hop_reduction", "net of\ndetours", |it| format!("{it:.4}")),
     ("internal_link_load", "load\nkB/s", |it| format!("{:.1}", it / 1e3)),
@@ -132,6 +134,9 @@ fn describe(first: &Report, mut records: Vec<&RunRecord>, sort: &str) -> String 
             bounds.join(" or ")
         ),
     };
+    let belady = any(BELADY)
+        .map(|it| format!("\n\nBelady's optimum for this cache is a hit ratio of {it:.4}."));
+    let belady = belady.unwrap_or_default();
     let heading = format!("\n{sort}");
     let mut columns: Vec<Column<'_>> =
         COLUMNS.into_iter().filter(|it| any(it.0).is_some()).collect();
@@ -147,9 +152,12 @@ fn describe(first: &Report, mut records: Vec<&RunRecord>, sort: &str) -> String 
         let cells = columns.iter().map(|it| value(record, it.0).map_or("-".into(), it.2));
         [record.result.strategy.clone()].into_iter().chain(cells).collect()
     });
-    let Metrics { requests, warmup_requests, .. } = first.metrics;
+    let Metrics { requests, warmup_requests, objects, .. } = first.metrics;
+    let requests = objects.map_or(format!("{requests} requests"), |it| {
+        format!("{it} objects (latency and hit ratio count their segments)")
+    });
     format!(
-        "{}\n{requests} requests after {warmup_requests} of warm-up; policy {}; ranked by {sort}\n\n{}{bounds}",
+        "{}\n{requests} after {warmup_requests} of warm-up; policy {}; ranked by {sort}\n\n{}{bounds}{belady}",
         run::network(first),
         first.policy,
         output::table(&header, rows, 1)

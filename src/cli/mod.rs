@@ -12,6 +12,7 @@ mod soak;
 mod sweep;
 mod testbed;
 mod topology;
+mod trace;
 
 use std::io::IsTerminal;
 use std::path::PathBuf;
@@ -62,6 +63,8 @@ enum Command {
     Merge(sweep::Merge),
     #[command(subcommand)]
     Topology(topology::Command),
+    #[command(subcommand)]
+    Trace(trace::Command),
     Inspect(inspect::Inspect),
     /// Print the Lua dissector with which Wireshark and tshark read captures
     Dissector,
@@ -168,6 +171,7 @@ fn execute(cli: Cli, registry: &Registry) -> Result<()> {
         Command::Sweep(command) => command.execute(registry),
         Command::Merge(command) => command.execute(),
         Command::Topology(command) => command.execute(),
+        Command::Trace(command) => command.execute(),
         Command::Inspect(command) => command.execute(),
         Command::Dissector => output::print(crate::capture::DISSECTOR.trim_end()),
         Command::Testbed(command) => command.execute(registry),

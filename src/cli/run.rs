@@ -90,10 +90,10 @@ pub(super) fn print(scenario: &Scenario, report: &Report, json: bool) -> Result<
 pub(super) fn network(report: &Report) -> String {
     let caches = report.nodes.iter().filter(|node| node.cache_capacity > 0).count();
     format!(
-        "{} nodes, {} links, {caches} caches of {} entries in all; seed {}",
+        "{} nodes, {} links, {caches} caches of {} in all; seed {}",
         report.nodes.len(),
         report.links.len(),
-        report.metrics.cache_capacity,
+        report.cache_unit.describe(report.metrics.cache_capacity as f64),
         report.seed
     )
 }
@@ -116,6 +116,9 @@ fn describe(report: &Report) -> String {
     let mut text =
         format!("{partial}{} with {} on {}\n\n", report.strategy, report.policy, network(report));
     text += &output::table(&[], rows, 1);
+    if report.metrics.objects.is_some() {
+        text += "\n\nThe rows above `objects` count segments, except warmup_requests, which counts objects.";
+    }
     if !report.classes.is_empty() {
         let rows = report.classes.iter().map(|class| {
             let (hit_ratio, latency) = (figure(class.hit_ratio), figure(class.mean_latency_ms));

@@ -24,7 +24,7 @@ pub(super) enum Reach {
 /// Packets to send once the present one has gone on its way.
 pub(super) enum Errand {
     Send { role: Role, reach: Reach, payload: Vec<u8> },
-    Prefetch { name: Name, measured: bool },
+    Prefetch { name: Name, header: Box<Header> },
 }
 
 type Timer = (Role, u64);
@@ -34,7 +34,7 @@ pub(super) struct Agenda {
     errands: VecDeque<(Time, Errand)>,
     timers: BTreeMap<Timer, Time>,
     timers_by_time: BTreeSet<(Time, Timer)>,
-    pub evicted: VecDeque<(usize, Name)>,
+    pub evicted: VecDeque<(usize, u8, Name)>,
     pub floods: Floods,
     pub ledger: Ledger,
 }
@@ -110,9 +110,7 @@ impl Forwarder {
                 Some((_, Errand::Send { role, reach, payload })) => {
                     self.send_message(role, reach, payload, out);
                 }
-                Some((_, Errand::Prefetch { name, measured })) => {
-                    self.prefetch(name, measured, out)
-                }
+                Some((_, Errand::Prefetch { name, header })) => self.prefetch(name, *header, out),
                 None => {
                     let Some((_, timer @ (role, token))) = agenda.timers_by_time.pop_first() else {
                         return;
@@ -124,8 +122,10 @@ impl Forwarder {
                         Role::Placement => {
                             strategy.place(node, "on_timer", |it, node| it.on_timer(node, token))
                         }
-                        Role::Policy => {
-                            strategy.replace(node, "on_timer", |it, node| it.on_timer(node, token))
+                        Role::Policy(part) => {
+                            strategy.replace_in(part, node, "on_timer", |it, node| {
+                                it.on_timer(node, token)
+                            })
                         }
                     }
                 }
@@ -133,14 +133,13 @@ impl Forwarder {
         }
     }
 
-    fn prefetch(&mut self, name: Name, measured: bool, out: &mut Outbox) {
+    fn prefetch(&mut self, name: Name, header: Header, out: &mut Outbox) {
         if !self.may_store(&name) || self.state.cs.slot_of(&name).is_some() {
             return;
         }
-        self.state.counters.prefetches += u64::from(measured);
+        self.state.counters.prefetches += u64::from(header.measured);
         let interest = Interest::new(rand::RngExt::random(&mut self.state.rng));
         out.note(&name, Some(interest.nonce), || Decision::Prefetched);
-        let header = Header { measured, prefetch: true, ..Header::default() };
         let mut packet = Packet::interest(header, name, interest);
         if let Some(face) = self.on_incoming_interest(Face::Prefetch, &mut packet, interest, out) {
             out.send(face, packet);

@@ -5,9 +5,10 @@ use std::fmt::Display;
 use rand::RngExt;
 
 use super::agenda::{Agenda, Errand, Reach};
+use super::cs::Entry;
 use super::strategy::Role;
 use super::{Decision, LinkStatus, Message, Outbox, Route, State};
-use crate::packet::{Name, NodeId};
+use crate::packet::{Header, Name, NodeId};
 use crate::routing::Routing;
 use crate::units::Time;
 
@@ -31,6 +32,15 @@ pub(super) struct Subject<'a> {
     pub name: &'a Name,
     pub nonce: Option<u64>,
     pub measured: bool,
+    /// Of the content, if it is known.
+    pub length: Option<u32>,
+}
+
+impl<'a> Subject<'a> {
+    #[inline(always)]
+    pub(super) fn of(name: &'a Name, header: &Header, nonce: Option<u64>) -> Self {
+        Self { name, nonce, measured: header.measured, length: header.content_size }
+    }
 }
 
 impl<'a> Context<'a> {
@@ -42,13 +52,31 @@ impl<'a> Context<'a> {
     /// For a hook that no request has caused.
     pub(super) fn idle(state: &'a mut State, out: &'a mut Outbox) -> Self {
         static NO_NAME: Name = Name::ROOT;
-        let subject = Subject { name: &NO_NAME, nonce: None, measured: out.measuring };
+        let subject =
+            Subject { name: &NO_NAME, nonce: None, measured: out.measuring, length: None };
         Self::new(state, out, subject)
     }
 
     #[inline(always)]
     pub(super) fn note(&mut self, decision: impl FnOnce() -> Decision) {
         self.out.note(self.subject.name, self.subject.nonce, decision);
+    }
+
+    /// The part of the cache whose policy is running, or else that of the present name.
+    fn part(&self) -> u8 {
+        match self.role {
+            Role::Policy(part) => part,
+            Role::Placement => self.state.cs.part_of(self.subject.name),
+        }
+    }
+
+    /// A policy sees only its own part of the cache.
+    fn sees(&self, entry: &Entry) -> bool {
+        self.role == Role::Placement || self.role == Role::Policy(entry.part)
+    }
+
+    fn entry(&self, slot: usize) -> Option<&Entry> {
+        self.state.cs.entry(slot).filter(|entry| self.sees(entry))
     }
 
     pub(super) fn agenda(&mut self) -> &mut Agenda {
@@ -95,20 +123,33 @@ impl Context<'_> {
 }
 
 /// # The cache
+///
+/// A cache is measured in entries, or in bytes if the scenario gives its size so. All sizes here are
+/// in that unit, so code that divides by an item's size or adds sizes up works for both.
 impl Context<'_> {
-    /// The size of this node's cache, in entries.
+    /// The size of this node's cache. For the policy of one part, the size of that part.
     pub fn capacity(&self) -> usize {
-        self.state.cs.capacity()
+        match self.role {
+            Role::Policy(part) => self.state.cs.space(part).capacity,
+            Role::Placement => self.state.cs.capacity(),
+        }
     }
 
-    /// Whether storing another item would evict one.
+    /// The room that the present request's item takes. If its Interest does not say, it is that of
+    /// the last item stored.
+    pub fn item_size(&self) -> usize {
+        self.state.cs.size_for(self.subject.length)
+    }
+
+    /// Whether storing the present request's item would evict another.
     pub fn is_full(&self) -> bool {
-        self.state.cs.is_full()
+        !self.state.cs.fits(self.part(), self.item_size())
     }
 
     /// The slot and name of each cached item.
     pub fn cached(&self) -> impl Iterator<Item = (usize, &Name)> {
-        self.state.cs.names()
+        let entries = self.state.cs.entries().filter(|(_, entry)| self.sees(entry));
+        entries.map(|(slot, entry)| (slot, &entry.data.name))
     }
 
     /// Whether the cache has exactly this name, fresh or stale. This is no lookup, and no hit.
@@ -118,12 +159,17 @@ impl Context<'_> {
 
     /// The slot in which the cache has this name.
     pub fn slot_of(&self, name: &Name) -> Option<usize> {
-        self.state.cs.slot_of(name)
+        self.state.cs.slot_of(name).filter(|&slot| self.entry(slot).is_some())
     }
 
     /// The name of the item in a slot.
     pub fn name_in(&self, slot: usize) -> Option<&Name> {
-        self.state.cs.data(slot).map(|data| &data.name)
+        self.entry(slot).map(|entry| &entry.data.name)
+    }
+
+    /// The room that the item in a slot takes.
+    pub fn size_of(&self, slot: usize) -> Option<usize> {
+        self.entry(slot).map(|entry| self.state.cs.size_of(entry))
     }
 
     /// Removes an item at once, and returns whether it was there.
@@ -132,10 +178,10 @@ impl Context<'_> {
     /// [`Placement::on_evict`](crate::Placement::on_evict) follow when this hook returns.
     pub fn evict(&mut self, name: &Name) -> bool {
         let Some(slot) = self.slot_of(name) else { return false };
-        self.state.cs.remove(slot);
+        let part = self.state.cs.remove(slot).map_or(0, |entry| entry.part);
         self.state.counters.evictions += u64::from(self.subject.measured);
         self.out.note(name, None, || Decision::Evicted);
-        self.agenda().evicted.push_back((slot, name.clone()));
+        self.agenda().evicted.push_back((slot, part, name.clone()));
         self.has_evicted = true;
         true
     }
@@ -145,10 +191,13 @@ impl Context<'_> {
     /// Nothing is sent if this node has no cache, holds the name or produces it. The Interest is
     /// steered, and other caches' hooks see it like any other, so a strategy that prefetches in
     /// them should look at [`Header::is_prefetch`](crate::Header::is_prefetch). Its packets count
-    /// in the hops and the load, but it is no request.
+    /// in the hops and the load, but it is no request. Where items differ in size, it asks for as
+    /// many bytes as the present request does.
     pub fn prefetch(&mut self, name: &Name) {
-        let measured = self.subject.measured;
-        self.ask(Errand::Prefetch { name: name.clone(), measured });
+        let Subject { measured, length: content_size, .. } = self.subject;
+        let header =
+            Box::new(Header { measured, content_size, prefetch: true, ..Header::default() });
+        self.ask(Errand::Prefetch { name: name.clone(), header });
     }
 }
 

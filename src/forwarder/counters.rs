@@ -35,11 +35,15 @@ counters! {
         prefetches,
         insertions,
         evictions,
+        /// Items that were to be stored, but are larger than the cache or their part of it.
+        too_large,
         nacks_congestion,
         nacks_duplicate,
         nacks_no_route,
         pit_expired,
         dropped_hop_limit,
+        /// The node's own queue was full.
+        dropped_node_busy,
         dropped_unsolicited,
         /// Nacks that answer no Interest, or not the last one sent.
         dropped_nacks,

@@ -4,18 +4,40 @@ use std::collections::BTreeMap;
 
 use hashbrown::HashTable;
 
-use crate::packet::{Data, Interest, Name};
-use crate::units::Time;
+use super::parts::{Division, Parts, Space};
+use crate::packet::{Data, Interest, Name, Packet};
+use crate::units::{Time, Unit};
 
 #[derive(Debug)]
-struct Entry {
-    data: Data,
-    stale_at: Time,
+pub(crate) struct Entry {
+    pub data: Data,
+    stored: Time,
+    /// Of its content, if that matters.
+    length: Option<u16>,
+    pub part: u8,
+}
+
+impl Entry {
+    pub(crate) fn stale_at(&self) -> Time {
+        self.stored + self.data.freshness
+    }
+
+    pub(crate) fn content_len(&self) -> usize {
+        self.length.map_or_else(|| self.data.content().len(), usize::from)
+    }
 }
 
 #[derive(Debug)]
 pub(crate) struct ContentStore {
-    capacity: usize,
+    whole: Space,
+    parts: Option<Box<Parts>>,
+    unit: Unit,
+    /// Whether it keeps only each item's name, freshness and size.
+    is_hollow: bool,
+    /// The size of the last item stored, which is the best guess at the next one's.
+    last_size: u32,
+    /// How long after it is stored an item can be served.
+    write_delay: Time,
     /// By slot.
     entries: Vec<Option<Entry>>,
     /// The gaps in `entries`.
@@ -31,47 +53,133 @@ fn hash_at(entries: &[Option<Entry>], slot: u32) -> u64 {
 }
 
 impl ContentStore {
+    #[cfg(any(test, feature = "internals"))]
     pub(crate) fn new(capacity: usize) -> Self {
-        let (entries, free, index) = Default::default();
-        Self { capacity, entries, free, index, ordered: None }
+        Self::shaped(capacity, Unit::Entries, &Division::default(), Time::ZERO)
     }
 
+    pub(crate) fn shaped(
+        capacity: usize,
+        unit: Unit,
+        division: &Division,
+        write_delay: Time,
+    ) -> Self {
+        let (entries, free, index, ordered) = Default::default();
+        let parts = (!division.is_empty()).then(|| Box::new(Parts::new(capacity, division)));
+        let whole = Space { capacity, used: 0 };
+        Self {
+            whole,
+            parts,
+            unit,
+            is_hollow: false,
+            last_size: 1,
+            write_delay,
+            entries,
+            free,
+            index,
+            ordered,
+        }
+    }
+
+    /// Until an item is stored, this is the guess at the size of one whose Interest does not say.
+    pub(crate) fn expecting(self, size: usize) -> Self {
+        Self { last_size: size as u32, ..self }
+    }
+
+    pub(crate) fn forget_contents(&mut self) {
+        self.is_hollow = true;
+    }
+
+    pub(crate) fn clear(&mut self) {
+        (self.entries, self.free, self.index, self.ordered) = Default::default();
+        let parts = self.parts.iter_mut().flat_map(|parts| &mut parts.spaces);
+        parts.chain([&mut self.whole]).for_each(|space| space.used = 0);
+    }
+
+    /// In entries or in bytes, as are [`Self::used`] and every size here.
     pub(crate) fn capacity(&self) -> usize {
-        self.capacity
+        self.whole.capacity
+    }
+
+    pub(crate) fn used(&self) -> usize {
+        self.whole.used
     }
 
     pub(crate) fn len(&self) -> usize {
         self.index.len()
     }
 
-    pub(crate) fn is_full(&self) -> bool {
-        self.len() >= self.capacity
+    /// The parts that hold anything, if the cache is divided.
+    pub(crate) fn parts_in_use(&self) -> Vec<u8> {
+        let spaces = self.parts.iter().flat_map(|parts| &parts.spaces);
+        spaces.zip(0..).filter(|(space, _)| space.used > 0).map(|(_, part)| part).collect()
     }
 
-    /// Each item's slot, its Data, and when that goes stale.
-    pub(crate) fn items(&self) -> impl Iterator<Item = (usize, &Data, Time)> {
-        let slots = self.entries.iter().enumerate();
-        slots.filter_map(|(slot, entry)| entry.as_ref().map(|it| (slot, &it.data, it.stale_at)))
+    #[inline]
+    pub(super) fn part_of(&self, name: &Name) -> u8 {
+        self.parts.as_ref().map_or(0, |parts| parts.of(name))
+    }
+
+    #[inline]
+    pub(super) fn space(&self, part: u8) -> Space {
+        self.parts.as_ref().map_or(self.whole, |parts| parts.spaces[usize::from(part)])
+    }
+
+    #[inline]
+    pub(super) fn fits(&self, part: u8, size: usize) -> bool {
+        let Space { capacity, used } = self.space(part);
+        used + size <= capacity
+    }
+
+    /// The length of a Data's content, if that matters here.
+    #[inline]
+    pub(super) fn length_of(&self, data: &Packet) -> Option<u32> {
+        (self.unit == Unit::Bytes || self.is_hollow).then(|| data.content().len() as u32)
+    }
+
+    /// The room that content of this length takes. Empty content takes some, or there could be no end of it.
+    #[inline]
+    pub(super) fn size_for(&self, length: Option<u32>) -> usize {
+        match self.unit {
+            Unit::Entries => 1,
+            Unit::Bytes => length.unwrap_or(self.last_size).max(1) as usize,
+        }
+    }
+
+    #[inline]
+    pub(super) fn size_of(&self, entry: &Entry) -> usize {
+        self.size_for(entry.length.map(u32::from))
+    }
+
+    /// Each item, with its slot.
+    pub(crate) fn entries(&self) -> impl Iterator<Item = (usize, &Entry)> {
+        self.entries.iter().enumerate().filter_map(|(slot, entry)| Some((slot, entry.as_ref()?)))
     }
 
     pub(crate) fn names(&self) -> impl Iterator<Item = (usize, &Name)> {
-        self.items().map(|(slot, data, _)| (slot, &data.name))
+        self.entries().map(|(slot, entry)| (slot, &entry.data.name))
     }
 
     #[inline]
-    pub(crate) fn data(&self, slot: usize) -> Option<&Data> {
-        self.entries.get(slot)?.as_ref().map(|entry| &entry.data)
+    pub(crate) fn entry(&self, slot: usize) -> Option<&Entry> {
+        self.entries.get(slot)?.as_ref()
     }
 
-    /// Where the next item goes, unless the store is full.
+    /// Turns a packet into the Data in a slot.
     #[inline]
-    pub(crate) fn free_slot(&self) -> usize {
-        self.free.last().map_or(self.entries.len(), |&slot| slot as usize)
+    pub(super) fn load(&self, slot: usize, packet: &mut Packet) -> Option<()> {
+        let entry = self.entry(slot)?;
+        if self.is_hollow {
+            packet.load_hollow(&entry.data, entry.content_len())
+        } else {
+            packet.load(&entry.data)
+        }
+        Some(())
     }
 
     #[inline]
     pub(crate) fn slot_of(&self, name: &Name) -> Option<usize> {
-        let same = |&slot: &u32| self.data(slot as usize).is_some_and(|it| it.name == *name);
+        let same = |&slot: &u32| self.entry(slot as usize).is_some_and(|it| it.data.name == *name);
         self.index.find(name.stable_hash(), same).map(|&slot| slot as usize)
     }
 
@@ -80,69 +188,94 @@ impl ContentStore {
     fn slot_by_digest(&self, name: &Name) -> Option<usize> {
         let (parent, digest) = name.split_digest()?;
         self.slot_of(&parent)
-            .filter(|&slot| self.data(slot).is_some_and(|it| it.has_digest(digest)))
+            .filter(|&slot| self.entry(slot).is_some_and(|it| it.data.has_digest(digest)))
+    }
+
+    /// Whether the item in a slot is still being written.
+    pub(super) fn is_writing(&self, slot: usize, now: Time) -> bool {
+        self.entry(slot).is_some_and(|entry| now < entry.stored + self.write_delay)
     }
 
     /// The slot of a Data that satisfies the Interest: of several, the first in canonical order.
     #[inline]
     pub(crate) fn lookup(&mut self, name: &Name, interest: &Interest, now: Time) -> Option<usize> {
-        let entries = &self.entries;
+        if interest.can_be_prefix && self.ordered.is_none() {
+            self.ordered =
+                Some(self.names().map(|(slot, name)| (name.clone(), slot as u32)).collect());
+        }
         let usable = |&slot: &usize| {
-            !interest.must_be_fresh || entries[slot].as_ref().is_some_and(|it| now < it.stale_at)
+            let is_fresh = || self.entry(slot).is_some_and(|it| now < it.stale_at());
+            !self.is_writing(slot, now) && (!interest.must_be_fresh || is_fresh())
         };
         if !interest.can_be_prefix {
             return self.slot_of(name).or_else(|| self.slot_by_digest(name)).filter(usable);
         }
-        let named =
-            |(entry, slot): (&Option<Entry>, u32)| Some((entry.as_ref()?.data.name.clone(), slot));
-        let names = || entries.iter().zip(0..).filter_map(named).collect();
-        let after = self.ordered.get_or_insert_with(names).range::<Name, _>(name..);
+        let after = self.ordered.as_ref()?.range::<Name, _>(name..);
         let under = after.take_while(|(cached, _)| cached.starts_with(name));
         under.map(|(_, &slot)| slot as usize).find(usable)
     }
 
-    /// Puts a Data in `slot`, which is an occupied one or [`Self::free_slot`]. Returns what was there.
-    #[inline]
-    pub(crate) fn put(&mut self, slot: usize, data: Data, now: Time) -> Option<Data> {
-        if slot == self.entries.len() {
-            self.grow();
-        }
-        let old = self.take(slot);
-        if old.is_none() {
-            self.free.pop();
-        }
-        let hash = data.name.stable_hash();
+    /// Stores a Data for which there is room once the item in the slot `over` has gone. Returns its
+    /// slot and that item's name. `length` is from [`Self::length_of`].
+    #[inline(always)]
+    pub(crate) fn insert(
+        &mut self,
+        over: Option<usize>,
+        packet: &Packet,
+        part: u8,
+        length: Option<u32>,
+        now: Time,
+    ) -> (usize, Option<Name>) {
+        let replaced = over.and_then(|slot| self.vacate(slot)).map(|entry| entry.data.name);
+        let slot = over.unwrap_or_else(|| self.free.pop().unwrap_or_else(|| self.grow()) as usize);
+        let (name, size) = (packet.name(), self.size_for(length));
         if let Some(ordered) = &mut self.ordered {
-            ordered.insert(data.name.clone(), slot as u32);
+            ordered.insert(name.clone(), slot as u32);
         }
-        self.entries[slot] = Some(Entry { stale_at: now + data.freshness, data });
-        self.index.insert_unique(hash, slot as u32, |&slot| hash_at(&self.entries, slot));
-        old
+        self.index
+            .insert_unique(name.stable_hash(), slot as u32, |&slot| hash_at(&self.entries, slot));
+        let data = packet.to_data(self.is_hollow);
+        self.entries[slot] =
+            Some(Entry { data, stored: now, length: length.map(|it| it as u16), part });
+        (self.whole.used, self.last_size) = (self.whole.used + size, size as u32);
+        if let Some(parts) = &mut self.parts {
+            parts.spaces[usize::from(part)].used += size;
+        }
+        (slot, replaced)
     }
 
-    pub(crate) fn remove(&mut self, slot: usize) -> Option<Data> {
-        self.take(slot).inspect(|_| self.free.push(slot as u32))
+    pub(crate) fn remove(&mut self, slot: usize) -> Option<Entry> {
+        self.vacate(slot).inspect(|_| self.free.push(slot as u32))
     }
 
-    fn grow(&mut self) {
+    #[inline(always)]
+    fn vacate(&mut self, slot: usize) -> Option<Entry> {
+        let entry = self.entries.get(slot)?.as_ref()?;
+        let indexed =
+            self.index.find_entry(entry.data.name.stable_hash(), |&it| it as usize == slot);
+        indexed.map(|found| found.remove()).ok();
+        if let Some(ordered) = &mut self.ordered {
+            ordered.remove(&entry.data.name);
+        }
+        let size = self.size_of(entry);
+        self.whole.used -= size;
+        if let Some(parts) = &mut self.parts {
+            parts.spaces[usize::from(entry.part)].used -= size;
+        }
+        self.entries[slot].take()
+    }
+
+    /// Adds an empty slot.
+    #[inline(never)]
+    fn grow(&mut self) -> u32 {
         // Doubling past the capacity would waste up to half of a full cache's table.
         let len = self.entries.len();
         if len == self.entries.capacity() {
-            self.entries.reserve_exact(len.max(4).min(self.capacity - len));
+            self.entries.reserve_exact(len.max(4).min(self.whole.capacity - len));
         }
         self.entries.push(None);
         // A table more than half full keeps rehashing to clear what evictions leave behind.
         self.index.reserve(self.entries.len(), |&slot| hash_at(&self.entries, slot));
-    }
-
-    #[inline]
-    fn take(&mut self, slot: usize) -> Option<Data> {
-        let Entry { data, .. } = self.entries[slot].take()?;
-        let indexed = self.index.find_entry(data.name.stable_hash(), |&it| it as usize == slot);
-        indexed.map(|found| found.remove()).ok();
-        if let Some(ordered) = &mut self.ordered {
-            ordered.remove(&data.name);
-        }
-        Some(data)
+        len as u32
     }
 }

@@ -1,7 +1,7 @@
 //! The Data pipeline: along PIT entries, or routed to a destination.
 
 use super::pit::Leg;
-use super::{Context, Decision, Face, Forwarder, Item, Loss, Outbox, Subject};
+use super::{Context, Decision, Face, Forwarder, Loss, Outbox, Subject};
 use crate::packet::{Name, Packet};
 
 impl Forwarder {
@@ -37,10 +37,11 @@ impl Forwarder {
             return None;
         };
         if let Some(note) = self.pit[slot].note {
+            let length = self.state.cs.length_of(packet);
             let (name, header) = packet.parts();
             let entry = &self.pit[slot];
             let nonce = Some(entry.in_records[entry.forwarded].nonce);
-            let subject = Subject { name, nonce, measured: header.measured };
+            let subject = Subject { length, ..Subject::of(name, header, nonce) };
             let node = &mut Context::new(&mut self.state, out, subject);
             let wanted = self
                 .strategy
@@ -124,7 +125,8 @@ impl Forwarder {
     fn on_copy(&mut self, packet: &Packet, out: &mut Outbox) {
         let (name, header) = (packet.name(), &packet.header);
         let may_store = self.may_store(name);
-        let subject = Subject { name, nonce: None, measured: header.measured };
+        let subject =
+            Subject { length: self.state.cs.length_of(packet), ..Subject::of(name, header, None) };
         let node = &mut Context::new(&mut self.state, out, subject);
         if may_store
             && self.strategy.place(node, "on_copy", |it, node| it.on_copy(node, name, header))
@@ -134,49 +136,5 @@ impl Forwarder {
             out.note_loss(packet, Loss::Unsolicited);
             self.state.counters.dropped_unsolicited += u64::from(packet.header.measured);
         }
-    }
-
-    /// Stores a Data if it is `wanted`. A stale copy is renewed either way, or it would hold its
-    /// slot for ever while serving no one. Returns whether it stored.
-    #[inline]
-    pub(super) fn store(
-        &mut self,
-        wanted: bool,
-        packet: &Packet,
-        nonce: Option<u64>,
-        out: &mut Outbox,
-    ) -> bool {
-        let (name, header) = (packet.name(), &packet.header);
-        let cached = self.state.cs.slot_of(name);
-        if cached.is_none() && !wanted {
-            return false;
-        }
-        let item = &Item { name, header, freshness: packet.freshness() };
-        let subject = Subject { name, nonce, measured: header.measured };
-        let (node, strategy) =
-            (&mut Context::new(&mut self.state, out, subject), &mut self.strategy);
-        let mut taken = cached;
-        if cached.is_none() && node.is_full() {
-            let victim = strategy.replace(node, "evict", |it, node| it.evict(node, item));
-            taken = victim.filter(|&slot| node.name_in(slot).is_some());
-            if taken.is_none() && node.is_full() {
-                return false;
-            }
-        }
-        let slot = taken.unwrap_or_else(|| node.state.cs.free_slot());
-        let evicted =
-            node.state.cs.put(slot, packet.to_data(), node.state.now).filter(|_| cached.is_none());
-        node.note(|| Decision::Stored { evicted: evicted.as_ref().map(|it| it.name.clone()) });
-        node.state.counters.insertions += u64::from(header.measured);
-        if cached.is_some() {
-            strategy.replace(node, "on_refresh", |it, node| it.on_refresh(node, slot, item));
-        } else {
-            strategy.replace(node, "on_insert", |it, node| it.on_insert(node, slot, item));
-        }
-        if let Some(victim) = &evicted {
-            node.state.counters.evictions += u64::from(header.measured);
-            strategy.place(node, "on_evict", |it, node| it.on_evict(node, &victim.name));
-        }
-        true
     }
 }

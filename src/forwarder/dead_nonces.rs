@@ -7,6 +7,7 @@ use crate::support::{Prehashed, random};
 use crate::units::Time;
 
 const LIFETIME: Time = Time::from_secs(6);
+const SMALL: usize = 1024;
 
 /// Expired nonces stay until the table is about to grow, and then go in one sweep. That is
 /// cheaper than a queue and a removal for each.
@@ -58,7 +59,9 @@ impl DeadNonces {
             });
             live.truncate(self.capacity / 2);
         }
-        self.sweep_at = (2 * live.len()).max(self.sweep_at.clamp(3, 55) + 1).min(self.capacity);
+        // A sweep moves every live nonce, so a table too small to matter is left to grow further.
+        let slack = (3 * live.len()).min(SMALL).max(live.len());
+        self.sweep_at = (live.len() + slack).max(self.sweep_at.clamp(3, 55) + 1).min(self.capacity);
         self.nonces.extend(live);
     }
 

@@ -31,6 +31,9 @@ struct Entry {
     routes: SmallVec<[Route; 1]>,
 }
 
+/// So many prefixes are compared sooner than a name's is cut out and hashed.
+const FEW: usize = 7;
+
 #[derive(Debug, Default)]
 pub(crate) struct Fib {
     entries: HashTable<Entry>,
@@ -94,16 +97,36 @@ impl Fib {
         self.entries.iter().map(|entry| (&entry.prefix, &entry.routes[..]))
     }
 
+    #[inline(always)]
+    fn routes(&self, prefix: &[u8]) -> Option<&[Route]> {
+        self.entries.find(xxh3_64(prefix), |it| it.prefix.wire() == prefix).map(|it| &it.routes[..])
+    }
+
     /// The routes of the longest matching prefix, cheapest first.
     #[inline]
     pub(crate) fn lookup(&self, name: &Name) -> &[Route] {
+        if self.shortest == self.longest && self.entries.len() <= FEW {
+            let wire = name.wire();
+            let matches = |prefix: &[u8]| {
+                wire.get(..prefix.len())
+                    .is_some_and(|it| it.last() == prefix.last() && it == prefix)
+            };
+            return self
+                .entries
+                .iter()
+                .find(|entry| matches(entry.prefix.wire()))
+                .map_or(&[], |entry| &entry.routes);
+        } else if self.shortest == self.longest {
+            return name
+                .prefixes()
+                .nth(self.longest)
+                .and_then(|prefix| self.routes(prefix))
+                .unwrap_or(&[]);
+        }
         let mut longest = &[][..];
         for (length, prefix) in name.prefixes().enumerate() {
-            if length >= self.shortest
-                && let Some(entry) =
-                    self.entries.find(xxh3_64(prefix), |it| it.prefix.wire() == prefix)
-            {
-                longest = &entry.routes;
+            if length >= self.shortest {
+                longest = self.routes(prefix).unwrap_or(longest);
             }
             if length == self.longest {
                 break;

@@ -85,6 +85,8 @@ pub trait Placement: Send {
 /// Picks the item that a full cache gives up.
 ///
 /// Items are known by slot, a number below the cache's capacity that is reused after an eviction.
+/// Where a cache is divided, each part has its own instance, which sees only that part, but the
+/// slots are those of the whole cache.
 #[allow(unused_variables)]
 pub trait Replacement: Send {
     /// An Interest is about to be looked up, whether it will hit or not.
@@ -101,7 +103,8 @@ pub trait Replacement: Send {
         self.on_hit(node, slot);
     }
 
-    /// The cache is full. Forgets a victim and returns its slot, or `None` to turn `item` away.
+    /// `item` does not fit. Forgets a victim and returns its slot, or `None` to turn `item` away.
+    /// In a cache of bytes, this is called again until the item fits.
     fn evict(&mut self, node: &mut Context<'_>, item: &Item<'_>) -> Option<usize>;
 
     /// [`Context::evict`] has emptied `slot`, which the policy must forget.
@@ -143,6 +146,8 @@ pub struct Item<'a> {
     pub header: &'a Header,
     /// How long it stays fresh, or zero if its producer did not say.
     pub freshness: Time,
+    /// The room that it takes: 1, or its bytes of content in a cache of bytes.
+    pub size: usize,
 }
 
 /// What another node has sent with [`Context::send`], [`Context::send_to_neighbor`] or

@@ -30,7 +30,7 @@ struct Heading {
 }
 
 impl Forwarder {
-    #[inline]
+    #[inline(always)]
     pub(super) fn on_incoming_interest(
         &mut self,
         face: Face,
@@ -120,7 +120,7 @@ impl Forwarder {
             return heading;
         }
         if turning || arrival.is_local() {
-            let subject = Subject { name, nonce: Some(nonce), measured: header.measured };
+            let subject = Subject::of(name, header, Some(nonce));
             let node = &mut Context::new(&mut self.state, out, subject);
             self.strategy.place(node, "steer", |it, node| it.steer(node, name, header));
             header.waypoint.take_if(|waypoint| *waypoint == id);
@@ -154,8 +154,7 @@ impl Forwarder {
         out: &mut Outbox,
     ) -> Option<usize> {
         let (name, header) = packet.parts();
-        let subject =
-            Subject { name, nonce: Some(passage.interest.nonce), measured: header.measured };
+        let subject = Subject::of(name, header, Some(passage.interest.nonce));
         let node = &mut Context::new(&mut self.state, out, subject);
         if !self.strategy.place(node, "on_interest", |it, node| it.on_interest(node, name, header))
         {
@@ -178,15 +177,14 @@ impl Forwarder {
         slot: usize,
         out: &mut Outbox,
     ) -> Option<Face> {
-        packet.load(self.state.cs.data(slot)?);
+        self.state.cs.load(slot, packet)?;
         let (name, header) = packet.parts();
         self.state.counters.lookup_hits += u64::from(header.measured);
         header.reply_to = header.reply_to.filter(|_| passage.stateless);
         header.serve(self.state.id);
         header.from_cache = true;
         header.server_distance = passage.heading.hops_to_producer;
-        let subject =
-            Subject { name, nonce: Some(passage.interest.nonce), measured: header.measured };
+        let subject = Subject::of(name, header, Some(passage.interest.nonce));
         let node = &mut Context::new(&mut self.state, out, subject);
         self.strategy.replace(node, "on_hit", |it, node| it.on_hit(node, slot));
         self.strategy.place(node, "on_hit", |it, node| it.on_hit(node, name, header));

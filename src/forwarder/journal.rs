@@ -56,7 +56,7 @@ pub(crate) enum Decision {
     Expired,
     /// A cache asked for the name on its own account.
     Prefetched,
-    /// The strategy removed the item, with no other taking its place.
+    /// The item was removed, with no other taking its slot at once.
     Evicted,
     /// What a strategy or policy had to say.
     Remark {
@@ -82,6 +82,8 @@ pub(crate) enum Loss {
     Unroutable,
     Random,
     QueueFull,
+    /// More packets waited for the node than it has room for.
+    NodeBusy,
     LinkDown,
     /// The link broke while the packet was on it.
     LinkBroke,

@@ -115,8 +115,10 @@ impl Forwarder {
         let (node, strategy) = (&mut Context::idle(&mut self.state, out), &mut self.strategy);
         if protocol == strategy.protocol(Role::Placement) {
             strategy.place(node, "on_message", |it, node| it.on_message(node, message));
-        } else if protocol == strategy.protocol(Role::Policy) {
-            strategy.replace(node, "on_message", |it, node| it.on_message(node, message));
+        } else if let Some(part) =
+            strategy.parts().find(|&it| protocol == strategy.protocol(Role::Policy(it)))
+        {
+            strategy.replace_in(part, node, "on_message", |it, node| it.on_message(node, message));
         }
         None
     }

@@ -16,7 +16,9 @@ mod journal;
 mod link;
 mod message;
 mod nack;
+pub(crate) mod parts;
 pub(crate) mod pit;
+mod store;
 mod strategy;
 #[cfg(test)]
 pub(crate) mod tests;
@@ -149,7 +151,7 @@ impl Forwarder {
     /// It has no routes until [`Self::start`].
     pub(crate) fn new(
         id: NodeId,
-        capacity: usize,
+        cs: ContentStore,
         routing: Arc<Routing>,
         strategy: Strategy,
         settings: Settings,
@@ -161,7 +163,7 @@ impl Forwarder {
             previous_hop: None,
             routing,
             fib: Fib::default(),
-            cs: ContentStore::new(capacity),
+            cs,
             links: Vec::new(),
             rng: random::stream(seed, "strategy", id.index()),
             counters: Counters::default(),
@@ -187,7 +189,7 @@ impl Forwarder {
 
     /// Empties every table, as a crash does, until the next [`Self::start`]. The counters stay.
     pub(crate) fn reset(&mut self, strategy: Strategy) {
-        self.state.cs = ContentStore::new(self.state.cs.capacity());
+        self.state.cs.clear();
         self.pit = Pit::new(self.settings.pit_size);
         self.dead_nonces = DeadNonces::new(self.settings.dead_nonces);
         self.strategy = strategy;
@@ -218,7 +220,9 @@ impl Forwarder {
         (self.state.fib, self.state.routing) = (fib, routing);
         let node = &mut Context::idle(&mut self.state, out);
         self.strategy.place(node, "on_routes", |it, node| it.on_routes(node));
-        self.strategy.replace(node, "on_routes", |it, node| it.on_routes(node));
+        for part in self.strategy.parts() {
+            self.strategy.replace_in(part, node, "on_routes", |it, node| it.on_routes(node));
+        }
         self.uses_cache = self.strategy.place(node, "uses_cache", |it, _| it.uses_cache());
     }
 
@@ -319,10 +323,11 @@ impl Forwarder {
         }
     }
 
-    /// After a panic: the hook that it came from, and whether that was `cache.policy`'s.
-    pub(crate) fn culprit(&mut self) -> Option<(&'static str, bool)> {
+    /// After a panic: the hook that it came from, and the part of the cache if it was a policy's.
+    pub(crate) fn culprit(&mut self) -> Option<(&'static str, Option<u8>)> {
         let (role, hook) = *self.state.culprit.take()?;
-        Some((hook, role == Role::Policy && !self.strategy.has_own_policy()))
+        let part = if let Role::Policy(part) = role { Some(part) } else { None };
+        Some((hook, part.filter(|_| !self.strategy.has_own_policy())))
     }
 
     pub(crate) fn counters(&self) -> &Counters {
@@ -347,6 +352,10 @@ impl Forwarder {
     #[inline]
     pub(crate) fn links_mut(&mut self) -> &mut Vec<Link> {
         &mut self.state.links
+    }
+
+    pub(crate) fn cs_mut(&mut self) -> &mut ContentStore {
+        &mut self.state.cs
     }
 
     pub(crate) fn cs(&self) -> &ContentStore {

@@ -5,14 +5,17 @@ use super::{Context, Placement, Replacement};
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Role {
     Placement,
-    Policy,
+    /// That of this part of the cache. Part 0 is the whole, or what the others leave.
+    Policy(u8),
 }
 
 /// A node's placement strategy and replacement policy.
 pub(crate) struct Strategy {
     placement: Box<dyn Placement>,
     pub(super) policy: Box<dyn Replacement>,
-    /// The hashes of their names.
+    /// The policies of the parts from 1 on, each with the hash of its name.
+    parts: Box<[(u32, Box<dyn Replacement>)]>,
+    /// The hashes of the first two's names.
     protocols: [u32; 2],
 }
 
@@ -40,18 +43,25 @@ fn call<'a, R>(
     result
 }
 
+type Named<'a, T> = (&'a str, Box<T>);
+
 impl Strategy {
-    /// Each comes with its name.
-    pub(crate) fn new(
-        placement: (&str, Box<dyn Placement>),
-        policy: (&str, Box<dyn Replacement>),
+    pub(crate) fn new<'a>(
+        placement: Named<'a, dyn Placement>,
+        policy: Named<'a, dyn Replacement>,
+        parts: impl Iterator<Item = Named<'a, dyn Replacement>>,
     ) -> Self {
         let hash = |name: &str| xxhash_rust::xxh3::xxh3_64(name.as_bytes()) as u32;
         Self {
             protocols: [hash(placement.0), hash(policy.0)],
             placement: placement.1,
             policy: policy.1,
+            parts: parts.map(|(name, policy)| (hash(name), policy)).collect(),
         }
+    }
+
+    pub(super) fn parts(&self) -> std::ops::RangeInclusive<u8> {
+        0..=self.parts.len() as u8
     }
 
     /// Runs one of the placement strategy's hooks.
@@ -69,7 +79,7 @@ impl Strategy {
         result
     }
 
-    /// Runs one of the replacement policy's hooks.
+    /// Runs a hook of the policy that is responsible for the present name.
     #[inline(always)]
     pub(super) fn replace<'a, R>(
         &mut self,
@@ -77,7 +87,18 @@ impl Strategy {
         hook: &'static str,
         run: impl FnOnce(&mut dyn Replacement, &mut Context<'a>) -> R,
     ) -> R {
-        let result = call(node, Role::Policy, hook, |node| run(self.replacement(), node));
+        self.replace_in(node.state.cs.part_of(node.subject.name), node, hook, run)
+    }
+
+    #[inline(always)]
+    pub(super) fn replace_in<'a, R>(
+        &mut self,
+        part: u8,
+        node: &mut Context<'a>,
+        hook: &'static str,
+        run: impl FnOnce(&mut dyn Replacement, &mut Context<'a>) -> R,
+    ) -> R {
+        let result = call(node, Role::Policy(part), hook, |node| run(self.replacement(part), node));
         if node.has_evicted {
             self.announce_evictions(node);
         }
@@ -85,14 +106,19 @@ impl Strategy {
     }
 
     #[inline(always)]
-    fn replacement(&mut self) -> &mut dyn Replacement {
-        self.placement.replacement().unwrap_or(&mut *self.policy)
+    fn replacement(&mut self, part: u8) -> &mut dyn Replacement {
+        match part {
+            0 => self.placement.replacement().unwrap_or(&mut *self.policy),
+            _ => &mut *self.parts[usize::from(part) - 1].1,
+        }
     }
 
     #[cold]
     fn announce_evictions(&mut self, node: &mut Context<'_>) {
-        while let Some((slot, name)) = node.agenda().evicted.pop_front() {
-            call(node, Role::Policy, "on_remove", |node| self.replacement().on_remove(node, slot));
+        while let Some((slot, part, name)) = node.agenda().evicted.pop_front() {
+            call(node, Role::Policy(part), "on_remove", |node| {
+                self.replacement(part).on_remove(node, slot)
+            });
             call(node, Role::Placement, "on_evict", |node| self.placement.on_evict(node, &name));
         }
         node.has_evicted = false;
@@ -103,11 +129,12 @@ impl Strategy {
         self.placement.replacement().is_some()
     }
 
-    /// What marks the messages of one of the two.
+    /// What marks the messages of the strategy or of one of the policies.
     pub(super) fn protocol(&mut self, role: Role) -> u32 {
         match role {
             Role::Placement => self.protocols[0] & !1,
-            Role::Policy => self.protocols[usize::from(!self.has_own_policy())] | 1,
+            Role::Policy(0) => self.protocols[usize::from(!self.has_own_policy())] | 1,
+            Role::Policy(part) => (self.parts[usize::from(part) - 1].0 ^ u32::from(part) << 1) | 1,
         }
     }
 }

@@ -1,7 +1,7 @@
 //! Turns a file, as people save it, into text. Every kind of input is read through here.
 
 use std::fs::File;
-use std::io::{self, BufRead, BufReader, Cursor, ErrorKind, Read};
+use std::io::{self, BufRead, BufReader, Cursor, ErrorKind, Read, Seek};
 use std::path::Path;
 use std::sync::Arc;
 
@@ -52,6 +52,8 @@ pub(crate) fn read_text(path: &Path, what: &str) -> Result<String> {
 /// The lines of a file that may be compressed, and in UTF-8, UTF-16 or Windows-1252.
 pub(crate) struct Lines {
     reader: Reader,
+    /// The same open file, which knows how far `reader` has come.
+    file: File,
     source: Arc<Source>,
     limit: usize,
     number: usize,
@@ -64,8 +66,18 @@ pub(crate) struct Lines {
 
 impl Lines {
     pub(crate) fn open(path: &Path, what: &str) -> Result<Self> {
+        Self::open_with(path, what, recode)
+    }
+
+    /// For a file of binary records, each of which counts as a line.
+    pub(crate) fn open_records(path: &Path, what: &str) -> Result<Self> {
+        Self::open_with(path, what, |_, reader| reader)
+    }
+
+    fn open_with(path: &Path, what: &str, recode: fn(&[u8], Reader) -> Reader) -> Result<Self> {
         let source = Source::file(path);
-        let reader = File::open(path).and_then(decode).map_err(|error| match error.kind() {
+        let opened = File::open(path).and_then(|file| Ok((decompress(file.try_clone()?)?, file)));
+        let ((start, reader), file) = opened.map_err(|error| match error.kind() {
             ErrorKind::NotFound => source.line(0).error(format_args!("no such {what} file")),
             ErrorKind::IsADirectory => {
                 source.line(0).error(format_args!("this is a folder, not a {what} file"))
@@ -73,7 +85,8 @@ impl Lines {
             _ => source.line(0).error(format_args!("cannot read the {what} file: {error}")),
         })?;
         Ok(Self {
-            reader,
+            reader: recode(&start, reader),
+            file,
             source,
             limit: MAX_LINE,
             number: 0,
@@ -97,6 +110,22 @@ impl Lines {
     pub(crate) fn encoding_note(&self) -> Option<String> {
         let place = self.source.line(self.first_legacy_line?);
         Some(format!("{place}: not UTF-8, so read as Windows-1252; save it as UTF-8 if it is not"))
+    }
+
+    /// The bytes of the file that have been read, and all of them.
+    pub(crate) fn progress(&self) -> Option<(u64, u64)> {
+        Some(((&self.file).stream_position().ok()?, self.file.metadata().ok()?.len()))
+    }
+
+    pub(crate) fn next_record<const N: usize>(&mut self) -> Result<Option<[u8; N]>> {
+        self.number += 1;
+        let mut record = [0; N];
+        let read = match self.reader.fill_buf() {
+            Ok([]) => return Ok(None),
+            Ok(_) => self.reader.read_exact(&mut record),
+            Err(error) => Err(error),
+        };
+        read.map(|()| Some(record)).map_err(|error| self.damaged(&error))
     }
 
     pub(crate) fn next_line(&mut self) -> Result<Option<&str>> {
@@ -156,20 +185,24 @@ fn peek(mut reader: impl Read + Send + 'static) -> io::Result<(Vec<u8>, Reader)>
     Ok((start.clone(), Box::new(BufReader::new(Cursor::new(start).chain(reader)))))
 }
 
-fn decode(file: File) -> io::Result<Reader> {
+/// Like [`peek`], of what a compressed file holds.
+fn decompress(file: File) -> io::Result<(Vec<u8>, Reader)> {
     let (start, reader) = peek(file)?;
-    let (start, reader) = match start[..] {
-        [0x1f, 0x8b, ..] => peek(flate2::bufread::MultiGzDecoder::new(reader))?,
-        [0x28, 0xb5, 0x2f, 0xfd] => peek(ZstdFrames(Some(ZstdFrames::open(reader)?)))?,
-        _ => (start, reader),
-    };
+    match start[..] {
+        [0x1f, 0x8b, 8, ..] => peek(flate2::bufread::MultiGzDecoder::new(reader)),
+        [0x28, 0xb5, 0x2f, 0xfd] => peek(ZstdFrames(Some(ZstdFrames::open(reader)?))),
+        _ => Ok((start, reader)),
+    }
+}
+
+fn recode(start: &[u8], reader: Reader) -> Reader {
     let encoding = match start[..] {
         [0xff, 0xfe, ..] | [1..=255, 0, 1..=255, 0] => UTF_16LE,
         [0xfe, 0xff, ..] | [0, 1..=255, 0, 1..=255] => UTF_16BE,
-        _ => return Ok(reader),
+        _ => return reader,
     };
     let recoded = DecodeReaderBytesBuilder::new().encoding(Some(encoding)).build(reader);
-    Ok(Box::new(BufReader::new(recoded)))
+    Box::new(BufReader::new(recoded))
 }
 
 /// All the frames of a zstd file. `ruzstd` alone stops after the first, which would lose the rest.

@@ -164,6 +164,23 @@ impl Value {
         time.ok_or_else(|| self.expected("at least 1ms"))
     }
 
+    /// A number of bytes, which may have a unit.
+    pub(crate) fn bytes(&self, range: RangeInclusive<u64>) -> Result<u64> {
+        let expected =
+            || self.expected(format_args!("from {} to {} bytes", range.start(), range.end()));
+        Some(self.with_unit(units::parse_bytes)?)
+            .filter(|bytes| range.contains(bytes))
+            .ok_or_else(expected)
+    }
+
+    /// Whether it is a text such as `"64MB"`.
+    pub(crate) fn ends_in_unit(&self) -> bool {
+        self.text().is_ok_and(|text| {
+            text.trim().ends_with(char::is_alphabetic)
+                && text.contains(|c: char| c.is_ascii_digit())
+        })
+    }
+
     pub(crate) fn bandwidth(&self) -> Result<f64> {
         self.with_unit(units::parse_bandwidth)
     }

@@ -60,12 +60,13 @@ pub fn fib(size: usize) -> impl FnMut() {
 
 /// A miss and a replacement in a full CS of `size` entries.
 pub fn cs(size: usize) -> impl FnMut() {
-    let items: Vec<_> = (0..2 * size).map(|item| data(name("p", item)).to_data()).collect();
+    let items: Vec<_> = (0..2 * size).map(|item| data(name("p", item))).collect();
     let (mut cs, mut next) = (ContentStore::new(size), 0);
     move || {
         let item = &items[next % items.len()];
-        black_box(cs.lookup(&item.name, &Interest::new(1), Time::ZERO));
-        cs.put(next % size, item.clone(), Time::ZERO);
+        black_box(cs.lookup(item.name(), &Interest::new(1), Time::ZERO));
+        let over = Some(next % size).filter(|&slot| cs.entry(slot).is_some());
+        cs.insert(over, item, 0, None, Time::ZERO);
         next += 1;
     }
 }
@@ -91,7 +92,7 @@ pub fn exchange(strategy: &str, size: usize) -> Result<impl FnMut(), crate::Erro
     let (id, routing) = (NodeId::new(0), Arc::clone(&Controller::new(&scenario).routing));
     let mut node = Forwarder::new(
         id,
-        size,
+        ContentStore::new(size),
         routing,
         scenario.strategies.of(id).make(),
         scenario.node_settings.forwarder,

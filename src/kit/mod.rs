@@ -1,11 +1,13 @@
 //! Building blocks for strategies and policies. The built-in ones are made of these.
 
 mod popularity;
+mod queues;
 mod ranking;
 #[cfg(test)]
 mod tests;
 
 pub use popularity::Popularity;
+pub use queues::Queues;
 pub use ranking::{Distance, Ranking};
 
 pub use crate::routing::DominatingSet;

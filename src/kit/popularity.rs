@@ -7,7 +7,7 @@ use super::{Distance, Prehashed, Ranking, grow_to};
 use crate::{Context, Header, Item, Name, Replacement, Time};
 
 /// Counts a cache's requests by the name's 64-bit hash, cached or not, and evicts the item with the
-/// least count × distance.
+/// least count × distance for its size.
 ///
 /// It is a [`Replacement`]: return it from [`Placement::replacement`](crate::Placement::replacement),
 /// and ask it for counts in the other hooks. A packet costs O(log n).
@@ -41,7 +41,7 @@ impl Popularity {
     /// Counts the requests of the last `window`, which may be [`Time::FOREVER`].
     pub fn new(window: Time, distance: Distance) -> Self {
         let (counts, arrivals, departures, names) = Default::default();
-        let ranking = Ranking::new(distance);
+        let ranking = Ranking::new(distance).per_byte();
         Self { window, limit: Self::HISTORY, counts, arrivals, departures, ranking, names }
     }
 
@@ -68,10 +68,12 @@ impl Popularity {
         self.counts.get(&name.stable_hash()).map_or(0, |count| count.requests)
     }
 
-    /// The name's count times its distance, less that of the item that it would evict.
+    /// The name's count times its distance, less that of the item that it would evict. In a cache
+    /// of bytes, the latter is scaled to the size of the present request's item.
     pub fn gain(&mut self, node: &Context<'_>, name: &Name) -> f64 {
         let requests = self.count(node, name);
-        let penalty = self.ranking.least().filter(|_| node.is_full()).map_or(0.0, |least| least.1);
+        let penalty =
+            self.ranking.least_worth(node.item_size()).filter(|_| node.is_full()).unwrap_or(0.0);
         f64::from(requests) * self.ranking.distance.to(node, name).unwrap_or(0.0) - penalty
     }
 

@@ -36,6 +36,7 @@ impl Distance {
 #[derive(Debug, Clone)]
 pub struct Ranking {
     pub(super) distance: Distance,
+    per_byte: bool,
     items: Vec<Ranked>,
     heap: SlotHeap<(Score, u64)>,
     clock: u64,
@@ -45,13 +46,20 @@ pub struct Ranking {
 struct Ranked {
     count: u64,
     distance: f64,
+    size: f64,
     used: u64,
 }
 
 impl Ranking {
     /// With no items.
     pub fn new(distance: Distance) -> Self {
-        Self { distance, items: Vec::new(), heap: SlotHeap::default(), clock: 0 }
+        Self { distance, per_byte: false, items: Vec::new(), heap: SlotHeap::default(), clock: 0 }
+    }
+
+    /// Divides each value by the room that its item takes.
+    #[must_use]
+    pub fn per_byte(self) -> Self {
+        Self { per_byte: true, ..self }
     }
 
     /// Adds the item that has been stored in `slot`.
@@ -60,7 +68,9 @@ impl Ranking {
             Distance::Server => item.header.hop_count().into(),
             other => other.to(node, item.name).unwrap_or(0.0),
         };
-        *grow_to(&mut self.items, slot, Ranked::default()) = Ranked { count, distance, used: 0 };
+        let size = if self.per_byte { item.size as f64 } else { 1.0 };
+        *grow_to(&mut self.items, slot, Ranked::default()) =
+            Ranked { count, distance, size, used: 0 };
         self.touch(slot, count);
     }
 
@@ -79,12 +89,18 @@ impl Ranking {
     pub(super) fn set_count(&mut self, slot: usize, count: u64) {
         let item = &mut self.items[slot];
         item.count = count;
-        self.heap.set(slot, (Score(count as f64 * item.distance), item.used));
+        self.heap.set(slot, (Score(count as f64 * item.distance / item.size), item.used));
     }
 
     /// The slot and the value of the least valuable item.
     pub fn least(&self) -> Option<(usize, f64)> {
         self.heap.first().map(|(slot, (Score(value), _))| (slot, value))
+    }
+
+    /// What this much room is worth at the least valuable item's rate. Exact if that is its size.
+    pub(super) fn least_worth(&self, size: usize) -> Option<f64> {
+        let item = self.items[self.least()?.0];
+        Some(item.count as f64 * item.distance * (size as f64 / item.size))
     }
 
     /// Forgets the item in `slot`.

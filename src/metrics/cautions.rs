@@ -1,9 +1,11 @@
 //! Notes on results that would mislead. Each gives the cause and the key to change.
 
+use std::collections::BTreeSet;
+
 use super::{LinkCounters, Report, Tally};
 use crate::scenario::Scenario;
 use crate::support::ratio;
-use crate::units::{Time, figure};
+use crate::units::{Time, Unit, byte_figure, figure};
 use crate::workload::Source;
 
 /// The share of aggregated requests from which the hit ratio visibly suffers.
@@ -14,6 +16,8 @@ const COUNTING_STRATEGIES: [&str; 3] = ["magic", "mfup", "coopcache"];
 /// Caches that began with less than this share of what they ended with were still filling.
 const WARM: f64 = 0.9;
 const SATURATED: f64 = 0.9;
+/// A rate or a time that is off by this share is worth a word.
+const FAR_OFF: f64 = 0.25;
 
 fn percent(part: f64, whole: f64) -> String {
     match 100.0 * ratio(part, whole) {
@@ -31,13 +35,23 @@ fn rate_key(scenario: &Scenario) -> &'static str {
 }
 
 impl Tally {
-    pub(super) fn cautions(&self, scenario: &Scenario, report: &Report) -> Vec<String> {
+    pub(super) fn cautions(
+        &self,
+        scenario: &Scenario,
+        report: &Report,
+        parts_in_use: &BTreeSet<u8>,
+    ) -> Vec<String> {
         let cautions = [
             self.failures(scenario, report),
             saturation(scenario, report),
+            self.busy_nodes(scenario, report),
             aggregation(scenario, report),
             short_window(scenario, report),
             self.cold_caches(scenario),
+            self.long_tail(report),
+            uneven_shots(scenario, report),
+            too_large(report),
+            undivided(scenario).or_else(|| idle_parts(scenario, report, parts_in_use)),
         ];
         cautions.into_iter().flatten().collect()
     }
@@ -61,6 +75,10 @@ impl Tally {
                 "packets had no route or met a link that was down (raise consumer.tries or \
                  consumer.timeout to outlast it, or set links.hold)",
             ),
+            (
+                nodes.dropped_node_busy,
+                "packets found a node's queue full (raise timing.service_rate or timing.queue)",
+            ),
             (nodes.nacks_congestion, "Interests found a PIT full (raise forwarder.pit_size)"),
             (nodes.dropped_hop_limit, "Interests ran out of hops (raise consumer.hop_limit)"),
             (
@@ -80,11 +98,49 @@ impl Tally {
                  consumer.timeout and consumer.lifetime)"
             ));
         }
+        let objects = report.metrics.objects_failed.zip(report.metrics.objects);
+        let objects = objects.map_or(String::new(), |(failed, all)| {
+            format!(" and with them {failed} of {all} objects,")
+        });
         Some(format!(
-            "{failed} of {requests} requests ({}) failed, and the latencies leave them out: {}",
+            "{failed} of {requests} requests ({}) failed,{objects} and the latencies leave them out: {}",
             percent(failed as f64, requests as f64),
             causes.join("; ")
         ))
+    }
+
+    fn busy_nodes(&self, scenario: &Scenario, report: &Report) -> Option<String> {
+        let seconds = (self.span.2 - self.span.0).as_secs_f64().max(report.metrics.duration_s);
+        let loads = scenario.topology.ids().zip(&report.nodes).filter_map(|(id, node)| {
+            let rate = scenario.timings.of(id)?.service_rate?;
+            let counters = &node.counters;
+            let packets =
+                counters.interests_received + counters.data_received + counters.nacks_received;
+            let load = ratio(packets as f64, rate * seconds);
+            (load >= SATURATED || counters.dropped_node_busy > 0).then_some((load, node))
+        });
+        let (load, worst) = loads.max_by(|a, b| a.0.total_cmp(&b.0))?;
+        Some(format!(
+            "nodes are saturated, so latency is mostly queueing: {:?} was serving {} of the time and \
+             dropped {} packets; raise timing.service_rate, or lower {}",
+            worst.name,
+            percent(load.min(1.0), 1.0),
+            worst.counters.dropped_node_busy,
+            rate_key(scenario),
+        ))
+    }
+
+    fn long_tail(&self, report: &Report) -> Option<String> {
+        let (tail, duration) =
+            ((self.span.2 - self.span.1).as_secs_f64(), report.metrics.duration_s);
+        (self.objects.is_some() && self.measured_requests > 1 && tail > FAR_OFF * duration).then(|| {
+            format!(
+                "objects were requested for {} s and went on arriving for {} s more, so the link loads \
+                 are below those of a steady state; raise workload.requests",
+                figure(duration),
+                figure(tail)
+            )
+        })
     }
 
     fn cold_caches(&self, scenario: &Scenario) -> Option<String> {
@@ -96,9 +152,16 @@ impl Tally {
             );
         }
         let (start, end) = (self.cached_at_start as f64, self.levels.cs as f64);
-        (self.measured_requests > 0 && start < WARM * end).then(|| {
+        // A full cache of bytes may have almost an item's room to spare.
+        let caches = self.nodes.iter().filter(|node| node.holds_anything()).count();
+        let spare = (self.largest - 1) as f64 * caches as f64;
+        (self.measured_requests > 0 && start + spare < WARM * end).then(|| {
+            let (start, end) = match scenario.node_settings.cache_unit {
+                Unit::Entries => (format!("{start} items"), end.to_string()),
+                Unit::Bytes => (byte_figure(start), byte_figure(end)),
+            };
             format!(
-                "the caches were still filling when measurement began: they held {start} items then \
+                "the caches were still filling when measurement began: they held {start} then \
                  and {end} at the end, so the hit ratio is lower than it will become; raise \
                  workload.warmup"
             )
@@ -128,6 +191,58 @@ fn saturation(scenario: &Scenario, report: &Report) -> Option<String> {
     ))
 }
 
+fn uneven_shots(scenario: &Scenario, report: &Report) -> Option<String> {
+    let Source::Synthetic(workload) = &scenario.workload.source else { return None };
+    let is_steady = workload.cycle.is_none() && workload.crowds.is_empty();
+    let requests = report.metrics.objects.unwrap_or(report.metrics.requests) as f64;
+    let rate = ratio(requests, report.metrics.duration_s);
+    let has_shots = workload.classes.iter().any(|class| class.shot_noise.is_some());
+    (has_shots && is_steady && requests >= 100.0 && (rate / workload.rate() - 1.0).abs() > FAR_OFF).then(|| {
+        format!(
+            "requests came at {} per second and not at {}, since few items carry most of this shot noise; \
+             raise workload.requests or shot_noise.shape",
+            figure(rate),
+            figure(workload.rate())
+        )
+    })
+}
+
+fn too_large(report: &Report) -> Option<String> {
+    let count = report.counters.too_large;
+    (count > 0).then(|| {
+        format!(
+            "{count} times an item was not stored, as it is larger than the cache or its part; raise \
+             cache.bytes, or lower consumer.segment or workload.payload"
+        )
+    })
+}
+
+fn idle_parts(scenario: &Scenario, report: &Report, in_use: &BTreeSet<u8>) -> Option<String> {
+    let shares = scenario.strategies.default.division.iter().map(|part| part.1);
+    let rest = 1.0 - shares.clone().sum::<f64>();
+    let idle = [rest]
+        .into_iter()
+        .chain(shares)
+        .zip(0..)
+        .filter(|(share, part)| *share > 1e-6 && !in_use.contains(part));
+    let name = |(_, part)| if part == 0 { "the rest".into() } else { format!("part {part}") };
+    let idle: Vec<String> = idle.map(name).collect();
+    let has_stored = !in_use.is_empty() || report.counters.too_large > 0;
+    (rest < 1.0 && has_stored && !idle.is_empty()).then(|| {
+        format!("room goes unused, as no cache holds anything in {}; check the names and shares of cache.part", idle.join(" or "))
+    })
+}
+
+fn undivided(scenario: &Scenario) -> Option<String> {
+    scenario.settings.get("cache")?.get("part").filter(|parts| !parts.items().is_empty())?;
+    let caches = scenario.topology.ids().filter(|&id| scenario.topology.node(id).cache.is_some());
+    let recipe = caches.map(|id| scenario.strategies.of(id)).find(|it| it.division.is_empty())?;
+    Some(format!(
+        "cache.part is ignored under {}, which picks its own victims",
+        recipe.placement.name
+    ))
+}
+
 fn aggregation(scenario: &Scenario, report: &Report) -> Option<String> {
     let (aggregated, requests) = (report.metrics.aggregated as f64, report.metrics.requests as f64);
     (ratio(aggregated, requests) >= MANY_AGGREGATED).then(|| {
@@ -151,7 +266,9 @@ fn short_window(scenario: &Scenario, report: &Report) -> Option<String> {
         {
             let seen = (node.counters.lookup_hits + node.counters.lookup_misses) as f64;
             let counted = seen * window.as_secs_f64() / report.metrics.duration_s;
-            per_entry += seen * ratio(counted, node.cache_capacity as f64);
+            let entries =
+                if report.cache_unit == Unit::Bytes { node.cached } else { node.cache_capacity };
+            per_entry += seen * ratio(counted, entries as f64);
             (lookups, shown) = (lookups + seen, Some(window));
         }
     }
@@ -164,39 +281,4 @@ fn short_window(scenario: &Scenario, report: &Report) -> Option<String> {
             figure(per_entry)
         )
     })
-}
-
-/// The notes of several runs, each kind once. A run comes as its label and its notes.
-///
-/// Notes are of one kind if they differ only in their numbers.
-pub(crate) fn digest<'a>(runs: impl IntoIterator<Item = (String, &'a [String])>) -> Vec<String> {
-    struct Kind<'a> {
-        note: &'a str,
-        labels: Vec<String>,
-        varies: bool,
-    }
-    const SHOWN: usize = 3;
-    let mut kinds: Vec<Kind<'_>> = Vec::new();
-    let (mut index, mut count) = (std::collections::HashMap::new(), 0);
-    for (label, notes) in runs {
-        count += 1;
-        for note in notes {
-            let words = note.replace(|c: char| c.is_ascii_digit() || c == '.', "");
-            let at = *index.entry(words).or_insert(kinds.len());
-            if at == kinds.len() {
-                kinds.push(Kind { note, labels: Vec::new(), varies: false });
-            }
-            kinds[at].varies |= kinds[at].note != note;
-            kinds[at].labels.push(label.clone());
-        }
-    }
-    let describe = |Kind { note, labels, varies }: Kind<'_>| match &labels[..] {
-        _ if !varies && labels.len() >= count => note.to_owned(),
-        [only] => format!("{only}: {note}"),
-        [first, others @ ..] if others.len() <= SHOWN => {
-            format!("{first}: {note} (likewise {})", others.join("; "))
-        }
-        _ => format!("{}: {note} (likewise {} more runs)", labels[0], labels.len() - 1),
-    };
-    kinds.into_iter().map(describe).collect()
 }

@@ -1,6 +1,8 @@
 //! From what nodes observe to the result document. `docs/results.md` defines each figure.
 
 mod cautions;
+mod digest;
+mod objects;
 mod report;
 mod series;
 mod summary;
@@ -8,20 +10,28 @@ mod tally;
 
 use serde::{Deserialize, Serialize};
 
-pub(crate) use cautions::digest;
+pub(crate) use digest::digest;
 pub use report::Report;
 pub(crate) use report::{LinkReport, Metrics, NodeReport};
-pub(crate) use series::Point;
+pub(crate) use series::{NodePoint, Point};
 pub(crate) use tally::Tally;
 
 use crate::forwarder::{Counters, Ledger, LinkCounters};
 use crate::packet::{Name, NodeId};
+use crate::units::Time;
+
+/// Of a histogram of nanoseconds.
+fn quantile_ms(times: Option<&hdrhistogram::Histogram<u64>>, share: f64) -> f64 {
+    let nanos = times.map_or(0, |it| it.median_equivalent(it.value_at_quantile(share)));
+    Time::from_nanos(nanos).as_millis_f64()
+}
 
 /// The sizes of a node's tables.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct Gauges {
     pub pit: u32,
-    pub cs: u32,
+    /// In the unit of the cache's size.
+    pub cs: u64,
     /// Whether the strategy may store in this cache.
     pub in_use: bool,
 }
@@ -48,6 +58,7 @@ pub(crate) struct NodeSummary {
     /// The hashes of the cached names, and the names themselves if the scenario asks.
     pub cached: Vec<u64>,
     pub cached_names: Option<Vec<Name>>,
+    pub parts_in_use: Vec<u8>,
 }
 
 /// A running node at one moment.
@@ -60,6 +71,8 @@ pub(crate) struct Status {
     pub address: Option<std::net::SocketAddr>,
     pub uptime_s: f64,
     pub cs_entries: usize,
+    /// These two are in the unit of the cache's size.
+    pub cs_used: usize,
     pub cs_limit: usize,
     pub pit_entries: usize,
     pub pit_limit: usize,

@@ -4,9 +4,11 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-use super::{LinkCounters, Point};
+use super::objects::Objects;
+use super::{LinkCounters, NodePoint, Point};
 use crate::forwarder::{Counters, Ledger};
 use crate::packet::Name;
+use crate::units::Unit;
 
 pub(super) const FORMAT: u64 = 1;
 
@@ -24,6 +26,8 @@ pub struct Report {
     pub(crate) seed: u64,
     pub(crate) settings: serde_json::Value,
     pub(crate) notes: Vec<String>,
+    /// That of every cache's capacity.
+    pub(crate) cache_unit: Unit,
     pub(crate) metrics: Metrics,
     /// The nodes' counters, summed.
     pub(crate) counters: Counters,
@@ -96,6 +100,23 @@ pub(crate) struct Metrics {
     pub lookup_cache_utility: Option<f64>,
     pub warmup_requests: u64,
     pub duration_s: f64,
+    /// These are for a workload with sizes, in which all the others count segments.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub objects: Option<u64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub objects_failed: Option<u64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub object_hit_ratio: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub mean_completion_ms: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub p95_completion_ms: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub requested_bytes: Option<u64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub origin_bytes: Option<u64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub byte_hit_ratio: Option<f64>,
     /// These need a run of `lce` to compare with.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub arth_gain: Option<f64>,
@@ -114,7 +135,7 @@ impl Metrics {
             artt_gain_ms: some,
             ..Self::default()
         };
-        all.named().into_iter().map(|metric| metric.0)
+        Objects::new().add_to(all).named().into_iter().map(|metric| metric.0)
     }
 
     pub(crate) fn named(&self) -> Vec<(String, f64)> {
@@ -170,6 +191,8 @@ pub(crate) struct NodeReport {
     pub ledger: Ledger,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub cache_contents: Option<Vec<Name>>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub series: Vec<NodePoint>,
 }
 
 /// Both directions of a link together.

@@ -2,7 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::Levels;
+use super::{Gauges, Levels};
+use crate::packet::NodeId;
 use crate::support::ratio;
 use crate::units::Time;
 use crate::workload::{Request, Workload};
@@ -25,6 +26,32 @@ pub(crate) struct Point {
     pub cache_fill: f64,
 }
 
+/// One node during the stretch of the same position.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub(crate) struct NodePoint {
+    pub time_s: f64,
+    /// At its end.
+    pub pit_entries: u32,
+    pub cache_fill: f32,
+    pub pit_peak: u32,
+    /// The requests that the node served.
+    pub cache_hits: u64,
+    pub origin_hits: u64,
+}
+
+impl NodePoint {
+    /// The stretch made of this one and the next.
+    fn then(self, next: Self) -> Self {
+        Self {
+            pit_peak: self.pit_peak.max(next.pit_peak),
+            cache_hits: self.cache_hits + next.cache_hits,
+            origin_hits: self.origin_hits + next.origin_hits,
+            ..next
+        }
+    }
+}
+
 #[derive(Default)]
 struct Stretch {
     last: Time,
@@ -39,10 +66,12 @@ pub(super) struct Series {
     width: u64,
     open: Stretch,
     points: Vec<Point>,
+    /// Each node's open stretch and earlier ones. Empty unless the scenario asks for them.
+    nodes: Vec<(NodePoint, Vec<NodePoint>)>,
 }
 
 impl Series {
-    pub(super) fn new(workload: &Workload) -> Self {
+    pub(super) fn new(workload: &Workload, nodes: usize) -> Self {
         // A warm-up that ends when the caches are full may be far shorter than its limit.
         let expected = if workload.until_full {
             workload.requests.min(workload.total())
@@ -54,16 +83,14 @@ impl Series {
             width: expected.div_ceil(POINTS).max(1),
             open: Stretch::default(),
             points: Vec::new(),
+            nodes: vec![Default::default(); nodes],
         }
     }
 
     #[inline]
     pub(super) fn issue(&mut self, request: &Request, levels: &Levels) {
         if self.open.issued >= self.width || self.open.measured != request.measured {
-            self.points.extend(self.point(levels));
-            if self.points.len() >= MAX_POINTS {
-                self.coarsen();
-            }
+            self.close(levels);
             self.open = Stretch { measured: request.measured, ..Stretch::default() };
         }
         self.open.last = request.time;
@@ -71,9 +98,28 @@ impl Series {
         self.open.pit_entries += levels.pit;
     }
 
-    /// Merges the points in pairs, so that a run of unknown length takes bounded memory.
     #[cold]
+    fn close(&mut self, levels: &Levels) {
+        let Some(point) = self.point(levels) else { return };
+        self.points.push(point);
+        for (open, points) in &mut self.nodes {
+            points.push(NodePoint { time_s: point.time_s, ..*open });
+            *open =
+                NodePoint { pit_peak: open.pit_entries, cache_hits: 0, origin_hits: 0, ..*open };
+        }
+        if self.points.len() >= MAX_POINTS {
+            self.coarsen();
+        }
+    }
+
+    /// Merges the points in pairs, so that a run of unknown length takes bounded memory.
     fn coarsen(&mut self) {
+        for (_, points) in &mut self.nodes {
+            *points = points
+                .chunks(2)
+                .filter_map(|pair| pair.iter().copied().reduce(NodePoint::then))
+                .collect();
+        }
         let merged = self.points.chunks(2).map(|pair| {
             let mean = |of: fn(&Point) -> f64| pair.iter().map(of).sum::<f64>() / pair.len() as f64;
             Point {
@@ -87,9 +133,27 @@ impl Series {
     }
 
     #[inline]
-    pub(super) fn finish(&mut self, hit: bool) {
+    pub(super) fn finish(&mut self, server: Option<NodeId>, hit: bool) {
         self.open.ended += 1;
         self.open.hits += u64::from(hit);
+        if let Some((open, _)) = server.and_then(|id| self.nodes.get_mut(id.index())) {
+            *(if hit { &mut open.cache_hits } else { &mut open.origin_hits }) += 1;
+        }
+    }
+
+    #[inline]
+    pub(super) fn observe(&mut self, node: NodeId, gauges: Gauges, capacity: u64) {
+        if let Some((open, _)) = self.nodes.get_mut(node.index()) {
+            (open.pit_entries, open.pit_peak) = (gauges.pit, open.pit_peak.max(gauges.pit));
+            open.cache_fill = ratio(gauges.cs as f64, capacity as f64) as f32;
+        }
+    }
+
+    pub(super) fn of_node(&self, node: NodeId) -> Vec<NodePoint> {
+        let Some((open, points)) = self.nodes.get(node.index()) else { return Vec::new() };
+        let last = (self.open.issued > 0)
+            .then_some(NodePoint { time_s: self.open.last.as_secs_f64(), ..*open });
+        points.iter().copied().chain(last).collect()
     }
 
     pub(super) fn points(&self, levels: &Levels) -> Vec<Point> {

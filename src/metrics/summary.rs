@@ -1,15 +1,16 @@
 //! Computes the result document when a run has ended.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use super::report::{ClassReport, FORMAT};
-use super::{LinkCounters, LinkReport, Metrics, NodeReport, NodeSummary, Report, Tally};
+use super::{
+    LinkCounters, LinkReport, Metrics, NodeReport, NodeSummary, Report, Tally, quantile_ms,
+};
 use crate::forwarder::Counters;
 use crate::packet::NodeId;
 use crate::scenario::Scenario;
 use crate::support::ratio;
 use crate::topology::{Topology, pair};
-use crate::units::Time;
 
 fn lookup_hit_ratio(counters: &Counters) -> f64 {
     ratio(counters.lookup_hits as f64, (counters.lookup_hits + counters.lookup_misses) as f64)
@@ -37,6 +38,8 @@ impl Tally {
         cached.dedup();
         let diversity = ratio(cached.len() as f64, copies as f64);
 
+        let parts_in_use: BTreeSet<u8> =
+            summaries.iter().flat_map(|it| &it.parts_in_use).copied().collect();
         let ids = scenario.topology.ids();
         let mut report = Report {
             format: FORMAT,
@@ -48,6 +51,7 @@ impl Tally {
             seed: scenario.seed,
             settings: scenario.resolved_settings().to_json(),
             notes: scenario.notes.clone(),
+            cache_unit: scenario.node_settings.cache_unit,
             metrics: Metrics { diversity, ..self.metrics(&scenario.topology, &counters, &links) },
             counters,
             strategy_counters,
@@ -59,7 +63,10 @@ impl Tally {
             links,
             series: self.series.points(&self.levels),
         };
-        report.notes.extend(self.cautions(scenario, &report));
+        if let Some(objects) = &self.objects {
+            report.metrics = objects.add_to(report.metrics);
+        }
+        report.notes.extend(self.cautions(scenario, &report, &parts_in_use));
         report
     }
 
@@ -74,10 +81,14 @@ impl Tally {
         }
     }
 
-    /// Where packets queue, links go on sending after the last request was made.
+    /// Where packets queue or objects come in segments, links go on sending after the last request was made.
     fn sending_time(&self) -> f64 {
         let (first, _, end) = self.span;
-        let queued = if self.wait_ms > 0.0 { (end - first).as_secs_f64() } else { 0.0 };
+        let queued = if self.wait_ms > 0.0 || self.objects.is_some() {
+            (end - first).as_secs_f64()
+        } else {
+            0.0
+        };
         self.duration().max(queued)
     }
 
@@ -90,13 +101,7 @@ impl Tally {
             let count = ratio(self.link_sums[usize::from(external)], self.measured_requests as f64);
             ratio(loads.sum(), count)
         };
-        let percentile = |share: f64| {
-            let nanos = self
-                .latencies
-                .as_ref()
-                .map_or(0, |it| it.median_equivalent(it.value_at_quantile(share)));
-            Time::from_nanos(nanos).as_millis_f64()
-        };
+        let percentile = |share| quantile_ms(self.latencies.as_ref(), share);
         let producers = topology.nodes.iter().filter(|node| !node.produces.is_empty()).count();
         let (requests, served) = (total.requests as f64, total.cache_hits + total.origin_hits);
         let hit_ratio = ratio(total.cache_hits as f64, requests);
@@ -185,6 +190,7 @@ impl Tally {
             counters: summary.counters,
             ledger: summary.ledger,
             cache_contents: summary.cached_names,
+            series: self.series.of_node(id),
         }
     }
 }

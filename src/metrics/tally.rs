@@ -2,13 +2,14 @@
 
 use hdrhistogram::Histogram;
 
+use super::objects::Objects;
 use super::series::Series;
 use super::{Gauges, Levels};
-use crate::app::Outcome;
+use crate::app::{Ending, Outcome};
 use crate::packet::NodeId;
 use crate::routing::Routing;
 use crate::scenario::Scenario;
-use crate::units::Time;
+use crate::units::{Time, Unit};
 use crate::workload::Request;
 
 /// Sums over the measured requests that have ended.
@@ -29,9 +30,15 @@ pub(super) struct NodeTally {
     pub cache_hits: u64,
     pub origin_hits: u64,
     gauges: Gauges,
-    capacity: u32,
+    capacity: u64,
     /// Whether warm-up waits for its cache to fill.
     awaited: bool,
+}
+
+impl NodeTally {
+    pub(super) fn holds_anything(&self) -> bool {
+        self.gauges.cs > 0
+    }
 }
 
 pub(crate) struct Tally {
@@ -56,25 +63,37 @@ pub(crate) struct Tally {
     /// found them, summed. Only movement changes them.
     pub links: [u64; 2],
     pub(super) link_sums: [f64; 2],
-    /// The items in all caches when measurement began.
+    /// The room used in all caches when measurement began.
     pub(super) cached_at_start: i64,
     pub(super) warmup_requests: u64,
     pub(super) measured_requests: u64,
     /// When the first and the last measured request were made, and the last one ended.
     pub(super) span: (Time, Time, Time),
     pub(super) series: Series,
+    pub(super) objects: Option<Box<Objects>>,
+    /// The room that the largest item takes. A cache with less to spare is full.
+    pub(super) largest: u64,
+    /// Objects, as are those issued.
     ended: u64,
 }
 
 impl Tally {
     pub(crate) fn new(scenario: &Scenario, routing: &Routing) -> Self {
-        let capacity = |node| routing.capacity(node) as u32;
+        let capacity = |node| routing.capacity(node) as u64;
         let tally = |node| NodeTally { capacity: capacity(node), ..NodeTally::default() };
         let mut nodes: Vec<_> = routing.nodes().map(tally).collect();
         if scenario.workload.until_full {
             mark_caches_on_paths(scenario, routing, &mut nodes);
         }
-        let capacity = nodes.iter().map(|node| i64::from(node.capacity)).sum();
+        let capacity = nodes.iter().map(|node| node.capacity as i64).sum();
+        let (settings, has_sizes) = (&scenario.node_settings, scenario.workload.has_sizes());
+        let largest = match settings.cache_unit {
+            Unit::Entries => 1,
+            Unit::Bytes if has_sizes => settings.consumer.segment.into(),
+            Unit::Bytes => {
+                settings.producer.contents.iter().map(|it| it.payload as u64).fold(1, u64::max)
+            }
+        };
         Self {
             total: Sums::default(),
             classes: vec![Sums::default(); scenario.node_settings.producer.contents.len()],
@@ -95,7 +114,12 @@ impl Tally {
             warmup_requests: 0,
             measured_requests: 0,
             span: Default::default(),
-            series: Series::new(&scenario.workload),
+            series: Series::new(
+                &scenario.workload,
+                if scenario.node_series { scenario.topology.nodes.len() } else { 0 },
+            ),
+            objects: has_sizes.then(|| Box::new(Objects::new())),
+            largest,
             ended: 0,
         }
     }
@@ -141,14 +165,17 @@ impl Tally {
     /// nodes' hits add up to the total even if a served Data is lost.
     #[inline]
     pub(crate) fn finish(&mut self, now: Time, outcome: &Outcome) {
-        self.ended += 1;
+        self.ended += u64::from(outcome.ending != Ending::Segment);
         let served = outcome.answer.filter(|answer| !answer.aggregated);
         let cache_hit = served.is_some_and(|answer| answer.from_cache);
-        self.series.finish(cache_hit);
+        self.series.finish(served.and_then(|answer| answer.served_by), cache_hit);
         if !outcome.measured {
             return;
         }
         self.span.2 = now;
+        if let Some(objects) = &mut self.objects {
+            objects.finish(outcome);
+        }
         let origin_hit = served.is_some() && !cache_hit;
         let latency = outcome.answer.map(|answer| answer.latency);
         let class = self.classes.get_mut(usize::from(outcome.class));
@@ -180,17 +207,18 @@ impl Tally {
     }
 
     #[inline]
-    pub(crate) fn observe(&mut self, node: NodeId, gauges: Gauges) {
-        let Some(node) = self.nodes.get_mut(node.index()) else { return };
+    pub(crate) fn observe(&mut self, id: NodeId, gauges: Gauges) {
+        let Some(node) = self.nodes.get_mut(id.index()) else { return };
+        self.series.observe(id, gauges, node.capacity);
         let old = std::mem::replace(&mut node.gauges, gauges);
         self.levels.pit += i64::from(gauges.pit) - i64::from(old.pit);
         if (old.cs, old.in_use) != (gauges.cs, gauges.in_use) {
             for (sign, Gauges { cs, in_use, .. }) in [(-1, old), (1, gauges)] {
-                self.levels.cs += sign * i64::from(cs);
+                self.levels.cs += sign * cs as i64;
                 // A cache that the strategy no longer stores in still serves what it holds.
-                self.levels.used_capacity += sign * i64::from(cs > 0) * i64::from(node.capacity);
+                self.levels.used_capacity += sign * i64::from(cs > 0) * node.capacity as i64;
                 self.levels.unfilled +=
-                    sign * i64::from(node.awaited && in_use && cs < node.capacity);
+                    sign * i64::from(node.awaited && in_use && cs + self.largest <= node.capacity);
             }
         }
     }

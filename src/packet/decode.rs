@@ -16,7 +16,7 @@ use super::{
 use crate::units::Time;
 
 fn is_packet_field(number: u64) -> bool {
-    number <= 29
+    number <= 30
 }
 
 impl Packet {
@@ -201,6 +201,7 @@ fn read_header(reader: &mut Reader<'_>, header: &mut Header) {
         set(&mut header.data, reader.check(StrategyData::new(data)));
     }
     set(&mut header.prefetch, reader.varint(29).map(|n| n != 0));
+    set(&mut header.content_size, reader.varint(30).map(|n| Some(n as u32)));
 }
 
 #[inline(always)]

@@ -13,7 +13,6 @@ use crate::units::Time;
 impl Frame {
     #[inline]
     pub(crate) fn set_header(&mut self, header: &Header) {
-        let node = |node: Option<NodeId>| node.map(|node| node.index() as u64);
         let mut out = Writer::new(&mut self.head);
         out.varint(5, header.hop_count.into());
         out.fixed64(6, header.max_gain.to_bits());
@@ -26,6 +25,27 @@ impl Frame {
         out.varint(13, header.server_distance.into());
         out.fixed64(14, header.served_after.as_nanos());
         out.optional(15, node(header.waypoint));
+        self.head_len = out.len();
+        let Header { reply_to, destination, copy_to, hop_limit, content_size, .. } = header;
+        let words = header.wait.as_nanos() | header.path_capacity | header.tag;
+        let weights = header.weights.map(f32::to_bits);
+        if words != 0
+            || weights[0] | weights[1] | weights[2] != 0
+            || header.aggregated | header.prefetch | !header.data.is_empty()
+            || reply_to.is_some()
+            || destination.is_some()
+            || copy_to.is_some()
+            || hop_limit.is_some()
+            || content_size.is_some()
+        {
+            self.add_rare_fields(header);
+        }
+    }
+
+    /// Apart, so that the packets that have none of these need few registers.
+    #[inline(never)]
+    fn add_rare_fields(&mut self, header: &Header) {
+        let mut out = Writer::new(&mut self.head[self.head_len..]);
         out.optional(16, header.hop_limit.map(u64::from));
         out.optional(17, node(header.reply_to));
         out.optional(18, node(header.destination));
@@ -37,17 +57,20 @@ impl Frame {
         out.fixed32(24, header.weights[0].to_bits());
         out.fixed32(25, header.weights[1].to_bits());
         out.fixed32(26, header.weights[2].to_bits());
-        // Nearly always there is neither.
-        if header.prefetch || !header.data().is_empty() {
-            let data = header.data();
-            if !data.is_empty() && MAX_HEADER + 3 + data.len() + self.body.len() <= MAX_PACKET {
-                out.open(28, data.len());
-                out.put(data);
-            }
-            out.varint(29, header.prefetch.into());
+        let data = header.data();
+        if !data.is_empty() && MAX_HEADER + 3 + data.len() + self.body.len() <= MAX_PACKET {
+            out.open(28, data.len());
+            out.put(data);
         }
-        self.head_len = out.len();
+        out.varint(29, header.prefetch.into());
+        out.optional(30, header.content_size.map(u64::from));
+        self.head_len += out.len();
     }
+}
+
+#[inline(always)]
+fn node(node: Option<NodeId>) -> Option<u64> {
+    node.map(|node| node.index() as u64)
 }
 
 impl Packet {
@@ -97,6 +120,20 @@ impl Packet {
         (self.kind, self.body) = (Kind::Data { freshness }, body.into());
     }
 
+    /// Becomes the Data that the emulator's own producers give for its name.
+    #[inline]
+    pub(crate) fn become_synthetic_data(&mut self, freshness: Time, size: usize) {
+        let hash = self.name.stable_hash();
+        self.become_data(freshness, size, |content| fill(hash, content));
+    }
+
+    /// Whether its content is what [`Self::become_synthetic_data`] makes.
+    pub(crate) fn has_synthetic_content(&self) -> bool {
+        let mut expected = vec![0; self.content().len()];
+        fill(self.name.stable_hash(), &mut expected);
+        self.content() == expected
+    }
+
     /// Becomes a Data of the same name that carries an NDN application's whole packet.
     pub(crate) fn become_tlv_data(&mut self, freshness: Time, tlv: &[u8]) {
         let rest = varint_len(freshness.as_nanos()) + delimited_len(tlv.len()) + 2;
@@ -130,6 +167,18 @@ impl Packet {
         schema::packet::Body::Nack(nack).encode(&mut body);
         self.body = body.into();
     }
+}
+
+/// Writes bytes that depend on the name and on their position, so a mix-up can be detected.
+#[inline]
+fn fill(hash: u64, payload: &mut [u8]) {
+    let (words, tail) = payload.as_chunks_mut();
+    let mut word = hash;
+    for bytes in words {
+        *bytes = word.to_le_bytes();
+        word = word.wrapping_add(0x9e37_79b9_7f4a_7c15);
+    }
+    tail.copy_from_slice(&word.to_le_bytes()[..tail.len()]);
 }
 
 fn lifetime_on_wire(interest: &Interest) -> u64 {

@@ -60,6 +60,10 @@ impl Default for StrategyData {
 }
 
 impl StrategyData {
+    pub(super) fn is_empty(&self) -> bool {
+        self.len == 0
+    }
+
     /// `None` if it is too long.
     pub(crate) fn new(data: &[u8]) -> Option<Self> {
         let mut bytes = [0; Header::MAX_DATA];
@@ -106,6 +110,7 @@ pub struct Header {
     // The rest is documented in the schema.
     pub(crate) data: StrategyData,
     pub(crate) prefetch: bool,
+    pub(crate) content_size: Option<u32>,
     pub(crate) hop_count: u32,
     pub(crate) cache_count: u32,
     pub(crate) hop_limit: Option<u32>,

@@ -138,10 +138,17 @@ impl Packet {
         }
     }
 
-    /// A Data packet's body, sharing its bytes.
+    /// A Data packet's body, sharing its bytes, or without them if it `is_hollow`.
     #[inline]
-    pub(crate) fn to_data(&self) -> Data {
-        Data { name: self.name.clone(), freshness: self.freshness(), body: self.body.clone() }
+    pub(crate) fn to_data(&self, is_hollow: bool) -> Data {
+        let body = if is_hollow { Bytes::new() } else { self.body.clone() };
+        Data { name: self.name.clone(), freshness: self.freshness(), body }
+    }
+
+    /// Replaces the body with a synthetic Data of which only the name, freshness and size were kept.
+    pub(crate) fn load_hollow(&mut self, data: &Data, size: usize) {
+        self.name.clone_from(&data.name);
+        self.become_synthetic_data(data.freshness, size);
     }
 
     /// Replaces the body with a cached Data.

@@ -91,6 +91,10 @@ impl<'a> Component<'a> {
 
 impl Name {
     pub(crate) const MAX_LEN: usize = 4096;
+    /// The most that [`Self::segment`] adds.
+    pub(crate) const SEGMENT_LEN: usize = 10;
+    /// The type of such a component, in NDN's naming conventions.
+    pub(crate) const SEGMENT: u16 = 50;
 
     /// The name `/`, which has no components.
     pub(crate) const ROOT: Self =
@@ -178,6 +182,23 @@ impl Name {
         let mut wire = SmallVec::<[u8; 64]>::from_slice(self.wire());
         tlv::put_element(&mut wire, component.kind.into(), component.value);
         Self::from_wire(&wire)
+    }
+
+    /// The name of one segment of the object with this name.
+    pub(crate) fn segment(&self, number: u64) -> Result<Self, NameError> {
+        self.join(Component { kind: Self::SEGMENT, value: &tlv::integer_bytes(number) })
+    }
+
+    /// Whether it ends in a segment number, and so names a part of an object.
+    pub fn is_segment(&self) -> bool {
+        self.typed_components().last().is_some_and(|component| component.kind == Self::SEGMENT)
+    }
+
+    /// The component before the item's, which is its class where a workload has classes.
+    pub(crate) fn class(&self) -> Option<&[u8]> {
+        let components =
+            self.typed_components().filter(|component| component.kind != Self::SEGMENT);
+        components.fold([None; 2], |last, component| [last[1], Some(component.value)])[0]
     }
 
     /// This name with one more ordinary component.

@@ -68,7 +68,7 @@ fn number() -> impl Strategy<Value = u64> {
 }
 
 fn any_message() -> impl Strategy<Value = schema::Packet> {
-    let numbers = prop::collection::vec(number(), 30);
+    let numbers = prop::collection::vec(number(), 31);
     let content = prop::collection::vec(any::<u8>(), 0..200);
     (any_name(), 0..3, numbers, content).prop_map(|(name, kind, n, content)| {
         let name = Bytes::copy_from_slice(name.wire());
@@ -120,6 +120,7 @@ fn any_message() -> impl Strategy<Value = schema::Packet> {
             lifetime_weight: n[26] as f32,
             strategy_data,
             prefetch: n[29] > 0,
+            content_size: node(30),
         }
     })
 }
@@ -225,6 +226,7 @@ fn the_largest_packet_fits_and_a_larger_one_is_refused() {
         served_after: Time::FOREVER,
         weights: [1.0; 3],
         prefetch: true,
+        content_size: Some(u32::MAX),
         ..Header::default()
     };
     let room = MAX_NAME_AND_CONTENT - packet.name.wire().len();

@@ -245,7 +245,7 @@ impl LinkState {
         let mut edges = Vec::new();
         for Stored { advertisement: it, .. } in self.database.values() {
             let prefixes = it.prefixes.iter().filter_map(|prefix| Name::from_wire(prefix).ok());
-            let capacity = it.cache_size.min(u32::MAX.into()) as usize;
+            let capacity = it.cache_size.min(crate::topology::MAX_CACHE_BYTES as u64) as usize;
             adverts[it.origin as usize] = Advert::new(&it.name, capacity, prefixes.collect());
             for out in it.adjacencies.iter().filter(|out| out.peer > it.origin) {
                 let theirs =

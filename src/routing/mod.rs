@@ -95,7 +95,8 @@ impl Routing {
         self.graph.arcs(node).iter().map(|arc| arc.to)
     }
 
-    /// The size of a node's cache in entries: 0 if it has none or is down.
+    /// The size of a node's cache: 0 if it has none or is down. It is in entries, or in bytes if
+    /// the scenario gives sizes so.
     pub fn capacity(&self, node: NodeId) -> usize {
         self.adverts.get(node.index()).map_or(0, |advert| advert.capacity)
     }

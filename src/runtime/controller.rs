@@ -84,6 +84,7 @@ impl Network {
                 self.serving[node.index()] = up;
                 Vec::new()
             }
+            Change::Crowd => Vec::new(),
         }
     }
 
@@ -187,6 +188,7 @@ impl Controller {
                 capacity: self.adverts[id.index()].capacity,
                 recipe: scenario.strategies.of(id).clone(),
                 weights: scenario.weights[id.index()],
+                timing: scenario.timings.of(id),
                 settings: Arc::clone(&scenario.node_settings),
             };
             Node::new(blueprint, &links, Arc::clone(&self.routing))
@@ -260,6 +262,7 @@ impl Controller {
             Change::Node { node, up } => out.push_back((node, Command::Power(up))),
             Change::Producer { node, up } => out.push_back((node, Command::Serve(up))),
             Change::Link { .. } | Change::Contact { .. } => {}
+            Change::Crowd => return,
         }
         for ends @ (a, b) in self.actual.apply(change) {
             let link = &self.actual.links[&ends];

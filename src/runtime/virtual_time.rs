@@ -20,7 +20,7 @@ use crate::error::{Error, Result};
 use crate::metrics::{NodeSummary, Report};
 use crate::packet::NodeId;
 use crate::scenario::{NodeSettings, Scenario};
-use crate::units::Time;
+use crate::units::{Time, Unit};
 
 /// Hellos never stop, so waiting out an Interest lifetime of days would take as many.
 const MAX_LINGER: Time = Time::from_millis(60_000);
@@ -135,7 +135,7 @@ pub(crate) fn run(
 ) -> Result<Report> {
     let script = Script::new(scenario, progress)?;
     let mut nodes: Vec<Box<Node>> = script.controller.nodes(scenario).map(Box::new).collect();
-    let NodeSettings { link_state, consumer, .. } = *scenario.node_settings;
+    let NodeSettings { link_state, consumer, cache_unit, .. } = *scenario.node_settings;
     let medium = Rc::new(RefCell::new(Medium {
         now: Time::ZERO,
         queue: Queue::new(nodes.len()),
@@ -149,7 +149,12 @@ pub(crate) fn run(
         capture,
         crash: None,
     }));
+    // Making an item again for each hit is slower than keeping it, but caches of bytes can be huge.
+    let forgets = cache_unit == Unit::Bytes || scenario.workload.has_sizes();
     for node in &mut nodes {
+        if forgets {
+            node.forget_contents();
+        }
         let medium = &mut *medium.borrow_mut();
         node.guard(Time::ZERO, |node| node.start(Time::ZERO, medium))?;
         medium.record(node.id());

@@ -31,6 +31,8 @@ pub(crate) enum Change {
         node: NodeId,
         up: bool,
     },
+    /// A flash crowd begins, which only the workload acts on.
+    Crowd,
 }
 
 #[derive(Debug, Clone, Default)]
@@ -79,14 +81,17 @@ impl Dynamics {
 
 fn read_event(value: &Value, selector: Selector<'_>, links_appear: bool) -> Result<(Time, Change)> {
     let Selector { topology, directory, .. } = selector;
-    let event = value
-        .section(&[&["at", "link", "node", "producer", "state"][..], &LinkSpec::KEYS].concat())?;
+    let keys = ["at", "link", "node", "producer", "flash_crowd", "state"];
+    let event = value.section(&[&keys[..], &LinkSpec::KEYS].concat())?;
     let read_state = |state: &Value| state.choice("state", &[("down", false), ("up", true)]);
     let of_node = |key, name| {
         value.section(&["at", key, "state"])?;
         Ok((directory.read(name)?, read_state(event.need("state")?)?))
     };
     let change = match (event.get("link"), event.get("node"), event.get("producer")) {
+        _ if event.get("flash_crowd").is_some() => {
+            value.section(&["at", "flash_crowd"]).map(|_| Change::Crowd)?
+        }
         (Some(link), None, None) => {
             let [a, b] = directory.read_pair(link)?;
             let ends = pair(a, b);
@@ -109,7 +114,11 @@ fn read_event(value: &Value, selector: Selector<'_>, links_appear: bool) -> Resu
             }
             (node, up) => Change::Producer { node, up },
         },
-        _ => return Err(value.error("needs exactly one of link, node and producer")),
+        _ => {
+            return Err(
+                value.error("needs exactly one of link, node and producer, or a flash_crowd")
+            );
+        }
     };
     Ok((event.need("at")?.duration()?, change))
 }

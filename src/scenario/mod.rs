@@ -1,11 +1,13 @@
 //! Scenarios: everything that a run needs, read and checked before it starts.
 
 mod caches;
+mod demand;
 pub(crate) mod dynamics;
 mod network;
 mod roles;
 pub(crate) mod settings;
 pub(crate) mod strategies;
+mod timing;
 pub(crate) mod workload;
 
 use std::path::Path;
@@ -14,6 +16,8 @@ use std::sync::Arc;
 pub(crate) use dynamics::{Change, Dynamics};
 pub(crate) use settings::NodeSettings;
 use strategies::Strategies;
+pub(crate) use timing::Timing;
+use timing::Timings;
 
 use crate::error::{Error, Result};
 use crate::forwarder::LinkParams;
@@ -24,9 +28,11 @@ use crate::topology::{Directory, Topology};
 use crate::workload::Workload;
 
 const FORMAT: u64 = 1;
+/// Each node's series takes about 5 kB.
+const MAX_NODE_SERIES: usize = 50_000;
 const DEFAULTS: &str = include_str!("defaults.toml");
 const BUILT_IN: &str = include_str!("../../examples/geant.toml");
-pub(crate) const KEYS: [&str; 18] = [
+pub(crate) const KEYS: [&str; 19] = [
     "format",
     "topology",
     "seed",
@@ -45,6 +51,7 @@ pub(crate) const KEYS: [&str; 18] = [
     "routing",
     "link_state",
     "origins",
+    "timing",
 ];
 
 /// A network, its strategies and its workload, checked and ready to run.
@@ -76,7 +83,9 @@ pub struct Scenario {
     pub(crate) weights: Arc<[[f32; 3]]>,
     pub(crate) workload: Workload,
     pub(crate) dynamics: Dynamics,
+    pub(crate) timings: Timings,
     pub(crate) cache_contents: bool,
+    pub(crate) node_series: bool,
     /// What was merged, defaulted or dropped.
     pub(crate) notes: Vec<String>,
 }
@@ -128,16 +137,24 @@ impl Draft {
         let (mut topology, directory) = network::load(root, seed)?;
         let strategies = Strategies::read(root, &topology, registry)?;
         let traffic = workload::read(root, &topology, &directory, seed)?;
-        caches::assign(root, &mut topology, &directory, &traffic.workload, seed)?;
+        strategies.default.check_parts(root, &traffic.producer, &topology)?;
+        let cache_unit = caches::assign(root, &mut topology, &directory, &traffic.workload, seed)?;
         network::check_route_count(root, &topology, strategies.routes_to_any_node())?;
 
         let mut notes = topology.notes.clone();
         notes.extend(traffic.workload.notes(given.get("workload")));
-        let node_settings = NodeSettings::read(root, traffic.producer, seed)?;
+        let node_settings =
+            NodeSettings { cache_unit, ..NodeSettings::read(root, traffic.producer, seed)? };
         if node_settings.link_state.is_some() {
             network::check_link_state(root, &topology)?;
         }
-        let output = root.need("output")?.section(&["cache_contents"])?;
+        let output = root.need("output")?.section(&["cache_contents", "node_series"])?;
+        let node_series = output.read("node_series", |value| match value.flag()? {
+            true if topology.nodes.len() > MAX_NODE_SERIES => {
+                Err(value.error(format_args!("this is limited to {MAX_NODE_SERIES} nodes")))
+            }
+            flag => Ok(flag),
+        })?;
         let link_defaults = LinkParams::read_defaults(root)?;
         let dynamics = Dynamics::read(root, &topology, &directory, seed)?;
         notes.extend(dynamics.note(&topology, link_defaults));
@@ -147,6 +164,8 @@ impl Draft {
             node_settings: Arc::new(node_settings),
             dynamics,
             cache_contents: output.need("cache_contents")?.flag()?,
+            node_series: node_series.unwrap_or(false),
+            timings: Timings::read(root, &directory)?,
             weights: traffic.weights.into(),
             workload: traffic.workload,
             settings: settings.clone(),

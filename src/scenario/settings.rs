@@ -6,9 +6,18 @@ use crate::forwarder::{self, LinkParams, Reforward};
 use crate::input::{Section, Value};
 use crate::routing::link_state::Timers;
 use crate::topology::{Link, LinkSpec};
-use crate::units::Time;
+use crate::units::{Time, Unit};
 
 const MAX_TABLE: usize = 100_000_000;
+
+/// The most content in one Data, and the size of a segment unless set.
+pub(super) const MAX_PAYLOAD: usize = 8192;
+const DEFAULT_WINDOW: u32 = 8;
+
+pub(super) fn segment_size(root: Section<'_>) -> Result<u32> {
+    let given = root.need("consumer")?.get("segment").map(|it| it.bytes(1..=MAX_PAYLOAD as u64));
+    Ok(given.transpose()?.map_or(MAX_PAYLOAD as u32, |size| size as u32))
+}
 
 fn links(root: Section<'_>) -> Result<Section<'_>> {
     root.need("links")?.section(&[&LinkSpec::KEYS[..], &["hold"]].concat())
@@ -43,6 +52,7 @@ pub(crate) struct NodeSettings {
     pub forwarder: forwarder::Settings,
     pub consumer: ConsumerSettings,
     pub producer: Producer,
+    pub cache_unit: Unit,
     /// How long a packet waits for a link that is down.
     pub hold: Time,
     /// `None` for static routing.
@@ -63,7 +73,8 @@ impl NodeSettings {
             keep_stale_routes: hold > Time::ZERO,
         };
 
-        let keys = ["tries", "timeout", "lifetime", "hop_limit", "outstanding"];
+        let keys =
+            ["tries", "timeout", "lifetime", "hop_limit", "outstanding", "segment", "window"];
         let section = root.need("consumer")?.section(&keys)?;
         let consumer = ConsumerSettings {
             tries: section.need("tries")?.whole(1..=10_000)? as u32,
@@ -71,6 +82,10 @@ impl NodeSettings {
             lifetime: section.need("lifetime")?.period()?,
             hop_limit: section.read("hop_limit", |it| it.whole(0..=1_000_000))?.map(|it| it as u32),
             outstanding: table_size(section.need("outstanding")?)?,
+            segment: segment_size(root)?,
+            window: section
+                .read("window", |it| it.whole(1..=4096))?
+                .map_or(DEFAULT_WINDOW, |it| it as u32),
         };
         let section = root.need("link_state")?.section(&["hello", "dead", "refresh", "settle"])?;
         let timers = Timers {
@@ -85,6 +100,14 @@ impl NodeSettings {
         let link_state = root
             .need("routing")?
             .choice("routing", &[("static", None), ("link-state", Some(timers))])?;
-        Ok(Self { seed, forwarder, consumer, producer, hold, link_state })
+        Ok(Self {
+            seed,
+            forwarder,
+            consumer,
+            producer,
+            cache_unit: Unit::Entries,
+            hold,
+            link_state,
+        })
     }
 }

@@ -4,9 +4,11 @@ use std::collections::HashMap;
 use std::sync::Arc;
 
 use super::caches;
+use crate::app::Producer;
 use crate::error::Result;
+use crate::forwarder::parts::{Division, MAX_PARTS, Members};
 use crate::forwarder::{Placement, Replacement, Strategy};
-use crate::input::{Kind, Section, Value};
+use crate::input::{Kind, Section, Value, unknown};
 use crate::packet::NodeId;
 use crate::registry::{Catalogue, Configured, Registry};
 use crate::topology::Topology;
@@ -16,11 +18,55 @@ use crate::topology::Topology;
 pub(crate) struct Recipe {
     pub placement: Arc<Configured<dyn Placement>>,
     pub policy: Arc<Configured<dyn Replacement>>,
+    /// The parts of the cache, and the policy of each. There are none under a strategy that picks
+    /// its own victims.
+    pub division: Division,
+    pub part_policies: Policies,
+}
+
+type Policies = Arc<[Configured<dyn Replacement>]>;
+
+fn read_parts(
+    cache: Section<'_>,
+    catalogue: &Catalogue<dyn Replacement>,
+) -> Result<(Division, Policies)> {
+    let (mut division, mut policies, mut total) = (Vec::new(), Vec::new(), 0.0);
+    for value in cache.get("part").map_or(&[][..], Value::items) {
+        let part = value
+            .section(&[&["class", "prefix", "share", "policy"][..], &catalogue.keys()].concat())?;
+        let members = match (part.get("class"), part.get("prefix")) {
+            (Some(class), None) => Members::Class(class.label()?),
+            (None, Some(prefix)) => Members::Prefix(prefix.name()?),
+            _ => return Err(value.error("a part needs either a class or a prefix")),
+        };
+        let share = part.need("share")?;
+        total += share.share()?;
+        if total > 1.0 + 1e-9 {
+            return Err(share.error("the parts' shares add up to more than the whole cache"));
+        } else if division.len() == MAX_PARTS {
+            return Err(value.error(format_args!("a cache is limited to {MAX_PARTS} parts")));
+        } else if division.iter().any(|(earlier, _)| match (earlier, &members) {
+            (Members::Prefix(earlier), Members::Prefix(prefix)) => prefix.starts_with(earlier),
+            _ => *earlier == members,
+        }) {
+            return Err(value.error("an earlier part takes all of this one's names"));
+        }
+        division.push((members, share.share()?));
+        policies.push(
+            catalogue
+                .configure(part.need("policy").or(cache.need("policy"))?, &[value, cache.0])?,
+        );
+    }
+    Ok((division.into(), policies.into()))
 }
 
 impl Recipe {
     /// Reads `[strategy]` and `[cache]`.
     pub(crate) fn read(root: Section<'_>, registry: &Registry) -> Result<Self> {
+        Self::read_with_parts(root, registry).map(Self::without_idle_parts)
+    }
+
+    fn read_with_parts(root: Section<'_>, registry: &Registry) -> Result<Self> {
         let Registry { placements, replacements } = registry;
         let strategy = root.need("strategy")?;
         if strategy.text().is_ok() {
@@ -31,16 +77,61 @@ impl Recipe {
         let strategy = strategy.section(&[&["name"][..], &placements.keys()].concat())?;
         let cache =
             root.need("cache")?.section(&[&caches::KEYS[..], &replacements.keys()].concat())?;
+        let (division, part_policies) = read_parts(cache, replacements)?;
         Ok(Self {
+            division,
+            part_policies,
             placement: Arc::new(placements.configure(strategy.need("name")?, &[strategy.0])?),
             policy: Arc::new(replacements.configure(cache.need("policy")?, &[cache.0])?),
         })
+    }
+
+    /// Drops the parts if the strategy would ignore their policies.
+    fn without_idle_parts(mut self) -> Self {
+        if !self.division.is_empty() && (self.placement.make)().replacement().is_some() {
+            (self.division, self.part_policies) = Default::default();
+        }
+        self
+    }
+
+    /// Refuses a part that no name can fall in, whose room would be wasted in silence.
+    pub(super) fn check_parts(
+        &self,
+        root: Section<'_>,
+        producer: &Producer,
+        topology: &Topology,
+    ) -> Result<()> {
+        let values = root.need("cache")?.get("part").map_or(&[][..], Value::items);
+        for ((members, _), value) in self.division.iter().zip(values) {
+            let classes = producer.contents.iter().filter_map(|content| content.class.as_deref());
+            let mut prefixes = topology.nodes.iter().flat_map(|node| &node.produces);
+            match members {
+                Members::Class(class) if !classes.clone().any(|it| it == class) => {
+                    return Err(value.error(unknown("class", class, classes)));
+                }
+                Members::Prefix(prefix)
+                    if !prefixes.any(|it| it.starts_with(prefix) || prefix.starts_with(it)) =>
+                {
+                    return Err(value.error(format_args!("no node produces names under {prefix}")));
+                }
+                _ => {}
+            }
+        }
+        Ok(())
+    }
+
+    pub(crate) fn policy_of(&self, part: u8) -> &Configured<dyn Replacement> {
+        usize::from(part)
+            .checked_sub(1)
+            .and_then(|at| self.part_policies.get(at))
+            .unwrap_or(&self.policy)
     }
 
     pub(crate) fn make(&self) -> Strategy {
         Strategy::new(
             (&self.placement.name, (self.placement.make)()),
             (&self.policy.name, (self.policy.make)()),
+            self.part_policies.iter().map(|policy| (&*policy.name, (policy.make)())),
         )
     }
 }
@@ -57,7 +148,7 @@ impl Strategies {
         topology: &Topology,
         registry: &Registry,
     ) -> Result<Self> {
-        let default = Recipe::read(root, registry)?;
+        let default = Recipe::read_with_parts(root, registry)?;
         let mut own = HashMap::new();
         for (id, node) in topology.ids().zip(&topology.nodes) {
             if let Some(strategy) = &node.strategy {
@@ -69,7 +160,11 @@ impl Strategies {
                 own.entry(id).or_insert_with(|| default.clone()).policy = policy;
             }
         }
-        Ok(Self { default, own })
+        let own = own
+            .into_iter()
+            .map(|(id, recipe): (_, Recipe)| (id, recipe.without_idle_parts()))
+            .collect();
+        Ok(Self { default: default.without_idle_parts(), own })
     }
 
     pub(crate) fn of(&self, node: NodeId) -> &Recipe {
@@ -87,7 +182,7 @@ impl Strategies {
 
     /// Adds the parameters that took their defaults to the settings.
     pub(super) fn record_params(&self, settings: &mut Value) {
-        let Recipe { placement, policy } = &self.default;
+        let Recipe { placement, policy, .. } = &self.default;
         for (table, params) in [("strategy", &placement.params), ("cache", &policy.params)] {
             for (key, value) in &params.0 {
                 settings.insert_missing(table, key, value);

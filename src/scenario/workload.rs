@@ -3,7 +3,9 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
+use super::demand;
 use super::roles::Selector;
+use super::settings::{MAX_PAYLOAD, segment_size};
 use crate::app::{Content, Producer};
 use crate::error::Result;
 use crate::input::{Section, Source as Origin, Value, parse_toml};
@@ -13,18 +15,18 @@ use crate::topology::{Directory, Topology};
 use crate::units::Time;
 use crate::workload::trace::{Columns, Notation, Options, TIME_KEYS};
 use crate::workload::zipf::Zipf;
-use crate::workload::{Class, Source, Synthetic, Trace, Workload};
+use crate::workload::{Class, Sizes, Source, Synthetic, Trace, Workload};
 
 const SYNTHETIC_DEFAULTS: &str =
     "workload = { contents = 10000, alpha = 0.8, q = 0, requests = 100000 }";
 /// Keys that a class may set for itself, and otherwise inherits.
-const CLASS_KEYS: [&str; 7] =
-    ["contents", "alpha", "q", "rate", "payload", "freshness", "turnover"];
+const CLASS_KEYS: [&str; 9] =
+    ["contents", "alpha", "q", "rate", "payload", "size", "freshness", "turnover", "shot_noise"];
 const TRACE_KEYS: [&str; 4] = ["trace", "columns", "header", "ids"];
-const RUN_KEYS: [&str; 5] = ["warmup", "warmup_until_full", "requests", "class", "group"];
+const RUN_KEYS: [&str; 7] =
+    ["warmup", "warmup_until_full", "requests", "class", "group", "region", "cycle"];
 const MAX_CONTENTS: u64 = 1_000_000_000_000;
 const MAX_CLASSES: usize = 1000;
-const MAX_PAYLOAD: usize = 8192;
 /// An item's number as a name component, at its longest.
 const ITEM_BYTES: usize = 22;
 
@@ -55,6 +57,8 @@ pub(super) fn read(
         .need("workload")?
         .section(&[&CLASS_KEYS[..], &TRACE_KEYS, &TIME_KEYS, &RUN_KEYS].concat())?;
     let reader = Reader {
+        root,
+        segment: segment_size(root)?,
         section,
         selector: Selector::new(topology, directory, seed),
         consumers: topology.ids().filter(|&id| topology.node(id).consumer).collect(),
@@ -114,6 +118,8 @@ pub(crate) fn read_producer(workload: Section<'_>) -> Result<Producer> {
 }
 
 struct Reader<'a> {
+    root: Section<'a>,
+    segment: u32,
     section: Section<'a>,
     selector: Selector<'a>,
     consumers: Vec<NodeId>,
@@ -135,21 +141,28 @@ impl Reader<'_> {
     }
 
     fn trace(&self, path: &Value, producer: &Producer, warmup: u64) -> Result<Source> {
-        self.refuse_keys(&["class", "turnover"], "does not apply to a trace")?;
+        self.refuse_keys(
+            &["class", "turnover", "shot_noise", "region", "cycle"],
+            "does not apply to a trace",
+        )?;
+        let mut events = self.root.get("event").into_iter().flat_map(Value::items);
+        if let Some(crowd) = events.find_map(|event| event.get("flash_crowd")) {
+            return Err(crowd.error("does not apply to a trace"));
+        }
         let Selector { topology, directory, seed, .. } = self.selector;
         let section = self.section;
-        let mut columns = section.read("columns", Columns::read)?.unwrap_or_default();
-        columns.header = section.read("header", Value::flag)?;
         let kinds = [("names", true), ("opaque", false)];
         let trace = Trace::open(Options {
             path: path.path()?,
-            columns,
+            columns: Columns::read(section)?,
             notation: Notation::read(section)?,
             tick: section.read("tick", Value::duration)?,
             ids_are_names: section.read("ids", |ids| ids.choice("kind of id", &kinds))?,
             rate: section.need("rate")?.positive()?,
             speed: section.read("speed", Value::positive)?.unwrap_or(1.0),
             payload: producer.contents[0].payload,
+            segment: self.segment,
+            sizes: section.read("size", demand::sizes)?,
             seed,
             nodes: directory.clone(),
             consumers: self.consumers.clone(),
@@ -176,8 +189,24 @@ impl Reader<'_> {
         let classes = sections.iter().zip(&producer.contents).enumerate();
         let classes =
             classes.map(|(index, (&class, content))| self.class(index, class, content, equal_rate));
-        let synthetic =
-            Synthetic { seed: self.selector.seed, classes: classes.collect::<Result<_>>()? };
+        let (classes, seed) = (classes.collect::<Result<Vec<_>>>()?, self.selector.seed);
+        let consumers = |choice: &Value, variant| self.consumers_in(choice, variant);
+        let named = producer
+            .contents
+            .iter()
+            .zip(&classes)
+            .map(|(content, class)| (content.class.as_deref(), &class.consumers[..]));
+        let nodes = self.selector.topology.nodes.len();
+        let regions = self.section.read("region", |list| {
+            demand::regions(list, nodes, random::key(seed, "region"), consumers)
+        })?;
+        let synthetic = Synthetic {
+            crowds: demand::crowds(self.root, &named.collect::<Vec<_>>(), consumers)?,
+            cycle: self.section.read("cycle", demand::cycle)?,
+            regions: regions.unwrap_or_default(),
+            seed,
+            classes,
+        };
         if Time::from_secs_f64(total as f64 / synthetic.rate()) > Time::LIMIT {
             return Err(self.section.need("rate")?.error("the run would last over 100 years"));
         }
@@ -198,12 +227,30 @@ impl Reader<'_> {
         self.prefixes()
             .into_iter()
             .for_each(|(prefix, id)| producers.entry(prefix).or_default().push(id));
+        // Once any class has sizes, the others' objects are as large as their payload.
+        let any_sized = classes(self.section)?.iter().any(|it| it.get("size").is_some());
+        let sizes = inherited("size").ok().map(demand::sizes).transpose()?;
+        let sizes =
+            sizes
+                .or(any_sized
+                    .then_some(Sizes::Uniform(content.payload as u64, content.payload as u64)));
+        let largest =
+            sizes.map_or(content.payload, |it| it.most().min(self.segment.into()) as usize);
+        let suffix = ITEM_BYTES + if sizes.is_some() { Name::SEGMENT_LEN } else { 0 };
+        let rate = class.read("rate", Value::positive)?.unwrap_or(equal_rate);
+        let shot_noise =
+            inherited("shot_noise").ok().map(|it| demand::shot_noise(it, rate)).transpose()?;
+        if let (Some(_), Some(other)) = (shot_noise, inherited("turnover").ok()) {
+            return Err(
+                other.error("does not apply to shot noise, whose items come and go by themselves")
+            );
+        }
         let mut prefixes = Vec::new();
         for (prefix, producers) in &producers {
             self.check_reach(&consumers, prefix, producers)?;
             let named =
                 content.class.as_ref().map_or(Ok(prefix.clone()), |it| prefix.child(it.as_bytes()));
-            let room = Name::MAX_LEN.min(MAX_NAME_AND_CONTENT - content.payload) - ITEM_BYTES;
+            let room = Name::MAX_LEN.min(MAX_NAME_AND_CONTENT - largest) - suffix;
             let too_long = || {
                 class.0.error(format_args!(
                     "names under {prefix} and the payload do not fit in a packet"
@@ -218,7 +265,9 @@ impl Reader<'_> {
                 inherited("alpha")?.within(0.0..=20.0)?,
                 inherited("q")?.within(0.0..=1e9)?,
             ),
-            rate: class.read("rate", Value::positive)?.unwrap_or(equal_rate),
+            rate,
+            sizes,
+            shot_noise,
             turnover: inherited("turnover").ok().map(Value::period).transpose()?,
             key: random::key(
                 random::key(self.selector.seed, "catalogue"),

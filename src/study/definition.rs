@@ -289,7 +289,9 @@ impl Keys<'_> {
     fn of(&mut self, draft: &Draft) -> Result<String> {
         let settings = with_defaults(&draft.0)?;
         let mut json = settings.to_json();
-        let mut mixed = settings.get("nodes").is_some() || json["topology"].get("node").is_some();
+        let mut mixed = settings.get("nodes").is_some()
+            || json["cache"].get("part").is_some()
+            || json["topology"].get("node").is_some();
         if let Some((source, path)) =
             settings.get("topology").and_then(|it| Some((it, it.path().ok()?)))
         {

@@ -38,6 +38,11 @@ impl SlotList {
         (self.cells.first()?.next as usize).checked_sub(1)
     }
 
+    /// The slot that follows one that is in the list.
+    pub fn after(&self, slot: usize) -> Option<usize> {
+        (self.cells[slot + 1].next as usize).checked_sub(1)
+    }
+
     /// Removes and returns the oldest slot.
     pub fn pop_front(&mut self) -> Option<usize> {
         let slot = self.front()?;

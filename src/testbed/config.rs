@@ -13,15 +13,16 @@ use crate::routing::{Advert, Edge, Routing, link_state};
 use crate::runtime::node::{Blueprint, Node};
 use crate::scenario::strategies::Recipe;
 use crate::scenario::workload::read_producer;
-use crate::scenario::{NodeSettings, with_defaults};
+use crate::scenario::{NodeSettings, Timing, with_defaults};
 use crate::support::socket::{Endpoint, host_and_port};
-use crate::topology::{LinkSpec, MAX_CACHE, Topology};
+use crate::topology::{LinkSpec, MAX_CACHE, Topology, read_cache_bytes};
+use crate::units::Unit;
 
 pub(super) const FORMAT: u64 = 1;
 /// The keys that mean the same as in a scenario.
 pub(super) const SHARED_KEYS: [&str; 6] =
     ["seed", "routing", "links", "forwarder", "consumer", "link_state"];
-const OWN_KEYS: [&str; 17] = [
+const OWN_KEYS: [&str; 18] = [
     "format",
     "name",
     "id",
@@ -39,6 +40,7 @@ const OWN_KEYS: [&str; 17] = [
     "strategy",
     "cache",
     "workload",
+    "timing",
 ];
 /// Holds the secret where no file can, as in a container.
 pub(super) const SECRET_VARIABLE: &str = "NDNEMU_SECRET";
@@ -111,7 +113,11 @@ impl Config {
         let root = Section(&merged);
         own.read("workload", |it| it.section(&["payload", "freshness", "class"]))?;
         let producer = read_producer(Section(root.need("workload")?))?;
-        let settings = NodeSettings::read(root, producer, root.need("seed")?.whole(0..=u64::MAX)?)?;
+        let mut settings =
+            NodeSettings::read(root, producer, root.need("seed")?.whole(0..=u64::MAX)?)?;
+        let cache = Section(root.need("cache")?);
+        let bytes = cache.read("bytes", read_cache_bytes)?;
+        settings.cache_unit = if bytes.is_some() { Unit::Bytes } else { Unit::Entries };
         let weights = own.read("weights", |weights| {
             let [a, b, c] = weights.tuple("[alpha, beta, gamma]")?;
             Ok([a.non_negative()?, b.non_negative()?, c.non_negative()?].map(|it| it as f32))
@@ -120,9 +126,8 @@ impl Config {
             id: node_id(own.need("id")?)?,
             name: own.need("name")?.label()?.into(),
             prefixes: list(own.get("produces"), Value::name)?,
-            capacity: Section(root.need("cache")?)
-                .read("size", |it| it.count(0..=MAX_CACHE))?
-                .unwrap_or(0),
+            capacity: bytes.or(cache.read("size", |it| it.count(0..=MAX_CACHE))?).unwrap_or(0),
+            timing: own.read("timing", |it| Timing::default().with(it))?.and_then(Timing::if_any),
             recipe: Recipe::read(root, registry)?,
             weights: weights.unwrap_or_default(),
             settings: Arc::new(settings),

@@ -53,6 +53,7 @@ fn exposition(status: &Status) -> String {
     let gauges = [
         ("uptime_seconds", status.uptime_s),
         ("cs_entries", status.cs_entries as f64),
+        ("cs_used", status.cs_used as f64),
         ("cs_limit", status.cs_limit as f64),
         ("pit_entries", status.pit_entries as f64),
         ("pit_limit", status.pit_limit as f64),

@@ -10,11 +10,13 @@ use toml::{Table, Value as Toml};
 use super::config::{Capture, FORMAT, Log, SHARED_KEYS};
 use crate::error::{Error, Result};
 use crate::forwarder::LinkParams;
+use crate::forwarder::parts::Members;
 use crate::packet::NodeId;
 use crate::registry::Params;
 use crate::routing::link_state;
 use crate::runtime::controller::Controller;
-use crate::scenario::Scenario;
+use crate::scenario::strategies::Recipe;
+use crate::scenario::{Scenario, Timing};
 use crate::support::files;
 use crate::support::socket::Endpoint;
 use crate::topology::export::{Format, plain_names};
@@ -82,6 +84,32 @@ fn with_params(mut table: Table, params: &Params) -> Option<Toml> {
     Some(table.into())
 }
 
+fn parts(recipe: &Recipe) -> Option<Toml> {
+    let parts = recipe.division.iter().zip(recipe.part_policies.iter()).filter_map(
+        |((members, share), policy)| {
+            let members = match members {
+                Members::Class(class) => ("class", text(class)),
+                Members::Prefix(prefix) => ("prefix", text(prefix)),
+            };
+            with_params(
+                table([members, ("share", Some((*share).into())), ("policy", text(&policy.name))]),
+                &policy.params,
+            )
+        },
+    );
+    Some(parts.collect::<Vec<_>>()).filter(|parts| !parts.is_empty()).map(Into::into)
+}
+
+fn timing(timing: &Timing) -> Toml {
+    Toml::from(table([
+        ("processing", text(timing.processing)),
+        ("service_rate", timing.service_rate.map(Into::into)),
+        ("queue", Some((timing.queue as i64).into())),
+        ("cache_read", text(timing.cache_read)),
+        ("cache_write", text(timing.cache_write)),
+    ]))
+}
+
 impl<'a> Layout<'a> {
     pub(crate) fn new(scenario: &'a Scenario, site: impl FnMut(NodeId) -> Site) -> Result<Self> {
         if scenario.topology.nodes.len() > link_state::MAX_NODES {
@@ -140,10 +168,15 @@ impl<'a> Layout<'a> {
             (
                 "cache",
                 with_params(
-                    table([("size", size), ("policy", text(&recipe.policy.name))]),
+                    table([
+                        (scenario.node_settings.cache_unit.key(), size),
+                        ("policy", text(&recipe.policy.name)),
+                        ("part", parts(recipe)),
+                    ]),
                     &recipe.policy.params,
                 ),
             ),
+            ("timing", scenario.timings.of(id).as_deref().map(timing)),
             ("workload", self.contents()),
             ("log", log.map(Into::into)),
             ("capture", capture.map(Into::into)),

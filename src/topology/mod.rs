@@ -20,11 +20,12 @@ pub(crate) use geometry::{Position, Radio};
 use crate::error::Result;
 use crate::input::{Kind, Place, Section, Value, read_text, unknown};
 use crate::packet::{Name, NodeId};
-use crate::units::Time;
+use crate::units::{Time, Unit};
 
 pub(crate) const MAX_NODES: usize = 1_000_000;
 pub(crate) const MAX_LINKS: usize = 5_000_000;
 pub(crate) const MAX_CACHE: usize = 1_000_000_000;
+pub(crate) const MAX_CACHE_BYTES: usize = 1_000_000_000_000_000;
 const MAX_NODE_NAME: usize = 255;
 
 /// An undirected graph without parallel links or self-loops.
@@ -52,6 +53,7 @@ pub(crate) struct Node {
     pub place: Place,
     pub position: Option<Position>,
     pub cache: Option<usize>,
+    pub cache_unit: Unit,
     pub consumer: bool,
     pub produces: Vec<Name>,
     /// It only forwards, unless a scenario gives it a role by name.
@@ -63,7 +65,25 @@ pub(crate) struct Node {
     pub policy: Option<Box<Value>>,
 }
 
+/// A number of bytes that a cache may have.
+pub(crate) fn read_cache_bytes(value: &Value) -> Result<usize> {
+    Ok(value.bytes(0..=MAX_CACHE_BYTES as u64)? as usize)
+}
+
 impl Node {
+    /// Reads a node's own `cache`: a number of entries, a size with a unit, or `{ bytes = … }`.
+    pub(crate) fn read_cache(&mut self, value: &Value) -> Result<()> {
+        let (size, unit) = match value.kind {
+            Kind::Table(_) => {
+                (read_cache_bytes(value.section(&["bytes"])?.need("bytes")?)?, Unit::Bytes)
+            }
+            _ if value.ends_in_unit() => (read_cache_bytes(value)?, Unit::Bytes),
+            _ => (value.count(0..=MAX_CACHE)?, Unit::Entries),
+        };
+        (self.cache, self.cache_unit) = (Some(size), unit);
+        Ok(())
+    }
+
     pub(crate) fn new(name: String, place: Place) -> Self {
         let (position, cache, consumer, produces, strategy, policy) = Default::default();
         Self {
@@ -71,6 +91,7 @@ impl Node {
             place,
             position,
             cache,
+            cache_unit: Unit::Entries,
             consumer,
             produces,
             strategy,

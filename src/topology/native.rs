@@ -1,7 +1,7 @@
 //! ndnemu's own TOML topology format.
 
 use super::builder::Builder;
-use super::{Link, LinkSpec, MAX_CACHE, Position, Topology};
+use super::{Link, LinkSpec, Position, Topology};
 use crate::error::Result;
 use crate::input::{Section, Value};
 
@@ -44,7 +44,7 @@ pub(super) fn read(root: &Value) -> Result<Topology> {
 fn read_node(section: Section<'_>, builder: &mut Builder) -> Result<()> {
     let name = section.need("name")?;
     let node = builder.add_node(&name.label()?, None, name.place.clone())?;
-    node.cache = section.read("cache", |size| size.count(0..=MAX_CACHE))?;
+    section.read("cache", |size| node.read_cache(size))?;
     node.consumer = section.read("consumer", Value::flag)?.unwrap_or(false);
     node.switch = section.read("switch", Value::flag)?.unwrap_or(false);
     if let Some(prefixes) = section.get("produces") {

@@ -1,11 +1,14 @@
 //! Request streams. They depend on the seed alone, so every strategy faces the same requests.
 
+pub(crate) mod demand;
+mod sizes;
 mod synthetic;
 pub(crate) mod trace;
 pub(crate) mod zipf;
 
 use std::sync::Arc;
 
+pub(crate) use sizes::{MAX_OBJECT, Sizes};
 pub(crate) use synthetic::{Class, Synthetic};
 pub(crate) use trace::Trace;
 
@@ -24,6 +27,8 @@ pub(crate) struct Request {
     /// The index of its class. A trace has one.
     pub class: u16,
     pub measured: bool,
+    /// The object's bytes, if the workload has sizes.
+    pub size: Option<u64>,
 }
 
 impl Request {
@@ -31,7 +36,7 @@ impl Request {
     pub(crate) const FIRST_OUTSIDE_ID: u64 = 1 << 62;
 
     pub(crate) fn new(time: Time, consumer: NodeId, name: Name) -> Self {
-        Self { id: 0, time, consumer, name, class: 0, measured: true }
+        Self { id: 0, time, consumer, name, class: 0, measured: true, size: None }
     }
 }
 
@@ -54,7 +59,7 @@ pub(crate) enum Source {
 impl Workload {
     pub(crate) fn stream(&self) -> Result<Stream> {
         let source: Box<dyn Iterator<Item = _> + Send> = match &self.source {
-            Source::Synthetic(synthetic) => Box::new(Synthetic::stream(synthetic)),
+            Source::Synthetic(synthetic) => Synthetic::stream(synthetic),
             Source::Trace(trace) => Box::new(Trace::stream(trace)?),
         };
         Ok(Stream { source, issued: 0, warmup: self.warmup, requests: self.requests })
@@ -67,27 +72,43 @@ impl Workload {
         self.total() >= Self::ENDLESS
     }
 
-    /// The number of distinct items.
-    pub(crate) fn catalogue(&self) -> Result<u64> {
+    pub(crate) fn has_sizes(&self) -> bool {
         match &self.source {
-            Source::Synthetic(it) => {
-                Ok(it.classes.iter().map(|class| class.popularity.contents).sum())
-            }
-            Source::Trace(trace) => trace.count_names(),
+            Source::Synthetic(it) => it.classes.iter().any(|class| class.sizes.is_some()),
+            Source::Trace(trace) => trace.has_sizes(),
         }
     }
 
-    /// What reading the trace skipped or assumed. `given` is the user's own `[workload]`.
+    /// The number of distinct items, or their bytes if they have sizes. Shot noise has none.
+    pub(crate) fn catalogue(&self) -> Result<Option<f64>> {
+        match &self.source {
+            Source::Synthetic(it) => Ok(it.classes.iter().map(Class::extent).sum()),
+            Source::Trace(trace) => trace.extent().map(Some),
+        }
+    }
+
+    /// What was skipped, assumed or ignored. `given` is the user's own `[workload]`.
     pub(crate) fn notes(&self, given: Option<&Value>) -> Vec<String> {
-        let Source::Trace(trace) = &self.source else { return Vec::new() };
-        let (keys, why): (&[&str], _) = if trace.has_times {
-            (&["rate"], "the trace has times; workload.speed scales them")
-        } else {
-            (&trace::TIME_KEYS, "the trace has no times; workload.rate spaces its requests")
+        let (notes, mut keys, why): (&[String], Vec<&str>, _) = match &self.source {
+            Source::Trace(trace) if trace.has_times => {
+                (&trace.notes, vec!["rate"], "the trace has times; workload.speed scales them")
+            }
+            Source::Trace(trace) => (
+                &trace.notes,
+                trace::TIME_KEYS.into(),
+                "the trace has no times; workload.rate spaces its requests",
+            ),
+            Source::Synthetic(it) if it.classes.iter().all(|class| class.shot_noise.is_some()) => (
+                &[],
+                vec!["contents", "alpha", "q", "region"],
+                "shot noise has no catalogue and no ranks",
+            ),
+            Source::Synthetic(_) => return Vec::new(),
         };
+        keys.retain(|&key| key != "decimal" || !self.has_sizes());
         let unused = keys.iter().filter_map(|key| given?.get(key));
         let unused = unused.map(|value| value.error(format_args!("ignored, as {why}")).to_string());
-        trace.notes.iter().cloned().chain(unused).collect()
+        notes.iter().cloned().chain(unused).collect()
     }
 
     /// The most requests that a run issues, warm-up included.

@@ -4,6 +4,7 @@ mod bad_input;
 mod capture;
 mod cautions;
 mod command;
+mod demand;
 mod dynamics;
 mod edge;
 mod field;
@@ -12,14 +13,17 @@ mod invariants;
 mod links;
 mod outside;
 mod own_strategies;
+mod policies;
 mod ratios;
 mod scenarios;
+mod sizes;
 mod soak;
 mod strategies;
 mod studies;
 mod support;
 mod testbed;
 mod theory;
+mod timing;
 
 // For `outside`.
 #[path = "../../src/placement/mod.rs"]

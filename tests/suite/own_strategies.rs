@@ -16,14 +16,12 @@ fn latency(strategy: &str, settings: &[&str]) -> f64 {
 #[test]
 fn marginal_does_not_spend_a_slot_just_below_a_copy() {
     // The producer is far, so the first item belongs at b, for both consumers. MAGIC stores it at a too.
-    let settings = |strategy| {
-        [strategy, "cache.size=1", "nodes={a.cache=1, b.cache=1}", "strategy.window=forever"]
-    };
+    let settings = |strategy| [strategy, "nodes={a.cache=1, b.cache=1}", "strategy.window=forever"];
     let sketch = Sketch::new("c1-a-b-p c2-b");
     let far = "event=[{at='0s', link=['b','p'], delay='50ms'}]";
     let holders = |strategy| {
         let outcome = sketch.run(
-            "contents = 3\nalpha = 1\nrate = 1\nrequests = 3000",
+            "contents = 3\nalpha = 2\nrate = 1\nrequests = 3000",
             &[&settings(strategy)[..], &[far]].concat(),
         );
         ["/p/1", "/p/2"].map(|item| outcome.holders(item).join(" "))
@@ -48,6 +46,12 @@ fn both_beat_the_papers_strategies_with_few_messages_at_any_rate() {
         slow.metric("time_to_hit_ms")
     });
     assert!(cooperative < marginal && marginal < rival, "{cooperative} {marginal} {rival}");
+}
+
+#[test]
+fn cooperative_still_caches_when_items_are_gone_before_a_plan_can_name_them() {
+    let hits = |strategy| under(strategy, &["workload.turnover=10s"]).metric("hit_ratio");
+    assert!(hits("cooperative") > 0.8 * hits("lce"), "{} {}", hits("cooperative"), hits("lce"));
 }
 
 #[test]

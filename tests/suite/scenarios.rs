@@ -137,4 +137,7 @@ fn the_examples_run() {
         let outcome = run(scenario, &["workload.warmup=1000", "workload.requests=3000"]);
         assert!(outcome.count("satisfied") > 2950 && outcome.count("cache_hits") > 0);
     }
+    let video =
+        run(include_str!("../../examples/video.toml"), &["workload={warmup=10,requests=10}"]);
+    assert_eq!((video.count("objects"), video.count("objects_failed")), (10, 0));
 }

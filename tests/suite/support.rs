@@ -37,8 +37,22 @@ pub(crate) const STRATEGIES: [&str; 24] = [
     "cooperative",
 ];
 
-pub(crate) const POLICIES: [&str; 8] =
-    ["lru", "fifo", "random", "lfu", "least-benefit", "perfect-lfu", "slru", "lvf"];
+pub(crate) const POLICIES: [&str; 14] = [
+    "lru",
+    "fifo",
+    "random",
+    "lfu",
+    "least-benefit",
+    "perfect-lfu",
+    "slru",
+    "lvf",
+    "clock",
+    "sieve",
+    "arc",
+    "s3-fifo",
+    "gdsf",
+    "w-tinylfu",
+];
 
 /// The result document of a run.
 pub(crate) struct Outcome(pub Value);

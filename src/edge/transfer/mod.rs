@@ -24,7 +24,6 @@ use crate::packet::{Component, Interest, Name, tlv};
 use crate::support::socket::{self, Endpoint, Stream};
 
 const KEYWORD: u16 = 32;
-const SEGMENT: u16 = 50;
 const VERSION: u16 = 54;
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -52,11 +51,8 @@ impl Manifest {
     }
 
     fn segment_name(&self, file: &Name, segment: u64) -> Result<Name> {
-        let numbered = |name: &Name, kind, number| {
-            name.join(Component { kind, value: &tlv::integer_bytes(number) })
-        };
-        numbered(file, VERSION, self.version)
-            .and_then(|name| numbered(&name, SEGMENT, segment))
+        file.join(Component { kind: VERSION, value: &tlv::integer_bytes(self.version) })
+            .and_then(|name| name.segment(segment))
             .map_err(Error::input)
     }
 

@@ -5,7 +5,7 @@ use std::fs::File;
 use std::os::unix::fs::FileExt;
 use std::path::Path;
 
-use super::{Face, Manifest, SEGMENT, digest};
+use super::{Face, Manifest, digest};
 use crate::edge::management;
 use crate::edge::ndn::{self, Incoming};
 use crate::error::{Error, Result};
@@ -62,7 +62,7 @@ pub(crate) async fn put(
             let (offset, length) = manifest.span(segment);
             let mut content = vec![0; length];
             file.read_exact_at(&mut content, offset).map_err(cannot_read)?;
-            let last = Component { kind: SEGMENT, value: &last };
+            let last = Component { kind: Name::SEGMENT, value: &last };
             ndn::encode_data(&asked.name, Time::from_secs(3600), Some(last), &content)
         } else {
             ndn::wrap(&asked.encode(), &[], Some(NackReason::NoRoute))

@@ -71,8 +71,14 @@ impl Bench {
         }
         let routing =
             network(adverts, &[(0, 1, 10), (0, 2, 10), (0, 3, 10), (3, 4, 10), (4, 5, 10)]);
-        let mut forwarder =
-            Forwarder::new(NodeId::new(0), capacity, routing.into(), strategy, shared.forwarder, 1);
+        let mut forwarder = Forwarder::new(
+            NodeId::new(0),
+            ContentStore::new(capacity),
+            routing.into(),
+            strategy,
+            shared.forwarder,
+            1,
+        );
         forwarder.start(Time::ZERO, &mut Outbox::default());
         Self { forwarder, now: Time::ZERO, nonce: 1000 }
     }

@@ -79,10 +79,11 @@ impl Node {
 
     fn power_off(&mut self, now: Time, host: &mut impl Host) {
         self.powered = false;
-        while let Some(action) = self.consumer.as_mut().and_then(|consumer| consumer.abandon()) {
+        while let Some(action) = self.consumer.as_mut().and_then(|consumer| consumer.abandon(now)) {
             self.act(now, action, host);
         }
         self.forwarder.links_mut().iter_mut().for_each(|link| link.drop_held(now, Time::ZERO));
+        self.processor.iter_mut().for_each(|processor| processor.clear());
         self.forwarder.reset(self.blueprint.recipe.make());
         self.link_state = start_link_state(&self.blueprint, self.forwarder.links());
         self.advertise();

@@ -19,7 +19,7 @@ pub(crate) enum Table {
 impl Node {
     #[inline]
     pub(crate) fn gauges(&self) -> Gauges {
-        let (pit, cs) = (self.forwarder.pit().len() as u32, self.forwarder.cs().len() as u32);
+        let (pit, cs) = (self.forwarder.pit().len() as u32, self.forwarder.cs().used() as u64);
         Gauges { pit, cs, in_use: self.forwarder.uses_cache() }
     }
 
@@ -38,6 +38,7 @@ impl Node {
             pit_entries: self.forwarder.pit().len(),
             pit_peak: self.forwarder.pit().peak(),
             cached: names().map(|name| name.stable_hash()).collect(),
+            parts_in_use: self.forwarder.cs().parts_in_use(),
             cached_names: with_names.then(|| {
                 let mut names: Vec<_> = names().cloned().collect();
                 names.sort_unstable();
@@ -60,6 +61,7 @@ impl Node {
             id: self.id().index(),
             uptime_s: now.as_secs_f64(),
             cs_entries: forwarder.cs().len(),
+            cs_used: forwarder.cs().used(),
             cs_limit: forwarder.cs().capacity(),
             pit_entries: forwarder.pit().len(),
             pit_limit: settings.forwarder.pit_size,
@@ -87,8 +89,8 @@ impl Node {
         };
         let (cs, mut rows) = (self.forwarder.cs(), Vec::new());
         match table {
-            Table::Cs => rows.extend(cs.items().map(|(_, data, stale_at)| {
-                let (name, bytes) = (&data.name, data.content().len());
+            Table::Cs => rows.extend(cs.entries().map(|(_, entry)| {
+                let (name, bytes, stale_at) = (&entry.data.name, entry.content_len(), entry.stale_at());
                 (name, json!({"name": name, "bytes": bytes, "fresh_ms": millis(stale_at)}))
             })),
             Table::Pit => rows.extend(self.forwarder.pit().entries().map(|entry| {

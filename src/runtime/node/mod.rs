@@ -2,21 +2,24 @@
 
 mod control;
 mod inspect;
+mod processor;
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 
 pub(crate) use inspect::Table;
+use processor::Processor;
 
 use super::host::{Delivery, Host, Input};
 use crate::app::{Action, Consumer, Outcome};
 use crate::error::{Error, Result};
+use crate::forwarder::cs::ContentStore;
 use crate::forwarder::{Counters, Decision, Face, Forwarder, Link, LinkParams, Loss, Trace};
 use crate::packet::{Interest, Kind, NackReason, Name, NodeId, Packet};
 use crate::routing::Routing;
 use crate::routing::link_state::LinkState;
-use crate::scenario::NodeSettings;
 use crate::scenario::strategies::Recipe;
+use crate::scenario::{NodeSettings, Timing};
 use crate::support::random::{self, Rng};
 use crate::units::Time;
 use crate::workload::Request;
@@ -30,6 +33,7 @@ pub(crate) struct Blueprint {
     pub capacity: usize,
     pub recipe: Recipe,
     pub weights: [f32; 3],
+    pub timing: Option<Arc<Timing>>,
     pub settings: Arc<NodeSettings>,
 }
 
@@ -38,6 +42,8 @@ pub(crate) struct Node {
     forwarder: Forwarder,
     /// Made at the first request.
     consumer: Option<Box<Consumer>>,
+    /// Only a node that takes time has one.
+    processor: Option<Box<Processor>>,
     /// When a link last changed, if all are up. Frames sent since cannot have been cut off.
     links_settled: Option<Time>,
     link_rng: Rng,
@@ -56,18 +62,23 @@ impl Node {
         links: &[(NodeId, LinkParams)],
         routing: Arc<Routing>,
     ) -> Self {
-        let Blueprint { id, capacity, ref recipe, ref settings, .. } = blueprint;
+        let Blueprint { id, capacity, ref recipe, ref settings, ref timing, .. } = blueprint;
+        let write_delay = timing.as_ref().map_or(Time::ZERO, |it| it.cache_write);
+        let payload = settings.producer.contents.first().map_or(1, |content| content.payload);
+        let cs = ContentStore::shaped(capacity, settings.cache_unit, &recipe.division, write_delay)
+            .expecting(payload);
         let up = |&(peer, params): &_| Link::new(peer, params, Some(Time::ZERO));
         let mut links: Vec<_> = links.iter().map(up).collect();
         links.sort_by_key(|link| link.peer);
         let link_state = control::start_link_state(&blueprint, &links);
         let routing = link_state.as_ref().map_or(routing, |it| Arc::new(it.routing()));
         let mut forwarder =
-            Forwarder::new(id, capacity, routing, recipe.make(), settings.forwarder, settings.seed);
+            Forwarder::new(id, cs, routing, recipe.make(), settings.forwarder, settings.seed);
         *forwarder.links_mut() = links;
         Self {
             forwarder,
             consumer: None,
+            processor: timing.as_deref().map(|&timing| Box::new(Processor::new(timing))),
             links_settled: Some(Time::ZERO),
             link_rng: random::stream(settings.seed, "links", id.index()),
             link_state,
@@ -77,6 +88,11 @@ impl Node {
             corrupts_payloads: false,
             blueprint,
         }
+    }
+
+    /// For a network in which all content is the emulator's own, and so can be made again from its name.
+    pub(crate) fn forget_contents(&mut self) {
+        self.forwarder.cs_mut().forget_contents();
     }
 
     /// Must come before any input.
@@ -96,8 +112,10 @@ impl Node {
         let text = text.or(panic.downcast_ref::<&str>().copied()).unwrap_or("no message");
         let Blueprint { name, recipe, .. } = &self.blueprint;
         let place = match self.forwarder.culprit() {
-            Some((hook, true)) => format!("policy {:?} panicked in {hook}: ", recipe.policy.name),
-            Some((hook, false)) => {
+            Some((hook, Some(part))) => {
+                format!("policy {:?} panicked in {hook}: ", recipe.policy_of(part).name)
+            }
+            Some((hook, None)) => {
                 format!("strategy {:?} panicked in {hook}: ", recipe.placement.name)
             }
             None => String::new(),
@@ -140,7 +158,9 @@ impl Node {
         let routing = self.link_state.as_ref().filter(|_| self.powered).map(|it| it.deadline());
         let earlier =
             |first: Time, other: Option<Time>| other.map_or(first, |other| first.min(other));
-        [consumer, routing].into_iter().fold(self.forwarder.deadline(), earlier)
+        [consumer, routing, self.processor.as_ref().and_then(|it| it.deadline())]
+            .into_iter()
+            .fold(self.forwarder.deadline(), earlier)
     }
 
     #[inline(never)]
@@ -149,6 +169,7 @@ impl Node {
         if !host.workspace().outbox.packets.is_empty() {
             self.dispatch(now, None, &mut Packet::default(), host);
         }
+        self.resume(now, host);
         while let Some(consumer) = &mut self.consumer
             && let Some(action) = consumer.handle_timeout(now, |it| self.forwarder.distance(it))
         {
@@ -196,12 +217,12 @@ impl Node {
         if !self.powered {
             return host.finish(&Outcome::failed(&request));
         }
-        let distance = self.distance(&request.name);
         let Blueprint { id, weights, ref settings, .. } = self.blueprint;
         let class = settings.producer.contents.get(usize::from(request.class));
         let must_be_fresh = class.is_some_and(|class| class.freshness.is_some());
         let new = || Box::new(Consumer::new(id, settings.consumer, weights, settings.seed));
         let request = Request { time: now, ..request };
+        let distance = self.distance(&request.name);
         let action =
             self.consumer.get_or_insert_with(new).request(request, must_be_fresh, distance);
         self.act(now, action, host);
@@ -233,7 +254,9 @@ impl Node {
         packet: &mut Packet,
         host: &mut impl Host,
     ) {
-        if self.powered {
+        if self.processor.is_some() {
+            self.admit(now, face, packet, host);
+        } else if self.powered {
             let next =
                 self.forwarder.handle_packet(now, face, packet, &mut host.workspace().outbox);
             self.dispatch(now, next, packet, host);
@@ -301,17 +324,16 @@ impl Node {
 
     #[inline(never)]
     fn consume<H: Host>(&mut self, now: Time, slot: u32, packet: &Packet, host: &mut H) {
+        let is_intact =
+            || !H::CHECKS_PAYLOADS || self.blueprint.settings.producer.is_intact(packet);
         let Some(mut outcome) =
-            self.consumer.as_mut().and_then(|it| it.handle_packet(now, slot, packet))
+            self.consumer.as_mut().and_then(|it| it.handle_packet(now, slot, packet, is_intact))
         else {
             return;
         };
-        if outcome.answer.is_some() {
+        if let Some(answer) = &mut outcome.answer {
             outcome.distance = self.forwarder.distance_of_answer(packet);
-        }
-        if let Some(answer) = outcome.answer.as_mut().filter(|_| H::CHECKS_PAYLOADS) {
-            answer.size = packet.content().len();
-            answer.intact = self.blueprint.settings.producer.is_intact(packet);
+            answer.size = if H::CHECKS_PAYLOADS { packet.content().len() } else { 0 };
         }
         host.workspace().outbox.note(packet.name(), None, || match outcome.answer {
             Some(_) => Decision::Satisfied { request: outcome.id },

@@ -10,7 +10,7 @@ use tokio::time::{sleep_until, timeout};
 use super::protocol::{Message, News, Orders, Reply};
 use super::station::LATE;
 use super::{Clock, Interrupt};
-use crate::app::Outcome;
+use crate::app::{Ending, Outcome};
 use crate::error::{Error, Result};
 use crate::metrics::{NodeSummary, Report};
 use crate::packet::{Name, NodeId};
@@ -276,9 +276,11 @@ impl Driver {
             let asked = now - outcome.answer.map_or(Time::ZERO, |answer| answer.latency);
             self.script.tally.issue(&Request::new(asked, node, Name::ROOT));
             self.script.tally.finish(now, outcome);
+        } else if outcome.ending == Ending::Segment && self.open.contains_key(&outcome.id) {
+            self.script.tally.finish(now, outcome);
         } else if let Some(request) = self.open.remove(&outcome.id) {
             self.script.tally.finish(now, outcome);
-            self.happened.push_back(Happening::Ended { request, outcome: *outcome });
+            self.happened.push_back(Happening::Ended { request, outcome: outcome.of_object() });
         } else if outcome.id > self.members[node.index()].written_off {
             self.happened.push_back(Happening::Stray(node, outcome.id));
         }

@@ -8,7 +8,9 @@ use crate::error::Result;
 use crate::study::Results;
 use crate::study::plan::coordinates;
 use crate::study::statistics::Estimate;
-use crate::study::theory::{BOUND, CHE, CSEC_HITS, CSEC_UTILITY, ON_PATH_HITS, ON_PATH_LATENCY};
+use crate::study::theory::{
+    BELADY, BOUND, CHE, CSEC_HITS, CSEC_UTILITY, ON_PATH_HITS, ON_PATH_LATENCY,
+};
 use crate::support::{Score, ratio};
 
 /// More curves than the palette has colours cannot be told apart.
@@ -28,7 +30,11 @@ fn predictions(metric: &str) -> &'static [(&'static str, &'static str)] {
 /// The bounds that are drawn with a metric, and what they are called.
 fn bounds(metric: &str) -> &'static [(&'static str, &'static str)] {
     match metric {
-        "hit_ratio" => &[(ON_PATH_HITS, "on-path bound"), (BOUND, "static bound")],
+        "hit_ratio" => &[
+            (ON_PATH_HITS, "on-path bound"),
+            (BOUND, "static bound"),
+            (BELADY, "Belady's optimum"),
+        ],
         "mean_latency_ms" => &[(ON_PATH_LATENCY, "on-path bound")],
         _ => &[],
     }

@@ -4,7 +4,7 @@ use serde::Serialize;
 
 use crate::study::Results;
 use crate::study::statistics::Estimate;
-use crate::study::theory::{CHE, GAP, HITS_SHARE, LATENCY_SHARE};
+use crate::study::theory::{BELADY, CHE, GAP, HITS_SHARE, LATENCY_SHARE};
 use crate::support::Score;
 use crate::units::figure;
 
@@ -41,6 +41,7 @@ pub(super) fn title(metric: &str) -> String {
         HITS_SHARE => "share of the on-path bound, hits".into(),
         LATENCY_SHARE => "share of the on-path bound, latency".into(),
         CHE => "Che's hit ratio".into(),
+        BELADY => "Belady's hit ratio".into(),
         _ => metric
             .strip_suffix("_ms")
             .map_or(metric.into(), |name| format!("{name} (ms)"))
@@ -87,7 +88,7 @@ fn rank(results: &Results, index: usize) -> Ranking {
     let has = |metric: &&str| {
         (0..names.len()).any(|series| Estimate::of(samples(series, metric)).is_some())
     };
-    let theory = [LATENCY_SHARE, HITS_SHARE, GAP, CHE]
+    let theory = [LATENCY_SHARE, HITS_SHARE, GAP, CHE, BELADY]
         .into_iter()
         .filter(|it| !plan.metrics.iter().any(|metric| metric == it))
         .filter(has);

@@ -1,5 +1,6 @@
-//! What theory predicts for a scenario with a synthetic workload. `docs/theory.md` has the models.
+//! What theory predicts for a scenario. `docs/theory.md` has the models.
 
+mod belady;
 mod che;
 mod csec_model;
 mod on_path;
@@ -11,6 +12,7 @@ use crate::packet::{Name, NodeId};
 use crate::routing::Routing;
 use crate::runtime::controller::Controller;
 use crate::scenario::Scenario;
+use crate::units::Unit;
 use crate::workload::{Class, Source, Synthetic};
 
 pub(super) const BOUND: &str = "bound_hit_ratio";
@@ -22,7 +24,9 @@ pub(crate) const ON_PATH_HITS: &str = "on_path_bound_hit_ratio";
 pub(crate) const ON_PATH_LATENCY: &str = "on_path_bound_latency_ms";
 pub(crate) const HITS_SHARE: &str = "on_path_share_hit_ratio";
 pub(crate) const LATENCY_SHARE: &str = "on_path_share_latency";
-pub(super) const NAMES: [&str; 9] = [
+pub(crate) const BELADY: &str = "belady_hit_ratio";
+pub(super) const NAMES: [&str; 10] = [
+    BELADY,
     BOUND,
     GAP,
     CHE,
@@ -126,40 +130,62 @@ fn against_on_path(
 }
 
 pub(super) fn predict(scenario: &Scenario, report: &Report) -> BTreeMap<String, f64> {
+    let routing = std::cell::LazyCell::new(|| Controller::new(scenario).routing);
+    let moves = !scenario.dynamics.events.is_empty()
+        || scenario.dynamics.mobility.as_ref().is_some_and(|mobility| mobility.moves());
+    let cache = belady::only_cache(&scenario.topology).filter(|_| !moves);
+    let belady = cache.and_then(|cache| belady::hit_ratio(scenario, cache, &routing, report));
+    let mut predictions = Vec::from_iter(belady.map(|it| (BELADY, it)));
+    // The models are of one law of popularity, and of items that each take one entry.
+    if let Source::Synthetic(workload) = &scenario.workload.source
+        && workload.is_stationary()
+        && !scenario.workload.has_sizes()
+        && report.cache_unit == Unit::Entries
+    {
+        predictions.extend(model(scenario, workload, report, || (!moves).then(|| &**routing)));
+    }
+    let finite = predictions.into_iter().filter(|it| it.1.is_finite());
+    finite.map(|(name, value)| (name.to_owned(), value)).collect()
+}
+
+/// `routing` gives the routes, unless they change.
+fn model<'a>(
+    scenario: &Scenario,
+    workload: &Synthetic,
+    report: &Report,
+    routing: impl FnOnce() -> Option<&'a Routing>,
+) -> Vec<(&'static str, f64)> {
     let measured = &report.metrics;
-    let Source::Synthetic(workload) = &scenario.workload.source else { return BTreeMap::new() };
     let bound = bound(workload, measured.cache_capacity as f64);
     let mut predictions = vec![(BOUND, bound), (GAP, bound - measured.hit_ratio)];
 
     // The others are of a network and a catalogue that never change.
-    let changes = !scenario.dynamics.events.is_empty()
-        || scenario.dynamics.mobility.as_ref().is_some_and(|mobility| mobility.moves())
-        || workload.classes.iter().any(|class| class.turnover.is_some());
-    let routing = std::cell::LazyCell::new(|| Controller::new(scenario).routing);
-    if !changes {
-        predictions.extend(against_on_path(workload, &routing, report));
-    }
+    let turns_over = workload.classes.iter().any(|class| class.turnover.is_some());
+    let Some(routing) = (!turns_over).then(routing).flatten() else { return predictions };
+    predictions.extend(against_on_path(workload, routing, report));
+    let is_divided =
+        scenario.settings.get("cache").is_some_and(|cache| cache.get("part").is_some());
     let goes_stale =
         scenario.node_settings.producer.contents.iter().any(|it| it.freshness.is_some());
     if let Some(recipe) = scenario
         .strategies
         .uniform()
-        .filter(|it| it.policy.name == "lru" && !changes && !goes_stale)
+        .filter(|it| it.policy.name == "lru" && !is_divided && !goes_stale)
     {
         let params = &recipe.placement.params;
         match recipe.placement.name.as_str() {
-            "lce" => predictions.extend(che::along_routes(workload, &routing).map(|it| (CHE, it))),
+            "lce" => predictions.extend(che::along_routes(workload, routing).map(|it| (CHE, it))),
             // These three store the same items in the same caches.
             "hr-symm" | "hr-multicast" | "hr-hybrid-sm" => {
                 let hash = crate::placement::name_hash::NameHash::read(params).ok();
                 predictions.extend(
-                    hash.and_then(|hash| che::hash_routed(workload, &routing, hash))
+                    hash.and_then(|hash| che::hash_routed(workload, routing, hash))
                         .map(|it| (CHE, it)),
                 );
             }
             "csec" => {
                 let m = params.whole("m").unwrap_or(0) as usize;
-                let model = csec_model::predict(workload, &routing, m, measured.duration_s);
+                let model = csec_model::predict(workload, routing, m, measured.duration_s);
                 predictions.extend(
                     model
                         .into_iter()
@@ -170,10 +196,6 @@ pub(super) fn predict(scenario: &Scenario, report: &Report) -> BTreeMap<String, 
         }
     }
     predictions
-        .into_iter()
-        .filter(|it| it.1.is_finite())
-        .map(|(name, value)| (name.to_owned(), value))
-        .collect()
 }
 
 #[cfg(test)]

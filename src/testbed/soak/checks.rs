@@ -130,7 +130,7 @@ impl Judge {
 
     pub(super) fn status(&mut self, now: Time, node: NodeId, status: &Status) -> Verdict {
         for (table, entries, limit) in [
-            ("CS", status.cs_entries, status.cs_limit),
+            ("CS", status.cs_entries.max(status.cs_used), status.cs_limit),
             ("PIT", status.pit_entries, status.pit_limit),
             ("dead nonce list", status.dead_nonces, status.dead_nonce_limit),
         ] {
@@ -246,6 +246,8 @@ mod tests {
             lifetime: second,
             hop_limit: None,
             outstanding: 9,
+            segment: 8192,
+            window: 8,
         };
         Judge::new(
             1,

@@ -12,7 +12,7 @@ pub(crate) use names::plain_names;
 
 use super::{Link, Node, Position, Topology, native};
 use crate::packet::NodeId;
-use crate::units::format_bandwidth;
+use crate::units::{Unit, format_bandwidth};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
 pub(crate) enum Format {
@@ -88,7 +88,11 @@ fn toml(topology: &Topology, out: &mut String) -> fmt::Result {
             }
             None => {}
         }
-        node.cache.iter().try_for_each(|size| writeln!(out, "cache = {size}"))?;
+        match (node.cache, node.cache_unit) {
+            (Some(size), Unit::Entries) => writeln!(out, "cache = {size}")?,
+            (Some(size), Unit::Bytes) => writeln!(out, "cache.bytes = {size}")?,
+            (None, _) => {}
+        }
         for (key, _) in
             [("consumer", node.consumer), ("switch", node.switch)].iter().filter(|it| it.1)
         {
@@ -126,7 +130,8 @@ fn toml(topology: &Topology, out: &mut String) -> fmt::Result {
 /// A name, a GraphML type and a value, for the formats that take any attribute.
 type Attribute = (&'static str, &'static str, Option<String>);
 
-fn node_attributes(node: &Node) -> [Attribute; 9] {
+fn node_attributes(node: &Node) -> [Attribute; 10] {
+    let cache = |unit| node.cache.filter(|_| node.cache_unit == unit).map(|size| size.to_string());
     let (plane, earth) = match node.position {
         Some(Position::Plane(point)) => (Some(point), None),
         other => (None, other.map(Position::xy)),
@@ -139,7 +144,8 @@ fn node_attributes(node: &Node) -> [Attribute; 9] {
         ("y", "double", axis(plane, 1)),
         ("Longitude", "double", axis(earth, 0)),
         ("Latitude", "double", axis(earth, 1)),
-        ("cache", "long", node.cache.map(|size| size.to_string())),
+        ("cache", "long", cache(Unit::Entries)),
+        ("cache_bytes", "long", cache(Unit::Bytes)),
         ("consumer", "boolean", node.consumer.then(|| "true".into())),
         ("switch", "boolean", node.switch.then(|| "true".into())),
         ("produces", "string", (!prefixes.is_empty()).then(|| prefixes.join(" "))),

@@ -2,7 +2,7 @@
 
 use super::super::builder::Builder;
 use super::super::geometry::fibre_delay;
-use super::super::{Link, MAX_CACHE, Position};
+use super::super::{Link, MAX_CACHE, Position, read_cache_bytes};
 use crate::error::Result;
 use crate::input::{Kind, Place, Value, fold_column};
 use crate::units::{SECOND, counts_bytes, parse_bandwidth, parse_number, time_unit};
@@ -132,6 +132,9 @@ impl Attributes {
         let node = builder.add_node(key, self.text(&["label", "name"]), place)?;
         node.position = position;
         node.cache = self.read(&["cache"], |size| size.count(0..=MAX_CACHE))?;
+        if let Some(bytes) = self.read(&["cache_bytes"], read_cache_bytes)? {
+            (node.cache, node.cache_unit) = (Some(bytes), crate::units::Unit::Bytes);
+        }
         node.consumer = self.read(&["consumer"], read_flag)?.unwrap_or(false);
         // Other tools may mean something else by this name.
         node.switch = self.get(&["switch"]).is_some_and(|it| it.is_word("true"));

@@ -1,14 +1,17 @@
 //! Which column of a table plays which role.
 
 use crate::error::Result;
-use crate::input::{Kind, Value, fold_column, unknown};
-use crate::units::time_unit;
+use crate::input::{Kind, Section, Value, fold_column, unknown};
+use crate::units::{byte_unit, time_unit};
 
 pub(super) const NAME: usize = 0;
 pub(super) const TIME: usize = 1;
-pub(super) const ROLES: [&str; 5] = ["name", "time", "consumer", "client", "producer"];
+pub(super) const SIZE: usize = 5;
+pub(super) const ROLES: [&str; 6] = ["name", "time", "consumer", "client", "producer", "size"];
+/// The time in Wikimedia's traces. A scenario that chooses their id column must choose this too.
+const WIKIMEDIA_TIME: &str = "relative_unix";
 /// What headers call each of the `ROLES`, best first.
-const HEADINGS: [&[&str]; 5] = [
+const HEADINGS: [&[&str]; 6] = [
     &[
         "name",
         "content_name",
@@ -28,6 +31,8 @@ const HEADINGS: [&[&str]; 5] = [
         "key",
         "path",
         "id",
+        "hashed_host_path_query",
+        "hashed_path_query",
     ],
     &[
         "time",
@@ -43,26 +48,46 @@ const HEADINGS: [&[&str]; 5] = [
     &["consumer", "node", "receiver"],
     &["client", "client_ip", "client_id", "user", "user_id", "ip"],
     &["producer", "publisher"],
+    &[
+        "size",
+        "bytes",
+        "obj_size",
+        "object_size",
+        "content_size",
+        "file_size",
+        "response_size",
+        "content_length",
+        "value_size",
+        "length",
+    ],
 ];
 
 /// The user's choice of a column for each of the `ROLES`: a heading, a number from 1, or `false`.
+/// For the size, `true` asks for whichever the layout has.
 #[derive(Debug, Clone, Default)]
 pub(crate) struct Columns {
-    chosen: [Option<Value>; 5],
-    pub header: Option<bool>,
+    chosen: [Option<Value>; 6],
+    pub(super) header: Option<bool>,
 }
 
 impl Columns {
-    pub(crate) fn read(value: &Value) -> Result<Self> {
-        let section = value.section(&ROLES)?;
-        Ok(Self { chosen: ROLES.map(|role| section.get(role).cloned()), header: None })
+    pub(crate) fn read(workload: Section<'_>) -> Result<Self> {
+        let section = workload.read("columns", |value| value.section(&ROLES))?;
+        Ok(Self {
+            chosen: ROLES.map(|role| section?.get(role).cloned()),
+            header: workload.read("header", Value::flag)?,
+        })
     }
 
     /// Where the column for a role is, given the header's cells.
     pub(super) fn locate(&self, role: usize, names: &[String]) -> Result<Option<usize>> {
         let find = |heading: &str| names.iter().position(|name| is_headed(name, heading, role));
-        let Some(choice) = &self.chosen[role] else {
-            return Ok(HEADINGS[role].iter().find_map(|heading| find(heading)));
+        let Some(choice) = self.chosen[role]
+            .as_ref()
+            .filter(|it| role != SIZE || !matches!(it.kind, Kind::Flag(true)))
+        else {
+            let other = (role == TIME && !self.chooses_id()).then_some(&WIKIMEDIA_TIME);
+            return Ok(HEADINGS[role].iter().chain(other).find_map(|heading| find(heading)));
         };
         match &choice.kind {
             Kind::Flag(false) => Ok(None),
@@ -72,6 +97,15 @@ impl Columns {
             }
             _ => Ok(Some(choice.count(1..=10_000)? - 1)),
         }
+    }
+
+    pub(super) fn chooses_id(&self) -> bool {
+        self.chosen[NAME].is_some()
+    }
+
+    /// What the user has said of sizes, and whether that asks for them.
+    pub(super) fn size(&self) -> Option<(&Value, bool)> {
+        self.chosen[SIZE].as_ref().map(|choice| (choice, !matches!(choice.kind, Kind::Flag(false))))
     }
 
     /// The choice of the id column, if it is by heading.
@@ -99,12 +133,13 @@ impl Columns {
 
 /// The role that a folded heading stands for.
 pub(super) fn role_of(name: &str) -> Option<usize> {
-    (0..ROLES.len()).find(|&role| HEADINGS[role].iter().any(|it| is_headed(name, it, role)))
+    (0..SIZE).find(|&role| HEADINGS[role].iter().any(|it| is_headed(name, it, role)))
 }
 
-/// A time's heading may end in its unit or its zone.
+/// A time's or a size's heading may end in its unit, and a time's in its zone.
 fn is_headed(name: &str, heading: &str, role: usize) -> bool {
     let suffix = name.strip_prefix(heading).and_then(|rest| rest.strip_prefix('_'));
     name == heading
+        || role == SIZE && suffix.is_some_and(|it| byte_unit(it).is_some())
         || role == TIME && suffix.is_some_and(|it| it == "utc" || time_unit(it).is_some())
 }

@@ -5,10 +5,10 @@ use std::path::Path;
 
 use super::columns::{Columns, NAME, ROLES, role_of};
 use super::layout::{Layout, is_blank, is_comment};
-use super::logs;
 use super::rows::Plan;
 use super::shape::{self, Shape};
 use super::table::Table;
+use super::{logs, oracle};
 use crate::error::Result;
 use crate::input::{Lines, Place, Splitter, excerpt, fold_column, unknown};
 
@@ -34,6 +34,10 @@ struct Detector<'a> {
 }
 
 pub(super) fn detect(path: &Path, columns: &Columns) -> Result<Plan> {
+    if oracle::is_format_of(path) {
+        let layout = Layout::Oracle { with_times: columns.wants_times() };
+        return Ok(Plan { path: path.to_owned(), layout, heading: 0, notes: Vec::new() });
+    }
     let mut lines = Lines::open(path, "trace")?;
     let (mut start, mut index) = (Vec::new(), 0);
     while let Some(line) = lines.next_line()?.filter(|_| start.len() <= MAX_HEADING) {
@@ -63,8 +67,15 @@ impl Detector<'_> {
         let (start, columns) = (self.start, self.columns);
         let mut below_title = true;
         for (index, sample) in start.iter().enumerate() {
-            if let Some(parse) = logs::PARSERS.into_iter().find(|it| it(&sample.text).is_some()) {
-                return Ok((Layout::Log { parse, with_times: columns.wants_times() }, 0));
+            // Twitter's is a table too, and stays one for whoever has chosen its columns.
+            let mut formats =
+                logs::SERVERS.into_iter().chain((!columns.chooses_id()).then_some(logs::TWITTER));
+            if let Some(format) = formats.find(|it| it.1(&sample.text).is_some()) {
+                let with_sizes = columns.size().is_some_and(|it| it.1);
+                return Ok((
+                    Layout::Log { format, with_sizes, with_times: columns.wants_times() },
+                    0,
+                ));
             }
             let line = sample.text.trim_start_matches(['#', ' ']);
             let next = start.get(index + 1).map_or("", |next| &next.text);

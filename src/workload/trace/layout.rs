@@ -1,7 +1,7 @@
 //! The ways in which a trace's rows may be laid out.
 
 use super::logs;
-use super::row::{Line, Row};
+use super::row::{Line, Row, Size};
 use super::table::Table;
 
 #[derive(Debug, Clone)]
@@ -12,7 +12,12 @@ pub(super) enum Layout {
     },
     Table(Table),
     Log {
-        parse: logs::Parser,
+        format: logs::Format,
+        with_sizes: bool,
+        with_times: bool,
+    },
+    /// Binary records, not lines.
+    Oracle {
         with_times: bool,
     },
 }
@@ -20,6 +25,19 @@ pub(super) enum Layout {
 impl Layout {
     pub(super) fn is_log(&self) -> bool {
         matches!(self, Self::Log { .. })
+    }
+
+    pub(super) fn has_sizes(&self) -> bool {
+        self.table().map_or(!matches!(self, Self::Ids { .. }), Table::has_sizes)
+    }
+
+    pub(super) fn name(&self) -> &'static str {
+        match self {
+            Self::Ids { .. } => "one id per line",
+            Self::Table(_) => "table",
+            Self::Log { format, .. } => format.0,
+            Self::Oracle { .. } => "oracleGeneral",
+        }
     }
 
     pub(super) fn table(&self) -> Option<&Table> {
@@ -44,7 +62,11 @@ impl Layout {
             }
             _ if is_blank(line) => Line::Nothing,
             Self::Table(table) => table.parse(line)?,
-            Self::Log { parse, with_times } => match parse(line) {
+            Self::Oracle { .. } => Line::Broken,
+            Self::Log { format: (_, parse), with_times, with_sizes } => match parse(line) {
+                Some(Line::Request(Row { size: Some(Size::NoContent), .. })) if *with_sizes => {
+                    Line::NoContent
+                }
                 Some(Line::Request(row)) if !*with_times => {
                     Line::Request(Row { time: None, ..row })
                 }

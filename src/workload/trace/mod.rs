@@ -6,10 +6,14 @@ mod detect;
 mod layout;
 mod logs;
 mod notation;
+mod oracle;
 mod replay;
+mod reuse;
 mod row;
 mod rows;
 mod shape;
+mod sizes;
+pub(crate) mod survey;
 mod table;
 #[cfg(test)]
 mod tests;
@@ -27,9 +31,10 @@ pub(crate) use notation::Notation;
 use replay::Replay;
 use row::Row;
 use rows::Plan;
+use sizes::SizeReader;
 use timestamp::Clock;
 
-use super::Request;
+use super::{Request, Sizes};
 use crate::error::Result;
 use crate::input::{excerpt, unknown};
 use crate::packet::{MAX_NAME_AND_CONTENT, Name, NodeId};
@@ -54,6 +59,9 @@ pub(crate) struct Options {
     pub rate: f64,
     pub speed: f64,
     pub payload: usize,
+    pub segment: u32,
+    /// For the items whose size the trace does not give.
+    pub sizes: Option<Sizes>,
     pub seed: u64,
     pub nodes: Directory,
     /// Sorted.
@@ -70,6 +78,7 @@ pub(crate) struct Trace {
     options: Options,
     plan: Plan,
     clock: Clock,
+    sizes: Option<SizeReader>,
     /// In nanoseconds, and zero if no rows are spread.
     tick: u64,
     producers: HashMap<Box<[u8]>, Vec<NodeId>>,
@@ -87,16 +96,18 @@ impl Trace {
         }
         let plan = detect::detect(&options.path, &options.columns)?;
         let (clock, assumed) = options.notation.settle(&plan)?;
+        let sizes = SizeReader::if_asked(&options.columns, &plan.layout, options.notation.mark)?;
         let (tick, length, has_times, notes) = Default::default();
-        let mut trace = Self { options, plan, clock, tick, producers, length, has_times, notes };
+        let mut trace =
+            Self { options, plan, clock, sizes, tick, producers, length, has_times, notes };
         let mut pass = Replay::open(&trace, 0)?;
         while pass.next(&trace)?.is_some() {}
         (trace.length, trace.has_times) = (pass.count, pass.origin.is_some());
 
-        let mut on_times = Vec::from_iter(assumed);
+        let mut on_cells = Vec::from_iter(assumed);
         if let (count @ 1.., lag) = pass.reordered {
             let lag = Time::from_nanos(lag.try_into().unwrap_or(u64::MAX));
-            on_times.push(format!(
+            on_cells.push(format!(
                 "rows out of time order, by up to {lag}, issued where they stand: {count}"
             ));
         }
@@ -104,7 +115,7 @@ impl Trace {
         if repeats > 0 {
             trace.tick =
                 trace.options.tick.map_or(pass.resolution.tick(clock.grain), Time::as_nanos);
-            on_times.extend(trace.options.tick.is_none().then(|| {
+            on_cells.extend(trace.options.tick.is_none().then(|| {
                 format!(
                     "rows that repeat a time, spread evenly over its tick of {} (workload.tick = \
                      0 sends them at once): {repeats}",
@@ -112,8 +123,12 @@ impl Trace {
                 )
             }));
         }
+        on_cells.extend(pass.sizes.iter().flat_map(SizeReader::notes));
+        if trace.plan.layout.has_sizes() && trace.options.columns.size().is_none() {
+            on_cells.push("its sizes go unused (workload.columns.size = true uses them)".into());
+        }
         trace.notes = pass.rows.finish()?;
-        trace.notes.extend(on_times.iter().map(|note| format!("{}: {note}", pass.rows.file())));
+        trace.notes.extend(on_cells.iter().map(|note| format!("{}: {note}", pass.rows.file())));
         trace.notes.append(&mut trace.plan.notes);
         Ok(trace)
     }
@@ -125,13 +140,34 @@ impl Trace {
         Ok(std::iter::from_fn(move || pass.next(&this).transpose()))
     }
 
-    /// The number of distinct names. This alone takes memory for each of them.
-    pub(crate) fn count_names(&self) -> Result<u64> {
-        let (mut pass, mut hashes) = (Replay::open(self, 0)?, HashSet::new());
+    pub(crate) fn has_sizes(&self) -> bool {
+        self.sizes.is_some() || self.options.sizes.is_some()
+    }
+
+    /// The number of distinct names, or their bytes. This alone takes memory for each of them.
+    pub(crate) fn extent(&self) -> Result<f64> {
+        let (mut pass, mut hashes, mut extent) = (Replay::open(self, 0)?, HashSet::new(), 0.0);
         while let Some(request) = pass.next(self)? {
-            hashes.insert(request.name.stable_hash());
+            if hashes.insert(request.name.stable_hash()) {
+                extent += request.size.unwrap_or(1) as f64;
+            }
         }
-        Ok(hashes.len() as u64)
+        Ok(extent)
+    }
+
+    fn drawn_size(&self, name: &Name) -> Option<u64> {
+        let Options { sizes, seed, .. } = self.options;
+        sizes.map(|sizes| sizes.of(random::combine(random::key(seed, "size"), name.stable_hash())))
+    }
+
+    fn check_fit(&self, name: &Name, size: Option<u64>) -> Result<(), String> {
+        let segment = u64::from(self.options.segment);
+        let length = name.wire().len() + if size > Some(segment) { Name::SEGMENT_LEN } else { 0 };
+        let content = size.map_or(self.options.payload, |size| size.min(segment) as usize);
+        if length > Name::MAX_LEN || length + content > MAX_NAME_AND_CONTENT {
+            return Err("this name and the payload do not fit in one packet".into());
+        }
+        Ok(())
     }
 
     fn is_served(&self, name: &Name, by: impl Fn(NodeId) -> bool) -> bool {
@@ -185,9 +221,6 @@ impl Trace {
     fn map_row(&self, row: &Row<'_>, is_name: bool, index: u64) -> Result<(NodeId, Name), String> {
         let consumer = self.consumer(row, index)?;
         let name = if is_name { self.ndn_name(&row.id) } else { self.opaque_name(row) }?;
-        if name.wire().len() + self.options.payload > MAX_NAME_AND_CONTENT {
-            return Err("this name and the payload do not fit in one packet".into());
-        }
         if let Some(components) = &self.options.components
             && !self
                 .is_served(&name, |node| components[node.index()] == components[consumer.index()])

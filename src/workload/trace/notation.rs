@@ -18,7 +18,7 @@ const SERIAL_DATES: std::ops::Range<f64> = 32_874.0..58_441.0;
 #[derive(Debug, Clone, Copy, Default)]
 pub(crate) struct Notation {
     unit: Option<u64>,
-    mark: Option<Mark>,
+    pub(super) mark: Option<Mark>,
     order: Option<Order>,
 }
 

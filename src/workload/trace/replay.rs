@@ -2,6 +2,7 @@
 
 use super::Trace;
 use super::rows::Rows;
+use super::sizes::SizeReader;
 use super::ticks::{Resolution, Spreader};
 use crate::error::Result;
 use crate::packet::Name;
@@ -15,6 +16,7 @@ const EARLIEST_DATE: i128 = 100_000_000 * SECOND as i128;
 
 pub(super) struct Replay {
     pub rows: Rows,
+    pub sizes: Option<SizeReader>,
     spreader: Option<Spreader>,
     ids_are_names: Option<bool>,
     pub count: u64,
@@ -32,6 +34,7 @@ impl Replay {
         let spreader = || Ok(Spreader::new(trace.plan.rows()?, trace.clock, tick));
         Ok(Self {
             rows: trace.plan.rows()?,
+            sizes: trace.sizes.clone(),
             spreader: (tick > 0).then(spreader).transpose()?,
             ids_are_names: trace.options.ids_are_names,
             count: 0,
@@ -50,9 +53,18 @@ impl Replay {
                 let served = |name: Name| trace.is_served(&name, |_| true);
                 row.id.parse().is_ok_and(|name| expected || served(name))
             });
-            Ok((stamp, trace.map_row(&row, are_names, self.count)?))
+            let (consumer, name) = trace.map_row(&row, are_names, self.count)?;
+            let drawn = trace.drawn_size(&name);
+            let read = self
+                .sizes
+                .as_mut()
+                .zip(row.size)
+                .map(|(sizes, it)| sizes.read(&it, name.stable_hash(), drawn));
+            let size = read.transpose()?.or(drawn);
+            trace.check_fit(&name, size)?;
+            Ok((stamp, consumer, name, size))
         })?;
-        let Some((stamp, (consumer, name))) = row else { return Ok(None) };
+        let Some((stamp, consumer, name, size)) = row else { return Ok(None) };
         let time = match stamp {
             None => Time::from_secs_f64(self.count as f64 / trace.options.rate),
             Some(stamp) => self.time(stamp, trace)?,
@@ -63,7 +75,7 @@ impl Replay {
             ));
         }
         self.count += 1;
-        Ok(Some(Request::new(time, consumer, name)))
+        Ok(Some(Request { size, ..Request::new(time, consumer, name) }))
     }
 
     fn time(&mut self, stamp: i128, trace: &Trace) -> Result<Time> {

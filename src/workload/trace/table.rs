@@ -2,9 +2,9 @@
 
 use std::borrow::Cow;
 
-use super::columns::{Columns, NAME, ROLES, TIME};
+use super::columns::{Columns, NAME, ROLES, SIZE, TIME};
 use super::dates;
-use super::row::{Line, Row, Stamp};
+use super::row::{Line, Row, Size, Stamp};
 use crate::error::Result;
 use crate::input::{Mark, Splitter, excerpt, fold_column};
 use crate::units::time_unit;
@@ -13,7 +13,7 @@ use crate::units::time_unit;
 pub(super) struct Table {
     splitter: Splitter,
     /// The position of each of the `ROLES`.
-    columns: [Option<usize>; 5],
+    columns: [Option<usize>; 6],
     /// The position of the dates, for a time column that has only the time of day.
     dates: Option<usize>,
     /// Folded, and empty if there is none.
@@ -24,10 +24,16 @@ pub(super) struct Table {
 
 impl Table {
     pub(super) fn new(splitter: Splitter, header: Vec<String>, chosen: &Columns) -> Result<Self> {
-        let mut columns = [None; 5];
+        let mut columns = [None; 6];
         for (role, column) in columns.iter_mut().enumerate() {
             *column = chosen.locate(role, &header)?;
         }
+        // A heading such as `length` may have been chosen for another role.
+        let is_taken = columns[..SIZE].contains(&columns[SIZE]);
+        if let Some((choice, _)) = chosen.size().filter(|_| is_taken && columns[SIZE].is_some()) {
+            return Err(choice.error("this column has another role already"));
+        }
+        columns[SIZE] = columns[SIZE].filter(|_| !is_taken);
         let heading = columns[TIME].and_then(|index| header.get(index));
         let time_unit = heading.and_then(|name| time_unit(name.rsplit_once('_')?.1));
         let dates = header.iter().position(|name| name == "date" || name == "day");
@@ -42,7 +48,21 @@ impl Table {
         self
     }
 
-    fn heading(&self, role: usize) -> Option<&str> {
+    pub(super) fn has_sizes(&self) -> bool {
+        self.columns[SIZE].is_some()
+    }
+
+    /// Each role that a column has, with its number and its heading.
+    pub(super) fn roles(&self) -> Vec<String> {
+        let describe = |role: usize| {
+            let heading =
+                self.heading(role).map_or(String::new(), |it| format!(" {}", excerpt(it)));
+            Some(format!("{} = {}{heading}", ROLES[role], self.columns[role]? + 1))
+        };
+        (0..ROLES.len()).filter_map(describe).collect()
+    }
+
+    pub(super) fn heading(&self, role: usize) -> Option<&str> {
         self.header.get(self.columns[role]?).map(String::as_str)
     }
 
@@ -102,6 +122,8 @@ impl Table {
             consumer: cell(2)?,
             client: cell(3)?,
             producer: cell(4)?,
+            size: self.columns[SIZE]
+                .map(|index| Size::Cell(cells.get(index).cloned().unwrap_or_default())),
             is_short: self.header.iter().skip(cells.len()).any(|name| !name.is_empty()),
         }))
     }

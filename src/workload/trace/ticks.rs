@@ -36,6 +36,11 @@ impl Resolution {
         }
     }
 
+    /// From the first time to the latest, in nanoseconds.
+    pub(super) fn span(&self) -> Option<i128> {
+        self.span.map(|(first, latest)| latest - first)
+    }
+
     /// In nanoseconds: the largest round unit, up to the `grain` in which times are written, of
     /// which all are multiples.
     pub(super) fn tick(&self, grain: u64) -> u64 {

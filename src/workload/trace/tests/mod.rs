@@ -1,4 +1,5 @@
 mod headers;
+mod sizes;
 mod times;
 
 use std::io::Write;
@@ -13,17 +14,18 @@ fn read_with(bytes: impl AsRef<[u8]>, settings: &str) -> Result<(Vec<Request>, V
     std::fs::write(&path, bytes).unwrap();
     let settings = parse_override(&format!("workload={{{settings}}}"))?;
     let section = Section(&settings.entries()[0].1);
-    let mut columns = section.read("columns", Columns::read)?.unwrap_or_default();
-    columns.header = section.read("header", Value::flag)?;
+    let size = section.read("size", |it| it.bytes(0..=u64::MAX))?;
     let trace = Arc::new(Trace::open(Options {
         path,
-        columns,
+        columns: Columns::read(section)?,
         notation: Notation::read(section)?,
         tick: section.read("tick", Value::duration)?,
         ids_are_names: None,
         rate: 2.0,
         speed: section.read("speed", Value::positive)?.unwrap_or(1.0),
         payload: 1024,
+        segment: 8192,
+        sizes: size.map(|size| Sizes::Uniform(size, size)),
         seed: 1,
         nodes: Directory::new(["a", "b", "p", "q"].into_iter()),
         consumers: NodeId::range(2).collect(),

@@ -1,0 +1,191 @@
+//! How a trace is read and what is in it, apart from any network.
+
+use std::path::Path;
+
+use hdrhistogram::Histogram;
+use serde::Serialize;
+use xxhash_rust::xxh3::xxh3_64;
+
+use super::reuse::Reuse;
+use super::sizes::SizeReader;
+use super::table::Table;
+use super::ticks::Resolution;
+use super::{Columns, Notation, detect};
+use crate::error::Result;
+use crate::input::Section;
+use crate::support::ratio;
+use crate::units::Time;
+
+/// The keys of `[workload]` that bear on it.
+pub(crate) const KEYS: [&str; 5] = ["columns", "header", "time_unit", "decimal", "date_order"];
+/// The most items that are counted one by one.
+const EXACT_ITEMS: usize = 800_000;
+/// Below this many requests, an item's rank is mostly luck.
+const LEAST_FITTED: u64 = 8;
+const PROGRESS_STEP: u64 = 1 << 14;
+
+#[derive(Debug, Serialize)]
+pub(crate) struct Survey {
+    pub format: u64,
+    pub layout: &'static str,
+    pub columns: Vec<String>,
+    /// What 1 means in a column of times, and the step in which times advance.
+    pub time_unit: Option<String>,
+    pub tick: Option<String>,
+    pub duration_s: Option<f64>,
+    pub requests: u64,
+    /// Above 1, what follows is estimated from one item in this many.
+    pub sample: u64,
+    pub distinct_items: u64,
+    /// Of the items.
+    pub one_hit_share: f64,
+    pub alpha: Option<f64>,
+    pub sizes: Option<SizeSummary>,
+    /// A cache's size and its miss ratio.
+    pub lru_by_entries: Vec<(u64, f64)>,
+    pub lru_by_bytes: Vec<(u64, f64)>,
+    pub notes: Vec<String>,
+}
+
+/// In bytes, over the requests.
+#[derive(Debug, Serialize)]
+pub(crate) struct SizeSummary {
+    pub min: u64,
+    pub median: u64,
+    pub mean: f64,
+    pub p99: u64,
+    pub max: u64,
+    pub requested: f64,
+    /// Of the distinct items, each as it first came.
+    pub distinct: f64,
+}
+
+struct SizeTally {
+    reader: SizeReader,
+    histogram: Histogram<u64>,
+    range: (u64, u64),
+    sum: f64,
+}
+
+impl SizeTally {
+    fn add(&mut self, size: u64) -> u64 {
+        // It grows to fit any size that the reader lets through.
+        let _ = self.histogram.record(size);
+        (self.range, self.sum) =
+            ((self.range.0.min(size), self.range.1.max(size)), self.sum + size as f64);
+        size
+    }
+
+    fn summary(&self, reuse: &Reuse) -> SizeSummary {
+        let ((min, max), all) = (self.range, &self.histogram);
+        let [median, p99] = [0.5, 0.99]
+            .map(|share| all.lowest_equivalent(all.value_at_quantile(share)).clamp(min, max));
+        let distinct =
+            reuse.items().map(|item| item.size as f64).sum::<f64>() * reuse.scale() as f64;
+        SizeSummary {
+            min,
+            median,
+            mean: ratio(self.sum, all.len() as f64),
+            p99,
+            max,
+            requested: self.sum,
+            distinct,
+        }
+    }
+}
+
+/// `progress` gets the bytes read and the file's length.
+pub(crate) fn survey(
+    path: &Path,
+    workload: Section<'_>,
+    progress: impl Fn(u64, u64),
+) -> Result<Survey> {
+    let (columns, notation) = (Columns::read(workload)?, Notation::read(workload)?);
+    let plan = detect::detect(path, &columns)?;
+    let (clock, assumed) = notation.settle(&plan)?;
+    let unasked = columns.size().is_none() && plan.layout.has_sizes();
+    let reader = SizeReader::if_asked(&columns, &plan.layout, notation.mark)?;
+    let reader = reader.or_else(|| unasked.then(|| SizeReader::new(&plan.layout, notation.mark)));
+    let mut sizes = reader.zip(Histogram::new(4).ok()).map(|(reader, histogram)| SizeTally {
+        reader,
+        histogram,
+        range: (u64::MAX, 0),
+        sum: 0.0,
+    });
+
+    let (mut rows, mut reuse, mut resolution) =
+        (plan.rows()?, Reuse::new(EXACT_ITEMS), Resolution::default());
+    let (mut requests, mut notes) = (0u64, Vec::new());
+    while let Some((item, size)) = rows.next(|row| {
+        let item = xxh3_64(row.id.as_bytes());
+        row.time.map(|time| clock.read(&time).map(|stamp| resolution.see(stamp))).transpose()?;
+        Ok((
+            item,
+            sizes
+                .as_mut()
+                .zip(row.size)
+                .map(|(it, size)| it.reader.read(&size, item, None).map(|size| it.add(size))),
+        ))
+    })? {
+        let size = match size.transpose().map_err(|why| rows.place().error(why)) {
+            Err(error) if unasked => {
+                notes.push(format!("{error}; so sizes are left out"));
+                sizes.take().map(|_| 0)
+            }
+            size => size?,
+        };
+        reuse.request(item, size.unwrap_or(0));
+        requests += 1;
+        if let Some((done, all)) =
+            requests.is_multiple_of(PROGRESS_STEP).then(|| rows.progress()).flatten()
+        {
+            progress(done, all);
+        }
+    }
+    let on_cells = assumed.into_iter().chain(sizes.iter().flat_map(|it| it.reader.notes()));
+    notes.extend(
+        rows.finish()?.into_iter().chain(on_cells.map(|note| format!("{}: {note}", rows.file()))),
+    );
+    let counts: Vec<u64> = reuse.items().map(|item| item.requests).collect();
+    let span = resolution.span();
+    let unit = clock.unit.map_or("dates".into(), |unit| Time::from_nanos(unit).to_string());
+    Ok(Survey {
+        format: 1,
+        layout: plan.layout.name(),
+        columns: plan.layout.table().map(Table::roles).unwrap_or_default(),
+        time_unit: span.and(plan.layout.table()).map(|_| unit),
+        tick: span.map(|_| Time::from_nanos(resolution.tick(clock.grain)).to_string()),
+        duration_s: span.map(|nanos| nanos as f64 / 1e9),
+        requests,
+        sample: reuse.scale(),
+        distinct_items: counts.len() as u64 * reuse.scale(),
+        one_hit_share: ratio(
+            counts.iter().filter(|&&count| count == 1).count() as f64,
+            counts.len() as f64,
+        ),
+        alpha: fit_alpha(counts, reuse.scale()),
+        lru_by_entries: reuse.miss_ratios(false, requests),
+        lru_by_bytes: sizes.as_ref().map(|_| reuse.miss_ratios(true, requests)).unwrap_or_default(),
+        sizes: sizes.map(|it| it.summary(&reuse)),
+        notes: notes.into_iter().chain(plan.notes).collect(),
+    })
+}
+
+/// The least-squares slope of log requests over log rank, at ranks that are evenly spaced in the logarithm.
+fn fit_alpha(mut counts: Vec<u64>, sample: u64) -> Option<f64> {
+    counts.retain(|&count| count >= LEAST_FITTED);
+    counts.sort_unstable_by(|a, b| b.cmp(a));
+    // Which of the very first items a sample has is luck too.
+    let ranks = std::iter::successors(Some(if sample > 1 { 20 } else { 1 }), |rank: &usize| {
+        Some(rank + 1 + rank / 5)
+    });
+    let points: Vec<_> = ranks
+        .map_while(|rank| Some([rank as f64, *counts.get(rank - 1)? as f64].map(f64::ln)))
+        .collect();
+    let [x, y] = [0, 1]
+        .map(|axis| points.iter().map(|point| point[axis]).sum::<f64>() / points.len() as f64);
+    let (spread, joint) = points.iter().fold((0.0, 0.0), |sums, it| {
+        (sums.0 + (it[0] - x).powi(2), sums.1 + (it[0] - x) * (y - it[1]))
+    });
+    (points.len() >= 5).then(|| (joint / spread).max(0.0))
+}
