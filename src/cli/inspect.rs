@@ -102,18 +102,7 @@ impl Inspect {
     }
 
     fn follow(&self, reader: &mut Reader, name: &Name) -> Result<()> {
-        // An object that came in segments is followed by its first.
-        let first = name.segment(0).unwrap_or_else(|_| name.clone());
-        let records =
-            reader.by_ref().filter(|record| record.concerns(name) || record.concerns(&first));
-        let (mut records, segments): (Vec<Record>, _) =
-            records.partition(|record| record.concerns(name));
-        let name = if records.is_empty() && !segments.is_empty() {
-            records = segments;
-            &first
-        } else {
-            name
-        };
+        let records: Vec<Record> = reader.by_ref().filter(|record| record.concerns(name)).collect();
         let starts = Journey::starts(&records, name);
         let Some(&start) = self.request.checked_sub(1).and_then(|index| starts.get(index)) else {
             return Err(Error::input(format_args!(
