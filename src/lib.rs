@@ -1,6 +1,6 @@
 //! An emulated Named Data Networking network, for comparing caching strategies on real packets.
 //!
-//! To try a strategy of your own, implement [`Placement`] or [`Replacement`], add it to a
+//! To try a strategy of your own, implement [`Placement`], [`Replacement`] or [`Forwarding`], add it to a
 //! [`Registry`], and pass that to [`main`] for the whole command line or to [`Scenario`] for one run.
 //! [`Context`] is what a hook may see and do, [`kit`] has building blocks, and [`testing`] a harness.
 //!
@@ -26,15 +26,16 @@
 mod app;
 mod capture;
 mod cli;
-mod edge;
 mod error;
 mod forwarder;
+mod forwarding;
 mod input;
 #[cfg(feature = "internals")]
 #[doc(hidden)]
 pub mod internals;
 pub mod kit;
 mod metrics;
+mod ndn;
 mod packet;
 mod placement;
 mod registry;
@@ -52,7 +53,10 @@ mod workload;
 
 pub use cli::main;
 pub use error::Error;
-pub use forwarder::{Context, Item, LinkStatus, Message, Note, Placement, Replacement, Route};
+pub use forwarder::{
+    Context, FaceId, Forwarding, Item, LinkStatus, Message, NextHop, NextHops, Note, Paths,
+    Placement, Replacement, Route,
+};
 pub use metrics::Report;
 pub use packet::{Header, Name, NameError, NodeId};
 pub use registry::{Params, Registration, Registry};
@@ -64,12 +68,17 @@ pub use units::Time;
 #[doc = include_str!("../docs/writing-strategies.md")]
 struct Guide;
 
+#[cfg(doctest)]
+#[doc = include_str!("../docs/forwarding.md")]
+struct ForwardingGuide;
+
 impl Default for Registry {
     /// The built-in strategies and policies.
     fn default() -> Self {
         let mut registry = Self::empty();
         placement::register(&mut registry);
         replacement::register(&mut registry);
+        forwarding::register(&mut registry);
         registry
     }
 }

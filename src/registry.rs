@@ -4,8 +4,9 @@ use std::fmt::Display;
 use std::sync::Arc;
 
 use crate::error::{Error, Result};
-use crate::forwarder::{Placement, Replacement};
-use crate::input::{Kind, Value, fold, parse_override};
+use crate::forwarder::{Choice, Forwarding, Placement, Replacement};
+use crate::input::{Kind, Source, Value, fold, parse_override, parse_toml};
+use crate::packet::Name;
 use crate::units::Time;
 
 /// Makes one node's instance.
@@ -19,6 +20,7 @@ type Configure<T> = Arc<dyn Fn(&Params) -> Result<Factory<T>> + Send + Sync>;
 pub struct Registry {
     pub(crate) placements: Catalogue<dyn Placement>,
     pub(crate) replacements: Catalogue<dyn Replacement>,
+    pub(crate) forwardings: Catalogue<dyn Forwarding>,
 }
 
 impl Registry {
@@ -26,6 +28,7 @@ impl Registry {
         Self {
             placements: Catalogue { what: "strategy", entries: Vec::new() },
             replacements: Catalogue { what: "policy", entries: Vec::new() },
+            forwardings: Catalogue { what: "forwarding strategy", entries: Vec::new() },
         }
     }
 
@@ -38,14 +41,7 @@ impl Registry {
         summary: &str,
         configure: impl Fn(&Params) -> Result<P, Error> + Send + Sync + 'static,
     ) -> &mut Registration {
-        self.placements.add(
-            name,
-            summary,
-            Arc::new(move |params| {
-                let prototype = configure(params)?;
-                Ok(Arc::new(move || Box::new(prototype.clone())))
-            }),
-        )
+        self.placements.add(name, summary, cloning(configure, |it| Box::new(it)))
     }
 
     /// Adds a replacement policy, in the same way as [`Self::placement`].
@@ -55,15 +51,28 @@ impl Registry {
         summary: &str,
         configure: impl Fn(&Params) -> Result<R, Error> + Send + Sync + 'static,
     ) -> &mut Registration {
-        self.replacements.add(
-            name,
-            summary,
-            Arc::new(move |params| {
-                let prototype = configure(params)?;
-                Ok(Arc::new(move || Box::new(prototype.clone())))
-            }),
-        )
+        self.replacements.add(name, summary, cloning(configure, |it| Box::new(it)))
     }
+
+    /// Adds a forwarding strategy, in the same way as [`Self::placement`].
+    pub fn forwarding<F: Forwarding + Clone + Sync + 'static>(
+        &mut self,
+        name: &str,
+        summary: &str,
+        configure: impl Fn(&Params) -> Result<F, Error> + Send + Sync + 'static,
+    ) -> &mut Registration {
+        self.forwardings.add(name, summary, cloning(configure, |it| Box::new(it)))
+    }
+}
+
+fn cloning<P: Clone + Send + Sync + 'static, T: ?Sized + 'static>(
+    configure: impl Fn(&Params) -> Result<P> + Send + Sync + 'static,
+    boxed: fn(P) -> Box<T>,
+) -> Configure<T> {
+    Arc::new(move |params| {
+        let prototype = configure(params)?;
+        Ok(Arc::new(move || boxed(prototype.clone())))
+    })
 }
 
 /// A strategy or policy in a [`Registry`], to which parameters can be added.
@@ -72,8 +81,15 @@ pub struct Registration {
     pub(crate) name: String,
     pub(crate) summary: String,
     pub(crate) params: Vec<Param>,
-    /// It steers packets to arbitrary nodes, so large networks need a check of their route count.
-    pub(crate) routes_to_any_node: bool,
+    pub(crate) habits: Habits,
+}
+
+/// What a strategy has declared about itself, for the checks of a scenario.
+#[derive(Debug, Clone, Copy, Default)]
+pub(crate) struct Habits {
+    pub routes_to_any_node: bool,
+    pub answers_directly: bool,
+    pub needs_answers: bool,
 }
 
 #[derive(Debug, Clone, serde::Serialize)]
@@ -84,8 +100,8 @@ pub(crate) struct Param {
 }
 
 impl Registration {
-    /// Declares a key of `[strategy]`, or of `[cache]` for a policy. `default` is written as it
-    /// would be after `--set KEY=`.
+    /// Declares a key of `[strategy]`, of `[cache]` for a policy, or of `[forwarding]`. `default`
+    /// is written as it would be after `--set KEY=`.
     pub fn param(&mut self, name: &str, default: &str, summary: &str) -> &mut Self {
         self.params.push(Param {
             name: fold(name),
@@ -98,7 +114,21 @@ impl Registration {
     /// Declares that the strategy sends packets or messages to any cache or consumer. That takes
     /// routes to all of them, so a network too large for those is refused before it runs.
     pub fn routes_to_any_node(&mut self) -> &mut Self {
-        self.routes_to_any_node = true;
+        self.habits.routes_to_any_node = true;
+        self
+    }
+
+    /// Declares that a placement strategy sets `reply_to`, so that Data need not come back the
+    /// way that its Interest went.
+    pub fn answers_directly(&mut self) -> &mut Self {
+        self.habits.answers_directly = true;
+        self
+    }
+
+    /// Declares that a forwarding strategy learns from the Data that comes back. A scenario that
+    /// pairs it with a placement strategy that [answers directly](Self::answers_directly) is refused.
+    pub fn needs_answers(&mut self) -> &mut Self {
+        self.habits.needs_answers = true;
         self
     }
 }
@@ -118,7 +148,7 @@ impl<T: ?Sized> Clone for Catalogue<T> {
 pub(crate) struct Configured<T: ?Sized> {
     pub name: String,
     pub params: Params,
-    pub routes_to_any_node: bool,
+    pub habits: Habits,
     pub make: Factory<T>,
 }
 
@@ -129,7 +159,7 @@ impl<T: ?Sized> Catalogue<T> {
             name: name.into(),
             summary: summary.into(),
             params: Vec::new(),
-            routes_to_any_node: false,
+            habits: Habits::default(),
         };
         &mut self.entries.push_mut((registration, configure)).0
     }
@@ -163,8 +193,32 @@ impl<T: ?Sized> Catalogue<T> {
             };
             params.0.push((param.name.clone(), value));
         }
-        let Registration { name, routes_to_any_node, .. } = registration.clone();
-        Ok(Configured { name, routes_to_any_node, make: configure(&params)?, params })
+        let Registration { name, habits, .. } = registration.clone();
+        Ok(Configured { name, habits, make: configure(&params)?, params })
+    }
+}
+
+impl Configured<dyn Forwarding> {
+    pub(crate) fn for_prefix(self, prefix: Name) -> Choice {
+        let Self { name, params, make, .. } = self;
+        let params = params.0.into_iter().map(|(key, value)| (key, value.to_toml()));
+        let settings = [("name".into(), name.as_str().into())].into_iter().chain(params).collect();
+        Choice { prefix, name, settings, is_for_applications: false, make }
+    }
+}
+
+impl Catalogue<dyn Forwarding> {
+    /// The choice that [`Choice::settings`] describe.
+    pub(crate) fn choose(&self, prefix: Name, settings: &toml::Table) -> Result<Choice> {
+        let table = parse_toml(&settings.to_string(), &Source::named("the strategy"))?;
+        let configured = self.configure(
+            table.section(&[&["name"][..], &self.keys()].concat())?.need("name")?,
+            &[&table],
+        )?;
+        let keys: Vec<_> =
+            configured.params.0.iter().map(|it| it.0.as_str()).chain(["name"]).collect();
+        table.section(&keys)?;
+        Ok(configured.for_prefix(prefix))
     }
 }
 

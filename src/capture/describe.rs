@@ -42,7 +42,7 @@ impl Names {
 }
 
 impl Record {
-    /// One of `interest`, `data`, `nack`, `routing`, `message` and `event`.
+    /// One of `interest`, `data`, `nack`, `routing`, `message`, `fragment` and `event`.
     pub(crate) fn kind(&self) -> &'static str {
         match self.packet().map(|packet| packet.kind()) {
             Some(Kind::Interest(_)) => "interest",
@@ -50,6 +50,7 @@ impl Record {
             Some(Kind::Nack(..)) => "nack",
             Some(Kind::Routing) => "routing",
             Some(Kind::Message) => "message",
+            Some(Kind::Fragment) => "fragment",
             None => "event",
         }
     }
@@ -60,7 +61,7 @@ fn fields(packet: &Packet, names: &Names) -> serde_json::Map<String, Json> {
     let header = &packet.header;
     let node = |node: Option<NodeId>| json!(node.map(|node| names.in_header(node)));
     let reason = if let Kind::Nack(_, reason) = packet.kind() { Some(reason) } else { None };
-    let is_control = matches!(packet.kind(), Kind::Routing | Kind::Message);
+    let is_control = matches!(packet.kind(), Kind::Routing | Kind::Message | Kind::Fragment);
     let body = is_control.then(|| packet.message()).flatten();
     let hex = |bytes: &[u8]| bytes.iter().map(|byte| format!("{byte:02x}")).collect::<String>();
     let own = if let Some(Body::StrategyMessage(it)) = &body { Some(it.clone()) } else { None };
@@ -68,7 +69,11 @@ fn fields(packet: &Packet, names: &Names) -> serde_json::Map<String, Json> {
         Some(Body::Routing(routing)) => routing.message.map(|message| match message {
             Message::Hello(_) => "hello".to_owned(),
             Message::Advertisement(it) => format!("advertisement {} of {:?}", it.sequence, it.name),
+            Message::MorePrefixes(it) => {
+                format!("page {} of advertisement {}", it.page, it.sequence)
+            }
         }),
+        Some(Body::Fragment(it)) => Some(format!("{} of {}", u64::from(it.index) + 1, it.count)),
         _ => None,
     };
     let fields = [
@@ -82,6 +87,8 @@ fn fields(packet: &Packet, names: &Names) -> serde_json::Map<String, Json> {
         ("served_by", node(header.served_by)),
         ("destination", node(header.destination)),
         ("copy_to", node(header.copy_to)),
+        ("tree_root", node(header.tree_root)),
+        ("congestion_mark", json!(Some(header.congestion_mark).filter(|&mark| mark > 0))),
         ("strategy_data", json!(Some(hex(header.data())).filter(|it| !it.is_empty()))),
         ("prefetch", json!(header.prefetch.then_some(true))),
     ];
@@ -153,6 +160,8 @@ fn decision(decision: &Decision) -> String {
         }
         Decision::Lost { cause } => match cause {
             Loss::HopLimit => "dropped: hop limit spent",
+            Loss::Scope => "dropped: /localhost from another machine",
+            Loss::Duplicate => "dropped: it has been here before",
             Loss::Unsolicited => "dropped: unsolicited",
             Loss::Unroutable => "dropped: no route to its destination",
             Loss::Random => "lost on the link",

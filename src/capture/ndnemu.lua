@@ -35,13 +35,15 @@ local header = {
   [28] = { "strategy_data", "bytes" },
   [29] = { "prefetch", "uint32" },
   [30] = { "content_size", "uint32" },
+  [31] = { "tree_root", "uint32" },
+  [32] = { "congestion_mark", "uint32" },
 }
 for _, spec in pairs(header) do
   fields[spec[1]] = ProtoField[spec[2]]("ndnemu." .. spec[1], spec[1])
 end
 ndnemu.fields = fields
 
-local TYPES = { "Interest", "Data", "Nack", "Routing", [27] = "Message" }
+local TYPES = { "Interest", "Data", "Nack", "Routing", [27] = "Message", [33] = "Fragment" }
 local NUMBERS = { [50] = "seg", [52] = "off", [54] = "v", [56] = "t", [58] = "seq" }
 local DIGESTS = { "sha256digest", "params-sha256" }
 
@@ -133,10 +135,10 @@ local function dissect(buffer, info, tree)
     local origin, payload = packet.body[1], packet.body[4]
     item:add(fields.origin, origin and origin.value or 0)
     if payload and payload.range then item:add(fields.payload, payload.range) end
-  elseif packet.name and second then
+  elseif packet.name and second and packet.type ~= "Fragment" then
     item:add_le(fields.nonce, second.range)
   end
-  for number = 5, 30 do
+  for number = 5, 32 do
     local spec, field = header[number], packet.header[number]
     if spec and field and field.value then
       item:add(fields[spec[1]], field.range, field.value)

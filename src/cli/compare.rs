@@ -78,14 +78,19 @@ impl Compare {
         let draft = self.scenario.draft()?;
         let scenario = draft.check(registry)?;
         output::notes(&scenario.notes);
-        if self.strategies.is_empty() {
+        let wants_all = self.strategies.is_empty();
+        if wants_all {
             self.strategies.extend(registry.placements.registrations().map(|it| it.name.clone()));
         }
         // Every name and parameter is checked before any strategy runs.
         let mut scenarios = Vec::new();
         for name in &self.strategies {
             let name = text_argument("--strategies", "strategy.name", name);
-            scenarios.push(scenario.with_strategy(name, registry)?);
+            let other = scenario.with_strategy(name, registry)?;
+            match other.check_forwarding() {
+                Err(why) if wants_all => output::message("note", format_args!("left out: {why}")),
+                checked => scenarios.push(checked.map(|()| other)?),
+            }
         }
         let bar =
             Bar::new(scenario.workload.total().saturating_mul(scenarios.len() as u64), "requests");

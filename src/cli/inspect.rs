@@ -23,7 +23,7 @@ pub(super) struct Inspect {
     #[arg(long, value_name = "PREFIX")]
     prefix: Vec<Name>,
     /// Only these kinds of record, separated by commas
-    #[arg(long = "type", value_name = "KINDS", value_delimiter = ',', value_parser = ["interest", "data", "nack", "routing", "message", "event"])]
+    #[arg(long = "type", value_name = "KINDS", value_delimiter = ',', value_parser = ["interest", "data", "nack", "routing", "message", "fragment", "event"])]
     kinds: Vec<String>,
     /// Stop after this many records
     #[arg(long, value_name = "N")]

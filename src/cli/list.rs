@@ -20,6 +20,7 @@ impl List {
     pub(super) fn execute(self, registry: &Registry) -> Result<()> {
         let strategies: Vec<_> = registry.placements.registrations().collect();
         let policies: Vec<_> = registry.replacements.registrations().collect();
+        let forwarding: Vec<_> = registry.forwardings.registrations().collect();
         if self.json {
             let entries = |list: &[&Registration]| -> Vec<_> {
                 list.iter()
@@ -30,6 +31,7 @@ impl List {
                 "format": 1,
                 "strategies": entries(&strategies),
                 "policies": entries(&policies),
+                "forwarding": entries(&forwarding),
                 "topologies": BUILT_IN.map(|it| json!({"name": it.name, "summary": it.summary})),
                 "generators": GENERATORS.map(|it| json!({"name": it.name, "summary": it.summary, "keys": it.keys})),
             }));
@@ -40,6 +42,7 @@ impl List {
         let sections = [
             ("Strategies (strategy.name)", rows(&strategies)),
             ("Policies (cache.policy)", rows(&policies)),
+            ("Forwarding strategies (forwarding.name)", rows(&forwarding)),
             ("Topologies (topology)", topologies.into()),
             ("Generators (topology.generator)", generators.into()),
         ];

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use clap::Args;
 
-use super::realtime::{LINK_STATE, block_on, find_node};
+use super::realtime::{block_on, find_node};
 use crate::error::Result;
 use crate::input::read_toml;
 use crate::registry::Registry;
@@ -34,7 +34,7 @@ impl Node {
         let Some(name) = &self.container else {
             return Config::read(&read_toml(&self.file, "node")?, registry);
         };
-        let scenario = Draft::open(&self.file)?.standing()?.with(&[LINK_STATE])?.check(registry)?;
+        let scenario = Draft::open(&self.file)?.standing()?.with_link_state()?.check(registry)?;
         containers::node_config(
             &scenario,
             find_node(&scenario, "--container", name)?,

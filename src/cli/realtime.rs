@@ -57,16 +57,19 @@ fn attachment(text: &str) -> Result<(String, Endpoint), String> {
 }
 
 impl AttachArgs {
+    pub(super) fn is_empty(&self) -> bool {
+        self.attach.is_empty()
+    }
+
     /// The scenario of a network that stays up, and where applications attach to it.
-    ///
-    /// Only link-state routing can spread their prefixes, so attaching any switches to that.
     pub(super) fn check(
         &self,
         draft: Draft,
         registry: &Registry,
     ) -> Result<(Scenario, Vec<(NodeId, Endpoint)>)> {
-        let routing: &[&str] = if self.attach.is_empty() { &[] } else { &[LINK_STATE] };
-        let scenario = draft.standing()?.with(routing)?.check(registry)?;
+        let is_closed = self.attach.is_empty() && draft.0.get("neighbor").is_none();
+        let draft = if is_closed { draft } else { draft.with_link_state()? };
+        let scenario = draft.standing()?.check(registry)?;
         super::output::notes(&scenario.notes);
         let attach = self.attach.iter().map(|(name, endpoint)| {
             Ok((find_node(&scenario, "--attach", name)?, endpoint.clone()))
@@ -75,8 +78,6 @@ impl AttachArgs {
         Ok((scenario, attach))
     }
 }
-
-pub(super) const LINK_STATE: &str = "routing=link-state";
 
 /// Runs a command's async part.
 pub(super) fn block_on<T>(all_cores: bool, work: impl Future<Output = Result<T>>) -> Result<T> {

@@ -6,7 +6,7 @@ use clap::Args;
 
 use super::ScenarioArgs;
 use super::output::{self, Bar};
-use super::realtime::{AttachArgs, LINK_STATE, block_on};
+use super::realtime::{AttachArgs, block_on};
 use crate::error::{Error, Result};
 use crate::registry::Registry;
 use crate::runtime::host::Sabotage;
@@ -63,8 +63,9 @@ pub(super) struct Soak {
 
 impl Soak {
     pub(super) fn execute(self, registry: &Registry) -> Result<()> {
-        let routing: &[&str] = if self.containers { &[LINK_STATE] } else { &[] };
-        let scenario = self.scenario.draft()?.standing()?.with(routing)?.check(registry)?;
+        let draft = self.scenario.draft()?.standing()?;
+        let scenario =
+            if self.containers { draft.with_link_state()? } else { draft }.check(registry)?;
         output::notes(&scenario.notes);
         let warmup = self
             .warmup
@@ -177,7 +178,13 @@ pub(super) struct Compose {
 
 impl Compose {
     pub(super) fn execute(self, registry: &Registry) -> Result<()> {
-        let draft = self.scenario.draft()?.with(&[LINK_STATE])?;
+        let mut draft = self.scenario.draft()?.with_link_state()?;
+        // Through a published port, even an application on the host comes from elsewhere.
+        if !self.attach.is_empty()
+            && draft.0.get("faces").and_then(|it| it.get("management")).is_none()
+        {
+            draft = draft.with(&["faces.management=any"])?;
+        }
         let (scenario, attach) = self.attach.check(draft.clone(), registry)?;
         output::print(
             Stack { draft: &draft, scenario: &scenario, swarm: self.swarm, attach: &attach }

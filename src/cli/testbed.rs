@@ -10,12 +10,13 @@ use serde_json::{Value as Json, json};
 use super::realtime::{AttachArgs, block_on, find_node};
 use super::{ScenarioArgs, inspect, output, text_argument};
 use crate::error::{Error, Result};
-use crate::input::Value;
+use crate::input::{Value, parse_override};
 use crate::packet::Name;
 use crate::registry::Registry;
 use crate::runtime::node::Table;
 use crate::runtime::script::Script;
 use crate::scenario::Change;
+use crate::scenario::forwarding::Switch;
 use crate::support::files;
 use crate::support::socket::{Endpoint, host_and_port};
 use crate::testbed::client;
@@ -72,6 +73,7 @@ enum Command {
         node: String,
     },
     Link(Link),
+    Forwarding(Forward),
     Config(Configure),
 }
 
@@ -113,6 +115,19 @@ struct Link {
     /// As in 10Mbps
     #[arg(long, group = "change")]
     bandwidth: Option<String>,
+}
+
+/// Give a prefix a forwarding strategy
+#[derive(Args)]
+struct Forward {
+    prefix: Name,
+    strategy: String,
+    /// A parameter of the strategy
+    #[arg(long, value_name = "KEY=VALUE")]
+    set: Vec<String>,
+    /// Only at this node; may be repeated
+    #[arg(long, value_name = "NODE")]
+    node: Vec<String>,
 }
 
 /// Write one file per node, to run by hand with `ndnemu node` on one machine or several
@@ -161,6 +176,7 @@ impl Testbed {
                     order(Order::Start(manifest.find(node)?)).await
                 }
                 Command::Link(link) => order(Order::Change(link.change(&manifest)?)).await,
+                Command::Forwarding(forward) => order(forward.order(&manifest)?).await,
                 Command::Up(_) | Command::Config(_) => Ok(()),
             }
         })
@@ -260,6 +276,20 @@ impl Link {
         };
         let ends = pair(manifest.find(&self.a)?, manifest.find(&self.b)?);
         Ok(Change::Link { ends, up: self.state.as_ref().map(|state| state == "up"), spec })
+    }
+}
+
+impl Forward {
+    fn order(&self, manifest: &Manifest) -> Result<Order> {
+        let mut settings = toml::Table::from_iter([("name".into(), self.strategy.as_str().into())]);
+        for setting in &self.set {
+            let setting = parse_override(setting)?;
+            settings.extend(setting.entries().iter().map(|it| (it.0.clone(), it.1.to_toml())));
+        }
+        let mut nodes = self.node.iter().map(|it| manifest.find(it)).collect::<Result<Vec<_>>>()?;
+        nodes.sort_unstable();
+        let switch = Switch { prefix: self.prefix.clone(), settings };
+        Ok(Order::Forwarding(Some(nodes).filter(|nodes| !nodes.is_empty()), switch))
     }
 }
 

@@ -91,6 +91,11 @@ impl Agenda {
         self.errands.front().map_or(timer, |first| first.0.min(timer))
     }
 
+    pub(super) fn cancel_timers(&mut self, role: Role) {
+        self.timers.retain(|timer, _| timer.0 != role);
+        self.timers_by_time.retain(|(_, timer)| timer.0 != role);
+    }
+
     /// Drops all but the ledger.
     pub(super) fn clear(&mut self) {
         *self = Self { ledger: std::mem::take(&mut self.ledger), ..Self::default() };
@@ -102,7 +107,7 @@ impl Forwarder {
     #[inline(never)]
     pub(super) fn attend_to_agenda(&mut self, now: Time, out: &mut Outbox) {
         while let Some(agenda) = self.state.agenda.as_mut().filter(|it| it.deadline() <= now) {
-            (self.state.now, self.state.previous_hop) = (now, None);
+            (self.state.now, self.state.arrival) = (now, None);
             if out.strategies_end.is_some_and(|end| end < now) {
                 return agenda.clear();
             }
@@ -126,6 +131,13 @@ impl Forwarder {
                             strategy.replace_in(part, node, "on_timer", |it, node| {
                                 it.on_timer(node, token)
                             })
+                        }
+                        Role::Forwarding(id) => {
+                            if let Some(at) = strategy.choices.position(id) {
+                                strategy.forward(at, node, "on_timer", |it, node| {
+                                    it.on_timer(node, token)
+                                });
+                            }
                         }
                     }
                 }

@@ -66,13 +66,13 @@ impl<'a> Context<'a> {
     fn part(&self) -> u8 {
         match self.role {
             Role::Policy(part) => part,
-            Role::Placement => self.state.cs.part_of(self.subject.name),
+            _ => self.state.cs.part_of(self.subject.name),
         }
     }
 
     /// A policy sees only its own part of the cache.
     fn sees(&self, entry: &Entry) -> bool {
-        self.role == Role::Placement || self.role == Role::Policy(entry.part)
+        !matches!(self.role, Role::Policy(part) if part != entry.part)
     }
 
     fn entry(&self, slot: usize) -> Option<&Entry> {
@@ -98,7 +98,7 @@ impl Context<'_> {
 
     /// The neighbour from which the present packet came, or `None` for an application or a timer.
     pub fn previous_hop(&self) -> Option<NodeId> {
-        self.state.previous_hop
+        self.state.arrival.and_then(super::Face::neighbor)
     }
 
     /// The FIB's best route toward the producer of `name`.
@@ -131,7 +131,7 @@ impl Context<'_> {
     pub fn capacity(&self) -> usize {
         match self.role {
             Role::Policy(part) => self.state.cs.space(part).capacity,
-            Role::Placement => self.state.cs.capacity(),
+            _ => self.state.cs.capacity(),
         }
     }
 

@@ -42,6 +42,12 @@ counters! {
         nacks_no_route,
         pit_expired,
         dropped_hop_limit,
+        /// Packets with a `/localhost` name that came from another machine.
+        dropped_scope,
+        /// Multicast Interests that came a second time. Others get a Nack.
+        dropped_duplicate,
+        /// Copies of an Interest with which a forwarding strategy tried another next hop.
+        probes,
         /// The node's own queue was full.
         dropped_node_busy,
         dropped_unsolicited,
@@ -49,7 +55,7 @@ counters! {
         dropped_nacks,
         /// Routed Data, Nacks and messages whose destination is out of reach.
         dropped_unroutable,
-        /// Frames that do not decode. These count whether measured or not, as no one can tell.
+        /// Frames and applications' packets that do not decode. These count whether measured or not, as no one can tell.
         dropped_malformed,
         // The rest arise only in real time, and count all packets too.
         dropped_oversized,
@@ -60,7 +66,7 @@ counters! {
         dropped_unsent,
         /// Frames that left well after their link's delay said, because the machine was busy.
         sent_late,
-        /// Applications that lost their face for a bad packet or for not reading.
+        /// Applications that lost their face, as their stream could not be cut into packets.
         clients_dropped,
     }
 }

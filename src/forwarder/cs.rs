@@ -212,7 +212,10 @@ impl ContentStore {
         }
         let after = self.ordered.as_ref()?.range::<Name, _>(name..);
         let under = after.take_while(|(cached, _)| cached.starts_with(name));
-        under.map(|(_, &slot)| slot as usize).find(usable)
+        self.slot_by_digest(name)
+            .into_iter()
+            .chain(under.map(|(_, &slot)| slot as usize))
+            .find(usable)
     }
 
     /// Stores a Data for which there is room once the item in the slot `over` has gone. Returns its

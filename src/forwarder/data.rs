@@ -1,8 +1,8 @@
 //! The Data pipeline: along PIT entries, or routed to a destination.
 
-use super::pit::Leg;
-use super::{Context, Decision, Face, Forwarder, Loss, Outbox, Subject};
-use crate::packet::{Name, Packet};
+use super::pit::{Entry, InRecord, Leg};
+use super::{Context, Decision, Face, FaceId, Forwarder, Loss, Outbox, Subject};
+use crate::packet::{Header, Kind, Name, Packet};
 
 impl Forwarder {
     #[inline]
@@ -16,9 +16,50 @@ impl Forwarder {
         self.state.counters.data_received += u64::from(header.measured);
         if header.destination.is_some() || header.copy_to.is_some() {
             self.on_routed_data(packet, out)
+        } else if face.application().is_some() {
+            self.on_application_data(face, packet, out)
         } else {
-            self.satisfy(Leg(header.waypoint), !face.is_local(), packet, out)
+            self.satisfy(Leg(header.waypoint), face, packet, out)
         }
+    }
+
+    /// Gives an application's Data the header that a producer would have copied from the Interest.
+    #[inline(never)]
+    fn on_application_data(
+        &mut self,
+        face: Face,
+        packet: &mut Packet,
+        out: &mut Outbox,
+    ) -> Option<Face> {
+        if !face.is_local() && packet.name().is_localhost() {
+            self.state.counters.dropped_scope += 1;
+            out.note_loss(packet, Loss::Scope);
+            return None;
+        }
+        let entry = self.pit.first_satisfied(packet, Leg(None)).map(|slot| &self.pit[slot]);
+        let asked = entry.and_then(|entry| {
+            let forwarded = entry.in_records.get(entry.forwarded);
+            forwarded.and_then(|it| entry.interest_of(it)).or(entry.kept.first().map(|it| &it.1))
+        });
+        let Some(asked) = asked else { return self.on_unsolicited(face, packet, out) };
+        out.note(packet.name(), asked.nonce(), || Decision::Produced);
+        let Header { congestion_mark, no_cache, .. } = packet.header;
+        packet.header = Header { reply_to: None, no_cache, ..asked.header };
+        packet.header.serve(self.state.id);
+        packet.header.congestion_mark = congestion_mark;
+        self.satisfy(Leg(None), face, packet, out)
+    }
+
+    #[cold]
+    fn on_unsolicited(&mut self, face: Face, packet: &Packet, out: &mut Outbox) -> Option<Face> {
+        self.state.counters.dropped_unsolicited += u64::from(packet.header.measured);
+        out.note_loss(packet, Loss::Unsolicited);
+        let name = packet.name();
+        let choice = self.strategy.choices.find(name, packet.tlv_data().is_some());
+        let node = &mut Context::new(&mut self.state, out, Subject::of(name, &packet.header, None));
+        self.strategy
+            .forward(choice, node, "on_data", |it, node| it.on_data(node, name, FaceId(face)));
+        None
     }
 
     /// Sends a Data to every face that waits for it, and offers it to a cache that missed.
@@ -26,53 +67,78 @@ impl Forwarder {
     fn satisfy(
         &mut self,
         leg: Leg,
-        from_link: bool,
+        from: Face,
         packet: &mut Packet,
         out: &mut Outbox,
     ) -> Option<Face> {
         let (now, was_aggregated) = (self.state.now, packet.header.aggregated);
-        let Some(mut slot) = self.pit.first_match(packet.name(), leg) else {
-            self.state.counters.dropped_unsolicited += u64::from(packet.header.measured);
-            out.note_loss(packet, Loss::Unsolicited);
-            return None;
+        let Some(mut slot) = self.pit.first_satisfied(packet, leg) else {
+            return self.on_unsolicited(from, packet, out);
         };
-        if let Some(note) = self.pit[slot].note {
-            let length = self.state.cs.length_of(packet);
-            let (name, header) = packet.parts();
-            let entry = &self.pit[slot];
-            let nonce = Some(entry.in_records[entry.forwarded].nonce);
-            let subject = Subject { length, ..Subject::of(name, header, nonce) };
-            let node = &mut Context::new(&mut self.state, out, subject);
-            let wanted = self
-                .strategy
-                .place(node, "on_data", |it, node| it.on_data(node, name, header, note));
-            if !self.store(wanted, packet, nonce, out) {
-                let max_gain = packet.header.max_gain;
-                out.note(packet.name(), nonce, || Decision::Passed { gain: note.gain, max_gain });
-            }
-        }
-        let is_cache = from_link && self.state.cs.capacity() > 0;
+        self.offer_to_cache(slot, packet, out);
+        let is_cache = from != Face::Producer && self.state.cs.capacity() > 0;
         packet.header.cache_count = packet.header.cache_count.saturating_add(is_cache.into());
 
         // The last face gets the packet itself, so that the usual single face costs no clone.
-        let mut last = None;
+        let (mut last, earlier) = (None, out.packets.len());
         loop {
-            let entry = self.finalize(slot, now);
-            for (position, record) in entry.in_records.iter().enumerate() {
-                if record.expires > now {
-                    if let Some(face) = last.replace(record.face) {
-                        out.send(face, packet.clone());
-                    }
-                    let header = &mut packet.header;
-                    (header.waypoint, header.measured) = (record.waypoint, record.measured);
-                    header.aggregated = was_aggregated || position != entry.forwarded;
+            let Entry { name, for_application, .. } = &self.pit[slot];
+            let choice = self.strategy.choices.find(name, *for_application);
+            let node =
+                &mut Context::new(&mut self.state, out, Subject::of(name, &packet.header, None));
+            self.strategy
+                .forward(choice, node, "on_data", |it, node| it.on_data(node, name, FaceId(from)));
+
+            let entry = self.finalize(slot, now, Some(packet.freshness()));
+            let is_plain = entry.kept.is_empty();
+            for position in 0..entry.in_records.len() {
+                let record = entry.in_records[position];
+                let is_its_source = (record.face, record.waypoint) == (from, leg.0);
+                if record.expires <= now || (!is_plain && is_its_source) {
+                    continue;
+                }
+                if let Some(face) = last.replace(record.face) {
+                    out.send(face, packet.clone());
+                }
+                let header = &mut packet.header;
+                (header.waypoint, header.measured) = (record.waypoint, record.measured);
+                header.aggregated = was_aggregated || position != entry.forwarded;
+                if !is_plain {
+                    last = address(entry, &record, packet, earlier, out);
                 }
             }
-            match self.pit.first_match(packet.name(), leg) {
+            entry.release(&mut out.unanswered);
+            match self.pit.first_satisfied(packet, leg) {
                 Some(next) => slot = next,
                 None => return last,
             }
         }
+    }
+
+    #[inline(always)]
+    fn offer_to_cache(&mut self, slot: usize, packet: &mut Packet, out: &mut Outbox) {
+        let entry = &self.pit[slot];
+        let Some(note) = entry.note.filter(|_| !packet.header.no_cache) else { return };
+        let length = self.state.cs.length_of(packet);
+        let (name, header) = packet.parts();
+        let nonce = entry.in_records.get(entry.forwarded).map(|record| record.nonce);
+        let subject = Subject { length, ..Subject::of(name, header, nonce) };
+        let node = &mut Context::new(&mut self.state, out, subject);
+        let wanted =
+            self.strategy.place(node, "on_data", |it, node| it.on_data(node, name, header, note));
+        if !self.store(wanted, packet, nonce, out) {
+            let max_gain = packet.header.max_gain;
+            out.note(packet.name(), nonce, || Decision::Passed { gain: note.gain, max_gain });
+        }
+    }
+
+    /// Sends on a Data or a Nack that has left for [`Face::Routed`].
+    #[cold]
+    pub(crate) fn route_answer(&mut self, packet: &mut Packet, out: &mut Outbox) -> Option<Face> {
+        let Kind::Nack(interest, reason) = packet.kind() else {
+            return self.on_routed_data(packet, out);
+        };
+        self.process_nack(Face::Routed(self.state.id), packet, interest, reason, out)
     }
 
     /// Moves a Data toward its destination and its `copy_to`, as one packet while they agree.
@@ -83,11 +149,11 @@ impl Forwarder {
         }
         if packet.header.destination.take_if(|node| *node == id).is_some() {
             if packet.header.copy_to.is_none() {
-                return self.satisfy(Leg(Some(id)), true, packet, out);
+                return self.satisfy(Leg(Some(id)), Face::Routed(id), packet, out);
             }
             let mut delivered = packet.clone();
             delivered.header.copy_to = None;
-            if let Some(face) = self.satisfy(Leg(Some(id)), true, &mut delivered, out) {
+            if let Some(face) = self.satisfy(Leg(Some(id)), Face::Routed(id), &mut delivered, out) {
                 out.send(face, delivered);
             }
         }
@@ -118,7 +184,7 @@ impl Forwarder {
     /// Whether this node has a cache, and does not produce the name.
     pub(super) fn may_store(&self, name: &Name) -> bool {
         let produced_here =
-            self.state.fib.lookup(name).first().is_some_and(|it| it.face.is_local());
+            self.state.fib.lookup(name).first().is_some_and(|it| it.face == Face::Producer);
         self.state.cs.capacity() > 0 && !produced_here
     }
 
@@ -137,4 +203,28 @@ impl Forwarder {
             self.state.counters.dropped_unsolicited += u64::from(packet.header.measured);
         }
     }
+}
+
+/// Adds to a Data what an in-record's own Interest asks for. Returns the face, unless it has been
+/// sent already. The packets in `out` from `earlier` on are copies of it.
+#[inline(never)]
+fn address(
+    entry: &mut Entry,
+    record: &InRecord,
+    data: &mut Packet,
+    earlier: usize,
+    out: &mut Outbox,
+) -> Option<Face> {
+    data.envelope = entry.take_envelope(record);
+    if let Some(envelope) = &mut data.envelope {
+        envelope.is_repeat = out.packets.range(earlier..).any(|sent| sent.0 == record.face);
+    }
+    let Face::Routed(destination) = record.face else { return Some(record.face) };
+    let mut routed = data.clone();
+    let asked = entry.interest_of(record).map(|it| it.header).filter(|it| it.waypoint.is_none());
+    let copy_to = asked.and_then(|asked| asked.copy_to);
+    routed.header.copy_to = copy_to.filter(|&node| Some(node) != data.header.served_by);
+    routed.header.destination = Some(destination);
+    out.send(record.face, routed);
+    None
 }

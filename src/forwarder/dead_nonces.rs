@@ -6,7 +6,7 @@ use crate::packet::Name;
 use crate::support::{Prehashed, random};
 use crate::units::Time;
 
-const LIFETIME: Time = Time::from_secs(6);
+pub(super) const LIFETIME: Time = Time::from_secs(6);
 const SMALL: usize = 1024;
 
 /// Expired nonces stay until the table is about to grow, and then go in one sweep. That is

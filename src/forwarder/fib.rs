@@ -5,8 +5,11 @@ use smallvec::SmallVec;
 use xxhash_rust::xxh3::xxh3_64;
 
 use super::Face;
+use super::rib::Rib;
+use super::routes::Sources;
 use crate::packet::{Name, NodeId};
 use crate::routing::Routing;
+use crate::support::Prehashed;
 use crate::units::Time;
 
 /// A way from a node to a producer.
@@ -19,16 +22,16 @@ pub struct Route {
     pub hops: u32,
     /// The sum of their delays, one way.
     pub delay: Time,
-    /// The sum of their weights.
+    /// The sum of their weights, and the cost at which an application has registered the prefix.
     pub weight: f64,
     pub(crate) face: Face,
 }
 
 #[derive(Debug)]
-struct Entry {
-    prefix: Name,
-    /// Cheapest first.
-    routes: SmallVec<[Route; 1]>,
+pub(super) struct Entry {
+    pub prefix: Name,
+    /// Best first, and never empty.
+    pub routes: SmallVec<[Route; 1]>,
 }
 
 /// So many prefixes are compared sooner than a name's is cut out and hashed.
@@ -36,41 +39,42 @@ const FEW: usize = 7;
 
 #[derive(Debug, Default)]
 pub(crate) struct Fib {
-    entries: HashTable<Entry>,
+    entries: Vec<Entry>,
+    /// Empty while there are few.
+    index: HashTable<u32>,
     /// The prefixes' component counts, so that a lookup hashes only lengths that can match.
-    shortest: usize,
-    longest: usize,
+    shortest: u16,
+    longest: u16,
+    /// All the next hops that cannot loop, for the destinations that a strategy has wanted them for.
+    loop_free: Option<Box<Prehashed<Vec<Route>>>>,
 }
 
 impl Fib {
-    /// The routes that `node` has toward every advertised prefix.
-    pub(crate) fn from_routing(routing: &Routing, node: NodeId) -> Self {
-        let mut fib = Self::default();
-        for &producer in routing.producers() {
-            let Some(step) = routing.step(node, producer) else { continue };
-            let face = if producer == node { Face::Producer } else { Face::Link(step.next) };
-            let route =
-                Route { producer, hops: step.hops, delay: step.delay, weight: step.weight, face };
-            routing.prefixes(producer).iter().for_each(|prefix| fib.insert(prefix, route));
+    /// The routes that `node` has toward every prefix.
+    pub(crate) fn new(routing: &Routing, node: NodeId, rib: Option<&Rib>) -> Self {
+        let (mut fib, sources) = (Self::default(), Sources { node, routing, rib });
+        fib.entries.reserve_exact(routing.offers().len());
+        for prefix in sources.prefixes() {
+            if !fib.contains(prefix) {
+                fib.insert(prefix, sources.best(prefix));
+            }
         }
         fib
     }
 
-    pub(crate) fn insert(&mut self, prefix: &Name, route: Route) {
-        let length = prefix.components().count();
+    fn insert(&mut self, prefix: &Name, routes: SmallVec<[Route; 1]>) {
+        if routes.is_empty() {
+            return;
+        }
+        let length = prefix.components().count() as u16;
         self.shortest = if self.entries.is_empty() { length } else { self.shortest.min(length) };
         self.longest = self.longest.max(length);
-        let same = |entry: &Entry| entry.prefix == *prefix;
-        let entry = self.entries.entry(prefix.stable_hash(), same, |it| it.prefix.stable_hash());
-        let new = || Entry { prefix: prefix.clone(), routes: SmallVec::new() };
-        let routes = &mut entry.or_insert_with(new).into_mut().routes;
-        let cost = |route: &Route| (route.weight, route.hops, route.producer);
-        routes.insert(routes.partition_point(|other| cost(other) <= cost(&route)), route);
-        // Only the cheapest route through a face is ever used.
-        if let Some((dearer, _)) =
-            routes.iter().enumerate().filter(|it| it.1.face == route.face).nth(1)
-        {
-            routes.remove(dearer);
+        self.entries.push(Entry { prefix: prefix.clone(), routes });
+        let hash = |&at: &u32| self.entries[at as usize].prefix.stable_hash();
+        if self.entries.len() > FEW {
+            for at in self.index.len() as u32..self.entries.len() as u32 {
+                self.index.insert_unique(hash(&at), at, hash);
+            }
         }
     }
 
@@ -78,14 +82,17 @@ impl Fib {
     pub(crate) fn inherit(&mut self, old: &Self, keep: impl Fn(&Name, &Route) -> bool) {
         for Entry { prefix, routes } in &old.entries {
             if !self.contains(prefix) {
-                let kept = routes.iter().filter(|route| keep(prefix, route));
-                kept.for_each(|route| self.insert(prefix, *route));
+                self.insert(prefix, routes.iter().filter(|it| keep(prefix, it)).copied().collect());
             }
         }
     }
 
     pub(crate) fn contains(&self, prefix: &Name) -> bool {
-        self.entries.find(prefix.stable_hash(), |entry| entry.prefix == *prefix).is_some()
+        if self.entries.len() <= FEW {
+            self.entries.iter().any(|entry| entry.prefix == *prefix)
+        } else {
+            self.position(prefix.wire()).is_some()
+        }
     }
 
     pub(crate) fn len(&self) -> usize {
@@ -98,40 +105,47 @@ impl Fib {
     }
 
     #[inline(always)]
-    fn routes(&self, prefix: &[u8]) -> Option<&[Route]> {
-        self.entries.find(xxh3_64(prefix), |it| it.prefix.wire() == prefix).map(|it| &it.routes[..])
+    pub(super) fn entry(&self, at: u32) -> &Entry {
+        &self.entries[at as usize]
     }
 
-    /// The routes of the longest matching prefix, cheapest first.
+    #[inline(always)]
+    fn position(&self, prefix: &[u8]) -> Option<u32> {
+        self.index.find(xxh3_64(prefix), |&at| self.entry(at).prefix.wire() == prefix).copied()
+    }
+
+    /// The entry of the longest matching prefix.
     #[inline]
-    pub(crate) fn lookup(&self, name: &Name) -> &[Route] {
-        if self.shortest == self.longest && self.entries.len() <= FEW {
+    pub(super) fn find(&self, name: &Name) -> Option<u32> {
+        if self.entries.len() <= FEW {
             let wire = name.wire();
-            let matches = |prefix: &[u8]| {
+            let mut matching = self.entries.iter().zip(0..).filter(|(entry, _)| {
+                let prefix = entry.prefix.wire();
                 wire.get(..prefix.len())
                     .is_some_and(|it| it.last() == prefix.last() && it == prefix)
+            });
+            return if self.shortest == self.longest {
+                matching.next().map(|it| it.1)
+            } else {
+                matching.max_by_key(|it| it.0.prefix.wire().len()).map(|it| it.1)
             };
-            return self
-                .entries
-                .iter()
-                .find(|entry| matches(entry.prefix.wire()))
-                .map_or(&[], |entry| &entry.routes);
-        } else if self.shortest == self.longest {
-            return name
-                .prefixes()
-                .nth(self.longest)
-                .and_then(|prefix| self.routes(prefix))
-                .unwrap_or(&[]);
         }
-        let mut longest = &[][..];
-        for (length, prefix) in name.prefixes().enumerate() {
-            if length >= self.shortest {
-                longest = self.routes(prefix).unwrap_or(longest);
-            }
-            if length == self.longest {
-                break;
-            }
-        }
-        longest
+        let candidates = name.prefixes().take(usize::from(self.longest) + 1);
+        candidates.skip(self.shortest.into()).filter_map(|prefix| self.position(prefix)).last()
+    }
+
+    /// The routes of the longest matching prefix, best first.
+    #[inline]
+    pub(crate) fn lookup(&self, name: &Name) -> &[Route] {
+        self.find(name).map_or(&[], |at| &self.entry(at).routes)
+    }
+
+    /// The loop-free next hops toward a destination, which `find` works out the first time.
+    pub(super) fn loop_free(
+        &mut self,
+        destination: u64,
+        find: impl FnOnce() -> Vec<Route>,
+    ) -> &[Route] {
+        self.loop_free.get_or_insert_default().entry(destination).or_insert_with(find)
     }
 }

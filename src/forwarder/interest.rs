@@ -1,32 +1,39 @@
-//! The Interest pipeline: hop limit, loop detection, CS, PIT, FIB.
+//! The incoming Interest pipeline: hop limit, scope, loop detection and the CS.
 
 use super::dead_nonces::Key;
-use super::pit::{Entry, InRecord, Leg, OutRecord};
-use super::{Context, Decision, Face, Forwarder, Loss, Note, Outbox, Reforward, Subject, nack};
+use super::pit::{InRecord, Leg};
+use super::{Context, Decision, Face, Forwarder, Loss, Note, Outbox, Paths, Subject, nack};
 use crate::packet::{Interest, NackReason, Packet};
-use crate::units::Time;
-
-const FIRST_SUPPRESSION: Time = Time::from_millis(10);
-const LONGEST_SUPPRESSION: Time = Time::from_millis(250);
 
 /// What the pipeline has learned about an Interest.
-struct Passage {
-    interest: Interest,
-    downstream: InRecord,
-    leg: Leg,
+pub(super) struct Passage {
+    pub interest: Interest,
+    pub downstream: InRecord,
+    pub leg: Leg,
     /// Its answer is routed past this node, which then keeps no PIT entry.
-    stateless: bool,
+    pub stateless: bool,
     /// Its entry in the PIT, if it has one already.
-    pending: Option<usize>,
-    heading: Heading,
-    note: Option<Note>,
+    pub pending: Option<usize>,
+    pub heading: Heading,
+    pub note: Option<Note>,
 }
 
-struct Heading {
-    /// Where it would be forwarded.
-    upstream: Option<Face>,
-    produced_here: bool,
+pub(super) struct Heading {
+    /// Its entries in the FIB and among the strategy choices.
+    pub routes: Option<u32>,
+    pub choice: usize,
+    pub paths: Paths,
+    /// It is at its waypoint, and may turn back the way that it came.
+    pub turning: bool,
+    /// The node's producer or one of its applications, if that has the best route.
+    pub end: Option<Face>,
     hops_to_producer: u32,
+}
+
+impl Passage {
+    fn is_answered_directly(&self) -> bool {
+        self.stateless || matches!(self.downstream.face, Face::Routed(_))
+    }
 }
 
 impl Forwarder {
@@ -38,49 +45,38 @@ impl Forwarder {
         interest: Interest,
         out: &mut Outbox,
     ) -> Option<Face> {
-        let header = &mut packet.header;
-        let (measured, waypoint) = (header.measured, header.waypoint);
+        let (measured, waypoint) = (packet.header.measured, packet.header.waypoint);
         self.state.counters.interests_received += u64::from(measured);
-        if let (Face::Link(_), Some(limit)) = (face, &mut header.hop_limit) {
-            if *limit == 0 {
-                self.state.counters.dropped_hop_limit += u64::from(measured);
-                out.note_loss(packet, Loss::HopLimit);
-                return None;
-            }
-            *limit -= 1;
+        if packet.header.hop_limit.is_some() || interest.from_application {
+            self.admit(face, packet, interest, out)?;
         }
-        let heading = self.choose_heading(face, packet, interest.nonce, out);
-        let routed_answer = packet.header.reply_to.is_some();
-        let stateless = routed_answer && !face.is_local();
-        // A node is never its own waypoint, which leaves that leg free for routed answers.
-        let leg = Leg(if routed_answer && !stateless {
-            Some(self.state.id)
+        let mut heading = self.find_heading(packet, &interest);
+        self.steer(face, packet, interest.nonce, &mut heading, out);
+        let (now, header) = (self.state.now, &packet.header);
+        let (nonce, expires) = (interest.nonce, now + interest.lifetime);
+        let mut downstream = InRecord { face, waypoint, nonce, arrived: now, expires, measured };
+        let mut stateless = header.reply_to.is_some() && face.neighbor().is_some();
+        let leg = if heading.end.is_some_and(|end| end != Face::Producer) {
+            // An application's Data has no header to find its way by, so it needs an entry.
+            if let Some(destination) = header.reply_to.filter(|_| stateless) {
+                (downstream.face, stateless) = (Face::Routed(destination), false);
+            }
+            Leg(None)
+        } else if header.reply_to.is_some() && !stateless {
+            // A node is never its own waypoint, which leaves that leg free for routed answers.
+            Leg(Some(self.state.id))
         } else {
-            packet.header.waypoint
-        });
-        let expires = self.state.now + interest.lifetime;
-        let passage = &mut Passage {
-            interest,
-            downstream: InRecord {
-                face,
-                waypoint,
-                nonce: interest.nonce,
-                arrived: self.state.now,
-                expires,
-                measured,
-            },
-            leg,
-            stateless,
-            pending: if stateless { None } else { self.pit.find(packet.name(), &interest, leg) },
-            heading,
-            note: None,
+            Leg(header.waypoint)
         };
+        let pending = if stateless { None } else { self.pit.find(packet.name(), &interest, leg) };
+        let passage =
+            &mut Passage { interest, downstream, leg, stateless, pending, heading, note: None };
 
         if self.is_loop(packet, passage) {
             return self.refuse(packet, passage, NackReason::Duplicate, out);
         }
-        if self.state.cs.capacity() > 0 && !passage.heading.produced_here && face != Face::Prefetch
-        {
+        let produced_here = passage.heading.end == Some(Face::Producer);
+        if self.state.cs.capacity() > 0 && !produced_here && face != Face::Prefetch {
             if let Some(slot) = self.look_up(packet, passage, out) {
                 out.note(packet.name(), Some(interest.nonce), || Decision::Hit);
                 return self.on_cs_hit(packet, passage, slot, out);
@@ -93,55 +89,103 @@ impl Forwarder {
         self.on_cs_miss(packet, passage, out)
     }
 
-    /// Consults the FIB, and lets the strategy steer.
-    #[inline]
-    fn choose_heading(
+    /// Spends a hop, and checks the scope. `None` if the Interest goes no further.
+    #[inline(never)]
+    fn admit(
+        &mut self,
+        face: Face,
+        packet: &mut Packet,
+        interest: Interest,
+        out: &mut Outbox,
+    ) -> Option<()> {
+        let (counters, measured) = (&mut self.state.counters, packet.header.measured);
+        // The emulator's consumers count links only. NFD counts an application's face too.
+        let is_hop = face.neighbor().is_some() || face.application().is_some();
+        let (counter, cause) = if is_hop && packet.header.hop_limit == Some(0) {
+            (&mut counters.dropped_hop_limit, Loss::HopLimit)
+        } else if interest.from_application && !face.is_local() && packet.name().is_localhost() {
+            (&mut counters.dropped_scope, Loss::Scope)
+        } else {
+            packet.header.hop_limit.iter_mut().for_each(|limit| *limit -= u32::from(is_hop));
+            return Some(());
+        };
+        *counter += u64::from(measured);
+        out.drop_interest(packet, cause);
+        None
+    }
+
+    /// Consults the FIB and the strategy choices.
+    #[inline(always)]
+    pub(super) fn find_heading(&self, packet: &Packet, interest: &Interest) -> Heading {
+        let (name, fib) = (packet.name(), &self.state.fib);
+        let routes =
+            if interest.from_application { self.find_by_hint(packet) } else { fib.find(name) };
+        let best = routes.and_then(|at| fib.entry(at).routes.first());
+        let choice = self.strategy.choices.find(name, interest.from_application);
+        Heading {
+            routes,
+            choice,
+            paths: self.strategy.choices.0[choice].paths,
+            turning: false,
+            end: best.map(|route| route.face).filter(|face| face.neighbor().is_none()),
+            hops_to_producer: best.map_or_else(|| self.former_distance(name), |it| it.hops),
+        }
+    }
+
+    /// The FIB entry of the first name in the ForwardingHint that has one. The node's own prefixes
+    /// are its region, where the hint has done its work.
+    #[inline(never)]
+    fn find_by_hint(&self, packet: &Packet) -> Option<u32> {
+        let (fib, hint) = (&self.state.fib, packet.forwarding_hint());
+        let mut entries = hint.iter().filter_map(|name| fib.find(name));
+        let is_region = |at| fib.entry(at).routes.iter().any(|it| it.face == Face::Producer);
+        if hint.is_empty() || entries.clone().any(is_region) {
+            fib.find(packet.name())
+        } else {
+            entries.next()
+        }
+    }
+
+    /// Lets the placement strategy choose a waypoint, at the first node and at each waypoint.
+    #[inline(always)]
+    fn steer(
         &mut self,
         arrival: Face,
         packet: &mut Packet,
         nonce: u64,
+        heading: &mut Heading,
         out: &mut Outbox,
-    ) -> Heading {
+    ) {
         let (id, (name, header)) = (self.state.id, packet.parts());
-        // At its waypoint an Interest may turn back the way that it came.
-        let turning = header.waypoint.take_if(|waypoint| *waypoint == id).is_some();
-        let routes = self.state.fib.lookup(name);
-        let mut heading = Heading {
-            upstream: routes
-                .iter()
-                .map(|route| route.face)
-                .find(|&face| turning || face != arrival),
-            produced_here: routes.first().is_some_and(|route| route.face.is_local()),
-            hops_to_producer: routes
-                .first()
-                .map_or_else(|| self.former_distance(name), |it| it.hops),
-        };
-        if heading.produced_here {
-            return heading;
-        }
-        if turning || arrival.is_local() {
+        heading.turning = header.waypoint.take_if(|waypoint| *waypoint == id).is_some();
+        if (heading.turning || arrival.neighbor().is_none())
+            && heading.end.is_none()
+            && heading.paths != Paths::Tree
+        {
             let subject = Subject::of(name, header, Some(nonce));
             let node = &mut Context::new(&mut self.state, out, subject);
             self.strategy.place(node, "steer", |it, node| it.steer(node, name, header));
             header.waypoint.take_if(|waypoint| *waypoint == id);
             if header.waypoint.is_some() {
-                self.has_steered = true;
+                self.takes_detours = true;
                 self.state.counters.interests_steered += u64::from(header.measured);
             }
         }
-        if let Some(waypoint) = header.waypoint {
-            heading.upstream = self.state.routing.next_hop(id, waypoint).map(Face::Link);
-        }
-        heading
     }
 
     #[inline]
     fn is_loop(&self, packet: &Packet, passage: &Passage) -> bool {
         let InRecord { face, nonce, .. } = passage.downstream;
-        let records = passage.pending.map_or(&[][..], |slot| &self.pit[slot].in_records);
-        let waiting = records.iter().find(|record| record.nonce == nonce).map(|record| record.face);
+        let entry = passage.pending.map(|slot| &self.pit[slot]);
+        let waiting = entry.and_then(|it| it.in_records.iter().find(|it| it.nonce == nonce));
+        let waiting = waiting.map(|record| record.face);
         let dead =
             || self.dead_nonces.get(Key::new(packet.name(), passage.leg, nonce), self.state.now);
+        if passage.interest.from_application && !passage.stateless {
+            // NFD forgives a repeat only while it is pending.
+            let sent = entry.is_some_and(|it| it.out_records.iter().any(|it| it.nonce == nonce));
+            return dead().is_some() || waiting.map_or(sent, |seen_on| seen_on != face);
+        }
         waiting.or_else(dead).is_some_and(|seen_on| seen_on != face)
     }
 
@@ -180,7 +224,7 @@ impl Forwarder {
         self.state.cs.load(slot, packet)?;
         let (name, header) = packet.parts();
         self.state.counters.lookup_hits += u64::from(header.measured);
-        header.reply_to = header.reply_to.filter(|_| passage.stateless);
+        header.reply_to = header.reply_to.filter(|_| passage.is_answered_directly());
         header.serve(self.state.id);
         header.from_cache = true;
         header.server_distance = passage.heading.hops_to_producer;
@@ -188,86 +232,16 @@ impl Forwarder {
         let node = &mut Context::new(&mut self.state, out, subject);
         self.strategy.replace(node, "on_hit", |it, node| it.on_hit(node, slot));
         self.strategy.place(node, "on_hit", |it, node| it.on_hit(node, name, header));
-        if passage.stateless {
+        self.state.arrival = None;
+        if passage.is_answered_directly() {
             return self.on_routed_data(packet, out);
         }
         header.waypoint = passage.downstream.waypoint;
         Some(passage.downstream.face)
     }
 
-    #[inline]
-    fn on_cs_miss(
-        &mut self,
-        packet: &mut Packet,
-        passage: &Passage,
-        out: &mut Outbox,
-    ) -> Option<Face> {
-        let Passage { ref interest, downstream, leg, pending, .. } = *passage;
-        if let Some(slot) = pending
-            && !self.may_forward_again(&self.pit[slot], &downstream)
-        {
-            self.state.counters.interests_aggregated += u64::from(downstream.measured);
-            out.note(packet.name(), Some(downstream.nonce), || Decision::Aggregated);
-            self.wait(slot, downstream);
-            return None;
-        }
-        let Some(upstream) = passage.heading.upstream else {
-            return self.refuse(packet, passage, NackReason::NoRoute, out);
-        };
-        if packet.header.hop_limit == Some(0) && !upstream.is_local() {
-            self.state.counters.dropped_hop_limit += u64::from(downstream.measured);
-            out.note_loss(packet, Loss::HopLimit);
-            return None;
-        }
-        let InRecord { face, nonce, expires, .. } = downstream;
-        if passage.stateless {
-            self.dead_nonces.insert(Key::new(packet.name(), leg, nonce), face, self.state.now);
-            return Some(upstream);
-        }
-        let sent = OutRecord { face: upstream, nonce, expires, refused: None };
-        let entry = match pending {
-            Some(slot) => {
-                let forwarded = self.wait(slot, downstream);
-                let entry = &mut self.pit[slot];
-                entry.forwarded = forwarded;
-                entry.out_records.retain(|record| record.face != upstream);
-                entry
-            }
-            None => match self.pit.insert(packet.name(), interest, leg, downstream) {
-                Some(entry) => entry,
-                None => return self.refuse(packet, passage, NackReason::Congestion, out),
-            },
-        };
-        entry.out_records.push(sent);
-        entry.note = passage.note;
-        let interval =
-            (entry.suppressed.1 + entry.suppressed.1).clamp(FIRST_SUPPRESSION, LONGEST_SUPPRESSION);
-        entry.suppressed = (self.state.now + interval, interval);
-        Some(upstream)
-    }
-
-    fn may_forward_again(&self, entry: &Entry, downstream: &InRecord) -> bool {
-        let now = self.state.now;
-        // New in-records can keep an entry alive after its upstream has forgotten it.
-        !entry.out_records.iter().any(|record| record.is_pending(now))
-            || match self.settings.reforward {
-                Reforward::Repeat => entry.waiting(downstream).is_some(),
-                Reforward::Nfd => now >= entry.suppressed.0,
-            }
-    }
-
-    /// Records a waiting face, and returns its position in the entry.
-    fn wait(&mut self, slot: usize, record: InRecord) -> usize {
-        let (position, replaced) = self.pit.wait(slot, record);
-        if let Some(old) = replaced {
-            let key = Key::new(&self.pit[slot].name, self.pit[slot].leg, old.nonce);
-            self.dead_nonces.insert(key, old.face, self.state.now);
-        }
-        position
-    }
-
     #[cold]
-    fn refuse(
+    pub(super) fn refuse(
         &mut self,
         packet: &mut Packet,
         passage: &Passage,
@@ -275,10 +249,17 @@ impl Forwarder {
         out: &mut Outbox,
     ) -> Option<Face> {
         let Passage { interest, ref downstream, .. } = *passage;
+        if reason == NackReason::Duplicate && passage.heading.paths == Paths::Tree {
+            self.state.counters.dropped_duplicate += u64::from(downstream.measured);
+            out.drop_interest(packet, Loss::Duplicate);
+            return None;
+        }
         *match reason {
             NackReason::Congestion => &mut self.state.counters.nacks_congestion,
             NackReason::Duplicate => &mut self.state.counters.nacks_duplicate,
-            NackReason::NoRoute => &mut self.state.counters.nacks_no_route,
+            NackReason::NoRoute | NackReason::Unspecified => {
+                &mut self.state.counters.nacks_no_route
+            }
         } += u64::from(downstream.measured);
         out.note(packet.name(), Some(interest.nonce), || Decision::Refused { reason });
         if passage.stateless {

@@ -78,6 +78,10 @@ pub(crate) enum Decision {
 #[serde(rename_all = "kebab-case")]
 pub(crate) enum Loss {
     HopLimit,
+    /// A `/localhost` name came from elsewhere.
+    Scope,
+    /// A multicast Interest came a second time.
+    Duplicate,
     Unsolicited,
     Unroutable,
     Random,

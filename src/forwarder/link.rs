@@ -187,18 +187,25 @@ impl Link {
         let bytes = frame.len() as u64;
         self.meter.add(now, bytes);
         self.counters.bytes += measured * bytes;
-        match packet.kind() {
-            Kind::Interest(_) => self.counters.interests += measured,
-            Kind::Data { .. } => self.counters.data += measured,
-            Kind::Nack(..) => self.counters.nacks += measured,
-            Kind::Message => self.counters.strategy_bytes += measured * bytes,
-            Kind::Routing => {}
-        }
+        self.count(packet, bytes);
         if loss > 0.0 && rng.random::<f64>() < loss {
             self.counters.lost += measured;
             return Err(Loss::Random);
         }
         Ok(departure + flight)
+    }
+
+    /// Counts a packet by its kind. A packet in fragments counts once, and they do not.
+    #[inline(always)]
+    pub(crate) fn count(&mut self, packet: &Packet, bytes: u64) {
+        let measured = u64::from(packet.header.measured);
+        match packet.kind() {
+            Kind::Interest(_) => self.counters.interests += measured,
+            Kind::Data { .. } => self.counters.data += measured,
+            Kind::Nack(..) => self.counters.nacks += measured,
+            Kind::Message => self.counters.strategy_bytes += measured * bytes,
+            Kind::Routing | Kind::Fragment => {}
+        }
     }
 
     #[cold]

@@ -99,7 +99,7 @@ impl Forwarder {
             let reaches_all =
                 before.is_some_and(|it| it as usize >= self.state.routing.node_count());
             if before < Some(left) && !reaches_all {
-                self.spread(packet, left, self.state.previous_hop, out);
+                self.spread(packet, left, self.state.arrival.and_then(Face::neighbor), out);
             }
             if before.is_some() {
                 return None;
@@ -119,6 +119,8 @@ impl Forwarder {
             strategy.parts().find(|&it| protocol == strategy.protocol(Role::Policy(it)))
         {
             strategy.replace_in(part, node, "on_message", |it, node| it.on_message(node, message));
+        } else if let Some(at) = strategy.choices.position(protocol) {
+            strategy.forward(at, node, "on_message", |it, node| it.on_message(node, message));
         }
         None
     }

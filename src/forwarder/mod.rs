@@ -4,22 +4,28 @@
 //! [`Forwarder::handle_timeout`] at [`Forwarder::deadline`].
 
 mod agenda;
+mod choices;
 mod context;
 mod counters;
 pub(crate) mod cs;
 mod data;
 mod dead_nonces;
 pub(crate) mod fib;
+mod forwarding;
 mod hooks;
 mod interest;
 mod journal;
 mod link;
 mod message;
 mod nack;
+mod outgoing;
 pub(crate) mod parts;
 pub(crate) mod pit;
+mod rib;
+mod routes;
 mod store;
 mod strategy;
+mod tables;
 #[cfg(test)]
 pub(crate) mod tests;
 
@@ -28,6 +34,7 @@ use std::sync::Arc;
 
 use agenda::Agenda;
 pub(crate) use agenda::Ledger;
+pub(crate) use choices::Choice;
 pub use context::Context;
 use context::Subject;
 pub(crate) use counters::Counters;
@@ -36,50 +43,23 @@ use cs::ContentStore;
 use dead_nonces::{DeadNonces, Key};
 use fib::Fib;
 pub use fib::Route;
+pub use forwarding::{FaceId, Forwarding, NextHop, NextHops, Paths};
 pub use hooks::{Item, Message, Note, Placement, Replacement};
 pub(crate) use journal::{Decision, Event, Loss, Trace};
 pub use link::LinkStatus;
 pub(crate) use link::{Link, LinkCounters, LinkParams};
 use pit::{Entry, InRecord, Leg, Pit};
+pub(crate) use rib::{Registration, Rib};
 use strategy::Role;
 pub(crate) use strategy::Strategy;
 
-use crate::packet::{Interest, Kind, Name, NodeId, Packet};
+pub(crate) use crate::packet::Face;
+use crate::packet::{Envelope, Interest, Kind, Name, NodeId, Packet};
 use crate::routing::Routing;
 use crate::support::random::{self, Rng};
 use crate::units::Time;
 
-/// Prefixes come and go with applications, so the lost ones that a node remembers are bounded.
-const MAX_LOST_PREFIXES: usize = 65_536;
-
-/// Where a packet comes from or goes to. Only links are hops.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Face {
-    Link(NodeId),
-    /// One request of the node's consumer. Each has its own face, so that two requests for a name
-    /// are aggregated and not mistaken for a retransmission.
-    Request(u32),
-    /// An NDN application that is attached to the node, as a consumer.
-    Client(u32),
-    Producer,
-    /// The node's own cache, when its strategy prefetches.
-    Prefetch,
-}
-
-impl Face {
-    pub(crate) fn neighbor(self) -> Option<NodeId> {
-        match self {
-            Self::Link(neighbor) => Some(neighbor),
-            _ => None,
-        }
-    }
-
-    fn is_local(self) -> bool {
-        self.neighbor().is_none()
-    }
-}
-
-/// When an Interest for a pending name is forwarded again.
+/// When one of the emulator's Interests for a pending name is forwarded again.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Reforward {
     /// If its face is waiting already, as the caching papers assume.
@@ -102,6 +82,8 @@ pub(crate) struct Settings {
 #[derive(Debug, Default)]
 pub(crate) struct Outbox {
     pub packets: VecDeque<(Face, Packet)>,
+    /// Of applications' Interests that will get no answer.
+    pub unanswered: Vec<Envelope>,
     /// What was done and why, while a capture wants to know.
     pub journal: Option<Vec<Trace>>,
     /// Whether the measured period is on. It decides for what no request has caused.
@@ -115,13 +97,28 @@ impl Outbox {
     fn send(&mut self, face: Face, packet: Packet) {
         self.packets.push_back((face, packet));
     }
+
+    #[cold]
+    pub(crate) fn drop_interest(&mut self, packet: &mut Packet, cause: Loss) {
+        self.note_loss(packet, cause);
+        self.unanswered.extend(packet.envelope.take().map(|envelope| *envelope));
+    }
+}
+
+/// Whose hook has panicked.
+pub(crate) enum Culprit {
+    Placement,
+    /// That of this part of the cache.
+    Policy(u8),
+    Forwarding(String),
 }
 
 /// The part of a forwarder that hooks may see.
 struct State {
     id: NodeId,
     now: Time,
-    previous_hop: Option<NodeId>,
+    /// Where the present packet came from, unless it is the node's own work.
+    arrival: Option<Face>,
     routing: Arc<Routing>,
     fib: Fib,
     cs: ContentStore,
@@ -138,13 +135,16 @@ pub(crate) struct Forwarder {
     state: State,
     pit: Pit,
     dead_nonces: DeadNonces,
+    rib: Option<Box<Rib>>,
     strategy: Strategy,
     settings: Settings,
     uses_cache: bool,
     /// The last routes to prefixes that are now cut off. Only the metrics use them.
     lost_routes: Option<Box<Fib>>,
-    /// Whether the strategy has sent any of this node's Interests off the route to the producer.
-    has_steered: bool,
+    /// Whether any of this node's Interests may have left the best route to the producer.
+    takes_detours: bool,
+    /// Whether an Interest can come back to this node once it has been satisfied.
+    may_loop: bool,
 }
 
 impl Forwarder {
@@ -160,7 +160,7 @@ impl Forwarder {
         let state = State {
             id,
             now: Time::ZERO,
-            previous_hop: None,
+            arrival: None,
             routing,
             fib: Fib::default(),
             cs,
@@ -178,7 +178,9 @@ impl Forwarder {
             settings,
             uses_cache: false,
             lost_routes: None,
-            has_steered: false,
+            rib: None,
+            takes_detours: false,
+            may_loop: true,
         }
     }
 
@@ -187,43 +189,24 @@ impl Forwarder {
         self.set_routing(now, Arc::clone(&self.state.routing), out);
     }
 
-    /// Empties every table, as a crash does, until the next [`Self::start`]. The counters stay.
-    pub(crate) fn reset(&mut self, strategy: Strategy) {
+    /// For a network whose routes never change. It saves remembering most nonces.
+    pub(crate) fn rule_out_loops(&mut self) {
+        self.may_loop = false;
+    }
+
+    /// Empties the tables as a crash does, until the next [`Self::start`]. The counters stay, and
+    /// so do the RIB and the strategy choices, which are its configuration.
+    pub(crate) fn reset(&mut self, mut strategy: Strategy, out: &mut Outbox) {
         self.state.cs.clear();
+        self.pit.slots().into_iter().for_each(|slot| self.pit[slot].release(&mut out.unanswered));
         self.pit = Pit::new(self.settings.pit_size);
         self.dead_nonces = DeadNonces::new(self.settings.dead_nonces);
+        strategy.choices = Default::default();
+        for choice in self.choices() {
+            strategy.choices.set(Arc::clone(choice));
+        }
         self.strategy = strategy;
         self.state.agenda.iter_mut().for_each(|agenda| agenda.clear());
-    }
-
-    /// Takes a routing database while the node is down, so that no hook runs.
-    pub(crate) fn keep_routing(&mut self, routing: Arc<Routing>) {
-        self.state.routing = routing;
-    }
-
-    pub(crate) fn set_routing(&mut self, now: Time, routing: Arc<Routing>, out: &mut Outbox) {
-        let mut fib = Fib::from_routing(&routing, self.state.id);
-        if self.settings.keep_stale_routes {
-            let advertised = |prefix: &Name, route: &Route| {
-                routing.producers().contains(&route.producer)
-                    && routing.prefixes(route.producer).contains(prefix)
-            };
-            fib.inherit(&self.state.fib, advertised);
-        }
-        let earlier = self.lost_routes.take().filter(|it| it.len() < MAX_LOST_PREFIXES);
-        let mut lost = Fib::default();
-        for old in [Some(&self.state.fib), earlier.as_deref()].into_iter().flatten() {
-            lost.inherit(old, |prefix, _| !fib.contains(prefix));
-        }
-        self.lost_routes = (lost.len() > 0).then(|| Box::new(lost));
-        (self.state.now, self.state.previous_hop) = (now, None);
-        (self.state.fib, self.state.routing) = (fib, routing);
-        let node = &mut Context::idle(&mut self.state, out);
-        self.strategy.place(node, "on_routes", |it, node| it.on_routes(node));
-        for part in self.strategy.parts() {
-            self.strategy.replace_in(part, node, "on_routes", |it, node| it.on_routes(node));
-        }
-        self.uses_cache = self.strategy.place(node, "uses_cache", |it, _| it.uses_cache());
     }
 
     /// Runs a packet through its pipeline, which may turn it into its own answer.
@@ -241,10 +224,10 @@ impl Forwarder {
         if self.deadline() <= now {
             self.handle_timeout(now, out);
         }
-        (self.state.now, self.state.previous_hop) = (now, face.neighbor());
+        (self.state.now, self.state.arrival) = (now, Some(face));
         match packet.kind() {
             Kind::Interest(interest) => self.on_incoming_interest(face, packet, interest, out),
-            Kind::Routing => None,
+            Kind::Routing | Kind::Fragment => None,
             Kind::Message => self.on_incoming_message(packet, out),
             Kind::Data { .. } => self.on_incoming_data(face, packet, out),
             Kind::Nack(interest, reason) => {
@@ -257,7 +240,8 @@ impl Forwarder {
     #[inline(never)]
     pub(crate) fn handle_timeout(&mut self, now: Time, out: &mut Outbox) {
         while let Some((slot, expired)) = self.pit.next_expiry().filter(|next| next.1 <= now) {
-            let entry = self.finalize(slot, expired);
+            let entry = self.finalize(slot, expired, None);
+            entry.release(&mut out.unanswered);
             entry
                 .in_records
                 .iter()
@@ -275,16 +259,21 @@ impl Forwarder {
         self.state.agenda.as_ref().map_or(expiry, |agenda| expiry.min(agenda.deadline()))
     }
 
-    /// Removes a PIT entry and remembers its nonces.
-    #[inline]
-    fn finalize(&mut self, slot: usize, now: Time) -> &Entry {
+    /// Removes a PIT entry and remembers its nonces. `answer` is the freshness of its Data, if any.
+    #[inline(always)]
+    fn finalize(&mut self, slot: usize, now: Time, answer: Option<Time>) -> &mut Entry {
         let entry = self.pit.remove(slot);
-        for record in &entry.in_records {
-            self.dead_nonces.insert(
-                Key::new(&entry.name, entry.leg, record.nonce),
-                record.face,
-                now,
-            );
+        let mut bury = |nonce, face| {
+            self.dead_nonces.insert(Key::new(&entry.name, entry.leg, nonce), face, now);
+        };
+        if entry.for_application {
+            // NFD's rule: one that comes back does no harm while the cache can answer it.
+            let goes_stale = |freshness| entry.must_be_fresh && freshness < dead_nonces::LIFETIME;
+            if answer.is_none_or(goes_stale) {
+                entry.out_records.iter().for_each(|record| bury(record.nonce, record.face));
+            }
+        } else if self.may_loop || answer.is_none() {
+            entry.in_records.iter().for_each(|record| bury(record.nonce, record.face));
         }
         entry
     }
@@ -313,21 +302,37 @@ impl Forwarder {
     /// The hops to the producer, for a request of this node that `data` answers.
     ///
     /// Routes may have changed since it was made. The way that the Data came and the rest of the
-    /// way from its server are one route, as the packets found it, unless they were steered off it.
+    /// way from its server are one route, as the packets found it, unless they took a detour.
     #[inline]
     pub(crate) fn distance_of_answer(&self, data: &Packet) -> u32 {
-        if self.has_steered {
+        if self.takes_detours {
             self.distance(data.name()).unwrap_or_else(|| self.former_distance(data.name()))
         } else {
             data.header.hop_count.saturating_add(data.header.server_distance)
         }
     }
 
-    /// After a panic: the hook that it came from, and the part of the cache if it was a policy's.
-    pub(crate) fn culprit(&mut self) -> Option<(&'static str, Option<u8>)> {
+    /// After a panic: the hook that it came from, and whose that is.
+    pub(crate) fn culprit(&mut self) -> Option<(&'static str, Culprit)> {
         let (role, hook) = *self.state.culprit.take()?;
-        let part = if let Role::Policy(part) = role { Some(part) } else { None };
-        Some((hook, part.filter(|_| !self.strategy.has_own_policy())))
+        let culprit = match role {
+            Role::Policy(part) if !self.strategy.has_own_policy() => Culprit::Policy(part),
+            Role::Placement | Role::Policy(_) => Culprit::Placement,
+            Role::Forwarding(id) => {
+                let at = self.strategy.choices.position(id)?;
+                Culprit::Forwarding(self.strategy.choices.0[at].choice.name.clone())
+            }
+        };
+        Some((hook, culprit))
+    }
+
+    /// The face of the packet that was handled last. `None` if the cache has answered it.
+    pub(crate) fn arrival(&self) -> Option<Face> {
+        self.state.arrival
+    }
+
+    pub(crate) fn id(&self) -> NodeId {
+        self.state.id
     }
 
     pub(crate) fn counters(&self) -> &Counters {

@@ -1,7 +1,7 @@
 //! The Nack pipeline.
 
 use super::pit::{InRecord, Leg};
-use super::{Face, Forwarder, Outbox};
+use super::{Context, Face, FaceId, Forwarder, Outbox, Paths, Subject};
 use crate::packet::{Header, Interest, NackReason, Packet};
 
 /// Turns a packet into the Nack for the Interest that an in-record stands for.
@@ -11,8 +11,9 @@ pub(super) fn address(
     interest: Interest,
     reason: NackReason,
 ) {
-    packet.header =
-        Header { waypoint: record.waypoint, measured: record.measured, ..Header::default() };
+    let InRecord { face, waypoint, measured, .. } = *record;
+    let destination = if let Face::Routed(node) = face { Some(node) } else { None };
+    packet.header = Header { waypoint, destination, measured, ..Header::default() };
     packet.become_nack(Interest { nonce: record.nonce, ..interest }, reason);
 }
 
@@ -37,18 +38,29 @@ impl Forwarder {
         let leg = Leg(header.destination.or(header.waypoint));
         let refused = self.pit.find(packet.name(), &interest, leg).filter(|&slot| {
             let mut records = self.pit[slot].out_records.iter_mut();
-            let sent = records.find(|it| (routed || it.face == face) && it.nonce == interest.nonce);
+            // TLV has room for only the low half of a nonce.
+            let bits = if face.application().is_some() { u32::MAX.into() } else { u64::MAX };
+            let sent = records
+                .find(|it| (routed || it.face == face) && (it.nonce ^ interest.nonce) & bits == 0);
             sent.map(|record| record.refused = Some(reason)).is_some()
         });
         self.state.counters.dropped_nacks += u64::from(refused.is_none() && header.measured);
-        let slot = refused
-            .filter(|&slot| !self.pit[slot].out_records.iter().any(|it| it.is_pending(now)))?;
-        let entry = self.finalize(slot, now);
+        let entry = &self.pit[refused?];
+        let (name, choice) =
+            (&entry.name, self.strategy.choices.find(&entry.name, entry.for_application));
+        let node = &mut Context::new(&mut self.state, out, Subject::of(name, header, None));
+        self.strategy
+            .forward(choice, node, "on_nack", |it, node| it.on_nack(node, name, FaceId(face)));
+        let slot = refused.filter(|_| !entry.is_pending(now))?;
+        let is_silent = self.strategy.choices.0[choice].paths == Paths::Tree;
+        let entry = self.finalize(slot, now, None);
         let least_severe = entry.out_records.iter().filter_map(|record| record.refused).min();
-        for record in entry.in_records.iter().filter(|record| record.expires > now) {
+        for record in entry.in_records.clone().iter().filter(|it| it.expires > now && !is_silent) {
             address(packet, record, interest, least_severe.unwrap_or(reason));
+            packet.envelope = entry.take_envelope(record);
             out.send(record.face, packet.clone());
         }
+        entry.release(&mut out.unanswered);
         None
     }
 }

@@ -5,7 +5,7 @@ use smallvec::SmallVec;
 use xxhash_rust::xxh3::xxh3_64;
 
 use super::{Face, Note};
-use crate::packet::{Interest, NackReason, Name, NodeId};
+use crate::packet::{Envelope, Interest, NackReason, Name, NodeId, Packet};
 use crate::support::SlotHeap;
 use crate::units::Time;
 
@@ -28,8 +28,15 @@ pub(crate) struct Entry {
     pub forwarded: usize,
     /// Set if this node's cache missed.
     pub note: Option<Note>,
-    /// The earliest time at which NFD's rule forwards another Interest, and its present interval.
-    pub suppressed: (Time, Time),
+    /// How long after the last Interest was forwarded NFD's rule holds back another.
+    pub suppression: Time,
+    /// Whether an NDN application waits, here or downstream.
+    pub for_application: bool,
+    /// Whether its name ends in an implicit digest.
+    by_digest: bool,
+    /// The Interests of some in-records, where an application is at either end or they may be
+    /// forwarded later.
+    pub kept: Vec<(InRecord, Packet)>,
 }
 
 /// A downstream face that is waiting.
@@ -49,6 +56,7 @@ pub(crate) struct InRecord {
 pub(crate) struct OutRecord {
     pub face: Face,
     pub nonce: u64,
+    pub sent: Time,
     pub expires: Time,
     pub refused: Option<NackReason>,
 }
@@ -59,12 +67,50 @@ impl OutRecord {
     }
 }
 
+impl InRecord {
+    /// Whether the one would renew the other.
+    #[inline]
+    pub(crate) fn is_like(&self, other: &Self) -> bool {
+        (self.face, self.waypoint) == (other.face, other.waypoint)
+    }
+}
+
 impl Entry {
     /// The position of the in-record that `record` would renew.
     pub(crate) fn waiting(&self, record: &InRecord) -> Option<usize> {
-        let same =
-            |other: &InRecord| (other.face, other.waypoint) == (record.face, record.waypoint);
-        self.in_records.iter().position(same)
+        self.in_records.iter().position(|other| other.is_like(record))
+    }
+
+    pub(super) fn is_pending(&self, now: Time) -> bool {
+        self.out_records.iter().any(|record| record.is_pending(now))
+    }
+
+    /// Keeps an in-record's Interest, and takes its envelope. A retransmission is the same request.
+    #[inline(never)]
+    pub(super) fn keep(&mut self, record: InRecord, interest: &mut Packet) {
+        let mut envelope = interest.envelope.take();
+        let earlier = self.kept.extract_if(.., |it| it.0.is_like(&record)).next();
+        if let (Some(new), Some(old)) = (&mut envelope, earlier.and_then(|it| it.1.envelope)) {
+            (new.since, new.tries) = (old.since, old.tries + 1);
+        }
+        self.kept.reserve_exact(usize::from(self.kept.is_empty()));
+        self.kept.push_mut((record, interest.clone())).1.envelope = envelope;
+    }
+
+    pub(super) fn interest_of(&self, record: &InRecord) -> Option<&Packet> {
+        self.kept.iter().find(|it| it.0.is_like(record)).map(|it| &it.1)
+    }
+
+    pub(super) fn take_envelope(&mut self, record: &InRecord) -> Option<Box<Envelope>> {
+        self.kept.iter_mut().find(|it| it.0.is_like(record))?.1.envelope.take()
+    }
+
+    /// Forgets the Interests that it has kept, and hands over the envelopes that no answer took.
+    #[inline]
+    pub(super) fn release(&mut self, unanswered: &mut Vec<Envelope>) {
+        if !self.kept.is_empty() {
+            unanswered.extend(self.kept.drain(..).filter_map(|it| Some(*it.1.envelope?)));
+        }
     }
 }
 
@@ -78,13 +124,15 @@ pub(crate) struct Pit {
     index: HashTable<u32>,
     expiries: SlotHeap<Time>,
     /// While no entry has CanBePrefix, a Data need not try each of its prefixes.
-    prefix_entries: usize,
+    prefix_entries: u32,
+    /// Nor need it be hashed while none ends in a digest.
+    digest_entries: u32,
 }
 
 impl Pit {
     pub(crate) fn new(capacity: usize) -> Self {
         let (entries, free, index, expiries) = Default::default();
-        Self { capacity, entries, free, index, expiries, prefix_entries: 0 }
+        Self { capacity, entries, free, index, expiries, prefix_entries: 0, digest_entries: 0 }
     }
 
     #[inline]
@@ -95,6 +143,13 @@ impl Pit {
     /// In no particular order.
     pub(crate) fn entries(&self) -> impl Iterator<Item = &Entry> {
         self.index.iter().map(|&slot| &self.entries[slot as usize])
+    }
+
+    /// In order.
+    pub(super) fn slots(&self) -> Vec<usize> {
+        let mut slots: Vec<_> = self.index.iter().map(|&slot| slot as usize).collect();
+        slots.sort_unstable();
+        slots
     }
 
     /// The most entries that it has had at once.
@@ -121,7 +176,7 @@ impl Pit {
         interest: &Interest,
         leg: Leg,
         record: InRecord,
-    ) -> Option<&mut Entry> {
+    ) -> Option<usize> {
         if self.len() >= self.capacity {
             return None;
         }
@@ -129,17 +184,20 @@ impl Pit {
         let rehash = |&slot: &u32| self.entries[slot as usize].name.stable_hash();
         self.index.insert_unique(name.stable_hash(), slot, rehash);
         self.expiries.set(slot as usize, record.expires);
-        self.prefix_entries += usize::from(interest.can_be_prefix);
+        self.prefix_entries += u32::from(interest.can_be_prefix);
         let entry = &mut self.entries[slot as usize];
+        entry.for_application = interest.from_application;
+        entry.by_digest = interest.from_application && name.split_digest().is_some();
+        self.digest_entries += u32::from(entry.by_digest);
         entry.name.clone_from(name);
         (entry.can_be_prefix, entry.must_be_fresh) =
             (interest.can_be_prefix, interest.must_be_fresh);
         (entry.leg, entry.forwarded, entry.note) = (leg, 0, None);
-        entry.suppressed = (Time::ZERO, Time::ZERO);
+        entry.suppression = Time::ZERO;
         entry.in_records.clear();
         entry.in_records.push(record);
         entry.out_records.clear();
-        Some(entry)
+        Some(slot as usize)
     }
 
     #[cold]
@@ -155,7 +213,10 @@ impl Pit {
             out_records: SmallVec::new(),
             forwarded: 0,
             note: None,
-            suppressed: (Time::ZERO, Time::ZERO),
+            suppression: Time::ZERO,
+            for_application: false,
+            by_digest: false,
+            kept: Vec::new(),
         });
         self.entries.len() as u32 - 1
     }
@@ -172,6 +233,16 @@ impl Pit {
         let last = entry.in_records.iter().map(|record| record.expires).max();
         self.expiries.set(slot, last.unwrap_or(record.expires));
         (position.unwrap_or(entry.in_records.len() - 1), old)
+    }
+
+    /// One of the entries that a Data satisfies.
+    #[inline]
+    pub(super) fn first_satisfied(&self, data: &Packet, leg: Leg) -> Option<usize> {
+        let by_name = self.first_match(data.name(), leg);
+        if by_name.is_some() || self.digest_entries == 0 {
+            return by_name;
+        }
+        self.first_match(&data.full_name()?, leg)
     }
 
     /// One of the entries that a Data of this name satisfies: the longest name, then the lowest
@@ -205,15 +276,16 @@ impl Pit {
 
     /// Removes an entry, which stays readable until the next insertion.
     #[inline]
-    pub(crate) fn remove(&mut self, slot: usize) -> &Entry {
-        let entry = &self.entries[slot];
+    pub(crate) fn remove(&mut self, slot: usize) -> &mut Entry {
+        let entry = &mut self.entries[slot];
         if let Ok(found) =
             self.index.find_entry(entry.name.stable_hash(), |&it| it as usize == slot)
         {
             found.remove();
             self.free.push(slot as u32);
             self.expiries.remove(slot);
-            self.prefix_entries -= usize::from(entry.can_be_prefix);
+            self.prefix_entries -= u32::from(entry.can_be_prefix);
+            self.digest_entries -= u32::from(entry.by_digest);
         }
         entry
     }

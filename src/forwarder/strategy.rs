@@ -1,15 +1,20 @@
 //! Calls a node's hooks, and knows which one it was if one panics.
 
-use super::{Context, Placement, Replacement};
+use std::sync::Arc;
+
+use super::choices::{Choice, Choices};
+use super::{Context, Forwarding, Placement, Replacement};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Role {
     Placement,
     /// That of this part of the cache. Part 0 is the whole, or what the others leave.
     Policy(u8),
+    /// The forwarding strategy with this id.
+    Forwarding(u32),
 }
 
-/// A node's placement strategy and replacement policy.
+/// A node's placement strategy, replacement policy and forwarding strategies.
 pub(crate) struct Strategy {
     placement: Box<dyn Placement>,
     pub(super) policy: Box<dyn Replacement>,
@@ -17,6 +22,7 @@ pub(crate) struct Strategy {
     parts: Box<[(u32, Box<dyn Replacement>)]>,
     /// The hashes of the first two's names.
     protocols: [u32; 2],
+    pub(super) choices: Choices,
 }
 
 /// Records the hook if it is dropped, which only unwinding does. A hook that returns pays nothing.
@@ -50,10 +56,16 @@ impl Strategy {
         placement: Named<'a, dyn Placement>,
         policy: Named<'a, dyn Replacement>,
         parts: impl Iterator<Item = Named<'a, dyn Replacement>>,
+        forwarding: &[Arc<Choice>],
     ) -> Self {
+        let mut choices = Choices::default();
+        for choice in forwarding {
+            choices.set(Arc::clone(choice));
+        }
         let hash = |name: &str| xxhash_rust::xxh3::xxh3_64(name.as_bytes()) as u32;
         Self {
             protocols: [hash(placement.0), hash(policy.0)],
+            choices,
             placement: placement.1,
             policy: policy.1,
             parts: parts.map(|(name, policy)| (hash(name), policy)).collect(),
@@ -73,6 +85,24 @@ impl Strategy {
         run: impl FnOnce(&mut dyn Placement, &mut Context<'a>) -> R,
     ) -> R {
         let result = call(node, Role::Placement, hook, |node| run(&mut *self.placement, node));
+        if node.has_evicted {
+            self.announce_evictions(node);
+        }
+        result
+    }
+
+    /// Runs a hook of the forwarding strategy at a position in the table.
+    #[inline(always)]
+    pub(super) fn forward<'a, R>(
+        &mut self,
+        position: usize,
+        node: &mut Context<'a>,
+        hook: &'static str,
+        run: impl FnOnce(&mut dyn Forwarding, &mut Context<'a>) -> R,
+    ) -> R {
+        let chosen = &mut self.choices.0[position];
+        let role = Role::Forwarding(chosen.id);
+        let result = call(node, role, hook, |node| run(&mut *chosen.instance, node));
         if node.has_evicted {
             self.announce_evictions(node);
         }
@@ -129,10 +159,11 @@ impl Strategy {
         self.placement.replacement().is_some()
     }
 
-    /// What marks the messages of the strategy or of one of the policies.
+    /// What marks the messages of one of the strategies or policies.
     pub(super) fn protocol(&mut self, role: Role) -> u32 {
         match role {
             Role::Placement => self.protocols[0] & !1,
+            Role::Forwarding(id) => id,
             Role::Policy(0) => self.protocols[usize::from(!self.has_own_policy())] | 1,
             Role::Policy(part) => (self.parts[usize::from(part) - 1].0 ^ u32::from(part) << 1) | 1,
         }

@@ -4,7 +4,8 @@ use std::io::Cursor;
 use std::path::Path;
 
 use crate::capture::{Journey, Reader, describe, to_json};
-use crate::edge::ndn::{self, Incoming};
+use crate::ndn::format::{self, TlvPacket};
+use crate::ndn::{Parameters, lp};
 use crate::packet::{Name, Packet};
 use crate::topology::export::Format;
 use crate::topology::import;
@@ -22,13 +23,19 @@ pub fn packet(bytes: &[u8]) {
     }
 }
 
-/// The decoder of NDN TLV and NDNLPv2.
+/// The decoders of NDN TLV, NDNLPv2 and management commands.
 pub fn tlv(bytes: &[u8]) {
-    if let Ok(Incoming::Interest { interest, .. }) = ndn::decode(bytes) {
-        let encoded = interest.encode();
-        assert!(
-            matches!(ndn::decode(&encoded), Ok(Incoming::Interest { interest: it, .. }) if it.encode() == encoded)
-        );
+    if let Ok((fields, packet)) = lp::decode_whole(bytes) {
+        let wire = match &packet {
+            TlvPacket::Interest(it) => {
+                format::forwarded(it.parts, it.fields.nonce, it.hop_limit.map(u32::from))
+            }
+            TlvPacket::Data(data) => data.wire.to_vec(),
+        };
+        assert_eq!(lp::decode_whole(&fields.wrap(&wire)), Ok((fields, packet)));
+    }
+    if let Some(parameters) = Parameters::decode(bytes) {
+        assert_eq!(Parameters::decode(&parameters.encode()), Some(parameters));
     }
 }
 

@@ -54,7 +54,7 @@ pub fn pit(size: usize) -> impl FnMut() {
 pub fn fib(size: usize) -> impl FnMut() {
     let advert = Advert::new("n", 0, (0..size).map(|item| name("p", item)).collect());
     let (fib, wanted) =
-        (Fib::from_routing(&Routing::new(vec![advert], &[]), NodeId::new(0)), name("p/0", 7));
+        (Fib::new(&Routing::new(vec![advert], &[]), NodeId::new(0), None), name("p/0", 7));
     move || _ = black_box(fib.lookup(black_box(&wanted)))
 }
 

@@ -10,13 +10,13 @@ use super::header::StrategyData;
 use super::protobuf::Reader;
 use super::schema::nack::Reason;
 use super::{
-    DEFAULT_LIFETIME, Data, Frame, Header, Interest, Kind, MAX_HEADER, MAX_NAME_AND_CONTENT,
-    MAX_PACKET, NackReason, NodeId, Packet, schema,
+    Component, DEFAULT_LIFETIME, Data, Frame, Header, Interest, Kind, MAX_PACKET, NackReason, Name,
+    NodeId, Packet, schema, tlv,
 };
 use crate::units::Time;
 
 fn is_packet_field(number: u64) -> bool {
-    number <= 30
+    number <= 33
 }
 
 impl Packet {
@@ -28,11 +28,22 @@ impl Packet {
             read_header(&mut head, &mut self.header);
         }
         head.finish()?;
-        let mut body = Reader::new(&frame.body);
-        let (field, message) = next_body(&mut body).filter(|_| body.left() == 0)?;
+        self.take_body(&mut frame.body)
+    }
+
+    #[inline(always)]
+    fn take_body(&mut self, body: &mut Bytes) -> Option<()> {
+        let mut reader = Reader::new(body);
+        let (field, message) = next_body(&mut reader).filter(|_| reader.left() == 0)?;
         self.read_body(field, message)?;
-        std::mem::swap(&mut self.body, &mut frame.body);
+        std::mem::swap(&mut self.body, body);
         Some(())
+    }
+
+    /// The packet with this encoded body, of any size. `None` if it is malformed.
+    pub(super) fn from_body(mut body: Bytes) -> Option<Self> {
+        let mut packet = Self::default();
+        packet.take_body(&mut body).map(|()| packet)
     }
 
     /// Decodes a datagram into a blank packet. `None` if it is malformed or oversized.
@@ -71,7 +82,8 @@ impl Packet {
             2 => read_data(message).map(|(name, freshness, _)| (name, Kind::Data { freshness }))?,
             3 => return self.read_nack(message),
             4 => (&[][..], Kind::Routing),
-            _ => (&[][..], Kind::Message),
+            27 => (&[][..], Kind::Message),
+            _ => (Reader::new(message).bytes(1).unwrap_or_default(), Kind::Fragment),
         };
         self.name.set_wire(name).ok()
     }
@@ -82,7 +94,8 @@ impl Packet {
         let reason = match nack.reason() {
             Reason::Congestion => NackReason::Congestion,
             Reason::Duplicate => NackReason::Duplicate,
-            Reason::NoRoute | Reason::Unspecified => NackReason::NoRoute,
+            Reason::NoRoute => NackReason::NoRoute,
+            Reason::Unspecified => NackReason::Unspecified,
         };
         let encoded = nack.interest?.encode_to_vec();
         let (name, interest) = read_interest(&encoded)?;
@@ -95,16 +108,40 @@ impl Packet {
         schema::Packet::decode(self.body.clone()).ok()?.body
     }
 
-    /// The packet with this body. `None` if the body is malformed, or too large for any header.
+    /// The packet with this body. `None` if that is malformed.
     pub(crate) fn from_message(body: schema::packet::Body) -> Option<Self> {
-        let mut datagram = Vec::new();
-        body.encode(&mut datagram);
-        Self::from_datagram(&datagram).filter(|_| datagram.len() <= MAX_PACKET - MAX_HEADER)
+        let mut encoded = Vec::with_capacity(body.encoded_len());
+        body.encode(&mut encoded);
+        Self::from_body(encoded.into())
     }
 
     /// A Data's content. Other packets have none.
     pub(crate) fn content(&self) -> &[u8] {
         content(&self.body)
+    }
+
+    /// The TLV packet of a Data that came from an NDN application.
+    pub(crate) fn tlv_data(&self) -> Option<&[u8]> {
+        let mut reader = Reader::new(Reader::new(&self.body).bytes(2)?);
+        let mut is_tlv = false;
+        while !reader.is_done(|number| number <= 4) {
+            let _ = (reader.bytes(1), reader.varint(2), reader.bytes(3));
+            set(&mut is_tlv, reader.varint(4).map(|n| n != 0));
+        }
+        is_tlv.then(|| self.content())
+    }
+
+    /// The name of an application's Data, with its implicit digest.
+    #[cold]
+    pub(crate) fn full_name(&self) -> Option<Name> {
+        self.name.join(Component::implicit_digest(&Sha256::digest(self.tlv_data()?))).ok()
+    }
+
+    /// The names in the ForwardingHint of an application's Interest.
+    pub(crate) fn forwarding_hint(&self) -> Vec<Name> {
+        let mut elements = tlv::elements(tlv_parts(&self.body).elements);
+        let hint = elements.find(|it| it.0 == tlv::FORWARDING_HINT).map_or(&[][..], |it| it.1);
+        tlv::delegations(hint).filter_map(|name| Name::from_wire(name).ok()).collect()
     }
 }
 
@@ -116,9 +153,30 @@ impl Data {
     /// Whether it came from an NDN application as a packet with this SHA-256 digest.
     #[cold]
     pub(crate) fn has_digest(&self, digest: &[u8]) -> bool {
-        let fits = self.name.wire().len() + 34 + self.content().len() <= MAX_NAME_AND_CONTENT;
-        fits && Sha256::digest(self.content())[..] == *digest
+        Sha256::digest(self.content())[..] == *digest
     }
+}
+
+/// An application's Interest, as the three parts of its TLV packet.
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
+pub(crate) struct TlvParts<'a> {
+    /// The value of its Name.
+    pub name: &'a [u8],
+    pub elements: &'a [u8],
+    /// The elements from ApplicationParameters on, which a signature may cover.
+    pub parameters: &'a [u8],
+}
+
+/// Of an Interest's encoded body.
+pub(crate) fn tlv_parts(body: &[u8]) -> TlvParts<'_> {
+    let mut reader = Reader::new(Reader::new(body).bytes(1).unwrap_or_default());
+    let mut parts = TlvParts::default();
+    while !reader.is_done(|number| matches!(number, 1 | 6 | 7)) {
+        set(&mut parts.name, reader.bytes(1));
+        set(&mut parts.parameters, reader.bytes(6));
+        set(&mut parts.elements, reader.bytes(7));
+    }
+    parts
 }
 
 fn content(body: &[u8]) -> &[u8] {
@@ -149,7 +207,7 @@ fn next_body<'a>(reader: &mut Reader<'a>) -> Option<(u16, &'a [u8])> {
     } else if let Some(data) = reader.bytes(2) {
         Some((2, data))
     } else {
-        [3, 4, 27].into_iter().find_map(|field| Some((field, reader.bytes(field)?)))
+        [3, 4, 27, 33].into_iter().find_map(|field| Some((field, reader.bytes(field)?)))
     }
 }
 
@@ -202,6 +260,8 @@ fn read_header(reader: &mut Reader<'_>, header: &mut Header) {
     }
     set(&mut header.prefetch, reader.varint(29).map(|n| n != 0));
     set(&mut header.content_size, reader.varint(30).map(|n| Some(n as u32)));
+    set(&mut header.tree_root, node(reader, 31));
+    set(&mut header.congestion_mark, reader.varint(32).map(|n| n.min(255) as u8));
 }
 
 #[inline(always)]
@@ -209,12 +269,17 @@ fn read_interest(message: &[u8]) -> Option<(&[u8], Interest)> {
     let (mut name, mut interest) = (&[][..], Interest::new(0));
     let lifetime = |nanos| if nanos == 0 { DEFAULT_LIFETIME } else { Time::from_nanos(nanos) };
     let mut reader = Reader::new(message);
-    while !reader.is_done(|number| number <= 5) {
+    while !reader.is_done(|number| number <= 7) {
         set(&mut name, reader.bytes(1));
         set(&mut interest.nonce, reader.fixed64(2));
+        if reader.left() == 0 {
+            break;
+        }
         set(&mut interest.lifetime, reader.varint(3).map(lifetime));
         set(&mut interest.can_be_prefix, reader.varint(4).map(|n| n != 0));
         set(&mut interest.must_be_fresh, reader.varint(5).map(|n| n != 0));
+        reader.bytes(6);
+        interest.from_application |= reader.bytes(7).is_some();
     }
     reader.finish().map(|()| (name, interest))
 }

@@ -6,7 +6,7 @@ use super::protobuf::{Writer, delimited_len, varint_len};
 use super::schema::nack::Reason;
 use super::{
     DEFAULT_LIFETIME, Frame, Header, Interest, Kind, MAX_HEADER, MAX_PACKET, NackReason, Name,
-    NodeId, Packet, schema,
+    NodeId, Packet, TlvParts, schema,
 };
 use crate::units::Time;
 
@@ -37,6 +37,8 @@ impl Frame {
             || copy_to.is_some()
             || hop_limit.is_some()
             || content_size.is_some()
+            || header.tree_root.is_some()
+            || header.congestion_mark != 0
         {
             self.add_rare_fields(header);
         }
@@ -64,6 +66,8 @@ impl Frame {
         }
         out.varint(29, header.prefetch.into());
         out.optional(30, header.content_size.map(u64::from));
+        out.optional(31, node(header.tree_root));
+        out.varint(32, header.congestion_mark.into());
         self.head_len += out.len();
     }
 }
@@ -90,16 +94,38 @@ impl Packet {
 
     #[inline]
     pub(crate) fn interest(header: Header, name: Name, interest: Interest) -> Self {
-        let lifetime = lifetime_on_wire(&interest);
-        let flags = usize::from(interest.can_be_prefix) + usize::from(interest.must_be_fresh);
-        let rest = 9 * usize::from(interest.nonce != 0) + varint_len(lifetime) + 2 * flags;
-        let body = encode_body(1, &name, rest, |out| {
-            out.fixed64(2, interest.nonce);
-            out.varint(3, lifetime);
-            out.varint(4, interest.can_be_prefix.into());
-            out.varint(5, interest.must_be_fresh.into());
+        let body = encode_interest(&name, &interest, 0, |_| {}).into();
+        Self { header, envelope: None, name, kind: Kind::Interest(interest), body }
+    }
+
+    /// An NDN application's Interest.
+    pub(crate) fn tlv_interest(name: Name, interest: Interest, parts: TlvParts<'_>) -> Self {
+        let TlvParts { elements, parameters, .. } = parts;
+        let more = delimited_len(parameters.len()) + delimited_len(elements.len());
+        let body = encode_interest(&name, &interest, more, |out| {
+            for (field, bytes) in [(6, parameters), (7, elements)] {
+                out.open(field, bytes.len());
+                out.put(bytes);
+            }
         });
-        Self { header, name, kind: Kind::Interest(interest), body: body.into() }
+        let kind = Kind::Interest(Interest { from_application: true, ..interest });
+        Self { name, kind, body: body.into(), ..Self::default() }
+    }
+
+    /// The same Interest with a nonce that is made from these random bits.
+    pub(crate) fn with_nonce(&self, random: u64) -> Self {
+        let name = self.name.clone();
+        match self.kind {
+            Kind::Interest(interest) if interest.from_application => {
+                let interest = Interest { nonce: super::tlv::nonce(random as u32), ..interest };
+                let renewed = Self::tlv_interest(name, interest, super::tlv_parts(&self.body));
+                Self { header: self.header, ..renewed }
+            }
+            Kind::Interest(it) => {
+                Self::interest(self.header, name, Interest { nonce: random, ..it })
+            }
+            _ => self.clone(),
+        }
     }
 
     /// Becomes a Data of the same name, whose `size` bytes of content `fill` writes in place.
@@ -134,16 +160,16 @@ impl Packet {
         self.content() == expected
     }
 
-    /// Becomes a Data of the same name that carries an NDN application's whole packet.
-    pub(crate) fn become_tlv_data(&mut self, freshness: Time, tlv: &[u8]) {
+    /// A Data that carries an NDN application's whole packet.
+    pub(crate) fn from_tlv_data(name: Name, freshness: Time, tlv: &[u8]) -> Self {
         let rest = varint_len(freshness.as_nanos()) + delimited_len(tlv.len()) + 2;
-        let body = encode_body(2, &self.name, rest, |out| {
+        let body = encode_body(2, &name, rest, |out| {
             out.varint(2, freshness.as_nanos());
             out.open(3, tlv.len());
             out.put(tlv);
             out.varint(4, 1);
         });
-        (self.kind, self.body) = (Kind::Data { freshness }, body.into());
+        Self { name, kind: Kind::Data { freshness }, body: body.into(), ..Self::default() }
     }
 
     /// Becomes a Nack for an Interest of the same name.
@@ -153,6 +179,7 @@ impl Packet {
             NackReason::Congestion => Reason::Congestion,
             NackReason::Duplicate => Reason::Duplicate,
             NackReason::NoRoute => Reason::NoRoute,
+            NackReason::Unspecified => Reason::Unspecified,
         };
         let interest = schema::Interest {
             name: Bytes::copy_from_slice(self.name.wire()),
@@ -160,7 +187,7 @@ impl Packet {
             lifetime_ns: lifetime_on_wire(&interest),
             can_be_prefix: interest.can_be_prefix,
             must_be_fresh: interest.must_be_fresh,
-            parameters: Bytes::new(),
+            ..schema::Interest::default()
         };
         let nack = schema::Nack { interest: Some(interest), reason: reason.into() };
         let mut body = Vec::new();
@@ -183,6 +210,26 @@ fn fill(hash: u64, payload: &mut [u8]) {
 
 fn lifetime_on_wire(interest: &Interest) -> u64 {
     if interest.lifetime == DEFAULT_LIFETIME { 0 } else { interest.lifetime.as_nanos().max(1) }
+}
+
+/// `write` adds `more` bytes after the usual fields.
+#[inline(always)]
+fn encode_interest(
+    name: &Name,
+    interest: &Interest,
+    more: usize,
+    write: impl FnOnce(&mut Writer),
+) -> Vec<u8> {
+    let lifetime = lifetime_on_wire(interest);
+    let flags = usize::from(interest.can_be_prefix) + usize::from(interest.must_be_fresh);
+    let rest = 9 * usize::from(interest.nonce != 0) + varint_len(lifetime) + 2 * flags;
+    encode_body(1, name, rest + more, |out| {
+        out.fixed64(2, interest.nonce);
+        out.varint(3, lifetime);
+        out.varint(4, interest.can_be_prefix.into());
+        out.varint(5, interest.must_be_fresh.into());
+        write(out);
+    })
 }
 
 /// Encodes a body field that starts with `name` and has `rest` more bytes.

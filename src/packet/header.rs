@@ -107,9 +107,13 @@ pub struct Header {
     pub path_capacity: u64,
     /// Known at the consumer's node only, and never sent.
     pub(crate) retransmission: bool,
+    /// An application's Data that asks its own node not to store it. Never sent either.
+    pub(crate) no_cache: bool,
     // The rest is documented in the schema.
     pub(crate) data: StrategyData,
     pub(crate) prefetch: bool,
+    pub(crate) congestion_mark: u8,
+    pub(crate) tree_root: Option<NodeId>,
     pub(crate) content_size: Option<u32>,
     pub(crate) hop_count: u32,
     pub(crate) cache_count: u32,
@@ -208,6 +212,6 @@ impl Header {
         self.hop_count = 0;
         self.cache_count = 0;
         self.hop_limit = None;
-        self.prefetch = false;
+        (self.prefetch, self.tree_root, self.congestion_mark) = (false, None, 0);
     }
 }

@@ -2,6 +2,8 @@
 
 mod decode;
 mod encode;
+mod face;
+mod fragments;
 mod header;
 mod name;
 mod protobuf;
@@ -14,6 +16,9 @@ use bytes::Bytes;
 use serde::{Deserialize, Serialize};
 
 pub(crate) use decode::split_datagrams;
+pub(crate) use decode::{TlvParts, tlv_parts};
+pub(crate) use face::{Envelope, Face};
+pub(crate) use fragments::{LinkReassembly, Reassembly};
 pub use header::{Header, NodeId};
 pub(crate) use name::Component;
 pub use name::{Name, NameError};
@@ -28,9 +33,13 @@ pub(crate) mod schema {
 
 /// The largest encoded packet, as in NDN.
 pub(crate) const MAX_PACKET: usize = 8800;
-/// Enough for every hop-by-hop field at its longest, but for a strategy's data.
+/// Enough for every hop-by-hop field at its longest, but for a strategy's data, in a network of
+/// up to two million nodes.
 const MAX_HEADER: usize = 160;
-const MAX_HEAD: usize = MAX_HEADER + 3 + Header::MAX_DATA;
+/// Enough for whatever numbers a neighbour may send.
+const MAX_HEAD: usize = MAX_HEADER + 11 + 3 + Header::MAX_DATA;
+/// A larger body crosses a link in fragments.
+const MAX_BODY: usize = MAX_PACKET - MAX_HEADER;
 /// The most that a Data's name and content may add up to, leaving room for the largest header.
 pub(crate) const MAX_NAME_AND_CONTENT: usize = MAX_PACKET - MAX_HEADER - 32;
 pub(crate) const DEFAULT_LIFETIME: Time = Time::from_secs(4);
@@ -42,6 +51,7 @@ pub(crate) const DEFAULT_LIFETIME: Time = Time::from_secs(4);
 #[derive(Debug, Clone, PartialEq)]
 pub(crate) struct Packet {
     pub header: Header,
+    pub envelope: Option<Box<Envelope>>,
     name: Name,
     kind: Kind,
     /// The encoding of `name` and `kind`, which the next hop gets unchanged.
@@ -58,6 +68,7 @@ pub(crate) enum Kind {
     Routing,
     /// A strategy's.
     Message,
+    Fragment,
 }
 
 /// An Interest's fields, less its name.
@@ -67,11 +78,14 @@ pub(crate) struct Interest {
     pub lifetime: Time,
     pub can_be_prefix: bool,
     pub must_be_fresh: bool,
+    /// An NDN application sent it, so NFD's rules hold where the caching papers' differ.
+    pub from_application: bool,
 }
 
 impl Interest {
     pub(crate) fn new(nonce: u64) -> Self {
-        Self { nonce, lifetime: DEFAULT_LIFETIME, can_be_prefix: false, must_be_fresh: false }
+        let (can_be_prefix, must_be_fresh, from_application) = Default::default();
+        Self { nonce, lifetime: DEFAULT_LIFETIME, can_be_prefix, must_be_fresh, from_application }
     }
 }
 
@@ -82,6 +96,8 @@ pub(crate) enum NackReason {
     Congestion,
     Duplicate,
     NoRoute,
+    /// An application gave none, or one that NDNLPv2 does not define.
+    Unspecified,
 }
 
 /// A Data without a header, as a cache keeps it.
@@ -97,7 +113,8 @@ impl Default for Packet {
     #[inline]
     fn default() -> Self {
         let kind = Kind::Data { freshness: Time::ZERO };
-        Self { header: Header::default(), name: Name::ROOT, kind, body: Bytes::new() }
+        let (header, envelope, body) = Default::default();
+        Self { header, envelope, name: Name::ROOT, kind, body }
     }
 }
 
@@ -134,8 +151,12 @@ impl Packet {
     pub(crate) fn nonce(&self) -> Option<u64> {
         match self.kind {
             Kind::Interest(interest) | Kind::Nack(interest, _) => Some(interest.nonce),
-            Kind::Data { .. } | Kind::Routing | Kind::Message => None,
+            _ => None,
         }
+    }
+
+    pub(crate) fn body(&self) -> &Bytes {
+        &self.body
     }
 
     /// A Data packet's body, sharing its bytes, or without them if it `is_hollow`.
@@ -153,10 +174,6 @@ impl Packet {
 
     /// Replaces the body with a cached Data.
     pub(crate) fn load(&mut self, data: &Data) {
-        if data.name.wire().len() < self.name.wire().len() {
-            // Asked for by its implicit digest, it must match PIT entries of that full name.
-            return self.become_tlv_data(data.freshness, data.content());
-        }
         self.name = data.name.clone();
         self.kind = Kind::Data { freshness: data.freshness };
         self.body = data.body.clone();

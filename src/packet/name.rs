@@ -49,7 +49,7 @@ pub enum NameError {
     /// A component's type or length is not valid.
     #[error("a component's type, length or number is not valid")]
     BadComponent,
-    /// The encoded name is longer than 4,096 bytes.
+    /// The encoded name is longer than 8,800 bytes.
     #[error("a name is limited to {} bytes", Name::MAX_LEN)]
     TooLong,
 }
@@ -90,7 +90,7 @@ impl<'a> Component<'a> {
 }
 
 impl Name {
-    pub(crate) const MAX_LEN: usize = 4096;
+    pub(crate) const MAX_LEN: usize = super::MAX_PACKET;
     /// The most that [`Self::segment`] adds.
     pub(crate) const SEGMENT_LEN: usize = 10;
     /// The type of such a component, in NDN's naming conventions.
@@ -154,6 +154,16 @@ impl Name {
     /// Whether `prefix` is this name or an ancestor of it.
     pub fn starts_with(&self, prefix: &Name) -> bool {
         self.wire().starts_with(prefix.wire())
+    }
+
+    /// Whether it is confined to one machine.
+    pub(crate) fn is_localhost(&self) -> bool {
+        self.wire().starts_with(b"\x08\x09localhost")
+    }
+
+    /// Whether it is confined to one link.
+    pub(crate) fn is_localhop(&self) -> bool {
+        self.wire().starts_with(b"\x08\x08localhop")
     }
 
     /// The encodings of the root, each ancestor and the name itself, shortest first.

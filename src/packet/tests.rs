@@ -35,7 +35,7 @@ fn bad_uris_are_refused_by_cause() {
         ("/0=a", NameError::BadComponent),
         ("/seg=x", NameError::BadComponent),
         ("/sha256digest=00", NameError::BadComponent),
-        (&"/a".repeat(2000), NameError::TooLong),
+        (&"/a".repeat(3000), NameError::TooLong),
     ] {
         assert_eq!(uri.parse::<Name>(), Err(error), "{uri}");
     }
@@ -68,7 +68,7 @@ fn number() -> impl Strategy<Value = u64> {
 }
 
 fn any_message() -> impl Strategy<Value = schema::Packet> {
-    let numbers = prop::collection::vec(number(), 31);
+    let numbers = prop::collection::vec(number(), 33);
     let content = prop::collection::vec(any::<u8>(), 0..200);
     (any_name(), 0..3, numbers, content).prop_map(|(name, kind, n, content)| {
         let name = Bytes::copy_from_slice(name.wire());
@@ -80,7 +80,7 @@ fn any_message() -> impl Strategy<Value = schema::Packet> {
             lifetime_ns: n[1],
             can_be_prefix: n[2] > 0,
             must_be_fresh: n[3] > 0,
-            parameters: Bytes::new(),
+            ..schema::Interest::default()
         };
         let strategy_data = content.iter().take(n[28] as usize % 65).copied().collect();
         let reason = 50 * (1 + n[4] % 3) as i32;
@@ -121,6 +121,8 @@ fn any_message() -> impl Strategy<Value = schema::Packet> {
             strategy_data,
             prefetch: n[29] > 0,
             content_size: node(30),
+            tree_root: node(31),
+            congestion_mark: n[32] as u8 as u32,
         }
     })
 }
@@ -138,7 +140,7 @@ fn rebuild(packet: &Packet) -> Packet {
             });
         }
         Kind::Nack(interest, reason) => rebuilt.become_nack(interest, reason),
-        Kind::Routing | Kind::Message => unreachable!(),
+        Kind::Routing | Kind::Message | Kind::Fragment => unreachable!(),
     }
     rebuilt
 }
@@ -239,4 +241,34 @@ fn the_largest_packet_fits_and_a_larger_one_is_refused() {
     assert_eq!(Packet::from_datagram(&crowded.to_datagram()), Some(crowded));
     packet.become_data(Time::FOREVER, room + 64, |_| {});
     assert_eq!(Packet::from_datagram(&packet.to_datagram()), None);
+}
+
+#[test]
+fn a_packet_too_large_for_a_datagram_crosses_in_fragments_in_any_order() {
+    let long = name(&format!("/a/{}", "x".repeat(8000)));
+    let packet = Packet::from_tlv_data(long, Time::from_secs(1), &[7; MAX_PACKET]);
+    let fragments: Vec<_> = packet.fragments(1).map(|it| it.to_datagram()).collect();
+    assert!(!packet.fits_in_a_datagram() && fragments.len() == 3);
+    let mut reassembly = LinkReassembly::default();
+    let mut add = |from, at: usize, seconds| {
+        let fragment = Packet::from_datagram(&fragments[at]).unwrap();
+        assert_eq!(fragment.name(), &name("/a"));
+        reassembly.add(Time::from_secs(seconds), NodeId::new(from), &fragment)
+    };
+    assert_eq!([add(0, 2, 0), add(0, 0, 0), add(0, 0, 0), add(1, 1, 0)], [None, None, None, None]);
+    assert_eq!(add(0, 1, 0), Some(packet));
+    assert_eq!([add(1, 0, 60), add(1, 2, 60)], [None, None], "the first piece has been given up");
+}
+
+#[test]
+fn reassembly_is_bounded_in_size_count_and_number() {
+    let mut pieces = Reassembly::new(10, Time::from_secs(1));
+    let mut add = |key, position, size| pieces.add(Time::ZERO, key, position, &vec![1; size], ());
+    assert_eq!([add(0, (0, 2), 6), add(0, (1, 2), 6)], [None, None]);
+    assert_eq!(
+        [add(1, (0, 401), 1), add(1, (2, 2), 1), add(1, (0, u64::MAX), 1)],
+        [None, None, None]
+    );
+    (2..200).for_each(|key| assert_eq!(add(key, (0, 2), 1), None));
+    assert_eq!([add(199, (1, 2), 1), add(2, (1, 2), 1)], [Some((vec![1, 1], ())), None]);
 }

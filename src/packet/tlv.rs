@@ -1,5 +1,34 @@
 //! NDN's type-length-value encoding (packet format 0.3).
 
+pub(crate) const NAME: u64 = 0x07;
+pub(crate) const FORWARDING_HINT: u64 = 0x1e;
+/// What a ForwardingHint held before it held names.
+pub(crate) const DELEGATION: u64 = 0x1f;
+
+/// A TLV nonce as the network has it, where 0 stands for none.
+pub(crate) fn nonce(bits: u32) -> u64 {
+    1 << 32 | u64::from(bits)
+}
+
+/// The elements that make up `value`, as far as they are well formed.
+pub(crate) fn elements(mut value: &[u8]) -> impl Iterator<Item = (u64, &[u8])> {
+    std::iter::from_fn(move || split_element(&mut value))
+}
+
+/// The value of the first element of a type.
+pub(crate) fn find(value: &[u8], kind: u64) -> Option<&[u8]> {
+    elements(value).find(|element| element.0 == kind).map(|element| element.1)
+}
+
+/// The values of the names in a ForwardingHint.
+pub(crate) fn delegations(hint: &[u8]) -> impl Iterator<Item = &[u8]> {
+    elements(hint).filter_map(|(kind, value)| match kind {
+        NAME => Some(value),
+        DELEGATION => find(value, NAME),
+        _ => None,
+    })
+}
+
 /// Splits off a VAR-NUMBER. Only the shortest form is valid, so equal values have equal bytes.
 #[inline]
 pub(crate) fn split_number(bytes: &mut &[u8]) -> Option<u64> {
@@ -45,7 +74,7 @@ pub(crate) fn integer_bytes(number: u64) -> Vec<u8> {
     number.to_be_bytes()[8 - width..].to_vec()
 }
 
-fn put_number(out: &mut impl Extend<u8>, number: u64) {
+pub(crate) fn put_number(out: &mut impl Extend<u8>, number: u64) {
     let (marker, width) = match number {
         0..=252 => return out.extend([number as u8]),
         253..=0xffff => (253, 2),
@@ -56,6 +85,7 @@ fn put_number(out: &mut impl Extend<u8>, number: u64) {
     out.extend(number.to_be_bytes().into_iter().skip(8 - width));
 }
 
+#[inline]
 pub(crate) fn put_element(out: &mut impl Extend<u8>, kind: u64, value: &[u8]) {
     put_number(out, kind);
     put_number(out, value.len() as u64);

@@ -9,8 +9,8 @@ use std::collections::BTreeMap;
 use bytes::Bytes;
 use prost::Message as _;
 
-use super::{Advert, Edge, Routing};
-use crate::packet::schema::advertisement::Adjacency;
+use super::{Advert, Edge, Routing, Terms};
+use crate::packet::schema::advertisement::{self, Adjacency};
 use crate::packet::schema::routing::Message;
 use crate::packet::schema::{Advertisement, Hello};
 use crate::packet::{MAX_NAME_AND_CONTENT, Name, NodeId};
@@ -18,6 +18,8 @@ use crate::units::Time;
 
 /// Every node holds every advertisement, so memory grows with the square of this.
 pub(crate) const MAX_NODES: usize = 2_000;
+/// Enough for a full RIB, even if every page is half empty.
+const MAX_PAGES: u32 = 1024;
 /// A burst of changes causes one new advertisement and one computation per this much time.
 const PACE: Time = Time::from_millis(50);
 
@@ -34,8 +36,11 @@ pub(crate) struct Timers {
 
 /// Whether the advertisement of a node with these prefixes and this many links fits in a packet.
 pub(crate) fn fits(prefixes: &[Name], links: usize) -> bool {
-    let size: usize = prefixes.iter().map(|prefix| prefix.wire().len() + 3).sum();
-    size + 26 * links + 320 <= MAX_NAME_AND_CONTENT
+    size(prefixes, links) <= MAX_NAME_AND_CONTENT
+}
+
+fn size(prefixes: &[Name], links: usize) -> usize {
+    prefixes.iter().map(|prefix| prefix.wire().len() + 3).sum::<usize>() + 26 * links + 320
 }
 
 struct Neighbor {
@@ -64,10 +69,8 @@ impl Stored {
     }
 
     fn message(&self, now: Time) -> Message {
-        Message::Advertisement(Advertisement {
-            age_ns: self.age(now).as_nanos(),
-            ..self.advertisement.clone()
-        })
+        let aged = Advertisement { age_ns: self.age(now).as_nanos(), ..self.advertisement.clone() };
+        if aged.page == 0 { Message::Advertisement(aged) } else { Message::MorePrefixes(aged) }
     }
 
     /// The hash decides between two of one sequence number, as after a restart.
@@ -99,10 +102,13 @@ impl Paced {
 
 pub(crate) struct LinkState {
     timers: Timers,
-    /// Its adjacencies are filled in each time that it is sent.
+    /// The first page. Its adjacencies are filled in each time that it is sent.
     own: Advertisement,
+    /// One that is no longer needed stays, empty, to replace what others hold of it.
+    more_pages: Vec<Advertisement>,
     neighbors: BTreeMap<NodeId, Neighbor>,
-    database: BTreeMap<u32, Stored>,
+    /// By origin and page.
+    database: BTreeMap<(u32, u32), Stored>,
     next_hello: Time,
     advertising: Paced,
     computing: Paced,
@@ -116,6 +122,7 @@ impl LinkState {
         Self {
             timers,
             own: Advertisement { origin, name, cache_size, ..Advertisement::default() },
+            more_pages: Vec::new(),
             neighbors: BTreeMap::new(),
             database: BTreeMap::new(),
             next_hello: Time::ZERO,
@@ -133,9 +140,29 @@ impl LinkState {
         (neighbor.weight, neighbor.delay) = (weight, delay);
     }
 
-    pub(crate) fn set_prefixes<'a>(&mut self, prefixes: impl Iterator<Item = &'a Name>) {
-        self.own.prefixes = prefixes.map(|prefix| Bytes::copy_from_slice(prefix.wire())).collect();
+    /// Sets the node's own prefixes, and those of its applications.
+    pub(crate) fn set_prefixes(&mut self, own: &[Name], registered: &[(Name, Terms)]) {
+        let encode = |prefix: &Name| Bytes::copy_from_slice(prefix.wire());
+        (self.own.prefixes, self.own.terms) = (own.iter().map(encode).collect(), Vec::new());
+        self.more_pages.fill(Advertisement::default());
+        let (mut pages, mut used) = (0, size(own, self.neighbors.len()));
+        for (prefix, Terms { cost, child_inherit, capture }) in registered.iter().cloned() {
+            let size = prefix.wire().len() + 20;
+            if used + size > MAX_NAME_AND_CONTENT {
+                (pages, used) = (pages + 1, 64);
+                self.more_pages.resize_with(self.more_pages.len().max(pages), Default::default);
+            }
+            let page = if pages == 0 { &mut self.own } else { &mut self.more_pages[pages - 1] };
+            page.prefixes.push(encode(&prefix));
+            page.terms.push(advertisement::Terms { cost, child_inherit, capture });
+            used += size;
+        }
         self.advertising.wanted = true;
+    }
+
+    /// What a node calls itself.
+    pub(crate) fn name_of(&self, node: NodeId) -> Option<&str> {
+        self.database.get(&(node.index() as u32, 0)).map(|it| it.advertisement.name.as_str())
     }
 
     pub(crate) fn deadline(&self) -> Time {
@@ -147,7 +174,9 @@ impl LinkState {
     pub(crate) fn handle_message(&mut self, now: Time, from: NodeId, message: Message) {
         match message {
             Message::Hello(hello) => self.on_hello(now, from, hello),
-            Message::Advertisement(it) => self.on_advertisement(now, from, Stored::new(it, now)),
+            Message::Advertisement(it) | Message::MorePrefixes(it) => {
+                self.on_advertisement(now, from, Stored::new(it, now));
+            }
         }
     }
 
@@ -170,14 +199,19 @@ impl LinkState {
     }
 
     fn on_advertisement(&mut self, now: Time, from: NodeId, stored: Stored) {
-        let Advertisement { origin, sequence, .. } = stored.advertisement;
-        let is_news = self.database.get(&origin).is_none_or(|known| stored.rank() > known.rank());
-        if !is_news || origin as usize >= MAX_NODES || stored.age(now) >= self.max_age() {
+        let Advertisement { origin, page, sequence, .. } = stored.advertisement;
+        let known = self.database.get(&(origin, page));
+        let is_news = known.is_none_or(|known| stored.rank() > known.rank());
+        let is_possible = (origin as usize) < MAX_NODES && page <= MAX_PAGES;
+        if !is_news || !is_possible || stored.age(now) >= self.max_age() {
             return;
         }
         if origin == self.own.origin {
             // Our own, from before a restart. The next one must outrank it.
             self.own.sequence = self.own.sequence.max(sequence);
+            let pages = self.more_pages.len().max(page as usize);
+            self.more_pages.resize_with(pages, Default::default);
+            self.database.retain(|&key, _| page == 0 || key != (origin, page));
             self.advertising.wanted = true;
         } else {
             self.install(now, Some(from), stored);
@@ -192,7 +226,7 @@ impl LinkState {
             .filter(|(peer, it)| it.alive_until.is_some() && Some(**peer) != from);
         self.outbox.extend(alive.map(|(&peer, _)| (peer, stored.message(now))));
         let new = stored.advertisement.clone();
-        let old = self.database.insert(new.origin, stored).map(|old| old.advertisement);
+        let old = self.database.insert((new.origin, new.page), stored).map(|old| old.advertisement);
         // A refresh changes nothing but the sequence number.
         self.computing.wanted |= old.is_none_or(|old| {
             Advertisement { sequence: new.sequence, age_ns: new.age_ns, ..old } != new
@@ -207,8 +241,8 @@ impl LinkState {
         }
         if self.next_hello <= now {
             self.next_hello = now + self.timers.hello;
-            let own = self.database.get(&self.own.origin);
-            self.advertising.wanted |= own.is_some_and(|own| own.age(now) >= self.timers.refresh);
+            let mut own = self.database.range((self.own.origin, 0)..=(self.own.origin, MAX_PAGES));
+            self.advertising.wanted |= own.any(|(_, own)| own.age(now) >= self.timers.refresh);
             let (before, max_age) = (self.database.len(), self.max_age());
             self.database.retain(|_, stored| stored.age(now) < max_age);
             self.computing.wanted |= self.database.len() < before;
@@ -226,8 +260,26 @@ impl LinkState {
             self.own.adjacencies = alive.map(adjacency).collect();
             self.own.sequence = self.own.sequence.saturating_add(1);
             self.install(now, None, Stored::new(self.own.clone(), now));
+            self.advertise_more_pages(now);
         }
         self.computing.take(now).then(|| self.routing())
+    }
+
+    /// Floods those that have changed, or are due to be refreshed.
+    fn advertise_more_pages(&mut self, now: Time) {
+        let Advertisement { origin, sequence, .. } = self.own;
+        for page in 1..=self.more_pages.len() as u32 {
+            let new = &self.more_pages[page as usize - 1];
+            let is_current = self.database.get(&(origin, page)).is_some_and(|sent| {
+                let old = &sent.advertisement;
+                sent.age(now) < self.timers.refresh
+                    && (&old.prefixes, &old.terms) == (&new.prefixes, &new.terms)
+            });
+            if !is_current {
+                let new = Advertisement { origin, page, sequence, ..new.clone() };
+                self.install(now, None, Stored::new(new, now));
+            }
+        }
     }
 
     fn max_age(&self) -> Time {
@@ -240,16 +292,25 @@ impl LinkState {
 
     /// The routes so far. A link counts only if both of its ends advertise it.
     pub(crate) fn routing(&self) -> Routing {
-        let last = self.database.keys().fold(self.own.origin, |last, &origin| last.max(origin));
+        let last = self.database.keys().fold(self.own.origin, |last, key| last.max(key.0));
         let mut adverts = vec![Advert::default(); last as usize + 1];
         let mut edges = Vec::new();
         for Stored { advertisement: it, .. } in self.database.values() {
+            let advert = &mut adverts[it.origin as usize];
+            if it.page == 0 {
+                let capacity = it.cache_size.min(crate::topology::MAX_CACHE_BYTES as u64) as usize;
+                *advert = Advert::new(&it.name, capacity, Vec::new());
+            }
             let prefixes = it.prefixes.iter().filter_map(|prefix| Name::from_wire(prefix).ok());
-            let capacity = it.cache_size.min(crate::topology::MAX_CACHE_BYTES as u64) as usize;
-            adverts[it.origin as usize] = Advert::new(&it.name, capacity, prefixes.collect());
+            advert.prefixes.extend(prefixes);
+            let terms = it.terms.iter().map(|it| {
+                let advertisement::Terms { cost, child_inherit, capture } = *it;
+                Terms { cost, child_inherit, capture }
+            });
+            advert.terms = advert.terms.iter().copied().chain(terms).collect();
             for out in it.adjacencies.iter().filter(|out| out.peer > it.origin) {
                 let theirs =
-                    self.database.get(&out.peer).map(|peer| &peer.advertisement.adjacencies);
+                    self.database.get(&(out.peer, 0)).map(|peer| &peer.advertisement.adjacencies);
                 if let Some(back) = theirs.into_iter().flatten().find(|back| back.peer == it.origin)
                 {
                     edges.push(Edge {

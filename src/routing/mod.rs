@@ -5,6 +5,7 @@ mod dominating;
 mod graph;
 pub(crate) mod link_state;
 mod paths;
+mod prefixes;
 #[cfg(test)]
 pub(crate) mod tests;
 
@@ -18,6 +19,8 @@ pub(crate) use graph::Edge;
 use graph::Graph;
 pub(crate) use paths::Step;
 use paths::Tree;
+use prefixes::Offers;
+pub(crate) use prefixes::Terms;
 
 use crate::packet::{Name, NodeId};
 use crate::units::Time;
@@ -32,11 +35,15 @@ pub(crate) struct Advert {
     pub key: u64,
     pub capacity: usize,
     pub prefixes: Vec<Name>,
+    /// Of the last prefixes, which applications have registered.
+    #[serde(default)]
+    pub terms: Box<[Terms]>,
 }
 
 impl Advert {
     pub(crate) fn new(name: &str, capacity: usize, prefixes: Vec<Name>) -> Self {
-        Self { key: xxhash_rust::xxh3::xxh3_64(name.as_bytes()), capacity, prefixes }
+        let key = xxhash_rust::xxh3::xxh3_64(name.as_bytes());
+        Self { key, capacity, prefixes, terms: Box::default() }
     }
 }
 
@@ -50,6 +57,7 @@ pub struct Routing {
     graph: Graph,
     adverts: Vec<Advert>,
     producers: Vec<NodeId>,
+    offers: OnceLock<Offers>,
     trees: Vec<OnceLock<Tree>>,
     betweenness: OnceLock<Vec<f64>>,
     components: OnceLock<Vec<NodeId>>,
@@ -64,6 +72,7 @@ impl Routing {
             producers: NodeId::range(adverts.len()).filter(produces).collect(),
             trees: adverts.iter().map(|_| OnceLock::new()).collect(),
             adverts,
+            offers: OnceLock::new(),
             betweenness: OnceLock::new(),
             components: OnceLock::new(),
             memo: Mutex::default(),

@@ -120,3 +120,72 @@ fn ego_betweenness_sees_only_the_neighbours() {
     let links = [(0, 1, 1), (0, 2, 1), (0, 3, 1), (1, 2, 1), (2, 3, 1), (1, 4, 1), (3, 4, 1)];
     assert_eq!(network(adverts(&[0; 5]), &links).ego_betweenness(NodeId::new(0)), 0.5);
 }
+
+#[test]
+fn a_node_with_thousands_of_prefixes_advertises_them_on_pages_and_withdraws_them() {
+    use super::link_state::{LinkState, Timers};
+    let (second, ids) = (Time::from_secs(1), [0, 1].map(NodeId::new));
+    let timers = Timers {
+        hello: second,
+        dead: second + second,
+        refresh: Time::from_secs(60),
+        settle: second,
+    };
+    let mut nodes = [0, 1].map(|at| {
+        let mut node = LinkState::new(timers, ids[at], "n", 0);
+        node.set_link(ids[1 - at], 1.0, Time::ZERO);
+        node
+    });
+    let mut now = Time::ZERO;
+    for count in [3000, 5, 700] {
+        let terms = |cost| Terms { cost, child_inherit: true, capture: false };
+        let registered: Vec<_> =
+            (0..count).map(|n| (format!("/app/{n}").parse().unwrap(), terms(n))).collect();
+        nodes[0].set_prefixes(&["/own".parse().unwrap()], &registered);
+        for at in [0, 1].repeat(5) {
+            now += Time::from_millis(60);
+            nodes[at].handle_timeout(now);
+            for (_, message) in std::mem::take(&mut nodes[at].outbox) {
+                assert!(message.encoded_len() <= crate::packet::MAX_NAME_AND_CONTENT);
+                nodes[1 - at].handle_message(now, ids[at], message);
+            }
+        }
+        let routing = nodes[1].routing();
+        assert_eq!(routing.offers().len(), count as usize + 1);
+        assert!(
+            registered
+                .iter()
+                .all(|(prefix, terms)| routing.offers()[prefix] == [(ids[0], Some(*terms))])
+        );
+    }
+}
+
+proptest::proptest! {
+    #![proptest_config(crate::support::seeded(200))]
+
+    #[test]
+    fn no_choice_of_next_hops_loops_and_all_the_cheapest_are_among_them(
+        links in proptest::collection::btree_map((0..9usize, 0..9usize), 0..4u8, 8..24), cost in 0..3u64,
+    ) {
+        let links: Vec<_> = links.into_iter().filter(|it| it.0.0 < it.0.1).map(|((a, b), weight)| (a, b, 10 * weight)).collect();
+        let routing = network(adverts(&[0; 9]), &links);
+        let producers = [(NodeId::new(0), 0), (NodeId::new(1), cost)];
+        let best = |node| producers.iter().filter_map(|it| Some(routing.step(node, it.0)?.weight + it.1 as f64)).reduce(f64::min);
+        let mut reached: Vec<_> = routing.nodes().collect();
+        for _ in 0..9 {
+            reached = reached.iter().flat_map(|&it| routing.loop_free(it, &producers)).map(|it| it.1.next).collect();
+            reached.sort();
+            reached.dedup();
+        }
+        proptest::prop_assert!(reached.is_empty(), "a path of nine links has a loop");
+        for node in routing.nodes().skip(2) {
+            let hops: Vec<_> = routing.loop_free(node, &producers).iter().map(|it| it.1.next).collect();
+            proptest::prop_assert_eq!(hops.is_empty(), best(node).is_none());
+            for neighbor in routing.neighbors(node) {
+                let weight = routing.direct_step(node, neighbor).unwrap().weight;
+                let is_cheapest = weight > 0.0 && best(node).is_some() && best(neighbor).map(|it| it + weight) == best(node);
+                proptest::prop_assert!(!is_cheapest || hops.contains(&neighbor));
+            }
+        }
+    }
+}

@@ -8,6 +8,7 @@ use super::node::{Blueprint, Node};
 use crate::forwarder::LinkParams;
 use crate::packet::NodeId;
 use crate::routing::{Advert, Edge, Routing};
+use crate::scenario::forwarding::Switch;
 use crate::scenario::{Change, Scenario};
 use crate::support::random::{self, Between};
 use crate::topology::Link;
@@ -84,7 +85,7 @@ impl Network {
                 self.serving[node.index()] = up;
                 Vec::new()
             }
-            Change::Crowd => Vec::new(),
+            Change::Crowd | Change::Forwarding(_) => Vec::new(),
         }
     }
 
@@ -104,6 +105,9 @@ impl Network {
     }
 }
 
+/// A forwarding strategy for some nodes, in order, or for all.
+type Switches = (Option<Vec<NodeId>>, Switch);
+
 pub(crate) struct Controller {
     adverts: Vec<Advert>,
     actual: Network,
@@ -111,6 +115,9 @@ pub(crate) struct Controller {
     known: Network,
     delay: Time,
     events: VecDeque<(Time, Change)>,
+    /// What [`Change::Forwarding`] refers to, and the numbers of those that have happened.
+    switches: Vec<Switches>,
+    switched: Vec<usize>,
     movement: Option<Movement>,
     /// Changes that have happened, and when routing will learn of each.
     unlearned: VecDeque<(Time, Change)>,
@@ -155,6 +162,12 @@ impl Controller {
             actual: network,
             delay: dynamics.controller_delay,
             events: dynamics.events.iter().copied().collect(),
+            switches: dynamics
+                .forwarding
+                .iter()
+                .map(|it| (it.nodes.clone(), it.switch()))
+                .collect(),
+            switched: Vec::new(),
             movement,
             hands_out_routes: scenario.node_settings.link_state.is_none(),
             unlearned: VecDeque::new(),
@@ -207,11 +220,24 @@ impl Controller {
         let index = node.index();
         links
             .chain(routes)
+            .chain(self.switched.iter().filter_map(|&number| self.switch_at(number, node)))
             .chain([
                 Command::Serve(self.actual.serving[index]),
                 Command::Power(self.actual.powered[index]),
             ])
             .collect()
+    }
+
+    /// The change that gives nodes a forwarding strategy which the scenario does not list.
+    pub(crate) fn add_switch(&mut self, switches: Switches) -> Change {
+        self.switches.push(switches);
+        Change::Forwarding(self.switches.len() - 1)
+    }
+
+    fn switch_at(&self, number: usize, node: NodeId) -> Option<Command> {
+        let (nodes, switch) = self.switches.get(number)?;
+        let applies = nodes.as_ref().is_none_or(|nodes| nodes.binary_search(&node).is_ok());
+        applies.then(|| Command::Forwarding(switch.clone()))
     }
 
     /// The scenario's events that have not happened yet.
@@ -263,6 +289,11 @@ impl Controller {
             Change::Producer { node, up } => out.push_back((node, Command::Serve(up))),
             Change::Link { .. } | Change::Contact { .. } => {}
             Change::Crowd => return,
+            Change::Forwarding(number) => {
+                self.switched.push(number);
+                let nodes = self.routing.nodes();
+                return out.extend(nodes.filter_map(|it| Some((it, self.switch_at(number, it)?))));
+            }
         }
         for ends @ (a, b) in self.actual.apply(change) {
             let link = &self.actual.links[&ends];

@@ -7,9 +7,10 @@ use serde::{Deserialize, Serialize};
 use crate::app::Outcome;
 use crate::capture::Record;
 use crate::forwarder::{LinkParams, Outbox};
-use crate::packet::{Frame, Name, NodeId, Packet};
+use crate::ndn::Context;
+use crate::packet::{Frame, NackReason, NodeId, Packet};
 use crate::routing::Routing;
-
+use crate::scenario::forwarding::Switch;
 use crate::units::Time;
 use crate::workload::Request;
 
@@ -25,14 +26,14 @@ pub(crate) trait Host {
 
     fn workspace(&mut self) -> &mut Workspace;
 
-    /// Hands a Data or Nack to an attached application. A Data's producer is `_distance` hops away.
-    fn answer_client(&mut self, _client: u32, _packet: &Packet, _distance: u32) {}
-
-    /// Offers an Interest to the attached applications. False if none has registered a prefix of it
-    /// that is at least as long as the node's own, `_own`.
-    fn ask_client(&mut self, _packet: &Packet, _own: &[Name]) -> bool {
-        false
+    /// Sends a packet to an attached application. An Interest may be refused.
+    fn deliver(&mut self, _face: u32, _packet: &Packet, _: Context) -> Result<(), NackReason> {
+        Err(NackReason::NoRoute)
     }
+
+    /// A packet of this many bytes has come over a link.
+    #[inline(always)]
+    fn count_arrival(&mut self, _from: NodeId, _packet: &Packet, _bytes: usize) {}
 }
 
 /// What a node's task can be woken for. Each variant is a pointer at most, as channels copy it.
@@ -64,6 +65,7 @@ pub(crate) enum Command {
     /// Starts or stops the producer application.
     Serve(bool),
     Routes(#[serde(with = "snapshot")] Arc<Routing>),
+    Forwarding(Switch),
     Sabotage(Sabotage),
 }
 

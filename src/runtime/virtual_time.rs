@@ -133,6 +133,13 @@ pub(crate) fn run(
     progress: Progress,
     capture: Option<Writer>,
 ) -> Result<Report> {
+    if let Some(neighbor) =
+        scenario.settings.get("neighbor").filter(|_| !scenario.neighbors.is_empty())
+    {
+        return Err(
+            neighbor.error("a real forwarder cannot take part in virtual time; use `ndnemu serve`")
+        );
+    }
     let script = Script::new(scenario, progress)?;
     let mut nodes: Vec<Box<Node>> = script.controller.nodes(scenario).map(Box::new).collect();
     let NodeSettings { link_state, consumer, cache_unit, .. } = *scenario.node_settings;
@@ -151,7 +158,12 @@ pub(crate) fn run(
     }));
     // Making an item again for each hit is slower than keeping it, but caches of bytes can be huge.
     let forgets = cache_unit == Unit::Bytes || scenario.workload.has_sizes();
+    let is_still = scenario.dynamics.is_still();
+    let may_loop = !is_still || link_state.is_some() || scenario.has_many_paths();
     for node in &mut nodes {
+        if !may_loop {
+            node.rule_out_loops();
+        }
         if forgets {
             node.forget_contents();
         }
@@ -192,7 +204,6 @@ pub(crate) fn run(
     tracing::info!(virtual_time = %medium.now, "the network has drained");
     let mut report = medium.script.report(scenario, "virtual", summaries)?;
     let metrics = &report.metrics;
-    let is_still = scenario.dynamics.events.is_empty() && scenario.dynamics.mobility.is_none();
     let is_lossless = metrics.packets_lost + metrics.packets_dropped == 0;
     if link_state.is_some()
         && is_still

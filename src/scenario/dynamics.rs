@@ -1,13 +1,15 @@
 //! What changes during a run: timed events and mobility.
 
+use super::forwarding::Rule;
 use super::roles::Selector;
 use crate::error::Result;
 use crate::forwarder::LinkParams;
 use crate::input::{Section, Value};
 use crate::packet::NodeId;
+use crate::registry::Registry;
 use crate::support::random::Between;
 use crate::topology::mobility::{Mobility, Model};
-use crate::topology::{Directory, LinkSpec, Position, Radio, Topology, pair};
+use crate::topology::{LinkSpec, Position, Radio, Topology, pair};
 use crate::units::Time;
 
 #[derive(Debug, Clone, Copy, PartialEq, serde::Serialize, serde::Deserialize)]
@@ -33,12 +35,16 @@ pub(crate) enum Change {
     },
     /// A flash crowd begins, which only the workload acts on.
     Crowd,
+    /// The forwarding rule with this number takes effect.
+    Forwarding(usize),
 }
 
-#[derive(Debug, Clone, Default)]
+#[derive(Clone, Default)]
 pub(crate) struct Dynamics {
     /// In order of time.
     pub events: Vec<(Time, Change)>,
+    /// The rules that the events bring in.
+    pub forwarding: Vec<Rule>,
     pub mobility: Option<Mobility>,
     /// How long after a change the nodes get new routes.
     pub controller_delay: Time,
@@ -47,19 +53,29 @@ pub(crate) struct Dynamics {
 impl Dynamics {
     pub(super) fn read(
         root: Section<'_>,
-        topology: &Topology,
-        directory: &Directory,
-        seed: u64,
+        selector: Selector<'_>,
+        registry: &Registry,
     ) -> Result<Self> {
-        let selector = Selector::new(topology, directory, seed);
         let mobility = root.read("mobility", |value| read_mobility(value, selector))?;
         let events = root.get("event").map_or(&[][..], Value::items).iter();
-        let events = events.map(|event| read_event(event, selector, mobility.is_some()));
+        let mut forwarding = Vec::new();
+        let events = events.map(|event| {
+            if event.get("forwarding").is_none() {
+                return read_event(event, selector, mobility.is_some());
+            }
+            let selector = Selector { variant: forwarding.len(), ..selector };
+            forwarding.push(Rule::of_event(root, &registry.forwardings, event, selector)?);
+            Ok((Section(event).need("at")?.duration()?, Change::Forwarding(forwarding.len() - 1)))
+        });
         let mut events = events.collect::<Result<Vec<_>>>()?;
         events.sort_by_key(|event| event.0);
         let controller_delay =
             root.need("controller")?.section(&["delay"])?.need("delay")?.duration()?;
-        Ok(Self { events, mobility, controller_delay })
+        Ok(Self { events, forwarding, mobility, controller_delay })
+    }
+
+    pub(crate) fn is_still(&self) -> bool {
+        self.events.is_empty() && self.mobility.is_none()
     }
 
     /// Says so if the links that moving nodes make will be unlike those that they give up.
@@ -81,7 +97,7 @@ impl Dynamics {
 
 fn read_event(value: &Value, selector: Selector<'_>, links_appear: bool) -> Result<(Time, Change)> {
     let Selector { topology, directory, .. } = selector;
-    let keys = ["at", "link", "node", "producer", "flash_crowd", "state"];
+    let keys = ["at", "link", "node", "producer", "flash_crowd", "forwarding", "state"];
     let event = value.section(&[&keys[..], &LinkSpec::KEYS].concat())?;
     let read_state = |state: &Value| state.choice("state", &[("down", false), ("up", true)]);
     let of_node = |key, name| {
@@ -115,9 +131,9 @@ fn read_event(value: &Value, selector: Selector<'_>, links_appear: bool) -> Resu
             (node, up) => Change::Producer { node, up },
         },
         _ => {
-            return Err(
-                value.error("needs exactly one of link, node and producer, or a flash_crowd")
-            );
+            return Err(value.error(
+                "needs exactly one of link, node and producer, or a flash_crowd or forwarding",
+            ));
         }
     };
     Ok((event.need("at")?.duration()?, change))

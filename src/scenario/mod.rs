@@ -3,6 +3,8 @@
 mod caches;
 mod demand;
 pub(crate) mod dynamics;
+pub(crate) mod faces;
+pub(crate) mod forwarding;
 mod network;
 mod roles;
 pub(crate) mod settings;
@@ -14,6 +16,8 @@ use std::path::Path;
 use std::sync::Arc;
 
 pub(crate) use dynamics::{Change, Dynamics};
+use forwarding::Rule;
+use roles::Selector;
 pub(crate) use settings::NodeSettings;
 use strategies::Strategies;
 pub(crate) use timing::Timing;
@@ -22,6 +26,7 @@ use timing::Timings;
 use crate::error::{Error, Result};
 use crate::forwarder::LinkParams;
 use crate::input::{Source, Value, parse_override, parse_toml, read_toml};
+use crate::ndn::Neighbor;
 use crate::packet::NodeId;
 use crate::registry::Registry;
 use crate::topology::{Directory, Topology};
@@ -32,7 +37,7 @@ const FORMAT: u64 = 1;
 const MAX_NODE_SERIES: usize = 50_000;
 const DEFAULTS: &str = include_str!("defaults.toml");
 const BUILT_IN: &str = include_str!("../../examples/geant.toml");
-pub(crate) const KEYS: [&str; 19] = [
+pub(crate) const KEYS: [&str; 22] = [
     "format",
     "topology",
     "seed",
@@ -52,6 +57,9 @@ pub(crate) const KEYS: [&str; 19] = [
     "link_state",
     "origins",
     "timing",
+    "forwarding",
+    "faces",
+    "neighbor",
 ];
 
 /// A network, its strategies and its workload, checked and ready to run.
@@ -84,6 +92,8 @@ pub struct Scenario {
     pub(crate) workload: Workload,
     pub(crate) dynamics: Dynamics,
     pub(crate) timings: Timings,
+    /// The outside forwarders that a network which stays up connects to.
+    pub(crate) neighbors: Vec<(NodeId, Neighbor)>,
     pub(crate) cache_contents: bool,
     pub(crate) node_series: bool,
     /// What was merged, defaulted or dropped.
@@ -117,6 +127,11 @@ impl Draft {
         Ok(self)
     }
 
+    /// Only link-state routing can spread the prefixes of applications and outside forwarders.
+    pub(crate) fn with_link_state(self) -> Result<Self> {
+        self.with(&["routing=link-state"])
+    }
+
     pub(crate) fn check(&self, registry: &Registry) -> Result<Scenario> {
         let given = &self.0;
         given.check_format("scenario", FORMAT)?;
@@ -135,7 +150,8 @@ impl Draft {
         let root = settings.section(&KEYS)?;
         let seed = root.need("seed")?.whole(0..=u64::MAX)?;
         let (mut topology, directory) = network::load(root, seed)?;
-        let strategies = Strategies::read(root, &topology, registry)?;
+        let strategies =
+            Strategies::read(root, Selector::new(&topology, &directory, seed), registry)?;
         let traffic = workload::read(root, &topology, &directory, seed)?;
         strategies.default.check_parts(root, &traffic.producer, &topology)?;
         let cache_unit = caches::assign(root, &mut topology, &directory, &traffic.workload, seed)?;
@@ -156,10 +172,11 @@ impl Draft {
             flag => Ok(flag),
         })?;
         let link_defaults = LinkParams::read_defaults(root)?;
-        let dynamics = Dynamics::read(root, &topology, &directory, seed)?;
+        let dynamics = Dynamics::read(root, Selector::new(&topology, &directory, seed), registry)?;
         notes.extend(dynamics.note(&topology, link_defaults));
-        Ok(Scenario {
+        let scenario = Scenario {
             seed,
+            neighbors: faces::read_neighbors(root, &directory)?,
             link_defaults,
             node_settings: Arc::new(node_settings),
             dynamics,
@@ -173,7 +190,12 @@ impl Draft {
             directory: Arc::new(directory),
             strategies,
             notes,
-        })
+        };
+        if !scenario.neighbors.is_empty() && scenario.node_settings.link_state.is_none() {
+            let why = "needs routing = \"link-state\", which `serve` and `testbed` switch to";
+            return Err(root.need("neighbor")?.error(why));
+        }
+        scenario.check_forwarding().map(|()| scenario)
     }
 }
 
@@ -190,9 +212,24 @@ impl Scenario {
         let mut settings = self.settings.clone();
         settings.merge(Value::nested("strategy.name", name))?;
         let root = settings.section(&KEYS)?;
-        let strategies = Strategies::read(root, &self.topology, registry)?;
+        let selector = Selector::new(&self.topology, &self.directory, self.seed);
+        let strategies = Strategies::read(root, selector, registry)?;
         network::check_route_count(root, &self.topology, strategies.routes_to_any_node())?;
         Ok(Self { settings, strategies, ..self.clone() })
+    }
+
+    fn forwarding_rules(&self) -> impl Iterator<Item = &Rule> {
+        self.strategies.forwarding.iter().chain(&self.dynamics.forwarding)
+    }
+
+    /// Refuses forwarding strategies that do not go with the placement strategies.
+    pub(crate) fn check_forwarding(&self) -> Result<()> {
+        self.forwarding_rules().try_for_each(|rule| rule.check(&self.strategies, &self.topology))
+    }
+
+    /// Whether a forwarding strategy may take requests off the best route.
+    pub(crate) fn has_many_paths(&self) -> bool {
+        self.forwarding_rules().any(|rule| rule.makes_detours(&self.topology))
     }
 
     pub(crate) fn node_names(&self) -> Vec<(NodeId, String)> {

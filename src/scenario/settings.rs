@@ -4,6 +4,7 @@ use crate::app::{ConsumerSettings, Producer};
 use crate::error::Result;
 use crate::forwarder::{self, LinkParams, Reforward};
 use crate::input::{Section, Value};
+use crate::ndn::FaceSettings;
 use crate::routing::link_state::Timers;
 use crate::topology::{Link, LinkSpec};
 use crate::units::{Time, Unit};
@@ -52,6 +53,7 @@ pub(crate) struct NodeSettings {
     pub forwarder: forwarder::Settings,
     pub consumer: ConsumerSettings,
     pub producer: Producer,
+    pub faces: FaceSettings,
     pub cache_unit: Unit,
     /// How long a packet waits for a link that is down.
     pub hold: Time,
@@ -105,6 +107,7 @@ impl NodeSettings {
             forwarder,
             consumer,
             producer,
+            faces: super::faces::read_settings(root)?,
             cache_unit: Unit::Entries,
             hold,
             link_state,

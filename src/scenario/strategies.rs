@@ -4,6 +4,8 @@ use std::collections::HashMap;
 use std::sync::Arc;
 
 use super::caches;
+use super::forwarding::{self, Plan, Rule};
+use super::roles::Selector;
 use crate::app::Producer;
 use crate::error::Result;
 use crate::forwarder::parts::{Division, MAX_PARTS, Members};
@@ -22,6 +24,7 @@ pub(crate) struct Recipe {
     /// its own victims.
     pub division: Division,
     pub part_policies: Policies,
+    pub forwarding: Arc<Plan>,
 }
 
 type Policies = Arc<[Configured<dyn Replacement>]>;
@@ -61,13 +64,14 @@ fn read_parts(
 }
 
 impl Recipe {
-    /// Reads `[strategy]` and `[cache]`.
+    /// Reads one node's `[strategy]`, `[cache]` and `[forwarding]`.
     pub(crate) fn read(root: Section<'_>, registry: &Registry) -> Result<Self> {
-        Self::read_with_parts(root, registry).map(Self::without_idle_parts)
+        let rules = forwarding::read(root, &registry.forwardings, None)?;
+        Self::read_with_parts(root, registry, &rules).map(Self::without_idle_parts)
     }
 
-    fn read_with_parts(root: Section<'_>, registry: &Registry) -> Result<Self> {
-        let Registry { placements, replacements } = registry;
+    fn read_with_parts(root: Section<'_>, registry: &Registry, rules: &[Rule]) -> Result<Self> {
+        let Registry { placements, replacements, forwardings } = registry;
         let strategy = root.need("strategy")?;
         if strategy.text().is_ok() {
             return Err(
@@ -81,6 +85,7 @@ impl Recipe {
         Ok(Self {
             division,
             part_policies,
+            forwarding: Plan::new(root, forwardings, rules.iter().filter(|it| it.nodes.is_none()))?,
             placement: Arc::new(placements.configure(strategy.need("name")?, &[strategy.0])?),
             policy: Arc::new(replacements.configure(cache.need("policy")?, &[cache.0])?),
         })
@@ -132,6 +137,7 @@ impl Recipe {
             (&self.placement.name, (self.placement.make)()),
             (&self.policy.name, (self.policy.make)()),
             self.part_policies.iter().map(|policy| (&*policy.name, (policy.make)())),
+            &self.forwarding.choices,
         )
     }
 }
@@ -140,17 +146,32 @@ impl Recipe {
 pub(crate) struct Strategies {
     pub default: Recipe,
     own: HashMap<NodeId, Recipe>,
+    /// Those of the start.
+    pub forwarding: Vec<Rule>,
 }
 
 impl Strategies {
     pub(super) fn read(
         root: Section<'_>,
-        topology: &Topology,
+        selector: Selector<'_>,
         registry: &Registry,
     ) -> Result<Self> {
-        let default = Recipe::read_with_parts(root, registry)?;
-        let mut own = HashMap::new();
+        let topology = selector.topology;
+        let forwarding = forwarding::read(root, &registry.forwardings, Some(selector))?;
+        let default = Recipe::read_with_parts(root, registry, &forwarding)?;
+        let (mut own, mut plans) = (HashMap::new(), HashMap::new());
         for (id, node) in topology.ids().zip(&topology.nodes) {
+            if forwarding.iter().any(|rule| rule.nodes.is_some() && rule.applies_at(id)) {
+                let applies: Vec<_> = forwarding.iter().map(|rule| rule.applies_at(id)).collect();
+                if !plans.contains_key(&applies) {
+                    let rules = forwarding.iter().filter(|rule| rule.applies_at(id));
+                    plans.insert(applies.clone(), Plan::new(root, &registry.forwardings, rules)?);
+                }
+                own.insert(
+                    id,
+                    Recipe { forwarding: Arc::clone(&plans[&applies]), ..default.clone() },
+                );
+            }
             if let Some(strategy) = &node.strategy {
                 let placement = configure(&registry.placements, strategy, root.need("strategy")?)?;
                 own.entry(id).or_insert_with(|| default.clone()).placement = placement;
@@ -164,7 +185,7 @@ impl Strategies {
             .into_iter()
             .map(|(id, recipe): (_, Recipe)| (id, recipe.without_idle_parts()))
             .collect();
-        Ok(Self { default: default.without_idle_parts(), own })
+        Ok(Self { default: default.without_idle_parts(), own, forwarding })
     }
 
     pub(crate) fn of(&self, node: NodeId) -> &Recipe {
@@ -176,8 +197,13 @@ impl Strategies {
         self.own.is_empty().then_some(&self.default)
     }
 
+    /// The common one first, and the others in no particular order.
+    pub(super) fn recipes(&self) -> impl Iterator<Item = &Recipe> {
+        [&self.default].into_iter().chain(self.own.values())
+    }
+
     pub(super) fn routes_to_any_node(&self) -> bool {
-        self.own.values().chain([&self.default]).any(|recipe| recipe.placement.routes_to_any_node)
+        self.recipes().any(|recipe| recipe.placement.habits.routes_to_any_node)
     }
 
     /// Adds the parameters that took their defaults to the settings.

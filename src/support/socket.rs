@@ -2,13 +2,15 @@
 
 use std::fmt;
 use std::io::{self, ErrorKind};
+use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
+use std::os::fd::{AsFd, AsRawFd};
 use std::os::unix::fs::{FileTypeExt, PermissionsExt};
 use std::path::{Path, PathBuf};
 use std::str::FromStr;
 use std::time::Duration;
 
 use tokio::io::{AsyncRead, AsyncWrite};
-use tokio::net::{TcpListener, TcpStream, UnixListener, UnixStream};
+use tokio::net::{TcpListener, TcpStream, UdpSocket, UnixListener, UnixStream};
 
 use crate::error::{Error, Result};
 
@@ -76,14 +78,65 @@ impl<T: AsyncRead + AsyncWrite + Send + Unpin> Duplex for T {}
 
 pub(crate) type Stream = Box<dyn Duplex>;
 
-fn tcp(stream: TcpStream) -> io::Result<Stream> {
+/// The two ends of a connection, as NFD writes them.
+#[derive(Debug, Clone)]
+pub(crate) struct Ends {
+    pub remote: String,
+    pub local: String,
+    /// Whether it is a stream within this machine.
+    pub is_local: bool,
+}
+
+impl Ends {
+    pub(crate) fn udp(local: SocketAddr, remote: SocketAddr) -> Self {
+        Self { remote: face_uri("udp", remote), local: face_uri("udp", local), is_local: false }
+    }
+}
+
+pub(crate) fn face_uri(protocol: &str, address: SocketAddr) -> String {
+    format!("{protocol}{}://{address}", if address.is_ipv6() { 6 } else { 4 })
+}
+
+/// The kernel grants no more than its own limit.
+pub(crate) fn enlarge_buffers(socket: &impl AsFd) {
+    let (socket, size) = (socket2::SockRef::from(socket), 4 << 20);
+    let _ = (socket.set_recv_buffer_size(size), socket.set_send_buffer_size(size));
+}
+
+/// A socket on a free port, which others can reach only if `peer` is on another machine.
+pub(crate) fn udp_toward(peer: SocketAddr) -> io::Result<UdpSocket> {
+    let any: IpAddr =
+        if peer.is_ipv6() { Ipv6Addr::UNSPECIFIED.into() } else { Ipv4Addr::UNSPECIFIED.into() };
+    let socket =
+        std::net::UdpSocket::bind((if peer.ip().is_loopback() { peer.ip() } else { any }, 0))?;
+    socket.set_nonblocking(true)?;
+    UdpSocket::from_std(socket)
+}
+
+fn tcp(stream: TcpStream) -> io::Result<(Stream, Ends)> {
     stream.set_nodelay(true)?;
-    Ok(Box::new(stream))
+    let addresses = [stream.peer_addr()?, stream.local_addr()?];
+    let [remote, local] = addresses.map(|address| face_uri("tcp", address));
+    let is_local = addresses.iter().all(|address| address.ip().to_canonical().is_loopback());
+    Ok((Box::new(stream), Ends { remote, local, is_local }))
+}
+
+fn unix(stream: UnixStream, path: &Path) -> (Stream, Ends) {
+    let (remote, local) = (format!("fd://{}", stream.as_raw_fd()), unix_uri(path));
+    (Box::new(stream), Ends { remote, local, is_local: true })
+}
+
+fn unix_uri(path: &Path) -> String {
+    format!("unix://{}", std::path::absolute(path).as_deref().unwrap_or(path).display())
 }
 
 pub(crate) async fn connect(endpoint: &Endpoint) -> io::Result<Stream> {
+    connect_with_ends(endpoint).await.map(|connection| connection.0)
+}
+
+pub(crate) async fn connect_with_ends(endpoint: &Endpoint) -> io::Result<(Stream, Ends)> {
     match endpoint {
-        Endpoint::Unix(path) => Ok(Box::new(UnixStream::connect(path).await?)),
+        Endpoint::Unix(path) => Ok(unix(UnixStream::connect(path).await?, path)),
         Endpoint::Tcp(address) => {
             tcp(tokio::time::timeout(Duration::from_secs(2), TcpStream::connect(address)).await??)
         }
@@ -92,7 +145,7 @@ pub(crate) async fn connect(endpoint: &Endpoint) -> io::Result<Stream> {
 }
 
 enum Socket {
-    Unix(UnixListener),
+    Unix(UnixListener, PathBuf),
     Tcp(TcpListener),
 }
 
@@ -128,7 +181,7 @@ impl Listener {
                 socket.listen(128)?;
                 socket.set_nonblocking(true)?;
                 Ok(Self {
-                    socket: Socket::Unix(UnixListener::from_std(socket.into())?),
+                    socket: Socket::Unix(UnixListener::from_std(socket.into())?, path.clone()),
                     endpoint: endpoint.clone(),
                 })
             }
@@ -147,11 +200,24 @@ impl Listener {
         &self.endpoint
     }
 
-    /// Waits out errors, such as having no file descriptor to spare.
+    pub(crate) fn face_uri(&self) -> String {
+        match &self.socket {
+            Socket::Unix(_, path) => unix_uri(path),
+            Socket::Tcp(socket) => {
+                socket.local_addr().map_or(String::new(), |it| face_uri("tcp", it))
+            }
+        }
+    }
+
     pub(crate) async fn accept(&self) -> Stream {
+        self.accept_with_ends().await.0
+    }
+
+    /// Waits out errors, such as having no file descriptor to spare.
+    pub(crate) async fn accept_with_ends(&self) -> (Stream, Ends) {
         loop {
             let accepted = match &self.socket {
-                Socket::Unix(socket) => socket.accept().await.map(|it| Box::new(it.0) as Stream),
+                Socket::Unix(socket, path) => socket.accept().await.map(|it| unix(it.0, path)),
                 Socket::Tcp(socket) => socket.accept().await.and_then(|it| tcp(it.0)),
             };
             match accepted {

@@ -7,10 +7,12 @@ use crate::capture::Filter;
 use crate::error::Result;
 use crate::forwarder::LinkParams;
 use crate::input::{Section, Value, read_text};
+use crate::ndn::Neighbor;
 use crate::packet::{Name, NodeId};
 use crate::registry::Registry;
 use crate::routing::{Advert, Edge, Routing, link_state};
 use crate::runtime::node::{Blueprint, Node};
+use crate::scenario::faces::read_neighbor;
 use crate::scenario::strategies::Recipe;
 use crate::scenario::workload::read_producer;
 use crate::scenario::{NodeSettings, Timing, with_defaults};
@@ -20,9 +22,9 @@ use crate::units::Unit;
 
 pub(super) const FORMAT: u64 = 1;
 /// The keys that mean the same as in a scenario.
-pub(super) const SHARED_KEYS: [&str; 6] =
-    ["seed", "routing", "links", "forwarder", "consumer", "link_state"];
-const OWN_KEYS: [&str; 18] = [
+pub(super) const SHARED_KEYS: [&str; 7] =
+    ["seed", "routing", "links", "forwarder", "consumer", "link_state", "faces"];
+const OWN_KEYS: [&str; 20] = [
     "format",
     "name",
     "id",
@@ -41,6 +43,8 @@ const OWN_KEYS: [&str; 18] = [
     "cache",
     "workload",
     "timing",
+    "forwarding",
+    "neighbor",
 ];
 /// Holds the secret where no file can, as in a container.
 pub(super) const SECRET_VARIABLE: &str = "NDNEMU_SECRET";
@@ -55,6 +59,7 @@ pub(crate) struct Config {
     pub secret: Option<String>,
     pub metrics: Option<Endpoint>,
     pub attach: Vec<Endpoint>,
+    pub neighbors: Vec<Neighbor>,
     pub log: Log,
     pub capture: Option<Capture>,
 }
@@ -141,6 +146,7 @@ impl Config {
             secret: secret(own.get("secret_file"))?,
             metrics: own.read("metrics", address)?.map(Endpoint::Tcp),
             attach: list(own.get("attach"), endpoint)?,
+            neighbors: list(own.get("neighbor"), |it| read_neighbor(it, &[]))?,
             log: own.read("log", read_log)?.unwrap_or_default(),
             capture: own.read("capture", read_capture)?,
             blueprint,
@@ -150,8 +156,8 @@ impl Config {
             Some(Endpoint::Tcp(_)) if config.secret.is_none() => {
                 Err(own.need("control")?.error(format_args!("TCP needs a secret_file or {SECRET_VARIABLE}")))
             }
-            _ if !config.attach.is_empty() && config.blueprint.settings.link_state.is_none() => {
-                Err(own.need("attach")?.error("needs routing = \"link-state\" to spread the prefixes that applications register"))
+            _ if config.attach.len() + config.neighbors.len() > 0 && config.blueprint.settings.link_state.is_none() => {
+                Err(own.need("attach").or(own.need("neighbor"))?.error("needs routing = \"link-state\" to spread the prefixes that applications register"))
             }
             _ => Ok(config),
         }

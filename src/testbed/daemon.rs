@@ -10,9 +10,10 @@ use tokio::sync::{mpsc, oneshot};
 use super::config::{Config, Peer};
 use super::{control, http};
 use crate::capture::Writer;
-use crate::edge::listen;
 use crate::error::{Error, Result};
+use crate::ndn::{self, listen};
 use crate::packet::NodeId;
+use crate::runtime::realtime::alarm::Alarms;
 use crate::runtime::realtime::protocol::{Message, Orders};
 use crate::runtime::realtime::station::{Station, Transport};
 use crate::runtime::realtime::udp::Udp;
@@ -50,7 +51,9 @@ pub(crate) async fn run(config: Config, supervised: bool) -> Result<()> {
             .map(|it| Arc::new(Mutex::new(it.rotate_at(capture.limit))))
     });
     let capture = capture.transpose()?;
-    let (station, handle) = Station::new(config.node(), udp, Clock::start(), capture.clone());
+    let alarm = Alarms::start()?.alarm();
+    let (station, handle) =
+        Station::new(config.node(), udp, Clock::start(), alarm, capture.clone());
     for peer in named {
         peer.address
             .clone()
@@ -58,7 +61,10 @@ pub(crate) async fn run(config: Config, supervised: bool) -> Result<()> {
     }
     let mut attachments = Vec::new();
     for endpoint in &config.attach {
-        attachments.push(listen::attach(endpoint, handle.clients.clone()).await?);
+        attachments.push(listen::attach(endpoint, handle.sockets.clone()).await?);
+    }
+    for neighbor in &config.neighbors {
+        let _ = handle.sockets.send(ndn::Input::Neighbor(neighbor.clone()));
     }
     let (metrics, control) =
         (bind(config.metrics.as_ref()).await?, bind(config.control.as_ref()).await?);
@@ -123,7 +129,7 @@ async fn resolve(peer: NodeId, name: String, own: SocketAddr, node: Orders) {
         // Said again each time, as another peer may have had this address in between.
         known
             .filter(|it| usable.contains(it))
-            .map(|address| node.send((Message::Peer(peer, address), reply.clone())));
+            .map(|address| node.send((Message::Peer(peer, address), reply.clone())).is_ok());
         tokio::time::sleep(RESOLVE_INTERVAL).await;
     }
 }

@@ -10,9 +10,12 @@ use super::layout::{Layout, Site, file_stems};
 use super::manifest::Manifest;
 use super::processes::Processes;
 use crate::capture::{self, Writer};
-use crate::edge::listen::{self, Attachment};
 use crate::error::{Error, Result};
 use crate::metrics::Report;
+use crate::ndn::{
+    self,
+    listen::{self, Attachment},
+};
 use crate::packet::NodeId;
 use crate::runtime::realtime::driver::Driver;
 use crate::runtime::realtime::live;
@@ -81,14 +84,17 @@ impl Deployment {
 
     async fn live(scenario: &Scenario, script: Script, options: Options) -> Result<Self> {
         let capture = options.capture.map(|writer| Arc::new(Mutex::new(writer)));
-        let (driver, handles) = live::start(scenario, script, capture.as_ref());
+        let (driver, handles) = live::start(scenario, script, capture.as_ref())?;
         let mut deployment = Self::new(driver, "live", capture);
         deployment.driver.start(scenario, || Ok(())).await?;
         for (node, endpoint) in options.attach {
             let attachment =
-                listen::attach(&endpoint, handles[node.index()].clients.clone()).await?;
+                listen::attach(&endpoint, handles[node.index()].sockets.clone()).await?;
             deployment.attached.push((node, attachment.endpoint.clone()));
             deployment._attachments.push(attachment);
+        }
+        for (node, neighbor) in &scenario.neighbors {
+            let _ = handles[node.index()].sockets.send(ndn::Input::Neighbor(neighbor.clone()));
         }
         Ok(deployment)
     }
@@ -147,7 +153,7 @@ impl Deployment {
         })?;
         layout.write(folder)?;
         let mut processes = Processes::launch(scenario, folder)?;
-        let mut driver = Manifest::open(folder)?.driver(script, options.heartbeat);
+        let mut driver = Manifest::open(folder)?.driver(script, options.heartbeat)?;
         driver.introduces = true;
         driver.start(scenario, || processes.check()).await?;
         Ok(Self {
@@ -178,7 +184,7 @@ impl Deployment {
         {
             return Err(Error::input("the testbed's nodes are not those of the scenario"));
         }
-        let mut driver = manifest.driver(script, true);
+        let mut driver = manifest.driver(script, true)?;
         driver.start(scenario, || Ok(())).await?;
         Ok(Self::new(driver, "udp", None))
     }

@@ -11,6 +11,7 @@ use super::config::{Capture, FORMAT, Log, SHARED_KEYS};
 use crate::error::{Error, Result};
 use crate::forwarder::LinkParams;
 use crate::forwarder::parts::Members;
+use crate::ndn::Neighbor;
 use crate::packet::NodeId;
 use crate::registry::Params;
 use crate::routing::link_state;
@@ -100,6 +101,32 @@ fn parts(recipe: &Recipe) -> Option<Toml> {
     Some(parts.collect::<Vec<_>>()).filter(|parts| !parts.is_empty()).map(Into::into)
 }
 
+/// Left out where it is the default, so that a node of an earlier release reads the file.
+fn forwarding(recipe: &Recipe) -> Option<Toml> {
+    let chosen = recipe.forwarding.choices.iter().filter(|choice| !choice.is_for_applications);
+    let mut rules: Vec<_> = chosen
+        .map(|it| {
+            table([("prefix", text(&it.prefix))])
+                .into_iter()
+                .chain(it.settings.clone())
+                .collect::<Table>()
+        })
+        .collect();
+    rules.drain(
+        ..usize::from(rules.first().is_some_and(|it| it["name"].as_str() == Some("best-route"))),
+    );
+    (!rules.is_empty()).then(|| table([("prefix", Some(rules.into()))]).into())
+}
+
+fn neighbor(neighbor: &Neighbor) -> Table {
+    table([
+        ("address", text(&neighbor.address)),
+        ("routes", texts(&neighbor.routes)),
+        ("announce", texts(&neighbor.announce)),
+        ("cost", Some((neighbor.cost as i64).into())),
+    ])
+}
+
 fn timing(timing: &Timing) -> Toml {
     Toml::from(table([
         ("processing", text(timing.processing)),
@@ -177,6 +204,7 @@ impl<'a> Layout<'a> {
                 ),
             ),
             ("timing", scenario.timings.of(id).as_deref().map(timing)),
+            ("forwarding", forwarding(recipe)),
             ("workload", self.contents()),
             ("log", log.map(Into::into)),
             ("capture", capture.map(Into::into)),
@@ -185,7 +213,10 @@ impl<'a> Layout<'a> {
             let value = scenario.settings.get(key).and_then(|value| value.without_defaults());
             config.extend(value.map(|value| (key.to_owned(), value.to_toml())));
         }
-        config.extend(table([("peer", (!peers.is_empty()).then(|| peers.into()))]));
+        let neighbors = scenario.neighbors.iter().filter(|it| it.0 == id).map(|it| neighbor(&it.1));
+        for (key, list) in [("peer", peers), ("neighbor", neighbors.collect())] {
+            config.extend(table([(key, (!list.is_empty()).then(|| list.into()))]));
+        }
         config.to_string()
     }
 

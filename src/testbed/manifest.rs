@@ -12,6 +12,7 @@ use crate::capture::Names;
 use crate::error::{Error, Result};
 use crate::input::read_toml;
 use crate::packet::NodeId;
+use crate::runtime::realtime::alarm::Alarms;
 use crate::runtime::realtime::driver::Driver;
 use crate::runtime::script::Script;
 use crate::support::files;
@@ -81,7 +82,7 @@ impl Manifest {
     /// A driver that keeps a connection to each node, through its restarts.
     ///
     /// With `heartbeat`, each node reports its status every second, and a silent one counts as lost.
-    pub(crate) fn driver(&self, script: Script, heartbeat: bool) -> Driver {
+    pub(crate) fn driver(&self, script: Script, heartbeat: bool) -> Result<Driver> {
         let (reply, news) = unbounded_channel();
         let link = |(id, (_, endpoint)): (NodeId, &(String, Endpoint))| {
             control::keep_connected(
@@ -93,6 +94,6 @@ impl Manifest {
             )
         };
         let orders = NodeId::range(self.nodes.len()).zip(&self.nodes).map(link).collect();
-        Driver::new(script, orders, reply, news)
+        Ok(Driver::new(script, orders, reply, news, Alarms::start()?.alarm()))
     }
 }

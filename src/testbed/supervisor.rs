@@ -16,6 +16,7 @@ use crate::runtime::realtime::Interrupt;
 use crate::runtime::realtime::driver::Happening;
 use crate::runtime::realtime::protocol::News;
 use crate::runtime::script::Script;
+use crate::scenario::forwarding::Switch;
 use crate::scenario::{Change, Scenario};
 use crate::support::socket::{Endpoint, Listener};
 
@@ -25,6 +26,8 @@ pub(crate) enum Order {
     Stop(NodeId),
     Start(NodeId),
     Change(Change),
+    /// For some nodes, in order, or for all.
+    Forwarding(Option<Vec<NodeId>>, Switch),
     Down,
 }
 
@@ -136,6 +139,13 @@ async fn obey(
                 let [a, b] = [a, known(b)?].map(|end| &scenario.topology.node(end).name);
                 return Err(Error::input(format_args!("there is no link between {a:?} and {b:?}")));
             }
+            deployment.driver.change(change);
+            None
+        }
+        (Order::Forwarding(nodes, switch), _) => {
+            let catalogue = &scenario.strategies.default.forwarding.catalogue;
+            catalogue.choose(switch.prefix.clone(), &switch.settings)?;
+            let change = deployment.driver.script.controller.add_switch((nodes, switch));
             deployment.driver.change(change);
             None
         }

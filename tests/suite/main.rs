@@ -1,16 +1,19 @@
 //! Tests of the library and the command as users see them. One binary, so that it links once.
 
+mod applications;
 mod bad_input;
 mod capture;
 mod cautions;
 mod command;
 mod demand;
 mod dynamics;
-mod edge;
+
 mod field;
 mod interface;
 mod invariants;
 mod links;
+mod multipath;
+mod nfd;
 mod outside;
 mod own_strategies;
 mod policies;
@@ -26,6 +29,8 @@ mod theory;
 mod timing;
 
 // For `outside`.
+#[path = "../../src/forwarding/mod.rs"]
+mod forwarding;
 #[path = "../../src/placement/mod.rs"]
 mod placement;
 #[path = "../../src/replacement/mod.rs"]

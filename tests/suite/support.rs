@@ -54,6 +54,8 @@ pub(crate) const POLICIES: [&str; 14] = [
     "w-tinylfu",
 ];
 
+pub(crate) const FORWARDING: [&str; 4] = ["best-route", "multicast", "ecmp", "asf"];
+
 /// The result document of a run.
 pub(crate) struct Outcome(pub Value);
 

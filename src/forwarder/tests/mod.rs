@@ -1,5 +1,6 @@
 //! A bare forwarder, with no runtime around it.
 
+mod applications;
 mod pit_model;
 mod rules;
 
@@ -87,6 +88,14 @@ impl Bench {
         let mut out = Outbox::default();
         let next = self.forwarder.handle_packet(self.now, face, &mut packet, &mut out);
         out.packets.into_iter().chain(next.map(|face| (face, packet))).collect()
+    }
+
+    /// The flags are child-inherit and capture.
+    fn register(&mut self, prefix: &str, face: Face, cost: u64, flags: [bool; 2]) {
+        let terms = crate::routing::Terms { cost, child_inherit: flags[0], capture: flags[1] };
+        let route = Registration { face, origin: 0, terms, expires: Time::FOREVER };
+        self.forwarder.rib_mut().register(self.now, &name(prefix), route);
+        self.forwarder.apply_rib(self.now, &mut Outbox::default());
     }
 
     /// The faces on which packets leave.

@@ -7,8 +7,8 @@ fn bench() -> Bench {
     Bench::new(4, "")
 }
 
-fn route(face: Face, weight: f64) -> Route {
-    Route { producer: NodeId::new(3), hops: 1, delay: Time::ZERO, weight, face }
+fn with_routes(node: &mut Bench, prefix: &str, routes: &[(Face, u64)]) {
+    routes.iter().for_each(|&(face, cost)| node.register(prefix, face, cost, [false, true]));
 }
 
 #[test]
@@ -154,8 +154,7 @@ fn nfd_suppression_doubles_from_10_to_250_ms() {
 #[test]
 fn the_fib_takes_the_longest_prefix_and_the_cheapest_other_face() {
     let mut node = bench();
-    node.forwarder.state.fib.insert(&name("/p/x"), route(B, 2.0));
-    node.forwarder.state.fib.insert(&name("/p/x"), route(A, 1.0));
+    with_routes(&mut node, "/p/x", &[(B, 2), (A, 1)]);
     assert_eq!(node.faces(UP, interest("/p/x/1", 1)), [A]);
     assert_eq!(node.faces(A, interest("/p/x/2", 2)), [B]);
     assert_eq!(node.faces(A, interest("/p/xy", 3)), [UP]);
@@ -194,7 +193,7 @@ fn the_least_severe_reason_goes_down_once_every_upstream_has_refused() {
     ] {
         let mut node = bench();
         node.give(A, interest("/p/1", 1));
-        node.forwarder.state.fib.insert(&name("/p"), route(B, 0.5));
+        with_routes(&mut node, "/p", &[(B, 0)]);
         assert_eq!(node.faces(A, interest("/p/1", 2)), [B]);
         assert_eq!(node.faces(UP, nack("/p/1", 1, first)), []);
         assert_eq!(node.give(B, nack("/p/1", 2, second)), [(A, nack("/p/1", 2, expected))]);

@@ -3,10 +3,10 @@
 use std::sync::Arc;
 
 use super::{Blueprint, Node};
-use crate::forwarder::{Face, Link, LinkParams};
+use crate::forwarder::{Face, Link, LinkParams, Rib};
 use crate::packet::schema::packet::Body;
-use crate::packet::{Name, NodeId, Packet, schema};
-use crate::routing::link_state::{self, LinkState};
+use crate::packet::{NodeId, Packet, schema};
+use crate::routing::link_state::LinkState;
 use crate::runtime::host::{Command, Host, Sabotage};
 use crate::units::Time;
 
@@ -16,7 +16,7 @@ pub(super) fn start_link_state(node: &Blueprint, links: &[Link]) -> Option<Box<L
     links
         .iter()
         .for_each(|link| protocol.set_link(link.peer, link.params.weight, link.params.delay));
-    protocol.set_prefixes(node.prefixes.iter());
+    protocol.set_prefixes(&node.prefixes, &[]);
     Some(Box::new(protocol))
 }
 
@@ -42,11 +42,21 @@ impl Node {
                     self.forwarder.keep_routing(routing);
                 }
             }
+            Command::Forwarding(switch) => {
+                let catalogue = &self.blueprint.recipe.forwarding.catalogue;
+                match catalogue.choose(switch.prefix, &switch.settings) {
+                    Ok(it) => {
+                        self.forwarder.set_choice(now, it.into(), &mut host.workspace().outbox)
+                    }
+                    Err(error) => tracing::error!(node = &*self.blueprint.name, "{error}"),
+                }
+            }
             Command::Sabotage(Sabotage::CorruptPayload) => self.corrupts_payloads = true,
             Command::Sabotage(Sabotage::LeakPitEntry) => self.forwarder.leak_pit_entry(now),
             Command::Routes(_) | Command::Sabotage(Sabotage::LeakMemory) => {}
         }
         self.run_link_state(now, host);
+        self.dispatch(now, None, &mut Packet::default(), host);
     }
 
     fn set_link(
@@ -84,32 +94,16 @@ impl Node {
         }
         self.forwarder.links_mut().iter_mut().for_each(|link| link.drop_held(now, Time::ZERO));
         self.processor.iter_mut().for_each(|processor| processor.clear());
-        self.forwarder.reset(self.blueprint.recipe.make());
+        self.forwarder.reset(self.blueprint.recipe.make(), &mut host.workspace().outbox);
         self.link_state = start_link_state(&self.blueprint, self.forwarder.links());
         self.advertise();
     }
 
-    /// Sets the prefixes of the attached applications. False if they are too many to advertise.
-    pub(crate) fn register(
-        &mut self,
-        now: Time,
-        prefixes: Vec<Name>,
-        host: &mut impl Host,
-    ) -> bool {
-        let all = [&self.blueprint.prefixes[..], &prefixes].concat();
-        let fits = link_state::fits(&all, self.forwarder.links().len());
-        if fits {
-            self.registered = prefixes;
-            self.advertise();
-            self.run_link_state(now, host);
-        }
-        fits
-    }
-
-    fn advertise(&mut self) {
+    pub(super) fn advertise(&mut self) {
         if let Some(protocol) = &mut self.link_state {
-            let own = self.blueprint.prefixes.iter().filter(|_| self.serving);
-            protocol.set_prefixes(own.chain(&self.registered));
+            let own = if self.serving { &self.blueprint.prefixes[..] } else { &[] };
+            protocol
+                .set_prefixes(own, &self.forwarder.rib().map(Rib::advertised).unwrap_or_default());
         }
     }
 
@@ -139,10 +133,12 @@ impl Node {
             self.forwarder.set_routing(now, Arc::new(routing), &mut host.workspace().outbox);
         }
         for (peer, message) in std::mem::take(&mut protocol.outbox) {
-            match Packet::from_message(Body::Routing(schema::Routing { message: Some(message) })) {
-                Some(mut packet) => self.transmit(now, peer, &mut packet, host),
-                None => self.counters().dropped_oversized += 1,
+            let body = Body::Routing(schema::Routing { message: Some(message) });
+            if let Some(mut packet) = Packet::from_message(body) {
+                self.transmit(now, peer, &mut packet, host);
             }
         }
+        // New routes may have sent multicast Interests on.
+        self.dispatch(now, None, &mut Packet::default(), host);
     }
 }

@@ -83,7 +83,8 @@ impl Node {
         let face = |face| match face {
             Face::Link(peer) => json!(peer),
             Face::Request(_) => json!("(consumer)"),
-            Face::Client(_) => json!("(application)"),
+            Face::Local(_) | Face::Remote(_) => json!("(application)"),
+            Face::Routed(node) => json!(node),
             Face::Producer => json!("(producer)"),
             Face::Prefetch => json!("(prefetch)"),
         };

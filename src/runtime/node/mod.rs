@@ -1,5 +1,6 @@
 //! A node: a forwarder, its applications and its links. The same in every mode, and free of I/O.
 
+mod applications;
 mod control;
 mod inspect;
 mod processor;
@@ -14,8 +15,10 @@ use super::host::{Delivery, Host, Input};
 use crate::app::{Action, Consumer, Outcome};
 use crate::error::{Error, Result};
 use crate::forwarder::cs::ContentStore;
-use crate::forwarder::{Counters, Decision, Face, Forwarder, Link, LinkParams, Loss, Trace};
-use crate::packet::{Interest, Kind, NackReason, Name, NodeId, Packet};
+use crate::forwarder::{
+    Counters, Culprit, Decision, Face, Forwarder, Link, LinkParams, Loss, Trace,
+};
+use crate::packet::{Interest, Kind, LinkReassembly, NackReason, Name, NodeId, Packet};
 use crate::routing::Routing;
 use crate::routing::link_state::LinkState;
 use crate::scenario::strategies::Recipe;
@@ -48,8 +51,8 @@ pub(crate) struct Node {
     links_settled: Option<Time>,
     link_rng: Rng,
     link_state: Option<Box<LinkState>>,
-    /// The prefixes that attached applications have registered.
-    registered: Vec<Name>,
+    /// Made at the first fragment.
+    reassembly: Option<Box<LinkReassembly>>,
     powered: bool,
     serving: bool,
     corrupts_payloads: bool,
@@ -82,7 +85,7 @@ impl Node {
             links_settled: Some(Time::ZERO),
             link_rng: random::stream(settings.seed, "links", id.index()),
             link_state,
-            registered: Vec::new(),
+            reassembly: None,
             powered: true,
             serving: true,
             corrupts_payloads: false,
@@ -93,6 +96,11 @@ impl Node {
     /// For a network in which all content is the emulator's own, and so can be made again from its name.
     pub(crate) fn forget_contents(&mut self) {
         self.forwarder.cs_mut().forget_contents();
+    }
+
+    /// For a network whose routes never change.
+    pub(crate) fn rule_out_loops(&mut self) {
+        self.forwarder.rule_out_loops();
     }
 
     /// Must come before any input.
@@ -112,10 +120,13 @@ impl Node {
         let text = text.or(panic.downcast_ref::<&str>().copied()).unwrap_or("no message");
         let Blueprint { name, recipe, .. } = &self.blueprint;
         let place = match self.forwarder.culprit() {
-            Some((hook, Some(part))) => {
+            Some((hook, Culprit::Forwarding(name))) => {
+                format!("forwarding strategy {name:?} panicked in {hook}: ")
+            }
+            Some((hook, Culprit::Policy(part))) => {
                 format!("policy {:?} panicked in {hook}: ", recipe.policy_of(part).name)
             }
-            Some((hook, None)) => {
+            Some((hook, Culprit::Placement)) => {
                 format!("strategy {:?} panicked in {hook}: ", recipe.placement.name)
             }
             None => String::new(),
@@ -137,8 +148,10 @@ impl Node {
         match input {
             Input::Delivery(mut delivery) => {
                 let mut packet = Packet::default();
+                let bytes = delivery.frame.len();
                 let decoded = packet.read_frame(&mut delivery.frame);
                 let Delivery { from, sent, .. } = *delivery;
+                host.count_arrival(from, &packet, bytes);
                 host.workspace().recycle(delivery);
                 match decoded {
                     Some(()) => self.receive(now, from, sent, &mut packet, host),
@@ -199,10 +212,23 @@ impl Node {
         {
             link.counters.lost += u64::from(packet.header.measured);
             host.workspace().outbox.note_loss(packet, Loss::LinkBroke);
-        } else if let Kind::Routing = packet.kind() {
-            self.receive_routing(now, from, packet, host);
+        } else if let Kind::Routing | Kind::Fragment = packet.kind() {
+            self.receive_for_link(now, from, packet, host);
         } else {
             self.forward(now, Face::Link(from), packet, host);
+        }
+    }
+
+    /// Takes a packet that is not the forwarder's business.
+    #[cold]
+    fn receive_for_link(&mut self, now: Time, from: NodeId, packet: &Packet, host: &mut impl Host) {
+        if packet.kind() == Kind::Routing {
+            self.receive_routing(now, from, packet, host);
+        } else if let Some(mut whole) =
+            self.reassembly.get_or_insert_default().add(now, from, packet)
+        {
+            host.count_arrival(from, &whole, 0);
+            self.receive(now, from, now, &mut whole, host);
         }
     }
 
@@ -275,13 +301,16 @@ impl Node {
             match next.take() {
                 Some(Face::Link(peer)) => self.transmit(now, peer, packet, host),
                 Some(Face::Request(slot)) => self.consume(now, slot, packet, host),
-                Some(Face::Client(client)) => {
-                    host.answer_client(client, packet, self.forwarder.distance_of_answer(packet));
+                Some(face @ (Face::Local(_) | Face::Remote(_))) => {
+                    next = self.deliver(now, face, packet, host);
+                    continue;
+                }
+                Some(Face::Routed(_)) => {
+                    next = self.forwarder.route_answer(packet, &mut host.workspace().outbox);
+                    continue;
                 }
                 Some(Face::Producer) => {
-                    if let Kind::Interest(interest) = packet.kind()
-                        && !host.ask_client(packet, &self.blueprint.prefixes)
-                    {
+                    if let Kind::Interest(interest) = packet.kind() {
                         next = self.produce(now, packet, interest, host);
                         continue;
                     }
@@ -305,7 +334,7 @@ impl Node {
         host: &mut impl Host,
     ) -> Option<Face> {
         let outbox = &mut host.workspace().outbox;
-        // Its route may be that of an application that has just left.
+        // An application may choose this face for any name.
         let is_ours =
             self.blueprint.prefixes.iter().any(|prefix| packet.name().starts_with(prefix));
         if self.serving && is_ours {
@@ -349,6 +378,9 @@ impl Node {
             self.counters().dropped_unroutable += u64::from(packet.header.measured);
             return workspace.outbox.note_loss(packet, Loss::Unroutable);
         };
+        if !packet.fits_in_a_datagram() {
+            return self.transmit_in_fragments(now, at, packet, host);
+        }
         let mut delivery = workspace.delivery(self.id(), peer, now);
         let hold = self.blueprint.settings.hold;
         let sent = self.forwarder.links_mut()[at].send(
@@ -367,6 +399,24 @@ impl Node {
                 workspace.outbox.note_loss(packet, cause);
                 workspace.recycle(delivery);
             }
+        }
+    }
+
+    #[cold]
+    fn transmit_in_fragments(
+        &mut self,
+        now: Time,
+        at: usize,
+        packet: &Packet,
+        host: &mut impl Host,
+    ) {
+        let link = &mut self.forwarder.links_mut()[at];
+        if link.up_since.is_some() {
+            link.count(packet, 0);
+        }
+        let peer = link.peer;
+        for mut fragment in packet.fragments(rand::RngExt::random(&mut self.link_rng)) {
+            self.transmit(now, peer, &mut fragment, host);
         }
     }
 }

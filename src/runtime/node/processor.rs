@@ -71,7 +71,7 @@ impl Node {
             processor.hold(now, delay, Way::From(face), std::mem::take(packet));
         } else {
             self.counters().dropped_node_busy += u64::from(packet.header.measured);
-            host.workspace().outbox.note_loss(packet, Loss::NodeBusy);
+            host.workspace().outbox.drop_interest(packet, Loss::NodeBusy);
         }
     }
 

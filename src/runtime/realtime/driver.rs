@@ -5,8 +5,9 @@ use std::net::SocketAddr;
 use std::time::Duration;
 
 use tokio::sync::mpsc::UnboundedReceiver;
-use tokio::time::{sleep_until, timeout};
+use tokio::time::timeout;
 
+use super::alarm::Alarm;
 use super::protocol::{Message, News, Orders, Reply};
 use super::station::LATE;
 use super::{Clock, Interrupt};
@@ -58,6 +59,7 @@ pub(crate) struct Driver {
     news: UnboundedReceiver<(NodeId, News)>,
     /// `None` until the nodes are ready.
     clock: Option<Clock>,
+    alarm: Alarm,
     open: BTreeMap<u64, Request>,
     happened: VecDeque<Happening>,
     late: u64,
@@ -71,6 +73,7 @@ impl Driver {
         orders: Vec<Orders>,
         reply: Reply,
         news: UnboundedReceiver<(NodeId, News)>,
+        alarm: Alarm,
     ) -> Self {
         let member = |orders| Member {
             orders,
@@ -88,6 +91,7 @@ impl Driver {
             reply,
             news,
             clock,
+            alarm,
             open,
             happened,
             late,
@@ -178,7 +182,7 @@ impl Driver {
                 biased;
                 Some((node, news)) = self.news.recv() => self.hear(node, news),
                 () = std::future::ready(()), if !self.happened.is_empty() => tokio::task::yield_now().await,
-                () = sleep_until(clock.instant(next)) => {}
+                () = self.alarm.wait(clock.instant(next)) => {}
             }
         }
     }

@@ -6,9 +6,11 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use tokio::sync::mpsc::{self, Receiver, Sender};
 
 use super::Clock;
+use super::alarm::Alarms;
 use super::driver::Driver;
 use super::protocol::News;
 use super::station::{Handle, SharedWriter, Station, Transport, Wire};
+use crate::error::Result;
 use crate::forwarder::Counters;
 use crate::runtime::host::{Delivery, Input};
 use crate::runtime::node::Node;
@@ -64,19 +66,20 @@ pub(crate) fn start(
     scenario: &Scenario,
     script: Script,
     capture: Option<&SharedWriter>,
-) -> (Driver, Vec<Handle>) {
+) -> Result<(Driver, Vec<Handle>)> {
     let (inlets, receivers): (Vec<_>, Vec<_>) =
         scenario.topology.ids().map(|_| mpsc::channel(BACKLOG)).unzip();
     let inlets: Arc<[Inlet]> =
         inlets.into_iter().map(|frames| Inlet { frames, overflows: 0.into() }).collect();
     let (reply, news) = mpsc::unbounded_channel();
     let nodes: Vec<_> = script.controller.nodes(scenario).collect();
-    let clock = Clock::start();
+    let (clock, alarms) = (Clock::start(), Alarms::start()?);
     let spawn = |(node, frames): (Node, _)| {
         let (id, reply) = (node.id(), reply.clone());
         let channels =
             Channels { own: id.index(), inlets: Arc::clone(&inlets), frames, arrived: Vec::new() };
-        let (station, handle) = Station::new(node, channels, clock, capture.cloned());
+        let (station, handle) =
+            Station::new(node, channels, clock, alarms.alarm(), capture.cloned());
         let task = tokio::spawn(station.run());
         let _ = reply.send((id, News::Connected));
         // A bug in a user's strategy ends the task, and the driver must hear of it.
@@ -89,5 +92,5 @@ pub(crate) fn start(
     };
     let handles: Vec<Handle> = nodes.into_iter().zip(receivers).map(spawn).collect();
     let orders = handles.iter().map(|handle| handle.orders.clone()).collect();
-    (Driver::new(script, orders, reply, news), handles)
+    Ok((Driver::new(script, orders, reply, news, alarms.alarm()), handles))
 }

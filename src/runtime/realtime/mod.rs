@@ -1,5 +1,6 @@
 //! Nodes on the wall clock: `--mode live` over channels, and `--mode udp` over sockets.
 
+pub(crate) mod alarm;
 pub(crate) mod driver;
 pub(crate) mod live;
 pub(crate) mod protocol;
@@ -34,8 +35,8 @@ impl Clock {
         self.origin.elapsed().into()
     }
 
-    pub(crate) fn instant(&self, time: Time) -> tokio::time::Instant {
-        (self.origin + time.min(Time::LIMIT).into()).into()
+    pub(crate) fn instant(&self, time: Time) -> Instant {
+        self.origin + time.min(Time::LIMIT).into()
     }
 }
 

@@ -6,17 +6,18 @@ use std::pin::pin;
 use std::sync::{Arc, Mutex, PoisonError};
 use std::task::{self, Poll};
 
-use tokio::sync::mpsc::{self, Receiver, UnboundedReceiver};
+use tokio::sync::mpsc::{self, UnboundedReceiver, UnboundedSender};
 
 use super::Clock;
+use super::alarm::Alarm;
 use super::protocol::{Message, News, Orders, Reply};
 use crate::app::Outcome;
 use crate::capture::{Filter, Record, Writer};
-use crate::edge::{self, Edge};
 use crate::error::Result;
 use crate::forwarder::Counters;
 use crate::metrics::{Gauges, Status};
-use crate::packet::{Name, NodeId, Packet};
+use crate::ndn::{self, Event, Faces};
+use crate::packet::{NackReason, NodeId, Packet};
 use crate::runtime::host::{Command, Delivery, Host, Input, Sabotage, Workspace};
 use crate::runtime::node::Node;
 use crate::runtime::queue::Arrival;
@@ -58,8 +59,8 @@ pub(crate) struct Wire {
     delayed: BinaryHeap<Arrival>,
     sequence: u64,
     outcomes: Vec<Outcome>,
-    edge: Edge,
-    now: Time,
+    /// Made when the first socket for applications is.
+    faces: Option<Box<Faces>>,
 }
 
 impl Host for Wire {
@@ -80,15 +81,19 @@ impl Host for Wire {
         &mut self.workspace
     }
 
-    fn answer_client(&mut self, client: u32, packet: &Packet, distance: u32) {
-        let earlier = self.outcomes.len();
-        self.edge.answer(self.now, client, packet, &mut self.outcomes);
-        let satisfied = self.outcomes[earlier..].iter_mut().filter(|it| it.answer.is_some());
-        satisfied.for_each(|outcome| outcome.distance = distance);
+    fn deliver(
+        &mut self,
+        face: u32,
+        packet: &Packet,
+        context: ndn::Context,
+    ) -> Result<(), NackReason> {
+        let faces = self.faces.as_mut().ok_or(NackReason::NoRoute)?;
+        faces.deliver(face, packet, context, &mut self.outcomes)
     }
 
-    fn ask_client(&mut self, packet: &Packet, own: &[Name]) -> bool {
-        self.edge.ask(self.now, packet, own)
+    #[inline]
+    fn count_arrival(&mut self, from: NodeId, packet: &Packet, bytes: usize) {
+        self.faces.iter_mut().for_each(|faces| faces.count_arrival(from, packet, bytes));
     }
 }
 
@@ -98,7 +103,7 @@ pub(crate) type SharedWriter = Arc<Mutex<Writer>>;
 #[derive(Clone)]
 pub(crate) struct Handle {
     pub orders: Orders,
-    pub clients: mpsc::Sender<edge::Input>,
+    pub sockets: UnboundedSender<ndn::Input>,
 }
 
 pub(crate) struct Station<T> {
@@ -106,8 +111,9 @@ pub(crate) struct Station<T> {
     wire: Wire,
     transport: T,
     clock: Clock,
+    alarm: Alarm,
     orders: UnboundedReceiver<(Message, Reply)>,
-    clients: Receiver<edge::Input>,
+    sockets: UnboundedReceiver<ndn::Input>,
     subscribers: Vec<Reply>,
     reported: Option<Gauges>,
     next_report: Time,
@@ -122,17 +128,17 @@ impl<T: Transport> Station<T> {
         node: Node,
         transport: T,
         clock: Clock,
+        alarm: Alarm,
         capture: Option<SharedWriter>,
     ) -> (Self, Handle) {
         let (order_sender, orders) = mpsc::unbounded_channel();
-        let (client_sender, clients) = mpsc::channel(4 * BATCH);
+        let (socket_sender, sockets) = mpsc::unbounded_channel();
         let wire = Wire {
             workspace: Workspace::new(capture.is_some()),
             delayed: BinaryHeap::new(),
             sequence: 0,
             outcomes: Vec::new(),
-            edge: Edge::new(node.id()),
-            now: Time::ZERO,
+            faces: None,
         };
         let (subscribers, reported, next_report, watchers, recent, leak) = Default::default();
         let station = Self {
@@ -140,8 +146,9 @@ impl<T: Transport> Station<T> {
             wire,
             transport,
             clock,
+            alarm,
             orders,
-            clients,
+            sockets,
             subscribers,
             reported,
             next_report,
@@ -150,7 +157,7 @@ impl<T: Transport> Station<T> {
             recent,
             leak,
         };
-        (station, Handle { orders: order_sender, clients: client_sender })
+        (station, Handle { orders: order_sender, sockets: socket_sender })
     }
 
     /// Runs until [`Message::Stop`], or until no one can give it orders.
@@ -180,19 +187,14 @@ impl<T: Transport> Station<T> {
 
     async fn work(&mut self) {
         self.node.start(self.clock.now(), &mut self.wire);
-        let mut timer = Box::pin(tokio::time::sleep_until(self.clock.instant(Time::ZERO)));
-        let mut armed = Time::ZERO;
-        let (mut orders, mut inputs, mut due) = (Vec::new(), Vec::new(), Vec::new());
+        let (mut orders, mut sockets, mut due) = (Vec::new(), Vec::new(), Vec::new());
+        let mut wake = Time::ZERO;
         loop {
-            let mut frames = false;
-            tokio::select! {
-                count = self.orders.recv_many(&mut orders, BATCH) => if count == 0 { return },
-                1.. = self.clients.recv_many(&mut inputs, BATCH) => {}
-                () = self.transport.ready() => frames = true,
-                () = &mut timer, if armed != Time::FOREVER => armed = Time::FOREVER,
-            }
+            let Some(frames) = self.wait(wake, &mut orders, &mut sockets).await else { return };
             let now = self.clock.now();
-            self.wire.now = now;
+            if frames || self.node.rib_deadline() <= now {
+                self.node.apply_rib(now, &mut self.wire);
+            }
             if frames {
                 self.transport.receive(now, &mut self.node, &mut self.wire);
                 self.leak.iter_mut().for_each(|leak| leak.push(vec![1; 16 << 10]));
@@ -203,25 +205,59 @@ impl<T: Transport> Station<T> {
                 }
                 self.obey(now, message, &reply);
             }
-            inputs.drain(..).for_each(|input| self.serve_client(now, input));
+            self.serve_applications(now, &mut sockets);
             if self.node.deadline() <= now {
                 self.node.handle(now, Input::Timeout, &mut self.wire);
             }
-            self.tend_clients(now);
-            self.send_due(now, &mut due);
+            let Wire { faces, workspace, outcomes, .. } = &mut self.wire;
+            let unanswered = workspace.outbox.unanswered.drain(..);
+            outcomes.extend(unanswered.filter_map(|it| Some(faces.as_ref()?.unanswered(&it))));
+            self.send_due(&mut due);
             self.record(now);
-            // A timer that fires early only costs a turn; setting one for each packet costs more.
-            let wake = self.report(now).min(self.node.deadline()).min(self.wire.edge.deadline());
-            let wake = self.wire.delayed.peek().map_or(wake, |next| next.time.min(wake));
-            if wake < armed {
-                armed = wake;
-                timer.as_mut().reset(self.clock.instant(wake));
-            }
+            let wakes = [
+                Some(self.report(now)),
+                Some(self.node.deadline().min(self.node.rib_deadline())),
+                self.wire.faces.as_ref().map(|faces| faces.deadline()),
+                self.wire.delayed.peek().map(|next| next.time),
+            ];
+            wake = wakes.into_iter().flatten().min().unwrap_or(Time::FOREVER);
         }
     }
 
+    /// Waits until `wake` or for any input, and takes some of each kind. Returns whether there are
+    /// frames, or `None` if no one can give orders any more.
+    async fn wait(
+        &mut self,
+        wake: Time,
+        orders: &mut Vec<(Message, Reply)>,
+        sockets: &mut Vec<ndn::Input>,
+    ) -> Option<bool> {
+        // A node that always has work must not keep the others on its thread from theirs.
+        tokio::task::coop::consume_budget().await;
+        let (mut arrival, clock) = (pin!(self.transport.ready()), self.clock);
+        std::future::poll_fn(|cx| {
+            let faces =
+                self.wire.faces.as_mut().is_some_and(|it| it.poll(cx, || clock.now()).is_ready());
+            if self.orders.poll_recv_many(cx, orders, BATCH) == Poll::Ready(0) {
+                return Poll::Ready(None);
+            }
+            let _ = self.sockets.poll_recv_many(cx, sockets, BATCH);
+            let frames = arrival.as_mut().poll(cx).is_ready();
+            let has_work = faces || frames || !orders.is_empty() || !sockets.is_empty();
+            if has_work
+                || (wake != Time::FOREVER && self.alarm.poll(cx, clock.instant(wake)).is_ready())
+            {
+                Poll::Ready(Some(frames))
+            } else {
+                Poll::Pending
+            }
+        })
+        .await
+    }
+
     #[expect(clippy::vec_box, reason = "the boxes move on, or are reused")]
-    fn send_due(&mut self, now: Time, due: &mut Vec<Box<Delivery>>) {
+    fn send_due(&mut self, due: &mut Vec<Box<Delivery>>) {
+        let now = self.clock.now();
         while self.wire.delayed.peek().is_some_and(|next| next.time <= now)
             && let Some(Arrival { time, delivery, .. }) = self.wire.delayed.pop()
         {
@@ -244,6 +280,7 @@ impl<T: Transport> Station<T> {
             }
             Message::Measure(on) => wire.workspace.outbox.measuring = on,
             Message::Request(request) => {
+                self.node.apply_rib(now, wire);
                 self.node.handle(now, Input::Request(Box::new(request)), wire)
             }
             Message::Command(Command::Sabotage(Sabotage::LeakMemory)) => {
@@ -284,30 +321,27 @@ impl<T: Transport> Station<T> {
         }
     }
 
-    fn serve_client(&mut self, now: Time, input: edge::Input) {
+    fn serve_applications(&mut self, now: Time, sockets: &mut Vec<ndn::Input>) {
         let Self { node, wire, .. } = self;
-        let step = wire.edge.handle(now, input, |name| node.distance(name));
-        match step {
-            edge::Step::Forward(face, packets) => {
-                packets
-                    .into_iter()
-                    .for_each(|mut packet| node.forward(now, face, &mut packet, wire));
-            }
-            edge::Step::Register(change) => {
-                let accepted = node.register(now, wire.edge.prefixes_after(&change), wire);
-                wire.edge.conclude(change, accepted);
-            }
+        for socket in sockets.drain(..) {
+            let new = || Box::new(Faces::new(node.id(), node.face_settings(), now));
+            wire.faces.get_or_insert_with(new).accept(now, socket);
         }
-    }
-
-    /// Expires the applications' Interests, and withdraws the prefixes of those that have gone.
-    fn tend_clients(&mut self, now: Time) {
-        let Self { node, wire, .. } = self;
-        if wire.edge.deadline() <= now {
-            let tended = wire.edge.tend(now, &mut wire.outcomes);
-            node.counters().clients_dropped += tended.expelled;
-            if let Some(prefixes) = tended.prefixes {
-                node.register(now, prefixes, wire);
+        while let Some(faces) = &mut wire.faces
+            && let Some(event) = faces.next(now, node.counters())
+        {
+            match event {
+                Event::Packet(face, mut packet) => node.admit_from(now, face, &mut packet, wire),
+                Event::Request(request) if request.is_for_routes() => {
+                    faces.manage(&request, &mut node.managed(now, &mut wire.workspace.outbox));
+                }
+                Event::Request(request) => {
+                    node.apply_rib(now, wire);
+                    let managed = &mut node.managed(now, &mut wire.workspace.outbox);
+                    wire.faces.iter_mut().for_each(|faces| faces.manage(&request, managed));
+                }
+                Event::Routes(face, prefixes, cost) => node.add_routes(now, face, &prefixes, cost),
+                Event::Closed(face) => node.close_face(now, face, wire),
             }
         }
     }

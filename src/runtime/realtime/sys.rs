@@ -1,4 +1,4 @@
-//! Batched UDP system calls. This is the only module with `unsafe`.
+//! Batched UDP system calls, and the kernel's timer. This is the only module with `unsafe`.
 #![allow(unsafe_code)]
 
 use std::net::SocketAddr;
@@ -40,23 +40,54 @@ pub(crate) fn register(socket: Socket) -> std::io::Result<AsyncFd<Socket>> {
 pub(crate) type Outgoing<'a> = (SocketAddr, [&'a [u8]; 2]);
 
 #[cfg(target_os = "linux")]
-pub(crate) use linux::{overflows, receive, send};
+pub(crate) use linux::{Timer, overflows, receive, send};
 #[cfg(not(target_os = "linux"))]
-pub(crate) use portable::{overflows, receive, send};
+pub(crate) use portable::{Timer, overflows, receive, send};
 
 #[cfg(target_os = "linux")]
 mod linux {
     use std::io::{self, IoSlice, IoSliceMut};
     use std::mem::{offset_of, zeroed};
-    use std::os::fd::AsRawFd;
+    use std::os::fd::{AsFd, AsRawFd, OwnedFd};
+    use std::time::Duration;
 
+    use nix::sys::timerfd::{ClockId, Expiration, TimerFd, TimerFlags, TimerSetTimeFlags};
     use smallvec::SmallVec;
     use socket2::{SockAddr, SockAddrStorage, Socket};
+    use tokio::io::Interest;
+    use tokio::io::unix::AsyncFd;
 
     use super::{BATCH, Batch, Outgoing, SLOT};
 
     /// A segment must fit in the path's MTU, and IPv6 promises no more than this.
     const MAX_SEGMENT: usize = 1232;
+
+    /// Unlike a sleep, a timerfd has no slack.
+    pub(crate) struct Timer(TimerFd, AsyncFd<OwnedFd>);
+
+    impl Timer {
+        pub(crate) fn new() -> io::Result<Self> {
+            let flags = TimerFlags::TFD_NONBLOCK | TimerFlags::TFD_CLOEXEC;
+            let timer = TimerFd::new(ClockId::CLOCK_MONOTONIC, flags)?;
+            let watched = timer.as_fd().try_clone_to_owned()?;
+            // SAFETY: the descriptor is owned, and stays open until the result is dropped.
+            Ok(Self(timer, unsafe {
+                AsyncFd::register_with_interest(watched, Interest::READABLE)
+            }?))
+        }
+
+        pub(crate) fn set(&self, after: Duration) {
+            let _ = self.0.set(Expiration::OneShot(after.into()), TimerSetTimeFlags::empty());
+        }
+
+        /// It need not be read: setting it clears it, and each expiry is a new edge.
+        pub(crate) async fn expired(&self) {
+            match self.1.readable().await {
+                Ok(mut ready) => ready.clear_ready(),
+                Err(_) => std::future::pending().await,
+            }
+        }
+    }
 
     fn count(result: libc::c_int) -> io::Result<usize> {
         usize::try_from(result).map_err(|_| io::Error::last_os_error())
@@ -172,8 +203,11 @@ mod linux {
 mod portable {
     use std::io::{self, IoSlice};
     use std::net::UdpSocket;
+    use std::sync::{Arc, mpsc};
+    use std::time::Duration;
 
     use socket2::Socket;
+    use tokio::sync::Notify;
 
     use super::{Batch, Outgoing, SLOT};
 
@@ -188,6 +222,37 @@ mod portable {
     pub(crate) fn send(socket: &Socket, datagrams: &[Outgoing<'_>], _: bool) -> io::Result<usize> {
         let (to, parts) = datagrams[0];
         socket.send_to_vectored(&parts.map(IoSlice::new), &to.into()).map(|_| 1)
+    }
+
+    /// A thread that sleeps, since tokio's timer rounds up to a millisecond.
+    pub(crate) struct Timer(mpsc::Sender<Duration>, Arc<Notify>);
+
+    impl Timer {
+        pub(crate) fn new() -> io::Result<Self> {
+            let ((sender, settings), expiry) = (mpsc::channel(), Arc::new(Notify::new()));
+            let timer = Self(sender, Arc::clone(&expiry));
+            std::thread::Builder::new().spawn(move || {
+                let mut wait = Duration::MAX;
+                loop {
+                    wait = match settings.recv_timeout(wait) {
+                        Ok(after) => after,
+                        Err(mpsc::RecvTimeoutError::Timeout) => {
+                            (expiry.notify_one(), Duration::MAX).1
+                        }
+                        Err(mpsc::RecvTimeoutError::Disconnected) => return,
+                    };
+                }
+            })?;
+            Ok(timer)
+        }
+
+        pub(crate) fn set(&self, after: Duration) {
+            let _ = self.0.send(after);
+        }
+
+        pub(crate) async fn expired(&self) {
+            self.1.notified().await;
+        }
     }
 
     #[cfg(not(target_os = "linux"))]
@@ -209,6 +274,23 @@ mod tests {
         socket.set_nonblocking(true).unwrap();
         let address = socket.local_addr().unwrap();
         (socket.into(), address)
+    }
+
+    #[tokio::test]
+    async fn both_timers_expire_at_their_last_setting_and_not_before() {
+        let (own, portable) = (Timer::new().unwrap(), portable::Timer::new().unwrap());
+        let [hour, moment] = [3_600_000, 3].map(std::time::Duration::from_millis);
+        for _ in 0..2 {
+            let began = std::time::Instant::now();
+            for after in [hour, moment] {
+                own.set(after);
+                portable.set(after);
+            }
+            let own = async { (own.expired().await, began.elapsed()).1 };
+            let portable = async { (portable.expired().await, began.elapsed()).1 };
+            let waits = tokio::join!(own, portable);
+            assert!(waits.0.min(waits.1) >= moment);
+        }
     }
 
     #[test]

@@ -12,12 +12,9 @@ use super::sys::{self, Batch};
 use crate::forwarder::Counters;
 use crate::metrics::Status;
 use crate::packet::{MAX_PACKET, NodeId, Packet};
-use crate::runtime::host::Delivery;
+use crate::runtime::host::{Delivery, Host};
 use crate::runtime::node::Node;
 use crate::units::Time;
-
-/// Asked for; the kernel grants no more than its own limit.
-const SOCKET_BUFFER: usize = 4 << 20;
 
 const OFFLOAD_FROM: usize = 8;
 
@@ -37,10 +34,7 @@ impl Udp {
         }
         socket.bind(&address.into())?;
         socket.set_nonblocking(true)?;
-        let _ = (
-            socket.set_recv_buffer_size(SOCKET_BUFFER),
-            socket.set_send_buffer_size(SOCKET_BUFFER),
-        );
+        crate::support::socket::enlarge_buffers(&socket);
         Ok(Self {
             address: socket.local_addr()?.as_socket().unwrap_or(address),
             socket: sys::register(socket)?,
@@ -81,7 +75,10 @@ impl Transport for Udp {
                 None => node.counters().dropped_unknown_peer += 1,
                 Some(_) if datagram.len() > MAX_PACKET => node.counters().dropped_oversized += 1,
                 Some(&peer) => match packet.read_datagram(datagram) {
-                    Some(()) => node.receive(now, peer, now, &mut packet, wire),
+                    Some(()) => {
+                        wire.count_arrival(peer, &packet, datagram.len());
+                        node.receive(now, peer, now, &mut packet, wire);
+                    }
                     None => node.counters().dropped_malformed += 1,
                 },
             }

@@ -131,7 +131,8 @@ fn against_on_path(
 
 pub(super) fn predict(scenario: &Scenario, report: &Report) -> BTreeMap<String, f64> {
     let routing = std::cell::LazyCell::new(|| Controller::new(scenario).routing);
-    let moves = !scenario.dynamics.events.is_empty()
+    let moves = scenario.has_many_paths()
+        || !scenario.dynamics.events.is_empty()
         || scenario.dynamics.mobility.as_ref().is_some_and(|mobility| mobility.moves());
     let cache = belady::only_cache(&scenario.topology).filter(|_| !moves);
     let belady = cache.and_then(|cache| belady::hit_ratio(scenario, cache, &routing, report));

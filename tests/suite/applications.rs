@@ -49,7 +49,7 @@ fn a_bad_client_loses_only_its_own_face_and_a_prefix_goes_with_its_application()
     let serve = folder
         .spawn("serve", "serve s.toml --json --attach c=unix:c.sock c=udp:0 p=unix:p.sock")
         .wait_for("ready");
-    for rubbish in [&b"GET / HTTP/1.0\r\n"[..], &[5, 0xfd, 0xff, 0xff], &[5, 2, 7, 9]] {
+    for rubbish in [&[0xff; 20][..], &[5, 0xfd, 0xff, 0xff]] {
         let mut client = UnixStream::connect(folder.path("c.sock")).unwrap();
         client.write_all(rubbish).unwrap();
         assert!(matches!(client.read(&mut [0]), Ok(0) | Err(_)));
@@ -75,6 +75,6 @@ fn a_bad_client_loses_only_its_own_face_and_a_prefix_goes_with_its_application()
         folder.ndnemu("get /x again --force --via unix:c.sock").stderr.contains("NoRoute")
     });
     let outcome = Outcome(serve.stop(Signal::SIGTERM).json());
-    assert_eq!(outcome.node("c")["clients_dropped"], 3);
+    assert_eq!(outcome.node("c")["clients_dropped"], 2);
     assert!(outcome.node("c")["nacks_no_route"].as_u64() > Some(1));
 }

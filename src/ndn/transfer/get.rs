@@ -9,8 +9,9 @@ use tokio::time::{Instant, timeout_at};
 
 use super::window::Window;
 use super::{Face, Manifest, digest};
-use crate::edge::ndn::{self, Incoming};
 use crate::error::{Error, Result};
+use crate::ndn::format::TlvPacket;
+use crate::ndn::lp::{self, Fields};
 use crate::packet::{NackReason, Name};
 use crate::support::files;
 use crate::support::socket::Endpoint;
@@ -65,8 +66,11 @@ pub(crate) async fn get(
         }
         let due = open.values().map(|asked| asked.due).min().unwrap_or(now);
         let Ok(packet) = timeout_at(due, face.receive()).await else { continue };
-        match ndn::decode(&packet?) {
-            Ok(Incoming::Data(data)) => {
+        match lp::decode_whole(&packet?) {
+            Ok((fields, TlvPacket::Data(data))) => {
+                if fields.congestion_mark > 0 {
+                    window.on_loss(true);
+                }
                 let Some((segment, asked)) =
                     manifest.segment_of(name, &data.name).and_then(|it| open.remove_entry(&it))
                 else {
@@ -83,7 +87,7 @@ pub(crate) async fn get(
                     window.on_answer(asked.sent.elapsed());
                 }
             }
-            Ok(Incoming::Nack(_, NackReason::Congestion)) => window.on_loss(true),
+            Ok((Fields { nack: Some(NackReason::Congestion), .. }, _)) => window.on_loss(true),
             _ => {}
         }
     }
@@ -104,8 +108,8 @@ async fn fetch_manifest(face: &mut Face, file: &Name) -> Result<Manifest> {
         face.express(name.clone(), true).await?;
         let due = Instant::now() + Duration::from_millis(250);
         while let Ok(packet) = timeout_at(due, face.receive()).await {
-            match ndn::decode(&packet?) {
-                Ok(Incoming::Data(data)) if data.name == name => {
+            match lp::decode_whole(&packet?) {
+                Ok((_, TlvPacket::Data(data))) if data.name == name => {
                     let manifest = serde_json::from_slice(data.content).ok();
                     let manifest = manifest.filter(|it: &Manifest| {
                         it.format == 1 && (1..=8800).contains(&it.segment_size)
@@ -114,7 +118,7 @@ async fn fetch_manifest(face: &mut Face, file: &Name) -> Result<Manifest> {
                         Error::failure(format_args!("{file} was not published by ndnemu put"))
                     });
                 }
-                Ok(Incoming::Nack(_, reason)) => why = format!("a {reason:?} Nack"),
+                Ok((Fields { nack: Some(reason), .. }, _)) => why = format!("a {reason:?} Nack"),
                 _ => {}
             }
         }

@@ -1,4 +1,4 @@
-//! Publishes and fetches a file in segments, as an NDN application on an edge face.
+//! Publishes and fetches a file in segments, as an NDN application.
 //!
 //! `NAME/32=manifest` gives the file's size and digest, and `NAME/v=VERSION/seg=N` its segments.
 //! The version comes from the digest, so no cache can serve a segment of an earlier file.
@@ -14,17 +14,16 @@ pub(crate) use get::get;
 pub(crate) use put::put;
 use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
-use tokio::io::{AsyncWriteExt, BufReader, WriteHalf};
+use tokio::io::{AsyncReadExt, AsyncWriteExt, WriteHalf};
 use tokio::sync::mpsc;
 
-use super::listen::read_packet;
-use super::ndn::TlvInterest;
+use super::format::{VERSION, encode_interest};
+use super::lp;
 use crate::error::{Error, Result};
 use crate::packet::{Component, Interest, Name, tlv};
 use crate::support::socket::{self, Endpoint, Stream};
 
 const KEYWORD: u16 = 32;
-const VERSION: u16 = 54;
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Manifest {
@@ -88,12 +87,22 @@ impl Face {
         let stream = stream.map_err(|error| {
             Error::failure(format_args!("cannot connect to {endpoint}: {error}"))
         })?;
-        let ((reader, writer), (sender, packets)) = (tokio::io::split(stream), mpsc::channel(1024));
+        let ((mut reader, writer), (sender, packets)) =
+            (tokio::io::split(stream), mpsc::channel(1024));
         tokio::spawn(async move {
-            let mut reader = BufReader::with_capacity(64 << 10, reader);
-            while let Ok(Some(packet)) = read_packet(&mut reader).await
-                && sender.send(packet).await.is_ok()
-            {}
+            let mut unread = bytes::BytesMut::new();
+            while let Ok(length) = lp::frame(&unread) {
+                let goes_on = match length.filter(|&length| length <= unread.len()) {
+                    Some(length) => sender.send(unread.split_to(length).to_vec()).await.is_ok(),
+                    None => {
+                        unread.reserve(64 << 10);
+                        matches!(reader.read_buf(&mut unread).await, Ok(1..))
+                    }
+                };
+                if !goes_on {
+                    break;
+                }
+            }
         });
         Ok(Self { writer, packets })
     }
@@ -103,8 +112,8 @@ impl Face {
     }
 
     async fn express(&mut self, name: Name, must_be_fresh: bool) -> Result<()> {
-        let fields = Interest { must_be_fresh, ..Interest::new(rand::random::<u64>() | 1 << 32) };
-        self.send(&TlvInterest { name, fields, hop_limit: None, parameters: &[] }.encode()).await
+        let fields = Interest { must_be_fresh, ..Interest::new(tlv::nonce(rand::random())) };
+        self.send(&encode_interest(&name, fields, None, &[])).await
     }
 
     async fn receive(&mut self) -> Result<Vec<u8>> {

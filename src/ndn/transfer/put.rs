@@ -4,18 +4,23 @@ use std::convert::Infallible;
 use std::fs::File;
 use std::os::unix::fs::FileExt;
 use std::path::Path;
+use std::time::Duration;
+
+use tokio::time::timeout;
 
 use super::{Face, Manifest, digest};
-use crate::edge::management;
-use crate::edge::ndn::{self, Incoming};
 use crate::error::{Error, Result};
+use crate::ndn::format::{self, TlvPacket};
+use crate::ndn::lp::{self, Fields};
+use crate::ndn::management::{commands, wall_clock};
 use crate::packet::{Component, NackReason, Name, tlv};
 use crate::support::files;
 use crate::support::socket::Endpoint;
 use crate::units::Time;
 
 const MAX_NAME: usize = 1000;
-/// A segment's packet holds its name twice, once inside the TLV and once for the network.
+const REGISTRATION_LIMIT: Duration = Duration::from_secs(20);
+/// A segment crosses a link in one datagram, which holds its name twice.
 const SEGMENT_AND_NAMES: usize = 8400;
 
 /// Serves a file until the connection ends. `ready` runs once its name is registered.
@@ -29,8 +34,9 @@ pub(crate) async fn put(
     let file = File::open(path).map_err(cannot_read)?;
     let (size, sha256) =
         (file.metadata().map_err(cannot_read)?.len(), digest(&file).map_err(cannot_read)?);
-    let command = management::register(name).filter(|_| name.wire().len() <= MAX_NAME);
-    let command = command.ok_or_else(|| {
+    let command = commands::register(name, true, None).filter(|_| name.wire().len() <= MAX_NAME);
+    let signed = |it: Name| Some((format::encode_signed_interest(&it, wall_clock())?, it));
+    let (signed, command) = command.and_then(signed).ok_or_else(|| {
         Error::input(format_args!("a file's name is limited to {MAX_NAME} bytes"))
     })?;
     let segment_size = (SEGMENT_AND_NAMES - 2 * name.wire().len()).min(8000) as u64;
@@ -41,14 +47,20 @@ pub(crate) async fn put(
     let last = tlv::integer_bytes(manifest.segments().saturating_sub(1));
 
     let mut face = Face::connect(via).await?;
-    face.express(command.clone(), true).await?;
+    face.send(&signed).await?;
     let mut ready = Some(ready);
     loop {
-        let packet = face.receive().await?;
-        let asked = match ndn::decode(&packet) {
-            Ok(Incoming::Interest { interest, .. }) => interest,
-            Ok(Incoming::Data(response)) if response.name == command => {
-                if let Some(why) = management::refusal(response.content) {
+        // A node ignores the commands of a face that is not local.
+        let patience = if ready.is_some() { REGISTRATION_LIMIT } else { Duration::MAX };
+        let packet = timeout(patience, face.receive()).await.map_err(|_| {
+            Error::failure(format_args!(
+                "{via} does not answer the registration; from another machine, that needs faces.management = \"any\""
+            ))
+        })??;
+        let asked = match lp::decode_whole(&packet) {
+            Ok((Fields { nack: None, .. }, TlvPacket::Interest(interest))) => interest,
+            Ok((_, TlvPacket::Data(response))) if response.name.starts_with(&command) => {
+                if let Some(why) = commands::refusal(response.content) {
                     return Err(Error::input(format_args!("the node refuses {name}: {why}")));
                 }
                 ready.take().into_iter().for_each(|ready| ready(&manifest));
@@ -57,15 +69,16 @@ pub(crate) async fn put(
             _ => continue,
         };
         let answer = if asked.name == manifest_name {
-            ndn::encode_data(&asked.name, Time::from_secs(1), None, &json)
+            format::encode_data(&asked.name, Time::from_secs(1), None, &json)
         } else if let Some(segment) = manifest.segment_of(name, &asked.name) {
             let (offset, length) = manifest.span(segment);
             let mut content = vec![0; length];
             file.read_exact_at(&mut content, offset).map_err(cannot_read)?;
             let last = Component { kind: Name::SEGMENT, value: &last };
-            ndn::encode_data(&asked.name, Time::from_secs(3600), Some(last), &content)
+            format::encode_data(&asked.name, Time::from_secs(3600), Some(last), &content)
         } else {
-            ndn::wrap(&asked.encode(), &[], Some(NackReason::NoRoute))
+            let nack = Fields { nack: Some(NackReason::NoRoute), ..Fields::default() };
+            nack.wrap(&format::forwarded(asked.parts, asked.fields.nonce, None))
         };
         face.send(&answer).await?;
     }

@@ -1,0 +1,59 @@
+//! Faces for real NDN applications and forwarders. They speak NDN's own TLV format, and the network
+//! behind them stays protobuf.
+//!
+//! Each is a face of the node's one forwarder, so no forwarding rule lives here: only encodings,
+//! queues, sockets and NFD's management protocol.
+
+mod face;
+mod faces;
+pub(crate) mod format;
+pub(crate) mod listen;
+pub(crate) mod lp;
+mod management;
+mod neighbor;
+mod queue;
+#[cfg(test)]
+mod tests;
+pub(crate) mod transfer;
+mod transport;
+
+use std::ops::RangeInclusive;
+
+pub(crate) use faces::{Event, Faces, Input};
+pub(crate) use management::Managed;
+#[cfg(feature = "internals")]
+pub(crate) use management::parameters::Parameters;
+pub(crate) use neighbor::Neighbor;
+
+use crate::packet::{Face, MAX_PACKET};
+use crate::units::Time;
+
+/// The least leaves room for a fragment's own fields.
+pub(crate) const MTUS: RangeInclusive<u64> = 128..=MAX_PACKET as u64;
+
+/// What is wrong with a packet.
+pub(crate) type Malformed = &'static str;
+
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct FaceSettings {
+    /// Whether faces that are not local may register prefixes and manage the node.
+    pub anyone_manages: bool,
+    /// Of a UDP face.
+    pub mtu: usize,
+}
+
+impl Default for FaceSettings {
+    fn default() -> Self {
+        Self { anyone_manages: false, mtu: MAX_PACKET }
+    }
+}
+
+/// What the node knows about a packet that it gives to a face.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Context {
+    pub now: Time,
+    /// Where it came from; `None` for the cache.
+    pub arrival: Option<Face>,
+    /// Of a Data: the hops to its producer.
+    pub distance: u32,
+}
