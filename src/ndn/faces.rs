@@ -28,6 +28,7 @@ pub(super) const UDP_IDLE: Time = Time::from_secs(600);
 const REDIAL: Duration = Duration::from_secs(1);
 /// The most datagrams that are read from one socket before the links get a turn.
 const BATCH: usize = 64;
+const PIPELINED: usize = 8;
 
 /// What a node is handed from outside its task.
 pub(crate) enum Input {
@@ -199,10 +200,19 @@ impl Faces {
         }
     }
 
-    /// Writes what waits, and is ready once [`Self::next`] has something.
-    pub(crate) fn poll(&mut self, cx: &mut task::Context<'_>, now: impl Fn() -> Time) -> Poll<()> {
+    /// Writes what waits, and is ready once [`Self::next`] has something. `pending` is the size of
+    /// the PIT: an application that waits for each answer before it asks again must not be paced.
+    pub(crate) fn poll(
+        &mut self,
+        cx: &mut task::Context<'_>,
+        now: Time,
+        pending: usize,
+    ) -> Poll<()> {
         for (&id, entry) in &mut self.entries {
-            if let Poll::Ready(progress) = entry.transport.poll(cx, &mut entry.link) {
+            if let Poll::Ready(progress) = entry.transport.poll(cx, now, &mut entry.link) {
+                if pending >= PIPELINED {
+                    entry.transport.pace_if_busy(now, now - entry.heard);
+                }
                 self.progress.push_back((id, progress));
             }
         }
@@ -214,7 +224,7 @@ impl Faces {
                     break;
                 };
                 let length = buffer.filled().len();
-                received.into_iter().for_each(|peer| self.take_datagram(now(), at, peer, length));
+                received.into_iter().for_each(|peer| self.take_datagram(now, at, peer, length));
                 // No waker is registered until the socket is found empty.
                 self.progress.push_back((0, Progress::Read));
             }
@@ -378,9 +388,9 @@ impl Faces {
         self.sockets.retain(|socket| socket.is_open || !socket.faces.is_empty());
     }
 
-    /// When to call [`Self::next`] at the latest.
+    /// When to call [`Self::poll`] and [`Self::next`] at the latest.
     pub(crate) fn deadline(&self) -> Time {
-        self.deadline
+        self.entries.values().map(|entry| entry.transport.deadline()).fold(self.deadline, Time::min)
     }
 
     fn tend(&mut self, now: Time) {

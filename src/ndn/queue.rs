@@ -2,9 +2,11 @@
 
 use crate::units::Time;
 
-/// NFD's congestion marking, after CoDel: a queue that stays above this for an interval is marked.
-pub(super) const CONGESTION_THRESHOLD: usize = 64 << 10;
-pub(super) const MARKING_INTERVAL: Time = Time::from_millis(100);
+/// Congestion marking as in NFD, after CoDel: a queue that stays above this for an interval is
+/// marked. It comes on top of the socket's own buffer. NFD waits ten times as long, which lets a
+/// consumer's window grow until its own bookkeeping is what slows it down.
+pub(super) const CONGESTION_THRESHOLD: usize = 16 << 10;
+pub(super) const MARKING_INTERVAL: Time = Time::from_millis(10);
 /// An Interest cannot wait behind this much, and is refused.
 const INTEREST_LIMIT: usize = 4 << 20;
 /// An application with this much to read is not listened to, so it can ask for no more.

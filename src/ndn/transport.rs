@@ -12,12 +12,18 @@ use tokio::net::{UdpSocket, lookup_host};
 
 use super::face::LinkService;
 use super::lp;
-use crate::support::socket::{self, Endpoint, Ends, Stream};
+use crate::support::socket::{self, Endpoint, Ends, Stream, Unwatched};
+use crate::units::Time;
 
 const READ_SIZE: usize = 64 << 10;
+/// Waking for each of a busy application's packets costs several times what forwarding it does.
+const TICK: Time = Time::from_nanos(400_000);
 
 pub(super) enum Transport {
     Stream(Stream),
+    /// A busy stream, which is read at this time and then once per tick until it is found empty.
+    Paced(Box<dyn Unwatched>, Time),
+    Failed,
     Datagram(Arc<UdpSocket>, SocketAddr),
     Dialing(Pin<Box<dyn Future<Output = io::Result<Dialed>> + Send>>),
 }
@@ -48,9 +54,53 @@ impl Transport {
         }))
     }
 
+    /// Starts to read a stream by the clock, if it is `silence` since it was last read.
+    pub(super) fn pace_if_busy(&mut self, now: Time, silence: Time) {
+        if silence < TICK {
+            *self = match std::mem::replace(self, Self::Failed) {
+                Self::Stream(it) => {
+                    it.unwatch().map_or(Self::Failed, |it| Self::Paced(it, now + TICK))
+                }
+                other => other,
+            };
+        }
+    }
+
+    /// When to poll it, even if nothing has woken the task.
+    pub(super) fn deadline(&self) -> Time {
+        if let Self::Paced(_, next) = self { *next } else { Time::FOREVER }
+    }
+
     /// Writes what it can, and reads once. Datagrams are read by the owner of their socket.
-    pub(super) fn poll(&mut self, cx: &mut Context<'_>, link: &mut LinkService) -> Poll<Progress> {
+    pub(super) fn poll(
+        &mut self,
+        cx: &mut Context<'_>,
+        now: Time,
+        link: &mut LinkService,
+    ) -> Poll<Progress> {
         match self {
+            Self::Failed => Poll::Ready(Progress::Ended),
+            Self::Paced(stream, next) => {
+                if !link.queue.unwritten().is_empty() {
+                    let written = stream.write(link.queue.unwritten());
+                    link.queue.consume(written.unwrap_or(0));
+                }
+                if now < *next {
+                    return Poll::Pending;
+                }
+                let mut buffer = [0; READ_SIZE / 2];
+                if !link.queue.is_backed_up()
+                    && let Ok(count @ 1..) = stream.read(&mut buffer)
+                {
+                    link.unread.extend_from_slice(&buffer[..count]);
+                    *next = if count == buffer.len() { now } else { now + TICK };
+                    return Poll::Ready(Progress::Read);
+                }
+                if let Self::Paced(stream, _) = std::mem::replace(self, Self::Failed) {
+                    *self = stream.watch().map_or(Self::Failed, Self::Stream);
+                }
+                self.poll(cx, now, link)
+            }
             Self::Dialing(dial) => dial.as_mut().poll(cx).map(Progress::Dialed),
             Self::Datagram(socket, peer) => {
                 while let Ok(Some(length)) = lp::frame(link.queue.unwritten())

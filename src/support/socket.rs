@@ -72,9 +72,36 @@ impl Endpoint {
     }
 }
 
-pub(crate) trait Duplex: AsyncRead + AsyncWrite + Send + Unpin {}
+pub(crate) trait Duplex: AsyncRead + AsyncWrite + Send + Unpin {
+    /// Takes it from the runtime, so that what arrives wakes no thread.
+    fn unwatch(self: Box<Self>) -> io::Result<Box<dyn Unwatched>>;
+}
 
-impl<T: AsyncRead + AsyncWrite + Send + Unpin> Duplex for T {}
+/// A stream whose calls never block, and never wait either.
+pub(crate) trait Unwatched: io::Read + io::Write + Send {
+    fn watch(self: Box<Self>) -> io::Result<Stream>;
+}
+
+macro_rules! duplex {
+    ($($watched:ty, $unwatched:ty;)*) => {$(
+        impl Duplex for $watched {
+            fn unwatch(self: Box<Self>) -> io::Result<Box<dyn Unwatched>> {
+                Ok(Box::new(self.into_std()?))
+            }
+        }
+
+        impl Unwatched for $unwatched {
+            fn watch(self: Box<Self>) -> io::Result<Stream> {
+                Ok(Box::new(<$watched>::from_std(*self)?))
+            }
+        }
+    )*};
+}
+
+duplex! {
+    TcpStream, std::net::TcpStream;
+    UnixStream, std::os::unix::net::UnixStream;
+}
 
 pub(crate) type Stream = Box<dyn Duplex>;
 

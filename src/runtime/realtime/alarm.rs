@@ -13,13 +13,16 @@ use super::sys::Timer;
 use crate::error::{Error, Result};
 
 /// Alarms that are closer together than this ring together, which bounds the system calls.
-const GRAIN: Duration = Duration::from_micros(40);
+const GRAIN: Duration = Duration::from_micros(150);
+/// A time of zero would stop the kernel's timer.
+const SOONEST: Duration = Duration::from_micros(1);
 
 #[derive(Default)]
 struct Sleepers {
     wakers: BTreeMap<(Instant, u64), Waker>,
     /// What the kernel's timer is set for.
     armed: Option<Instant>,
+    last_rung: Option<Instant>,
 }
 
 pub(crate) struct Alarms {
@@ -57,7 +60,7 @@ impl Alarms {
             while let Some(first) = sleepers.wakers.first_entry().filter(|it| it.key().0 <= now) {
                 first.remove().wake();
             }
-            sleepers.armed = None;
+            (sleepers.armed, sleepers.last_rung) = (None, Some(now));
             if let Some(&(next, _)) = sleepers.wakers.keys().next() {
                 self.arm(&mut sleepers, next, now);
             }
@@ -65,7 +68,7 @@ impl Alarms {
     }
 
     fn arm(&self, sleepers: &mut Sleepers, time: Instant, now: Instant) {
-        let time = time.max(now + GRAIN);
+        let time = time.max(sleepers.last_rung.map_or(now, |last| last + GRAIN)).max(now + SOONEST);
         if sleepers.armed.is_none_or(|armed| time < armed) {
             sleepers.armed = Some(time);
             self.timer.set(time - now);

@@ -235,9 +235,13 @@ impl<T: Transport> Station<T> {
         // A node that always has work must not keep the others on its thread from theirs.
         tokio::task::coop::consume_budget().await;
         let (mut arrival, clock) = (pin!(self.transport.ready()), self.clock);
+        let pending = self.node.gauges().pit as usize;
         std::future::poll_fn(|cx| {
-            let faces =
-                self.wire.faces.as_mut().is_some_and(|it| it.poll(cx, || clock.now()).is_ready());
+            let faces = self
+                .wire
+                .faces
+                .as_mut()
+                .is_some_and(|it| it.poll(cx, clock.now(), pending).is_ready());
             if self.orders.poll_recv_many(cx, orders, BATCH) == Poll::Ready(0) {
                 return Poll::Ready(None);
             }
