@@ -19,7 +19,7 @@ WORKDIR /source
 COPY . .
 RUN cargo rustc --locked --release --bin ndnemu -- -C target-feature=+crt-static -C strip=symbols
 
-FROM scratch
+FROM scratch AS source
 COPY --from=build /source/target/release/ndnemu /ndnemu
 COPY --chown=65532:65532 LICENSE /data/
 USER 65532:65532

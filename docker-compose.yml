@@ -9,6 +9,9 @@ x-common: &common
   logging:
     driver: json-file
     options: {max-size: 10m, max-file: "4"}
+  # The name of a node that is down must not be looked up outside.
+  dns: [127.0.0.1]
+  dns_search: [.]
   environment:
     NDNEMU_SECRET: "${NDNEMU_SECRET:-internal-network-only}"
     NDNEMU_SCENARIO: |
@@ -37,8 +40,13 @@ x-node: &node
     timeout: 4s
     retries: 5
   restart: unless-stopped
+  depends_on: [ndnemu-image]
 
 services:
+  ndnemu-image:
+    <<: *common
+    command: [--version]
+    build: {context: "${NDNEMU_SOURCE:-.}", target: "${NDNEMU_STAGE:-source}"}
   "new-york":
     <<: *node
     command: [node, "env:NDNEMU_SCENARIO", "--container=New York"]
@@ -74,9 +82,12 @@ services:
     command: [node, "env:NDNEMU_SCENARIO", "--container=Indianapolis"]
   soak:
     <<: *common
-    volumes: ["report:/data"]
     command:
-      [soak, "env:NDNEMU_SCENARIO", --containers, --out, /data, --force, --duration, "${DURATION:-10m}"]
+      [soak, "env:NDNEMU_SCENARIO", --containers, --out, soak-report, --force, --duration, "${DURATION:-10m}"]
+    volumes: ["./soak-report:/data/soak-report"]
+    # Docker makes a missing folder as root's. With SOAK_USER, make it yourself first.
+    user: "${SOAK_USER:-0}"
+    cap_add: [DAC_OVERRIDE]
     depends_on:
       - "new-york"
       - "chicago"
@@ -93,6 +104,3 @@ services:
 networks:
   ndn:
     internal: true
-
-volumes:
-  report: {}

@@ -48,6 +48,7 @@ mod support;
 mod testbed;
 pub mod testing;
 mod topology;
+mod ui;
 mod units;
 mod workload;
 

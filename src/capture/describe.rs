@@ -17,11 +17,13 @@ pub(crate) struct Names {
     pub(super) by_node: BTreeMap<NodeId, String>,
     /// Whether the numbers are those that packets' headers use.
     pub(super) are_ours: bool,
+    /// Why packets that were sent may be missing from the records.
+    pub(super) gap: Option<String>,
 }
 
 impl Names {
     pub(crate) fn new(names: impl IntoIterator<Item = String>) -> Self {
-        Self { by_node: (0..).map(NodeId::new).zip(names).collect(), are_ours: true }
+        Self { by_node: (0..).map(NodeId::new).zip(names).collect(), are_ours: true, gap: None }
     }
 
     pub(crate) fn of(&self, node: NodeId) -> String {

@@ -7,7 +7,7 @@ use std::collections::HashSet;
 
 use super::{Names, Record, describe};
 use crate::forwarder::{Decision, Event, Trace};
-use crate::packet::{Kind, Name, NodeId, Packet};
+use crate::packet::{Kind, LinkReassembly, Name, NodeId, Packet};
 
 #[derive(Default)]
 pub(crate) struct Journey {
@@ -26,6 +26,20 @@ pub(crate) struct Journey {
 }
 
 impl Journey {
+    /// The records that may belong to a request for `name`, with the fragments of a packet as one.
+    pub(crate) fn candidates(records: impl Iterator<Item = Record>, name: &Name) -> Vec<Record> {
+        let mut reassembly = LinkReassembly::default();
+        let joined = records.filter(|record| record.concerns(name)).filter_map(|mut record| {
+            if let Some(fragment) = record.packet().filter(|packet| packet.kind() == Kind::Fragment)
+                && let Trace::Sent { datagram, .. } = &mut record.trace
+            {
+                *datagram = reassembly.add(record.time, record.node, &fragment)?.to_datagram();
+            }
+            Some(record)
+        });
+        joined.filter(|record| record.concerns(name)).collect()
+    }
+
     /// Where each request for `name` begins. Without events, each new nonce counts as a request.
     pub(crate) fn starts(records: &[Record], name: &Name) -> Vec<usize> {
         let (mut requests, mut nonces) = (HashSet::new(), HashSet::new());
@@ -163,6 +177,8 @@ impl Journey {
         }
         let verdict = if last(|it| matches!(it, Decision::Failed { .. })).is_some() {
             "Failed"
+        } else if let Some(gap) = &names.gap {
+            return format!("The capture shows no answer, but one may be missing from it: {gap}.");
         } else {
             "Unanswered"
         };

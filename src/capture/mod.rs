@@ -2,6 +2,7 @@
 
 mod describe;
 mod follow;
+mod frames;
 mod read;
 mod write;
 
@@ -11,10 +12,11 @@ pub(crate) use describe::{Names, describe, to_json};
 pub(crate) use follow::Journey;
 pub(crate) use read::Reader;
 use serde::{Deserialize, Serialize};
-pub(crate) use write::{Writer, merge};
+pub(crate) use write::{Legend, Writer, merge};
 
 use crate::forwarder::{Decision, Trace};
-use crate::packet::{Name, NodeId, Packet};
+use crate::packet::{Kind, Name, NodeId, Packet};
+use crate::topology::map::Map;
 use crate::units::Time;
 
 /// The Wireshark dissector.
@@ -38,6 +40,8 @@ pub(crate) struct Record {
 enum Note {
     /// The first block, which says that addresses stand for node numbers.
     Format(u64),
+    /// For drawing the network.
+    Map(Map),
     Event {
         time_ns: Time,
         node: NodeId,
@@ -48,7 +52,10 @@ enum Note {
 impl Record {
     pub(crate) fn packet(&self) -> Option<Packet> {
         match &self.trace {
-            Trace::Sent { datagram, .. } => Packet::from_datagram(datagram),
+            Trace::Sent { datagram, .. } => {
+                let mut packet = Packet::default();
+                packet.read_of_any_size(datagram).map(|()| packet)
+            }
             Trace::Event(_) => None,
         }
     }
@@ -58,12 +65,16 @@ impl Record {
         match &self.trace {
             Trace::Event(event) => event.name.starts_with(name),
             Trace::Sent { .. } => {
-                self.packet().is_some_and(|packet| packet.name().starts_with(name))
+                // A fragment has only the start of its packet's name.
+                self.packet().is_some_and(|it| {
+                    it.name().starts_with(name)
+                        || (it.kind() == Kind::Fragment && name.starts_with(it.name()))
+                })
             }
         }
     }
 
-    fn receiver(&self) -> Option<NodeId> {
+    pub(crate) fn receiver(&self) -> Option<NodeId> {
         if let Trace::Sent { to, .. } = self.trace { Some(to) } else { None }
     }
 }

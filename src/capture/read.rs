@@ -6,17 +6,18 @@ use std::io::{self, BufRead, BufReader, Read};
 use std::net::{IpAddr, SocketAddr};
 use std::path::Path;
 
-use etherparse::{NetSlice, SlicedPacket, TransportSlice};
 use pcap_file::DataLink;
 use pcap_file::pcap::PcapReader;
 use pcap_file::pcapng::blocks::name_resolution;
 use pcap_file::pcapng::{Block, PcapNgReader};
 
+use super::frames::{Frame, Frames};
 use super::{FORMAT, NOTE_BLOCK, Names, Note, Record, node_at};
 use crate::error::{Error, Result};
 use crate::forwarder::Trace;
 use crate::packet::{NodeId, Packet, split_datagrams};
 use crate::support::files;
+use crate::topology::map::Map;
 use crate::units::Time;
 
 /// Larger than any frame that tcpdump keeps, and than our own blocks of names.
@@ -43,7 +44,11 @@ struct Decoder {
     endpoints: HashMap<SocketAddr, NodeId>,
     /// Read, but not yet asked for.
     records: VecDeque<Record>,
+    frames: Frames,
+    map: Option<Map>,
     skipped: u64,
+    /// How many frames the snap length has cut, and to what length.
+    cut_short: (u64, usize),
     later_format: bool,
 }
 
@@ -86,6 +91,11 @@ impl Reader {
         &self.decoder.names
     }
 
+    /// The network, if the capture describes it.
+    pub(crate) fn map(&self) -> Option<&Map> {
+        self.decoder.map.as_ref()
+    }
+
     /// What could not be read.
     pub(crate) fn warnings(&self) -> Vec<String> {
         let skipped = self.decoder.skipped;
@@ -94,7 +104,7 @@ impl Reader {
         let cut = self.cut.as_ref().map(|why| {
             format!("the capture is truncated or damaged, and was read up to there ({why})")
         });
-        skipped.into_iter().chain(cut).collect()
+        skipped.into_iter().chain(self.decoder.gap()).chain(cut).collect()
     }
 
     /// Reads on until there is a record. `None` at the end of the file.
@@ -105,7 +115,8 @@ impl Reader {
                     let link = reader.header().datalink;
                     match reader.next_packet()? {
                         Ok(packet) => {
-                            self.decoder.frame(Some(link), packet.timestamp().into(), packet.data())
+                            let time = packet.timestamp().into();
+                            self.decoder.frame(Some(link), time, packet.data(), packet.orig_len());
                         }
                         Err(error) => self.cut = Some(error.to_string()),
                     }
@@ -116,7 +127,12 @@ impl Reader {
                             .interfaces()
                             .get(packet.interface_id as usize)
                             .map(|it| it.linktype);
-                        self.decoder.frame(link, packet.timestamp.into(), &packet.data);
+                        self.decoder.frame(
+                            link,
+                            packet.timestamp.into(),
+                            &packet.data,
+                            packet.original_len,
+                        );
                     }
                     Ok((block, _)) => self.decoder.block(&block),
                     Err(error) => self.cut = Some(error.to_string()),
@@ -131,12 +147,29 @@ impl Iterator for Reader {
     type Item = Record;
 
     fn next(&mut self) -> Option<Record> {
-        self.fill()?;
-        self.decoder.records.pop_front()
+        let record = self.fill().and_then(|()| self.decoder.records.pop_front());
+        if record.is_none() {
+            self.decoder.names.gap = self.decoder.gap();
+        }
+        record
     }
 }
 
 impl Decoder {
+    /// Why packets that were sent may be missing.
+    fn gap(&self) -> Option<String> {
+        match self.cut_short {
+            (count @ 1.., length) => Some(format!(
+                "{count} frames were cut to a snap length of {length} bytes; capture with tcpdump -s 0"
+            )),
+            _ => (self.frames.stray_bytes > 0).then(|| {
+                "some IP fragments lack the rest of their datagram; a tcpdump filter on ports lets only \
+                 the first through, so filter on hosts"
+                    .into()
+            }),
+        }
+    }
+
     fn block(&mut self, block: &Block<'_>) {
         match block {
             Block::NameResolution(block) if self.names.are_ours => {
@@ -153,6 +186,7 @@ impl Decoder {
                     Ok(Note::Event { time_ns: time, node, event }) => {
                         self.records.push_back(Record { time, node, trace: Trace::Event(event) });
                     }
+                    Ok(Note::Map(map)) => self.map = Some(map),
                     Ok(Note::Format(format)) => {
                         (self.names.are_ours, self.later_format) = (true, format > FORMAT)
                     }
@@ -163,11 +197,16 @@ impl Decoder {
         }
     }
 
-    fn frame(&mut self, link: Option<DataLink>, time: Time, frame: &[u8]) {
-        let Some((from, to, payload)) = link.and_then(|link| split_udp(link, frame)) else {
-            return self.skipped += 1;
+    fn frame(&mut self, link: Option<DataLink>, time: Time, frame: &[u8], length: u32) {
+        if frame.len() < length as usize {
+            return self.cut_short = (self.cut_short.0 + 1, frame.len());
+        }
+        let (from, to, payload) = match link.map(|link| self.frames.read(link, frame)) {
+            Some(Frame::Udp { from, to, payload }) => (from, to, payload),
+            Some(Frame::Fragment) => return,
+            Some(Frame::Other) | None => return self.skipped += 1,
         };
-        for datagram in split_datagrams(payload) {
+        for datagram in split_datagrams(&payload) {
             if Packet::from_datagram(datagram).is_some() {
                 let (node, to) = (self.node(from), self.node(to));
                 self.records.push_back(Record {
@@ -190,28 +229,4 @@ impl Decoder {
         self.names.by_node.entry(node).or_insert_with(|| endpoint.to_string());
         node
     }
-}
-
-/// The source, destination and payload of a UDP frame.
-fn split_udp(link: DataLink, frame: &[u8]) -> Option<(SocketAddr, SocketAddr, &[u8])> {
-    let after = |header: usize| SlicedPacket::from_ip(frame.get(header..)?).ok();
-    let sliced = match link {
-        DataLink::ETHERNET => SlicedPacket::from_ethernet(frame).ok(),
-        DataLink::RAW | DataLink::IPV4 | DataLink::IPV6 => after(0),
-        DataLink::NULL | DataLink::LOOP => after(4),
-        DataLink::LINUX_SLL => after(16),
-        DataLink::LINUX_SLL2 => after(20),
-        _ => None,
-    }?;
-    let (from, to): (IpAddr, IpAddr) = match sliced.net? {
-        NetSlice::Ipv4(ip) => {
-            (ip.header().source_addr().into(), ip.header().destination_addr().into())
-        }
-        NetSlice::Ipv6(ip) => {
-            (ip.header().source_addr().into(), ip.header().destination_addr().into())
-        }
-        NetSlice::Arp(_) => return None,
-    };
-    let TransportSlice::Udp(udp) = sliced.transport? else { return None };
-    Some(((from, udp.source_port()).into(), (to, udp.destination_port()).into(), udp.payload()))
 }

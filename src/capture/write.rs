@@ -21,16 +21,33 @@ use crate::error::Result;
 use crate::forwarder::Trace;
 use crate::packet::NodeId;
 use crate::support::files;
+use crate::topology::Topology;
+use crate::topology::map::Map;
 use crate::units::Time;
 
 /// Readers refuse very large blocks.
 const NAMES_PER_BLOCK: usize = 1000;
 
-type Output = PcapNgWriter<BufWriter<File>>;
+const MAX_MAP: usize = 400 << 10;
+
+type Output = PcapNgWriter<BufWriter<Box<dyn Write + Send>>>;
+
+/// What a capture says about its network.
+pub(crate) struct Legend {
+    pub names: Vec<(NodeId, String)>,
+    pub map: Option<Map>,
+}
+
+impl Legend {
+    pub(crate) fn of(topology: &Topology) -> Self {
+        let names = topology.ids().map(|id| (id, topology.node(id).name.clone())).collect();
+        Self { names, map: topology.map() }
+    }
+}
 
 pub(crate) struct Writer {
     path: PathBuf,
-    names: Vec<(NodeId, String)>,
+    legend: Legend,
     pub filter: Filter,
     /// The size at which the file is rotated, and its size so far.
     limit: Option<u64>,
@@ -41,15 +58,23 @@ pub(crate) struct Writer {
 }
 
 impl Writer {
-    pub(crate) fn create(
+    pub(crate) fn create(path: &Path, legend: Legend, filter: Filter) -> Result<Self> {
+        let file = File::create(path).map_err(|error| files::cannot("write", path, &error))?;
+        Self::new(Box::new(file), path, legend, filter)
+    }
+
+    /// `path` is what errors call the output.
+    pub(crate) fn new(
+        output: Box<dyn Write + Send>,
         path: &Path,
-        names: Vec<(NodeId, String)>,
+        legend: Legend,
         filter: Filter,
     ) -> Result<Self> {
-        let output = start(path, &names).map_err(|error| files::cannot("write", path, &error))?;
+        let output =
+            start(output, &legend).map_err(|error| files::cannot("write", path, &error))?;
         Ok(Self {
             path: path.into(),
-            names,
+            legend,
             filter,
             limit: None,
             size: 0,
@@ -76,27 +101,42 @@ impl Writer {
         if self.limit.is_some_and(|limit| self.size >= limit) {
             self.size = 0;
             let rotated = output.get_mut().flush().and_then(|()| files::rotate(&self.path));
-            self.output = rotated.and_then(|()| start(&self.path, &self.names));
+            self.output =
+                rotated.and_then(|()| start(Box::new(File::create(&self.path)?), &self.legend));
         }
     }
 
     pub(crate) fn flush(&mut self) -> Result<()> {
-        let cannot = |error: &io::Error| files::cannot("write", &self.path, error);
-        match &mut self.output {
-            Ok(output) => output.get_mut().flush().map_err(|error| cannot(&error)),
-            Err(error) => Err(cannot(error)),
+        if let Ok(Err(error)) = self.output.as_mut().map(|output| output.get_mut().flush()) {
+            self.output = Err(error);
         }
+        self.output.as_ref().map(drop).map_err(|error| files::cannot("write", &self.path, error))
+    }
+
+    /// Whether the reader of a pipe has gone.
+    pub(crate) fn is_unread(&self) -> bool {
+        self.output.as_ref().is_err_and(|error| error.kind() == io::ErrorKind::BrokenPipe)
     }
 }
 
-fn start(path: &Path, names: &[(NodeId, String)]) -> io::Result<Output> {
-    let mut output =
-        PcapNgWriter::new(BufWriter::new(File::create(path)?)).map_err(io::Error::other)?;
+/// The system's error behind one of the pcapng writer's, whose own text does not name it.
+fn cause(error: impl std::error::Error + Send + Sync + 'static) -> io::Error {
+    let mut causes = std::iter::successors(error.source(), |it| it.source());
+    let code = causes.find_map(|it| it.downcast_ref::<io::Error>()?.raw_os_error());
+    code.map_or_else(|| io::Error::other(error), io::Error::from_raw_os_error)
+}
+
+fn start(output: Box<dyn Write + Send>, legend: &Legend) -> io::Result<Output> {
+    let mut output = PcapNgWriter::new(BufWriter::new(output)).map_err(cause)?;
     let options = vec![InterfaceDescriptionOption::IfTsResol(InterfaceTsResolution::NANO)];
     let interface = InterfaceDescriptionBlock { linktype: DataLink::RAW, snaplen: 0xffff, options };
-    output.write_pcapng_block(interface).map_err(io::Error::other)?;
+    output.write_pcapng_block(interface).map_err(cause)?;
     write_note(&mut output, &Note::Format(FORMAT))?;
-    for names in names.chunks(NAMES_PER_BLOCK) {
+    let fits = |map: &&Map| serde_json::to_vec(map).is_ok_and(|json| json.len() <= MAX_MAP);
+    if let Some(map) = legend.map.as_ref().filter(fits) {
+        write_note(&mut output, &Note::Map(map.clone()))?;
+    }
+    for names in legend.names.chunks(NAMES_PER_BLOCK) {
         let records = names.iter().map(|(node, name)| {
             name_resolution::Record::Ipv4(Ipv4Record {
                 ip_addr: address(*node),
@@ -104,7 +144,7 @@ fn start(path: &Path, names: &[(NodeId, String)]) -> io::Result<Output> {
             })
         });
         let block = NameResolutionBlock { records: records.collect(), options: Vec::new() };
-        output.write_pcapng_block(block).map_err(io::Error::other)?;
+        output.write_pcapng_block(block).map_err(cause)?;
     }
     output.get_mut().flush()?;
     Ok(output)
@@ -114,7 +154,7 @@ fn write_note(output: &mut Output, note: &Note) -> io::Result<usize> {
     let mut json = serde_json::to_vec(note)?;
     json.resize(json.len().next_multiple_of(4), b' ');
     let block = UnknownBlock::new(NOTE_BLOCK, json.len() as u32 + 12, &json);
-    output.write_pcapng_block(block).map_err(io::Error::other)
+    output.write_pcapng_block(block).map_err(cause)
 }
 
 fn write_record(output: &mut Output, time: Time, record: &Record) -> io::Result<usize> {
@@ -130,7 +170,7 @@ fn write_record(output: &mut Output, time: Time, record: &Record) -> io::Result<
     let framing = PacketBuilder::ipv4(address(record.node).octets(), address(to).octets(), 64)
         .udp(PORT, PORT);
     let mut data = Vec::with_capacity(framing.size(datagram.len()));
-    framing.write(&mut data, datagram).map_err(io::Error::other)?;
+    framing.write(&mut data, datagram).map_err(cause)?;
     let block = EnhancedPacketBlock {
         interface_id: 0,
         timestamp: time.into(),
@@ -138,7 +178,7 @@ fn write_record(output: &mut Output, time: Time, record: &Record) -> io::Result<
         data: data.into(),
         options: Vec::new(),
     };
-    output.write_pcapng_block(block).map_err(io::Error::other)
+    output.write_pcapng_block(block).map_err(cause)
 }
 
 /// Writes the records of several captures in order of time.

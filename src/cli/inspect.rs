@@ -6,10 +6,15 @@ use clap::Args;
 use serde_json::json;
 
 use super::output;
-use crate::capture::{Filter, Journey, Names, Reader, Record, describe, to_json};
+use super::realtime::block_on;
+use crate::capture::{Filter, Journey, Names, Reader, describe, to_json};
 use crate::error::{Error, Result};
 use crate::packet::Name;
+use crate::runtime::realtime::Interrupt;
+use crate::ui::Page;
 use crate::units::Time;
+
+const MAX_REPLAYED: usize = 500_000;
 
 /// List a capture's packets, or follow one request through it
 #[derive(Args)]
@@ -34,6 +39,9 @@ pub(super) struct Inspect {
     /// Which of the requests for that name to follow, counting from 1
     #[arg(long, value_name = "N", default_value_t = 1, requires = "follow")]
     request: usize,
+    /// Step through the records on a map, on this loopback port or on any that is free, until Ctrl-C
+    #[arg(long, value_name = "PORT", num_args = 0..=1, default_missing_value = "0", conflicts_with_all = ["follow", "json", "kinds"])]
+    ui: Option<u16>,
     /// Print one JSON document
     #[arg(long)]
     json: bool,
@@ -42,14 +50,43 @@ pub(super) struct Inspect {
 impl Inspect {
     pub(super) fn execute(self) -> Result<()> {
         let mut reader = Reader::open(&self.file)?;
+        if let Some(port) = self.ui {
+            return self.replay(reader, port);
+        }
         let result = match &self.follow {
             Some(name) => self.follow(&mut reader, name),
             None => self.list(&mut reader),
         };
-        reader.warnings().iter().for_each(|warning| {
-            output::message("warning", format_args!("{}: {warning}", self.file.display()))
-        });
+        self.warn(&reader);
         result
+    }
+
+    fn warn(&self, reader: &Reader) {
+        for warning in reader.warnings() {
+            output::message("warning", format_args!("{}: {warning}", self.file.display()));
+        }
+    }
+
+    fn replay(&self, mut reader: Reader, port: u16) -> Result<()> {
+        let (page, filter) = (Page::open(port)?, self.filter(&reader)?);
+        let limit = self.limit.unwrap_or(MAX_REPLAYED);
+        let records: Vec<_> = reader.by_ref().filter(|it| filter.allows(it)).take(limit).collect();
+        if self.limit.is_none() && records.len() == limit {
+            output::message(
+                "note",
+                format_args!(
+                    "showing the first {limit} records; raise --limit, or use --node or --prefix"
+                ),
+            );
+        }
+        self.warn(&reader);
+        block_on(false, async {
+            let (mut interrupt, address) = (Interrupt::listen()?, page.address());
+            page.replay(&self.file.display().to_string(), records, &reader)?;
+            output::message("page", address);
+            interrupt.wait().await;
+            Ok(())
+        })
     }
 
     fn filter(&self, reader: &Reader) -> Result<Filter> {
@@ -102,11 +139,15 @@ impl Inspect {
     }
 
     fn follow(&self, reader: &mut Reader, name: &Name) -> Result<()> {
-        let records: Vec<Record> = reader.by_ref().filter(|record| record.concerns(name)).collect();
+        let records = Journey::candidates(reader.by_ref(), name);
         let starts = Journey::starts(&records, name);
         let Some(&start) = self.request.checked_sub(1).and_then(|index| starts.get(index)) else {
+            let segment =
+                name.segment(0).ok().filter(|it| !Journey::starts(&records, it).is_empty());
+            let hint = segment
+                .map_or(String::new(), |it| format!("; it is fetched in segments, so follow {it}"));
             return Err(Error::input(format_args!(
-                "the capture has {} requests for {name}, so no request {}",
+                "the capture has {} requests for {name}, so no request {}{hint}",
                 starts.len(),
                 self.request
             )));

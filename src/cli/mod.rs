@@ -131,8 +131,7 @@ impl ReportArgs {
         let records = records();
         let subject =
             if let [only] = &records[..] { &only.result.strategy } else { "Caching strategies" };
-        let topology = scenario.settings.get("topology").and_then(|it| it.text().ok());
-        let title = format!("{subject} on {}", topology.unwrap_or(scenario.topology.format));
+        let title = format!("{subject} on {}", scenario.topology_name());
         crate::study::report::write(&Results::of_strategies(title, records, sort), path)?;
         output::message("report", path.display());
         Ok(())
@@ -180,7 +179,7 @@ fn execute(cli: Cli, registry: &Registry) -> Result<()> {
             let log = Log { json: cli.log_json || config.log.json, ..config.log.clone() };
             // A log that is kept should say when its node started and stopped.
             start_logging(cli.verbose.max((log.json || log.file.is_some()).into()), &log)?;
-            command.execute(config)
+            command.execute(config, registry)
         }
         Command::Health(command) => command.execute(),
         Command::Soak(command) => command.execute(registry),

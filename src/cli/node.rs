@@ -43,8 +43,8 @@ impl Node {
         )
     }
 
-    pub(super) fn execute(self, config: Config) -> Result<()> {
-        block_on(false, daemon::run(config, self.supervised))
+    pub(super) fn execute(self, config: Config, registry: &Registry) -> Result<()> {
+        block_on(false, daemon::run(config, self.supervised, registry.clone()))
     }
 }
 

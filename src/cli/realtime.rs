@@ -4,12 +4,38 @@ use std::path::PathBuf;
 
 use clap::Args;
 
-use crate::capture::{Filter, Writer};
+use crate::capture::{Filter, Legend, Writer};
 use crate::error::{Error, Result};
 use crate::packet::{Name, NodeId};
 use crate::registry::Registry;
 use crate::scenario::{Draft, Scenario};
 use crate::support::socket::Endpoint;
+use crate::testbed::deployment::Deployment;
+use crate::ui::{self, Controls, Page};
+
+#[derive(Args)]
+pub(super) struct UiArgs {
+    /// Serve a page that shows the network, on this loopback port or on any that is free
+    #[arg(long, value_name = "PORT", num_args = 0..=1, default_missing_value = "0")]
+    pub ui: Option<u16>,
+}
+
+impl UiArgs {
+    /// Takes the port before anything starts, so that one which is in use wastes nothing.
+    pub(super) fn open(&self, scenario: &Scenario) -> Result<Option<Page>> {
+        if self.ui.is_some() && scenario.topology.map().is_none() {
+            return Err(ui::too_large());
+        }
+        self.ui.map(Page::open).transpose()
+    }
+}
+
+/// Shows a network that this process runs, and prints where.
+pub(super) fn show(page: Option<Page>, scenario: &Scenario, deployment: &Deployment) -> Result<()> {
+    let Some(page) = page else { return Ok(()) };
+    super::output::message("page", page.address());
+    page.watch_scenario(scenario, deployment, Controls::Driver(deployment.driver.controls()))
+}
 
 #[derive(Args)]
 pub(super) struct CaptureArgs {
@@ -32,7 +58,7 @@ impl CaptureArgs {
             Filter { nodes: nodes.collect::<Result<_>>()?, prefixes: self.capture_prefix.clone() };
         self.capture
             .as_ref()
-            .map(|path| Writer::create(path, scenario.node_names(), filter))
+            .map(|path| Writer::create(path, Legend::of(&scenario.topology), filter))
             .transpose()
     }
 }

@@ -3,7 +3,7 @@
 use clap::{Args, ValueEnum};
 
 use super::output::{self, Bar};
-use super::realtime::{CaptureArgs, block_on};
+use super::realtime::{CaptureArgs, UiArgs, block_on, show};
 use super::{ReportArgs, ScenarioArgs};
 use crate::error::{Error, Result};
 use crate::metrics::Report;
@@ -24,9 +24,11 @@ const SHOWN_REMARKS: usize = 5;
 pub(super) struct Run {
     #[command(flatten)]
     scenario: ScenarioArgs,
-    /// How the nodes run
-    #[arg(long, value_enum, default_value_t = Mode::Virtual)]
-    mode: Mode,
+    /// How the nodes run [default: virtual, or live with --ui]
+    #[arg(long, value_enum)]
+    mode: Option<Mode>,
+    #[command(flatten)]
+    ui: UiArgs,
     #[command(flatten)]
     capture: CaptureArgs,
     #[command(flatten)]
@@ -50,9 +52,16 @@ impl Run {
     pub(super) fn execute(self, registry: &Registry) -> Result<()> {
         let scenario = self.scenario.draft()?.check(registry)?;
         output::notes(&scenario.notes);
+        let page = self.ui.open(&scenario)?;
+        let mode = self.mode.unwrap_or(if page.is_some() { Mode::Live } else { Mode::Virtual });
+        if mode == Mode::Virtual && page.is_some() {
+            return Err(Error::input(
+                "--ui needs real time; to look into a virtual run, use --capture and `inspect --ui`",
+            ));
+        }
         let capture = self.capture.writer(&scenario)?;
         let bar = Bar::new(scenario.workload.total(), "requests");
-        let report = match self.mode {
+        let report = match mode {
             Mode::Virtual => virtual_time::run(&scenario, bar.progress(), capture)?,
             mode => block_on(mode == Mode::Live, async {
                 let (script, options) = (
@@ -62,22 +71,33 @@ impl Run {
                 let mut interrupt = Interrupt::listen()?;
                 let mut deployment =
                     Deployment::start(mode == Mode::Live, &scenario, script, options).await?;
+                show(page, &scenario, &deployment)?;
                 deployment.driver.run(&scenario, &mut interrupt).await?;
                 deployment.finish(&scenario).await
             })?,
         };
         drop(bar);
-        print(&scenario, &report, self.json)?;
-        self.report.write(
-            &scenario,
-            || vec![RunRecord::new(&scenario, report.clone(), true)],
-            super::DEFAULT_SORT,
-        )?;
-        if report.partial {
-            Err(Error::failure("interrupted; the results are partial"))
-        } else {
-            Ok(())
-        }
+        conclude(&scenario, &report, &self.report, self.json)
+    }
+}
+
+/// Prints the result of a whole run, and writes its report.
+pub(super) fn conclude(
+    scenario: &Scenario,
+    report: &Report,
+    page: &ReportArgs,
+    json: bool,
+) -> Result<()> {
+    print(scenario, report, json)?;
+    page.write(
+        scenario,
+        || vec![RunRecord::new(scenario, report.clone(), true)],
+        super::DEFAULT_SORT,
+    )?;
+    if report.partial {
+        Err(Error::failure("interrupted; the results are partial"))
+    } else {
+        Ok(())
     }
 }
 
@@ -116,6 +136,14 @@ fn describe(report: &Report) -> String {
     let mut text =
         format!("{partial}{} with {} on {}\n\n", report.strategy, report.policy, network(report));
     text += &output::table(&[], rows, 1);
+    if let Some(late) = report.lateness {
+        let [request, crossing, mean, most] =
+            [late.request_mean_ms, late.crossing_mean_ms, late.timer_mean_ms, late.timer_max_ms]
+                .map(figure);
+        text += &format!(
+            "\n\nLateness: {request} ms per request and {crossing} ms per link crossing. Timers were {mean} ms late, and {most} ms at most."
+        );
+    }
     if report.metrics.objects.is_some() {
         text += "\n\nThe rows above `objects` count segments, except warmup_requests, which counts objects.";
     }

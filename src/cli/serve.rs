@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use clap::Args;
 
 use super::output::{self, Bar};
-use super::realtime::{AttachArgs, CaptureArgs, block_on};
+use super::realtime::{AttachArgs, CaptureArgs, UiArgs, block_on, show};
 use super::{ScenarioArgs, run};
 use crate::error::{Error, Result};
 use crate::ndn::transfer;
@@ -31,6 +31,8 @@ pub(super) struct Serve {
     workload: bool,
     #[command(flatten)]
     capture: CaptureArgs,
+    #[command(flatten)]
+    ui: UiArgs,
     /// Print the whole result as JSON
     #[arg(long)]
     json: bool,
@@ -39,6 +41,7 @@ pub(super) struct Serve {
 impl Serve {
     pub(super) fn execute(self, registry: &Registry) -> Result<()> {
         let (scenario, attach) = self.attach.check(self.scenario.draft()?, registry)?;
+        let page = self.ui.open(&scenario)?;
         let mut script = Script::new(&scenario, Box::new(|_| {}))?;
         script.stand(self.workload);
         let options =
@@ -53,6 +56,7 @@ impl Serve {
                     format_args!("{} at {endpoint}", scenario.topology.node(*node).name),
                 );
             }
+            show(page, &scenario, &deployment)?;
             output::message("ready", "Ctrl-C ends it");
             deployment.driver.run(&scenario, &mut interrupt).await?;
             deployment.driver.script.wind_down();

@@ -6,13 +6,13 @@ use clap::Args;
 
 use super::ScenarioArgs;
 use super::output::{self, Bar};
-use super::realtime::{AttachArgs, block_on};
+use super::realtime::{AttachArgs, UiArgs, block_on, show};
 use crate::error::{Error, Result};
 use crate::registry::Registry;
 use crate::runtime::host::Sabotage;
 use crate::testbed::containers::{self, Stack};
 use crate::testbed::soak::report::{SoakReport, State};
-use crate::testbed::soak::{self, Limits, Plan, REPORT_FILE};
+use crate::testbed::soak::{self, Limits, PAGE_FILE, Plan, REPORT_FILE};
 use crate::units::{Time, parse_duration};
 
 /// Run a UDP network under steady load and seeded faults, and check it all along
@@ -56,6 +56,8 @@ pub(super) struct Soak {
     /// Put a bug in a node after warm-up, to see the checks catch it
     #[arg(long, value_enum, value_name = "BUG")]
     sabotage: Option<Sabotage>,
+    #[command(flatten)]
+    ui: UiArgs,
     /// Print the report as JSON
     #[arg(long)]
     json: bool,
@@ -99,10 +101,16 @@ impl Soak {
                 "this soak is too short for a fault; lengthen --duration or shorten --interval",
             );
         }
+        let page = self.ui.open(&scenario)?;
         let (bar, seconds) = (Bar::new(0, "seconds"), |time: Time| time.as_secs_f64() as u64);
         let report = block_on(
             false,
-            soak::run(scenario, &plan, |now| bar.show(seconds(now), seconds(plan.duration))),
+            soak::run(
+                scenario,
+                &plan,
+                |scenario, deployment| show(page, scenario, deployment),
+                |now| bar.show(seconds(now), seconds(plan.duration)),
+            ),
         )?;
         drop(bar);
         if self.json {
@@ -159,7 +167,10 @@ fn describe(report: &SoakReport, plan: &Plan) -> String {
                 most(|it| it.usage.peak_resident_bytes)
             ),
         ),
-        ("report", plan.folder.join(REPORT_FILE).display().to_string()),
+        (
+            "report",
+            format!("{}, and {REPORT_FILE} beside it", plan.folder.join(PAGE_FILE).display()),
+        ),
     ];
     output::table(&[], rows.map(|(label, value)| vec![label.to_owned(), value]), 2)
 }

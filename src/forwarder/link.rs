@@ -18,6 +18,8 @@ pub(crate) struct LinkParams {
     /// Each packet's delay varies by up to this much either way.
     pub jitter: Time,
     pub loss: f64,
+    /// The share of packets that arrive twice. Only a soak sets it.
+    pub duplication: f32,
     /// Bits per second. Without one the link has no queue and never drops.
     pub bandwidth: Option<f64>,
     /// Packets that may wait, behind the one being sent or for the link to return.
@@ -122,7 +124,7 @@ impl Link {
         Self { peer, params, up_since, counters, meter, departures, held }
     }
 
-    pub(super) fn status(&self, now: Time) -> LinkStatus {
+    pub(crate) fn status(&self, now: Time) -> LinkStatus {
         let sent = self.departures.partition_point(|departure| *departure <= now);
         LinkStatus {
             neighbor: self.peer,

@@ -2,6 +2,7 @@
 
 mod cautions;
 mod digest;
+mod lateness;
 mod objects;
 mod report;
 mod series;
@@ -11,6 +12,7 @@ mod tally;
 use serde::{Deserialize, Serialize};
 
 pub(crate) use digest::digest;
+pub(crate) use lateness::{Excess, Lateness};
 pub use report::Report;
 pub(crate) use report::{LinkReport, Metrics, NodeReport};
 pub(crate) use series::{NodePoint, Point};
@@ -59,6 +61,9 @@ pub(crate) struct NodeSummary {
     pub cached: Vec<u64>,
     pub cached_names: Option<Vec<Name>>,
     pub parts_in_use: Vec<u8>,
+    /// In real time: how late its packets left, and why its capture is not whole.
+    pub lateness: Excess,
+    pub capture_error: Option<String>,
 }
 
 /// A running node at one moment.
@@ -70,6 +75,8 @@ pub(crate) struct Status {
     pub pid: u32,
     pub address: Option<std::net::SocketAddr>,
     pub uptime_s: f64,
+    /// What its own clock says, since 1970.
+    pub clock: Time,
     pub cs_entries: usize,
     /// These two are in the unit of the cache's size.
     pub cs_used: usize,

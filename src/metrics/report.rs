@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 
 use super::objects::Objects;
-use super::{LinkCounters, NodePoint, Point};
+use super::{Lateness, LinkCounters, NodePoint, Point};
 use crate::forwarder::{Counters, Ledger};
 use crate::packet::Name;
 use crate::units::Unit;
@@ -29,6 +29,8 @@ pub struct Report {
     /// That of every cache's capacity.
     pub(crate) cache_unit: Unit,
     pub(crate) metrics: Metrics,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) lateness: Option<Lateness>,
     /// The nodes' counters, summed.
     pub(crate) counters: Counters,
     /// The same of those that strategies and policies keep.

@@ -46,6 +46,7 @@ impl Tally {
             version: env!("CARGO_PKG_VERSION").into(),
             mode: mode.into(),
             partial: false,
+            lateness: None,
             strategy: scenario.strategies.default.placement.name.clone(),
             policy: scenario.strategies.default.policy.name.clone(),
             seed: scenario.seed,

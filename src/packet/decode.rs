@@ -50,7 +50,12 @@ impl Packet {
     ///
     /// The body is copied, so that a cached Data does not keep a receive buffer alive.
     pub(crate) fn read_datagram(&mut self, datagram: &[u8]) -> Option<()> {
-        let mut reader = Reader::new(Some(datagram).filter(|it| it.len() <= MAX_PACKET)?);
+        self.read_of_any_size(Some(datagram).filter(|it| it.len() <= MAX_PACKET)?)
+    }
+
+    /// Also decodes a packet whose fragments have been joined.
+    pub(crate) fn read_of_any_size(&mut self, datagram: &[u8]) -> Option<()> {
+        let mut reader = Reader::new(datagram);
         let mut found: Option<(u16, &[u8], Range<usize>)> = None;
         while !reader.is_done(is_packet_field) {
             read_header(&mut reader, &mut self.header);
@@ -59,7 +64,8 @@ impl Packet {
                 && found.replace((field, message, start..datagram.len() - reader.left())).is_some()
             {
                 // Protobuf lets a writer split a message into pieces. `prost` joins them.
-                return self.read_datagram(&schema::Packet::decode(datagram).ok()?.encode_to_vec());
+                return self
+                    .read_of_any_size(&schema::Packet::decode(datagram).ok()?.encode_to_vec());
             }
         }
         reader.finish()?;

@@ -85,7 +85,6 @@ impl Packet {
         frame.set_header(&self.header);
     }
 
-    #[cfg(any(test, feature = "internals"))]
     pub(crate) fn to_datagram(&self) -> Vec<u8> {
         let mut frame = Frame::default();
         self.clone().move_into(&mut frame);

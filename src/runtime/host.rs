@@ -45,6 +45,7 @@ pub(crate) enum Input {
 }
 
 /// A frame on a link.
+#[derive(Clone)]
 pub(crate) struct Delivery {
     pub from: NodeId,
     pub to: NodeId,

@@ -232,8 +232,9 @@ impl Scenario {
         self.forwarding_rules().any(|rule| rule.makes_detours(&self.topology))
     }
 
-    pub(crate) fn node_names(&self) -> Vec<(NodeId, String)> {
-        self.topology.ids().map(|id| (id, self.topology.node(id).name.clone())).collect()
+    /// What the scenario calls its topology, or else the kind of that.
+    pub(crate) fn topology_name(&self) -> &str {
+        self.settings.get("topology").and_then(|it| it.text().ok()).unwrap_or(self.topology.format)
     }
 
     /// Every setting that the run uses, with the strategy's and the policy's default parameters.

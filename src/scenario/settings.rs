@@ -38,6 +38,7 @@ impl LinkParams {
     pub(crate) fn with(self, spec: LinkSpec) -> Self {
         Self {
             weight: self.weight,
+            duplication: self.duplication,
             delay: spec.delay.unwrap_or(self.delay),
             jitter: spec.jitter.unwrap_or(self.jitter),
             loss: spec.loss.unwrap_or(self.loss),

@@ -12,6 +12,11 @@ pub(super) struct Estimate {
 }
 
 impl Estimate {
+    /// One value, with no interval.
+    pub(crate) fn exact(mean: f64) -> Self {
+        Estimate { n: 1, mean, ci95: None }
+    }
+
     pub(super) fn of(samples: impl IntoIterator<Item = Option<f64>>) -> Option<Self> {
         let samples: Vec<f64> = samples.into_iter().flatten().collect();
         let n = samples.len() as f64;

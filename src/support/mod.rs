@@ -2,6 +2,7 @@
 
 pub(crate) mod files;
 mod heap;
+pub(crate) mod http;
 pub(crate) mod parallel;
 pub(crate) mod process;
 pub(crate) mod random;

@@ -187,6 +187,13 @@ impl Listener {
         Self::try_bind(endpoint).await.map_err(|error| endpoint.cannot_listen(&error))
     }
 
+    /// Takes over a socket that was bound before the runtime began.
+    pub(crate) fn from_tcp(socket: std::net::TcpListener) -> io::Result<Self> {
+        socket.set_nonblocking(true)?;
+        let endpoint = Endpoint::Tcp(socket.local_addr()?.to_string());
+        Ok(Self { socket: Socket::Tcp(TcpListener::from_std(socket)?), endpoint })
+    }
+
     async fn try_bind(endpoint: &Endpoint) -> io::Result<Self> {
         match endpoint {
             Endpoint::Unix(path) => {

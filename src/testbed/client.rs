@@ -1,22 +1,26 @@
-//! Questions to the nodes of a running testbed.
+//! Questions to the nodes of a running network.
 
 use std::io;
+use std::sync::Arc;
 use std::time::Duration;
 
 use serde_json::Value as Json;
+use tokio::sync::mpsc::{UnboundedReceiver, unbounded_channel};
 use tokio::task::JoinSet;
 use tokio::time::timeout;
 
 use super::control::{self, Receiver, Sender};
 use super::manifest::Manifest;
 use crate::app::Outcome;
-use crate::capture::{Filter, Journey, Record};
+use crate::capture::{Filter, Journey, Names, Record};
 use crate::error::{Error, Result};
 use crate::forwarder::{Decision, Event, Trace};
 use crate::metrics::Status;
 use crate::packet::{Name, NodeId};
 use crate::runtime::node::Table;
-use crate::runtime::realtime::protocol::{Message, News};
+use crate::runtime::realtime::Clock;
+use crate::runtime::realtime::protocol::{Message, News, Orders};
+use crate::units::Time;
 use crate::workload::Request;
 
 const ANSWER_LIMIT: Duration = Duration::from_secs(3);
@@ -24,114 +28,217 @@ const FETCH_LIMIT: Duration = Duration::from_secs(120);
 /// How long a fetch waits for the records of a copy that is still on its way to a cache.
 const STRAGGLERS: Duration = Duration::from_millis(150);
 
-/// Connects, sends the messages, and returns the first answer with the connection.
-async fn ask(
-    manifest: &Manifest,
-    node: NodeId,
-    messages: &[Message],
-) -> io::Result<(News, Receiver, Sender)> {
-    let exchange = async {
-        let (mut receiver, mut sender) =
-            control::connect(&manifest.nodes[node.index()].1, manifest.secret.as_deref()).await?;
-        sender.send(messages).await?;
-        Ok((receiver.receive().await?, receiver, sender))
-    };
-    timeout(ANSWER_LIMIT, exchange).await?
+enum Reach {
+    Tasks(Vec<Orders>),
+    Processes(Manifest),
 }
 
-fn unreachable(manifest: &Manifest, node: NodeId) -> Error {
-    let (name, endpoint) = &manifest.nodes[node.index()];
-    Error::failure(format_args!(
-        "node {name:?} does not answer at {endpoint}: it is down, or its secret differs"
-    ))
+/// The way to each node of a network, whether it is a task or a process.
+#[derive(Clone)]
+pub(crate) struct Client {
+    reach: Arc<Reach>,
+    pub names: Arc<Names>,
+    pub count: usize,
 }
 
-/// Each node's status, or `None` if it does not answer.
-pub(crate) async fn statuses(manifest: &Manifest) -> Vec<Option<Status>> {
-    let mut statuses = Vec::new();
-    for node in NodeId::range(manifest.nodes.len()) {
-        let answer = ask(manifest, node, &[Message::Status]).await;
-        statuses.push(if let Ok((News::Status(status), ..)) = answer {
-            Some(*status)
-        } else {
-            None
-        });
-    }
-    statuses
+/// What one node says to one who has asked. It stops when this is dropped.
+pub(crate) enum Line {
+    Task(UnboundedReceiver<(NodeId, News)>),
+    Process(Receiver, Sender),
 }
 
-/// A table's rows, with nodes by name.
-pub(crate) async fn dump(manifest: &Manifest, node: NodeId, table: Table) -> Result<Vec<Json>> {
-    let Ok((News::Rows(mut rows), ..)) = ask(manifest, node, &[Message::Dump(table)]).await else {
-        return Err(unreachable(manifest, node));
-    };
-    let names = manifest.names();
-    let name = |cell: &mut Json| {
-        if let Some(index) = cell.as_u64() {
-            *cell = names.of(NodeId::new(index as usize)).into();
-        }
-    };
-    for (key, cell) in rows.iter_mut().filter_map(Json::as_object_mut).flatten() {
-        match (key.as_str(), cell) {
-            ("waiting" | "asked", Json::Array(faces)) => faces.iter_mut().for_each(name),
-            ("next_hop" | "producer", cell) => name(cell),
-            _ => {}
+impl Line {
+    /// Not to be cancelled, unless the line is then dropped.
+    pub(crate) async fn next(&mut self) -> io::Result<News> {
+        match self {
+            Self::Task(news) => {
+                news.recv().await.map(|it| it.1).ok_or(io::ErrorKind::BrokenPipe.into())
+            }
+            Self::Process(receiver, _open) => receiver.receive().await,
         }
     }
-    Ok(rows)
 }
 
-/// Makes one request from a node, while every node reports what it does with that name.
-pub(crate) async fn fetch(
-    manifest: &Manifest,
-    consumer: NodeId,
-    name: &Name,
-) -> Result<(Outcome, Journey)> {
-    let watch = [
-        Message::Watch(Filter { nodes: Vec::new(), prefixes: vec![name.clone()] }),
-        Message::Status,
-    ];
-    let (stop, stopped) = tokio::sync::watch::channel(());
-    let mut watchers = JoinSet::new();
-    for node in NodeId::range(manifest.nodes.len()) {
-        let (Ok((_, mut receiver, sender)), mut stopped) =
-            (ask(manifest, node, &watch).await, stopped.clone())
-        else {
-            continue;
+/// One node's records as they happen, dated by this machine's clock.
+pub(super) struct Tap {
+    line: Line,
+    /// One moment by the node's clock and by ours, if they disagree.
+    clocks: (Time, Time),
+    early: Vec<Record>,
+}
+
+impl Tap {
+    pub(super) async fn next(&mut self) -> io::Result<Vec<Record>> {
+        let mut records = std::mem::take(&mut self.early);
+        while records.is_empty() {
+            if let News::Records(new) = self.line.next().await? {
+                records = new;
+            }
+        }
+        records.iter_mut().for_each(|it| it.time = it.time + self.clocks.1 - self.clocks.0);
+        Ok(records)
+    }
+}
+
+impl Client {
+    pub(crate) fn of_processes(manifest: Manifest) -> Self {
+        let (names, count) = (manifest.names().into(), manifest.nodes.len());
+        Self { reach: Reach::Processes(manifest).into(), names, count }
+    }
+
+    pub(super) fn of_tasks(orders: Vec<Orders>, names: Names) -> Self {
+        Self { count: orders.len(), reach: Reach::Tasks(orders).into(), names: names.into() }
+    }
+
+    pub(crate) async fn open(&self, node: NodeId, messages: &[Message]) -> io::Result<Line> {
+        match &*self.reach {
+            Reach::Tasks(orders) => {
+                let ((reply, news), orders) = (unbounded_channel(), &orders[node.index()]);
+                messages
+                    .iter()
+                    .for_each(|message| _ = orders.send((message.clone(), reply.clone())));
+                Ok(Line::Task(news))
+            }
+            Reach::Processes(manifest) => {
+                let (endpoint, secret) =
+                    (&manifest.nodes[node.index()].1, manifest.secret.as_deref());
+                let (receiver, mut sender) = control::connect(endpoint, secret).await?;
+                sender.send(messages).await.map(|()| Line::Process(receiver, sender))
+            }
+        }
+    }
+
+    /// The first answer to a message.
+    pub(super) async fn ask(&self, node: NodeId, message: Message) -> Result<News> {
+        let answer =
+            timeout(ANSWER_LIMIT, async { self.open(node, &[message]).await?.next().await });
+        answer.await.ok().and_then(io::Result::ok).ok_or_else(|| self.unreachable(node))
+    }
+
+    fn unreachable(&self, node: NodeId) -> Error {
+        let place = match &*self.reach {
+            Reach::Tasks(_) => String::new(),
+            Reach::Processes(it) => {
+                format!(" at {}: it is down, or its secret differs", it.nodes[node.index()].1)
+            }
         };
-        watchers.spawn(async move {
-            let (_open, mut records) = (sender, Vec::new());
-            loop {
-                tokio::select! {
-                    Ok(news) = receiver.receive() => records.extend(if let News::Records(new) = news { new } else { Vec::new() }),
-                    _ = stopped.changed() => return records,
-                }
-            }
-        });
+        Error::failure(format_args!("node {:?} does not answer{place}", self.names.of(node)))
     }
-    let id = Request::FIRST_OUTSIDE_ID + (rand::random::<u64>() >> 16);
-    let request = Request { id, ..Request::new(Default::default(), consumer, name.clone()) };
-    let answered = async {
-        let (mut news, mut receiver, _open) =
-            ask(manifest, consumer, &[Message::Subscribe, Message::Request(request)]).await?;
-        loop {
-            if let News::Progress { outcomes, .. } = news
-                && let Some(outcome) = outcomes.into_iter().find(|outcome| outcome.id == id)
-            {
-                return io::Result::Ok(outcome);
-            }
-            news = receiver.receive().await?;
+
+    /// Does something with every node at once, so that a silent one holds up no other.
+    pub(super) async fn with_each<F: Future<Output: Send + 'static> + Send + 'static>(
+        &self,
+        work: impl Fn(Self, NodeId) -> F,
+    ) -> Vec<F::Output> {
+        let tasks: Vec<_> =
+            NodeId::range(self.count).map(|node| tokio::spawn(work(self.clone(), node))).collect();
+        let mut results = Vec::new();
+        for task in tasks {
+            results.extend(task.await);
         }
-    };
-    let Ok(Ok(outcome)) = timeout(FETCH_LIMIT, answered).await else {
-        return Err(unreachable(manifest, consumer));
-    };
-    tokio::time::sleep(STRAGGLERS).await;
-    drop(stop);
-    let mut records: Vec<Record> = watchers.join_all().await.concat();
-    records.retain(|record| record.concerns(name));
-    records.sort_by_key(|record| record.time);
-    let is_start = |it: &Record| matches!(it.trace, Trace::Event(Event { decision: Decision::Requested { request }, .. }) if request == id);
-    let start = records.iter().position(is_start).unwrap_or(records.len());
-    Ok((outcome, Journey::follow(&records[start..])))
+        results
+    }
+
+    /// Each node's status, or `None` if it does not answer.
+    pub(crate) async fn statuses(&self) -> Vec<Option<Status>> {
+        self.with_each(async |client, node| match client.ask(node, Message::Status).await {
+            Ok(News::Status(status)) => Some(*status),
+            _ => None,
+        })
+        .await
+    }
+
+    /// A table's rows, with nodes by name.
+    pub(crate) async fn dump(&self, node: NodeId, table: Table) -> Result<Vec<Json>> {
+        let News::Rows(mut rows) = self.ask(node, Message::Dump(table)).await? else {
+            return Err(self.unreachable(node));
+        };
+        let name = |cell: &mut Json| {
+            if let Some(index) = cell.as_u64() {
+                *cell = self.names.of(NodeId::new(index as usize)).into();
+            }
+        };
+        for (key, cell) in rows.iter_mut().filter_map(Json::as_object_mut).flatten() {
+            match (key.as_str(), cell) {
+                ("waiting" | "asked", Json::Array(faces)) => faces.iter_mut().for_each(name),
+                ("next_hop" | "producer", cell) => name(cell),
+                _ => {}
+            }
+        }
+        Ok(rows)
+    }
+
+    /// Returns once the node is watching. Its clock is read as NTP would, over the same connection.
+    pub(super) async fn tap(&self, node: NodeId, filter: Filter) -> io::Result<Tap> {
+        let greeting = async {
+            let clock = Clock::start();
+            let (asked, mut early) = (clock.date(), Vec::new());
+            let mut line = self.open(node, &[Message::Watch(filter), Message::Status]).await?;
+            let theirs = loop {
+                match line.next().await? {
+                    News::Status(status) => break status.clock,
+                    News::Records(records) => early.extend(records),
+                    _ => {}
+                }
+            };
+            let round_trip = asked..=clock.date();
+            let middle = asked + Time::from_nanos((*round_trip.end() - asked).as_nanos() / 2);
+            let clocks =
+                if round_trip.contains(&theirs) { Default::default() } else { (theirs, middle) };
+            Ok(Tap { line, clocks, early })
+        };
+        timeout(ANSWER_LIMIT, greeting).await?
+    }
+
+    /// Makes one request from a node, while every node reports what it does with that name.
+    pub(crate) async fn fetch(
+        &self,
+        consumer: NodeId,
+        name: &Name,
+        measured: bool,
+    ) -> Result<(Outcome, Journey)> {
+        let filter = Filter { nodes: Vec::new(), prefixes: vec![name.clone()] };
+        let taps = self.with_each(|client, node| {
+            let filter = filter.clone();
+            async move { client.tap(node, filter).await }
+        });
+        let ((stop, stopped), mut watchers) = (tokio::sync::watch::channel(()), JoinSet::new());
+        for mut tap in taps.await.into_iter().flatten() {
+            let (mut stopped, mut records) = (stopped.clone(), Vec::new());
+            watchers.spawn(async move {
+                loop {
+                    tokio::select! {
+                        Ok(new) = tap.next() => records.extend(new),
+                        _ = stopped.changed() => return records,
+                    }
+                }
+            });
+        }
+        let id = Request::FIRST_OUTSIDE_ID + (rand::random::<u64>() >> 16);
+        let request = Request { id, measured, ..Request::new(Time::ZERO, consumer, name.clone()) };
+        let answered = async {
+            let mut line =
+                self.open(consumer, &[Message::Subscribe, Message::Request(request)]).await?;
+            let mut news = timeout(ANSWER_LIMIT, line.next()).await??;
+            loop {
+                if let News::Progress { outcomes, .. } = news
+                    && let Some(outcome) = outcomes.into_iter().find(|outcome| outcome.id == id)
+                {
+                    return io::Result::Ok(outcome);
+                }
+                news = line.next().await?;
+            }
+        };
+        let Ok(Ok(outcome)) = timeout(FETCH_LIMIT, answered).await else {
+            return Err(self.unreachable(consumer));
+        };
+        tokio::time::sleep(STRAGGLERS).await;
+        drop(stop);
+        let mut records: Vec<Record> = watchers.join_all().await.concat();
+        records.sort_by_key(|record| record.time);
+        let records = Journey::candidates(records.into_iter(), name);
+        let is_start = |it: &Record| matches!(it.trace, Trace::Event(Event { decision: Decision::Requested { request }, .. }) if request == id);
+        let start = records.iter().position(is_start).unwrap_or(records.len());
+        Ok((outcome, Journey::follow(&records[start..])))
+    }
 }

@@ -1,5 +1,6 @@
 //! The file from which `ndnemu node` runs one node.
 
+use std::collections::BTreeMap;
 use std::path::PathBuf;
 use std::sync::Arc;
 
@@ -24,7 +25,7 @@ pub(super) const FORMAT: u64 = 1;
 /// The keys that mean the same as in a scenario.
 pub(super) const SHARED_KEYS: [&str; 7] =
     ["seed", "routing", "links", "forwarder", "consumer", "link_state", "faces"];
-const OWN_KEYS: [&str; 20] = [
+const OWN_KEYS: [&str; 21] = [
     "format",
     "name",
     "id",
@@ -45,6 +46,7 @@ const OWN_KEYS: [&str; 20] = [
     "timing",
     "forwarding",
     "neighbor",
+    "addresses",
 ];
 /// Holds the secret where no file can, as in a container.
 pub(super) const SECRET_VARIABLE: &str = "NDNEMU_SECRET";
@@ -53,6 +55,8 @@ pub(crate) struct Config {
     pub blueprint: Blueprint,
     pub listen: String,
     pub peers: Vec<Peer>,
+    /// Of every node by its number, where nodes move and may meet any other.
+    everyone: Vec<String>,
     /// The static routes, or an empty database under link-state routing.
     routing: Arc<Routing>,
     pub control: Option<Endpoint>,
@@ -141,6 +145,7 @@ impl Config {
         let config = Self {
             listen: address(own.need("listen")?)?,
             peers: read_peers(own, blueprint.id, defaults)?,
+            everyone: list(own.get("addresses"), address)?,
             routing: Arc::new(read_routes(own, &blueprint, defaults)?),
             control: own.read("control", endpoint)?,
             secret: secret(own.get("secret_file"))?,
@@ -161,6 +166,14 @@ impl Config {
             }
             _ => Ok(config),
         }
+    }
+
+    /// Where the other nodes are, as far as the file says.
+    pub(super) fn addresses(&self) -> BTreeMap<NodeId, &str> {
+        let everyone =
+            NodeId::range(link_state::MAX_NODES).zip(self.everyone.iter().map(String::as_str));
+        let peers = self.peers.iter().filter_map(|peer| Some((peer.id, peer.address.as_deref()?)));
+        everyone.chain(peers).filter(|it| it.0 != self.blueprint.id).collect()
     }
 
     pub(crate) fn node(&self) -> Node {

@@ -25,9 +25,26 @@ pub(crate) const METRICS_PORT: u16 = 7365;
 /// Linux passes no variable longer than 128 KiB.
 const MAX_SCENARIO: usize = 120 << 10;
 
+/// The service that builds the image, if there is none.
+const BUILDER: &str = "ndnemu-image";
+/// A Linux bridge has 1,023 ports, and Docker's default subnets may have as few as 254 addresses.
+const MAX_BRIDGED: usize = 1000;
+const MAX_IN_DEFAULT_SUBNET: usize = 100;
+
+/// The host's side of a published port. Docker takes addresses only, and no names.
+fn published(address: &str) -> Result<String> {
+    let numeric = address.to_ascii_lowercase().replace("localhost:", "127.0.0.1:");
+    let address = numeric.parse::<std::net::SocketAddr>().map_err(|_| {
+        Error::input(format_args!(
+            "--attach: a container's port is published at an IP address, which {address} is not"
+        ))
+    })?;
+    Ok(address.to_string())
+}
+
 /// Each node's service name, which is a DNS label.
 fn services(scenario: &Scenario) -> Vec<String> {
-    let mut taken: HashSet<String> = ["soak", "localhost"].map(String::from).into();
+    let mut taken: HashSet<String> = ["soak", "localhost", BUILDER].map(String::from).into();
     let label = |(index, node): (usize, &crate::topology::Node)| {
         let lower = node.name.to_ascii_lowercase();
         let words: Vec<_> =
@@ -134,12 +151,53 @@ impl Stack<'_> {
                 "containers take tcp: and udp: attachments only, and under Compose only",
             ));
         }
+        if !self.swarm && self.scenario.topology.nodes.len() > MAX_BRIDGED {
+            return Err(Error::input(format_args!(
+                "one machine's Docker network holds {MAX_BRIDGED} nodes; use --swarm"
+            )));
+        }
+        for (_, endpoint) in self.attach {
+            if let Endpoint::Tcp(address) | Endpoint::Udp(address) = endpoint {
+                published(address)?;
+            }
+        }
         let mut out = String::new();
         self.write(&standalone(self.draft, self.scenario)?, &mut out).map_err(Error::failure)?;
         Ok(out)
     }
 
     fn write(&self, scenario: &str, out: &mut String) -> fmt::Result {
+        self.write_templates(scenario, out)?;
+        writeln!(out, "\nservices:")?;
+        if !self.swarm {
+            writeln!(out, "  {BUILDER}:\n    <<: *common\n    command: [--version]")?;
+            writeln!(
+                out,
+                "    build: {{context: \"${{NDNEMU_SOURCE:-.}}\", target: \"${{NDNEMU_STAGE:-source}}\"}}"
+            )?;
+        }
+        let services = services(self.scenario);
+        for (id, service) in self.scenario.topology.ids().zip(&services) {
+            self.write_node(id, service, out)?;
+        }
+        self.write_soak(&services, out)?;
+        writeln!(out, "\nnetworks:\n  ndn:\n    internal: true")?;
+        if self.swarm {
+            writeln!(out, "    driver: overlay")?;
+        }
+        if services.len() > MAX_IN_DEFAULT_SUBNET {
+            writeln!(
+                out,
+                "    ipam:\n      config: [{{subnet: \"${{NDNEMU_SUBNET:-10.213.0.0/16}}\"}}]"
+            )?;
+        }
+        if !self.attach.is_empty() {
+            writeln!(out, "  edge: {{}}")?;
+        }
+        if self.swarm { writeln!(out, "\nvolumes:\n  report: {{}}") } else { Ok(()) }
+    }
+
+    fn write_templates(&self, scenario: &str, out: &mut String) -> fmt::Result {
         let flag = if self.swarm { " --swarm" } else { "" };
         writeln!(
             out,
@@ -152,6 +210,10 @@ impl Stack<'_> {
         writeln!(
             out,
             "  networks: [ndn]\n  logging:\n    driver: json-file\n    options: {{max-size: 10m, max-file: \"4\"}}"
+        )?;
+        writeln!(
+            out,
+            "  # The name of a node that is down must not be looked up outside.\n  dns: [127.0.0.1]\n  dns_search: [.]"
         )?;
         // Compose's network is internal to one host. A swarm's may span machines.
         let fallback =
@@ -180,38 +242,33 @@ impl Stack<'_> {
         // Peers know each other by source address, which a virtual IP would hide.
         let swarm =
             "deploy:\n    endpoint_mode: dnsrr\n    restart_policy: {condition: any, delay: 1s}";
+        let compose = format!("restart: unless-stopped\n  depends_on: [{BUILDER}]");
+        writeln!(out, "  {}", if self.swarm { swarm } else { &compose })
+    }
+
+    fn write_soak(&self, services: &[String], out: &mut String) -> fmt::Result {
+        writeln!(out, "  soak:\n    <<: *common\n    command:")?;
         writeln!(
             out,
-            "  {}\n\nservices:",
-            if self.swarm { swarm } else { "restart: unless-stopped" }
-        )?;
-        let services = services(self.scenario);
-        for (id, service) in self.scenario.topology.ids().zip(&services) {
-            self.write_node(id, service, out)?;
-        }
-        writeln!(out, "  soak:\n    <<: *common\n    volumes: [\"report:/data\"]\n    command:")?;
-        writeln!(
-            out,
-            "      [soak, \"env:{SCENARIO_VARIABLE}\", --containers, --out, /data, --force, --duration, \"${{DURATION:-10m}}\"]"
+            "      [soak, \"env:{SCENARIO_VARIABLE}\", --containers, --out, soak-report, --force, --duration, \"${{DURATION:-10m}}\"]"
         )?;
         if self.swarm {
-            writeln!(
+            writeln!(out, "    volumes: [\"report:/data\"]")?;
+            return writeln!(
                 out,
                 "    deploy:\n      endpoint_mode: dnsrr\n      restart_policy: {{condition: none}}"
-            )?;
-        } else {
-            writeln!(out, "    depends_on:")?;
-            services.iter().try_for_each(|service| writeln!(out, "      - {}", quoted(service)))?;
+            );
         }
+        writeln!(out, "    volumes: [\"./soak-report:/data/soak-report\"]")?;
         writeln!(
             out,
-            "\nnetworks:\n  ndn:\n    internal: true{}",
-            if self.swarm { "\n    driver: overlay" } else { "" }
+            "    # Docker makes a missing folder as root's. With SOAK_USER, make it yourself first."
         )?;
-        if !self.attach.is_empty() {
-            writeln!(out, "  edge: {{}}")?;
-        }
-        writeln!(out, "\nvolumes:\n  report: {{}}")
+        writeln!(
+            out,
+            "    user: \"${{SOAK_USER:-0}}\"\n    cap_add: [DAC_OVERRIDE]\n    depends_on:"
+        )?;
+        services.iter().try_for_each(|service| writeln!(out, "      - {}", quoted(service)))
     }
 
     fn write_node(&self, id: NodeId, service: &str, out: &mut String) -> fmt::Result {
@@ -229,6 +286,7 @@ impl Stack<'_> {
                 Endpoint::Unix(_) => continue,
             };
             write!(out, ", \"--attach={protocol}:0.0.0.0:{}\"", 6363 + ports.len())?;
+            let address = published(address).unwrap_or_default();
             ports.push(quoted(&format!("{address}:{}/{protocol}", 6363 + ports.len())));
         }
         writeln!(out, "]")?;

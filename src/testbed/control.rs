@@ -23,8 +23,8 @@ const MAX_CONNECTIONS: usize = 64;
 /// A peer that neither reads nor speaks for this long has gone. A soak's pauses are shorter.
 pub(super) const SILENCE: Duration = Duration::from_secs(8);
 
-pub(super) struct Receiver(BufReader<ReadHalf<Stream>>);
-pub(super) struct Sender(WriteHalf<Stream>);
+pub(crate) struct Receiver(BufReader<ReadHalf<Stream>>);
+pub(crate) struct Sender(WriteHalf<Stream>);
 
 pub(super) fn split(stream: Stream) -> (Receiver, Sender) {
     let (reader, writer) = tokio::io::split(stream);

@@ -2,44 +2,46 @@
 
 use std::net::SocketAddr;
 use std::sync::{Arc, Mutex};
-use std::time::Duration;
-
 use tokio::net::lookup_host;
 use tokio::sync::{mpsc, oneshot};
 
-use super::config::{Config, Peer};
-use super::{control, http};
-use crate::capture::Writer;
+use super::config::Config;
+use super::{addresses, control, http};
+use crate::capture::{Legend, Writer};
 use crate::error::{Error, Result};
+use crate::input::{Source, parse_toml};
 use crate::ndn::{self, listen};
-use crate::packet::NodeId;
+use crate::registry::Registry;
 use crate::runtime::realtime::alarm::Alarms;
-use crate::runtime::realtime::protocol::{Message, Orders};
+use crate::runtime::realtime::protocol::Message;
 use crate::runtime::realtime::station::{Station, Transport};
 use crate::runtime::realtime::udp::Udp;
 use crate::runtime::realtime::{Clock, Interrupt};
 use crate::support::socket::{Endpoint, Listener};
 
-const RESOLVE_INTERVAL: Duration = Duration::from_secs(1);
-
 /// Runs until SIGTERM or Ctrl-C. A `supervised` node also ends with its standard input, which
 /// closes however its launcher dies.
-pub(crate) async fn run(config: Config, supervised: bool) -> Result<()> {
+pub(crate) async fn run(config: Config, supervised: bool, registry: Registry) -> Result<()> {
     let mut interrupt = Interrupt::listen()?;
     let orphaned = supervised.then(watch_launcher);
     let cannot_listen = |error| Endpoint::Udp(config.listen.clone()).cannot_listen(&error);
-    let address =
-        lookup_host(&config.listen).await.map_err(cannot_listen)?.min_by_key(SocketAddr::is_ipv6);
-    let mut udp =
-        Udp::bind(address.ok_or_else(|| cannot_listen(std::io::ErrorKind::NotFound.into()))?)
-            .map_err(cannot_listen)?;
+    let mut literal = Vec::new();
+    let mut named = Vec::new();
+    for (peer, address) in config.addresses() {
+        match address.parse::<SocketAddr>() {
+            Ok(address) => literal.push((peer, address)),
+            Err(_) => named.push((peer, address.to_owned())),
+        }
+    }
+    let peers: Vec<_> = literal.iter().map(|peer| peer.1).collect();
+    let mut udp = Udp::bind(binding(&config.listen, &peers).await.map_err(cannot_listen)?)
+        .map_err(cannot_listen)?;
     let address = udp.address();
-    let (literal, named): (Vec<_>, Vec<_>) =
-        config.peers.iter().partition(|peer| literal_address(peer).is_some());
-    literal
-        .into_iter()
-        .filter_map(|peer| Some((peer.id, literal_address(peer)?)))
-        .for_each(|it| udp.set_peer(it.0, it.1));
+    literal.into_iter().for_each(|(peer, address)| udp.set_peer(peer, address));
+    for peer in &config.peers {
+        let literal = peer.address.iter().filter_map(|it| it.parse().ok());
+        literal.for_each(|it| addresses::warn_of(&peer.name, address, it));
+    }
 
     let capture = config.capture.as_ref().map(|capture| {
         let own = (config.blueprint.id, config.blueprint.name.to_string());
@@ -47,17 +49,18 @@ pub(crate) async fn run(config: Config, supervised: bool) -> Result<()> {
             config.peers.iter().map(|peer| (peer.id, peer.name.clone())).chain([own]).collect();
         // What an earlier run of this node captured is kept.
         capture.file.exists().then(|| crate::support::files::rotate(&capture.file));
-        Writer::create(&capture.file, names, capture.filter.clone())
+        Writer::create(&capture.file, Legend { names, map: None }, capture.filter.clone())
             .map(|it| Arc::new(Mutex::new(it.rotate_at(capture.limit))))
     });
     let capture = capture.transpose()?;
     let alarm = Alarms::start()?.alarm();
-    let (station, handle) =
+    let (mut station, handle) =
         Station::new(config.node(), udp, Clock::start(), alarm, capture.clone());
-    for peer in named {
-        peer.address
-            .clone()
-            .map(|name| tokio::spawn(resolve(peer.id, name, address, handle.orders.clone())));
+    station.maker = Some(Box::new(move |text| {
+        Ok(Config::read(&parse_toml(text, &Source::named("its new settings"))?, &registry)?.node())
+    }));
+    for (peer, name) in named {
+        tokio::spawn(addresses::follow(peer, name, address, handle.orders.clone()));
     }
     let mut attachments = Vec::new();
     for endpoint in &config.attach {
@@ -66,8 +69,10 @@ pub(crate) async fn run(config: Config, supervised: bool) -> Result<()> {
     for neighbor in &config.neighbors {
         let _ = handle.sockets.send(ndn::Input::Neighbor(neighbor.clone()));
     }
-    let (metrics, control) =
-        (bind(config.metrics.as_ref()).await?, bind(config.control.as_ref()).await?);
+    let (metrics, control) = (
+        bind(config.metrics.as_ref(), &peers).await?,
+        bind(config.control.as_ref(), &peers).await?,
+    );
     tracing::info!(node = %config.blueprint.name, %address, "started");
 
     let (orders, secret) = (&handle.orders, config.secret.as_deref());
@@ -85,15 +90,21 @@ pub(crate) async fn run(config: Config, supervised: bool) -> Result<()> {
     ended
 }
 
-async fn bind(endpoint: Option<&Endpoint>) -> Result<Option<Listener>> {
+async fn binding(listen: &str, peers: &[SocketAddr]) -> std::io::Result<SocketAddr> {
+    let found: Vec<_> = lookup_host(listen).await?.collect();
+    addresses::binding(listen, &found, peers).ok_or_else(|| std::io::ErrorKind::NotFound.into())
+}
+
+async fn bind(endpoint: Option<&Endpoint>, peers: &[SocketAddr]) -> Result<Option<Listener>> {
     match endpoint {
+        Some(endpoint @ Endpoint::Tcp(address)) => {
+            let address =
+                binding(address, peers).await.map_err(|why| endpoint.cannot_listen(&why))?;
+            Listener::bind(&Endpoint::Tcp(address.to_string())).await.map(Some)
+        }
         Some(endpoint) => Listener::bind(endpoint).await.map(Some),
         None => Ok(None),
     }
-}
-
-fn literal_address(peer: &Peer) -> Option<SocketAddr> {
-    peer.address.as_ref()?.parse().ok()
 }
 
 fn watch_launcher() -> oneshot::Receiver<()> {
@@ -106,30 +117,4 @@ fn watch_launcher() -> oneshot::Receiver<()> {
         closed.send(())
     });
     orphaned
-}
-
-/// Follows a peer's name, which may not resolve yet, and may change when the peer restarts.
-async fn resolve(peer: NodeId, name: String, own: SocketAddr, node: Orders) {
-    let (reply, _) = mpsc::unbounded_channel();
-    let mut known = None;
-    loop {
-        let found = lookup_host(&name).await.into_iter().flatten();
-        // Only a socket on all IPv6 addresses reaches both families.
-        let usable: Vec<_> = found
-            .filter(|it| {
-                it.is_ipv6() == own.is_ipv6() || (own.is_ipv6() && own.ip().is_unspecified())
-            })
-            .collect();
-        if let Some(&address) =
-            usable.iter().min().filter(|_| known.is_none_or(|it| !usable.contains(&it)))
-        {
-            tracing::info!(peer = name, %address, "resolved");
-            known = Some(address);
-        }
-        // Said again each time, as another peer may have had this address in between.
-        known
-            .filter(|it| usable.contains(it))
-            .map(|address| node.send((Message::Peer(peer, address), reply.clone())).is_ok());
-        tokio::time::sleep(RESOLVE_INTERVAL).await;
-    }
 }

@@ -3,13 +3,13 @@
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
 
-use tempfile::TempDir;
-
+use super::client::Client;
 use super::config::{Capture, Log};
 use super::layout::{Layout, Site, file_stems};
 use super::manifest::Manifest;
 use super::processes::Processes;
-use crate::capture::{self, Writer};
+use super::scratch::Scratch;
+use crate::capture::{self, Names, Writer};
 use crate::error::{Error, Result};
 use crate::metrics::Report;
 use crate::ndn::{
@@ -17,9 +17,10 @@ use crate::ndn::{
     listen::{self, Attachment},
 };
 use crate::packet::NodeId;
+use crate::runtime::realtime::audience::SharedWriter;
 use crate::runtime::realtime::driver::Driver;
 use crate::runtime::realtime::live;
-use crate::runtime::realtime::station::SharedWriter;
+use crate::runtime::realtime::protocol::{Message, News};
 use crate::runtime::script::Script;
 use crate::scenario::Scenario;
 use crate::support::socket::Endpoint;
@@ -42,6 +43,7 @@ pub(crate) struct Options {
 
 pub(crate) struct Deployment {
     pub driver: Driver,
+    pub client: Client,
     /// `None` if the nodes are tasks, or run elsewhere. Dropped before `_folder`, which they use.
     pub processes: Option<Processes>,
     /// With the ports that they got, where that is known.
@@ -51,14 +53,20 @@ pub(crate) struct Deployment {
     /// The processes' own captures, which are merged into `capture` at the end.
     spools: Vec<PathBuf>,
     _attachments: Vec<Attachment>,
-    _folder: Option<TempDir>,
+    _folder: Option<Scratch>,
 }
 
 impl Deployment {
-    fn new(driver: Driver, mode: &'static str, capture: Option<SharedWriter>) -> Self {
+    pub(super) fn new(
+        driver: Driver,
+        client: Client,
+        mode: &'static str,
+        capture: Option<SharedWriter>,
+    ) -> Self {
         let (attached, spools, _attachments) = Default::default();
         Self {
             driver,
+            client,
             processes: None,
             attached,
             mode,
@@ -85,7 +93,9 @@ impl Deployment {
     async fn live(scenario: &Scenario, script: Script, options: Options) -> Result<Self> {
         let capture = options.capture.map(|writer| Arc::new(Mutex::new(writer)));
         let (driver, handles) = live::start(scenario, script, capture.as_ref())?;
-        let mut deployment = Self::new(driver, "live", capture);
+        let names = Names::new(scenario.topology.nodes.iter().map(|node| node.name.clone()));
+        let client = Client::of_tasks(handles.iter().map(|it| it.orders.clone()).collect(), names);
+        let mut deployment = Self::new(driver, client, "live", capture);
         deployment.driver.start(scenario, || Ok(())).await?;
         for (node, endpoint) in options.attach {
             let attachment =
@@ -100,18 +110,12 @@ impl Deployment {
     }
 
     pub(crate) async fn udp(scenario: &Scenario, script: Script, options: Options) -> Result<Self> {
-        let private = || {
-            tempfile::Builder::new()
-                .prefix("ndnemu-")
-                .permissions(std::os::unix::fs::PermissionsExt::from_mode(0o700))
-                .tempdir()
-        };
         let temporary =
-            options.folder.is_none().then(private).transpose().map_err(Error::failure)?;
+            options.folder.is_none().then(Scratch::new).transpose().map_err(Error::failure)?;
         let folder = options
             .folder
             .as_deref()
-            .or(temporary.as_ref().map(TempDir::path))
+            .or(temporary.as_ref().map(Scratch::path))
             .unwrap_or(Path::new("."));
         let (stems, here) =
             (file_stems(scenario), std::env::current_dir().map_err(Error::failure)?);
@@ -153,7 +157,8 @@ impl Deployment {
         })?;
         layout.write(folder)?;
         let mut processes = Processes::launch(scenario, folder)?;
-        let mut driver = Manifest::open(folder)?.driver(script, options.heartbeat)?;
+        let manifest = Manifest::open(folder)?;
+        let mut driver = manifest.driver(script, options.heartbeat)?;
         driver.introduces = true;
         driver.start(scenario, || processes.check()).await?;
         Ok(Self {
@@ -166,7 +171,12 @@ impl Deployment {
                 .collect(),
             attached: options.attach,
             _folder: temporary,
-            ..Self::new(driver, "udp", options.capture.map(|writer| Arc::new(Mutex::new(writer))))
+            ..Self::new(
+                driver,
+                Client::of_processes(manifest),
+                "udp",
+                options.capture.map(|writer| Arc::new(Mutex::new(writer))),
+            )
         })
     }
 
@@ -176,22 +186,52 @@ impl Deployment {
         script: Script,
         manifest: &Manifest,
     ) -> Result<Self> {
-        if !manifest.nodes.iter().map(|node| &node.0).eq(scenario
-            .topology
-            .nodes
-            .iter()
-            .map(|node| &node.name))
-        {
-            return Err(Error::input("the testbed's nodes are not those of the scenario"));
-        }
+        manifest.check_nodes(scenario)?;
         let mut driver = manifest.driver(script, true)?;
         driver.start(scenario, || Ok(())).await?;
-        Ok(Self::new(driver, "udp", None))
+        Ok(Self::new(driver, Client::of_processes(manifest.clone()), "udp", None))
+    }
+
+    /// The same, once each node has started afresh with the scenario's settings. Otherwise a result
+    /// could be that of another strategy, or of caches that an earlier run had filled.
+    pub(crate) async fn remote_afresh(
+        scenario: &Scenario,
+        script: Script,
+        manifest: &Manifest,
+    ) -> Result<Self> {
+        manifest.check_nodes(scenario)?;
+        let client = Client::of_processes(manifest.clone());
+        // No node is disturbed unless all answer.
+        let answers = client
+            .with_each(async |client, node| client.ask(node, Message::Status).await.map(drop));
+        answers.await.into_iter().collect::<Result<()>>()?;
+        // They keep their sockets, so these are not used.
+        let site = |_| Site::new("0".into(), None, Endpoint::Unix("unused".into()));
+        let configs = Layout::new(scenario, site)?.standalone_configs();
+        let configured = client.with_each(|client, node| {
+            let message = Message::Configure(configs[node.index()].clone());
+            async move {
+                let News::Configured(Err(why)) = client.ask(node, message).await? else {
+                    return Ok(());
+                };
+                Err(Error::input(format_args!(
+                    "node {:?} cannot run this scenario: {why}",
+                    client.names.of(node)
+                )))
+            }
+        });
+        configured.await.into_iter().collect::<Result<()>>()?;
+        Self::remote(scenario, script, manifest).await
     }
 
     /// Gathers the results, stops the nodes and completes the capture.
     pub(crate) async fn finish(mut self, scenario: &Scenario) -> Result<Report> {
         let report = self.driver.report(scenario, self.mode).await?;
+        // Nodes that go on running count all that they do, as before.
+        self.driver.connected().for_each(|node| self.driver.tell(node, Message::Measure(true)));
+        self.driver
+            .gather(Message::Status, |news| matches!(news, News::Status(_)).then_some(()))
+            .await;
         self.processes = None;
         if let Some(Ok(mut capture)) = self.capture.as_ref().map(|capture| capture.lock()) {
             capture::merge(&self.spools, &mut capture)?;

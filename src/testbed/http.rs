@@ -3,48 +3,40 @@
 use std::fmt::Write;
 use std::time::Duration;
 
-use tokio::io::{AsyncBufReadExt, AsyncReadExt, AsyncWriteExt, BufReader};
+use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::sync::mpsc::unbounded_channel;
-use tokio::task::JoinSet;
 use tokio::time::timeout;
 
 use crate::error::{Error, Result};
 use crate::metrics::Status;
 use crate::runtime::realtime::protocol::{Message, News, Orders};
-use crate::support::socket::{self, Endpoint, Listener, Stream};
+use crate::support::http::{self, Method, Request, Response, StatusCode};
+use crate::support::socket::{self, Endpoint, Listener};
 
 const TIME_LIMIT: Duration = Duration::from_secs(3);
-const MAX_REQUEST: u64 = 16 << 10;
-const MAX_CONNECTIONS: usize = 32;
+const MAX_RESPONSE: u64 = 16 << 10;
+const EXPOSITION: &str = "text/plain; version=0.0.4; charset=utf-8";
 
 pub(super) async fn serve(listener: &Listener, node: &Orders) {
-    let mut connections = JoinSet::new();
-    loop {
-        connections.spawn(timeout(TIME_LIMIT, answer(listener.accept().await, node.clone())));
-        while connections.try_join_next().is_some() {}
-        if connections.len() >= MAX_CONNECTIONS {
-            connections.join_next().await;
-        }
-    }
+    let node = node.clone();
+    http::serve(listener, move |request| answer(request, node.clone())).await;
 }
 
-async fn answer(mut stream: Stream, node: Orders) -> Option<()> {
-    let mut lines = BufReader::new((&mut stream).take(MAX_REQUEST)).lines();
-    let request = lines.next_line().await.ok()??;
-    while !lines.next_line().await.ok()??.is_empty() {}
+async fn answer(request: Request, node: Orders) -> Response {
+    let path = request.uri().path();
+    if !matches!((request.method(), path), (&Method::GET | &Method::HEAD, "/metrics" | "/health")) {
+        return http::text(StatusCode::NOT_FOUND, "try GET /metrics or GET /health");
+    }
     // A node is healthy if the task that forwards its packets answers.
     let (reply, mut news) = unbounded_channel();
-    node.send((Message::Status, reply)).ok()?;
-    let (_, News::Status(status)) = news.recv().await? else { return None };
-    let (code, body) = match request.split([' ', '?']).collect::<Vec<_>>()[..] {
-        ["GET", "/metrics", ..] => ("200 OK", exposition(&status)),
-        ["GET", "/health", ..] => ("200 OK", "ok\n".into()),
-        _ => ("404 Not Found", "try GET /metrics or GET /health\n".into()),
-    };
-    let head = "Content-Type: text/plain; version=0.0.4; charset=utf-8\r\nConnection: close";
-    let response =
-        format!("HTTP/1.1 {code}\r\n{head}\r\nContent-Length: {}\r\n\r\n{body}", body.len());
-    stream.write_all(response.as_bytes()).await.ok()
+    let _ = node.send((Message::Status, reply));
+    match timeout(TIME_LIMIT, news.recv()).await {
+        Ok(Some(_)) if path == "/health" => http::text(StatusCode::OK, "ok"),
+        Ok(Some((_, News::Status(status)))) => {
+            http::respond(StatusCode::OK, EXPOSITION, exposition(&status))
+        }
+        _ => http::text(StatusCode::SERVICE_UNAVAILABLE, "the node does not answer"),
+    }
 }
 
 /// Prometheus's text format.
@@ -79,10 +71,10 @@ pub(crate) async fn probe(address: &str) -> Result<()> {
         let mut stream = socket::connect(&Endpoint::Tcp(address.into())).await?;
         stream.write_all(b"GET /health HTTP/1.0\r\n\r\n").await?;
         let mut response = String::new();
-        stream.take(MAX_REQUEST).read_to_string(&mut response).await.map(|_| response)
+        stream.take(MAX_RESPONSE).read_to_string(&mut response).await.map(|_| response)
     };
     let why = match timeout(TIME_LIMIT, exchange).await {
-        Ok(Ok(response)) if response.starts_with("HTTP/1.1 200") => return Ok(()),
+        Ok(Ok(response)) if response.split(' ').nth(1) == Some("200") => return Ok(()),
         Ok(Ok(_)) => "it gave another answer".into(),
         Ok(Err(error)) => error.to_string(),
         Err(_) => "it does not answer".into(),

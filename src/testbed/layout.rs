@@ -7,6 +7,7 @@ use std::path::Path;
 
 use toml::{Table, Value as Toml};
 
+use super::addresses::written_obstacle;
 use super::config::{Capture, FORMAT, Log, SHARED_KEYS};
 use crate::error::{Error, Result};
 use crate::forwarder::LinkParams;
@@ -25,6 +26,7 @@ use crate::topology::{Link, LinkSpec, Topology};
 
 pub(super) const ROUTES_FILE: &str = "topology.toml";
 pub(super) const MANIFEST_FILE: &str = "testbed.toml";
+pub(super) const MAP_FILE: &str = "map.json";
 const SECRET_FILE: &str = "secret";
 
 /// Where one node runs, and what it offers besides forwarding.
@@ -155,6 +157,39 @@ impl<'a> Layout<'a> {
 
     /// The text of one node's file.
     pub(crate) fn config(&self, id: NodeId) -> String {
+        self.settings(id).to_string()
+    }
+
+    /// The same for each node, with the routes in it, for nodes that share no folder with this one.
+    pub(super) fn standalone_configs(&self) -> Vec<String> {
+        let routes = self.routes().parse::<Table>().unwrap_or_default();
+        let config = |id| {
+            let mut settings = self.settings(id);
+            settings.get_mut("topology").into_iter().for_each(|it| *it = routes.clone().into());
+            settings.to_string()
+        };
+        self.scenario.topology.ids().map(config).collect()
+    }
+
+    /// The pairs of linked nodes that cannot reach each other, and why.
+    pub(crate) fn obstacles(&self) -> Vec<String> {
+        let pairs = self
+            .scenario
+            .topology
+            .links
+            .iter()
+            .flat_map(|link| [link.ends, [link.ends[1], link.ends[0]]]);
+        let obstacles = pairs.filter_map(|ends| {
+            let [a, b] = ends.map(|end| &self.sites[end.index()].listen);
+            let why = written_obstacle(a, b)
+                .filter(|_| ends[0] < ends[1] || written_obstacle(b, a).is_none())?;
+            let [first, second] = ends.map(|end| &self.scenario.topology.node(end).name);
+            Some(format!("{first:?} at {a} and {second:?} at {b} cannot reach each other: {why}"))
+        });
+        obstacles.collect()
+    }
+
+    fn settings(&self, id: NodeId) -> Table {
         let (scenario, site) = (self.scenario, &self.sites[id.index()]);
         let (node, recipe, weights) =
             (scenario.topology.node(id), scenario.strategies.of(id), scenario.weights[id.index()]);
@@ -182,6 +217,18 @@ impl<'a> Layout<'a> {
             ("secret_file", self.secret_file.then(|| SECRET_FILE.into())),
             ("metrics", site.metrics.as_ref().and_then(text)),
             ("attach", texts(&site.attach)),
+            (
+                "addresses",
+                scenario.dynamics.mobility.as_ref().and_then(|_| {
+                    texts(
+                        &self
+                            .sites
+                            .iter()
+                            .map(|it| it.address.as_ref())
+                            .collect::<Option<Vec<_>>>()?,
+                    )
+                }),
+            ),
             ("produces", texts(&node.produces)),
             ("topology", is_static.then(|| ROUTES_FILE.into())),
             ("weights", (weights != [0.0; 3]).then(|| weights.to_vec().into())),
@@ -217,7 +264,7 @@ impl<'a> Layout<'a> {
         for (key, list) in [("peer", peers), ("neighbor", neighbors.collect())] {
             config.extend(table([(key, (!list.is_empty()).then(|| list.into()))]));
         }
-        config.to_string()
+        config
     }
 
     fn peer(&self, peer: NodeId, params: LinkParams) -> Table {
@@ -278,6 +325,10 @@ impl<'a> Layout<'a> {
             file.and_then(|mut file| writeln!(file, "{secret:032x}"))
                 .map_err(|it| files::cannot("write", &path, &it))?;
         }
+        files::write(
+            &folder.join(MAP_FILE),
+            serde_json::json!({"format": FORMAT, "map": topology.map()}).to_string(),
+        )?;
         let nodes = topology.nodes.iter().zip(&self.sites);
         let nodes: Vec<_> = nodes
             .map(|(node, site)| {

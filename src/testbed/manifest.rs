@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 
 use tokio::sync::mpsc::unbounded_channel;
 
-use super::layout::MANIFEST_FILE;
+use super::layout::{MANIFEST_FILE, MAP_FILE};
 use super::{config, control};
 use crate::capture::Names;
 use crate::error::{Error, Result};
@@ -15,9 +15,12 @@ use crate::packet::NodeId;
 use crate::runtime::realtime::alarm::Alarms;
 use crate::runtime::realtime::driver::Driver;
 use crate::runtime::script::Script;
+use crate::scenario::Scenario;
 use crate::support::files;
 use crate::support::socket::Endpoint;
+use crate::topology::map::Map;
 
+#[derive(Clone)]
 pub(crate) struct Manifest {
     /// By node number.
     pub nodes: Vec<(String, Endpoint)>,
@@ -71,8 +74,27 @@ impl Manifest {
         })
     }
 
+    /// The testbed's map. In the folder of an earlier release, that has only the names.
+    pub(crate) fn map(&self, folder: &Path) -> Map {
+        let read = || {
+            let mut file: serde_json::Value =
+                serde_json::from_slice(&std::fs::read(folder.join(MAP_FILE)).ok()?).ok()?;
+            serde_json::from_value(file.get_mut("map")?.take()).ok()
+        };
+        let map = read().filter(|map: &Map| map.nodes.len() == self.nodes.len());
+        map.unwrap_or_else(|| Map::of_names(self.nodes.iter().map(|node| node.0.clone())))
+    }
+
     pub(crate) fn names(&self) -> Names {
         Names::new(self.nodes.iter().map(|node| node.0.clone()))
+    }
+
+    pub(super) fn check_nodes(&self, scenario: &Scenario) -> Result<()> {
+        let are_the_same =
+            self.nodes.iter().map(|it| &it.0).eq(scenario.topology.nodes.iter().map(|it| &it.name));
+        are_the_same
+            .then_some(())
+            .ok_or_else(|| Error::input("the testbed's nodes are not those of the scenario"))
     }
 
     pub(crate) fn find(&self, name: &str) -> Result<NodeId> {

@@ -1,5 +1,6 @@
 //! Networks of processes and containers: their files, their control, and soak tests.
 
+pub(crate) mod addresses;
 pub(crate) mod client;
 pub(crate) mod config;
 pub(crate) mod containers;
@@ -10,5 +11,7 @@ pub(crate) mod http;
 pub(crate) mod layout;
 pub(crate) mod manifest;
 mod processes;
+pub(crate) mod recorder;
+mod scratch;
 pub(crate) mod soak;
 pub(crate) mod supervisor;

@@ -59,14 +59,14 @@ pub(crate) async fn run(
     script: Script,
     options: Options,
     folder: &Path,
-    ready: impl FnOnce(),
+    ready: impl FnOnce(&Deployment) -> Result<()>,
 ) -> Result<()> {
     let mut interrupt = Interrupt::listen()?;
     let listener = Listener::bind(&socket(folder)).await?;
     let mut deployment =
         Deployment::udp(scenario, script, Options { folder: Some(folder.into()), ..options })
             .await?;
-    ready();
+    ready(&deployment)?;
     // Nodes whose process is gone, killed by an order or from outside.
     let mut dead = vec![false; scenario.topology.nodes.len()];
     let last_caller = loop {

@@ -6,6 +6,7 @@ pub(crate) mod export;
 mod generate;
 mod geometry;
 pub(crate) mod import;
+pub(crate) mod map;
 pub(crate) mod mobility;
 mod native;
 

@@ -16,6 +16,21 @@ impl Node {
         self.blueprint.settings.faces
     }
 
+    /// Takes over what applications have registered with the node that this one replaces.
+    pub(crate) fn succeed(&mut self, old: &mut Self, now: Time) -> Result<(), &'static str> {
+        let routes = old.forwarder.rib().into_iter().flat_map(|rib| rib.entries());
+        for (prefix, routes) in routes {
+            routes
+                .iter()
+                .for_each(|&route| _ = self.forwarder.rib_mut().register(now, prefix, route));
+        }
+        let has_lost_routing = old.link_state.is_some() && self.link_state.is_none();
+        if has_lost_routing && old.forwarder.rib().is_some_and(|rib| !rib.entries().is_empty()) {
+            return Err("its applications need routing = \"link-state\"");
+        }
+        Ok(())
+    }
+
     /// What management commands may see and change.
     pub(crate) fn managed<'a>(&'a mut self, now: Time, out: &'a mut Outbox) -> Managed<'a> {
         let (strategies, link_state) =

@@ -4,8 +4,9 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Value as Json, json};
 
 use super::Node;
-use crate::forwarder::{Face, Link, LinkCounters};
+use crate::forwarder::{Face, Link, LinkCounters, LinkParams};
 use crate::metrics::{Gauges, NodeSummary, Status};
+use crate::packet::NodeId;
 use crate::units::Time;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
@@ -14,6 +15,27 @@ pub(crate) enum Table {
     Pit,
     Fib,
     Counters,
+}
+
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+pub(crate) struct Vitals {
+    pub is_powered: bool,
+    pub cs_used: usize,
+    pub cs_limit: usize,
+    pub pit: usize,
+    pub links: Vec<LinkVitals>,
+}
+
+/// One direction of a link.
+#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
+pub(crate) struct LinkVitals {
+    pub peer: NodeId,
+    pub is_up: bool,
+    /// In bytes per second.
+    pub load: f64,
+    pub loss: f64,
+    pub jitter: Time,
+    pub duplication: f32,
 }
 
 impl Node {
@@ -44,7 +66,27 @@ impl Node {
                 names.sort_unstable();
                 names
             }),
+            ..NodeSummary::default()
         }
+    }
+
+    /// What the live page shows of it now.
+    pub(crate) fn vitals(&self, now: Time) -> Vitals {
+        let link = |link: &Link| {
+            let (status, LinkParams { loss, jitter, duplication, .. }) =
+                (link.status(now), link.params);
+            LinkVitals {
+                peer: link.peer,
+                is_up: status.is_up,
+                load: status.load,
+                loss,
+                jitter,
+                duplication,
+            }
+        };
+        let (cs, links) = (self.forwarder.cs(), self.forwarder.links().iter().map(link).collect());
+        let (cs_used, cs_limit, pit) = (cs.used(), cs.capacity(), self.forwarder.pit().len());
+        Vitals { is_powered: self.powered, cs_used, cs_limit, pit, links }
     }
 
     /// The part of a status that does not concern the process.

@@ -8,7 +8,7 @@ mod processor;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 
-pub(crate) use inspect::Table;
+pub(crate) use inspect::{LinkVitals, Table, Vitals};
 use processor::Processor;
 
 use super::host::{Delivery, Host, Input};
@@ -394,12 +394,31 @@ impl Node {
             journal.push(Trace::Sent { to: peer, datagram: delivery.frame.to_vec() });
         }
         match sent {
+            Ok(arrival) if self.forwarder.links()[at].params.duplication > 0.0 => {
+                self.transmit_perhaps_twice(at, arrival, delivery, host);
+            }
             Ok(arrival) => host.transmit(arrival, delivery),
             Err(cause) => {
                 workspace.outbox.note_loss(packet, cause);
                 workspace.recycle(delivery);
             }
         }
+    }
+
+    #[cold]
+    fn transmit_perhaps_twice(
+        &mut self,
+        at: usize,
+        arrival: Time,
+        delivery: Box<Delivery>,
+        host: &mut impl Host,
+    ) {
+        if rand::RngExt::random::<f32>(&mut self.link_rng)
+            < self.forwarder.links()[at].params.duplication
+        {
+            host.transmit(arrival, delivery.clone());
+        }
+        host.transmit(arrival, delivery);
     }
 
     #[cold]

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::net::SocketAddr;
 use std::time::Duration;
 
-use tokio::sync::mpsc::UnboundedReceiver;
+use tokio::sync::mpsc::{UnboundedReceiver, UnboundedSender, unbounded_channel};
 use tokio::time::timeout;
 
 use super::alarm::Alarm;
@@ -13,7 +13,8 @@ use super::station::LATE;
 use super::{Clock, Interrupt};
 use crate::app::{Ending, Outcome};
 use crate::error::{Error, Result};
-use crate::metrics::{NodeSummary, Report};
+use crate::forwarder::LinkParams;
+use crate::metrics::{Excess, Lateness, NodeSummary, Report};
 use crate::packet::{Name, NodeId};
 use crate::runtime::host::{Command, Input};
 use crate::runtime::node::Table;
@@ -38,6 +39,8 @@ pub(crate) enum Happening {
     /// An outcome for a request that was not open.
     Stray(NodeId, u64),
     News(NodeId, News),
+    /// Someone wants a change, which has not been made.
+    Asked(Change),
 }
 
 struct Member {
@@ -62,7 +65,11 @@ pub(crate) struct Driver {
     alarm: Alarm,
     open: BTreeMap<u64, Request>,
     happened: VecDeque<Happening>,
+    asked: (UnboundedSender<Change>, UnboundedReceiver<Change>),
+    changes_by_hand: u64,
     late: u64,
+    /// How much longer than their links and nodes were set to take the requests took.
+    excess: Excess,
     /// What the nodes were last told.
     measuring: bool,
 }
@@ -82,7 +89,7 @@ impl Driver {
             address: None,
             written_off: 0,
         };
-        let (clock, open, happened, late, measuring) = Default::default();
+        let (clock, open, happened, late, excess, measuring) = Default::default();
         let members = orders.into_iter().map(member).collect();
         Self {
             script,
@@ -94,7 +101,10 @@ impl Driver {
             alarm,
             open,
             happened,
+            asked: unbounded_channel(),
+            changes_by_hand: 0,
             late,
+            excess,
             measuring,
         }
     }
@@ -117,6 +127,23 @@ impl Driver {
 
     pub(crate) fn change(&mut self, change: Change) {
         self.script.change(self.now(), change);
+    }
+
+    /// Where others may ask for changes.
+    pub(crate) fn controls(&self) -> UnboundedSender<Change> {
+        self.asked.0.clone()
+    }
+
+    /// Changes one direction of a link, until the next change to the link.
+    pub(crate) fn impair(&self, from: NodeId, to: NodeId, impair: impl Fn(&mut LinkParams)) {
+        for command in self.script.controller.catch_up(from) {
+            if let Command::Link { peer, mut params, up } = command
+                && peer == to
+            {
+                impair(&mut params);
+                self.tell(from, Message::Command(Command::Link { peer, params, up }));
+            }
+        }
     }
 
     /// Waits until every node is connected and has its routes, and then starts the clock.
@@ -181,6 +208,7 @@ impl Driver {
             tokio::select! {
                 biased;
                 Some((node, news)) = self.news.recv() => self.hear(node, news),
+                Some(change) = self.asked.1.recv() => return Happening::Asked(change),
                 () = std::future::ready(()), if !self.happened.is_empty() => tokio::task::yield_now().await,
                 () = self.alarm.wait(clock.instant(next)) => {}
             }
@@ -276,7 +304,16 @@ impl Driver {
 
     fn end(&mut self, node: NodeId, outcome: &Outcome) {
         let now = self.now();
-        if outcome.id >= Request::FIRST_OUTSIDE_ID {
+        if outcome.id < Request::FIRST_OUTSIDE_ID
+            && outcome.measured
+            && outcome.interests == 1
+            && let Some(answer) = outcome.answer.filter(|answer| !answer.aggregated)
+        {
+            self.excess.record(answer.latency - answer.link_delay - answer.wait);
+        }
+        if outcome.id >= Request::FIRST_OUTSIDE_ID && !outcome.measured {
+            // A fetch from the page is no part of the results.
+        } else if outcome.id >= Request::FIRST_OUTSIDE_ID {
             let asked = now - outcome.answer.map_or(Time::ZERO, |answer| answer.latency);
             self.script.tally.issue(&Request::new(asked, node, Name::ROOT));
             self.script.tally.finish(now, outcome);
@@ -344,6 +381,10 @@ impl Driver {
                 () = interrupt.wait() => return Ok(()),
                 step = timeout(Duration::from_millis(50), self.step()) => match step {
                     Ok(Happening::News(_, News::Crashed(why))) => return Err(Error::failure(why)),
+                    Ok(Happening::Asked(change)) => {
+                        self.changes_by_hand += 1;
+                        self.change(change);
+                    }
                     Ok(Happening::News(node, News::Lost)) => {
                         return Err(Error::failure(format_args!("node {:?} crashed", scenario.topology.node(node).name)));
                     }
@@ -361,7 +402,26 @@ impl Driver {
         let missing = self.members.len() - answers.len();
         let summaries: Vec<NodeSummary> =
             scenario.topology.ids().map(|id| answers.remove(&id).unwrap_or_default()).collect();
+        if let Some(why) = summaries.iter().find_map(|summary| summary.capture_error.as_ref()) {
+            return Err(Error::failure(why));
+        }
+        let mut timers = Excess::default();
+        summaries.iter().for_each(|summary| timers.add(summary.lateness));
         let mut report = self.script.report(scenario, mode, summaries)?;
+        let lateness = Lateness::new(timers, self.excess, report.metrics.round_trip_hops);
+        report.notes.extend(lateness.caution(report.metrics.mean_latency_ms));
+        report.lateness = Some(lateness);
+        if self.changes_by_hand > 0 {
+            let count = self.changes_by_hand;
+            report.notes.push(format!(
+                "changes that were made on the page, and are not in the scenario: {count}"
+            ));
+        }
+        if let count @ 1.. = report.counters.dropped_unsent {
+            report.notes.push(format!(
+                "{count} packets could not be sent, as a peer's address was unknown or out of reach"
+            ));
+        }
         if missing > 0 {
             report.notes.push(format!(
                 "nodes whose counters are missing because they were down: {missing}"

@@ -7,9 +7,10 @@ use tokio::sync::mpsc::{self, Receiver, Sender};
 
 use super::Clock;
 use super::alarm::Alarms;
+use super::audience::SharedWriter;
 use super::driver::Driver;
 use super::protocol::News;
-use super::station::{Handle, SharedWriter, Station, Transport, Wire};
+use super::station::{Handle, Station, Transport, Wire};
 use crate::error::Result;
 use crate::forwarder::Counters;
 use crate::runtime::host::{Delivery, Input};
@@ -57,7 +58,7 @@ impl Transport for Channels {
     }
 
     fn count_overflows(&mut self, counters: &mut Counters) {
-        counters.dropped_overflow = self.inlets[self.own].overflows.load(Ordering::Relaxed);
+        counters.dropped_overflow += self.inlets[self.own].overflows.swap(0, Ordering::Relaxed);
     }
 }
 

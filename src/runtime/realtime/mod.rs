@@ -1,6 +1,8 @@
 //! Nodes on the wall clock: `--mode live` over channels, and `--mode udp` over sockets.
 
 pub(crate) mod alarm;
+pub(crate) mod audience;
+pub(crate) mod board;
 pub(crate) mod driver;
 pub(crate) mod live;
 pub(crate) mod protocol;
@@ -33,6 +35,11 @@ impl Clock {
     #[inline]
     pub(crate) fn now(&self) -> Time {
         self.origin.elapsed().into()
+    }
+
+    /// The time since 1970.
+    pub(crate) fn date(&self) -> Time {
+        self.epoch + self.now()
     }
 
     pub(crate) fn instant(&self, time: Time) -> Instant {

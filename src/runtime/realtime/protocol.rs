@@ -5,6 +5,7 @@ use std::net::SocketAddr;
 use serde::{Deserialize, Serialize};
 use tokio::sync::mpsc::UnboundedSender;
 
+use super::board::{Board, Pulse};
 use crate::app::Outcome;
 use crate::capture::{Filter, Record};
 use crate::metrics::{Gauges, NodeSummary, Status};
@@ -20,6 +21,10 @@ pub(crate) enum Message {
     Secret(String),
     /// Asks for [`News::Progress`] from now on.
     Subscribe,
+    /// Asks for a pulse four times a second: on the board, or from another process as [`News::Pulse`].
+    Publish(#[serde(skip)] Option<Board>),
+    /// Makes a node start afresh from the text of a node file. It keeps its sockets.
+    Configure(String),
     /// The measured period begins or ends.
     Measure(bool),
     Request(Request),
@@ -48,6 +53,8 @@ pub(crate) enum News {
         outcomes: Vec<Outcome>,
         gauges: Gauges,
     },
+    Pulse(Box<Pulse>),
+    Configured(Result<(), String>),
     Status(Box<Status>),
     Summary(Box<NodeSummary>),
     Rows(Vec<serde_json::Value>),

@@ -1,21 +1,20 @@
 //! A node's task in real time, whichever transport carries its frames.
 
-use std::collections::{BinaryHeap, VecDeque};
+use std::collections::BinaryHeap;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::pin::pin;
-use std::sync::{Arc, Mutex, PoisonError};
 use std::task::{self, Poll};
 
 use tokio::sync::mpsc::{self, UnboundedReceiver, UnboundedSender};
 
 use super::Clock;
 use super::alarm::Alarm;
+use super::audience::{Audience, SharedWriter};
 use super::protocol::{Message, News, Orders, Reply};
 use crate::app::Outcome;
-use crate::capture::{Filter, Record, Writer};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::forwarder::Counters;
-use crate::metrics::{Gauges, Status};
+use crate::metrics::{Excess, NodeSummary, Status};
 use crate::ndn::{self, Event, Faces};
 use crate::packet::{NackReason, NodeId, Packet};
 use crate::runtime::host::{Command, Delivery, Host, Input, Sabotage, Workspace};
@@ -23,11 +22,8 @@ use crate::runtime::node::Node;
 use crate::runtime::queue::Arrival;
 use crate::units::Time;
 
-/// Outcomes are gathered for this long, so that reporting them costs little.
-const REPORT_INTERVAL: Time = Time::from_millis(20);
 /// A frame or request this far behind its time shows that the machine is not keeping up.
 pub(crate) const LATE: Time = Time::from_millis(50);
-const REMEMBERED: usize = 512;
 const LAST_WORDS: Time = Time::from_millis(250);
 /// The most orders that are taken before the links get a turn.
 const BATCH: usize = 64;
@@ -49,7 +45,7 @@ pub(crate) trait Transport: Send + 'static {
     /// Adds what only the transport knows.
     fn describe(&mut self, _status: &mut Status) {}
 
-    /// Brings the count of frames dropped on their way in up to date.
+    /// Adds the frames that have been dropped on their way in since the last call.
     fn count_overflows(&mut self, _counters: &mut Counters) {}
 }
 
@@ -97,7 +93,8 @@ impl Host for Wire {
     }
 }
 
-pub(crate) type SharedWriter = Arc<Mutex<Writer>>;
+/// Makes a node from the text of its file.
+pub(crate) type Maker = Box<dyn Fn(&str) -> Result<Node> + Send>;
 
 /// The ways to reach a station.
 #[derive(Clone)]
@@ -114,12 +111,10 @@ pub(crate) struct Station<T> {
     alarm: Alarm,
     orders: UnboundedReceiver<(Message, Reply)>,
     sockets: UnboundedReceiver<ndn::Input>,
-    subscribers: Vec<Reply>,
-    reported: Option<Gauges>,
-    next_report: Time,
-    capture: Option<SharedWriter>,
-    watchers: Vec<(Filter, Reply)>,
-    recent: Option<VecDeque<Record>>,
+    audience: Audience,
+    lateness: Excess,
+    /// Only a node that is a process of its own can be configured anew.
+    pub maker: Option<Maker>,
     leak: Option<Vec<Vec<u8>>>,
 }
 
@@ -140,7 +135,7 @@ impl<T: Transport> Station<T> {
             outcomes: Vec::new(),
             faces: None,
         };
-        let (subscribers, reported, next_report, watchers, recent, leak) = Default::default();
+        let (audience, (lateness, maker, leak)) = (Audience::new(capture), Default::default());
         let station = Self {
             node,
             wire,
@@ -149,12 +144,9 @@ impl<T: Transport> Station<T> {
             alarm,
             orders,
             sockets,
-            subscribers,
-            reported,
-            next_report,
-            capture,
-            watchers,
-            recent,
+            audience,
+            lateness,
+            maker,
             leak,
         };
         (station, Handle { orders: order_sender, sockets: socket_sender })
@@ -174,7 +166,7 @@ impl<T: Transport> Station<T> {
         let (id, crash) = (self.node.id(), self.node.explain(self.clock.now(), &*panic));
         self.record(self.clock.now());
         let tell = |reply: &Reply| drop(reply.send((id, News::Crashed(crash.to_string()))));
-        self.subscribers.iter().for_each(tell);
+        self.audience.subscribers.iter().for_each(tell);
         // A process must not end before that has left it, and its launcher may not have subscribed yet.
         let last_words = async {
             while let Some((_, reply)) = self.orders.recv().await {
@@ -215,7 +207,7 @@ impl<T: Transport> Station<T> {
             self.send_due(&mut due);
             self.record(now);
             let wakes = [
-                Some(self.report(now)),
+                Some(self.audience.report(now, &self.node, &mut self.wire.outcomes)),
                 Some(self.node.deadline().min(self.node.rib_deadline())),
                 self.wire.faces.as_ref().map(|faces| faces.deadline()),
                 self.wire.delayed.peek().map(|next| next.time),
@@ -266,6 +258,7 @@ impl<T: Transport> Station<T> {
             && let Some(Arrival { time, delivery, .. }) = self.wire.delayed.pop()
         {
             self.node.counters().sent_late += u64::from(now - time > LATE);
+            self.lateness.record(now - time);
             due.push(delivery);
         }
         if !due.is_empty() {
@@ -279,8 +272,12 @@ impl<T: Transport> Station<T> {
         let tell = |news| drop(reply.send((id, news)));
         match message {
             Message::Subscribe => {
-                self.subscribers.push(reply.clone());
-                self.reported = None;
+                self.audience.subscribers.push(reply.clone());
+                self.audience.reported = None;
+            }
+            Message::Publish(board) => self.audience.viewers.push((reply.clone(), board)),
+            Message::Configure(text) => {
+                tell(News::Configured(self.configure(now, &text).map_err(|why| why.to_string())));
             }
             Message::Measure(on) => wire.workspace.outbox.measuring = on,
             Message::Request(request) => {
@@ -296,17 +293,22 @@ impl<T: Transport> Station<T> {
             Message::Peer(peer, address) => self.transport.set_peer(peer, address),
             Message::Status => {
                 self.transport.count_overflows(self.node.counters());
-                let mut status = self.node.status(now);
+                let mut status = Status { clock: self.clock.date(), ..self.node.status(now) };
                 self.transport.describe(&mut status);
                 tell(News::Status(Box::new(status)));
             }
             Message::Summary { names } => {
                 self.transport.count_overflows(self.node.counters());
                 // What has ended must be counted before the summary closes the books.
-                self.next_report = Time::ZERO;
-                self.report(now);
-                self.flush_capture();
-                tell(News::Summary(Box::new(self.node.summary(names))));
+                self.audience.next_report = Time::ZERO;
+                self.audience.report(now, &self.node, &mut wire.outcomes);
+                let capture_error = self.audience.flush_capture().err().map(|why| why.to_string());
+                let summary = NodeSummary {
+                    lateness: self.lateness,
+                    capture_error,
+                    ..self.node.summary(names)
+                };
+                tell(News::Summary(Box::new(summary)));
             }
             Message::Dump(table) => {
                 self.transport.count_overflows(self.node.counters());
@@ -314,13 +316,15 @@ impl<T: Transport> Station<T> {
             }
             Message::Watch(filter) => {
                 wire.workspace.outbox.journal.get_or_insert_default();
-                self.watchers.push((filter, reply.clone()));
+                self.audience.watchers.push((filter, reply.clone()));
             }
             Message::Remember => {
                 wire.workspace.outbox.journal.get_or_insert_default();
-                self.recent.get_or_insert_default();
+                self.audience.recent.get_or_insert_default();
             }
-            Message::Recent => tell(News::Records(self.recent.iter().flatten().cloned().collect())),
+            Message::Recent => {
+                tell(News::Records(self.audience.recent.iter().flatten().cloned().collect()))
+            }
             Message::Secret(_) | Message::Freeze(_) | Message::Crash | Message::Stop => {}
         }
     }
@@ -350,56 +354,18 @@ impl<T: Transport> Station<T> {
         }
     }
 
-    fn flush_capture(&self) {
-        if let Some(Err(error)) = self
-            .capture
-            .as_ref()
-            .map(|it| it.lock().unwrap_or_else(PoisonError::into_inner).flush())
-        {
-            tracing::error!("{error}");
-        }
+    fn configure(&mut self, now: Time, text: &str) -> Result<()> {
+        let maker = self.maker.as_ref().ok_or_else(|| Error::failure("it is not a process"))?;
+        let mut node = maker(text)?;
+        node.succeed(&mut self.node, now).map_err(Error::input)?;
+        self.transport.count_overflows(self.node.counters());
+        (self.node, self.lateness) = (node, Excess::default());
+        self.wire.delayed.clear();
+        self.node.start(now, &mut self.wire);
+        Ok(())
     }
 
-    /// Passes the journal on to whoever wants it.
     fn record(&mut self, now: Time) {
-        if self.wire.workspace.outbox.journal.as_ref().is_none_or(Vec::is_empty) {
-            return;
-        }
-        let id = self.node.id();
-        let mut capture =
-            self.capture.as_ref().map(|it| it.lock().unwrap_or_else(PoisonError::into_inner));
-        for record in self.wire.workspace.records(self.clock.epoch + now, id) {
-            capture.iter_mut().for_each(|capture| capture.write(&record));
-            for (_, reply) in self.watchers.iter().filter(|watcher| watcher.0.allows(&record)) {
-                let _ = reply.send((id, News::Records(vec![record.clone()])));
-            }
-            if let Some(recent) = &mut self.recent {
-                recent.drain(..usize::from(recent.len() == REMEMBERED));
-                recent.push_back(record);
-            }
-        }
-        self.watchers.retain(|watcher| !watcher.1.is_closed());
-        if capture.is_none() && self.recent.is_none() && self.watchers.is_empty() {
-            self.wire.workspace.outbox.journal = None;
-        }
-    }
-
-    /// Tells the subscribers what is new, if it is time. Returns when it next wants to.
-    fn report(&mut self, now: Time) -> Time {
-        let gauges = self.node.gauges();
-        if self.subscribers.is_empty() {
-            self.wire.outcomes.clear();
-            return Time::FOREVER;
-        } else if self.wire.outcomes.is_empty() && self.reported == Some(gauges) {
-            return Time::FOREVER;
-        } else if now < self.next_report {
-            return self.next_report;
-        }
-        let (id, outcomes) = (self.node.id(), std::mem::take(&mut self.wire.outcomes));
-        self.subscribers.retain(|it| {
-            it.send((id, News::Progress { outcomes: outcomes.clone(), gauges })).is_ok()
-        });
-        (self.reported, self.next_report) = (Some(gauges), now + REPORT_INTERVAL);
-        Time::FOREVER
+        self.audience.record(self.clock.epoch + now, self.node.id(), &mut self.wire.workspace);
     }
 }

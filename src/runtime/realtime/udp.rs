@@ -24,6 +24,9 @@ pub(crate) struct Udp {
     addresses: BTreeMap<NodeId, SocketAddr>,
     peers: BTreeMap<SocketAddr, NodeId>,
     batch: Batch,
+    /// The kernel's count when it was last read.
+    overflows: u64,
+    has_met_a_stranger: bool,
 }
 
 impl Udp {
@@ -41,6 +44,8 @@ impl Udp {
             addresses: BTreeMap::new(),
             peers: BTreeMap::new(),
             batch: Batch::new(),
+            overflows: 0,
+            has_met_a_stranger: false,
         })
     }
 
@@ -72,7 +77,14 @@ impl Transport for Udp {
         for (source, datagram) in self.batch.datagrams() {
             let mut packet = Packet::default();
             match self.peers.get(&source) {
-                None => node.counters().dropped_unknown_peer += 1,
+                None => {
+                    node.counters().dropped_unknown_peer += 1;
+                    if !std::mem::replace(&mut self.has_met_a_stranger, true) {
+                        tracing::info!(
+                            "ignoring packets from {source}, which is no peer's address yet"
+                        );
+                    }
+                }
                 Some(_) if datagram.len() > MAX_PACKET => node.counters().dropped_oversized += 1,
                 Some(&peer) => match packet.read_datagram(datagram) {
                     Some(()) => {
@@ -127,6 +139,8 @@ impl Transport for Udp {
     }
 
     fn count_overflows(&mut self, counters: &mut Counters) {
-        counters.dropped_overflow = sys::overflows(self.socket.get_ref());
+        let total = sys::overflows(self.socket.get_ref());
+        counters.dropped_overflow +=
+            total.saturating_sub(std::mem::replace(&mut self.overflows, total));
     }
 }

@@ -103,16 +103,14 @@ pub(super) fn of_experiment(
                 name: experiment.axes[0].values[series].clone(),
                 colour: if order.len() > MAX_CURVES { position } else { series },
                 style: Style::Curve,
-                points: points
-                    .map(|it| (it.requests as f64, Estimate { n: 1, mean: pick(it), ci95: None }))
-                    .collect(),
+                points: points.map(|it| (it.requests as f64, Estimate::exact(pick(it)))).collect(),
             }
         });
         let start = results.run(index, best, 0).result.metrics.warmup_requests as f64;
         let axis = XAxis {
             title: "requests".into(),
             ticks: Vec::new(),
-            mark: (start > 0.0).then_some(start),
+            marks: (start > 0.0).then_some(start).into_iter().collect(),
         };
         let caption = format!(
             "The first seed{}. Measurement starts at the grey line, if there is one; the curves should be flat by then.",

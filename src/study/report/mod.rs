@@ -10,6 +10,7 @@ use std::path::{Path, PathBuf};
 
 use minijinja::Environment;
 use minijinja::value::Serde;
+pub(crate) use plot::over_time;
 pub(crate) use ranking::{Ranking, rank_key, rankings};
 use serde::Serialize;
 
@@ -99,11 +100,14 @@ pub(crate) fn write(results: &Results, page: &Path) -> Result<()> {
         results.plan.keys().len()
     );
     let context = Page { title: &results.plan.title, intro, notes: results.notes(), sections };
+    render(include_str!("page.html"), &context, page)
+}
+
+/// Writes a page from a template, which may include the reports' `style`.
+pub(crate) fn render(template: &str, context: &impl Serialize, page: &Path) -> Result<()> {
+    let mut environment = Environment::new();
+    environment.add_template("style", include_str!("style.css")).map_err(Error::failure)?;
     // The name's ending turns on HTML escaping.
-    let html = Environment::new().render_named_str(
-        "page.html",
-        include_str!("page.html"),
-        Serde(&context),
-    );
+    let html = environment.render_named_str("page.html", template, Serde(context));
     files::write(page, html.map_err(Error::failure)?)
 }

@@ -7,6 +7,7 @@ use plotters::style::text_anchor::{HPos, Pos, VPos};
 
 use crate::error::{Error, Result};
 use crate::study::statistics::Estimate;
+pub(super) use crate::topology::map::span;
 use crate::units::parse_number;
 
 /// Ends each plot's file.
@@ -55,8 +56,8 @@ pub(super) struct XAxis {
     pub title: String,
     /// Positions and labels. With none, the axis is plain numbers.
     pub ticks: Vec<(f64, String)>,
-    /// Where to draw a vertical line.
-    pub mark: Option<f64>,
+    /// Where to draw vertical lines.
+    pub marks: Vec<f64>,
 }
 
 impl XAxis {
@@ -81,7 +82,7 @@ impl XAxis {
         Self {
             title: if logarithmic { format!("{key} (logarithmic)") } else { key.into() },
             ticks,
-            mark: None,
+            marks: Vec::new(),
         }
     }
 }
@@ -94,12 +95,6 @@ pub(super) fn shorten(label: &str, most: usize) -> String {
     } else {
         format!("…{}", label.chars().skip(length - most + 1).collect::<String>())
     }
-}
-
-pub(super) fn span(values: impl Iterator<Item = f64>) -> (f64, f64) {
-    values.fold((f64::INFINITY, f64::NEG_INFINITY), |(low, high), value| {
-        (low.min(value), high.max(value))
-    })
 }
 
 /// A range with a margin. It has a width even if the values are all equal or absent.
@@ -246,8 +241,11 @@ pub(super) fn lines(heading: &str, axis: &XAxis, quantity: &str, lines: &[Line])
             area.draw(&PathElement::new([(x, y), (x, y + 5)], BLACK))?;
             area.draw(&Text::new(label.clone(), (x, y + 15), font(15, HPos::Center)))?;
         }
-        if let Some(mark) = axis.mark {
-            area.draw(&PathElement::new([pixel(mark, up.start), pixel(mark, up.end)], GREY))?;
+        for &mark in &axis.marks {
+            area.draw(&PathElement::new(
+                [pixel(mark, up.start), pixel(mark, up.end)],
+                if axis.marks.len() > 30 { GRID } else { GREY },
+            ))?;
         }
         for (row, line) in (0..).zip(lines) {
             stroke(area, line, line.points.iter().map(|(x, it)| pixel(*x, it.mean)).collect())?;
@@ -268,6 +266,22 @@ pub(super) fn lines(heading: &str, axis: &XAxis, quantity: &str, lines: &[Line])
         }
         Ok(())
     })
+}
+
+/// Named curves over seconds, with a vertical line at each mark.
+pub(crate) fn over_time(
+    heading: &str,
+    quantity: &str,
+    curves: Vec<(String, Vec<(f64, f64)>)>,
+    marks: &[f64],
+) -> Result<String> {
+    let curves = curves.into_iter().enumerate().map(|(colour, (name, points))| {
+        let points =
+            points.into_iter().map(|(time, value)| (time, Estimate::exact(value))).collect();
+        Line { name, colour, style: Style::Curve, points }
+    });
+    let axis = XAxis { title: "seconds".into(), ticks: Vec::new(), marks: marks.into() };
+    lines(heading, &axis, quantity, &curves.collect::<Vec<_>>())
 }
 
 /// Horizontal bars from the top down, with a labelled line at each bound.

@@ -23,12 +23,25 @@ pub(crate) enum Kind {
     Cut,
     Partition,
     Loss,
+    Reordering,
+    Duplication,
+    /// A link loses all packets in one direction.
+    OneWay,
     /// A node went silent, and the soak had not caused it.
     Outage,
 }
 
-const SCHEDULED: [Kind; 6] =
-    [Kind::Kill, Kind::Restart, Kind::Pause, Kind::Cut, Kind::Partition, Kind::Loss];
+const SCHEDULED: [Kind; 9] = [
+    Kind::Kill,
+    Kind::Restart,
+    Kind::Pause,
+    Kind::Cut,
+    Kind::Partition,
+    Kind::Loss,
+    Kind::Reordering,
+    Kind::Duplication,
+    Kind::OneWay,
+];
 
 #[derive(Debug, Clone, PartialEq)]
 pub(super) struct Fault {
@@ -39,7 +52,30 @@ pub(super) struct Fault {
     pub nodes: Vec<NodeId>,
     /// As positions in the topology.
     pub links: Vec<usize>,
-    pub loss: f64,
+    /// The share of packets that are lost, or that arrive twice.
+    pub share: f64,
+    /// Whether a one-way link is closed from its second end to its first.
+    pub is_reversed: bool,
+}
+
+impl Fault {
+    pub(super) fn new(kind: Kind, start: Time, lasts: Time) -> Self {
+        Self {
+            kind,
+            start,
+            lasts,
+            nodes: Vec::new(),
+            links: Vec::new(),
+            share: 0.0,
+            is_reversed: false,
+        }
+    }
+
+    /// The ends of each of its links. A one-way link is closed from the first to the second.
+    pub(super) fn ends(&self, topology: &Topology) -> Vec<[NodeId; 2]> {
+        let ends = self.links.iter().map(|&link| topology.links[link].ends);
+        ends.map(|[a, b]| if self.is_reversed { [b, a] } else { [a, b] }).collect()
+    }
 }
 
 pub(super) struct Schedule<'a> {
@@ -100,14 +136,7 @@ impl Iterator for Schedule<'_> {
         let (kind, longest) = (self.deck.pop()?, longest(self.interval));
         let lasts =
             Between(Time::from_nanos(longest.as_nanos() / 3), longest).sample(&mut self.rng);
-        let mut fault = Fault {
-            kind,
-            start: self.next,
-            lasts,
-            nodes: Vec::new(),
-            links: Vec::new(),
-            loss: 0.0,
-        };
+        let mut fault = Fault::new(kind, self.next, lasts);
         self.next += self.interval;
         let links: Vec<usize> = (0..self.topology.links.len()).collect();
         match kind {
@@ -116,9 +145,14 @@ impl Iterator for Schedule<'_> {
                 fault.nodes.extend(self.topology.ids().collect::<Vec<_>>().choose(&mut self.rng))
             }
             Kind::Cut => fault.links.extend(links.choose(&mut self.rng)),
-            Kind::Loss => {
+            Kind::OneWay => {
+                fault.links.extend(links.choose(&mut self.rng));
+                fault.is_reversed = self.rng.random();
+            }
+            Kind::Reordering => fault.links.extend(links.sample(&mut self.rng, 3)),
+            Kind::Loss | Kind::Duplication => {
                 fault.links.extend(links.sample(&mut self.rng, 3));
-                fault.loss = (Between(0.05, 0.4).sample(&mut self.rng) * 100.0).round() / 100.0;
+                fault.share = (Between(0.05, 0.4).sample(&mut self.rng) * 100.0).round() / 100.0;
             }
             Kind::Partition => {
                 fault.nodes = self.region();
@@ -145,7 +179,7 @@ mod tests {
             Topology::load(&parse_override("topology=abilene").unwrap().entries()[0].1, 0).unwrap();
         let schedule = |seed| {
             Schedule::new(&topology, seed, Time::ZERO, Time::from_secs(15))
-                .take(60)
+                .take(90)
                 .collect::<Vec<_>>()
         };
         assert_eq!(schedule(1), schedule(1));

@@ -8,9 +8,28 @@ use crate::error::Result;
 use crate::runtime::realtime::protocol::Message;
 use crate::scenario::Change;
 use crate::topology::LinkSpec;
+use crate::topology::pair;
 use crate::units::Time;
 
+/// Enough to reorder the packets of any load that is worth a soak.
+const JITTER: Time = Time::from_millis(20);
+
 impl Soak<'_> {
+    /// Takes a cut or a kill from the page as one more fault, which ends like the others.
+    pub(super) fn begin_by_hand(&mut self, now: Time, change: Change) {
+        let new = |kind| Fault::new(kind, now, super::faults::longest(self.plan.interval));
+        let link = |ends| self.scenario.topology.links.iter().position(|link| link.pair() == ends);
+        match change {
+            Change::Link { ends, up: Some(false), .. } => {
+                self.begin(Fault { links: link(ends).into_iter().collect(), ..new(Kind::Cut) });
+            }
+            Change::Node { node, up: false } if !self.absent[node.index()] => {
+                self.begin(Fault { nodes: vec![node], ..new(Kind::Kill) });
+            }
+            _ => {}
+        }
+    }
+
     pub(super) fn begin(&mut self, fault: Fault) {
         self.set_links(&fault, false);
         let (driver, processes) = (&self.deployment.driver, &mut self.deployment.processes);
@@ -31,14 +50,26 @@ impl Soak<'_> {
     }
 
     fn set_links(&mut self, fault: &Fault, mend: bool) {
-        for link in fault.links.iter().map(|&link| &self.scenario.topology.links[link]) {
-            let loss = if mend { self.scenario.link_defaults.of(link).loss } else { fault.loss };
-            let spec = LinkSpec {
-                loss: (fault.kind == Kind::Loss).then_some(loss),
-                ..LinkSpec::default()
-            };
-            let up = (fault.kind != Kind::Loss).then_some(mend);
-            self.deployment.driver.change(Change::Link { ends: link.pair(), up, spec });
+        let driver = &mut self.deployment.driver;
+        for [a, b] in fault.ends(&self.scenario.topology) {
+            if mend || matches!(fault.kind, Kind::Cut | Kind::Partition) {
+                // Any change also gives both ends the link's own parameters again.
+                driver.change(Change::Link {
+                    ends: pair(a, b),
+                    up: Some(mend),
+                    spec: LinkSpec::default(),
+                });
+                continue;
+            }
+            for (from, to) in [(a, b), (b, a)] {
+                driver.impair(from, to, |params| match fault.kind {
+                    Kind::Loss => params.loss = fault.share,
+                    Kind::Duplication => params.duplication = fault.share as f32,
+                    Kind::Reordering => params.jitter += JITTER,
+                    _ if from == a => params.loss = 1.0,
+                    _ => {}
+                });
+            }
         }
     }
 

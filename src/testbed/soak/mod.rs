@@ -2,22 +2,26 @@
 
 mod checks;
 mod faults;
+mod history;
 mod inflict;
+mod output;
+mod page;
 pub(crate) mod report;
+#[cfg(test)]
+mod tests;
 
 use std::path::PathBuf;
 use std::time::Duration;
 
 pub(crate) use checks::Limits;
-use checks::{Check, Disturbance, Judge, Verdict, Violation, require};
+use checks::{Check, Disturbance, Judge, Verdict, require};
 use faults::{Fault, Kind, Schedule};
-use report::{FaultReport, NodeUsage, Requests, SoakReport, State, ViolationReport};
+use history::History;
+use report::{Requests, SoakReport, State};
 
 use super::deployment::{Deployment, Options};
 use super::manifest::Manifest;
-use crate::capture::{Filter, Writer};
 use crate::error::{Error, Result};
-use crate::packet::NodeId;
 use crate::runtime::host::{Command, Sabotage};
 use crate::runtime::realtime::Interrupt;
 use crate::runtime::realtime::driver::Happening;
@@ -29,9 +33,13 @@ use crate::units::Time;
 use crate::workload::{Source, Workload};
 
 pub(crate) const REPORT_FILE: &str = "report.json";
+pub(crate) const PAGE_FILE: &str = "report.html";
 const CAPTURE_FILE: &str = "violation.pcapng";
 /// How long a node that was stopped may take to come back.
 const RETURN_LIMIT: Time = Time::from_secs(60);
+
+/// Drawing takes a moment, in which no request is made.
+const PAGE_INTERVAL: Time = Time::from_secs(60);
 
 pub(crate) struct Plan {
     pub duration: Time,
@@ -73,12 +81,14 @@ struct Soak<'a> {
     heard: Vec<Time>,
     absent: Vec<bool>,
     requests: Requests,
+    history: History,
 }
 
-/// `progress` is told the elapsed time about once a second.
+/// `ready` runs once the nodes are. `progress` is told the elapsed time about once a second.
 pub(crate) async fn run(
     mut scenario: Scenario,
     plan: &Plan,
+    ready: impl FnOnce(&Scenario, &Deployment) -> Result<()>,
     mut progress: impl FnMut(Time),
 ) -> Result<SoakReport> {
     check_scenario(&scenario)?;
@@ -105,13 +115,8 @@ pub(crate) async fn run(
         Some(manifest) => Deployment::remote(scenario, script, manifest).await?,
         None => Deployment::udp(scenario, script, options).await?,
     };
-    let nodes = scenario.topology.nodes.len();
-    let judge = Judge::new(nodes, plan.limits, scenario.node_settings.consumer);
-    let (faults, active, requests) = Default::default();
-    let (heard, absent) = (vec![Time::ZERO; nodes], vec![false; nodes]);
-    let mut soak =
-        Soak { scenario, plan, deployment, judge, faults, active, heard, absent, requests };
-    scenario.topology.ids().for_each(|node| soak.deployment.driver.tell(node, Message::Remember));
+    ready(scenario, &deployment)?;
+    let mut soak = Soak::new(scenario, plan, deployment);
 
     let (state, violation) = tokio::select! {
         verdict = soak.watch(&mut progress) => match verdict? {
@@ -120,16 +125,27 @@ pub(crate) async fn run(
         },
         () = interrupt.wait() => (State::Interrupted, None),
     };
-    let mut report = soak.report(state);
+    let (mut report, mut records) = (soak.report(state), Vec::new());
     if let Some(violation) = violation {
-        report.violation = Some(soak.document(violation).await);
+        report.violation = Some(soak.document(violation, &mut records).await);
     }
     soak.undo_all().await;
     soak.save(&report)?;
+    soak.draw(&report, &records)?;
     Ok(report)
 }
 
-impl Soak<'_> {
+impl<'a> Soak<'a> {
+    fn new(scenario: &'a Scenario, plan: &'a Plan, deployment: Deployment) -> Self {
+        let nodes = scenario.topology.nodes.len();
+        let judge = Judge::new(nodes, plan.limits, scenario.node_settings.consumer);
+        let ((faults, active, requests), history) =
+            (Default::default(), History::new(plan.duration, nodes));
+        let (heard, absent) = (vec![Time::ZERO; nodes], vec![false; nodes]);
+        scenario.topology.ids().for_each(|node| deployment.driver.tell(node, Message::Remember));
+        Self { scenario, plan, deployment, judge, faults, active, heard, absent, requests, history }
+    }
+
     /// Runs for the whole duration and then drains, unless a check fails first.
     async fn watch(&mut self, progress: &mut impl FnMut(Time)) -> Result<Verdict> {
         let Plan { duration, interval, limits, mut sabotage, .. } = *self.plan;
@@ -138,7 +154,8 @@ impl Soak<'_> {
         // The last fault, too, must leave time to see the network recover.
         let mut schedule =
             schedule.take_while(|fault| fault.start + interval <= duration).peekable();
-        let (mut next_save, mut drained_by) = (Time::ZERO, Time::FOREVER);
+        let (mut next_save, mut next_page, mut drained_by) =
+            (Time::ZERO, Time::ZERO, Time::FOREVER);
         loop {
             let happening =
                 tokio::time::timeout(Duration::from_millis(20), self.deployment.driver.step())
@@ -161,7 +178,12 @@ impl Soak<'_> {
             if now >= next_save {
                 next_save = now + Time::from_secs(1);
                 progress(now);
-                self.save(&self.report(State::Running))?;
+                let report = self.report(State::Running);
+                self.save(&report)?;
+                if now >= next_page {
+                    next_page = now + PAGE_INTERVAL;
+                    self.draw(&report, &[])?;
+                }
             }
             if now >= duration {
                 self.deployment.driver.script.wind_down();
@@ -191,9 +213,14 @@ impl Soak<'_> {
                 } += 1;
                 self.requests.cache_hits +=
                     u64::from(outcome.answer.is_some_and(|it| it.from_cache && !it.aggregated));
+                self.history.ended(now, Some(&outcome));
                 return self.judge.ended(&request, &outcome);
             }
-            Happening::WrittenOff => self.requests.lost_with_node += 1,
+            Happening::WrittenOff => {
+                self.requests.lost_with_node += 1;
+                self.history.ended(now, None);
+            }
+            Happening::Asked(change) => self.begin_by_hand(now, change),
             Happening::Stray(node, id) => {
                 return require(false, Check::Accounting, node, || {
                     format!("it reported request {id}, which was not open")
@@ -208,12 +235,8 @@ impl Soak<'_> {
                 })?;
                 let start = self.heard[node.index()];
                 self.record(Fault {
-                    kind: Kind::Outage,
-                    start,
-                    lasts: Time::ZERO,
                     nodes: vec![node],
-                    links: Vec::new(),
-                    loss: 0.0,
+                    ..Fault::new(Kind::Outage, start, Time::ZERO)
                 });
                 self.absent[node.index()] = true;
             }
@@ -223,6 +246,7 @@ impl Soak<'_> {
             }
             Happening::News(node, News::Status(status)) => {
                 self.heard[node.index()] = now;
+                self.history.memory(now, node, status.resident_bytes);
                 return self.judge.status(now, node, &status);
             }
             Happening::News(..) => {}
@@ -274,94 +298,5 @@ impl Soak<'_> {
         });
         self.active.push(self.faults.len());
         self.faults.push((fault, false));
-    }
-
-    /// Saves the node's last packets. Its neighbours add what they sent it, in case it is gone.
-    async fn document(&mut self, violation: Violation) -> ViolationReport {
-        let Violation { check, node, detail } = violation;
-        let time_s = self.deployment.driver.now().as_secs_f64();
-        let pick = |news| if let News::Records(records) = news { Some(records) } else { None };
-        let mut records: Vec<_> = self
-            .deployment
-            .driver
-            .gather(Message::Recent, pick)
-            .await
-            .into_values()
-            .flatten()
-            .collect();
-        records.sort_by_key(|record| record.time);
-        let (path, filter) = (
-            self.plan.folder.join(CAPTURE_FILE),
-            Filter { nodes: vec![node], prefixes: Vec::new() },
-        );
-        let written =
-            Writer::create(&path, self.scenario.node_names(), filter).and_then(|mut writer| {
-                records.iter().for_each(|record| writer.write(record));
-                writer.flush()
-            });
-        let capture = written
-            .inspect_err(|error| tracing::error!("{error}"))
-            .ok()
-            .map(|()| path.display().to_string());
-        ViolationReport { check, time_s, node: self.name(node), detail, capture }
-    }
-
-    fn name(&self, node: NodeId) -> String {
-        self.scenario.topology.node(node).name.clone()
-    }
-
-    fn report(&self, verdict: State) -> SoakReport {
-        let (topology, driver) = (&self.scenario.topology, &self.deployment.driver);
-        let faults =
-            self.faults.iter().zip(&self.judge.disturbances).map(|((fault, _), disturbance)| {
-                FaultReport {
-                    kind: fault.kind,
-                    start_s: fault.start.as_secs_f64(),
-                    nodes: fault.nodes.iter().map(|&node| self.name(node)).collect(),
-                    links: fault
-                        .links
-                        .iter()
-                        .map(|&link| topology.links[link].ends.map(|end| self.name(end)))
-                        .collect(),
-                    loss: fault.loss,
-                    healed_s: disturbance.healed.map(Time::as_secs_f64),
-                    recovery_s: disturbance
-                        .healed
-                        .map(|_| disturbance.recovered_after.as_secs_f64()),
-                }
-            });
-        let (issued, Requests { satisfied, failed, lost_with_node, .. }) =
-            (driver.script.tally.issued(), self.requests);
-        let open = issued.saturating_sub(satisfied + failed + lost_with_node);
-        SoakReport {
-            format: 1,
-            version: env!("CARGO_PKG_VERSION"),
-            verdict,
-            seed: self.scenario.seed,
-            strategy: self.scenario.strategies.default.placement.name.clone(),
-            duration_s: self.plan.duration.as_secs_f64(),
-            elapsed_s: driver.now().as_secs_f64(),
-            limits: self.plan.limits,
-            requests: Requests {
-                issued,
-                open,
-                checked_for_recovery: self.judge.judged,
-                ..self.requests
-            },
-            violation: None,
-            nodes: topology
-                .ids()
-                .zip(&self.judge.usage)
-                .map(|(id, &usage)| NodeUsage { name: self.name(id), usage })
-                .collect(),
-            faults: faults.collect(),
-        }
-    }
-
-    fn save(&self, report: &SoakReport) -> Result<()> {
-        files::write(
-            &self.plan.folder.join(REPORT_FILE),
-            serde_json::to_vec_pretty(report).map_err(Error::failure)?,
-        )
     }
 }

@@ -73,8 +73,10 @@ pub(crate) struct FaultReport {
     /// As scheduled; for an outage, when the node was last heard.
     pub start_s: f64,
     pub nodes: Vec<String>,
+    /// A one-way link is closed from the first end to the second.
     pub links: Vec<[String; 2]>,
     pub loss: f64,
+    pub duplication: f64,
     pub healed_s: Option<f64>,
     /// From then until the last request that failed or needed a second Interest.
     pub recovery_s: Option<f64>,

@@ -1,27 +1,23 @@
 //! `ndnemu testbed`.
 
-use std::io::{BufRead, BufReader};
-use std::path::{Path, PathBuf};
-use std::process::Stdio;
+mod launch;
+mod watch;
+
+use std::path::PathBuf;
 
 use clap::{Args, Subcommand};
 use serde_json::{Value as Json, json};
 
-use super::realtime::{AttachArgs, block_on, find_node};
-use super::{ScenarioArgs, inspect, output, text_argument};
+use super::realtime::block_on;
+use super::{inspect, output, text_argument};
 use crate::error::{Error, Result};
 use crate::input::{Value, parse_override};
 use crate::packet::Name;
 use crate::registry::Registry;
 use crate::runtime::node::Table;
-use crate::runtime::script::Script;
 use crate::scenario::Change;
 use crate::scenario::forwarding::Switch;
-use crate::support::files;
-use crate::support::socket::{Endpoint, host_and_port};
-use crate::testbed::client;
-use crate::testbed::deployment::Options;
-use crate::testbed::layout::{Layout, Site};
+use crate::testbed::client::Client;
 use crate::testbed::manifest::{Manifest, named_folder};
 use crate::testbed::supervisor::{self, Order};
 use crate::topology::{LinkSpec, pair};
@@ -44,7 +40,7 @@ pub(super) struct Testbed {
 
 #[derive(Subcommand)]
 enum Command {
-    Up(Up),
+    Up(launch::Up),
     /// Show each node's process, address and table sizes
     Status,
     /// Stop every node and remove the testbed's files
@@ -74,25 +70,10 @@ enum Command {
     },
     Link(Link),
     Forwarding(Forward),
-    Config(Configure),
-}
-
-/// Start one process per node, and return once all are ready
-#[derive(Args)]
-struct Up {
-    #[command(flatten)]
-    scenario: ScenarioArgs,
-    #[command(flatten)]
-    attach: AttachArgs,
-    /// Also run the scenario's workload
-    #[arg(long)]
-    workload: bool,
-    /// Serve node N's Prometheus metrics on this loopback port plus N
-    #[arg(long, value_name = "PORT")]
-    metrics_port: Option<u16>,
-    /// Be the process that stays
-    #[arg(long, hide = true)]
-    supervise: bool,
+    Ui(watch::Ui),
+    Capture(watch::Capture),
+    Config(launch::Configure),
+    Run(launch::Run),
 }
 
 /// Cut, mend or change the link between two nodes
@@ -130,24 +111,6 @@ struct Forward {
     node: Vec<String>,
 }
 
-/// Write one file per node, to run by hand with `ndnemu node` on one machine or several
-#[derive(Args)]
-struct Configure {
-    #[command(flatten)]
-    scenario: ScenarioArgs,
-    /// A new or empty folder for the files
-    #[arg(long, value_name = "DIR")]
-    out: PathBuf,
-    /// The machine that runs a node, as a name or an address [default: 127.0.0.1]
-    #[arg(long, value_name = "NODE=HOST")]
-    host: Vec<String>,
-    /// Node N uses this port plus N: UDP for packets, and TCP for control
-    #[arg(long, default_value_t = 7363)]
-    port: u16,
-    #[command(flatten)]
-    attach: AttachArgs,
-}
-
 impl Testbed {
     pub(super) fn execute(self, registry: &Registry) -> Result<()> {
         let folder = match (&self.command, &self.dir) {
@@ -156,18 +119,27 @@ impl Testbed {
                 return Err(Error::input("testbed up keeps its own folder; choose it with --name"));
             }
             (Command::Up(up), None) => return up.execute(&named_folder(&self.name)?, registry),
+            (Command::Run(run), Some(dir)) => {
+                return run.execute(&Manifest::open(dir)?, registry, self.json);
+            }
+            (Command::Run(_), None) => {
+                return Err(Error::input(
+                    "this needs --dir, the folder that `testbed config` wrote; on one machine, use `ndnemu run --mode udp`",
+                ));
+            }
             (_, Some(dir)) => dir.clone(),
             (_, None) => named_folder(&self.name)?,
         };
         let manifest = Manifest::open(&folder)?;
+        let client = Client::of_processes(manifest.clone());
         let order = |order| supervisor::order(&folder, order);
         block_on(false, async {
             match &self.command {
-                Command::Status => self.status(&manifest).await,
+                Command::Status => self.status(&manifest, &client).await,
                 Command::Dump { node, table } => {
-                    self.print_rows(&client::dump(&manifest, manifest.find(node)?, *table).await?)
+                    self.print_rows(&client.dump(manifest.find(node)?, *table).await?)
                 }
-                Command::Fetch { node, uri } => self.fetch(&manifest, node, uri).await,
+                Command::Fetch { node, uri } => self.fetch(&client, node, uri).await,
                 Command::Down => order(Order::Down).await,
                 Command::Stop { node } => order(Order::Stop(manifest.find(node)?)).await,
                 Command::Start { node } => order(Order::Start(manifest.find(node)?)).await,
@@ -177,7 +149,9 @@ impl Testbed {
                 }
                 Command::Link(link) => order(Order::Change(link.change(&manifest)?)).await,
                 Command::Forwarding(forward) => order(forward.order(&manifest)?).await,
-                Command::Up(_) | Command::Config(_) => Ok(()),
+                Command::Ui(ui) => ui.execute(&folder, &manifest, client.clone()).await,
+                Command::Capture(capture) => capture.execute(&folder, &manifest, &client).await,
+                Command::Up(_) | Command::Config(_) | Command::Run(_) => Ok(()),
             }
         })
     }
@@ -202,8 +176,8 @@ impl Testbed {
         output::print(output::table(&header, cells, header.len()))
     }
 
-    async fn status(&self, manifest: &Manifest) -> Result<()> {
-        let statuses = client::statuses(manifest).await;
+    async fn status(&self, manifest: &Manifest, client: &Client) -> Result<()> {
+        let statuses = client.statuses().await;
         let rows = manifest.nodes.iter().zip(&statuses).map(|((name, _), status)| {
             let status = status.as_ref();
             json!({
@@ -226,9 +200,10 @@ impl Testbed {
         }
     }
 
-    async fn fetch(&self, manifest: &Manifest, node: &str, name: &Name) -> Result<()> {
-        let ((outcome, journey), names) =
-            (client::fetch(manifest, manifest.find(node)?, name).await?, manifest.names());
+    async fn fetch(&self, client: &Client, node: &str, name: &Name) -> Result<()> {
+        let names = &client.names;
+        let (outcome, journey) =
+            client.fetch(names.find(node).map_err(Error::input)?, name, true).await?;
         let server = outcome.answer.and_then(|answer| answer.served_by).map(|node| names.of(node));
         if self.json {
             let answer = outcome.answer;
@@ -239,9 +214,9 @@ impl Testbed {
                 "bytes": answer.map(|it| it.size),
                 "latency_ms": answer.map(|it| it.latency.as_millis_f64()),
             });
-            output::print_json(&inspect::journey_json(&journey, &names, fields))?;
+            output::print_json(&inspect::journey_json(&journey, names, fields))?;
         } else {
-            output::print(inspect::steps(&journey, &names))?;
+            output::print(inspect::steps(&journey, names))?;
             if let (Some(answer), Some(server)) = (outcome.answer, server) {
                 let (source, millis) = (
                     if answer.from_cache { "cache" } else { "producer" },
@@ -255,7 +230,7 @@ impl Testbed {
                 ))?;
             }
         }
-        outcome.answer.map(drop).ok_or_else(|| Error::failure(journey.ending(&names)))
+        outcome.answer.map(drop).ok_or_else(|| Error::failure(journey.ending(names)))
     }
 }
 
@@ -290,108 +265,5 @@ impl Forward {
         nodes.sort_unstable();
         let switch = Switch { prefix: self.prefix.clone(), settings };
         Ok(Order::Forwarding(Some(nodes).filter(|nodes| !nodes.is_empty()), switch))
-    }
-}
-
-impl Up {
-    fn execute(&self, folder: &Path, registry: &Registry) -> Result<()> {
-        let (scenario, attach) = self.attach.check(self.scenario.draft()?, registry)?;
-        if !self.supervise {
-            detach(folder)?;
-            return output::print(format_args!(
-                "{} nodes are up; their files and logs are in {}",
-                scenario.topology.nodes.len(),
-                folder.display()
-            ));
-        }
-        let _ = nix::unistd::setsid();
-        let mut script = Script::new(&scenario, Box::new(|_| {}))?;
-        script.stand(self.workload);
-        let options = Options {
-            attach,
-            metrics_port: self.metrics_port,
-            keep: Some((folder.into(), false)),
-            ..Options::default()
-        };
-        block_on(
-            false,
-            supervisor::run(&scenario, script, options, folder, || drop(output::print("ready"))),
-        )
-    }
-}
-
-/// Runs this same command again as the supervisor, and waits for its word that the nodes are ready.
-fn detach(folder: &Path) -> Result<()> {
-    if block_on(false, async { Ok(supervisor::is_up(folder).await) })? {
-        return Err(Error::input(
-            "this testbed is up already; take it down, or choose another --name",
-        ));
-    }
-    let _ = std::fs::remove_dir_all(folder);
-    files::create_folder(folder)?;
-    let log = folder.join("testbed.log");
-    let started = (|| {
-        let mut command = std::process::Command::new(std::env::current_exe()?);
-        command.args(std::env::args_os().skip(1)).arg("--supervise");
-        let mut child = command
-            .stdin(Stdio::null())
-            .stdout(Stdio::piped())
-            .stderr(std::fs::File::create(&log)?)
-            .spawn()?;
-        let ready =
-            child.stdout.take().and_then(|out| BufReader::new(out).lines().next()).is_some();
-        if ready { Ok(None) } else { child.wait().map(Some) }
-    })();
-    let Some(status) = started.map_err(Error::failure)? else { return Ok(()) };
-    let message = format!(
-        "the testbed did not come up:\n{}",
-        std::fs::read_to_string(&log).unwrap_or_default().trim_end()
-    );
-    let _ = std::fs::remove_dir_all(folder);
-    Err(if status.code() == Some(2) { Error::input(message) } else { Error::failure(message) })
-}
-
-impl Configure {
-    fn execute(&self, registry: &Registry) -> Result<()> {
-        let (scenario, attach) = self.attach.check(self.scenario.draft()?, registry)?;
-        let count = scenario.topology.nodes.len();
-        let mut hosts = vec!["127.0.0.1".to_owned(); count];
-        for choice in &self.host {
-            let (node, host) = choice
-                .rsplit_once('=')
-                .ok_or_else(|| Error::input(format_args!("--host {choice}: expected NODE=HOST")))?;
-            let is_ipv6 = host.parse::<std::net::Ipv6Addr>().is_ok();
-            hosts[find_node(&scenario, "--host", node)?.index()] =
-                if is_ipv6 { format!("[{host}]") } else { host.into() };
-        }
-        let addresses = hosts
-            .iter()
-            .zip(usize::from(self.port)..)
-            .map(|(host, port)| host_and_port(&format!("{host}:{port}")));
-        let addresses = addresses.collect::<Result<Vec<_>, _>>().map_err(Error::input)?;
-        let mut layout = Layout::new(&scenario, |node| {
-            let address = &addresses[node.index()];
-            let attach = attach.iter().filter(|it| it.0 == node).map(|it| it.1.clone()).collect();
-            Site {
-                attach,
-                ..Site::new(address.clone(), Some(address.clone()), Endpoint::Tcp(address.clone()))
-            }
-        })?;
-        layout.secret_file = true;
-        if std::fs::read_dir(&self.out).is_ok_and(|mut entries| entries.next().is_some()) {
-            return Err(Error::input(format_args!("{} is not empty", self.out.display())));
-        }
-        files::create_folder(&self.out)?;
-        layout.write(&self.out)?;
-        if !scenario.dynamics.events.is_empty() || scenario.dynamics.mobility.is_some() {
-            output::message(
-                "note",
-                "nodes that are run by hand have no controller, so events and mobility do not happen",
-            );
-        }
-        output::print(format_args!(
-            "wrote {count} node files to {}; run each with `ndnemu node FILE`",
-            self.out.display()
-        ))
     }
 }

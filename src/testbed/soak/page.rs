@@ -1,0 +1,87 @@
+//! A soak's `report.html`.
+
+use std::path::Path;
+
+use serde_json::json;
+
+use super::history::{History, Point};
+use super::report::{FaultReport, SoakReport};
+use crate::capture::{Names, Record, describe};
+use crate::error::Result;
+use crate::study::report::{over_time, render};
+use crate::units::figure;
+
+/// As many as the plots have colours.
+const NODES_PER_PLOT: usize = 8;
+const SHOWN_RECORDS: usize = 200;
+
+fn fault_row(fault: &FaultReport) -> [String; 5] {
+    let joint = if json!(fault.kind) == "one-way" { " → " } else { " – " };
+    let links = fault.links.iter().map(|ends| ends.join(joint));
+    let place: Vec<_> = if fault.nodes.is_empty() { links.collect() } else { fault.nodes.clone() };
+    let seconds = |time: Option<f64>| time.map_or("-".into(), |it| format!("{it:.1}"));
+    let kind = json!(fault.kind).as_str().unwrap_or_default().to_owned();
+    [
+        seconds(Some(fault.start_s)),
+        kind,
+        place.join(", "),
+        seconds(fault.healed_s),
+        seconds(fault.recovery_s),
+    ]
+}
+
+/// `records` are the last of the node at which a check has failed.
+pub(super) fn write(
+    path: &Path,
+    report: &SoakReport,
+    history: &History,
+    records: &[Record],
+    names: &Names,
+) -> Result<()> {
+    let curve = |value: &dyn Fn(&Point) -> Option<f64>| {
+        let times = (0..).map(|index| (f64::from(index) + 0.5) * history.step.as_secs_f64());
+        times
+            .zip(&history.points)
+            .filter_map(|(time, point)| Some((time, value(point)?)))
+            .collect::<Vec<_>>()
+    };
+    let share = |part: u64, point: &Point| {
+        let ended = point.totals.satisfied + point.totals.failed;
+        (ended > 0).then(|| 100.0 * part as f64 / ended as f64)
+    };
+    let marks: Vec<_> = report.faults.iter().map(|fault| fault.start_s).collect();
+    let delivery = vec![
+        ("satisfied".into(), curve(&|it| share(it.totals.satisfied, it))),
+        ("from a cache".into(), curve(&|it| share(it.totals.cache_hits, it))),
+    ];
+    let latency = curve(&|it| {
+        (it.totals.satisfied > 0).then(|| it.totals.latency_ms / it.totals.satisfied as f64)
+    });
+    let mut plots = vec![
+        over_time("Delivery", "% of the requests that ended", delivery, &marks)?,
+        over_time("Latency", "ms", vec![("mean".into(), latency)], &marks)?,
+    ];
+    let memory = report.nodes.iter().enumerate().map(|(at, node)| {
+        let mebibytes = |point: &Point| {
+            Some(point.resident_bytes[at] as f64 / 1048576.0).filter(|&it| it > 0.0)
+        };
+        (node.name.clone(), curve(&mebibytes))
+    });
+    for curves in memory.collect::<Vec<_>>().chunks(NODES_PER_PLOT) {
+        plots.push(over_time("Resident memory", "MiB", curves.to_vec(), &marks)?);
+    }
+    let last = records.last().map(|record| record.time).unwrap_or_default();
+    let packets = records[records.len().saturating_sub(SHOWN_RECORDS)..].iter().map(|record| {
+        let [place, name, what] = describe(record, names);
+        [figure((last - record.time).as_millis_f64()), place, name, what]
+    });
+    let context = json!({
+        "report": report,
+        "elapsed": format!("{:.0}", report.elapsed_s),
+        "violated_at": report.violation.as_ref().map(|it| format!("{:.1}", it.time_s)),
+        "plots": plots,
+        "faults": report.faults.iter().map(fault_row).collect::<Vec<_>>(),
+        "packets": packets.collect::<Vec<_>>(),
+    });
+    render(include_str!("page.html"), &context, path)
+}

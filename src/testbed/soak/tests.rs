@@ -1,0 +1,68 @@
+use tokio::sync::mpsc::unbounded_channel;
+
+use super::*;
+use crate::app::Outcome;
+use crate::capture::Names;
+use crate::packet::NodeId;
+use crate::registry::Registry;
+use crate::runtime::realtime::alarm::Alarms;
+use crate::runtime::realtime::driver::Driver;
+use crate::runtime::realtime::protocol::{Orders, Reply};
+use crate::testbed::client::Client;
+
+const REQUESTS: usize = 50;
+
+/// A node that reports all its outcomes in one batch, with an empty PIT, once it has had them all.
+fn hoarder(id: NodeId, reply: Reply) -> Orders {
+    let (orders, mut messages): (Orders, _) = unbounded_channel();
+    let tell = move |news| drop(reply.send((id, news)));
+    tell(News::Connected);
+    tokio::spawn(async move {
+        let mut outcomes = Vec::new();
+        while let Some((message, _)) = messages.recv().await {
+            match message {
+                Message::Status => tell(News::Status(Box::default())),
+                Message::Dump(_) => tell(News::Rows(Vec::new())),
+                Message::Request(request) => outcomes.push(Outcome::failed(&request)),
+                _ => {}
+            }
+            if outcomes.len() == REQUESTS {
+                tell(News::Progress {
+                    outcomes: std::mem::take(&mut outcomes),
+                    gauges: Default::default(),
+                });
+            }
+        }
+    });
+    orders
+}
+
+#[tokio::test]
+async fn a_soak_does_not_end_before_it_has_seen_each_outcome_of_the_last_batch() {
+    let text = format!(
+        "topology = {{ generator = 'line', nodes = 2 }}\nworkload = {{ rate = 1e4, requests = {REQUESTS} }}"
+    );
+    let scenario = Scenario::parse(&text, &["roles.consumers=n0"], &Registry::default()).unwrap();
+    let (folder, hour) = (tempfile::tempdir().unwrap(), Time::from_secs(3600));
+    let plan = Plan {
+        duration: hour,
+        interval: hour,
+        limits: Limits { warmup: hour, recovery: hour, tolerance: 1.0, memory_slack_bytes: 0 },
+        folder: folder.path().into(),
+        capture: false,
+        allow_outages: false,
+        sabotage: None,
+        remote: None,
+    };
+    let (reply, news) = unbounded_channel();
+    let orders = scenario.topology.ids().map(|id| hoarder(id, reply.clone())).collect();
+    let script = Script::new(&scenario, Box::new(|_| {})).unwrap();
+    let mut driver = Driver::new(script, orders, reply, news, Alarms::start().unwrap().alarm());
+    driver.start(&scenario, || Ok(())).await.unwrap();
+    let deployment =
+        Deployment::new(driver, Client::of_tasks(Vec::new(), Names::default()), "udp", None);
+    let mut soak = Soak::new(&scenario, &plan, deployment);
+    assert_eq!(soak.watch(&mut |_| {}).await.unwrap(), Ok(()));
+    let requests = soak.report(State::Passed).requests;
+    assert_eq!((requests.failed, requests.open), (REQUESTS as u64, 0));
+}

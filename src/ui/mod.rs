@@ -1,0 +1,119 @@
+//! The page that shows a running network or a capture, and its server on loopback.
+
+mod live;
+mod replay;
+mod server;
+mod timeline;
+
+use std::net::{Ipv4Addr, TcpListener};
+use std::sync::Arc;
+
+pub(crate) use live::Controls;
+use serde_json::{Value as Json, json};
+use server::{Server, View};
+
+use crate::capture::{Journey, Names, Reader, Record, describe};
+use crate::error::{Error, Result};
+use crate::scenario::Scenario;
+use crate::support::socket::{Endpoint, Listener};
+use crate::testbed::client::Client;
+use crate::testbed::deployment::Deployment;
+use crate::topology::map::{MAX_DRAWN, Map};
+use crate::units::Time;
+
+/// A port, and the token that lets a visitor change the network.
+pub(crate) struct Page {
+    socket: TcpListener,
+    port: u16,
+    token: String,
+}
+
+pub(crate) fn too_large() -> Error {
+    Error::input(format_args!("the page draws up to {MAX_DRAWN} nodes"))
+}
+
+impl Page {
+    /// Port 0 is any that is free.
+    pub(crate) fn open(port: u16) -> Result<Self> {
+        let cannot_listen =
+            |error| Endpoint::Tcp(format!("127.0.0.1:{port}")).cannot_listen(&error);
+        let socket = TcpListener::bind((Ipv4Addr::LOCALHOST, port)).map_err(cannot_listen)?;
+        let port = socket.local_addr().map_err(cannot_listen)?.port();
+        Ok(Self { socket, port, token: format!("{:032x}", rand::random::<u128>()) })
+    }
+
+    pub(crate) fn address(&self) -> String {
+        format!("http://127.0.0.1:{}/?token={}", self.port, self.token)
+    }
+
+    /// Each of these serves the page for as long as the runtime lasts.
+    pub(crate) fn watch(
+        self,
+        title: String,
+        map: Map,
+        client: Client,
+        controls: Controls,
+    ) -> Result<()> {
+        self.serve(View::Live(live::Live::start(title, map, client, controls)))
+    }
+
+    pub(crate) fn watch_scenario(
+        self,
+        scenario: &Scenario,
+        deployment: &Deployment,
+        controls: Controls,
+    ) -> Result<()> {
+        let title = format!(
+            "{} on {}",
+            scenario.strategies.default.placement.name,
+            scenario.topology_name()
+        );
+        self.watch(
+            title,
+            scenario.topology.map().ok_or_else(too_large)?,
+            deployment.client.clone(),
+            controls,
+        )
+    }
+
+    /// `reader` is where the records came from.
+    pub(crate) fn replay(self, title: &str, records: Vec<Record>, reader: &Reader) -> Result<()> {
+        self.serve(View::Replay(replay::Replay::new(title, records, reader)?))
+    }
+
+    fn serve(self, view: View) -> Result<()> {
+        let listener = Listener::from_tcp(self.socket).map_err(Error::failure)?;
+        let server = Arc::new(Server { token: self.token, view });
+        tokio::spawn(async move {
+            crate::support::http::serve(&listener, move |request| {
+                Arc::clone(&server).answer(request)
+            })
+            .await;
+        });
+        Ok(())
+    }
+}
+
+/// The map with its nodes placed.
+fn drawing(title: &str, map: &Map) -> Json {
+    let nodes = map.nodes.iter().zip(map.lay_out());
+    let nodes: Vec<_> = nodes
+        .map(|(node, [x, y])| json!({"name": node.name, "prefix": node.prefix, "x": x, "y": y}))
+        .collect();
+    let links: Vec<_> =
+        map.links.iter().filter(|link| link[0].max(link[1]) < nodes.len()).collect();
+    json!({"title": title, "nodes": nodes, "links": links})
+}
+
+/// A record, dated from `start`.
+fn step(record: &Record, start: Time, names: &Names) -> Json {
+    let [place, name, what] = describe(record, names);
+    let ms = (record.time - start).as_millis_f64();
+    json!({"ms": ms, "node": record.node, "to": record.receiver(), "kind": record.kind(), "place": place, "name": name, "what": what})
+}
+
+fn journey(journey: &Journey, names: &Names) -> Json {
+    let start = journey.records.first().map_or(Time::ZERO, |first| first.time);
+    let steps: Vec<_> = journey.records.iter().map(|record| step(record, start, names)).collect();
+    json!({"steps": steps, "path": journey.path(), "ending": journey.ending(names)})
+}
