@@ -1,8 +1,9 @@
 //! Measures the whole program against its targets, and prints a table. Linux only.
 //!
-//!     cargo bench --features internals --bench targets [-- virtual udp scale growth]
+//!     cargo bench --features internals --bench targets [-- virtual udp timing scale growth]
 
 mod measure;
+mod timing;
 mod udp;
 mod virtual_time;
 
@@ -11,7 +12,8 @@ use measure::Lab;
 type Group = fn(&mut Lab);
 
 fn main() {
-    let groups: [(&str, Group); 4] = [
+    let groups: [(&str, Group); 5] = [
+        ("timing", timing::all),
         ("virtual", virtual_time::speed),
         ("udp", udp::all),
         ("scale", virtual_time::scale),

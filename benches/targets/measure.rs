@@ -1,5 +1,6 @@
 //! Runs commands, takes their cost, and prints rows.
 
+use std::fmt::Display;
 use std::path::PathBuf;
 use std::process::{Command, Stdio};
 use std::time::{Duration, Instant};
@@ -38,12 +39,12 @@ pub(crate) fn median(mut samples: Vec<f64>) -> f64 {
 
 impl Lab {
     pub(crate) fn new() -> Self {
-        println!("| Work | Measured | Target |\n| --- | --- | --- |");
+        println!("| Work | Measured | Baseline |\n| --- | --- | --- |");
         Self(tempfile::tempdir().unwrap())
     }
 
-    pub(crate) fn row(&mut self, work: &str, measured: String, target: &str) {
-        println!("| {work} | {measured} | {target} |");
+    pub(crate) fn row(&mut self, work: &str, measured: String, baseline: impl Display) {
+        println!("| {work} | {measured} | {baseline} |");
     }
 
     pub(crate) fn path(&self, name: &str) -> PathBuf {

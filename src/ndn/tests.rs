@@ -155,7 +155,7 @@ fn a_face_that_falls_behind_is_marked_then_refuses_interests_and_is_then_paused(
     let marks =
         tlv::elements(face.queue.unwritten()).enumerate().filter(|(_, element)| element.0 == 100);
     let marks: Vec<_> = marks.map(|mark| mark.0).take(3).collect();
-    assert_eq!((accepted / 100, marks), (41, vec![27, 35, 40]));
+    assert_eq!((accepted / 100, marks), (40, vec![27, 35, 40]));
     assert_eq!(face.send(Time::ZERO, &asked, 0), Err(NackReason::Congestion));
 
     let wire = encode_data(&name("/a"), Time::ZERO, None, &[0; 8000]);

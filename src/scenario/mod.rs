@@ -232,9 +232,10 @@ impl Scenario {
         self.forwarding_rules().any(|rule| rule.makes_detours(&self.topology))
     }
 
-    /// What the scenario calls its topology, or else the kind of that.
-    pub(crate) fn topology_name(&self) -> &str {
-        self.settings.get("topology").and_then(|it| it.text().ok()).unwrap_or(self.topology.format)
+    /// What the scenario calls its topology, or else how large that is.
+    pub(crate) fn topology_name(&self) -> String {
+        let name = self.settings.get("topology").and_then(|it| it.text().ok());
+        name.map_or_else(|| format!("{} nodes", self.topology.nodes.len()), String::from)
     }
 
     /// Every setting that the run uses, with the strategy's and the policy's default parameters.

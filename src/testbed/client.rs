@@ -24,6 +24,7 @@ use crate::units::Time;
 use crate::workload::Request;
 
 const ANSWER_LIMIT: Duration = Duration::from_secs(3);
+const START_LIMIT: Duration = Duration::from_secs(10);
 const FETCH_LIMIT: Duration = Duration::from_secs(120);
 /// How long a fetch waits for the records of a copy that is still on its way to a cache.
 const STRAGGLERS: Duration = Duration::from_millis(150);
@@ -113,6 +114,16 @@ impl Client {
         let answer =
             timeout(ANSWER_LIMIT, async { self.open(node, &[message]).await?.next().await });
         answer.await.ok().and_then(io::Result::ok).ok_or_else(|| self.unreachable(node))
+    }
+
+    /// Gives a node that has only just been started the time to listen.
+    pub(super) async fn wait_for(&self, node: NodeId) -> Result<()> {
+        let answered = async {
+            while self.ask(node, Message::Status).await.is_err() {
+                tokio::time::sleep(STRAGGLERS).await;
+            }
+        };
+        timeout(START_LIMIT, answered).await.map_err(|_| self.unreachable(node))
     }
 
     fn unreachable(&self, node: NodeId) -> Error {

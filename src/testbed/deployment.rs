@@ -202,8 +202,7 @@ impl Deployment {
         manifest.check_nodes(scenario)?;
         let client = Client::of_processes(manifest.clone());
         // No node is disturbed unless all answer.
-        let answers = client
-            .with_each(async |client, node| client.ask(node, Message::Status).await.map(drop));
+        let answers = client.with_each(async |client, node| client.wait_for(node).await);
         answers.await.into_iter().collect::<Result<()>>()?;
         // They keep their sockets, so these are not used.
         let site = |_| Site::new("0".into(), None, Endpoint::Unix("unused".into()));

@@ -58,6 +58,8 @@ struct LinkState {
     load: f64,
     /// What is wrong with it, in words.
     trouble: Option<String>,
+    #[serde(skip)]
+    has_both_ends: bool,
 }
 
 pub(super) struct Timeline {
@@ -168,18 +170,13 @@ impl Timeline {
             let has_both_ends = ends.iter().all(|&end| self.nodes[end].is_up);
             let (is_up, load) =
                 (ways.iter().all(|way| way.is_up), ways.iter().map(|way| way.load).sum());
-            let new =
-                LinkState { ends, is_up: is_up && has_both_ends, load, trouble: trouble(&ways) };
-            let Some(old) = self.links.insert(ends, new.clone()).filter(|_| has_both_ends) else {
-                continue;
-            };
+            let (is_up, trouble) = (is_up && has_both_ends, trouble(&ways));
+            let new = LinkState { ends, is_up, load, trouble, has_both_ends };
+            // A link that comes and goes with its node is no news.
+            let old = self.links.insert(ends, new.clone());
+            let Some(old) = old.filter(|old| old.has_both_ends && has_both_ends) else { continue };
             let [a, b] = ends.map(|end| names.of(NodeId::new(end)));
-            // A link that comes back with its node is no news.
-            let is_news = self.faults.front().is_none_or(|last| {
-                self.now() - last.time > 1.0
-                    || ![&a, &b].iter().any(|end| last.text == format!("{end} is back"))
-            });
-            if old.is_up != new.is_up && is_news {
+            if old.is_up != new.is_up {
                 self.note(
                     format!("{a} – {b} {}", if new.is_up { "is up" } else { "is cut" }),
                     new.is_up,

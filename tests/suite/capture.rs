@@ -175,3 +175,60 @@ fn tcpdumps_files_are_read_too() {
         assert_eq!(records(&folder, "x.pcap --node 127.0.0.1:3000").len(), 2);
     }
 }
+
+/// A pcap file of raw IP packets, each cut to `snap` bytes.
+fn raw_ip(packets: &[Vec<u8>], snap: usize) -> Vec<u8> {
+    let mut file =
+        [0xa1b2_c3d4, 0x0004_0002, 0, 0, snap as u32, 101].map(u32::to_le_bytes).concat();
+    for (packet, second) in packets.iter().zip(1..) {
+        let kept = &packet[..packet.len().min(snap)];
+        file.extend(
+            [second, 0, kept.len() as u32, packet.len() as u32].map(u32::to_le_bytes).concat(),
+        );
+        file.extend(kept);
+    }
+    file
+}
+
+/// A UDP datagram as the IP packets that carry 1,000 bytes of it each.
+fn fragments(ports: [u16; 2], payload: &[u8]) -> Vec<Vec<u8>> {
+    let header = [ports[0], ports[1], payload.len() as u16 + 8, 0].map(u16::to_be_bytes);
+    let datagram = [&header.concat(), payload].concat();
+    let packet = |(part, index): (&[u8], u16)| {
+        let more = if usize::from(index + 1) * 1000 < datagram.len() { 0x2000 } else { 0 };
+        let (length, place) = (part.len() as u16 + 20, more | (index * 125));
+        let header = [0x4500, length, ports[0], place, 0x4011, 0, 0x7f00, 1, 0x7f00, 1];
+        [&header.map(u16::to_be_bytes).concat(), part].concat()
+    };
+    datagram.chunks(1000).zip(0..).map(packet).collect()
+}
+
+#[test]
+fn ip_fragments_are_joined_and_frames_that_were_cut_short_are_not_called_unanswered() {
+    let interest = [0x28, 1, 0x0a, 14, 0x0a, 3, 8, 1, b'a', 0x11, 7, 0, 0, 0, 0, 0, 0, 0];
+    // A Data for /a with 2,560 bytes of payload.
+    let data =
+        [&[0x28, 1, 0x12, 0x88, 20, 0x0a, 3, 8, 1, b'a', 0x1a, 0x80, 20][..], &[7; 2560]].concat();
+    let mut packets = [fragments([1000, 2000], &interest), fragments([2000, 1000], &data)].concat();
+    packets.swap(1, 3);
+    let follow = |file| Folder::new().write("x.pcap", file).ndnemu("inspect x.pcap --follow /a");
+    assert!(follow(raw_ip(&packets, 65_535)).success().contains("Satisfied"));
+
+    let cut = follow(raw_ip(&packets, 96));
+    assert!(
+        cut.stderr.contains("snap length") && !cut.stdout.contains("Unanswered"),
+        "{}",
+        cut.stdout
+    );
+    let incomplete = follow(raw_ip(&packets[..3], 65_535));
+    assert!(incomplete.stderr.contains("fragments"), "{}", incomplete.stderr);
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+fn a_full_disk_is_named_in_every_mode() {
+    for mode in ["virtual", "live", "udp"] {
+        let full = sketch("c-a-p").ndnemu(&format!("run s.toml --capture /dev/full --mode {mode}"));
+        assert!(full.status != Some(0) && full.stderr.contains("No space left"), "{}", full.stderr);
+    }
+}

@@ -22,7 +22,7 @@ fn report(folder: &Folder) -> Value {
 #[test]
 fn a_sound_network_passes_every_kind_of_fault_with_every_request_accounted_for() {
     let folder = network();
-    let printed = folder.ndnemu(&format!("{SOAK} --duration 14s --capture")).json();
+    let printed = folder.ndnemu(&format!("{SOAK} --duration 20s --capture")).json();
     assert_eq!((&printed, &printed["verdict"]), (&report(&folder), &"passed".into()));
     let mut kinds: Vec<_> = printed["faults"]
         .as_array()
@@ -31,7 +31,12 @@ fn a_sound_network_passes_every_kind_of_fault_with_every_request_accounted_for()
         .map(|it| it["kind"].as_str().unwrap())
         .collect();
     kinds.sort_unstable();
-    assert_eq!(kinds, ["cut", "kill", "loss", "partition", "pause", "restart"]);
+    assert_eq!(
+        kinds.join(" "),
+        "cut duplication kill loss one-way partition pause reordering restart"
+    );
+    let page = folder.read("out/report.html");
+    assert!(page.matches("<svg").count() >= 3 && kinds.iter().all(|kind| page.contains(kind)));
     let count = |name: &str| printed["requests"][name].as_u64().unwrap();
     assert_eq!(count("issued"), count("satisfied") + count("failed") + count("lost_with_node"));
     assert!(count("satisfied") > 0 && count("checked_for_recovery") > 0);
@@ -54,6 +59,7 @@ fn a_corrupted_payload_a_leaked_pit_entry_and_growing_memory_are_each_caught() {
         );
         let violation = report(&folder)["violation"].take();
         assert_eq!(violation["check"], check);
+        assert!(folder.read("out/report.html").contains("Data hop_count"), "its packets");
         // A cache may be the first to be seen serving a producer's wrong bytes.
         assert!(violation["node"] == "p" || check == "payload");
         assert!(
@@ -114,4 +120,15 @@ fn names_stay_text_in_a_compose_file() {
         assert!(yaml.contains(expected), "{yaml} lacks {expected}");
     }
     assert!(!yaml.replace("$$", "").contains("${HOME}"));
+}
+
+#[test]
+fn a_compose_file_publishes_ports_by_address_and_has_room_for_its_nodes() {
+    let compose = |arguments: &str| Folder::new().ndnemu(&format!("compose {arguments}"));
+    let yaml = compose("--attach UK=tcp:localhost:6363").success();
+    assert!(yaml.contains("127.0.0.1:6363:") && !yaml.contains("localhost"), "{yaml}");
+    compose("--attach UK=tcp:lab1:6363").assert_refused("an IP address");
+    assert!(!yaml.contains("subnet"));
+    let large = compose("--set topology={generator='line',nodes=300} --swarm").success();
+    assert!(large.contains(".0.0/16"));
 }

@@ -269,10 +269,7 @@ fn bad_datagrams_are_counted_and_show_in_the_metrics() {
         socket.send_to(datagram, ("127.0.0.1", port)).unwrap();
     }
     eventually("the counters", || {
-        let (mut stream, mut page) =
-            (TcpStream::connect(("127.0.0.1", port)).unwrap(), String::new());
-        stream.write_all(b"GET /metrics HTTP/1.1\r\nHost: x\r\n\r\n").unwrap();
-        stream.read_to_string(&mut page).unwrap();
+        let page = http(port, "GET /metrics HTTP/1.1\r\nHost: x", "");
         let shows = |(name, count)| {
             page.contains(&format!(
                 "\nndnemu_dropped_{name}_total{{node=\"a \\\"b\\\"\"}} {count}\n"
@@ -281,9 +278,138 @@ fn bad_datagrams_are_counted_and_show_in_the_metrics() {
         [("unknown_peer", 1), ("malformed", 2), ("oversized", 1)].into_iter().all(shows)
     });
     folder.ndnemu(&format!("health {port}")).success();
+    assert!(http(port, "HEAD /health HTTP/1.1\r\nHost: x", "").starts_with("HTTP/1.1 200"));
     let log = node.stop(Signal::SIGTERM).stderr;
     assert!(
         log.lines().all(|line| serde_json::from_str::<Value>(line).unwrap()["level"] == "INFO")
     );
     assert_eq!(folder.ndnemu(&format!("health {port}")).status, Some(1));
+}
+
+#[test]
+fn a_standing_testbed_is_captured_with_its_decisions() {
+    let testbed = Testbed(sketch("c-a-b-p"));
+    testbed.order("up s.toml");
+    let all = testbed.0.spawn("all", "testbed capture x.pcapng").wait_for("ready");
+    let part =
+        testbed.0.spawn("part", "testbed capture - --node b --prefix /p/2").wait_for("ready");
+    testbed.order("fetch c /p/1");
+    testbed.order("fetch c /p/2");
+    let inspect = |arguments| testbed.0.ndnemu(&format!("inspect {arguments} --json")).stdout;
+    // It streams, so a reader has the records before the capture ends.
+    eventually("the stream", || inspect("part.out").matches("/p/2").count() == 6);
+    assert!(!inspect("part.out").contains("/p/1"));
+    drop(part);
+    assert_eq!(all.stop(Signal::SIGINT).status, Some(0));
+    let followed = testbed.0.ndnemu("inspect x.pcapng --follow /p/1").success();
+    assert!(followed.contains("stored") && followed.contains("Satisfied at p"), "{followed}");
+    testbed.order("capture y.pcapng --duration 100ms");
+}
+
+#[test]
+fn a_scenario_is_played_on_nodes_that_were_started_by_hand_and_each_time_afresh() {
+    let folder = sketch("c-a-p c-x-y-p");
+    folder
+        .ndnemu(&format!("testbed config s.toml --out net --port {}", free_ports(5, 23_000)))
+        .success();
+    let _nodes =
+        ["c", "a", "p", "x", "y"].map(|it| folder.spawn(it, &format!("node net/{it}.toml")));
+    let cached = |settings| {
+        let run = format!("testbed --dir net run s.toml --json {settings}");
+        let outcome = Outcome(folder.ndnemu(&run).json());
+        outcome.assert_sums_hold();
+        assert_eq!(outcome.count("satisfied"), 100);
+        outcome.per_node("cached")
+    };
+    assert_eq!(cached(""), [0, 4, 0, 0, 0]);
+    assert_eq!(cached("--set strategy.name=no-cache"), [0; 5]);
+    let cut = "--set event=[{at='0s',link=['a','p'],state='down'}] --set consumer={timeout='300ms',tries=50}";
+    assert_eq!(cached(cut), [0, 0, 0, 4, 4]);
+    folder.ndnemu("testbed --dir net run --topology wide").assert_refused("node");
+}
+
+#[test]
+fn addresses_that_cannot_reach_each_other_are_pointed_out() {
+    let config = |hosts| sketch("c-p").ndnemu(&format!("testbed config s.toml --out net {hosts}"));
+    assert!(config("--host c=192.0.2.1 --host p=2001:db8::7").stderr.contains("IPv6"));
+    assert!(config("--host c=lab1").stderr.contains("loopback"));
+    assert!(!config("--host c=lab1 --host p=lab2").stderr.contains("warning"));
+}
+
+#[test]
+fn the_next_launcher_clears_the_folder_of_one_that_was_killed_and_of_no_other() {
+    let folder = sketch("c-p");
+    let count = || {
+        let entries = std::fs::read_dir(folder.path("")).unwrap().flatten();
+        entries.filter(|it| it.file_name().to_string_lossy().starts_with("ndnemu-")).count()
+    };
+    let endless = "-v run s.toml --mode udp --set workload.requests=1e9";
+    let [_alive, killed] =
+        ["alive", "killed"].map(|it| folder.spawn(it, endless).wait_for("ready"));
+    killed.stop(Signal::SIGKILL);
+    assert_eq!(count(), 2);
+    folder.ndnemu("run s.toml --mode udp").success();
+    assert_eq!(count(), 1);
+}
+
+#[test]
+fn only_a_result_in_real_time_has_a_lateness_and_it_is_what_the_links_do_not_explain() {
+    let folder = sketch("c-a-p");
+    let run = |mode| {
+        let settings = "--set strategy.name=no-cache --set workload={contents=1e9,alpha=0}";
+        folder.ndnemu(&format!("run s.toml --mode {mode} --json {settings}")).json()
+    };
+    let exact = run("virtual");
+    assert!(exact.get("lateness").is_none());
+    for real in ["live", "udp"].map(run) {
+        let latency = |result: &Value| result["metrics"]["mean_latency_ms"].as_f64().unwrap();
+        let late = |key: &str| real["lateness"][key].as_f64().unwrap();
+        assert!(
+            (latency(&real) - latency(&exact) - late("request_mean_ms")).abs() < 1e-3,
+            "{real}"
+        );
+        assert!((4.0 * late("crossing_mean_ms") - late("request_mean_ms")).abs() < 1e-6);
+        assert!(late("timer_max_ms") > 0.0);
+    }
+}
+
+/// The whole response to a request line with headers.
+fn http(port: u16, head: &str, body: &str) -> String {
+    let (mut stream, mut response) =
+        (TcpStream::connect(("127.0.0.1", port)).unwrap(), String::new());
+    let request =
+        format!("{head}\r\nConnection: close\r\nContent-Length: {}\r\n\r\n{body}", body.len());
+    stream.write_all(request.as_bytes()).unwrap();
+    stream.read_to_string(&mut response).unwrap();
+    response
+}
+
+#[test]
+fn the_page_answers_only_its_own_origin_and_changes_nothing_without_the_token() {
+    let folder = sketch("c-a-p");
+    let _serving = folder.spawn("serve", "serve s.toml --ui").wait_for("token=");
+    let printed = folder.read("serve.err");
+    let address = printed.split_once("127.0.0.1:").unwrap().1.lines().next().unwrap();
+    let (port, token) = address.split_once("/?token=").unwrap();
+    let (host, key) = (format!("Host: localhost:{port}"), format!("Authorization: Bearer {token}"));
+    let kill = r#"{"node": 1}"#;
+    for (line, headers, body, status) in [
+        ("GET /", host.clone(), "", 200),
+        ("GET /api/state", host.clone(), "", 200),
+        ("GET /api/state", format!("Host: example.org:{port}"), "", 403),
+        ("GET /api/state", format!("{host}\r\nSec-Fetch-Site: cross-site"), "", 403),
+        ("GET /api/node/9/cs", host.clone(), "", 400),
+        ("POST /api/node", host.clone(), kill, 403),
+        ("POST /api/node", format!("{host}\r\n{key}0"), kill, 403),
+        ("POST /api/node", format!("{host}\r\n{key}\r\nOrigin: http://example.org"), kill, 403),
+        ("POST /api/link", format!("{host}\r\n{key}"), r#"{"node": 0, "peer": 2}"#, 400),
+        ("POST /api/node", format!("{host}\r\n{key}"), "{", 400),
+        ("POST /api/node", format!("{host}\r\n{key}"), kill, 200),
+    ] {
+        let response = http(port.parse().unwrap(), &format!("{line} HTTP/1.1\r\n{headers}"), body);
+        assert!(
+            response.starts_with(&format!("HTTP/1.1 {status}")),
+            "{line} {headers}: {response}"
+        );
+    }
 }
