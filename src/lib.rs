@@ -26,6 +26,8 @@
 mod app;
 mod capture;
 mod cli;
+#[doc(hidden)]
+pub mod embed;
 mod error;
 mod forwarder;
 mod forwarding;
@@ -34,10 +36,12 @@ mod input;
 #[doc(hidden)]
 pub mod internals;
 pub mod kit;
+mod launch;
 mod metrics;
 mod ndn;
 mod packet;
 mod placement;
+mod program;
 mod registry;
 mod replacement;
 mod routing;

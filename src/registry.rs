@@ -7,6 +7,7 @@ use crate::error::{Error, Result};
 use crate::forwarder::{Choice, Forwarding, Placement, Replacement};
 use crate::input::{Kind, Source, Value, fold, parse_override, parse_toml};
 use crate::packet::Name;
+use crate::program::Program;
 use crate::units::Time;
 
 /// Makes one node's instance.
@@ -21,6 +22,7 @@ pub struct Registry {
     pub(crate) placements: Catalogue<dyn Placement>,
     pub(crate) replacements: Catalogue<dyn Replacement>,
     pub(crate) forwardings: Catalogue<dyn Forwarding>,
+    pub(crate) program: Arc<Program>,
 }
 
 impl Registry {
@@ -29,6 +31,7 @@ impl Registry {
             placements: Catalogue { what: "strategy", entries: Vec::new() },
             replacements: Catalogue { what: "policy", entries: Vec::new() },
             forwardings: Catalogue { what: "forwarding strategy", entries: Vec::new() },
+            program: Arc::default(),
         }
     }
 
@@ -82,7 +85,12 @@ pub struct Registration {
     pub(crate) summary: String,
     pub(crate) params: Vec<Param>,
     pub(crate) habits: Habits,
+    /// A hash of its code, if that is not in the program.
+    pub(crate) code: Option<String>,
 }
+
+/// Goes round a whole virtual run, so that an interpreter's lock is not taken for each hook.
+pub(crate) type Enclosure = fn(&mut (dyn FnMut() + Send));
 
 /// What a strategy has declared about itself, for the checks of a scenario.
 #[derive(Debug, Clone, Copy, Default)]
@@ -90,6 +98,7 @@ pub(crate) struct Habits {
     pub routes_to_any_node: bool,
     pub answers_directly: bool,
     pub needs_answers: bool,
+    pub enclosure: Option<Enclosure>,
 }
 
 #[derive(Debug, Clone, serde::Serialize)]
@@ -160,6 +169,7 @@ impl<T: ?Sized> Catalogue<T> {
             summary: summary.into(),
             params: Vec::new(),
             habits: Habits::default(),
+            code: None,
         };
         &mut self.entries.push_mut((registration, configure)).0
     }

@@ -19,6 +19,8 @@ use crate::packet::{Kind, Name, NodeId, Packet};
 use crate::topology::map::Map;
 use crate::units::Time;
 
+/// How a pcapng file starts.
+pub(crate) const MAGIC: &[u8] = b"\n\r\r\n";
 /// The Wireshark dissector.
 pub(crate) const DISSECTOR: &str = include_str!("ndnemu.lua");
 const FORMAT: u64 = 1;

@@ -5,16 +5,15 @@ use std::collections::BTreeMap;
 use clap::Args;
 
 use super::output::{self, Bar};
-use super::{DEFAULT_SORT, ReportArgs, ScenarioArgs, run, text_argument};
+use super::{ReportArgs, ScenarioArgs, run};
 use crate::error::Result;
-use crate::metrics::{Metrics, Report, digest};
+use crate::input::text_argument;
+use crate::metrics::{Metrics, Report};
 use crate::registry::Registry;
-use crate::runtime::virtual_time;
-use crate::scenario::Scenario;
 use crate::study::RunRecord;
+use crate::study::comparison::{Comparison, DEFAULT_SORT, records};
 use crate::study::report::rank_key;
 use crate::study::theory::{BELADY, HITS_SHARE, LATENCY_SHARE, ON_PATH_HITS, ON_PATH_LATENCY};
-use crate::support::parallel;
 use crate::units::figure;
 
 /// Run every strategy on the same requests, and print them side by side
@@ -36,7 +35,7 @@ pub(super) struct Compare {
 }
 
 #[derive(serde::Serialize)]
-struct Comparison<'a> {
+struct Document<'a> {
     format: u64,
     results: &'a [Report],
     /// For each result.
@@ -73,55 +72,26 @@ fn read_sort(word: &str) -> Result<String> {
 }
 
 impl Compare {
-    pub(super) fn execute(mut self, registry: &Registry) -> Result<()> {
+    pub(super) fn execute(self, registry: &Registry) -> Result<()> {
         let sort = read_sort(&self.sort)?;
         let draft = self.scenario.draft()?;
         let scenario = draft.check(registry)?;
         output::notes(&scenario.notes);
-        let wants_all = self.strategies.is_empty();
-        if wants_all {
-            self.strategies.extend(registry.placements.registrations().map(|it| it.name.clone()));
-        }
-        // Every name and parameter is checked before any strategy runs.
-        let mut scenarios = Vec::new();
-        for name in &self.strategies {
-            let name = text_argument("--strategies", "strategy.name", name);
-            let other = scenario.with_strategy(name, registry)?;
-            match other.check_forwarding() {
-                Err(why) if wants_all => output::message("note", format_args!("left out: {why}")),
-                checked => scenarios.push(checked.map(|()| other)?),
-            }
-        }
-        let bar =
-            Bar::new(scenario.workload.total().saturating_mul(scenarios.len() as u64), "requests");
-        let mut results = parallel::map(parallel::cores(), &scenarios, |it| {
-            virtual_time::run(it, bar.progress(), None)
-        })?;
+        let comparison = Comparison::new(&scenario, &self.strategies, registry)?;
+        output::notes(&comparison.left_out);
+        let bar = Bar::new(comparison.requests(), "requests");
+        let (results, notes) = comparison.run(|| bar.progress())?;
         drop(bar);
-        if let Some(lce) =
-            results.iter().find(|it| it.strategy == "lce").map(|it| it.metrics.clone())
-        {
-            results.iter_mut().for_each(|report| report.metrics.compare_with_lce(&lce));
-        }
-        let own = results.iter().map(|it| (it.strategy.clone(), &it.notes[scenario.notes.len()..]));
-        output::notes(&digest(own));
-        let records = records(&scenarios, &results);
+        output::notes(&notes);
+        let records = records(&comparison.scenarios, &results);
         if self.json {
             let theory = records.iter().map(|it| &it.theory).collect();
-            output::print_json(&Comparison { format: 1, results: &results, theory })?;
+            output::print_json(&Document { format: 1, results: &results, theory })?;
         } else {
             output::print(describe(&results[0], records.iter().collect(), &sort))?;
         }
         self.report.write(&scenario, || records, &sort)
     }
-}
-
-fn records(scenarios: &[Scenario], results: &[Report]) -> Vec<RunRecord> {
-    scenarios
-        .iter()
-        .zip(results)
-        .map(|(scenario, it)| RunRecord::new(scenario, it.clone(), true))
-        .collect()
 }
 
 fn describe(first: &Report, mut records: Vec<&RunRecord>, sort: &str) -> String {

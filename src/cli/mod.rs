@@ -14,6 +14,7 @@ mod testbed;
 mod topology;
 mod trace;
 
+use std::ffi::OsString;
 use std::io::IsTerminal;
 use std::path::PathBuf;
 use std::process::ExitCode;
@@ -23,18 +24,17 @@ use clap::{ArgAction, Args, Parser, Subcommand};
 use tracing_subscriber::EnvFilter;
 use tracing_subscriber::fmt::writer::BoxMakeWriter;
 
-use crate::error::Result;
-use crate::input::{Kind, Source, Value};
+use crate::error::{Error, Result};
+use crate::input::{Value, text_argument};
+use crate::program::PLUGIN_VARIABLE;
 use crate::registry::Registry;
 use crate::scenario::{Draft, Scenario};
-use crate::study::{Results, RunRecord};
+use crate::study::{RunRecord, comparison};
 use crate::support::files::{self, RotatingLog};
 use crate::testbed::config::Log;
 
 /// The size at which a log file is rotated.
 const LOG_LIMIT: u64 = 8 << 20;
-/// Not the hit ratio: the strategy that hits most can be slower than no cache at all.
-const DEFAULT_SORT: &str = "mean_latency_ms";
 
 /// An emulated Named Data Networking network, for comparing caching strategies on real packets.
 #[derive(Parser)]
@@ -52,6 +52,9 @@ struct Cli {
     /// Log as lines of JSON
     #[arg(long, global = true)]
     log_json: bool,
+    /// Add the strategies and policies of a Python file; may be repeated
+    #[arg(long, global = true, value_name = "FILE", env = PLUGIN_VARIABLE)]
+    plugin: Vec<PathBuf>,
 }
 
 #[derive(Subcommand)]
@@ -128,11 +131,7 @@ impl ReportArgs {
         sort: &str,
     ) -> Result<()> {
         let Some(path) = &self.report else { return Ok(()) };
-        let records = records();
-        let subject =
-            if let [only] = &records[..] { &only.result.strategy } else { "Caching strategies" };
-        let title = format!("{subject} on {}", scenario.topology_name());
-        crate::study::report::write(&Results::of_strategies(title, records, sort), path)?;
+        comparison::write_report(scenario, records(), sort, path)?;
         output::message("report", path.display());
         Ok(())
     }
@@ -143,23 +142,30 @@ fn output_file(mark: &'static [u8], what: &'static str) -> impl TypedValueParser
     PathBufValueParser::new().try_map(move |path| files::replaceable(path, mark, what))
 }
 
-/// A flag's value as a setting, taken as text whatever it looks like.
-fn text_argument(flag: &str, key: &str, text: &str) -> Value {
-    Value { kind: Kind::Text(text.into()), key: key.into(), place: Source::named(flag).line(0) }
-}
-
 /// Runs the `ndnemu` command line with the strategies and policies of `registry`.
 pub fn main(registry: &Registry) -> ExitCode {
-    match execute(Cli::parse(), registry) {
-        Ok(()) => ExitCode::SUCCESS,
-        Err(error) => {
-            output::message("error", &error);
-            ExitCode::from(if error.is_bad_input() { 2 } else { 1 })
-        }
-    }
+    let load = |plugins: &[PathBuf]| match plugins {
+        [] => Ok(registry.clone()),
+        _ => Err(Error::input(
+            "--plugin needs the ndnemu command of the Python package; run `pip install .` in the checkout",
+        )),
+    };
+    run_command(std::env::args_os().collect(), &load).into()
 }
 
-fn execute(cli: Cli, registry: &Registry) -> Result<()> {
+/// Returns the exit status. `load` gives the registry for the files of `--plugin`.
+pub fn run_command(arguments: Vec<OsString>, load: &dyn Fn(&[PathBuf]) -> Result<Registry>) -> u8 {
+    let cli = Cli::parse_from(&arguments);
+    let plugins = if matches!(cli.command, Command::Health(_)) { &[][..] } else { &cli.plugin };
+    let arguments = arguments.get(1..).unwrap_or_default();
+    let Err(error) = load(plugins).and_then(|registry| execute(cli, &registry, arguments)) else {
+        return 0;
+    };
+    output::message("error", &error);
+    if error.is_bad_input() { 2 } else { 1 }
+}
+
+fn execute(cli: Cli, registry: &Registry, arguments: &[OsString]) -> Result<()> {
     if !matches!(cli.command, Command::Node(_)) {
         start_logging(cli.verbose, &Log { json: cli.log_json, file: None })?;
     }
@@ -168,12 +174,12 @@ fn execute(cli: Cli, registry: &Registry) -> Result<()> {
         Command::Compare(command) => command.execute(registry),
         Command::List(command) => command.execute(registry),
         Command::Sweep(command) => command.execute(registry),
-        Command::Merge(command) => command.execute(),
+        Command::Merge(command) => command.execute(registry),
         Command::Topology(command) => command.execute(),
         Command::Trace(command) => command.execute(),
         Command::Inspect(command) => command.execute(),
         Command::Dissector => output::print(crate::capture::DISSECTOR.trim_end()),
-        Command::Testbed(command) => command.execute(registry),
+        Command::Testbed(command) => command.execute(registry, arguments),
         Command::Node(command) => {
             let config = command.config(registry)?;
             let log = Log { json: cli.log_json || config.log.json, ..config.log.clone() };

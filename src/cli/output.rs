@@ -104,6 +104,7 @@ impl Bar {
             if bar.elapsed() > PATIENCE {
                 bar.inc(done - std::mem::replace(&mut shown, done));
             }
+            Ok(())
         })
     }
 }

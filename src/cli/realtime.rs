@@ -8,6 +8,7 @@ use crate::capture::{Filter, Legend, Writer};
 use crate::error::{Error, Result};
 use crate::packet::{Name, NodeId};
 use crate::registry::Registry;
+pub(super) use crate::runtime::realtime::block_on;
 use crate::scenario::{Draft, Scenario};
 use crate::support::socket::Endpoint;
 use crate::testbed::deployment::Deployment;
@@ -40,7 +41,7 @@ pub(super) fn show(page: Option<Page>, scenario: &Scenario, deployment: &Deploym
 #[derive(Args)]
 pub(super) struct CaptureArgs {
     /// Write every link crossing, and each node's decisions, to a pcapng file
-    #[arg(long, value_name = "FILE", value_parser = super::output_file(b"\n\r\r\n", "a capture"))]
+    #[arg(long, value_name = "FILE", value_parser = super::output_file(crate::capture::MAGIC, "a capture"))]
     capture: Option<PathBuf>,
     /// Capture only what this node does, sends and is sent; may be repeated
     #[arg(long, value_name = "NODE", requires = "capture")]
@@ -103,13 +104,4 @@ impl AttachArgs {
         let attach = attach.collect::<Result<_>>()?;
         Ok((scenario, attach))
     }
-}
-
-/// Runs a command's async part.
-pub(super) fn block_on<T>(all_cores: bool, work: impl Future<Output = Result<T>>) -> Result<T> {
-    let runtime = crate::runtime::realtime::runtime(all_cores)?;
-    let result = runtime.block_on(work);
-    // A name lookup that is still waiting must not hold up the exit.
-    runtime.shutdown_timeout(std::time::Duration::from_millis(200));
-    result
 }

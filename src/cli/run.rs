@@ -1,19 +1,18 @@
 //! `ndnemu run`.
 
-use clap::{Args, ValueEnum};
+use clap::Args;
 
 use super::output::{self, Bar};
-use super::realtime::{CaptureArgs, UiArgs, block_on, show};
+use super::realtime::{CaptureArgs, UiArgs, show};
 use super::{ReportArgs, ScenarioArgs};
 use crate::error::{Error, Result};
+use crate::launch::{self, Mode};
 use crate::metrics::Report;
 use crate::registry::Registry;
 use crate::runtime::realtime::Interrupt;
-use crate::runtime::script::Script;
-use crate::runtime::virtual_time;
 use crate::scenario::Scenario;
 use crate::study::RunRecord;
-use crate::testbed::deployment::{Deployment, Options};
+use crate::study::comparison::DEFAULT_SORT;
 use crate::units::figure;
 
 /// The JSON has more.
@@ -38,16 +37,6 @@ pub(super) struct Run {
     json: bool,
 }
 
-#[derive(Clone, Copy, PartialEq, ValueEnum)]
-enum Mode {
-    /// Tasks on one thread in virtual time: fast, and the same seed gives the same bytes
-    Virtual,
-    /// Tasks on all cores, on the wall clock
-    Live,
-    /// One process per node, over UDP on loopback
-    Udp,
-}
-
 impl Run {
     pub(super) fn execute(self, registry: &Registry) -> Result<()> {
         let scenario = self.scenario.draft()?.check(registry)?;
@@ -61,21 +50,9 @@ impl Run {
         }
         let capture = self.capture.writer(&scenario)?;
         let bar = Bar::new(scenario.workload.total(), "requests");
-        let report = match mode {
-            Mode::Virtual => virtual_time::run(&scenario, bar.progress(), capture)?,
-            mode => block_on(mode == Mode::Live, async {
-                let (script, options) = (
-                    Script::new(&scenario, bar.progress())?,
-                    Options { capture, ..Options::default() },
-                );
-                let mut interrupt = Interrupt::listen()?;
-                let mut deployment =
-                    Deployment::start(mode == Mode::Live, &scenario, script, options).await?;
-                show(page, &scenario, &deployment)?;
-                deployment.driver.run(&scenario, &mut interrupt).await?;
-                deployment.finish(&scenario).await
-            })?,
-        };
+        let ready = |deployment: &_| show(page, &scenario, deployment);
+        let report =
+            launch::run(&scenario, mode, capture, bar.progress(), Interrupt::listen, ready)?;
         drop(bar);
         conclude(&scenario, &report, &self.report, self.json)
     }
@@ -89,11 +66,7 @@ pub(super) fn conclude(
     json: bool,
 ) -> Result<()> {
     print(scenario, report, json)?;
-    page.write(
-        scenario,
-        || vec![RunRecord::new(scenario, report.clone(), true)],
-        super::DEFAULT_SORT,
-    )?;
+    page.write(scenario, || vec![RunRecord::new(scenario, report.clone(), true)], DEFAULT_SORT)?;
     if report.partial {
         Err(Error::failure("interrupted; the results are partial"))
     } else {

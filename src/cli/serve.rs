@@ -42,7 +42,7 @@ impl Serve {
     pub(super) fn execute(self, registry: &Registry) -> Result<()> {
         let (scenario, attach) = self.attach.check(self.scenario.draft()?, registry)?;
         let page = self.ui.open(&scenario)?;
-        let mut script = Script::new(&scenario, Box::new(|_| {}))?;
+        let mut script = Script::new(&scenario, Box::new(|_| Ok(())))?;
         script.stand(self.workload);
         let options =
             Options { attach, capture: self.capture.writer(&scenario)?, ..Options::default() };

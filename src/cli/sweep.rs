@@ -8,6 +8,7 @@ use clap::Args;
 use super::Overrides;
 use super::output::{self, Bar};
 use crate::error::{Error, Result};
+use crate::input::read_toml;
 use crate::registry::Registry;
 use crate::study::folder::{Folder, REPORT_FILE};
 use crate::study::sweep::{self, Shard};
@@ -40,10 +41,11 @@ pub(super) struct Sweep {
 
 impl Sweep {
     pub(super) fn execute(self, registry: &Registry) -> Result<()> {
-        let study =
-            Study::load(&self.study, self.full, |draft| self.overrides.apply(draft), registry)?;
+        let (root, adjust) =
+            (read_toml(&self.study, "study")?, |draft| self.overrides.apply(draft));
+        let study = Study::read(root, &self.study, self.full, adjust, registry)?;
         let folder = Folder::prepare(&self.out, &study.plan)?;
-        let sweep = sweep::Sweep::new(&study, &folder, self.shard, self.any_build)?;
+        let sweep = sweep::Sweep::new(study, folder, self.shard, self.any_build, registry)?;
         output::message(
             "runs",
             format_args!("{} to make, {} saved already", sweep.missing.len(), sweep.reused),
@@ -58,11 +60,10 @@ impl Sweep {
             );
         }
         let bar = Bar::new(sweep.missing.len() as u64, "runs");
-        sweep.run(self.jobs.map_or_else(parallel::cores, NonZero::get), registry, || {
-            bar.advance()
-        })?;
+        let threads = self.jobs.map_or_else(parallel::cores, NonZero::get);
+        sweep.run(threads, registry, || Ok(Box::new(|_| Ok(()))), || bar.advance())?;
         drop(bar);
-        match folder.conclude(&study.plan)? {
+        match sweep.folder.conclude(&sweep.study.plan)? {
             Ok(results) => print(&results, &self.out),
             Err(missing) if self.shard.is_some() => output::print(format_args!(
                 "This shard is done. `ndnemu merge` needs {missing} more runs from the others."
@@ -87,7 +88,7 @@ pub(super) struct Merge {
 }
 
 impl Merge {
-    pub(super) fn execute(self) -> Result<()> {
+    pub(super) fn execute(self, registry: &Registry) -> Result<()> {
         let shards =
             self.folders.iter().map(|path| Folder::open(path)).collect::<Result<Vec<_>>>()?;
         let plan = &shards[0].1;
@@ -102,8 +103,11 @@ impl Merge {
         }
         let out = self.out.as_ref().unwrap_or(&self.folders[0]);
         let folder = Folder::prepare(out, plan)?;
-        let outdated =
-            folder.take_runs(&shards.iter().map(|it| &it.0).collect::<Vec<_>>(), plan)?;
+        let outdated = folder.take_runs(
+            &shards.iter().map(|it| &it.0).collect::<Vec<_>>(),
+            plan,
+            &registry.program.build()?,
+        )?;
         if outdated > 0 {
             output::message(
                 "note",

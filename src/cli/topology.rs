@@ -5,8 +5,9 @@ use std::path::{Path, PathBuf};
 use clap::Subcommand;
 use serde_json::json;
 
-use super::{output, text_argument};
+use super::output;
 use crate::error::{Error, Result};
+use crate::input::text_argument;
 use crate::support::files;
 use crate::topology::export::Format;
 use crate::topology::{Node, Topology};

@@ -14,7 +14,7 @@ use std::sync::Arc;
 pub(crate) use cells::Splitter;
 pub(crate) use number::Mark;
 pub(crate) use text::{Lines, read_text};
-pub(crate) use toml_tree::{parse_override, parse_toml, read_toml};
+pub(crate) use toml_tree::{parse_override, parse_setting, parse_toml, read_toml};
 pub(crate) use typed::Section;
 pub(crate) use value::{Kind, Value};
 
@@ -29,17 +29,19 @@ pub(crate) struct Source {
     label: String,
     /// What its relative paths start from.
     folder: PathBuf,
+    /// The file that its one value stands for, whatever that says.
+    stand_in: Option<PathBuf>,
 }
 
 impl Source {
     pub(crate) fn file(path: &Path) -> Arc<Self> {
         let folder = path.parent().unwrap_or(Path::new("")).to_owned();
-        Arc::new(Self { label: path.display().to_string(), folder })
+        Arc::new(Self { label: path.display().to_string(), folder, stand_in: None })
     }
 
     /// Input that is not a file, such as a flag. Its paths start from the working directory.
     pub(crate) fn named(label: impl Display) -> Arc<Self> {
-        Arc::new(Self { label: label.to_string(), folder: PathBuf::new() })
+        Arc::new(Self { label: label.to_string(), folder: PathBuf::new(), stand_in: None })
     }
 
     /// A line of this source, counted from 1. Line 0 is the source as a whole.
@@ -77,6 +79,11 @@ impl Display for Place {
             line => write!(f, "{}:{line}", self.source.label),
         }
     }
+}
+
+/// A flag's value as a setting, taken as text whatever it looks like.
+pub(crate) fn text_argument(flag: &str, key: &str, text: &str) -> Value {
+    Value { kind: Kind::Text(text.into()), key: key.into(), place: Source::named(flag).line(0) }
 }
 
 /// Finds the line of a byte offset.

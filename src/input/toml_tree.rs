@@ -42,7 +42,10 @@ pub(crate) fn parse_toml(text: &str, source: &Arc<Source>) -> Result<Value> {
 
 /// Reads `KEY=VALUE` as a tree with that one leaf. A value that is not TOML is a string.
 pub(crate) fn parse_override(flag: &str) -> Result<Value> {
-    let source = Source::named(format_args!("--set {flag}"));
+    parse_setting(flag, &Source::named(format_args!("--set {flag}")))
+}
+
+pub(crate) fn parse_setting(flag: &str, source: &Arc<Source>) -> Result<Value> {
     let place = source.line(0);
     let Some((key, text)) = flag.split_once('=') else {
         return Err(place.error("expected KEY=VALUE, as in --set strategy.name=lcd"));
@@ -60,7 +63,7 @@ pub(crate) fn parse_override(flag: &str) -> Result<Value> {
     }
     let key = keys.pop().unwrap_or_default();
     let text = text.trim();
-    let reader = Reader { source: &source, lines: None };
+    let reader = Reader { source, lines: None };
     let mut value = match DeValue::parse(text) {
         Ok(parsed) => reader.convert(parsed, &key)?,
         Err(error) if text.starts_with(['[', '{']) => {

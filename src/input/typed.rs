@@ -219,7 +219,8 @@ impl Value {
 
     /// A path, relative to the file in which it stands.
     pub(crate) fn path(&self) -> Result<PathBuf> {
-        Ok(self.place.folder().join(self.text()?))
+        let path = self.place.folder().join(self.text()?);
+        Ok(self.place.source.stand_in.clone().unwrap_or(path))
     }
 
     /// Refuses a file from a later release. A file without `format` has format 1.

@@ -1,9 +1,10 @@
 //! A tree of settings in which every value remembers its key and its line.
 
 use std::fmt::{self, Display};
+use std::path::PathBuf;
 use std::sync::Arc;
 
-use super::{Place, excerpt};
+use super::{Place, Source, excerpt};
 use crate::error::{Error, Result};
 
 #[derive(Debug, Clone, PartialEq)]
@@ -75,6 +76,22 @@ impl Value {
             other => other.clone(),
         };
         Self { kind, key: key.into(), place: self.place.clone() }
+    }
+
+    /// Has each of these words lead to its file, wherever it is taken for a path.
+    pub(crate) fn use_stand_ins(&mut self, files: &[(String, PathBuf)]) {
+        match &mut self.kind {
+            Kind::List(items) => items.iter_mut().for_each(|it| it.use_stand_ins(files)),
+            Kind::Table(entries) => entries.iter_mut().for_each(|it| it.1.use_stand_ins(files)),
+            Kind::Text(text) => {
+                if let Some((_, path)) = files.iter().find(|file| file.0 == *text) {
+                    let (label, stand_in) = (self.place.source.label.clone(), Some(path.clone()));
+                    self.place.source =
+                        Arc::new(Source { label, folder: PathBuf::new(), stand_in });
+                }
+            }
+            _ => {}
+        }
     }
 
     /// Adds `key` to the table called `table`, unless it is there.

@@ -12,14 +12,14 @@ use crate::error::{Error, Result};
 use crate::metrics::Report;
 use crate::scenario::Scenario;
 
-/// Told how many requests have been made, now and then.
-pub(crate) type Progress = Box<dyn FnMut(u64) + Send>;
+/// Told how many requests have been made, now and then. An error ends the run.
+pub(crate) type Progress = Box<dyn FnMut(u64) -> Result<()> + Send>;
 
 impl Scenario {
     /// Runs the scenario in virtual time. The same scenario always gives the same report.
     ///
     /// This blocks, and starts its own tokio runtime, so call it from outside async code.
     pub fn run(&self) -> Result<Report, Error> {
-        virtual_time::run(self, Box::new(|_| {}), None)
+        virtual_time::run(self, Box::new(|_| Ok(())), None)
     }
 }

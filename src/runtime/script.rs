@@ -26,7 +26,7 @@ pub(crate) struct Script {
     progress: Progress,
     /// Whether events and movement go on after the last request.
     standing: bool,
-    /// A trace that changed after it was checked.
+    /// A trace that changed after it was checked, or an interruption.
     error: Option<Error>,
 }
 
@@ -103,14 +103,16 @@ impl Script {
             return self.pop_command();
         };
         self.tally.issue(&request);
-        if self.tally.issued().is_multiple_of(PROGRESS_STEP) {
-            (self.progress)(self.tally.issued());
-        }
         if self.until_full && self.tally.caches_are_full() {
             self.stream.end_warmup();
         }
         self.request =
             self.stream.next().and_then(|next| next.map_err(|it| self.error = Some(it)).ok());
+        if self.tally.issued().is_multiple_of(PROGRESS_STEP)
+            && let Err(error) = (self.progress)(self.tally.issued())
+        {
+            (self.request, self.error) = (None, Some(error));
+        }
         Some((request.consumer, Input::Request(Box::new(request))))
     }
 

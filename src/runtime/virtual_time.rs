@@ -133,6 +133,15 @@ pub(crate) fn run(
     progress: Progress,
     capture: Option<Writer>,
 ) -> Result<Report> {
+    let Some(enclosure) = scenario.strategies.enclosure() else {
+        return run_here(scenario, progress, capture);
+    };
+    let (mut parts, mut result) = (Some((progress, capture)), None);
+    enclosure(&mut || result = parts.take().map(|it| run_here(scenario, it.0, it.1)));
+    result.unwrap_or_else(|| Err(Error::failure("the interpreter did not start the run")))
+}
+
+fn run_here(scenario: &Scenario, progress: Progress, capture: Option<Writer>) -> Result<Report> {
     if let Some(neighbor) =
         scenario.settings.get("neighbor").filter(|_| !scenario.neighbors.is_empty())
     {

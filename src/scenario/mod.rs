@@ -28,6 +28,7 @@ use crate::forwarder::LinkParams;
 use crate::input::{Source, Value, parse_override, parse_toml, read_toml};
 use crate::ndn::Neighbor;
 use crate::packet::NodeId;
+use crate::program::Program;
 use crate::registry::Registry;
 use crate::topology::{Directory, Topology};
 use crate::workload::Workload;
@@ -98,6 +99,8 @@ pub struct Scenario {
     pub(crate) node_series: bool,
     /// What was merged, defaulted or dropped.
     pub(crate) notes: Vec<String>,
+    /// What has its strategies, for nodes that are processes.
+    pub(crate) program: Arc<Program>,
 }
 
 /// Settings as the user gave them, not yet checked.
@@ -190,6 +193,7 @@ impl Draft {
             directory: Arc::new(directory),
             strategies,
             notes,
+            program: Arc::clone(&registry.program),
         };
         if !scenario.neighbors.is_empty() && scenario.node_settings.link_state.is_none() {
             let why = "needs routing = \"link-state\", which `serve` and `testbed` switch to";

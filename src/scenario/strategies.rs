@@ -12,7 +12,7 @@ use crate::forwarder::parts::{Division, MAX_PARTS, Members};
 use crate::forwarder::{Placement, Replacement, Strategy};
 use crate::input::{Kind, Section, Value, unknown};
 use crate::packet::NodeId;
-use crate::registry::{Catalogue, Configured, Registry};
+use crate::registry::{Catalogue, Configured, Enclosure, Registry};
 use crate::topology::Topology;
 
 /// Makes one node's [`Strategy`], at the start and after each restart.
@@ -71,7 +71,7 @@ impl Recipe {
     }
 
     fn read_with_parts(root: Section<'_>, registry: &Registry, rules: &[Rule]) -> Result<Self> {
-        let Registry { placements, replacements, forwardings } = registry;
+        let Registry { placements, replacements, forwardings, .. } = registry;
         let strategy = root.need("strategy")?;
         if strategy.text().is_ok() {
             return Err(
@@ -200,6 +200,13 @@ impl Strategies {
     /// The common one first, and the others in no particular order.
     pub(super) fn recipes(&self) -> impl Iterator<Item = &Recipe> {
         [&self.default].into_iter().chain(self.own.values())
+    }
+
+    pub(crate) fn enclosure(&self) -> Option<Enclosure> {
+        self.recipes().find_map(|it| {
+            let mut policies = it.part_policies.iter().chain([&*it.policy]);
+            it.placement.habits.enclosure.or(policies.find_map(|policy| policy.habits.enclosure))
+        })
     }
 
     pub(super) fn routes_to_any_node(&self) -> bool {

@@ -6,7 +6,7 @@ use std::path::Path;
 use super::plan::{self, Axis, Experiment, FORMAT, Plan, coordinates};
 use super::results::metric_names;
 use crate::error::Result;
-use crate::input::{Kind, Section, Value, fold, read_toml};
+use crate::input::{Kind, Section, Value, fold};
 use crate::registry::{Catalogue, Registry};
 use crate::scenario::{Draft, with_defaults};
 use crate::support::{files, parallel};
@@ -83,7 +83,11 @@ fn read_grid(
     let mut grid = Grid { name: name.into(), base: base.clone(), axes: Vec::new() };
     own.and_then(|own| own.get("set")).map(|set| overlay(&mut grid.base, set)).transpose()?;
     for table in [own.and_then(|own| own.get("axes")), study.get("axes")].into_iter().flatten() {
-        for (key, values) in leaves(table, "")? {
+        let leaves = leaves(table, "")?;
+        for (key, _) in &leaves {
+            // A flag's nested key comes after the same one that a file has in quotes.
+            let (key, values) =
+                leaves.iter().rfind(|it| it.0 == *key).cloned().unwrap_or((key.clone(), table));
             let mut labels: Vec<_> = values.items().iter().map(label).collect();
             labels.sort_unstable();
             if key == "seed" {
@@ -120,13 +124,13 @@ fn read_grid(
 
 impl Study {
     /// With `full`, the file's `[full]` table is laid over the rest. `adjust` applies the flags.
-    pub(crate) fn load(
+    pub(crate) fn read(
+        mut root: Value,
         path: &Path,
         full: bool,
         adjust: impl FnOnce(Draft) -> Result<Draft>,
         registry: &Registry,
     ) -> Result<Self> {
-        let mut root = read_toml(path, "study")?;
         match (root.remove("full"), full) {
             (Some(larger), true) => overlay(&mut root, &larger)?,
             (None, true) => return Err(root.place.error("--full needs a [full] section")),
@@ -214,7 +218,7 @@ impl Study {
     }
 
     /// The settings of the run with this key, and whether it is the first of its point.
-    pub(super) fn draft(&self, key: &str) -> Result<(Draft, bool)> {
+    pub(crate) fn draft(&self, key: &str) -> Result<(Draft, bool)> {
         let (experiment, point, seed) = self.runs[key];
         Ok((
             self.grids[experiment].draft(point, seed)?,
@@ -312,6 +316,16 @@ impl Keys<'_> {
         if !mixed {
             drop_unused_params(&mut json["strategy"], "name", &self.registry.placements);
             drop_unused_params(&mut json["cache"], "policy", &self.registry.replacements);
+        }
+        // A build's hash does not cover the code that an interpreter runs.
+        let Registry { placements, replacements, .. } = self.registry;
+        let names =
+            [&json["strategy"]["name"], &json["cache"]["policy"]].map(|it| it.as_str().map(fold));
+        let code = placements.registrations().chain(replacements.registrations());
+        let code = code.filter(|it| mixed || names.contains(&Some(fold(&it.name))));
+        let code: Vec<_> = code.filter_map(|it| it.code.clone()).collect();
+        if !code.is_empty() {
+            json["code"] = code.into();
         }
         json.sort_all_objects();
         Ok(hash(json.to_string().as_bytes()))

@@ -34,11 +34,6 @@ fn read<T: DeserializeOwned>(path: &Path) -> Result<Option<T>> {
     }
 }
 
-/// A hash of the running program.
-pub(super) fn this_build() -> Result<String> {
-    files::fingerprint(&std::env::current_exe().map_err(Error::failure)?)
-}
-
 impl Folder {
     /// Starts or resumes the sweep of a plan. The runs of earlier plans stay, unused.
     pub(crate) fn prepare(path: &Path, plan: &Plan) -> Result<Self> {
@@ -84,7 +79,7 @@ impl Folder {
         read(&self.run_path(key))
     }
 
-    pub(super) fn save(&self, key: &str, record: &RunRecord) -> Result<()> {
+    pub(crate) fn save(&self, key: &str, record: &RunRecord) -> Result<()> {
         files::write(&self.run_path(key), serde_json::to_vec(record).map_err(Error::failure)?)
     }
 
@@ -93,8 +88,8 @@ impl Folder {
     ///
     /// A build is known only by a hash. So the higher version is the newer; within one, the
     /// program that is running, and then the one that ran later.
-    pub(crate) fn take_runs(&self, others: &[&Self], plan: &Plan) -> Result<usize> {
-        let (running, mut outdated) = (this_build()?, 0);
+    pub(crate) fn take_runs(&self, others: &[&Self], plan: &Plan, running: &str) -> Result<usize> {
+        let mut outdated = 0;
         for key in plan.keys() {
             let mut found = Vec::new();
             for folder in others.iter().copied().chain([self]) {

@@ -1,5 +1,6 @@
 //! Studies: a scenario swept over axes and seeds, with statistics, theory and a report.
 
+pub(crate) mod comparison;
 mod definition;
 pub(crate) mod folder;
 mod plan;

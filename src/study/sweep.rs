@@ -2,10 +2,12 @@
 
 use std::str::FromStr;
 
-use super::folder::{Folder, this_build};
+use super::folder::Folder;
 use super::{RunRecord, Study};
 use crate::error::Result;
 use crate::registry::Registry;
+use crate::runtime::{Progress, virtual_time};
+use crate::scenario::Scenario;
 use crate::support::{parallel, process};
 
 /// Part `index` of `count`, from 1.
@@ -28,65 +30,68 @@ impl FromStr for Shard {
     }
 }
 
-pub(crate) struct Sweep<'a> {
-    study: &'a Study,
-    folder: &'a Folder,
+pub(crate) struct Sweep {
+    pub study: Study,
+    pub folder: Folder,
     build: String,
-    pub missing: Vec<&'a str>,
+    pub missing: Vec<String>,
     pub reused: usize,
     /// Saved runs that another build of the program made, which are among the missing.
     pub outdated: usize,
 }
 
-impl<'a> Sweep<'a> {
+impl Sweep {
     /// A strategy's code is part of a result, so another build's runs count only with `any_build`.
     pub(crate) fn new(
-        study: &'a Study,
-        folder: &'a Folder,
+        study: Study,
+        folder: Folder,
         shard: Option<Shard>,
         any_build: bool,
+        registry: &Registry,
     ) -> Result<Self> {
-        let build = this_build()?;
+        let build = registry.program.build()?;
         let Shard { index, count } = shard.unwrap_or(Shard { index: 1, count: 1 });
-        let mut sweep = Self { study, folder, build, missing: Vec::new(), reused: 0, outdated: 0 };
+        let (mut missing, mut reused, mut outdated) = (Vec::new(), 0, 0);
         for key in study.plan.keys().into_iter().skip(index - 1).step_by(count) {
             match folder.run(key)? {
-                Some(saved) if any_build || saved.build == sweep.build => sweep.reused += 1,
+                Some(saved) if any_build || saved.build == build => reused += 1,
                 saved => {
-                    sweep.outdated += usize::from(saved.is_some());
-                    sweep.missing.push(key);
+                    outdated += usize::from(saved.is_some());
+                    missing.push(key.to_owned());
                 }
             }
         }
         // In the order of their hashes, slow and quick runs are mixed, and the time estimate holds.
-        sweep.missing.sort_unstable();
-        Ok(sweep)
+        missing.sort_unstable();
+        Ok(Self { study, folder, build, missing, reused, outdated })
     }
 
     pub(crate) fn run(
         &self,
         threads: usize,
         registry: &Registry,
+        progress: impl Fn() -> Result<Progress> + Sync,
         finished: impl Fn() + Sync,
     ) -> Result<()> {
-        let run = |&key: &&str| {
+        let run = |key: &String| {
             let (draft, is_first) = self.study.draft(key)?;
-            let scenario = draft.check(registry)?;
-            let began = process::thread_time();
-            let result = scenario.run()?;
-            let cpu_s = (process::thread_time() - began).as_secs_f64();
-            self.folder.save(
-                key,
-                &RunRecord {
-                    build: self.build.clone(),
-                    made_ms: std::time::UNIX_EPOCH.elapsed().map_or(0, |it| it.as_millis() as u64),
-                    cpu_s,
-                    ..RunRecord::new(&scenario, result, is_first)
-                },
-            )?;
-            finished();
-            Ok(())
+            let record = make(&draft.check(registry)?, is_first, self.build.clone(), progress()?)?;
+            self.folder.save(key, &record).map(|()| finished())
         };
         parallel::map(threads, &self.missing, run).map(drop)
     }
+}
+
+/// Makes one run. Only the first of a point keeps its nodes and links.
+pub(crate) fn make(
+    scenario: &Scenario,
+    is_first: bool,
+    build: String,
+    progress: Progress,
+) -> Result<RunRecord> {
+    let began = process::thread_time();
+    let result = virtual_time::run(scenario, progress, None)?;
+    let cpu_s = (process::thread_time() - began).as_secs_f64();
+    let made_ms = std::time::UNIX_EPOCH.elapsed().map_or(0, |it| it.as_millis() as u64);
+    Ok(RunRecord { build, made_ms, cpu_s, ..RunRecord::new(scenario, result, is_first) })
 }

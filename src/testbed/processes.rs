@@ -2,7 +2,8 @@
 
 use std::os::unix::process::CommandExt;
 use std::path::{Path, PathBuf};
-use std::process::{Child, Command, Stdio};
+use std::process::{Child, Stdio};
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use nix::sys::resource::{Resource, getrlimit, setrlimit};
@@ -12,6 +13,7 @@ use nix::unistd::Pid;
 use super::layout::file_stems;
 use crate::error::{Error, Result};
 use crate::packet::NodeId;
+use crate::program::Program;
 use crate::scenario::Scenario;
 
 const STOP_LIMIT: Duration = Duration::from_secs(5);
@@ -20,6 +22,7 @@ pub(crate) struct Processes {
     /// Each node's name and file.
     nodes: Vec<(String, PathBuf)>,
     children: Vec<Option<Child>>,
+    program: Arc<Program>,
 }
 
 impl Processes {
@@ -31,7 +34,9 @@ impl Processes {
         let files = file_stems(scenario).into_iter().map(|stem| folder.join(stem + ".toml"));
         let nodes: Vec<_> =
             scenario.topology.nodes.iter().map(|node| node.name.clone()).zip(files).collect();
-        let mut processes = Self { children: nodes.iter().map(|_| None).collect(), nodes };
+        let (children, program) =
+            (nodes.iter().map(|_| None).collect(), Arc::clone(&scenario.program));
+        let mut processes = Self { children, nodes, program };
         scenario.topology.ids().try_for_each(|node| processes.start(node))?;
         Ok(processes)
     }
@@ -42,9 +47,8 @@ impl Processes {
             return Ok(());
         }
         let (name, file) = &self.nodes[node.index()];
-        let spawned = std::env::current_exe().and_then(|program| {
+        let spawned = self.program.command().and_then(|mut command| {
             // In its own group, so that Ctrl-C reaches only the launcher, which still needs its counters.
-            let mut command = Command::new(program);
             command
                 .args(["node", "--supervised"])
                 .arg(file)

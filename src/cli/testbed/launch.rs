@@ -1,5 +1,6 @@
 //! `ndnemu testbed up`, `config` and `run`.
 
+use std::ffi::OsString;
 use std::io::{BufRead, BufReader};
 use std::path::{Path, PathBuf};
 use std::process::Stdio;
@@ -10,6 +11,7 @@ use crate::cli::output::{self, Bar};
 use crate::cli::realtime::{AttachArgs, UiArgs, block_on, find_node, show};
 use crate::cli::{ReportArgs, ScenarioArgs, run};
 use crate::error::{Error, Result};
+use crate::program::Program;
 use crate::registry::Registry;
 use crate::runtime::realtime::Interrupt;
 use crate::runtime::script::Script;
@@ -73,10 +75,17 @@ pub(super) struct Run {
 }
 
 impl Up {
-    pub(super) fn execute(&self, folder: &Path, registry: &Registry) -> Result<()> {
+    pub(super) fn execute(
+        &self,
+        folder: &Path,
+        registry: &Registry,
+        arguments: &[OsString],
+    ) -> Result<()> {
         let (scenario, attach) = self.attach.check(self.scenario.draft()?, registry)?;
         if !self.supervise {
-            detach(folder)?.into_iter().for_each(|address| output::message("page", address));
+            detach(folder, &registry.program, arguments)?
+                .into_iter()
+                .for_each(|address| output::message("page", address));
             return output::print(format_args!(
                 "{} nodes are up; their files and logs are in {}",
                 scenario.topology.nodes.len(),
@@ -85,7 +94,7 @@ impl Up {
         }
         let _ = nix::unistd::setsid();
         let page = self.ui.open(&scenario)?;
-        let mut script = Script::new(&scenario, Box::new(|_| {}))?;
+        let mut script = Script::new(&scenario, Box::new(|_| Ok(())))?;
         script.stand(self.workload);
         let options = Options {
             attach,
@@ -106,7 +115,7 @@ impl Up {
 
 /// Runs this same command again as the supervisor, which prints a line once the nodes are ready.
 /// Returns the address of its page, which that line holds.
-fn detach(folder: &Path) -> Result<Option<String>> {
+fn detach(folder: &Path, program: &Program, arguments: &[OsString]) -> Result<Option<String>> {
     if block_on(false, async { Ok(supervisor::is_up(folder).await) })? {
         return Err(Error::input(
             "this testbed is up already; take it down, or choose another --name",
@@ -116,8 +125,8 @@ fn detach(folder: &Path) -> Result<Option<String>> {
     files::create_folder(folder)?;
     let log = folder.join("testbed.log");
     let started = (|| {
-        let mut command = std::process::Command::new(std::env::current_exe()?);
-        command.args(std::env::args_os().skip(1)).arg("--supervise");
+        let mut command = program.bare_command()?;
+        command.args(arguments).arg("--supervise");
         let mut child = command
             .stdin(Stdio::null())
             .stdout(Stdio::piped())

@@ -9,9 +9,9 @@ use clap::{Args, Subcommand};
 use serde_json::{Value as Json, json};
 
 use super::realtime::block_on;
-use super::{inspect, output, text_argument};
+use super::{inspect, output};
 use crate::error::{Error, Result};
-use crate::input::{Value, parse_override};
+use crate::input::{Value, parse_override, text_argument};
 use crate::packet::Name;
 use crate::registry::Registry;
 use crate::runtime::node::Table;
@@ -112,13 +112,19 @@ struct Forward {
 }
 
 impl Testbed {
-    pub(super) fn execute(self, registry: &Registry) -> Result<()> {
+    pub(super) fn execute(
+        self,
+        registry: &Registry,
+        arguments: &[std::ffi::OsString],
+    ) -> Result<()> {
         let folder = match (&self.command, &self.dir) {
             (Command::Config(configure), _) => return configure.execute(registry),
             (Command::Up(_), Some(_)) => {
                 return Err(Error::input("testbed up keeps its own folder; choose it with --name"));
             }
-            (Command::Up(up), None) => return up.execute(&named_folder(&self.name)?, registry),
+            (Command::Up(up), None) => {
+                return up.execute(&named_folder(&self.name)?, registry, arguments);
+            }
             (Command::Run(run), Some(dir)) => {
                 return run.execute(&Manifest::open(dir)?, registry, self.json);
             }

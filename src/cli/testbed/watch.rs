@@ -27,7 +27,7 @@ pub(super) struct Ui {
 #[derive(Args)]
 pub(super) struct Capture {
     /// The file, or - for standard output, as in `ndnemu testbed capture - | wireshark -k -i -`
-    #[arg(value_parser = output_file(b"\n\r\r\n", "a capture"))]
+    #[arg(value_parser = output_file(crate::capture::MAGIC, "a capture"))]
     file: PathBuf,
     /// Stop after this long, as in 30s
     #[arg(long, value_parser = parse_duration)]

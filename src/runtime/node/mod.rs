@@ -27,6 +27,9 @@ use crate::support::random::{self, Rng};
 use crate::units::Time;
 use crate::workload::Request;
 
+/// What a hook in another language unwinds with: its exception, as text.
+pub struct Raised(pub String);
+
 /// What makes one node differ from the others.
 #[derive(Clone)]
 pub(crate) struct Blueprint {
@@ -116,18 +119,20 @@ impl Node {
 
     #[cold]
     pub(crate) fn explain(&mut self, now: Time, panic: &(dyn std::any::Any + Send)) -> Error {
-        let text = panic.downcast_ref::<String>().map(String::as_str);
+        let raised = panic.downcast_ref::<Raised>().map(|raised| &raised.0);
+        let verb = if raised.is_some() { "raised an exception" } else { "panicked" };
+        let text = raised.or(panic.downcast_ref::<String>()).map(String::as_str);
         let text = text.or(panic.downcast_ref::<&str>().copied()).unwrap_or("no message");
         let Blueprint { name, recipe, .. } = &self.blueprint;
         let place = match self.forwarder.culprit() {
             Some((hook, Culprit::Forwarding(name))) => {
-                format!("forwarding strategy {name:?} panicked in {hook}: ")
+                format!("forwarding strategy {name:?} {verb} in {hook}: ")
             }
             Some((hook, Culprit::Policy(part))) => {
-                format!("policy {:?} panicked in {hook}: ", recipe.policy_of(part).name)
+                format!("policy {:?} {verb} in {hook}: ", recipe.policy_of(part).name)
             }
             Some((hook, Culprit::Placement)) => {
-                format!("strategy {:?} panicked in {hook}: ", recipe.placement.name)
+                format!("strategy {:?} {verb} in {hook}: ", recipe.placement.name)
             }
             None => String::new(),
         };

@@ -10,9 +10,11 @@ pub(crate) mod station;
 pub(crate) mod sys;
 pub(crate) mod udp;
 
-use std::time::{Instant, SystemTime};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::{Duration, Instant, SystemTime};
 
-use tokio::runtime::{Builder, Runtime};
+use tokio::runtime::Builder;
 use tokio::signal::unix::{Signal, SignalKind, signal};
 
 use crate::error::{Error, Result};
@@ -47,27 +49,41 @@ impl Clock {
     }
 }
 
-/// A runtime with sockets, timers and signals, on one thread or on all cores.
-pub(crate) fn runtime(all_cores: bool) -> Result<Runtime> {
+/// Runs some work with sockets, timers and signals, on one thread or on all cores.
+pub(crate) fn block_on<T>(all_cores: bool, work: impl Future<Output = Result<T>>) -> Result<T> {
     let mut builder =
         if all_cores { Builder::new_multi_thread() } else { Builder::new_current_thread() };
-    builder.enable_all().build().map_err(Error::failure)
+    let runtime = builder.enable_all().build().map_err(Error::failure)?;
+    let result = runtime.block_on(work);
+    // A name lookup that is still waiting must not hold up the exit.
+    runtime.shutdown_timeout(Duration::from_millis(200));
+    result
 }
 
-/// Ctrl-C and SIGTERM. From its creation on, neither ends the process by itself.
-pub(crate) struct Interrupt([Signal; 2]);
+pub(crate) enum Interrupt {
+    Signals([Signal; 2]),
+    /// Inside another program, whose signals are its own.
+    Flag(Arc<AtomicBool>),
+}
 
 impl Interrupt {
+    /// Ctrl-C and SIGTERM. From now on, neither ends the process by itself.
     pub(crate) fn listen() -> Result<Self> {
         let [interrupt, terminate] = [SignalKind::interrupt(), SignalKind::terminate()].map(signal);
-        Ok(Self([interrupt.map_err(Error::failure)?, terminate.map_err(Error::failure)?]))
+        Ok(Self::Signals([interrupt.map_err(Error::failure)?, terminate.map_err(Error::failure)?]))
     }
 
     pub(crate) async fn wait(&mut self) {
-        let [interrupt, terminate] = &mut self.0;
-        tokio::select! {
-            _ = interrupt.recv() => {}
-            _ = terminate.recv() => {}
+        match self {
+            Self::Signals([interrupt, terminate]) => tokio::select! {
+                _ = interrupt.recv() => {}
+                _ = terminate.recv() => {}
+            },
+            Self::Flag(flag) => {
+                while !flag.load(Ordering::Relaxed) {
+                    tokio::time::sleep(Duration::from_millis(50)).await;
+                }
+            }
         }
     }
 }

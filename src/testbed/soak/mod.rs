@@ -105,7 +105,7 @@ pub(crate) async fn run(
     let (scenario, mut interrupt) = (&scenario, Interrupt::listen()?);
     files::create_folder(&plan.folder)?;
     let _ = std::fs::remove_file(plan.folder.join(CAPTURE_FILE));
-    let script = Script::new(scenario, Box::new(|_| {}))?;
+    let script = Script::new(scenario, Box::new(|_| Ok(())))?;
     let options = Options {
         keep: Some((plan.folder.clone(), plan.capture)),
         heartbeat: true,

@@ -56,7 +56,7 @@ async fn a_soak_does_not_end_before_it_has_seen_each_outcome_of_the_last_batch()
     };
     let (reply, news) = unbounded_channel();
     let orders = scenario.topology.ids().map(|id| hoarder(id, reply.clone())).collect();
-    let script = Script::new(&scenario, Box::new(|_| {})).unwrap();
+    let script = Script::new(&scenario, Box::new(|_| Ok(()))).unwrap();
     let mut driver = Driver::new(script, orders, reply, news, Alarms::start().unwrap().alarm());
     driver.start(&scenario, || Ok(())).await.unwrap();
     let deployment =

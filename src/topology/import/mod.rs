@@ -21,6 +21,8 @@ mod xml;
 use std::path::Path;
 use std::sync::Arc;
 
+pub(crate) use rocketfuel::companion;
+
 use super::builder::check_size;
 use super::{Topology, native};
 use crate::error::Result;

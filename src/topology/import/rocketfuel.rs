@@ -64,18 +64,28 @@ pub(super) fn is_intra(file: File<'_>, path: &Path) -> bool {
         || file.lines().take(super::SNIFFED_LINES).any(|(_, line)| has_router_name(line))
 }
 
-/// Reads `latencies.intra` with the `weights.intra` beside it, whichever of the two is given.
-pub(super) fn read_intra(file: File<'_>, path: &Path) -> Result<Topology> {
+/// What a file's column holds, and the same for the file that belongs beside it.
+fn columns(path: &Path) -> (&'static str, &'static str, String) {
     let name = path.file_name().unwrap_or_default().to_string_lossy();
-    let (column, other_column, other_name) = if name.contains("weights") {
+    if name.contains("weights") {
         ("weight", "delay", name.replace("weights", "latencies"))
     } else if name.contains("latencies") {
         ("delay", "weight", name.replace("latencies", "weights"))
     } else {
         ("delay", "weight", "weights.intra".to_owned())
-    };
+    }
+}
+
+/// The other file that reading a topology may open.
+pub(crate) fn companion(path: &Path) -> std::path::PathBuf {
+    path.with_file_name(columns(path).2)
+}
+
+/// Reads `latencies.intra` with the `weights.intra` beside it, whichever of the two is given.
+pub(super) fn read_intra(file: File<'_>, path: &Path) -> Result<Topology> {
+    let (column, other_column, other_name) = columns(path);
     let mut builder = read_column(file, column)?;
-    let other_path = path.with_file_name(&other_name);
+    let other_path = companion(path);
     if !other_path.exists() {
         builder.tally(&format!("files missing beside it, {other_name}"));
         return builder.finish(&file.whole());

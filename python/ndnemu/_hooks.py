@@ -1,0 +1,99 @@
+"""The classes from which strategies and policies derive."""
+
+from abc import ABC, abstractmethod
+from typing import ClassVar
+
+from ._native import Context, Header, Item, Message, Name, Note
+
+
+class Hooks(ABC):
+    """What strategies and policies have in common."""
+
+    name: ClassVar[str]
+    """What scenarios call it. By default `SecondHit` is "second-hit"."""
+
+    routes_to_any_node: ClassVar[bool] = False
+    """Set it if packets or messages go to any node, so that too large a network is refused."""
+
+    def on_message(self, node: Context, message: Message) -> None:
+        """A message has come from this class's instance at another node."""
+
+    def on_timer(self, node: Context, token: int) -> None:
+        """The timer that `node.set_timer` set with this token is due."""
+
+    def on_routes(self, node: Context) -> None:
+        """The node has a new routing database. Also runs once before the first packet."""
+
+
+class Replacement(Hooks):
+    """Picks the item that a full cache gives up.
+
+    Items are known by slot, a small number that is used again after an eviction. Every cache has
+    its own instance. Keyword parameters of `__init__` are keys of the scenario's `cache` table.
+    """
+
+    def on_request(self, node: Context, name: Name, header: Header) -> None:
+        """An Interest is about to be looked up, whether it will hit or not."""
+
+    def on_hit(self, node: Context, slot: int) -> None:
+        """The lookup hit the item in `slot`."""
+
+    @abstractmethod
+    def on_insert(self, node: Context, slot: int, item: Item) -> None:
+        """`item` has been stored in `slot`."""
+
+    def on_refresh(self, node: Context, slot: int, item: Item) -> None:
+        """A newer Data has replaced the one of the same name. By default this is a hit."""
+        self.on_hit(node, slot)
+
+    @abstractmethod
+    def evict(self, node: Context, item: Item) -> int | None:
+        """`item` does not fit. Forget a victim and return its slot, or None to turn `item` away."""
+
+    def on_remove(self, node: Context, slot: int) -> None:
+        """`node.evict` has emptied `slot`, which the policy must forget."""
+        raise NotImplementedError("an item was evicted for the policy, so it needs on_remove")
+
+
+class Placement(Hooks):
+    """Decides which caches an Interest tries and which of them store its Data.
+
+    For one request, `steer` runs at the consumer's node; then `on_interest` at each cache on the
+    way, followed by `on_miss` or `on_hit`; and then `on_data` at each cache that missed. Every node
+    has its own instance. Keyword parameters of `__init__` are keys of the `strategy` table.
+    """
+
+    answers_directly: ClassVar[bool] = False
+    """Set it if `steer` sets `reply_to`."""
+
+    def steer(self, node: Context, name: Name, header: Header) -> None:
+        """Choose where an Interest goes, by the header's `waypoint`, `reply_to` and `copy_to`."""
+
+    def on_interest(self, node: Context, name: Name, header: Header) -> bool:
+        """An Interest has reached this cache. Return whether to look it up."""
+        return True
+
+    def on_miss(self, node: Context, name: Name, header: Header, note: Note) -> None:
+        """The lookup missed. The PIT keeps `note` for `on_data`."""
+
+    def on_hit(self, node: Context, name: Name, header: Header) -> None:
+        """The lookup hit. `header` is that of the Data which is about to leave."""
+
+    @abstractmethod
+    def on_data(self, node: Context, name: Name, header: Header, note: Note) -> bool:
+        """The Data has come back to a cache that missed. Return whether to store it."""
+
+    def on_copy(self, node: Context, name: Name, header: Header) -> bool:
+        """A Data has reached this cache as its `copy_to`. Return whether to store it."""
+        return False
+
+    def on_evict(self, node: Context, name: Name) -> None:
+        """An item has left this cache."""
+
+    def uses_cache(self) -> bool:
+        """Whether the strategy may store here. A warm-up until full waits for no other cache."""
+        return True
+
+    def replacement(self) -> Replacement | None:
+        """A policy that overrides the scenario's. It is asked for once."""
+        return None

@@ -1,0 +1,187 @@
+"""Puts classes in a registry, in this process or in another."""
+
+import difflib
+import importlib.util
+import inspect
+import os
+import pickle
+import re
+import sys
+import traceback
+from collections.abc import Callable, Iterable
+from datetime import timedelta
+from pathlib import Path
+from typing import Any
+
+from . import _code, _native, _toml
+from ._hooks import Hooks, Placement, Replacement
+
+# Unlike -m, this does not look for the package in the working directory.
+COMMAND = [
+    sys.executable,
+    "-c",
+    "import sys; sys.path[0] or sys.path.pop(0); "
+    "from ndnemu.__main__ import main; sys.exit(main())",
+]
+PACKED = ".pickle"
+
+
+def is_plugin(value: object) -> bool:
+    return isinstance(value, type) and issubclass(value, Hooks)
+
+
+def _hook_names(base: type) -> list[str]:
+    names = (name for kind in (Hooks, base) for name in vars(kind))
+    return [name for name in names if inspect.isfunction(getattr(base, name)) and name[0] != "_"]
+
+
+def _base(cls: type) -> type:
+    bases = [base for base in (Placement, Replacement) if issubclass(cls, base)]
+    if len(bases) != 1:
+        raise ValueError(
+            f"{cls.__name__} must be either a Placement or a Replacement; "
+            "a strategy returns a policy of its own from replacement()"
+        )
+    return bases[0]
+
+
+def _check(cls: type) -> None:
+    """A misspelt hook would never run, and the results would not say so."""
+    base = _base(cls)
+    hooks = _hook_names(base)
+    unused = [hook for hook in hooks if getattr(cls, hook) is getattr(base, hook)]
+    for name in dir(cls):
+        near = difflib.get_close_matches(name, unused, 1, 0.85)
+        if near and name[0] != "_" and name not in hooks and callable(getattr(cls, name)):
+            raise ValueError(f"{cls.__name__}.{name} is no hook; did you mean {near[0]}?")
+    if inspect.isabstract(cls):
+        missing = " and ".join(sorted(getattr(cls, "__abstractmethods__")))  # noqa: B009
+        raise ValueError(f"{cls.__name__} must define {missing}")
+
+
+def _own_hooks(instance: Hooks) -> dict[str, Callable[..., Any]]:
+    """Those that differ from the default. The others are never called."""
+    base = _base(type(instance))
+    hooks = {name: getattr(instance, name) for name in _hook_names(base)}
+    return {
+        name: hook
+        for name, hook in hooks.items()
+        if getattr(hook, "__func__", None) is not getattr(base, name)
+    }
+
+
+def _needs_arguments(cls: type) -> bool:
+    try:
+        inspect.signature(cls).bind()
+    except TypeError:
+        return True
+    return False
+
+
+def _params(cls: type) -> list[tuple[str, str, str]]:
+    """The name, kind and default of each keyword parameter."""
+    if _needs_arguments(cls):
+        raise ValueError(f"each parameter of {cls.__name__} needs a default")
+    params = []
+    for param in inspect.signature(cls).parameters.values():
+        default = param.default
+        kind = next((it for it in (bool, int, float, str, timedelta) if type(default) is it), None)
+        if kind is not None:
+            params.append((param.name, kind.__name__, _toml.write(default)))
+    return params
+
+
+class Plugins:
+    """The built-in strategies and policies, and the classes that have been added."""
+
+    def __init__(self, classes: Iterable[type] = ()) -> None:
+        self.registry = _native.Registry(COMMAND, _native.__file__)
+        self.names: dict[type, str] = {}
+        self._built_in = self.registry.names()
+        for cls in classes:
+            self.add(cls)
+
+    def add(self, cls: type) -> str:
+        """Returns what scenarios call it."""
+        if cls in self.names:
+            return self.names[cls]
+        _check(cls)
+        name = vars(cls).get("name")
+        if not isinstance(name, str):
+            name = re.sub("(?<=[a-z0-9])(?=[A-Z])|_", "-", cls.__name__.strip("_")).lower()
+        # So that it can be compared with the built-in one, and is never taken for it.
+        name += "-py" if name.lower().replace("_", "-") in self._built_in else ""
+        if name in self.names.values():
+            raise ValueError(f'two classes are called "{name}"; give one a name = "..." of its own')
+        self.names[cls] = name
+
+        def make(params: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any] | None]:
+            instance = cls(**params)
+            policy = instance.replacement() if isinstance(instance, Placement) else None
+            if policy is not None and type(policy) not in checked:
+                if not isinstance(policy, Replacement):
+                    raise TypeError("replacement() must return an instance of Replacement, or None")
+                _check(type(policy))
+                checked.add(type(policy))
+            return _own_hooks(instance), None if policy is None else _own_hooks(policy)
+
+        checked: set[type] = set()
+        self.registry.add(
+            name=name,
+            summary=(vars(cls).get("__doc__") or "From Python").strip().split("\n")[0].rstrip("."),
+            is_policy=_base(cls) is Replacement,
+            params=_params(cls),
+            habits=[it for it in ("routes_to_any_node", "answers_directly") if getattr(cls, it, 0)],
+            code=_code.fingerprint(cls),
+            make=make,
+        )
+        return name
+
+    def share(self, folder: Path) -> None:
+        """Lets the node processes of a run have the same classes."""
+        if self.names:
+            path = folder / f"classes{PACKED}"
+            path.write_bytes(_code.pack(list(self.names)))
+            self.registry.set_plugins([path])
+
+
+def _classes_in(path: Path) -> list[type]:
+    if path.suffix == PACKED:
+        return list(pickle.loads(path.read_bytes()))
+    name = f"ndnemu_plugin_{path.stem}"
+    spec = importlib.util.spec_from_file_location(name, path)
+    if spec is None or spec.loader is None:
+        raise ValueError("this is not a .py file")
+    # As for a script, the modules beside it can be imported.
+    sys.path.insert(0, str(path.parent))
+    module = sys.modules[name] = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(module)
+    found = {key: it for key, it in vars(module).items() if is_plugin(it) and key[0] != "_"}
+    own = [it for it in found.values() if it.__module__ != Hooks.__module__]
+    # It is no mistake to be only a base for the others, or only a strategy's own policy.
+    has_strategy = any(issubclass(it, Placement) for it in own)
+    return [
+        it
+        for it in own
+        if not (inspect.isabstract(it) and it.__subclasses__())
+        if not (has_strategy and issubclass(it, Replacement) and _needs_arguments(it))
+    ]
+
+
+def load(paths: list[Path]) -> _native.Registry:
+    """The registry for the files of `--plugin`."""
+    plugins = Plugins()
+    for path in paths:
+        try:
+            classes = _classes_in(Path(os.path.abspath(path)))
+            if not classes:
+                raise ValueError("it has no class that derives from Placement or Replacement")
+            for cls in classes:
+                plugins.add(cls)
+        except Exception as error:
+            frames = traceback.extract_tb(error.__traceback__)
+            theirs = [it for it in frames if it.filename != __file__ and it.filename[0] != "<"]
+            why = "".join([*traceback.format_list(theirs), *traceback.format_exception_only(error)])
+            raise ValueError(f"--plugin {path}:{os.linesep if theirs else ' '}{why.rstrip()}") from None
+    plugins.registry.set_plugins([Path(os.path.abspath(path)) for path in paths])
+    return plugins.registry

@@ -1,0 +1,188 @@
+"""What runs, comparisons and sweeps return."""
+
+from __future__ import annotations
+
+import html
+import json
+import os
+import tempfile
+from collections.abc import Callable, Iterator, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    import pandas
+
+
+class Caution(UserWarning):
+    """Something that was assumed, or a reason why a result could mislead."""
+
+
+def _table(rows: list[dict[str, Any]]) -> pandas.DataFrame:
+    # Imported late, as it takes longer than many a run.
+    import pandas
+
+    return pandas.json_normalize(rows)
+
+
+class _Reported:
+    """Has an HTML report, which is made when it is first wanted."""
+
+    def __init__(self, write_report: Callable[[Path], None] | str) -> None:
+        self._report = write_report
+
+    def report(self) -> str:
+        """The HTML page, with its plots in it."""
+        if not isinstance(self._report, str):
+            with tempfile.TemporaryDirectory() as folder:
+                path = Path(folder, "report.html")
+                self._report(path)
+                self._report = path.read_text(encoding="utf-8")
+        return self._report
+
+    def _repr_html_(self) -> str:
+        # In a frame, so that its style and the notebook's leave each other alone.
+        page = html.escape(self.report())
+        return f'<iframe sandbox srcdoc="{page}" style="width:100%;height:640px;border:0"></iframe>'
+
+    def __getstate__(self) -> dict[str, Any]:
+        self.report()
+        return vars(self)
+
+
+class Result(_Reported):
+    """One run."""
+
+    def __init__(self, document: dict[str, Any], report: Callable[[Path], None]) -> None:
+        super().__init__(report)
+        self.document = document
+        """All that `ndnemu run --json` prints."""
+        self.strategy: str = document["strategy"]
+        self.policy: str = document["policy"]
+        self.metrics: dict[str, Any] = document["metrics"]
+        """For the whole network, such as "hit_ratio" and "mean_latency_ms"."""
+        self.counters: dict[str, int] = document["strategy_counters"]
+        """What the hooks have added up with `node.count`."""
+        self.settings: dict[str, Any] = document["settings"]
+        self.notes: list[str] = document["notes"]
+
+    @property
+    def nodes(self) -> pandas.DataFrame:
+        """A row for each node."""
+        return _table(self.document["nodes"])
+
+    @property
+    def links(self) -> pandas.DataFrame:
+        """A row for each link."""
+        return _table(self.document["links"])
+
+    @property
+    def series(self) -> pandas.DataFrame:
+        """About a hundred points over the run."""
+        return _table(self.document["series"])
+
+    @property
+    def classes(self) -> pandas.DataFrame:
+        """A row for each class of requests."""
+        return _table(self.document["classes"])
+
+    def __repr__(self) -> str:
+        shown = ", ".join(f"{key}={self.metrics[key]:.4g}" for key in _HEADLINE)
+        return f"<Result of {self.strategy} with {self.policy}: {shown}>"
+
+
+_HEADLINE = ["hit_ratio", "mean_latency_ms", "failed"]
+
+
+class Comparison(_Reported, Mapping[str, Result]):
+    """Each strategy's result on the same requests, by the strategy's name."""
+
+    def __init__(
+        self,
+        results: list[Result],
+        theory: list[dict[str, float]],
+        notes: list[str],
+        report: Callable[[Path], None],
+    ) -> None:
+        super().__init__(report)
+        self._results = {result.strategy: result for result in results}
+        self._theory = theory
+        self.notes = notes
+
+    @property
+    def table(self) -> pandas.DataFrame:
+        """A row for each strategy, with its metrics and what theory predicts."""
+        pairs = zip(self._results.values(), self._theory, strict=True)
+        rows = [{"strategy": it.strategy, **it.metrics, **theory} for it, theory in pairs]
+        return _table(rows).set_index("strategy")
+
+    def __getitem__(self, strategy: str) -> Result:
+        return self._results[strategy]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._results)
+
+    def __len__(self) -> int:
+        return len(self._results)
+
+    def __repr__(self) -> str:
+        return str(self.table[_HEADLINE])
+
+
+def _number_or_text(label: str) -> Any:
+    for kind in (int, float):
+        try:
+            if str(kind(label)) == label and label[-1].isdigit():
+                return kind(label)
+        except ValueError:
+            pass
+    return label
+
+
+class Sweep(_Reported):
+    """A study's results."""
+
+    def __init__(self, folder: Path, notes: list[str], made: int, reused: int) -> None:
+        super().__init__((folder / "report.html").read_text(encoding="utf-8"))
+        self.document: dict[str, Any] = json.loads((folder / "results.json").read_bytes())
+        """The folder's results.json."""
+        self.folder: os.PathLike[str] | None = folder
+        self.notes = notes
+        self.made = made
+        """How many runs this call has made."""
+        self.reused = reused
+        """How many it has found in the folder."""
+
+    def _points(self) -> Iterator[tuple[dict[str, Any], dict[str, Any]]]:
+        for point in self.document["points"]:
+            axes = {key: _number_or_text(label) for key, label in point["axes"].items()}
+            yield {"experiment": point["experiment"], **axes}, point
+
+    @property
+    def runs(self) -> pandas.DataFrame:
+        """A row for each run, with a column for each axis and each metric."""
+        return _table(
+            [
+                {**place, "seed": run["seed"], **run["metrics"]}
+                for place, point in self._points()
+                for run in point["runs"]
+            ]
+        )
+
+    @property
+    def summary(self) -> pandas.DataFrame:
+        """A row for each point and metric: its mean, and its difference from the baseline.
+
+        `ci95` and `difference_ci95` are the half-widths of their 95% confidence intervals.
+        """
+        rows = []
+        for place, point in self._points():
+            for metric, estimate in point["metrics"].items():
+                paired = estimate["difference"] or {}
+                difference = {"difference": paired.get("mean"), "difference_ci95": paired.get("ci95")}
+                rows.append({**place, "metric": metric, **estimate, **difference})
+        numbers = dict.fromkeys(["mean", "ci95", "difference", "difference_ci95"], float)
+        return _table(rows).astype(numbers)
+
+    def __repr__(self) -> str:
+        return f"<Sweep {self.document['title']!r} of {self.made + self.reused} runs>"

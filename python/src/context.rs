@@ -1,0 +1,262 @@
+//! The `node` that a hook is given, which is good for that one call.
+
+use std::cell::Cell;
+use std::sync::atomic::{AtomicU64, Ordering};
+
+use ndnemu::{NodeId, Time};
+use pyo3::exceptions::{PyRuntimeError, PyValueError};
+use pyo3::prelude::*;
+
+use crate::packet::{AnyName, Name};
+use crate::routing::Routing;
+
+/// Hides a context's lifetime.
+trait Lender {
+    fn lend(&mut self, borrower: &mut dyn FnMut(&mut ndnemu::Context<'_>));
+}
+
+impl Lender for ndnemu::Context<'_> {
+    fn lend(&mut self, borrower: &mut dyn FnMut(&mut ndnemu::Context<'_>)) {
+        borrower(self);
+    }
+}
+
+scoped_tls_hkt::scoped_thread_local!(static mut LENT: for<'a> &'a mut (dyn Lender + 'a));
+thread_local!(static RUNNING: Cell<Option<Call>> = const { Cell::new(None) });
+
+/// One call of a hook. What Python holds is only this number, so nothing of it can dangle.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) struct Call(u64);
+
+impl Call {
+    pub(crate) fn with<R>(node: &mut ndnemu::Context<'_>, work: impl FnOnce(Self) -> R) -> R {
+        static COUNT: AtomicU64 = AtomicU64::new(0);
+        let call = Self(COUNT.fetch_add(1, Ordering::Relaxed));
+        RUNNING.set(Some(call));
+        let result = LENT.set(node, || work(call));
+        RUNNING.set(None);
+        result
+    }
+
+    pub(crate) fn check(self, what: &str) -> PyResult<()> {
+        if RUNNING.get() == Some(self) && LENT.is_set() {
+            return Ok(());
+        }
+        Err(PyRuntimeError::new_err(format!(
+            "this {what} was given to a hook that has returned, or to another thread; \
+             keep the values that you need instead"
+        )))
+    }
+
+    pub(crate) fn node<R>(self, work: impl FnOnce(&mut ndnemu::Context<'_>) -> R) -> PyResult<R> {
+        self.check("node")?;
+        let (mut work, mut result) = (Some(work), None);
+        LENT.with(|lender| lender.lend(&mut |node| result = work.take().map(|work| work(node))));
+        result.ok_or_else(|| PyRuntimeError::new_err("the node was not lent"))
+    }
+
+    pub(crate) fn id(self, index: usize) -> PyResult<NodeId> {
+        let found = self.node(|node| node.routing().node(index))?;
+        found.ok_or_else(|| PyValueError::new_err(format!("there is no node {index}")))
+    }
+}
+
+/// The node on which a hook runs. It is good only until that hook returns.
+///
+/// Nodes go by their number, and times are in seconds. Sizes are in entries, or in bytes if the
+/// scenario gives the caches' sizes so.
+#[pyclass(frozen, module = "ndnemu")]
+pub(crate) struct Context(pub Call);
+
+fn message(payload: &[u8]) -> PyResult<&[u8]> {
+    let (length, limit) = (payload.len(), ndnemu::Message::MAX_LEN);
+    let too_long = || format!("a message is limited to {limit} bytes, but has {length}");
+    (length <= limit).then_some(payload).ok_or_else(|| PyValueError::new_err(too_long()))
+}
+
+#[pymethods]
+impl Context {
+    /// This node's number: its position in the topology.
+    #[getter]
+    fn id(&self) -> PyResult<usize> {
+        self.0.node(|node| node.id().index())
+    }
+
+    /// The time since the run began. Where each node is a process, each has its own start.
+    #[getter]
+    fn now(&self) -> PyResult<f64> {
+        self.0.node(|node| node.now().as_secs_f64())
+    }
+
+    /// The same in whole nanoseconds, which add up exactly.
+    #[getter]
+    fn now_ns(&self) -> PyResult<u64> {
+        self.0.node(|node| node.now().as_nanos())
+    }
+
+    /// The neighbour from which the present packet came, or None for an application or a timer.
+    #[getter]
+    fn previous_hop(&self) -> PyResult<Option<usize>> {
+        self.0.node(|node| node.previous_hop().map(NodeId::index))
+    }
+
+    /// The routing database.
+    #[getter]
+    fn routing(&self) -> PyResult<Routing> {
+        self.0.check("node").map(|()| Routing(self.0))
+    }
+
+    /// The best route toward the producer of a name.
+    fn route(&self, name: AnyName) -> PyResult<Option<Route>> {
+        Ok(self.0.node(|node| node.route(&name.0))?.map(|it| Route {
+            producer: it.producer.index(),
+            hops: it.hops,
+            delay: it.delay.as_secs_f64(),
+            weight: it.weight,
+        }))
+    }
+
+    /// This node's links as they are now.
+    fn links(&self) -> PyResult<Vec<LinkStatus>> {
+        let status = |it: ndnemu::LinkStatus| LinkStatus {
+            neighbor: it.neighbor.index(),
+            is_up: it.is_up,
+            delay: it.delay.as_secs_f64(),
+            bandwidth: it.bandwidth,
+            queued: it.queued,
+            queue_limit: it.queue_limit,
+            load: it.load,
+        };
+        self.0.node(|node| node.links().map(status).collect())
+    }
+
+    /// A uniform number in [0, 1) from this node's own stream, which the scenario's seed fixes.
+    fn random(&self) -> PyResult<f64> {
+        self.0.node(|node| node.random())
+    }
+
+    /// The size of this node's cache. For the policy of one part, the size of that part.
+    #[getter]
+    fn capacity(&self) -> PyResult<usize> {
+        self.0.node(|node| node.capacity())
+    }
+
+    /// The room that the present request's item takes.
+    #[getter]
+    fn item_size(&self) -> PyResult<usize> {
+        self.0.node(|node| node.item_size())
+    }
+
+    /// Whether storing the present request's item would evict another.
+    #[getter]
+    fn is_full(&self) -> PyResult<bool> {
+        self.0.node(|node| node.is_full())
+    }
+
+    /// The slot and name of each cached item.
+    fn cached(&self) -> PyResult<Vec<(usize, Name)>> {
+        self.0.node(|node| node.cached().map(|(slot, name)| (slot, Name(name.clone()))).collect())
+    }
+
+    /// Whether the cache has exactly this name. This is no lookup, and no hit.
+    fn holds(&self, name: AnyName) -> PyResult<bool> {
+        self.0.node(|node| node.holds(&name.0))
+    }
+
+    /// The slot in which the cache has this name.
+    fn slot_of(&self, name: AnyName) -> PyResult<Option<usize>> {
+        self.0.node(|node| node.slot_of(&name.0))
+    }
+
+    /// The name of the item in a slot.
+    fn name_in(&self, slot: usize) -> PyResult<Option<Name>> {
+        self.0.node(|node| node.name_in(slot).cloned().map(Name))
+    }
+
+    /// The room that the item in a slot takes.
+    fn size_of(&self, slot: usize) -> PyResult<Option<usize>> {
+        self.0.node(|node| node.size_of(slot))
+    }
+
+    /// Remove an item at once, and return whether it was there. `on_remove` and `on_evict` follow.
+    fn evict(&self, name: AnyName) -> PyResult<bool> {
+        self.0.node(|node| node.evict(&name.0))
+    }
+
+    /// Send an Interest for a name, once, and store its Data here.
+    fn prefetch(&self, name: AnyName) -> PyResult<()> {
+        self.0.node(|node| node.prefetch(&name.0))
+    }
+
+    /// Send a message to any node, along the route to it. It is a packet, and can be lost.
+    fn send(&self, to: usize, payload: &[u8]) -> PyResult<()> {
+        let (to, payload) = (self.0.id(to)?, message(payload)?);
+        self.0.node(|node| node.send(to, payload))
+    }
+
+    /// Send a message over the link to a neighbour.
+    fn send_to_neighbor(&self, neighbor: usize, payload: &[u8]) -> PyResult<()> {
+        let (neighbor, payload) = (self.0.id(neighbor)?, message(payload)?);
+        self.0.node(|node| node.send_to_neighbor(neighbor, payload))
+    }
+
+    /// Send a message to every other node within `hops` links.
+    fn flood(&self, hops: u32, payload: &[u8]) -> PyResult<()> {
+        let payload = message(payload)?;
+        self.0.node(|node| node.flood(hops, payload))
+    }
+
+    /// Have `on_timer` called once. Setting a token again moves its timer, and `math.inf` cancels it.
+    #[pyo3(signature = (after, token = 0))]
+    fn set_timer(&self, after: f64, token: u64) -> PyResult<()> {
+        let after = match after {
+            f64::INFINITY => Time::FOREVER,
+            0.0.. => Time::from_secs_f64(after),
+            _ => return Err(PyValueError::new_err(format!("a timer cannot be set for {after} s"))),
+        };
+        self.0.node(|node| node.set_timer(after, token))
+    }
+
+    /// Add to a counter of your own, which results show. Warm-up does not count.
+    #[pyo3(signature = (counter, amount = 1))]
+    fn count(&self, counter: &str, amount: u64) -> PyResult<()> {
+        self.0.node(|node| node.count(counter, amount))
+    }
+
+    /// Say why the strategy did something. Results keep each node's first ten, and a capture all.
+    fn remark(&self, text: &str) -> PyResult<()> {
+        self.0.node(|node| node.remark(text))
+    }
+}
+
+/// A way from a node to a producer.
+#[pyclass(frozen, get_all, module = "ndnemu")]
+pub(crate) struct Route {
+    /// The producer's node.
+    producer: usize,
+    /// The number of links to it.
+    hops: u32,
+    /// The sum of their delays, one way.
+    delay: f64,
+    /// The sum of their weights.
+    weight: f64,
+}
+
+/// One of a node's links, in the direction away from it.
+#[pyclass(frozen, get_all, module = "ndnemu")]
+pub(crate) struct LinkStatus {
+    /// The node at the other end.
+    neighbor: usize,
+    /// Whether it works now. Routing may not know yet.
+    is_up: bool,
+    /// One way, without queueing.
+    delay: f64,
+    /// In bits per second. Without one the link has no queue.
+    bandwidth: Option<f64>,
+    /// The packets that wait or are being sent.
+    queued: usize,
+    /// The most that may wait.
+    queue_limit: usize,
+    /// The bytes per second that the node has sent on it, over about the last second.
+    load: f64,
+}

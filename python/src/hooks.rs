@@ -1,0 +1,312 @@
+//! The library's traits, for the instances of Python's classes.
+
+use std::sync::{Arc, Mutex, PoisonError};
+
+use ndnemu::embed::Raised;
+use ndnemu::{Context, Header, Item, Message, Name, Note, Placement, Replacement};
+use pyo3::call::PyCallArgs;
+use pyo3::exceptions::{PyTypeError, PyValueError};
+use pyo3::prelude::*;
+use pyo3::types::{PyBytes, PyDict};
+
+use crate::context::{self, Call};
+use crate::packet;
+
+/// The first exception that a hook has raised, which becomes the cause of the run's error.
+pub(crate) type Cause = Arc<Mutex<Option<PyErr>>>;
+
+/// A class, and the parameters that a scenario gives it.
+pub(crate) struct Maker {
+    pub make: Arc<Py<PyAny>>,
+    pub params: Py<PyDict>,
+    pub cause: Cause,
+}
+
+macro_rules! hooks {
+    ($($name:ident)*) => {
+        /// The methods that an instance defines.
+        #[derive(Default)]
+        struct Hooks {
+            $($name: Option<Py<PyAny>>,)*
+        }
+
+        impl Hooks {
+            fn of(methods: &Bound<'_, PyDict>) -> PyResult<Box<Self>> {
+                Ok(Box::new(Self { $($name: methods.get_item(stringify!($name))?.map(Bound::unbind),)* }))
+            }
+        }
+    };
+}
+
+hooks!(
+    steer on_interest on_miss on_hit on_data on_copy on_evict uses_cache
+    on_request on_insert on_refresh evict on_remove on_message on_timer on_routes
+);
+
+/// One node's instance of a strategy or of a policy.
+pub(crate) struct Instance {
+    maker: Arc<Maker>,
+    hooks: Box<Hooks>,
+    policy: Option<Box<Instance>>,
+    uses_cache: bool,
+    /// What its constructor has raised. That ends the run at the first hook, which knows the node.
+    stillborn: Option<PyErr>,
+}
+
+/// The registry makes each node's instance as a clone.
+impl Clone for Instance {
+    fn clone(&self) -> Self {
+        let blank = || Self::prototype(Arc::clone(&self.maker));
+        let made = Python::attach(|py| {
+            let made = self.maker.make.bind(py).call1((&self.maker.params,))?;
+            let (hooks, policy): (Bound<'_, PyDict>, Option<Bound<'_, PyDict>>) = made.extract()?;
+            let policy = policy.as_ref().map(Hooks::of).transpose()?;
+            let policy = policy.map(|hooks| Box::new(Self { hooks, ..blank() }));
+            Ok(Self { hooks: Hooks::of(&hooks)?, policy, ..blank() })
+        });
+        made.unwrap_or_else(|error| Self { stillborn: Some(error), ..blank() })
+    }
+}
+
+/// Makes the arguments of one call.
+#[derive(Clone, Copy)]
+struct Args<'py> {
+    py: Python<'py>,
+    call: Call,
+    hook: &'py Bound<'py, PyAny>,
+}
+
+impl<'py> Args<'py> {
+    fn node(self) -> context::Context {
+        context::Context(self.call)
+    }
+
+    fn header(self, fields: &Header, is_writable: bool) -> PyResult<Bound<'py, packet::Header>> {
+        Bound::new(self.py, packet::Header { call: self.call, fields: *fields, is_writable })
+    }
+
+    fn item(self, item: &Item<'_>) -> PyResult<packet::Item> {
+        Ok(packet::Item {
+            name: Py::new(self.py, named(item.name))?,
+            header: self.header(item.header, false)?.unbind(),
+            freshness: item.freshness.as_secs_f64(),
+            size: item.size,
+        })
+    }
+
+    fn call(self, arguments: impl PyCallArgs<'py>) -> PyResult<Bound<'py, PyAny>> {
+        self.hook.call1(arguments)
+    }
+
+    /// Calls a hook that may change the header, and the note if there is one.
+    fn edit(
+        self,
+        name: &Name,
+        header: &mut Header,
+        note: Option<&mut Note>,
+    ) -> PyResult<Bound<'py, PyAny>> {
+        let lent = self.header(header, true)?;
+        let answer = if let Some(note) = note {
+            let kept = Bound::new(self.py, packet::Note { gain: note.gain, tag: note.tag })?;
+            let answer = self.call((self.node(), named(name), &lent, &kept))?;
+            let kept = kept.try_borrow()?;
+            (note.gain, note.tag) = (kept.gain, kept.tag);
+            answer
+        } else {
+            self.call((self.node(), named(name), &lent))?
+        };
+        *header = lent.try_borrow()?.fields;
+        Ok(answer)
+    }
+}
+
+fn named(name: &Name) -> packet::Name {
+    packet::Name(name.clone())
+}
+
+/// A forgotten `return` must not pass for a no.
+fn decision(answer: Bound<'_, PyAny>) -> PyResult<bool> {
+    if answer.is_none() {
+        return Err(PyTypeError::new_err("this hook must return True or False, not None"));
+    }
+    answer.is_truthy()
+}
+
+impl Instance {
+    pub(crate) fn prototype(maker: Arc<Maker>) -> Self {
+        Self { maker, hooks: Box::default(), policy: None, uses_cache: true, stillborn: None }
+    }
+
+    /// `None` if the class does not define the hook, which then takes no lock.
+    #[inline]
+    fn run<R>(
+        &self,
+        hook: &Option<Py<PyAny>>,
+        node: &mut Context<'_>,
+        work: impl FnOnce(Args<'_>) -> PyResult<R>,
+    ) -> Option<R> {
+        let hook = hook.as_ref()?;
+        let result = Python::attach(|py| {
+            Call::with(node, |call| work(Args { py, call, hook: hook.bind(py) }))
+        });
+        Some(result.unwrap_or_else(|error| self.fail(error)))
+    }
+
+    /// Ends the run as a panic in a hook does, but prints nothing.
+    #[cold]
+    fn fail(&self, error: PyErr) -> ! {
+        let text = Python::attach(|py| {
+            let trace = error.traceback(py).and_then(|it| it.format().ok()).unwrap_or_default();
+            format!("{}{trace}{error}", if trace.is_empty() { "" } else { "\n" })
+        });
+        self.maker.cause.lock().unwrap_or_else(PoisonError::into_inner).get_or_insert(error);
+        std::panic::resume_unwind(Box::new(Raised(text)))
+    }
+
+    fn message(&self, node: &mut Context<'_>, message: &Message<'_>) {
+        self.run(&self.hooks.on_message, node, |it| {
+            let (sender, payload) =
+                (message.from.index(), PyBytes::new(it.py, message.payload).unbind());
+            it.call((it.node(), packet::Message { sender, hops: message.hops, payload })).map(drop)
+        });
+    }
+
+    fn timer(&self, node: &mut Context<'_>, token: u64) {
+        self.run(&self.hooks.on_timer, node, |it| it.call((it.node(), token)).map(drop));
+    }
+
+    fn routes(&mut self, node: &mut Context<'_>) {
+        if let Some(error) = self.stillborn.take() {
+            self.fail(error);
+        }
+        self.run(&self.hooks.on_routes, node, |it| it.call((it.node(),)).map(drop));
+    }
+}
+
+impl Placement for Instance {
+    fn steer(&mut self, node: &mut Context<'_>, name: &Name, header: &mut Header) {
+        self.run(&self.hooks.steer, node, |it| it.edit(name, header, None).map(drop));
+    }
+
+    fn on_interest(&mut self, node: &mut Context<'_>, name: &Name, header: &mut Header) -> bool {
+        self.run(&self.hooks.on_interest, node, |it| decision(it.edit(name, header, None)?))
+            .unwrap_or(true)
+    }
+
+    fn on_miss(
+        &mut self,
+        node: &mut Context<'_>,
+        name: &Name,
+        header: &mut Header,
+        note: &mut Note,
+    ) {
+        self.run(&self.hooks.on_miss, node, |it| it.edit(name, header, Some(note)).map(drop));
+    }
+
+    fn on_hit(&mut self, node: &mut Context<'_>, name: &Name, header: &mut Header) {
+        self.run(&self.hooks.on_hit, node, |it| it.edit(name, header, None).map(drop));
+    }
+
+    fn on_data(
+        &mut self,
+        node: &mut Context<'_>,
+        name: &Name,
+        header: &mut Header,
+        mut note: Note,
+    ) -> bool {
+        self.run(&self.hooks.on_data, node, |it| {
+            decision(it.edit(name, header, Some(&mut note))?)
+        }) == Some(true)
+    }
+
+    fn on_copy(&mut self, node: &mut Context<'_>, name: &Name, header: &Header) -> bool {
+        let ask = |it: Args<'_>| {
+            decision(it.call((it.node(), named(name), it.header(header, false)?))?)
+        };
+        self.run(&self.hooks.on_copy, node, ask) == Some(true)
+    }
+
+    fn on_evict(&mut self, node: &mut Context<'_>, name: &Name) {
+        self.run(&self.hooks.on_evict, node, |it| it.call((it.node(), named(name))).map(drop));
+    }
+
+    fn on_message(&mut self, node: &mut Context<'_>, message: &Message<'_>) {
+        self.message(node, message);
+    }
+
+    fn on_timer(&mut self, node: &mut Context<'_>, token: u64) {
+        self.timer(node, token);
+    }
+
+    fn on_routes(&mut self, node: &mut Context<'_>) {
+        self.routes(node);
+        self.uses_cache =
+            self.run(&self.hooks.uses_cache, node, |it| decision(it.call(())?)).unwrap_or(true);
+    }
+
+    fn uses_cache(&self) -> bool {
+        self.uses_cache
+    }
+
+    fn replacement(&mut self) -> Option<&mut dyn Replacement> {
+        self.policy.as_deref_mut().map(|policy| policy as _)
+    }
+}
+
+impl Replacement for Instance {
+    fn on_request(&mut self, node: &mut Context<'_>, name: &Name, header: &Header) {
+        let tell =
+            |it: Args<'_>| it.call((it.node(), named(name), it.header(header, false)?)).map(drop);
+        self.run(&self.hooks.on_request, node, tell);
+    }
+
+    fn on_hit(&mut self, node: &mut Context<'_>, slot: usize) {
+        self.run(&self.hooks.on_hit, node, |it| it.call((it.node(), slot)).map(drop));
+    }
+
+    fn on_insert(&mut self, node: &mut Context<'_>, slot: usize, item: &Item<'_>) {
+        self.run(&self.hooks.on_insert, node, |it| {
+            it.call((it.node(), slot, it.item(item)?)).map(drop)
+        });
+    }
+
+    fn on_refresh(&mut self, node: &mut Context<'_>, slot: usize, item: &Item<'_>) {
+        let tell = |it: Args<'_>| it.call((it.node(), slot, it.item(item)?)).map(drop);
+        if self.run(&self.hooks.on_refresh, node, tell).is_none() {
+            Replacement::on_hit(self, node, slot);
+        }
+    }
+
+    fn evict(&mut self, node: &mut Context<'_>, item: &Item<'_>) -> Option<usize> {
+        self.run(&self.hooks.evict, node, |it| {
+            let answer = it.call((it.node(), it.item(item)?))?;
+            let holds = |slot| it.call.node(|node| node.name_in(slot).is_some()).unwrap_or(false);
+            let slot = answer.extract::<Option<usize>>().ok().filter(|slot| slot.is_none_or(holds));
+            let why = || format!("evict must return the slot of an item or None, not {answer:?}");
+            slot.ok_or_else(|| PyValueError::new_err(why()))
+        })?
+    }
+
+    fn on_remove(&mut self, node: &mut Context<'_>, slot: usize) {
+        if self
+            .run(&self.hooks.on_remove, node, |it| it.call((it.node(), slot)).map(drop))
+            .is_none()
+        {
+            let why =
+                "an item was evicted without the policy's choice, so it must define on_remove";
+            self.fail(pyo3::exceptions::PyNotImplementedError::new_err(why));
+        }
+    }
+
+    fn on_message(&mut self, node: &mut Context<'_>, message: &Message<'_>) {
+        self.message(node, message);
+    }
+
+    fn on_timer(&mut self, node: &mut Context<'_>, token: u64) {
+        self.timer(node, token);
+    }
+
+    fn on_routes(&mut self, node: &mut Context<'_>) {
+        self.routes(node);
+    }
+}

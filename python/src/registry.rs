@@ -1,0 +1,117 @@
+//! The library's registry, with Python's classes in it.
+
+use std::cell::Cell;
+use std::ffi::OsString;
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::time::Duration;
+
+use ndnemu::{Error, Params, embed};
+use pyo3::prelude::*;
+use pyo3::types::PyDict;
+
+use crate::hooks::{Cause, Instance, Maker};
+
+thread_local!(static HOLDS_LOCK: Cell<bool> = const { Cell::new(false) });
+
+/// Holds the interpreter's lock through a run. Python still lets other threads in during hooks.
+fn enclose(run: &mut (dyn FnMut() + Send)) {
+    HOLDS_LOCK.set(true);
+    Python::attach(|_| run());
+    HOLDS_LOCK.set(false);
+}
+
+/// Lets other threads in, should a run that holds the lock call no hook for long.
+pub(crate) fn pause() {
+    if HOLDS_LOCK.get() {
+        Python::attach(|py| py.detach(|| ()));
+    }
+}
+
+/// A parameter's name, the name of its Python type, and its default.
+type Param = (String, String, String);
+
+fn arguments(declared: &[Param], params: &Params) -> Result<Py<PyDict>, Error> {
+    Python::attach(|py| {
+        let arguments = PyDict::new(py);
+        for (name, kind, _) in declared {
+            let added = match kind.as_str() {
+                "bool" => arguments.set_item(name, params.flag(name)?),
+                "str" => arguments.set_item(name, params.text(name)?),
+                "timedelta" => {
+                    arguments.set_item(name, Duration::from_nanos(params.time(name)?.as_nanos()))
+                }
+                // `gain=1` does not say that 0.5 is wrong.
+                _ => match (params.whole(name), params.number(name)?) {
+                    (Ok(whole), _) if kind == "int" => arguments.set_item(name, whole),
+                    (_, it) if kind == "int" && it.fract() == 0.0 && it < 0.0 => {
+                        arguments.set_item(name, it as i64)
+                    }
+                    (_, number) => arguments.set_item(name, number),
+                },
+            };
+            added.map_err(|why| params.error(name, why))?;
+        }
+        Ok(arguments.unbind())
+    })
+}
+
+#[pyclass]
+#[derive(Clone)]
+pub(crate) struct Registry {
+    pub library: ndnemu::Registry,
+    pub cause: Cause,
+}
+
+#[pymethods]
+impl Registry {
+    #[new]
+    fn new(command: Vec<OsString>, library: PathBuf) -> Self {
+        Self { library: embed::registry(command, library), cause: Cause::default() }
+    }
+
+    fn names(&self) -> Vec<String> {
+        embed::names(&self.library)
+    }
+
+    fn set_plugins(&mut self, paths: Vec<PathBuf>) {
+        embed::set_plugins(&mut self.library, paths);
+    }
+
+    #[expect(clippy::too_many_arguments, reason = "Python gives them by name")]
+    fn add(
+        &mut self,
+        name: &str,
+        summary: &str,
+        is_policy: bool,
+        params: Vec<Param>,
+        habits: Vec<String>,
+        code: String,
+        make: Py<PyAny>,
+    ) {
+        let (declared, make, cause) = (params.clone(), Arc::new(make), Arc::clone(&self.cause));
+        let configure = move |given: &Params| {
+            let (make, cause) = (Arc::clone(&make), Arc::clone(&cause));
+            Ok(Instance::prototype(Arc::new(Maker {
+                make,
+                params: arguments(&declared, given)?,
+                cause,
+            })))
+        };
+        let registration = if is_policy {
+            self.library.replacement(name, summary, configure)
+        } else {
+            self.library.placement(name, summary, configure)
+        };
+        for (name, kind, default) in &params {
+            registration.param(name, default, &format!("A Python {kind}"));
+        }
+        for habit in habits {
+            match habit.as_str() {
+                "answers_directly" => registration.answers_directly(),
+                _ => registration.routes_to_any_node(),
+            };
+        }
+        embed::interpreted(registration, code, enclose);
+    }
+}

@@ -1,0 +1,203 @@
+//! Runs, comparisons and sweeps, on a thread of their own so that Ctrl-C is heard.
+
+use std::collections::BTreeMap;
+use std::ffi::OsString;
+use std::path::PathBuf;
+use std::sync::{Arc, Mutex, PoisonError, mpsc};
+use std::time::Duration;
+
+use ndnemu::Error;
+use ndnemu::embed::{self, Watch};
+use pyo3::prelude::*;
+
+use crate::registry::{Registry, pause};
+use crate::{RunError, raise};
+
+const GLANCE: Duration = Duration::from_millis(100);
+/// That of a main thread, which a strategy's recursion may count on.
+const STACK: usize = 8 << 20;
+
+/// After Ctrl-C it waits for the work to wind down, and after a second it leaves it behind.
+fn watched<T: Send + 'static>(
+    py: Python<'_>,
+    registry: &Registry,
+    progress: Option<&Bound<'_, PyAny>>,
+    work: impl FnOnce(&ndnemu::Registry, &Arc<Watch>) -> Result<T, Error> + Send + 'static,
+) -> PyResult<T> {
+    let (watch, (sender, receiver)) = (Watch::new(pause), mpsc::channel());
+    let (library, watching, receiver) =
+        (registry.library.clone(), Arc::clone(&watch), Mutex::new(receiver));
+    std::thread::Builder::new()
+        .stack_size(STACK)
+        .spawn(move || drop(sender.send(work(&library, &watching))))?;
+    let mut interruption = None;
+    let result = loop {
+        match py
+            .detach(|| receiver.lock().unwrap_or_else(PoisonError::into_inner).recv_timeout(GLANCE))
+        {
+            Ok(result) => break result,
+            Err(mpsc::RecvTimeoutError::Disconnected) => {
+                return Err(RunError::new_err("the run crashed"));
+            }
+            Err(mpsc::RecvTimeoutError::Timeout) => {}
+        }
+        let tell =
+            || progress.filter(|_| interruption.is_none()).map(|it| it.call1(watch.position()));
+        if let Err(error) = py.check_signals().and_then(|()| tell().transpose()) {
+            watch.stop();
+            if let Some(first) = interruption.replace(error) {
+                return Err(first);
+            }
+        }
+    };
+    interruption.map_or(Ok(()), Err)?;
+    result.map_err(|error| {
+        let error = raise(error);
+        error.set_cause(py, registry.cause.lock().unwrap_or_else(PoisonError::into_inner).take());
+        error
+    })
+}
+
+#[pyclass(frozen)]
+pub(crate) struct Settings(embed::Settings);
+
+#[pymethods]
+impl Settings {
+    #[new]
+    fn new(
+        file: Option<PathBuf>,
+        table: Option<Vec<String>>,
+        overrides: Vec<String>,
+        stand_ins: Vec<(String, PathBuf)>,
+    ) -> Self {
+        Self(embed::Settings { file, table, overrides, stand_ins })
+    }
+}
+
+#[pyclass(frozen)]
+pub(crate) struct Runs(embed::Runs);
+
+#[pymethods]
+impl Runs {
+    #[getter]
+    fn notes(&self) -> Vec<String> {
+        self.0.notes.clone()
+    }
+
+    fn results(&self) -> PyResult<String> {
+        self.0.results().map_err(raise)
+    }
+
+    fn theory(&self, py: Python<'_>) -> Vec<BTreeMap<String, f64>> {
+        py.detach(|| self.0.theory())
+    }
+
+    fn write_report(&self, py: Python<'_>, path: PathBuf, only: Option<usize>) -> PyResult<()> {
+        py.detach(|| self.0.write_report(&path, only)).map_err(raise)
+    }
+}
+
+#[pyfunction]
+pub(crate) fn run(
+    settings: &Settings,
+    registry: &Registry,
+    mode: String,
+    capture: Option<PathBuf>,
+    progress: &Bound<'_, PyAny>,
+) -> PyResult<Runs> {
+    let settings = settings.0.clone();
+    let work =
+        move |registry: &_, watch: &_| embed::run(&settings, registry, &mode, capture, watch);
+    watched(progress.py(), registry, Some(progress), work).map(Runs)
+}
+
+#[pyfunction]
+pub(crate) fn compare(
+    settings: &Settings,
+    registry: &Registry,
+    names: Vec<String>,
+    progress: &Bound<'_, PyAny>,
+) -> PyResult<Runs> {
+    let settings = settings.0.clone();
+    let work = move |registry: &_, watch: &_| embed::compare(&settings, registry, &names, watch);
+    watched(progress.py(), registry, Some(progress), work).map(Runs)
+}
+
+#[pyclass(frozen)]
+pub(crate) struct Study(Arc<embed::Study>, Registry);
+
+#[pymethods]
+impl Study {
+    #[new]
+    fn new(
+        py: Python<'_>,
+        settings: &Settings,
+        registry: &Registry,
+        out: PathBuf,
+        full: bool,
+        any_build: bool,
+    ) -> PyResult<Self> {
+        let settings = settings.0.clone();
+        let open = move |registry: &ndnemu::Registry, _: &_| {
+            embed::Study::open(&settings, registry.clone(), &out, full, any_build)
+        };
+        Ok(Self(watched(py, registry, None, open)?.into(), registry.clone()))
+    }
+
+    #[getter]
+    fn missing(&self) -> Vec<String> {
+        self.0.missing().to_vec()
+    }
+
+    #[getter]
+    fn reused(&self) -> usize {
+        self.0.reused()
+    }
+
+    fn run(&self, threads: Option<usize>, progress: &Bound<'_, PyAny>) -> PyResult<()> {
+        let study = Arc::clone(&self.0);
+        watched(progress.py(), &self.1, Some(progress), move |_, watch| study.run(threads, watch))
+    }
+
+    fn job(&self, key: &str) -> PyResult<(String, Vec<(String, PathBuf)>)> {
+        self.0.job(key).map_err(raise)
+    }
+
+    fn save(&self, key: &str, record: &str) -> PyResult<()> {
+        self.0.save(key, record).map_err(raise)
+    }
+
+    fn conclude(&self, py: Python<'_>) -> PyResult<Vec<String>> {
+        py.detach(|| self.0.conclude()).map_err(raise)
+    }
+}
+
+#[pyfunction]
+pub(crate) fn work(
+    py: Python<'_>,
+    job: String,
+    stand_ins: Vec<(String, PathBuf)>,
+    registry: &Registry,
+) -> PyResult<String> {
+    watched(py, registry, None, move |registry, watch| {
+        embed::work(&job, &stand_ins, registry, watch)
+    })
+}
+
+#[pyfunction]
+pub(crate) fn fingerprint(py: Python<'_>, path: PathBuf) -> PyResult<String> {
+    py.detach(|| embed::fingerprint(&path)).map_err(raise)
+}
+
+#[pyfunction]
+pub(crate) fn main(py: Python<'_>, arguments: Vec<OsString>, load: Py<PyAny>) -> u8 {
+    let load = |plugins: &[PathBuf]| {
+        Python::attach(|py| {
+            let loaded = load.bind(py).call1((plugins,));
+            let registry =
+                loaded.and_then(|it| Ok(it.cast::<Registry>()?.borrow().library.clone()));
+            registry.map_err(|error| Error::input(error.value(py)))
+        })
+    };
+    py.detach(|| embed::run_command(arguments, &load))
+}

@@ -1,0 +1,216 @@
+"""Strategies and policies in Python."""
+
+import itertools
+import math
+import threading
+from datetime import timedelta
+
+import pytest
+from lcd import Lcd
+from magic import Magic
+from sieve import Sieve
+
+import ndnemu
+from ndnemu import Name, Placement, Replacement, RunError
+
+SHORT = {"workload.warmup": 2000, "workload.requests": 4000, "cache.size": 10}
+OUTAGE = {"event": [{"at": "10s", "node": "DE", "state": "down"}]}
+MODES = ["virtual", "live", "udp"]
+
+
+def counts(result):
+    return [result.document[part] for part in ("metrics", "counters", "links", "series")]
+
+
+@pytest.mark.parametrize("more", [{}, {"seed": 2, "workload.alpha": 1.1}, OUTAGE])
+@pytest.mark.parametrize(
+    "ours, theirs",
+    [
+        ({"strategy": Lcd}, {"strategy": "lcd"}),
+        ({"strategy": Magic}, {"strategy": "magic"}),
+        ({"strategy": "lce", "policy": Sieve}, {"strategy": "lce", "policy": "sieve"}),
+    ],
+)
+def test_the_examples_give_the_counts_of_the_built_in_ones(ours, theirs, more):
+    ours, theirs = (ndnemu.run(set=SHORT | more, **it) for it in (ours, theirs))
+    assert counts(ours) == counts(theirs) and ours.metrics["cache_hits"] > 100
+    assert (ours.strategy, ours.policy) != (theirs.strategy, theirs.policy)
+
+
+class Store(Placement):
+    def on_data(self, node, name, header, note):
+        return True
+
+
+class Kit(Placement):
+    """Each node tells all of its number, and each Interest lists the caches that it has missed."""
+
+    def on_routes(self, node):
+        self.own = node.id
+        node.set_timer(0.1, token=7)
+        node.set_timer(0.1, token=8)
+        node.set_timer(math.inf, token=8)
+
+    def on_timer(self, node, token):
+        assert token == 7
+        node.flood(9, bytes([node.id]))
+        node.send(3, Name("/to/3").wire)
+        node.set_timer(0.1, token)
+
+    def on_message(self, node, message):
+        assert message.hops == abs(message.sender - node.id)
+        if len(message.payload) == 1:
+            node.count("floods", message.payload[0] == message.sender)
+        else:
+            node.count("routed", Name.from_wire(message.payload) == Name(f"/to/{node.id}"))
+
+    def on_miss(self, node, name, header, note):
+        header.data += bytes([self.own])
+        note.tag = node.id + 1
+
+    def on_data(self, node, name, header, note):
+        assert (header.data, note.tag, node.previous_hop) == (b"\0\1\2", node.id + 1, node.id + 1)
+        assert node.route(name).hops == node.routing.hops(node.id, 3) == header.hop_count
+        node.remark(f"passes {name}")
+        return False
+
+
+@pytest.mark.parametrize("mode", MODES)
+def test_the_kit_works_in_every_mode(line, mode):
+    result = ndnemu.run(line, strategy=Kit, mode=mode, set={"workload.rate": 250})
+    assert result.document["mode"] == mode and result.metrics["satisfied"] == 200
+    assert result.counters["floods"] > 0 and result.counters["routed"] > 0
+    assert result.nodes.remarks[0][0]["text"].startswith("passes /n3/")
+
+
+@pytest.mark.parametrize("mode", MODES)
+def test_an_exception_ends_the_run_with_its_traceback_node_and_time(line, mode):
+    class Faulty(Placement):
+        def on_data(self, node, name, header, note):
+            return 1 / (node.id - 1)
+
+    expected = r'(?s)node "n1" crashed at [\d.]+.?s: .*on_data.*test_hooks.py", line \d+.*ZeroDiv'
+    with pytest.raises(RunError, match=expected) as raised:
+        ndnemu.run(line, strategy=Faulty, mode=mode)
+    assert mode == "udp" or isinstance(raised.value.__cause__, ZeroDivisionError)
+
+
+def test_a_strategy_steers_evicts_and_prefetches(line):
+    class Home(Placement):
+        """Keeps one item at n2, and has n1 fetch another."""
+
+        routes_to_any_node = True
+
+        def steer(self, node, name, header):
+            header.waypoint = 2 if node.id == 0 else None
+
+        def on_interest(self, node, name, header):
+            if node.id == 1 and not header.is_prefetch:
+                node.prefetch("/n3/extra")
+            return node.id == 2 and not header.is_prefetch
+
+        def on_data(self, node, name, header, note):
+            for _, other in node.cached():
+                assert node.evict(other) and not node.holds(other)
+            return True
+
+        def on_evict(self, node, name):
+            node.count("left")
+
+    result = ndnemu.run(line, strategy=Home, set={"output.cache_contents": True})
+    assert list(result.nodes.cached) == [0, 1, 1, 0]
+    assert result.nodes.cache_contents[1] == ["/n3/extra"]
+    counters = result.document["counters"]
+    assert counters["interests_steered"] == 200 and counters["evictions"] == result.counters["left"]
+
+
+@pytest.mark.parametrize(
+    "use",
+    [
+        lambda node, header, routing: node.id,
+        lambda node, header, routing: node.evict("/n3/1"),
+        lambda node, header, routing: header.hop_count,
+        lambda node, header, routing: setattr(header, "tag", 1),
+        lambda node, header, routing: routing.nodes(),
+    ],
+)
+def test_what_is_kept_past_its_hook_raises_and_changes_nothing(line, use):
+    kept, refusals = [], itertools.count()
+
+    def try_it(given):
+        with pytest.raises(RuntimeError, match="hook that has returned"):
+            use(*given)
+        next(refusals)
+
+    class Keeps(Store):
+        def on_miss(self, node, name, header, note):
+            for earlier in kept[-1:]:
+                try_it(earlier)
+            kept.append((node, header, node.routing))
+            if len(kept) == 1:
+                thread = threading.Thread(target=try_it, args=kept)
+                thread.start()
+                thread.join()
+
+    assert counts(ndnemu.run(line, strategy=Keeps)) == counts(ndnemu.run(line, strategy="lce"))
+    try_it(kept[-1])
+    assert next(refusals) == len(kept) + 1
+
+
+def test_each_node_has_an_instance_with_the_scenarios_parameters(line):
+    made = []
+
+    class Tuned(Store):
+        def __init__(self, level=2, share=0.5, word="a", on=False, wait=timedelta(seconds=1)):
+            made.append((level, share, word, on, wait))
+
+    settings = {"level": -3, "word": "1", "wait": "250ms"}
+    result = ndnemu.run(line, strategy=Tuned, set={"strategy": settings})
+    assert made == 4 * [(-3, 0.5, "1", False, timedelta(milliseconds=250))]
+    assert result.settings["strategy"] == {"name": "tuned", "share": 0.5, "on": False} | settings
+    with pytest.raises(ValueError, match="strategy.on must be"):
+        ndnemu.run(line, strategy=Tuned, set={"strategy.on": 7})
+
+
+class WrongSlot(Replacement):
+    def on_insert(self, node, slot, item):
+        pass
+
+    def evict(self, node, item):
+        return 99
+
+
+def placement(**methods):
+    return {"strategy": type("Odd", (Store,), methods)}
+
+
+@pytest.mark.parametrize(
+    "choice, kind, words",
+    [
+        (placement(on_data=lambda *_: None), RunError, "True or False"),
+        (placement(on_mis=lambda *_: None), ValueError, "did you mean on_miss"),
+        (placement(__init__=lambda _: 1 / 0), RunError, '(?s)node "n0".*ZeroDivisionError'),
+        (placement(__init__=lambda _, level: None), ValueError, "needs a default"),
+        (placement(on_routes=lambda _, node: node.send(9, b"")), RunError, "no node 9"),
+        (placement(on_routes=lambda _, node: node.flood(1, bytes(9000))), RunError, "limited"),
+        (placement(on_routes=lambda _, node: node.set_timer(math.nan)), RunError, "NaN"),
+        (placement(steer=lambda *it: setattr(it[3], "data", bytes(65))), RunError, "limited"),
+        (placement(steer=lambda *it: it[2] == "/n3/1"), RunError, "no string"),
+        (placement(replacement=lambda _: Sieve), RunError, "an instance of Replacement"),
+        ({"strategy": Placement}, ValueError, "must define on_data"),
+        ({"strategy": Store()}, ValueError, "not an instance"),
+        ({"strategy": Sieve}, ValueError, "unknown strategy"),
+        ({"policy": WrongSlot}, RunError, 'policy "wrong-slot".*\n*.*not 99'),
+    ],
+)
+def test_a_mistake_in_a_class_is_named(line, choice, kind, words):
+    with pytest.raises(kind, match=words):
+        ndnemu.run(line, **choice)
+
+
+def test_a_hook_that_is_not_defined_is_not_called(line, monkeypatch):
+    def on_miss(*_):
+        raise AssertionError
+
+    monkeypatch.setattr(Placement, "on_miss", on_miss)
+    assert ndnemu.run(line, strategy=Store).metrics["satisfied"] == 200

@@ -1,0 +1,192 @@
+//! What the Python package is built on. It is not part of the API, and may change in any release.
+#![allow(missing_docs)]
+
+mod study;
+
+use std::ffi::OsString;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
+
+use clap::ValueEnum;
+pub use study::{Study, work};
+
+use crate::capture::{Legend, Writer};
+pub use crate::cli::run_command;
+use crate::error::{Error, Result};
+use crate::input::{Source, parse_setting, parse_toml, text_argument};
+use crate::launch::{self, Mode};
+use crate::metrics::Report;
+use crate::runtime::Progress;
+pub use crate::runtime::node::Raised;
+use crate::runtime::realtime::Interrupt;
+use crate::scenario::{Draft, Scenario};
+use crate::study::comparison::{self, Comparison, DEFAULT_SORT};
+use crate::support::files;
+use crate::{Registration, Registry};
+
+/// The built-in strategies, for a library that the interpreter with this command has loaded.
+pub fn registry(command: Vec<OsString>, library: PathBuf) -> Registry {
+    let mut registry = Registry::default();
+    Arc::make_mut(&mut registry.program).hosted = Some((command, library));
+    registry
+}
+
+pub fn set_plugins(registry: &mut Registry, plugins: Vec<PathBuf>) {
+    Arc::make_mut(&mut registry.program).plugins = plugins;
+}
+
+/// Of the strategies and the policies.
+pub fn names(registry: &Registry) -> Vec<String> {
+    let all = registry.placements.registrations().chain(registry.replacements.registrations());
+    all.map(|it| it.name.clone()).collect()
+}
+
+/// `code` tells one version of it from another, and `enclosure` goes round each virtual run of it.
+pub fn interpreted(
+    registration: &mut Registration,
+    code: String,
+    enclosure: fn(&mut (dyn FnMut() + Send)),
+) {
+    (registration.code, registration.habits.enclosure) = (Some(code), Some(enclosure));
+}
+
+pub fn fingerprint(path: &Path) -> Result<String> {
+    files::fingerprint(path)
+}
+
+#[derive(Debug, Clone)]
+pub struct Settings {
+    /// With neither this nor a table, it is the built-in scenario.
+    pub file: Option<PathBuf>,
+    /// Each is `KEY=VALUE`.
+    pub table: Option<Vec<String>>,
+    pub overrides: Vec<String>,
+    /// The files that some of the settings' words stand for.
+    pub stand_ins: Vec<(String, PathBuf)>,
+}
+
+impl Settings {
+    fn base(&self, what: &str) -> Result<Draft> {
+        let Some(table) = &self.table else {
+            let open = |file| crate::input::read_toml(file, what).map(Draft);
+            return self.file.as_deref().map_or_else(Draft::built_in, open);
+        };
+        let source = Source::named(what);
+        let mut root = parse_toml("", &source)?;
+        table.iter().try_for_each(|it| root.merge(parse_setting(it, &source)?))?;
+        Ok(Draft(root))
+    }
+
+    fn adjust(&self, draft: Draft) -> Result<Draft> {
+        let mut draft = draft.with(&self.overrides)?;
+        draft.0.use_stand_ins(&self.stand_ins);
+        Ok(draft)
+    }
+
+    fn check(&self, registry: &Registry) -> Result<Scenario> {
+        self.adjust(self.base("scenario")?)?.check(registry)
+    }
+}
+
+/// How another thread sees how far some work has come, and stops it.
+pub struct Watch {
+    done: AtomicU64,
+    total: AtomicU64,
+    stop: Arc<AtomicBool>,
+    /// Called now and then on each thread that works.
+    pause: fn(),
+}
+
+impl Watch {
+    pub fn new(pause: fn()) -> Arc<Self> {
+        let (done, total, stop) = Default::default();
+        Arc::new(Self { done, total, stop, pause })
+    }
+
+    /// What is done, and all that there is to do.
+    pub fn position(&self) -> (u64, u64) {
+        (self.done.load(Relaxed), self.total.load(Relaxed))
+    }
+
+    pub fn stop(&self) {
+        self.stop.store(true, Relaxed);
+    }
+
+    fn progress(self: &Arc<Self>, counts_requests: bool) -> Progress {
+        let (watch, mut counted) = (Arc::clone(self), 0);
+        Box::new(move |done| {
+            let more = done - std::mem::replace(&mut counted, done);
+            watch.done.fetch_add(if counts_requests { more } else { 0 }, Relaxed);
+            (watch.pause)();
+            if watch.stop.load(Relaxed) { Err(Error::failure("interrupted")) } else { Ok(()) }
+        })
+    }
+}
+
+pub struct Runs {
+    scenarios: Vec<Scenario>,
+    results: Vec<Report>,
+    pub notes: Vec<String>,
+}
+
+pub fn run(
+    settings: &Settings,
+    registry: &Registry,
+    mode: &str,
+    capture: Option<PathBuf>,
+    watch: &Arc<Watch>,
+) -> Result<Runs> {
+    let words: Vec<_> = Mode::value_variants().iter().filter_map(Mode::to_possible_value).collect();
+    let modes: Vec<_> = words.iter().map(|it| it.get_name()).zip(Mode::value_variants()).collect();
+    let mode = *text_argument("mode", "mode", mode).choice("mode", &modes)?;
+    let scenario = settings.check(registry)?;
+    let capture = capture.map(|path| {
+        let path =
+            files::replaceable(path, crate::capture::MAGIC, "a capture").map_err(Error::input)?;
+        Writer::create(&path, Legend::of(&scenario.topology), Default::default())
+    });
+    watch.total.store(scenario.workload.total(), Relaxed);
+    let listen = || Ok(Interrupt::Flag(Arc::clone(&watch.stop)));
+    let result =
+        launch::run(&scenario, mode, capture.transpose()?, watch.progress(true), listen, |_| {
+            Ok(())
+        })?;
+    Ok(Runs { notes: result.notes.clone(), scenarios: vec![scenario], results: vec![result] })
+}
+
+/// With no names, it takes all.
+pub fn compare(
+    settings: &Settings,
+    registry: &Registry,
+    names: &[String],
+    watch: &Arc<Watch>,
+) -> Result<Runs> {
+    let scenario = settings.check(registry)?;
+    let comparison = Comparison::new(&scenario, names, registry)?;
+    watch.total.store(comparison.requests(), Relaxed);
+    let (results, own) = comparison.run(|| watch.progress(true))?;
+    let notes = [scenario.notes, comparison.left_out, own].concat();
+    Ok(Runs { scenarios: comparison.scenarios, results, notes })
+}
+
+impl Runs {
+    /// A JSON list.
+    pub fn results(&self) -> Result<String> {
+        serde_json::to_string(&self.results).map_err(Error::failure)
+    }
+
+    pub fn theory(&self) -> Vec<std::collections::BTreeMap<String, f64>> {
+        comparison::records(&self.scenarios, &self.results)
+            .into_iter()
+            .map(|it| it.theory)
+            .collect()
+    }
+
+    /// Of one run or of all.
+    pub fn write_report(&self, path: &Path, only: Option<usize>) -> Result<()> {
+        let range = only.map_or(0..self.results.len(), |at| at..at + 1);
+        let records = comparison::records(&self.scenarios[range.clone()], &self.results[range]);
+        comparison::write_report(&self.scenarios[0], records, DEFAULT_SORT, path)
+    }
+}

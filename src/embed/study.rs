@@ -1,0 +1,116 @@
+//! A sweep whose runs are made here, or handed out one by one.
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+
+use serde::{Deserialize, Serialize};
+
+use super::{Settings, Watch};
+use crate::Registry;
+use crate::error::{Error, Result};
+use crate::input::{Source, parse_toml};
+use crate::scenario::Draft;
+use crate::study::folder::Folder;
+use crate::study::sweep::{self, Sweep};
+use crate::support::parallel;
+use crate::topology::import;
+
+pub struct Study {
+    sweep: Sweep,
+    registry: Registry,
+}
+
+#[derive(Serialize, Deserialize)]
+struct Job {
+    settings: String,
+    /// Apart, as TOML's integers end short of a seed's.
+    seed: u64,
+    is_first: bool,
+}
+
+impl Study {
+    pub fn open(
+        settings: &Settings,
+        registry: Registry,
+        out: &Path,
+        full: bool,
+        any_build: bool,
+    ) -> Result<Self> {
+        let adjust = |draft| settings.adjust(draft)?.with(&["study={}"]);
+        let title = settings.file.as_deref().unwrap_or(Path::new("Sweep"));
+        let study =
+            crate::study::Study::read(settings.base("study")?.0, title, full, adjust, &registry)?;
+        let folder = Folder::prepare(out, &study.plan)?;
+        Ok(Self { sweep: Sweep::new(study, folder, None, any_build, &registry)?, registry })
+    }
+
+    pub fn missing(&self) -> &[String] {
+        &self.sweep.missing
+    }
+
+    pub fn reused(&self) -> usize {
+        self.sweep.reused
+    }
+
+    pub fn run(&self, threads: Option<usize>, watch: &Arc<Watch>) -> Result<()> {
+        watch.total.store(self.missing().len() as u64, Relaxed);
+        let threads = threads.unwrap_or_else(parallel::cores);
+        let finished = || _ = watch.done.fetch_add(1, Relaxed);
+        // A run may be too short to look at its progress.
+        let progress = || {
+            let mut progress = watch.progress(false);
+            progress(0).map(|()| progress)
+        };
+        self.sweep.run(threads, &self.registry, progress, finished)
+    }
+
+    /// What [`work`] needs, and each file that it reads, by the word that the settings have for it.
+    pub fn job(&self, key: &str) -> Result<(String, Vec<(String, PathBuf)>)> {
+        let (Draft(settings), is_first) = self.sweep.study.draft(key)?;
+        let (topology, trace) =
+            (settings.get("topology"), settings.get("workload").and_then(|it| it.get("trace")));
+        let mut files = Vec::new();
+        for value in [topology, trace].into_iter().flatten() {
+            let Some(path) = value.path().ok().filter(|path| path.is_file()) else { continue };
+            let companion =
+                Some(import::companion(&path)).filter(|it| it.is_file() && Some(value) == topology);
+            files.push((value.text()?.to_owned(), path));
+            files.extend(companion.map(|path| (String::new(), path)));
+        }
+        let seed = crate::input::Section(&settings).need("seed")?.whole(0..=u64::MAX)?;
+        let settings = settings.to_toml().as_table().map(ToString::to_string).unwrap_or_default();
+        Ok((
+            serde_json::to_string(&Job { settings, seed, is_first }).map_err(Error::failure)?,
+            files,
+        ))
+    }
+
+    /// Takes what [`work`] gave.
+    pub fn save(&self, key: &str, record: &str) -> Result<()> {
+        self.sweep.folder.save(key, &serde_json::from_str(record).map_err(Error::failure)?)
+    }
+
+    /// Writes the tables and the report, and returns the notes.
+    pub fn conclude(&self) -> Result<Vec<String>> {
+        let gone = |count| Error::failure(format_args!("{count} runs have gone from the folder"));
+        Ok(self.sweep.folder.conclude(&self.sweep.study.plan)?.map_err(gone)?.notes())
+    }
+}
+
+/// Makes the run of a [`Study::job`].
+pub fn work(
+    job: &str,
+    stand_ins: &[(String, PathBuf)],
+    registry: &Registry,
+    watch: &Arc<Watch>,
+) -> Result<String> {
+    let Job { settings, seed, is_first } = serde_json::from_str(job).map_err(Error::failure)?;
+    let draft = Draft(parse_toml(&settings, &Source::named("study"))?);
+    let mut draft = draft.with(&[format!("seed={seed}")])?;
+    draft.0.use_stand_ins(stand_ins);
+    let scenario = draft.check(registry)?;
+    let record =
+        sweep::make(&scenario, is_first, registry.program.build()?, watch.progress(false))?;
+    serde_json::to_string(&record).map_err(Error::failure)
+}

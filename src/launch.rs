@@ -1,0 +1,45 @@
+//! Runs a scenario to its end, in any mode.
+
+use clap::ValueEnum;
+
+use crate::capture::Writer;
+use crate::error::Result;
+use crate::metrics::Report;
+use crate::runtime::realtime::{Interrupt, block_on};
+use crate::runtime::script::Script;
+use crate::runtime::{Progress, virtual_time};
+use crate::scenario::Scenario;
+use crate::testbed::deployment::{Deployment, Options};
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+pub(crate) enum Mode {
+    /// Tasks on one thread in virtual time: fast, and the same seed gives the same bytes
+    Virtual,
+    /// Tasks on all cores, on the wall clock
+    Live,
+    /// One process per node, over UDP on loopback
+    Udp,
+}
+
+/// `listen` and `ready` are for real time, before the nodes start and after.
+pub(crate) fn run(
+    scenario: &Scenario,
+    mode: Mode,
+    capture: Option<Writer>,
+    progress: Progress,
+    listen: impl FnOnce() -> Result<Interrupt>,
+    ready: impl FnOnce(&Deployment) -> Result<()>,
+) -> Result<Report> {
+    if mode == Mode::Virtual {
+        return virtual_time::run(scenario, progress, capture);
+    }
+    block_on(mode == Mode::Live, async {
+        let (script, mut interrupt) = (Script::new(scenario, progress)?, listen()?);
+        let options = Options { capture, ..Options::default() };
+        let mut deployment =
+            Deployment::start(mode == Mode::Live, scenario, script, options).await?;
+        ready(&deployment)?;
+        deployment.driver.run(scenario, &mut interrupt).await?;
+        deployment.finish(scenario).await
+    })
+}
