@@ -1,6 +1,8 @@
 """A user's classes as data: to send to another process, and to tell when they have changed."""
 
 import hashlib
+import io
+import marshal
 import os
 import pickle
 import site
@@ -36,7 +38,14 @@ def pack(classes: list[type]) -> bytes:
     """With the code of the classes, and what they use of the user's modules."""
     import cloudpickle
 
-    with _packing:
+    class Pickler(cloudpickle.Pickler):  # type: ignore[misc]
+        def reducer_override(self, value: Any) -> Any:
+            # Its own way drops the file's name, which a traceback needs.
+            if isinstance(value, CodeType):
+                return marshal.loads, (marshal.dumps(value),)
+            return super().reducer_override(value)
+
+    with _packing, io.BytesIO() as packed:
         known = cloudpickle.list_registry_pickle_by_value()
         local = {
             module
@@ -47,7 +56,8 @@ def pack(classes: list[type]) -> bytes:
         for module in local:
             cloudpickle.register_pickle_by_value(module)
         try:
-            return bytes(cloudpickle.dumps(classes))
+            Pickler(packed).dump(classes)
+            return packed.getvalue()
         except (pickle.PicklingError, TypeError) as error:
             names = ", ".join(cls.__name__ for cls in classes)
             raise ValueError(f"{names} cannot be sent to another process: {error}") from error

@@ -1,6 +1,7 @@
 """A sweep's runs on an executor, whose workers need share no files with this process."""
 
 import pickle
+import sys
 import tempfile
 import warnings
 from collections import Counter, deque
@@ -43,6 +44,7 @@ class File:
 class Job:
     key: str
     text: str
+    python: tuple[int, ...]
     classes: bytes
     files: tuple[File, ...]
 
@@ -57,6 +59,8 @@ class Failure:
 
 def work(job: Job) -> str | Failure | None:
     """The run's record, or None if the job must come again with its files."""
+    if job.python != sys.version_info[:2]:
+        return Failure(ValueError, f"a worker has another version of Python: {sys.version}")
     with tempfile.TemporaryDirectory(prefix="ndnemu-python-") as scratch:
         folder, stand_ins = Path(scratch), []
         for number, file in enumerate(job.files):
@@ -88,7 +92,7 @@ def run_on(
     def job_of(key: str) -> Job:
         text, files = study.job(key)
         described = (File(setting, path, fingerprint(path)) for setting, path in files)
-        return Job(key, text, classes, tuple(described))
+        return Job(key, text, sys.version_info[:2], classes, tuple(described))
 
     def size(job: Job) -> int:
         return sum(len(file.contents or b"") for file in job.files)

@@ -63,7 +63,7 @@ def test_a_graph_and_a_data_frame_are_a_topology_and_a_trace():
     assert list(result.nodes.name) == [odd, "7", "(0, 1)"]
     assert list(result.nodes.cache_hits) == [0, 1, 0] and len(result.links) == 2
     assert result.metrics["mean_latency_ms"] == pytest.approx((10 + 10 + 4) / 3)
-    assert result.metrics["duration_s"] == pytest.approx(2)
+    assert result.series.time_s.iloc[-1] == pytest.approx(2)
     assert "<svg" in result.report()
 
 
@@ -142,7 +142,7 @@ def test_a_plugin_runs_in_a_testbed_and_in_a_soak(file, command):
     finally:
         command("testbed", "down")
     assert [json.loads(it.stdout)["served_by"] for it in fetches] == ["n3", "n2", "n1"]
-    limits = "--duration 5s --warmup 2s --interval 2s --recovery 1s --tolerance 100".split()
+    limits = "--duration 5s --warmup 2s --interval 3s --recovery 1s --tolerance 100".split()
     soak = command("soak", file, *plugin, *limits, "--out", "out", "--json")
     assert json.loads(soak.stdout)["verdict"] == "passed", soak.stderr
 
