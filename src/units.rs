@@ -37,6 +37,7 @@ impl Time {
     pub(crate) const LIMIT: Self = Self::from_secs(100 * 365 * 86_400);
 
     /// A time in nanoseconds.
+    #[inline]
     pub const fn from_nanos(nanos: u64) -> Self {
         Self(nanos)
     }
@@ -52,20 +53,24 @@ impl Time {
     }
 
     /// A time in seconds, rounded to the nanosecond. Negative values give zero.
+    #[inline]
     pub fn from_secs_f64(secs: f64) -> Self {
         Self((secs * 1e9 + 0.5) as u64)
     }
 
     /// This time in nanoseconds.
+    #[inline]
     pub const fn as_nanos(self) -> u64 {
         self.0
     }
 
     /// This time in seconds.
+    #[inline]
     pub fn as_secs_f64(self) -> f64 {
         self.0 as f64 / 1e9
     }
 
+    #[inline]
     pub(crate) fn as_millis_f64(self) -> f64 {
         self.0 as f64 / 1e6
     }
@@ -86,12 +91,14 @@ impl From<Time> for Duration {
 impl Add for Time {
     type Output = Self;
 
+    #[inline]
     fn add(self, other: Self) -> Self {
         Self(self.0.saturating_add(other.0))
     }
 }
 
 impl AddAssign for Time {
+    #[inline]
     fn add_assign(&mut self, other: Self) {
         *self = *self + other;
     }
@@ -100,6 +107,7 @@ impl AddAssign for Time {
 impl Sub for Time {
     type Output = Self;
 
+    #[inline]
     fn sub(self, other: Self) -> Self {
         Self(self.0.saturating_sub(other.0))
     }

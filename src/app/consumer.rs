@@ -7,7 +7,7 @@ use super::transfer::Transfer;
 use super::{Answer, Ending, Outcome};
 use crate::forwarder::Face;
 use crate::packet::{Header, Interest, Kind, Name, NodeId, Packet};
-use crate::support::SlotHeap;
+use crate::support::Deadlines;
 use crate::support::random::{self, Rng};
 use crate::units::Time;
 use crate::workload::Request;
@@ -43,7 +43,7 @@ pub(crate) struct Consumer {
     weights: [f32; 3],
     pending: Slab<Pending>,
     /// When each request's next Interest is due. A segment that has yet to send its first is due at once.
-    timeouts: SlotHeap<Time>,
+    timeouts: Deadlines,
     transfers: Slab<Transfer>,
     /// Whether an Interest may still be out for a request that has failed.
     has_given_up: bool,
@@ -202,8 +202,8 @@ impl Consumer {
     }
 
     #[inline]
-    pub(crate) fn deadline(&self) -> Option<Time> {
-        self.timeouts.first().map(|first| first.1)
+    pub(crate) fn deadline(&self) -> Time {
+        self.timeouts.earliest()
     }
 
     /// Fails one unanswered request, if there is one.

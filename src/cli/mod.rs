@@ -21,8 +21,10 @@ use std::process::ExitCode;
 
 use clap::builder::{PathBufValueParser, TypedValueParser};
 use clap::{ArgAction, Args, Parser, Subcommand};
-use tracing_subscriber::EnvFilter;
+use tracing::Level;
+use tracing_subscriber::filter::Targets;
 use tracing_subscriber::fmt::writer::BoxMakeWriter;
+use tracing_subscriber::prelude::*;
 
 use crate::error::{Error, Result};
 use crate::input::{Value, text_argument};
@@ -197,8 +199,9 @@ fn execute(cli: Cli, registry: &Registry, arguments: &[OsString]) -> Result<()> 
 }
 
 fn start_logging(verbose: u8, log: &Log) -> Result<()> {
-    let level = ["warn", "info", "debug", "trace"][usize::from(verbose.min(3))];
-    let filter = EnvFilter::try_from_default_env().unwrap_or_else(|_| EnvFilter::new(level));
+    let level = [Level::WARN, Level::INFO, Level::DEBUG, Level::TRACE][usize::from(verbose.min(3))];
+    let given = std::env::var("RUST_LOG").ok().and_then(|text| text.parse().ok());
+    let filter: Targets = given.unwrap_or_else(|| Targets::new().with_default(level));
     let writer = match &log.file {
         Some(path) => {
             BoxMakeWriter::new(std::sync::Mutex::new(RotatingLog::open(path, LOG_LIMIT)?))
@@ -206,9 +209,9 @@ fn start_logging(verbose: u8, log: &Log) -> Result<()> {
         None => BoxMakeWriter::new(std::io::stderr),
     };
     let in_colour = log.file.is_none() && std::io::stderr().is_terminal();
-    let logs =
-        tracing_subscriber::fmt().with_env_filter(filter).with_writer(writer).with_target(false);
+    let logs = tracing_subscriber::fmt::layer().with_writer(writer).with_target(false);
+    let logs = if log.json { logs.json().boxed() } else { logs.with_ansi(in_colour).boxed() };
     // The program that embeds this may have set up its own.
-    let _ = if log.json { logs.json().try_init() } else { logs.with_ansi(in_colour).try_init() };
+    let _ = tracing_subscriber::registry().with(logs).with(filter).try_init();
     Ok(())
 }

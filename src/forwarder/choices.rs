@@ -22,6 +22,7 @@ pub(super) struct Chosen {
     pub choice: Arc<Choice>,
     pub instance: Box<dyn Forwarding>,
     pub paths: Paths,
+    pub takes_the_first: bool,
     /// What marks its timers and messages.
     pub id: u32,
 }
@@ -37,7 +38,9 @@ impl Choices {
         let id = xxhash_rust::xxh3::xxh3_64_with_seed(choice.name.as_bytes(), prefix.stable_hash());
         self.0.retain(|it| it.choice.prefix != *prefix);
         let at = self.0.partition_point(|it| it.choice.prefix < *prefix);
-        self.0.insert(at, Chosen { paths: instance.paths(), instance, id: id as u32, choice });
+        let paths = instance.paths();
+        let takes_the_first = paths == Paths::Best && instance.takes_the_first();
+        self.0.insert(at, Chosen { paths, takes_the_first, instance, id: id as u32, choice });
         at
     }
 

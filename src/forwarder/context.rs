@@ -63,6 +63,7 @@ impl<'a> Context<'a> {
     }
 
     /// The part of the cache whose policy is running, or else that of the present name.
+    #[inline]
     fn part(&self) -> u8 {
         match self.role {
             Role::Policy(part) => part,
@@ -87,11 +88,13 @@ impl<'a> Context<'a> {
 /// # What a router knows
 impl Context<'_> {
     /// This node.
+    #[inline]
     pub fn id(&self) -> NodeId {
         self.state.id
     }
 
     /// The time since the run began. Where each node is a process, each has its own start.
+    #[inline]
     pub fn now(&self) -> Time {
         self.state.now
     }
@@ -102,6 +105,7 @@ impl Context<'_> {
     }
 
     /// The FIB's best route toward the producer of `name`.
+    #[inline]
     pub fn route(&self, name: &Name) -> Option<Route> {
         self.state.fib.lookup(name).first().copied()
     }
@@ -137,11 +141,13 @@ impl Context<'_> {
 
     /// The room that the present request's item takes. If its Interest does not say, it is that of
     /// the last item stored.
+    #[inline]
     pub fn item_size(&self) -> usize {
         self.state.cs.size_for(self.subject.length)
     }
 
     /// Whether storing the present request's item would evict another.
+    #[inline]
     pub fn is_full(&self) -> bool {
         !self.state.cs.fits(self.part(), self.item_size())
     }

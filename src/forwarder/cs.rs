@@ -15,6 +15,8 @@ pub(crate) struct Entry {
     /// Of its content, if that matters.
     length: Option<u16>,
     pub part: u8,
+    /// Where the index had it when it was stored. That moves only when the index is rebuilt.
+    bucket: u16,
 }
 
 impl Entry {
@@ -44,7 +46,8 @@ pub(crate) struct ContentStore {
     free: Vec<u32>,
     index: HashTable<u32>,
     /// Built when the first Interest with CanBePrefix arrives; most runs have none.
-    ordered: Option<BTreeMap<Name, u32>>,
+    #[expect(clippy::box_collection, reason = "a store without it is smaller")]
+    ordered: Option<Box<BTreeMap<Name, u32>>>,
 }
 
 #[inline]
@@ -97,10 +100,12 @@ impl ContentStore {
     }
 
     /// In entries or in bytes, as are [`Self::used`] and every size here.
+    #[inline]
     pub(crate) fn capacity(&self) -> usize {
         self.whole.capacity
     }
 
+    #[inline]
     pub(crate) fn used(&self) -> usize {
         self.whole.used
     }
@@ -177,7 +182,7 @@ impl ContentStore {
         Some(())
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn slot_of(&self, name: &Name) -> Option<usize> {
         let same = |&slot: &u32| self.entry(slot as usize).is_some_and(|it| it.data.name == *name);
         self.index.find(name.stable_hash(), same).map(|&slot| slot as usize)
@@ -192,30 +197,40 @@ impl ContentStore {
     }
 
     /// Whether the item in a slot is still being written.
+    #[inline]
     pub(super) fn is_writing(&self, slot: usize, now: Time) -> bool {
         self.entry(slot).is_some_and(|entry| now < entry.stored + self.write_delay)
     }
 
     /// The slot of a Data that satisfies the Interest: of several, the first in canonical order.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn lookup(&mut self, name: &Name, interest: &Interest, now: Time) -> Option<usize> {
-        if interest.can_be_prefix && self.ordered.is_none() {
-            self.ordered =
-                Some(self.names().map(|(slot, name)| (name.clone(), slot as u32)).collect());
+        if interest.can_be_prefix {
+            return self.lookup_by_prefix(name, interest, now);
         }
-        let usable = |&slot: &usize| {
-            let is_fresh = || self.entry(slot).is_some_and(|it| now < it.stale_at());
-            !self.is_writing(slot, now) && (!interest.must_be_fresh || is_fresh())
-        };
-        if !interest.can_be_prefix {
-            return self.slot_of(name).or_else(|| self.slot_by_digest(name)).filter(usable);
+        let by_digest = || interest.from_application.then(|| self.slot_by_digest(name))?;
+        let slot = self.slot_of(name).or_else(by_digest)?;
+        self.is_usable(slot, interest, now).then_some(slot)
+    }
+
+    #[inline]
+    fn is_usable(&self, slot: usize, interest: &Interest, now: Time) -> bool {
+        let is_fresh = || self.entry(slot).is_some_and(|it| now < it.stale_at());
+        !self.is_writing(slot, now) && (!interest.must_be_fresh || is_fresh())
+    }
+
+    #[inline(never)]
+    fn lookup_by_prefix(&mut self, name: &Name, interest: &Interest, now: Time) -> Option<usize> {
+        if self.ordered.is_none() {
+            let ordered = self.names().map(|(slot, name)| (name.clone(), slot as u32));
+            self.ordered = Some(Box::new(ordered.collect()));
         }
         let after = self.ordered.as_ref()?.range::<Name, _>(name..);
         let under = after.take_while(|(cached, _)| cached.starts_with(name));
         self.slot_by_digest(name)
             .into_iter()
             .chain(under.map(|(_, &slot)| slot as usize))
-            .find(usable)
+            .find(|&slot| self.is_usable(slot, interest, now))
     }
 
     /// Stores a Data for which there is room once the item in the slot `over` has gone. Returns its
@@ -235,11 +250,12 @@ impl ContentStore {
         if let Some(ordered) = &mut self.ordered {
             ordered.insert(name.clone(), slot as u32);
         }
-        self.index
-            .insert_unique(name.stable_hash(), slot as u32, |&slot| hash_at(&self.entries, slot));
+        let rehash = |&slot: &u32| hash_at(&self.entries, slot);
+        let bucket =
+            self.index.insert_unique(name.stable_hash(), slot as u32, rehash).bucket_index() as u16;
         let data = packet.to_data(self.is_hollow);
         self.entries[slot] =
-            Some(Entry { data, stored: now, length: length.map(|it| it as u16), part });
+            Some(Entry { data, stored: now, length: length.map(|it| it as u16), part, bucket });
         (self.whole.used, self.last_size) = (self.whole.used + size, size as u32);
         if let Some(parts) = &mut self.parts {
             parts.spaces[usize::from(part)].used += size;
@@ -254,9 +270,11 @@ impl ContentStore {
     #[inline(always)]
     fn vacate(&mut self, slot: usize) -> Option<Entry> {
         let entry = self.entries.get(slot)?.as_ref()?;
-        let indexed =
-            self.index.find_entry(entry.data.name.stable_hash(), |&it| it as usize == slot);
-        indexed.map(|found| found.remove()).ok();
+        let (bucket, is_it) = (entry.bucket.into(), |&it: &u32| it as usize == slot);
+        let bucket = Some(bucket).filter(|&it| self.index.get_bucket(it).is_some_and(is_it));
+        let bucket = bucket
+            .or_else(|| self.index.find_bucket_index(entry.data.name.stable_hash(), is_it))?;
+        self.index.get_bucket_entry(bucket).map(|found| found.remove()).ok();
         if let Some(ordered) = &mut self.ordered {
             ordered.remove(&entry.data.name);
         }
@@ -274,7 +292,7 @@ impl ContentStore {
         // Doubling past the capacity would waste up to half of a full cache's table.
         let len = self.entries.len();
         if len == self.entries.capacity() {
-            self.entries.reserve_exact(len.max(4).min(self.whole.capacity - len));
+            self.entries.reserve_exact(len.max(1).min(self.whole.capacity - len));
         }
         self.entries.push(None);
         // A table more than half full keeps rehashing to clear what evictions leave behind.

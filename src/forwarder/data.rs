@@ -5,7 +5,7 @@ use super::{Context, Decision, Face, FaceId, Forwarder, Loss, Outbox, Subject};
 use crate::packet::{Header, Kind, Name, Packet};
 
 impl Forwarder {
-    #[inline]
+    #[inline(always)]
     pub(super) fn on_incoming_data(
         &mut self,
         face: Face,
@@ -63,7 +63,7 @@ impl Forwarder {
     }
 
     /// Sends a Data to every face that waits for it, and offers it to a cache that missed.
-    #[inline]
+    #[inline(never)]
     fn satisfy(
         &mut self,
         leg: Leg,
@@ -71,23 +71,48 @@ impl Forwarder {
         packet: &mut Packet,
         out: &mut Outbox,
     ) -> Option<Face> {
-        let (now, was_aggregated) = (self.state.now, packet.header.aggregated);
-        let Some(mut slot) = self.pit.first_satisfied(packet, leg) else {
+        let Some(slot) = self.pit.first_satisfied(packet, leg) else {
             return self.on_unsolicited(from, packet, out);
         };
         self.offer_to_cache(slot, packet, out);
         let is_cache = from != Face::Producer && self.state.cs.capacity() > 0;
         packet.header.cache_count = packet.header.cache_count.saturating_add(is_cache.into());
+        // Nearly every Data answers one Interest, and the forwarding strategy need not hear of it.
+        let (entry, choices) = (&self.pit[slot], &self.strategy.choices);
+        if let [record] = entry.in_records[..]
+            && entry.kept.is_empty()
+            && self.state.now < record.expires
+            && choices.0[choices.find(&entry.name, entry.for_application)].takes_the_first
+            && self.pit.is_only_match(slot)
+        {
+            self.finalize(slot, self.state.now, Some(packet.freshness()));
+            (packet.header.waypoint, packet.header.measured) = (record.waypoint, record.measured);
+            return Some(record.face);
+        }
+        self.satisfy_all(slot, leg, from, packet, out)
+    }
 
+    #[inline(never)]
+    fn satisfy_all(
+        &mut self,
+        mut slot: usize,
+        leg: Leg,
+        from: Face,
+        packet: &mut Packet,
+        out: &mut Outbox,
+    ) -> Option<Face> {
+        let (now, was_aggregated) = (self.state.now, packet.header.aggregated);
         // The last face gets the packet itself, so that the usual single face costs no clone.
         let (mut last, earlier) = (None, out.packets.len());
         loop {
             let Entry { name, for_application, .. } = &self.pit[slot];
             let choice = self.strategy.choices.find(name, *for_application);
-            let node =
-                &mut Context::new(&mut self.state, out, Subject::of(name, &packet.header, None));
-            self.strategy
-                .forward(choice, node, "on_data", |it, node| it.on_data(node, name, FaceId(from)));
+            if !self.strategy.choices.0[choice].takes_the_first {
+                let subject = Subject::of(name, &packet.header, None);
+                let (node, from) = (&mut Context::new(&mut self.state, out, subject), FaceId(from));
+                self.strategy
+                    .forward(choice, node, "on_data", |it, node| it.on_data(node, name, from));
+            }
 
             let entry = self.finalize(slot, now, Some(packet.freshness()));
             let is_plain = entry.kept.is_empty();

@@ -65,6 +65,7 @@ impl DeadNonces {
         self.nonces.extend(live);
     }
 
+    #[inline]
     pub(super) fn len(&self) -> usize {
         self.nonces.len()
     }

@@ -35,11 +35,23 @@ pub(super) struct Entry {
 }
 
 /// So many prefixes are compared sooner than a name's is cut out and hashed.
-const FEW: usize = 7;
+const FEW: usize = 4;
+
+/// The hash of a name's first `length` bytes. Most prefixes fit in two words.
+#[inline(always)]
+fn prefix_hash(name: &Name, length: usize) -> u64 {
+    if length > 16 {
+        return xxh3_64(&name.wire()[..length]);
+    }
+    let head = name.head() & Name::mask(length);
+    let product =
+        u128::from(head as u64 ^ 0x9e37_79b9_7f4a_7c15) * ((head >> 64) ^ 0xbf58_476d_1ce4_e5b9);
+    product as u64 ^ (product >> 64) as u64
+}
 
 #[derive(Debug, Default)]
 pub(crate) struct Fib {
-    entries: Vec<Entry>,
+    entries: SmallVec<[Entry; 1]>,
     /// Empty while there are few.
     index: HashTable<u32>,
     /// The prefixes' component counts, so that a lookup hashes only lengths that can match.
@@ -70,7 +82,10 @@ impl Fib {
         self.shortest = if self.entries.is_empty() { length } else { self.shortest.min(length) };
         self.longest = self.longest.max(length);
         self.entries.push(Entry { prefix: prefix.clone(), routes });
-        let hash = |&at: &u32| self.entries[at as usize].prefix.stable_hash();
+        let hash = |&at: &u32| {
+            let prefix = &self.entries[at as usize].prefix;
+            prefix_hash(prefix, prefix.wire().len())
+        };
         if self.entries.len() > FEW {
             for at in self.index.len() as u32..self.entries.len() as u32 {
                 self.index.insert_unique(hash(&at), at, hash);
@@ -91,7 +106,7 @@ impl Fib {
         if self.entries.len() <= FEW {
             self.entries.iter().any(|entry| entry.prefix == *prefix)
         } else {
-            self.position(prefix.wire()).is_some()
+            self.position(prefix, prefix.wire().len()).is_some()
         }
     }
 
@@ -110,28 +125,39 @@ impl Fib {
     }
 
     #[inline(always)]
-    fn position(&self, prefix: &[u8]) -> Option<u32> {
-        self.index.find(xxh3_64(prefix), |&at| self.entry(at).prefix.wire() == prefix).copied()
+    fn position(&self, name: &Name, length: usize) -> Option<u32> {
+        let is_it = |&at: &u32| {
+            let prefix = &self.entry(at).prefix;
+            prefix.wire().len() == length && name.starts_with(prefix)
+        };
+        self.index.find(prefix_hash(name, length), is_it).copied()
     }
 
     /// The entry of the longest matching prefix.
-    #[inline]
+    #[inline(always)]
     pub(super) fn find(&self, name: &Name) -> Option<u32> {
-        if self.entries.len() <= FEW {
-            let wire = name.wire();
-            let mut matching = self.entries.iter().zip(0..).filter(|(entry, _)| {
-                let prefix = entry.prefix.wire();
-                wire.get(..prefix.len())
-                    .is_some_and(|it| it.last() == prefix.last() && it == prefix)
-            });
-            return if self.shortest == self.longest {
-                matching.next().map(|it| it.1)
-            } else {
-                matching.max_by_key(|it| it.0.prefix.wire().len()).map(|it| it.1)
-            };
+        if self.shortest == self.longest {
+            if self.index.is_empty() {
+                return self
+                    .entries
+                    .iter()
+                    .position(|it| name.starts_with(&it.prefix))
+                    .map(|at| at as u32);
+            } else if let (1, [..=252, length @ ..=252, ..]) = (self.longest, name.wire()) {
+                return self.position(name, 2 + usize::from(*length));
+            }
+        }
+        self.find_among_lengths(name)
+    }
+
+    #[inline(never)]
+    fn find_among_lengths(&self, name: &Name) -> Option<u32> {
+        if self.index.is_empty() {
+            let matching = self.entries.iter().zip(0..).filter(|it| name.starts_with(&it.0.prefix));
+            return matching.max_by_key(|it| it.0.prefix.wire().len()).map(|it| it.1);
         }
         let candidates = name.prefixes().take(usize::from(self.longest) + 1);
-        candidates.skip(self.shortest.into()).filter_map(|prefix| self.position(prefix)).last()
+        candidates.skip(self.shortest.into()).filter_map(|it| self.position(name, it.len())).last()
     }
 
     /// The routes of the longest matching prefix, best first.

@@ -17,6 +17,13 @@ pub trait Forwarding: Send {
         Paths::LoopFree
     }
 
+    /// Whether a consumer's first Interest always takes the first next hop, and `on_data` does
+    /// nothing. The forwarder then saves itself those calls.
+    #[doc(hidden)]
+    fn takes_the_first(&self) -> bool {
+        false
+    }
+
     /// Picks among the next hops, of which there is at least one. If it picks none, the Interest
     /// waits for an earlier one's answer, or else gets a NoRoute Nack.
     ///

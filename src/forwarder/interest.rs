@@ -23,6 +23,8 @@ pub(super) struct Heading {
     pub routes: Option<u32>,
     pub choice: usize,
     pub paths: Paths,
+    /// The best route's face, if the forwarding strategy would take that whatever else it is offered.
+    pub foregone: Option<Face>,
     /// It is at its waypoint, and may turn back the way that it came.
     pub turning: bool,
     /// The node's producer or one of its applications, if that has the best route.
@@ -72,7 +74,7 @@ impl Forwarder {
         let passage =
             &mut Passage { interest, downstream, leg, stateless, pending, heading, note: None };
 
-        if self.is_loop(packet, passage) {
+        if (pending.is_some() || self.dead_nonces.len() > 0) && self.is_loop(packet, passage) {
             return self.refuse(packet, passage, NackReason::Duplicate, out);
         }
         let produced_here = passage.heading.end == Some(Face::Producer);
@@ -122,10 +124,12 @@ impl Forwarder {
             if interest.from_application { self.find_by_hint(packet) } else { fib.find(name) };
         let best = routes.and_then(|at| fib.entry(at).routes.first());
         let choice = self.strategy.choices.find(name, interest.from_application);
+        let chosen = &self.strategy.choices.0[choice];
         Heading {
             routes,
             choice,
-            paths: self.strategy.choices.0[choice].paths,
+            paths: chosen.paths,
+            foregone: best.map(|route| route.face).filter(|_| chosen.takes_the_first),
             turning: false,
             end: best.map(|route| route.face).filter(|face| face.neighbor().is_none()),
             hops_to_producer: best.map_or_else(|| self.former_distance(name), |it| it.hops),
@@ -173,7 +177,7 @@ impl Forwarder {
         }
     }
 
-    #[inline]
+    #[inline(never)]
     fn is_loop(&self, packet: &Packet, passage: &Passage) -> bool {
         let InRecord { face, nonce, .. } = passage.downstream;
         let entry = passage.pending.map(|slot| &self.pit[slot]);
@@ -190,7 +194,7 @@ impl Forwarder {
     }
 
     /// Tries the CS if the strategy wants that, and runs the hooks of a miss.
-    #[inline]
+    #[inline(always)]
     fn look_up(
         &mut self,
         packet: &mut Packet,

@@ -1,6 +1,7 @@
 //! One direction of a link, as its sender emulates it: queue, bandwidth, loss, delay and jitter.
 
 use std::collections::VecDeque;
+use std::sync::Arc;
 
 use rand::RngExt;
 
@@ -107,31 +108,65 @@ const ROUTING_RESERVE: usize = 4096;
 
 pub(crate) struct Link {
     pub peer: NodeId,
-    pub params: LinkParams,
+    /// Links that are alike share these.
+    pub params: Arc<LinkParams>,
     /// `None` while it is down. A packet sent before this was on the link when it broke.
     pub up_since: Option<Time>,
-    pub counters: LinkCounters,
+    interests: u64,
+    data: u64,
+    bytes: u64,
     meter: Meter,
+    backlog: Option<Box<Backlog>>,
+}
+
+/// What a link that only delays its packets never needs.
+#[derive(Default)]
+struct Backlog {
+    /// All the other counters.
+    counters: LinkCounters,
     /// When each queued packet will have been sent.
     departures: VecDeque<Time>,
     /// Packets that wait for the link to return, and since when.
-    pub held: VecDeque<(Time, Packet)>,
+    held: VecDeque<(Time, Packet)>,
 }
 
 impl Link {
-    pub(crate) fn new(peer: NodeId, params: LinkParams, up_since: Option<Time>) -> Self {
-        let (counters, meter, departures, held) = Default::default();
-        Self { peer, params, up_since, counters, meter, departures, held }
+    pub(crate) fn new(peer: NodeId, params: Arc<LinkParams>, up_since: Option<Time>) -> Self {
+        let (interests, data, bytes, meter, backlog) = Default::default();
+        Self { peer, params, up_since, interests, data, bytes, meter, backlog }
+    }
+
+    fn backlog(&mut self) -> &mut Backlog {
+        self.backlog.get_or_insert_default()
+    }
+
+    pub(crate) fn counters(&self) -> LinkCounters {
+        let others = self.backlog.as_ref().map(|it| it.counters.clone()).unwrap_or_default();
+        LinkCounters { interests: self.interests, data: self.data, bytes: self.bytes, ..others }
+    }
+
+    /// The same when a run ends, which drops what is still held.
+    pub(crate) fn final_counters(&self) -> LinkCounters {
+        let (mut counters, held) = (self.counters(), self.backlog.iter().flat_map(|it| &it.held));
+        counters.dropped_link_down += held.filter(|it| it.1.header.measured).count() as u64;
+        counters
+    }
+
+    #[cold]
+    pub(crate) fn count_loss(&mut self, packet: &Packet) {
+        self.backlog().counters.lost += u64::from(packet.header.measured);
     }
 
     pub(crate) fn status(&self, now: Time) -> LinkStatus {
-        let sent = self.departures.partition_point(|departure| *departure <= now);
+        let queued = |Backlog { departures, held, .. }: &Backlog| {
+            departures.len() - departures.partition_point(|it| *it <= now) + held.len()
+        };
         LinkStatus {
             neighbor: self.peer,
             is_up: self.up_since.is_some(),
             delay: self.params.delay,
             bandwidth: self.params.bandwidth,
-            queued: self.departures.len() - sent + self.held.len(),
+            queued: self.backlog.as_deref().map_or(0, queued),
             queue_limit: self.params.queue,
             load: self.meter.rate(now),
         }
@@ -139,33 +174,48 @@ impl Link {
 
     pub(crate) fn set_up(&mut self, now: Time, up: bool) {
         self.up_since = up.then(|| self.up_since.unwrap_or(now));
-        if !up {
-            self.departures.clear();
-        }
+        self.backlog.iter_mut().filter(|_| !up).for_each(|it| it.departures.clear());
     }
 
-    /// Puts a packet on the link, encoded in `frame`. Returns when it arrives, or why it does not.
-    #[inline]
+    /// Encodes a frame's packet and puts it on the link. Returns when it arrives, or why it does not.
+    #[inline(always)]
     pub(crate) fn send(
         &mut self,
         now: Time,
-        packet: &mut Packet,
         frame: &mut Frame,
         hold: Time,
         rng: &mut Rng,
     ) -> Result<Time, Loss> {
-        let measured = u64::from(packet.header.measured);
-        if self.up_since.is_none() {
-            return Err(self.hold(now, packet, hold));
+        let LinkParams { delay, jitter, loss, bandwidth, .. } = *self.params;
+        if self.up_since.is_none() | (jitter != Time::ZERO) | (loss > 0.0) | bandwidth.is_some() {
+            return self.send_impaired(now, frame, hold, rng);
         }
-        let LinkParams { delay, jitter, loss, bandwidth, queue, .. } = self.params;
+        frame.packet.header.cross(delay);
+        frame.encode();
+        self.count_frame(now, frame);
+        Ok(now + delay)
+    }
+
+    #[inline(never)]
+    fn send_impaired(
+        &mut self,
+        now: Time,
+        frame: &mut Frame,
+        hold: Time,
+        rng: &mut Rng,
+    ) -> Result<Time, Loss> {
+        let measured = u64::from(frame.packet.header.measured);
+        if self.up_since.is_none() {
+            return Err(self.hold(now, &frame.packet, hold));
+        }
+        let LinkParams { delay, jitter, loss, bandwidth, queue, .. } = *self.params;
         if bandwidth.is_some() {
-            while self.departures.pop_front_if(|departure| *departure <= now).is_some() {}
+            let Backlog { counters, departures, .. } = self.backlog();
+            while departures.pop_front_if(|departure| *departure <= now).is_some() {}
             // Were hellos dropped too, a busy link would be taken for a dead one.
-            if self.departures.len()
-                > queue + if packet.kind() == Kind::Routing { ROUTING_RESERVE } else { 0 }
-            {
-                self.counters.dropped_queue_full += measured;
+            let reserve = if frame.packet.kind() == Kind::Routing { ROUTING_RESERVE } else { 0 };
+            if departures.len() > queue + reserve {
+                counters.dropped_queue_full += measured;
                 return Err(Loss::QueueFull);
             }
         }
@@ -174,63 +224,75 @@ impl Link {
         } else {
             delay + Time::from_secs_f64(2.0 * jitter.as_secs_f64() * rng.random::<f64>()) - jitter
         };
-        packet.header.hop_count = packet.header.hop_count.saturating_add(1);
-        packet.header.link_delay += flight;
-        packet.move_into(frame);
+        frame.packet.header.cross(flight);
+        frame.encode();
         let mut departure = now;
         if let Some(bandwidth) = bandwidth {
-            let start = self.departures.back().copied().unwrap_or(now);
+            let Backlog { counters, departures, .. } = self.backlog();
+            let start = departures.back().copied().unwrap_or(now);
             departure = start + Time::from_secs_f64(8.0 * frame.len() as f64 / bandwidth);
-            self.departures.push_back(departure);
-            self.counters.busy_ns += measured * (departure - start).as_nanos();
-            packet.header.wait += departure - now;
-            frame.set_header(&packet.header);
+            departures.push_back(departure);
+            counters.busy_ns += measured * (departure - start).as_nanos();
+            frame.packet.header.wait += departure - now;
+            frame.encode();
         }
-        let bytes = frame.len() as u64;
-        self.meter.add(now, bytes);
-        self.counters.bytes += measured * bytes;
-        self.count(packet, bytes);
+        self.count_frame(now, frame);
         if loss > 0.0 && rng.random::<f64>() < loss {
-            self.counters.lost += measured;
+            self.count_loss(&frame.packet);
             return Err(Loss::Random);
         }
         Ok(departure + flight)
     }
 
+    #[inline(always)]
+    fn count_frame(&mut self, now: Time, frame: &Frame) {
+        self.meter.add(now, frame.len() as u64);
+        self.count(&frame.packet, frame.len() as u64);
+    }
+
     /// Counts a packet by its kind. A packet in fragments counts once, and they do not.
     #[inline(always)]
     pub(crate) fn count(&mut self, packet: &Packet, bytes: u64) {
-        let measured = u64::from(packet.header.measured);
-        match packet.kind() {
-            Kind::Interest(_) => self.counters.interests += measured,
-            Kind::Data { .. } => self.counters.data += measured,
-            Kind::Nack(..) => self.counters.nacks += measured,
-            Kind::Message => self.counters.strategy_bytes += measured * bytes,
-            Kind::Routing | Kind::Fragment => {}
+        if packet.header.measured {
+            self.bytes += bytes;
+            match packet.kind() {
+                Kind::Interest(_) => self.interests += 1,
+                Kind::Data { .. } => self.data += 1,
+                Kind::Nack(..) => self.backlog().counters.nacks += 1,
+                Kind::Message => self.backlog().counters.strategy_bytes += bytes,
+                Kind::Routing | Kind::Fragment => {}
+            }
         }
     }
 
     #[cold]
     fn hold(&mut self, now: Time, packet: &Packet, hold: Time) -> Loss {
         self.drop_held(now, hold);
-        let measured = u64::from(packet.header.measured);
+        let (measured, queue) = (u64::from(packet.header.measured), self.params.queue);
+        let Backlog { counters, held, .. } = self.backlog();
         if hold == Time::ZERO || packet.kind() == Kind::Routing {
-            self.counters.dropped_link_down += measured;
+            counters.dropped_link_down += measured;
             Loss::LinkDown
-        } else if self.held.len() >= self.params.queue {
-            self.counters.dropped_queue_full += measured;
+        } else if held.len() >= queue {
+            counters.dropped_queue_full += measured;
             Loss::QueueFull
         } else {
-            self.counters.held += measured;
-            self.held.push_back((now, packet.clone()));
+            counters.held += measured;
+            held.push_back((now, packet.clone()));
             Loss::Held
         }
     }
 
     /// Gives up on the packets that have been held for `hold`.
     pub(crate) fn drop_held(&mut self, now: Time, hold: Time) {
-        while let Some((_, packet)) = self.held.pop_front_if(|held| held.0 + hold <= now) {
-            self.counters.dropped_link_down += u64::from(packet.header.measured);
+        let Some(Backlog { counters, held, .. }) = self.backlog.as_deref_mut() else { return };
+        while let Some((_, packet)) = held.pop_front_if(|held| held.0 + hold <= now) {
+            counters.dropped_link_down += u64::from(packet.header.measured);
         }
+    }
+
+    /// The packets that have waited for it to return, if it has.
+    pub(crate) fn release(&mut self) -> impl Iterator<Item = (Time, Packet)> {
+        self.backlog.iter_mut().filter(|_| self.up_since.is_some()).flat_map(|it| it.held.drain(..))
     }
 }

@@ -212,7 +212,7 @@ impl Forwarder {
     /// Runs a packet through its pipeline, which may turn it into its own answer.
     ///
     /// Returns the face on which to send it, if any. Further packets go to `out`.
-    #[inline]
+    #[inline(never)]
     pub(crate) fn handle_packet(
         &mut self,
         now: Time,
@@ -255,7 +255,7 @@ impl Forwarder {
     /// [`Time::FOREVER`] for none.
     #[inline]
     pub(crate) fn deadline(&self) -> Time {
-        let expiry = self.pit.next_expiry().map_or(Time::FOREVER, |next| next.1);
+        let expiry = self.pit.deadline();
         self.state.agenda.as_ref().map_or(expiry, |agenda| expiry.min(agenda.deadline()))
     }
 
@@ -316,7 +316,7 @@ impl Forwarder {
     pub(crate) fn culprit(&mut self) -> Option<(&'static str, Culprit)> {
         let (role, hook) = *self.state.culprit.take()?;
         let culprit = match role {
-            Role::Policy(part) if !self.strategy.has_own_policy() => Culprit::Policy(part),
+            Role::Policy(part) if !self.strategy.has_own_policy => Culprit::Policy(part),
             Role::Placement | Role::Policy(_) => Culprit::Placement,
             Role::Forwarding(id) => {
                 let at = self.strategy.choices.position(id)?;
@@ -324,6 +324,13 @@ impl Forwarder {
             }
         };
         Some((hook, culprit))
+    }
+
+    /// Where its tables are, so that the processor can load them all at once.
+    #[inline]
+    pub(crate) fn addresses(&self) -> [usize; 4] {
+        let [placement, policy] = self.strategy.addresses();
+        [placement, self.pit.address(), self.state.links.as_ptr().addr(), policy]
     }
 
     /// The face of the packet that was handled last. `None` if the cache has answered it.

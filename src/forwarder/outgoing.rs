@@ -37,6 +37,34 @@ impl Forwarder {
         passage: &Passage,
         out: &mut Outbox,
     ) -> Option<Face> {
+        let Passage { ref interest, downstream, leg, pending, stateless, .. } = *passage;
+        let header = &packet.header;
+        // Nearly every Interest is new, and has nothing to it that could make a choice.
+        if let Some(face @ (Face::Link(_) | Face::Producer)) = passage.heading.foregone
+            && face != downstream.face
+            && !(pending.is_some() | stateless | interest.from_application)
+            && !(header.waypoint.is_some()
+                | header.hop_limit.is_some()
+                | header.tree_root.is_some())
+            && let Some(slot) = self.pit.insert(packet.name(), interest, leg, downstream)
+        {
+            let InRecord { nonce, arrived: sent, expires, .. } = downstream;
+            let entry = &mut self.pit[slot];
+            (entry.note, entry.suppression) = (passage.note, FIRST_SUPPRESSION);
+            entry.out_records =
+                SmallVec::from_buf([OutRecord { face, nonce, sent, expires, refused: None }]);
+            return Some(face);
+        }
+        self.choose_and_send(packet, passage, out)
+    }
+
+    #[inline(never)]
+    fn choose_and_send(
+        &mut self,
+        packet: &mut Packet,
+        passage: &Passage,
+        out: &mut Outbox,
+    ) -> Option<Face> {
         let is_tree = passage.heading.paths == Paths::Tree;
         let is_due = passage.pending.is_none_or(|slot| self.may_forward_again(slot, passage));
         let mut next_hops = NextHops {

@@ -1,12 +1,11 @@
 //! The Pending Interest Table.
 
-use hashbrown::HashTable;
 use smallvec::SmallVec;
 use xxhash_rust::xxh3::xxh3_64;
 
 use super::{Face, Note};
 use crate::packet::{Envelope, Interest, NackReason, Name, NodeId, Packet};
-use crate::support::SlotHeap;
+use crate::support::Deadlines;
 use crate::units::Time;
 
 /// Which stretch of its journey an Interest is on as it leaves a node.
@@ -37,6 +36,9 @@ pub(crate) struct Entry {
     /// The Interests of some in-records, where an application is at either end or they may be
     /// forwarded later.
     pub kept: Vec<(InRecord, Packet)>,
+    is_live: bool,
+    /// The next in its bucket, or among the free ones.
+    next: u32,
 }
 
 /// A downstream face that is waiting.
@@ -114,42 +116,59 @@ impl Entry {
     }
 }
 
+const NONE: u32 = u32::MAX;
+
+/// A hash table that is chained through its entries. Most hold one or two, and then this costs a
+/// few instructions and no memory of its own.
 #[derive(Debug)]
 pub(crate) struct Pit {
-    capacity: usize,
+    capacity: u32,
+    len: u32,
     /// Entries are reused in place, so a pending name costs no allocation and no large move.
     entries: Vec<Entry>,
-    free: Vec<u32>,
-    /// By name alone, so that a Data finds every variant in one probe.
-    index: HashTable<u32>,
-    expiries: SlotHeap<Time>,
+    free: u32,
+    /// By name alone, so that a Data finds every variant in one chain. A power of two of them.
+    buckets: SmallVec<[u32; 4]>,
+    expiries: Deadlines,
     /// While no entry has CanBePrefix, a Data need not try each of its prefixes.
     prefix_entries: u32,
     /// Nor need it be hashed while none ends in a digest.
     digest_entries: u32,
 }
 
+#[inline(always)]
+fn bucket(buckets: &mut [u32], hash: u64) -> &mut u32 {
+    &mut buckets[hash as usize & (buckets.len() - 1)]
+}
+
 impl Pit {
     pub(crate) fn new(capacity: usize) -> Self {
-        let (entries, free, index, expiries) = Default::default();
-        Self { capacity, entries, free, index, expiries, prefix_entries: 0, digest_entries: 0 }
+        let (len, entries, expiries, prefix_entries, digest_entries) = Default::default();
+        let (capacity, buckets) = (capacity.try_into().unwrap_or(NONE), [NONE; 4].into());
+        Self {
+            capacity,
+            len,
+            entries,
+            free: NONE,
+            buckets,
+            expiries,
+            prefix_entries,
+            digest_entries,
+        }
     }
 
     #[inline]
     pub(crate) fn len(&self) -> usize {
-        self.index.len()
+        self.len as usize
     }
 
-    /// In no particular order.
     pub(crate) fn entries(&self) -> impl Iterator<Item = &Entry> {
-        self.index.iter().map(|&slot| &self.entries[slot as usize])
+        self.entries.iter().filter(|entry| entry.is_live)
     }
 
     /// In order.
     pub(super) fn slots(&self) -> Vec<usize> {
-        let mut slots: Vec<_> = self.index.iter().map(|&slot| slot as usize).collect();
-        slots.sort_unstable();
-        slots
+        (0..self.entries.len()).filter(|&slot| self.entries[slot].is_live).collect()
     }
 
     /// The most entries that it has had at once.
@@ -158,18 +177,21 @@ impl Pit {
     }
 
     #[inline]
+    pub(super) fn address(&self) -> usize {
+        self.entries.as_ptr().addr()
+    }
+
+    #[inline(always)]
     pub(crate) fn find(&self, name: &Name, interest: &Interest, leg: Leg) -> Option<usize> {
-        let same = |&slot: &u32| {
-            let entry = &self.entries[slot as usize];
-            (entry.leg, entry.can_be_prefix, entry.must_be_fresh)
-                == (leg, interest.can_be_prefix, interest.must_be_fresh)
-                && entry.name == *name
-        };
-        self.index.find(name.stable_hash(), same).map(|&slot| slot as usize)
+        self.lowest(name.stable_hash(), |entry| {
+            entry.name == *name
+                && (entry.leg, entry.can_be_prefix, entry.must_be_fresh)
+                    == (leg, interest.can_be_prefix, interest.must_be_fresh)
+        })
     }
 
     /// Adds an entry with its first in-record. `None` if the table is full.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn insert(
         &mut self,
         name: &Name,
@@ -177,15 +199,18 @@ impl Pit {
         leg: Leg,
         record: InRecord,
     ) -> Option<usize> {
-        if self.len() >= self.capacity {
+        if self.len >= self.capacity {
             return None;
+        } else if self.free == NONE {
+            self.grow();
         }
-        let slot = self.free.pop().unwrap_or_else(|| self.grow());
-        let rehash = |&slot: &u32| self.entries[slot as usize].name.stable_hash();
-        self.index.insert_unique(name.stable_hash(), slot, rehash);
-        self.expiries.set(slot as usize, record.expires);
+        let slot = self.free as usize;
+        self.expiries.insert(slot, record.expires);
+        let (entry, bucket) =
+            (&mut self.entries[slot], bucket(&mut self.buckets, name.stable_hash()));
+        (self.free, entry.next, *bucket) = (entry.next, *bucket, self.free);
+        (self.len, entry.is_live) = (self.len + 1, true);
         self.prefix_entries += u32::from(interest.can_be_prefix);
-        let entry = &mut self.entries[slot as usize];
         entry.for_application = interest.from_application;
         entry.by_digest = interest.from_application && name.split_digest().is_some();
         self.digest_entries += u32::from(entry.by_digest);
@@ -194,14 +219,22 @@ impl Pit {
             (interest.can_be_prefix, interest.must_be_fresh);
         (entry.leg, entry.forwarded, entry.note) = (leg, 0, None);
         entry.suppression = Time::ZERO;
-        entry.in_records.clear();
-        entry.in_records.push(record);
+        entry.in_records = SmallVec::from_buf([record]);
         entry.out_records.clear();
-        Some(slot as usize)
+        Some(slot)
     }
 
+    /// Adds a free entry, when there is none.
     #[cold]
-    fn grow(&mut self) -> u32 {
+    fn grow(&mut self) {
+        if 2 * self.entries.len() >= self.buckets.len() {
+            self.buckets = smallvec::smallvec![NONE; 2 * self.buckets.len()];
+            for (entry, slot) in self.entries.iter_mut().zip(0..) {
+                entry.next =
+                    std::mem::replace(bucket(&mut self.buckets, entry.name.stable_hash()), slot);
+            }
+        }
+        self.free = self.entries.len() as u32;
         // Most nodes of a large network never need a second entry.
         self.entries.reserve_exact(usize::from(self.entries.is_empty()));
         self.entries.push(Entry {
@@ -217,8 +250,9 @@ impl Pit {
             for_application: false,
             by_digest: false,
             kept: Vec::new(),
+            is_live: false,
+            next: NONE,
         });
-        self.entries.len() as u32 - 1
     }
 
     /// Adds or renews an in-record. Returns its position, and the record that it replaced.
@@ -236,20 +270,35 @@ impl Pit {
     }
 
     /// One of the entries that a Data satisfies.
-    #[inline]
+    #[inline(always)]
     pub(super) fn first_satisfied(&self, data: &Packet, leg: Leg) -> Option<usize> {
         let by_name = self.first_match(data.name(), leg);
         if by_name.is_some() || self.digest_entries == 0 {
             return by_name;
         }
+        self.first_by_digest(data, leg)
+    }
+
+    /// True only if a Data that satisfies this entry can satisfy no other.
+    #[inline(always)]
+    pub(super) fn is_only_match(&self, slot: usize) -> bool {
+        self.len == 1 || {
+            let (hash, is_other) =
+                (self[slot].name.stable_hash(), |it: &Entry| !std::ptr::eq(it, &self[slot]));
+            self.prefix_entries | self.digest_entries == 0
+                && self.lowest(hash, |it| it.name.stable_hash() == hash && is_other(it)).is_none()
+        }
+    }
+
+    #[cold]
+    fn first_by_digest(&self, data: &Packet, leg: Leg) -> Option<usize> {
         self.first_match(&data.full_name()?, leg)
     }
 
-    /// One of the entries that a Data of this name satisfies: the longest name, then the lowest
-    /// slot. The order of probing depends on the processor, and the results must not.
-    #[inline]
+    /// One of the entries that a Data of this name satisfies: the longest name, then the lowest slot.
+    #[inline(always)]
     pub(crate) fn first_match(&self, name: &Name, leg: Leg) -> Option<usize> {
-        if self.index.is_empty() {
+        if self.len == 0 {
             return None;
         }
         let exact =
@@ -257,6 +306,11 @@ impl Pit {
         if exact.is_some() || self.prefix_entries == 0 {
             return exact;
         }
+        self.first_by_prefix(name, leg)
+    }
+
+    #[inline(never)]
+    fn first_by_prefix(&self, name: &Name, leg: Leg) -> Option<usize> {
         let by_prefix = name.prefixes().filter_map(|prefix| {
             self.lowest(xxh3_64(prefix), |it| {
                 it.leg == leg && it.can_be_prefix && it.name.wire() == prefix
@@ -265,29 +319,47 @@ impl Pit {
         by_prefix.last()
     }
 
-    #[inline]
+    #[inline(always)]
     fn lowest(&self, hash: u64, fits: impl Fn(&Entry) -> bool) -> Option<usize> {
-        self.index
-            .iter_hash(hash)
-            .map(|&slot| slot as usize)
-            .filter(|&slot| fits(&self.entries[slot]))
-            .min()
+        let buckets = &self.buckets[..];
+        let (mut slot, mut lowest) = (buckets[hash as usize & (buckets.len() - 1)], NONE);
+        while let Some(entry) = self.entries.get(slot as usize) {
+            if fits(entry) {
+                lowest = lowest.min(slot);
+            }
+            slot = entry.next;
+        }
+        (lowest != NONE).then_some(lowest as usize)
     }
 
     /// Removes an entry, which stays readable until the next insertion.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn remove(&mut self, slot: usize) -> &mut Entry {
-        let entry = &mut self.entries[slot];
-        if let Ok(found) =
-            self.index.find_entry(entry.name.stable_hash(), |&it| it as usize == slot)
-        {
-            found.remove();
-            self.free.push(slot as u32);
+        let Entry { ref name, next, is_live, .. } = self.entries[slot];
+        if is_live {
+            let bucket = bucket(&mut self.buckets, name.stable_hash());
+            let mut at = *bucket as usize;
+            if at == slot {
+                *bucket = next;
+            } else {
+                while self.entries[at].next as usize != slot {
+                    at = self.entries[at].next as usize;
+                }
+                self.entries[at].next = next;
+            }
+            let entry = &mut self.entries[slot];
+            (entry.is_live, entry.next, self.free) = (false, self.free, slot as u32);
+            self.len -= 1;
             self.expiries.remove(slot);
             self.prefix_entries -= u32::from(entry.can_be_prefix);
             self.digest_entries -= u32::from(entry.by_digest);
         }
-        entry
+        &mut self.entries[slot]
+    }
+
+    #[inline(always)]
+    pub(crate) fn deadline(&self) -> Time {
+        self.expiries.earliest()
     }
 
     /// The entry whose last in-record expires first, and when.
@@ -300,12 +372,14 @@ impl Pit {
 impl std::ops::Index<usize> for Pit {
     type Output = Entry;
 
+    #[inline(always)]
     fn index(&self, slot: usize) -> &Entry {
         &self.entries[slot]
     }
 }
 
 impl std::ops::IndexMut<usize> for Pit {
+    #[inline(always)]
     fn index_mut(&mut self, slot: usize) -> &mut Entry {
         &mut self.entries[slot]
     }

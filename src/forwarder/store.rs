@@ -6,7 +6,7 @@ use crate::packet::{Name, Packet};
 impl Forwarder {
     /// Stores a Data if it is `wanted`. A stale copy is renewed either way, or it would hold its
     /// slot for ever while serving no one. Returns whether it stored.
-    #[inline]
+    #[inline(always)]
     pub(super) fn store(
         &mut self,
         wanted: bool,

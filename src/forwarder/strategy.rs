@@ -22,6 +22,8 @@ pub(crate) struct Strategy {
     parts: Box<[(u32, Box<dyn Replacement>)]>,
     /// The hashes of the first two's names.
     protocols: [u32; 2],
+    /// Whether the policy is the strategy's own, and not the node's `cache.policy`.
+    pub(super) has_own_policy: bool,
     pub(super) choices: Choices,
 }
 
@@ -53,7 +55,7 @@ type Named<'a, T> = (&'a str, Box<T>);
 
 impl Strategy {
     pub(crate) fn new<'a>(
-        placement: Named<'a, dyn Placement>,
+        mut placement: Named<'a, dyn Placement>,
         policy: Named<'a, dyn Replacement>,
         parts: impl Iterator<Item = Named<'a, dyn Replacement>>,
         forwarding: &[Arc<Choice>],
@@ -65,6 +67,7 @@ impl Strategy {
         let hash = |name: &str| xxhash_rust::xxh3::xxh3_64(name.as_bytes()) as u32;
         Self {
             protocols: [hash(placement.0), hash(policy.0)],
+            has_own_policy: placement.1.replacement().is_some(),
             choices,
             placement: placement.1,
             policy: policy.1,
@@ -138,6 +141,7 @@ impl Strategy {
     #[inline(always)]
     fn replacement(&mut self, part: u8) -> &mut dyn Replacement {
         match part {
+            0 if !self.has_own_policy => &mut *self.policy,
             0 => self.placement.replacement().unwrap_or(&mut *self.policy),
             _ => &mut *self.parts[usize::from(part) - 1].1,
         }
@@ -154,9 +158,9 @@ impl Strategy {
         node.has_evicted = false;
     }
 
-    /// Whether the policy is the strategy's own, and not the node's `cache.policy`.
-    pub(super) fn has_own_policy(&mut self) -> bool {
-        self.placement.replacement().is_some()
+    #[inline]
+    pub(super) fn addresses(&self) -> [usize; 2] {
+        [std::ptr::from_ref(&*self.placement).addr(), std::ptr::from_ref(&*self.policy).addr()]
     }
 
     /// What marks the messages of one of the strategies or policies.
@@ -164,7 +168,7 @@ impl Strategy {
         match role {
             Role::Placement => self.protocols[0] & !1,
             Role::Forwarding(id) => id,
-            Role::Policy(0) => self.protocols[usize::from(!self.has_own_policy())] | 1,
+            Role::Policy(0) => self.protocols[usize::from(!self.has_own_policy)] | 1,
             Role::Policy(part) => (self.parts[usize::from(part) - 1].0 ^ u32::from(part) << 1) | 1,
         }
     }

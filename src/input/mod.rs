@@ -3,6 +3,7 @@
 mod cells;
 mod number;
 mod text;
+mod toml_pieces;
 mod toml_tree;
 mod typed;
 mod value;
@@ -87,15 +88,15 @@ pub(crate) fn text_argument(flag: &str, key: &str, text: &str) -> Value {
 }
 
 /// Finds the line of a byte offset.
-pub(crate) struct LineIndex(Vec<usize>);
+pub(crate) struct LineIndex(Vec<u32>);
 
 impl LineIndex {
     pub(crate) fn new(text: &str) -> Self {
-        Self(text.match_indices('\n').map(|(at, _)| at).collect())
+        Self(text.match_indices('\n').map(|(at, _)| at as u32).collect())
     }
 
     pub(crate) fn line(&self, offset: usize) -> usize {
-        self.0.partition_point(|&end| end < offset) + 1
+        self.0.partition_point(|&end| (end as usize) < offset) + 1
     }
 }
 

@@ -9,7 +9,7 @@ use socket2::Socket;
 
 use super::steps::name;
 use crate::packet::{Header, Interest, Kind, NodeId, Packet};
-use crate::runtime::realtime::sys::{self, BATCH, Batch, Outgoing};
+use crate::runtime::sys::{self, BATCH, Batch, Outgoing};
 use crate::units::Time;
 
 /// Small enough for a socket's default receive buffer.

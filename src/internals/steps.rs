@@ -8,7 +8,7 @@ use crate::forwarder::cs::ContentStore;
 use crate::forwarder::fib::Fib;
 use crate::forwarder::pit::{InRecord, Leg, Pit};
 use crate::forwarder::{Face, Forwarder, Outbox};
-use crate::packet::{Frame, Header, Interest, Name, NodeId, Packet};
+use crate::packet::{Header, Interest, Name, NodeId, Packet};
 use crate::routing::{Advert, Routing};
 use crate::runtime::controller::Controller;
 use crate::scenario::Scenario;
@@ -25,13 +25,11 @@ fn data(name: Name) -> Packet {
     packet
 }
 
-/// Encodes and decodes a Data of 1 KiB, as one hop does.
+/// Encodes and decodes a Data of 1 KiB, as a hop over UDP does.
 pub fn codec() -> impl FnMut() {
-    let (mut packet, mut frame) = (data(name("producer", 123_456)), Frame::default());
+    let packet = data(name("producer", 123_456));
     move || {
-        packet.move_into(&mut frame);
-        packet = Packet::default();
-        black_box(packet.read_frame(black_box(&mut frame)));
+        black_box(Packet::from_datagram(black_box(&packet.to_datagram())));
     }
 }
 

@@ -21,6 +21,7 @@ pub enum Distance {
 
 impl Distance {
     /// `None` if there is no route.
+    #[inline]
     pub(super) fn to(self, node: &Context<'_>, name: &Name) -> Option<f64> {
         Some(match self {
             Self::Ignored => 1.0,
@@ -75,17 +76,20 @@ impl Ranking {
     }
 
     /// The count of the item in `slot`.
+    #[inline]
     pub fn count(&self, slot: usize) -> u64 {
         self.items[slot].count
     }
 
     /// Sets an item's count and marks it as just used.
+    #[inline]
     pub fn touch(&mut self, slot: usize, count: u64) {
         self.clock += 1;
         self.items[slot].used = self.clock;
         self.set_count(slot, count);
     }
 
+    #[inline]
     pub(super) fn set_count(&mut self, slot: usize, count: u64) {
         let item = &mut self.items[slot];
         item.count = count;
@@ -93,11 +97,13 @@ impl Ranking {
     }
 
     /// The slot and the value of the least valuable item.
+    #[inline]
     pub fn least(&self) -> Option<(usize, f64)> {
         self.heap.first().map(|(slot, (Score(value), _))| (slot, value))
     }
 
     /// What this much room is worth at the least valuable item's rate. Exact if that is its size.
+    #[inline]
     pub(super) fn least_worth(&self, size: usize) -> Option<f64> {
         let item = self.items[self.least()?.0];
         Some(item.count as f64 * item.distance * (size as f64 / item.size))

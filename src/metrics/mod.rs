@@ -38,17 +38,6 @@ pub(crate) struct Gauges {
     pub in_use: bool,
 }
 
-/// The gauges of the whole network.
-#[derive(Debug, Clone, Copy, Default)]
-struct Levels {
-    pit: i64,
-    cs: i64,
-    capacity: i64,
-    /// Of the caches that hold anything.
-    used_capacity: i64,
-    unfilled: i64,
-}
-
 /// What a node hands in when a run ends.
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub(crate) struct NodeSummary {

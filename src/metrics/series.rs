@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{Gauges, Levels};
+use super::Gauges;
 use crate::packet::NodeId;
 use crate::support::ratio;
 use crate::units::Time;
@@ -10,6 +10,17 @@ use crate::workload::{Request, Workload};
 
 const POINTS: u64 = 100;
 const MAX_POINTS: usize = 400;
+
+/// The gauges of the whole network.
+#[derive(Debug, Clone, Copy, Default)]
+pub(super) struct Levels {
+    pub pit: i64,
+    pub cs: i64,
+    pub capacity: i64,
+    /// Of the caches that hold anything.
+    pub used_capacity: i64,
+    pub unfilled: i64,
+}
 
 /// One stretch of consecutive requests.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
@@ -139,6 +150,11 @@ impl Series {
         if let Some((open, _)) = server.and_then(|id| self.nodes.get_mut(id.index())) {
             *(if hit { &mut open.cache_hits } else { &mut open.origin_hits }) += 1;
         }
+    }
+
+    #[inline]
+    pub(super) fn is_by_node(&self) -> bool {
+        !self.nodes.is_empty()
     }
 
     #[inline]

@@ -2,9 +2,9 @@
 
 use hdrhistogram::Histogram;
 
+use super::Gauges;
 use super::objects::Objects;
-use super::series::Series;
-use super::{Gauges, Levels};
+use super::series::{Levels, Series};
 use crate::app::{Ending, Outcome};
 use crate::packet::NodeId;
 use crate::routing::Routing;
@@ -125,14 +125,17 @@ impl Tally {
     }
 
     /// Requests made so far, warm-up included.
+    #[inline]
     pub(crate) fn issued(&self) -> u64 {
         self.warmup_requests + self.measured_requests
     }
 
+    #[inline]
     pub(crate) fn has_measured(&self) -> bool {
         self.measured_requests > 0
     }
 
+    #[inline]
     pub(crate) fn outstanding(&self) -> u64 {
         self.issued().saturating_sub(self.ended)
     }
@@ -206,13 +209,21 @@ impl Tally {
         }
     }
 
-    #[inline]
     pub(crate) fn observe(&mut self, id: NodeId, gauges: Gauges) {
-        let Some(node) = self.nodes.get_mut(id.index()) else { return };
-        self.series.observe(id, gauges, node.capacity);
-        let old = std::mem::replace(&mut node.gauges, gauges);
+        if let Some(node) = self.nodes.get_mut(id.index()) {
+            let old = std::mem::replace(&mut node.gauges, gauges);
+            self.change(id, old, gauges);
+        }
+    }
+
+    /// The same for a caller that knows what it last said. Most changes then touch nothing of the node's.
+    #[inline(always)]
+    pub(crate) fn change(&mut self, id: NodeId, old: Gauges, gauges: Gauges) {
         self.levels.pit += i64::from(gauges.pit) - i64::from(old.pit);
-        if (old.cs, old.in_use) != (gauges.cs, gauges.in_use) {
+        if (old.cs, old.in_use) != (gauges.cs, gauges.in_use) || self.series.is_by_node() {
+            let node = &mut self.nodes[id.index()];
+            self.series.observe(id, gauges, node.capacity);
+            node.gauges = gauges;
             for (sign, Gauges { cs, in_use, .. }) in [(-1, old), (1, gauges)] {
                 self.levels.cs += sign * cs as i64;
                 // A cache that the strategy no longer stores in still serves what it holds.

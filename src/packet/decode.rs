@@ -19,16 +19,46 @@ fn is_packet_field(number: u64) -> bool {
     number <= 33
 }
 
-impl Packet {
-    /// Decodes a frame into a blank packet, and takes its body. `None` if it is malformed.
-    #[inline]
-    pub(crate) fn read_frame(&mut self, frame: &mut Frame) -> Option<()> {
-        let mut head = Reader::new(frame.head());
-        while !head.is_done(is_packet_field) {
-            read_header(&mut head, &mut self.header);
+impl Frame {
+    /// Makes its packet the one that decoding its bytes gives. `None` if they are malformed.
+    #[inline(always)]
+    pub(crate) fn receive(&mut self) -> Option<()> {
+        let Packet { header, envelope, kind, .. } = &mut self.packet;
+        (header.retransmission, header.no_cache) = (false, false);
+        let is_as_sent = envelope.is_none()
+            && match kind {
+                Kind::Interest(interest) => interest.lifetime != Time::ZERO,
+                kind => matches!(kind, Kind::Data { .. }),
+            };
+        if !is_as_sent {
+            return self.decode();
         }
-        head.finish()?;
-        self.take_body(&mut frame.body)
+        debug_assert!(self.is_as_decoded(), "{self:?}");
+        Some(())
+    }
+
+    fn is_as_decoded(&self) -> bool {
+        let Header { max_gain, weights, .. } = self.packet.header;
+        let has_nan = max_gain.is_nan() || weights.iter().any(|weight| weight.is_nan());
+        has_nan
+            || Packet::from_parts(self.parts()[0], self.packet.body.clone()).as_ref()
+                == Some(&self.packet)
+    }
+
+    #[inline(never)]
+    fn decode(&mut self) -> Option<()> {
+        let body = std::mem::take(&mut self.packet.body);
+        Packet::from_parts(self.parts()[0], body).map(|packet| self.packet = packet)
+    }
+}
+
+impl Packet {
+    fn from_parts(head: &[u8], body: Bytes) -> Option<Self> {
+        let (mut packet, mut head) = (Self::from_body(body)?, Reader::new(head));
+        while !head.is_done(is_packet_field) {
+            read_header(&mut head, &mut packet.header);
+        }
+        head.finish().map(|()| packet)
     }
 
     #[inline(always)]

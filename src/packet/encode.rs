@@ -11,8 +11,10 @@ use super::{
 use crate::units::Time;
 
 impl Frame {
-    #[inline]
-    pub(crate) fn set_header(&mut self, header: &Header) {
+    /// Brings the head up to date with the packet's header.
+    #[inline(always)]
+    pub(crate) fn encode(&mut self) {
+        let header = &self.packet.header;
         let mut out = Writer::new(&mut self.head);
         out.varint(5, header.hop_count.into());
         out.fixed64(6, header.max_gain.to_bits());
@@ -28,25 +30,31 @@ impl Frame {
         self.head_len = out.len();
         let Header { reply_to, destination, copy_to, hop_limit, content_size, .. } = header;
         let words = header.wait.as_nanos() | header.path_capacity | header.tag;
-        let weights = header.weights.map(f32::to_bits);
+        let weights = &header.weights;
         if words != 0
-            || weights[0] | weights[1] | weights[2] != 0
-            || header.aggregated | header.prefetch | !header.data.is_empty()
-            || reply_to.is_some()
-            || destination.is_some()
-            || copy_to.is_some()
-            || hop_limit.is_some()
-            || content_size.is_some()
-            || header.tree_root.is_some()
-            || header.congestion_mark != 0
+            || weights[0].to_bits() | weights[1].to_bits() | weights[2].to_bits() != 0
+            || header.aggregated
+                | header.prefetch
+                | !header.data.is_empty()
+                | reply_to.is_some()
+                | destination.is_some()
+                | copy_to.is_some()
+                | hop_limit.is_some()
+                | content_size.is_some()
+                | header.tree_root.is_some()
+                | (header.congestion_mark != 0)
         {
-            self.add_rare_fields(header);
+            self.add_rare_fields();
         }
     }
 
     /// Apart, so that the packets that have none of these need few registers.
     #[inline(never)]
-    fn add_rare_fields(&mut self, header: &Header) {
+    fn add_rare_fields(&mut self) {
+        let Packet { header, body, .. } = &mut self.packet;
+        if MAX_HEADER + 3 + header.data().len() + body.len() > MAX_PACKET {
+            header.set_data(&[]);
+        }
         let mut out = Writer::new(&mut self.head[self.head_len..]);
         out.optional(16, header.hop_limit.map(u64::from));
         out.optional(17, node(header.reply_to));
@@ -60,7 +68,7 @@ impl Frame {
         out.fixed32(25, header.weights[1].to_bits());
         out.fixed32(26, header.weights[2].to_bits());
         let data = header.data();
-        if !data.is_empty() && MAX_HEADER + 3 + data.len() + self.body.len() <= MAX_PACKET {
+        if !data.is_empty() {
             out.open(28, data.len());
             out.put(data);
         }
@@ -78,16 +86,9 @@ fn node(node: Option<NodeId>) -> Option<u64> {
 }
 
 impl Packet {
-    /// Encodes the header and moves the body into a frame. The packet is spent.
-    #[inline]
-    pub(crate) fn move_into(&mut self, frame: &mut Frame) {
-        std::mem::swap(&mut frame.body, &mut self.body);
-        frame.set_header(&self.header);
-    }
-
     pub(crate) fn to_datagram(&self) -> Vec<u8> {
-        let mut frame = Frame::default();
-        self.clone().move_into(&mut frame);
+        let mut frame = Frame { packet: self.clone(), ..Frame::default() };
+        frame.encode();
         frame.to_vec()
     }
 

@@ -12,11 +12,13 @@ use crate::units::Time;
 pub struct NodeId(NonZeroU32);
 
 impl NodeId {
+    #[inline]
     pub(crate) const fn new(index: usize) -> Self {
         Self(NonZeroU32::MIN.saturating_add(index as u32))
     }
 
     /// The position in the topology, from 0.
+    #[inline]
     pub const fn index(self) -> usize {
         self.0.get() as usize - 1
     }
@@ -60,11 +62,13 @@ impl Default for StrategyData {
 }
 
 impl StrategyData {
+    #[inline]
     pub(super) fn is_empty(&self) -> bool {
         self.len == 0
     }
 
     /// `None` if it is too long.
+    #[inline]
     pub(crate) fn new(data: &[u8]) -> Option<Self> {
         let mut bytes = [0; Header::MAX_DATA];
         bytes.get_mut(..data.len())?.copy_from_slice(data);
@@ -176,12 +180,14 @@ impl Header {
     }
 
     /// Links crossed by an Interest since the consumer, or by a Data since the server.
+    #[inline]
     pub fn hop_count(&self) -> u32 {
         self.hop_count
     }
 
     /// Caches passed before this node: by an Interest since the consumer, or by a Data since the
     /// server. The server does not count.
+    #[inline]
     pub fn cache_count(&self) -> u32 {
         self.cache_count
     }
@@ -201,7 +207,15 @@ impl Header {
         self.link_delay + self.wait - self.served_after
     }
 
+    /// Counts a link that the packet takes this long to cross.
+    #[inline(always)]
+    pub(crate) fn cross(&mut self, flight: Time) {
+        self.hop_count = self.hop_count.saturating_add(1);
+        self.link_delay += flight;
+    }
+
     /// Turns an Interest's header into that of the Data with which `server` answers it.
+    #[inline]
     pub(crate) fn serve(&mut self, server: NodeId) {
         self.destination = self.reply_to.take();
         // A server short of the waypoint answers a request that the copy's target never saw.

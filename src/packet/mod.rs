@@ -25,10 +25,11 @@ pub use name::{Name, NameError};
 
 use crate::units::Time;
 
-/// The types that `prost` generates from `proto/`.
+/// The types that `prost` generates from the schema. A test keeps them up to date, so that building
+/// needs no generator.
 #[allow(unreachable_pub)]
 pub(crate) mod schema {
-    include!(concat!(env!("OUT_DIR"), "/ndnemu.v1.rs"));
+    include!("../../proto/ndnemu.v1.rs");
 }
 
 /// The largest encoded packet, as in NDN.
@@ -181,31 +182,33 @@ impl Packet {
 }
 
 /// An encoded packet. Its head and its body, one after the other, are the datagram.
+///
+/// Within one process it keeps the fields that it was encoded from, so the next hop need not parse it.
 #[derive(Debug, Clone)]
 pub(crate) struct Frame {
-    head: [u8; MAX_HEAD],
+    pub packet: Packet,
     head_len: usize,
-    pub body: Bytes,
+    head: [u8; MAX_HEAD],
 }
 
 impl Default for Frame {
     fn default() -> Self {
-        Self { head: [0; MAX_HEAD], head_len: 0, body: Bytes::new() }
+        Self { packet: Packet::default(), head_len: 0, head: [0; MAX_HEAD] }
     }
 }
 
 impl Frame {
     #[inline]
-    pub(crate) fn head(&self) -> &[u8] {
-        &self.head[..self.head_len]
+    pub(crate) fn parts(&self) -> [&[u8]; 2] {
+        [&self.head[..self.head_len], &self.packet.body]
     }
 
     #[inline]
     pub(crate) fn len(&self) -> usize {
-        self.head_len + self.body.len()
+        self.head_len + self.packet.body.len()
     }
 
     pub(crate) fn to_vec(&self) -> Vec<u8> {
-        [self.head(), &self.body].concat()
+        self.parts().concat()
     }
 }

@@ -14,23 +14,20 @@ use super::tlv;
 /// The type of an ordinary component.
 pub(super) const GENERIC: u16 = 8;
 pub(super) const IMPLICIT_DIGEST: u16 = 1;
-const INLINE: usize = 30;
+const INLINE: usize = 31;
 
 /// A sequence of binary components, such as `/video/a%2Fb/seg=3`.
 ///
 /// It parses from and prints as an NDN URI, and sorts in NDN's canonical order.
 #[derive(Clone)]
 pub struct Name {
-    /// Computed once per hop and shared by the CS, the PIT and the strategies.
+    /// Computed once and shared by the CS, the PIT and the strategies.
     hash: u64,
-    wire: Wire,
-}
-
-/// A copy, never a slice of a packet: a table entry must not keep a whole packet alive.
-#[derive(Clone)]
-enum Wire {
-    Inline(u8, [u8; INLINE]),
-    Shared(Arc<[u8]>),
+    /// The first bytes, padded with zeros, and last their number. It is a copy, as a table's entry
+    /// must not keep a whole packet alive.
+    start: [u8; INLINE + 1],
+    /// All the bytes, if there are more.
+    long: Option<Arc<Box<[u8]>>>,
 }
 
 /// Why text or bytes are not a [`Name`].
@@ -98,7 +95,7 @@ impl Name {
 
     /// The name `/`, which has no components.
     pub(crate) const ROOT: Self =
-        Self { hash: const_xxh3::xxh3_64(&[]), wire: Wire::Inline(0, [0; INLINE]) };
+        Self { hash: const_xxh3::xxh3_64(&[]), start: [0; INLINE + 1], long: None };
 
     /// Reads what [`wire`](Self::wire) gives.
     pub fn from_wire(wire: &[u8]) -> Result<Self, NameError> {
@@ -116,27 +113,31 @@ impl Name {
         while !rest.is_empty() {
             Component::split(&mut rest).ok_or(NameError::BadComponent)?;
         }
-        self.hash = xxh3_64(wire);
-        self.wire = Wire::Inline(wire.len() as u8, [0; INLINE]);
-        match &mut self.wire {
-            Wire::Inline(_, inline) if wire.len() <= INLINE => {
-                inline[..wire.len()].copy_from_slice(wire)
-            }
-            long => *long = Wire::Shared(wire.into()),
-        }
+        let length = wire.len().min(INLINE);
+        (self.hash, self.start) = (xxh3_64(wire), [0; INLINE + 1]);
+        self.start[..length].copy_from_slice(&wire[..length]);
+        self.start[INLINE] = length as u8;
+        self.long = (wire.len() > INLINE).then(|| Arc::new(wire.into()));
         Ok(())
     }
 
     /// The name as bytes, for a message: the TLV-VALUE of NDN's Name element.
     #[inline]
     pub fn wire(&self) -> &[u8] {
-        match &self.wire {
-            Wire::Inline(len, bytes) => &bytes[..usize::from(*len)],
-            Wire::Shared(bytes) => bytes,
+        match &self.long {
+            None => &self.start[..usize::from(self.start[INLINE]) & INLINE],
+            Some(bytes) => bytes,
         }
     }
 
+    /// The first 16 bytes of that, padded with zeros.
+    #[inline(always)]
+    pub(crate) fn head(&self) -> u128 {
+        self.start.first_chunk().map_or(0, |bytes| u128::from_le_bytes(*bytes))
+    }
+
     /// A 64-bit hash that is the same in every process and release: XXH3 of the TLV encoding.
+    #[inline]
     pub fn stable_hash(&self) -> u64 {
         self.hash
     }
@@ -152,8 +153,27 @@ impl Name {
     }
 
     /// Whether `prefix` is this name or an ancestor of it.
+    #[inline(always)]
     pub fn starts_with(&self, prefix: &Name) -> bool {
-        self.wire().starts_with(prefix.wire())
+        let length = usize::from(prefix.start[INLINE]);
+        if length > 16 {
+            return self.wire().starts_with(prefix.wire());
+        }
+        length <= self.start[INLINE].into() && self.head() & Self::mask(length) == prefix.head()
+    }
+
+    /// What keeps this many bytes of a [`Self::head`].
+    #[inline(always)]
+    pub(crate) fn mask(length: usize) -> u128 {
+        const MASKS: [u128; 17] = {
+            let (mut masks, mut length) = ([0; 17], 1);
+            while length <= 16 {
+                masks[length] = u128::MAX >> (128 - 8 * length);
+                length += 1;
+            }
+            masks
+        };
+        MASKS[length.min(16)]
     }
 
     /// Whether it is confined to one machine.
@@ -188,7 +208,16 @@ impl Name {
     }
 
     /// This name with one more component.
+    #[inline]
     pub(crate) fn join(&self, component: Component<'_>) -> Result<Self, NameError> {
+        let (kind, value, length) = (component.kind, component.value, self.wire().len());
+        if (1..=252).contains(&kind) && length + 2 + value.len() <= INLINE {
+            let (mut start, end) = (self.start, length + 2 + value.len());
+            (start[length], start[length + 1], start[INLINE]) =
+                (kind as u8, value.len() as u8, end as u8);
+            start[length + 2..end].copy_from_slice(value);
+            return Ok(Self { hash: xxh3_64(&start[..end]), start, long: None });
+        }
         let mut wire = SmallVec::<[u8; 64]>::from_slice(self.wire());
         tlv::put_element(&mut wire, component.kind.into(), component.value);
         Self::from_wire(&wire)
@@ -212,6 +241,7 @@ impl Name {
     }
 
     /// This name with one more ordinary component.
+    #[inline]
     pub(crate) fn child(&self, value: &[u8]) -> Result<Self, NameError> {
         self.join(Component::generic(value))
     }
@@ -220,17 +250,14 @@ impl Name {
 impl PartialEq for Name {
     #[inline]
     fn eq(&self, other: &Self) -> bool {
-        self.hash == other.hash
-            && match (&self.wire, &other.wire) {
-                (Wire::Inline(a, x), Wire::Inline(b, y)) => a == b && x == y,
-                _ => self.wire() == other.wire(),
-            }
+        self.hash == other.hash && self.start == other.start && self.long == other.long
     }
 }
 
 impl Eq for Name {}
 
 impl Hash for Name {
+    #[inline]
     fn hash<H: Hasher>(&self, state: &mut H) {
         state.write_u64(self.hash);
     }

@@ -66,7 +66,8 @@ impl<'a> Reader<'a> {
     #[inline(always)]
     fn enter(&mut self, field: u16, wire_type: u8) -> Option<()> {
         let (key, length) = key(field, wire_type);
-        self.rest = self.rest.strip_prefix(&key[..length])?;
+        let (start, rest) = self.rest.split_at_checked(length)?;
+        self.rest = (start[0] == key[0] && (length == 1 || start[1] == key[1])).then_some(rest)?;
         Some(())
     }
 
@@ -171,18 +172,34 @@ impl<'a> Writer<'a> {
     }
 
     #[inline(always)]
+    fn put_array<const N: usize>(&mut self, bytes: [u8; N]) {
+        let room = self.buffer[self.len..].first_chunk_mut();
+        *room.expect("the caller has made room") = bytes;
+        self.len += N;
+    }
+
+    #[inline(always)]
+    fn put_byte(&mut self, byte: u8) {
+        self.buffer[self.len] = byte;
+        self.len += 1;
+    }
+
+    #[inline(always)]
     fn put_key(&mut self, field: u16, wire_type: u8) {
         let (key, length) = key(field, wire_type);
-        self.put(&key[..length]);
+        self.put_byte(key[0]);
+        if length > 1 {
+            self.put_byte(key[1]);
+        }
     }
 
     #[inline(always)]
     fn put_varint(&mut self, mut number: u64) {
         while number >= 0x80 {
-            self.put(&[number as u8 | 0x80]);
+            self.put_byte(number as u8 | 0x80);
             number >>= 7;
         }
-        self.put(&[number as u8]);
+        self.put_byte(number as u8);
     }
 
     #[inline(always)]
@@ -202,7 +219,7 @@ impl<'a> Writer<'a> {
     pub(super) fn fixed64(&mut self, field: u16, bits: u64) {
         if bits != 0 {
             self.put_key(field, FIXED64);
-            self.put(&bits.to_le_bytes());
+            self.put_array(bits.to_le_bytes());
         }
     }
 
@@ -210,7 +227,7 @@ impl<'a> Writer<'a> {
     pub(super) fn fixed32(&mut self, field: u16, bits: u32) {
         if bits != 0 {
             self.put_key(field, FIXED32);
-            self.put(&bits.to_le_bytes());
+            self.put_array(bits.to_le_bytes());
         }
     }
 
@@ -223,11 +240,13 @@ impl<'a> Writer<'a> {
 }
 
 /// The size of a varint field whose number is below 16.
+#[inline]
 pub(super) fn varint_len(number: u64) -> usize {
     if number == 0 { 0 } else { 1 + prost::encoding::encoded_len_varint(number) }
 }
 
 /// The size of a length-delimited field whose number is below 16.
+#[inline]
 pub(super) fn delimited_len(length: usize) -> usize {
-    1 + prost::length_delimiter_len(length) + length
+    1 + prost::encoding::encoded_len_varint(length as u64) + length
 }

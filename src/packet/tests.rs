@@ -165,10 +165,12 @@ proptest! {
     #[test]
     fn a_frame_gives_back_its_packet(message in any_message()) {
         let packet = Packet::from_datagram(&message.encode_to_vec()).unwrap();
-        let (mut frame, mut received) = (Frame::default(), Packet::default());
-        packet.clone().move_into(&mut frame);
-        prop_assert_eq!(received.read_frame(&mut frame), Some(()));
-        prop_assert_eq!(received, packet);
+        let mut frame = Frame { packet: packet.clone(), ..Frame::default() };
+        (frame.packet.header.retransmission, frame.packet.header.no_cache) = (true, true);
+        frame.encode();
+        let decoded = Packet::from_datagram(&frame.to_vec());
+        prop_assert_eq!(frame.receive(), Some(()));
+        prop_assert_eq!((&frame.packet, &decoded), (&packet, &Some(packet.clone())));
     }
 
     #[test]
@@ -271,4 +273,16 @@ fn reassembly_is_bounded_in_size_count_and_number() {
     );
     (2..200).for_each(|key| assert_eq!(add(key, (0, 2), 1), None));
     assert_eq!([add(199, (1, 2), 1), add(2, (1, 2), 1)], [Some((vec![1, 1], ())), None]);
+}
+
+#[test]
+fn the_committed_types_are_those_of_the_schema() {
+    let folder = tempfile::tempdir().unwrap().keep();
+    let schema = protox::compile(["ndnemu/v1/packet.proto"], ["proto"]).unwrap();
+    prost_build::Config::new().bytes(["."]).out_dir(&folder).compile_fds(schema).unwrap();
+    let generated = folder.join("ndnemu.v1.rs");
+    let is_same =
+        std::fs::read_to_string(&generated).unwrap() == include_str!("../../proto/ndnemu.v1.rs");
+    assert!(is_same, "run: cp {} proto/", generated.display());
+    std::fs::remove_dir_all(folder).unwrap();
 }

@@ -3,11 +3,34 @@
 use super::graph::{Graph, Search};
 use crate::packet::NodeId;
 
+/// A search from each node of a larger core takes over half a minute.
+pub(crate) const MAX_EXACT: usize = 20_000;
+pub(crate) const SAMPLED_SOURCES: usize = 2_000;
+
+pub(super) fn betweenness(graph: &Graph) -> Vec<f64> {
+    from_sources(graph, |_| true).unwrap_or_default()
+}
+
+/// Brandes and Pich's estimate, from the sources with the least keys. `None` for a small core.
+pub(super) fn estimate(
+    graph: &Graph,
+    exact: usize,
+    sample: usize,
+    key: impl Fn(usize) -> u64,
+) -> Option<Vec<f64>> {
+    from_sources(graph, |sources| {
+        let is_large = sources.len() > exact;
+        sources.sort_by_cached_key(|&node| key(node));
+        sources.truncate(sample);
+        is_large
+    })
+}
+
 /// Brandes's algorithm on the graph's 2-core.
 ///
 /// The trees that hang off the core are folded into their roots first. That is exact, and makes a
-/// tree cost linear time where Brandes alone is quadratic.
-pub(super) fn betweenness(graph: &Graph) -> Vec<f64> {
+/// tree cost linear time where Brandes alone is quadratic. `choose` may drop sources, or give up.
+fn from_sources(graph: &Graph, choose: impl FnOnce(&mut Vec<usize>) -> bool) -> Option<Vec<f64>> {
     let mut scores = vec![0.0; graph.len()];
     // The nodes that each node stands for: itself and all that were folded into it.
     let mut sizes = vec![1.0; graph.len()];
@@ -33,10 +56,14 @@ pub(super) fn betweenness(graph: &Graph) -> Vec<f64> {
         })
         .collect();
     let mut visits = vec![Visit::UNSEEN; graph.len()];
-    for source in (0..graph.len()).filter(|&node| !core[node].is_empty()) {
-        accumulate(&core, source, &sizes, &mut visits, &mut scores);
+    let mut sources: Vec<_> = (0..graph.len()).filter(|&node| !core[node].is_empty()).collect();
+    let all = sources.len() as f64;
+    choose(&mut sources).then_some(())?;
+    for &source in &sources {
+        let weight = sizes[source] * (all / sources.len() as f64);
+        accumulate(&core, (source, weight), &sizes, &mut visits, &mut scores);
     }
-    scores
+    Some(scores)
 }
 
 /// Removes leaves until none is left, and says which nodes remain.
@@ -72,7 +99,7 @@ impl Visit {
 
 fn accumulate(
     core: &[Vec<u32>],
-    source: usize,
+    (source, weight): (usize, f64),
     sizes: &[f64],
     visits: &mut [Visit],
     scores: &mut [f64],
@@ -103,7 +130,7 @@ fn accumulate(
                 visit.dependency += visit.paths * per_path;
             }
         }
-        scores[node] += sizes[source] * dependency / 2.0;
+        scores[node] += weight * dependency / 2.0;
     }
     order.into_iter().for_each(|node| visits[node] = Visit::UNSEEN);
 }

@@ -14,6 +14,7 @@ use std::collections::HashMap;
 use std::hash::Hash;
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
+pub(crate) use centrality::{MAX_EXACT, SAMPLED_SOURCES};
 pub use dominating::DominatingSet;
 pub(crate) use graph::Edge;
 use graph::Graph;
@@ -60,6 +61,8 @@ pub struct Routing {
     offers: OnceLock<Offers>,
     trees: Vec<OnceLock<Tree>>,
     betweenness: OnceLock<Vec<f64>>,
+    /// `None` where the exact figure is cheap enough.
+    estimates: OnceLock<Option<Vec<f64>>>,
     components: OnceLock<Vec<NodeId>>,
     memo: Mutex<Memo>,
 }
@@ -74,6 +77,7 @@ impl Routing {
             adverts,
             offers: OnceLock::new(),
             betweenness: OnceLock::new(),
+            estimates: OnceLock::new(),
             components: OnceLock::new(),
             memo: Mutex::default(),
         }
@@ -130,6 +134,23 @@ impl Routing {
     pub fn betweenness(&self, node: NodeId) -> f64 {
         let all = self.betweenness.get_or_init(|| centrality::betweenness(&self.graph));
         all.get(node.index()).copied().unwrap_or(0.0)
+    }
+
+    /// The same, unless over 20,000 nodes lie on cycles or between them. It is then estimated from
+    /// 2,000 of them, which takes linear time, and the result has a note.
+    pub fn estimated_betweenness(&self, node: NodeId) -> f64 {
+        let key = |node: usize| self.adverts[node].key;
+        match self
+            .estimates
+            .get_or_init(|| centrality::estimate(&self.graph, MAX_EXACT, SAMPLED_SOURCES, key))
+        {
+            Some(all) => all.get(node.index()).copied().unwrap_or(0.0),
+            None => self.betweenness(node),
+        }
+    }
+
+    pub(crate) fn has_sampled(&self) -> bool {
+        self.estimates.get().is_some_and(Option::is_some)
     }
 
     /// Betweenness within the graph of `node` and its neighbours.

@@ -111,8 +111,10 @@ type Switches = (Option<Vec<NodeId>>, Switch);
 pub(crate) struct Controller {
     adverts: Vec<Advert>,
     actual: Network,
-    /// The network as it was `delay` ago.
-    known: Network,
+    /// The network as it was `delay` ago, once that can differ.
+    known: Option<Network>,
+    /// Whether an earlier routing database has estimated betweenness.
+    has_sampled: bool,
     delay: Time,
     events: VecDeque<(Time, Change)>,
     /// What [`Change::Forwarding`] refers to, and the numbers of those that have happened.
@@ -158,7 +160,8 @@ impl Controller {
         Self {
             routing: network.routing(&adverts),
             adverts,
-            known: network.clone(),
+            known: None,
+            has_sampled: false,
             actual: network,
             delay: dynamics.controller_delay,
             events: dynamics.events.iter().copied().collect(),
@@ -192,20 +195,38 @@ impl Controller {
     }
 
     /// The scenario's nodes as they are at the start.
-    pub(crate) fn nodes(&self, scenario: &Scenario) -> impl Iterator<Item = Node> {
-        scenario.topology.ids().zip(self.links()).map(|(id, links)| {
+    pub(crate) fn nodes<'a>(&self, scenario: &'a Scenario) -> impl Iterator<Item = Node> + use<'a> {
+        let (mut ends, mut shared) = (Vec::new(), Arc::<LinkParams>::default());
+        for (&(a, b), link) in self.actual.links.iter().filter(|it| self.actual.is_up(*it.0, it.1))
+        {
+            if *shared != link.params {
+                shared = link.params.into();
+            }
+            ends.extend([(a, (b, Arc::clone(&shared))), (b, (a, Arc::clone(&shared)))]);
+        }
+        ends.sort_unstable_by_key(|end| end.0);
+        let (mut ends, routing) = (ends.into_iter().peekable(), Arc::clone(&self.routing));
+        let mut links = Vec::new();
+        scenario.topology.ids().map(move |id| {
+            links.clear();
+            links.extend(std::iter::from_fn(|| ends.next_if(|end| end.0 == id)).map(|end| end.1));
             let blueprint = Blueprint {
                 id,
                 name: scenario.topology.node(id).name.as_str().into(),
                 prefixes: scenario.topology.node(id).produces.clone(),
-                capacity: self.adverts[id.index()].capacity,
+                capacity: routing.capacity(id),
                 recipe: scenario.strategies.of(id).clone(),
                 weights: scenario.weights[id.index()],
                 timing: scenario.timings.of(id),
                 settings: Arc::clone(&scenario.node_settings),
             };
-            Node::new(blueprint, &links, Arc::clone(&self.routing))
+            Node::new(blueprint, &links, Arc::clone(&routing))
         })
+    }
+
+    /// Whether a strategy has been given an estimate of betweenness.
+    pub(crate) fn has_sampled(&self) -> bool {
+        self.has_sampled || self.routing.has_sampled()
     }
 
     /// What a node that has just restarted must be told.
@@ -266,11 +287,12 @@ impl Controller {
         }
         let mut learned = false;
         while let Some((_, change)) = self.unlearned.pop_front_if(|change| change.0 <= now) {
-            self.known.apply(change);
+            self.known.iter_mut().for_each(|known| _ = known.apply(change));
             learned = true;
         }
-        if learned {
-            self.routing = self.known.routing(&self.adverts);
+        if let Some(known) = self.known.as_ref().filter(|_| learned) {
+            self.has_sampled = self.has_sampled();
+            self.routing = known.routing(&self.adverts);
             out.extend(
                 self.routing.nodes().map(|node| (node, Command::Routes(Arc::clone(&self.routing)))),
             );
@@ -295,6 +317,7 @@ impl Controller {
                 return out.extend(nodes.filter_map(|it| Some((it, self.switch_at(number, it)?))));
             }
         }
+        self.known.get_or_insert_with(|| self.actual.clone());
         for ends @ (a, b) in self.actual.apply(change) {
             let link = &self.actual.links[&ends];
             let (params, up) = (link.params, self.actual.is_up(ends, link));

@@ -36,7 +36,7 @@ pub(crate) trait Host {
     fn count_arrival(&mut self, _from: NodeId, _packet: &Packet, _bytes: usize) {}
 }
 
-/// What a node's task can be woken for. Each variant is a pointer at most, as channels copy it.
+/// What a node's task can be woken for. Each variant is a pointer at most, as it is copied on its way.
 pub(crate) enum Input {
     Delivery(Box<Delivery>),
     Request(Box<Request>),
@@ -122,12 +122,11 @@ impl Workspace {
     }
 
     #[inline]
-    pub(super) fn delivery(&mut self, from: NodeId, to: NodeId, sent: Time) -> Box<Delivery> {
-        let Some(mut delivery) = self.spare.pop() else {
-            return Box::new(Delivery { from, to, sent, frame: Frame::default() });
-        };
-        (delivery.from, delivery.to, delivery.sent) = (from, to, sent);
-        delivery
+    pub(super) fn delivery(&mut self) -> Box<Delivery> {
+        let (from, to, sent) = (NodeId::new(0), NodeId::new(0), Time::ZERO);
+        self.spare
+            .pop()
+            .unwrap_or_else(|| Box::new(Delivery { from, to, sent, frame: Frame::default() }))
     }
 
     #[inline]

@@ -6,6 +6,7 @@ pub(crate) mod node;
 mod queue;
 pub(crate) mod realtime;
 pub(crate) mod script;
+pub(crate) mod sys;
 pub(crate) mod virtual_time;
 
 use crate::error::{Error, Result};

@@ -8,6 +8,7 @@ use super::host::{Command, Input};
 use crate::error::{Error, Result};
 use crate::metrics::{NodeSummary, Report, Tally};
 use crate::packet::NodeId;
+use crate::routing::{MAX_EXACT, SAMPLED_SOURCES};
 use crate::scenario::{Change, Scenario};
 use crate::units::Time;
 use crate::workload::{Request, Stream};
@@ -140,6 +141,12 @@ impl Script {
         }
         let mut report = self.tally.report(scenario, mode, summaries);
         report.partial = !self.is_over();
+        report.notes.extend(self.controller.has_sampled().then(|| {
+            format!(
+                "betweenness was estimated from {SAMPLED_SOURCES} sources, as over {MAX_EXACT} nodes lie on \
+                 cycles; strategy.centrality = \"exact\" searches from all"
+            )
+        }));
         if let left @ 1.. = self.controller.events_left() {
             report.notes.push(format!("events that the run ended before: {left}"));
         }

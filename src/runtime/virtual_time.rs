@@ -1,23 +1,25 @@
 //! `--mode virtual`: every node is a task on one thread, and time is the head of one queue.
 //!
-//! Only one task runs at a time. When it has finished, it takes the queue's next entry and sends
-//! that to its owner's channel. Nothing depends on the scheduler, so a seed fixes every byte.
+//! Only one task runs at a time. When it has finished, it takes the queue's next entry and wakes
+//! its owner with it. Nothing depends on the scheduler, so a seed fixes every byte.
 
 use std::cell::RefCell;
+use std::future::poll_fn;
 use std::rc::Rc;
+use std::task::{Context, Poll, Waker};
 
-use local_channel::mpsc::{Receiver, Sender, channel};
-use tokio::task::LocalSet;
+use tokio::task::{JoinHandle, LocalSet};
 
 use super::Progress;
 use super::host::{Delivery, Host, Input, Workspace};
 use super::node::Node;
 use super::queue::Queue;
 use super::script::Script;
+use super::sys::prefetch;
 use crate::app::Outcome;
 use crate::capture::Writer;
 use crate::error::{Error, Result};
-use crate::metrics::{NodeSummary, Report};
+use crate::metrics::{Gauges, NodeSummary, Report};
 use crate::packet::NodeId;
 use crate::scenario::{NodeSettings, Scenario};
 use crate::units::{Time, Unit};
@@ -28,13 +30,27 @@ const MAX_LINGER: Time = Time::from_millis(60_000);
 /// How long timers and messages go on after the last request has ended.
 const AFTERMATH: Time = Time::from_secs(1);
 
+/// The nodes of a larger network do not stay in the processor's cache.
+const MAX_CACHED_NODES: usize = 1000;
+
+/// The way to a node's task, once that has first run.
+struct Port {
+    waker: Waker,
+    /// Of its state.
+    address: usize,
+}
+
 /// The clock and the wires. It holds no node's tables.
 struct Medium {
     now: Time,
     queue: Queue,
     script: Script,
-    /// Dropping these ends the tasks.
-    channels: Vec<Sender<Input>>,
+    /// The one input that is on its way to a task, and whose it is. With none, the run is over.
+    turn: Option<(NodeId, Input)>,
+    ports: Vec<Option<Port>>,
+    prefetches: bool,
+    /// What waits for the run to be over.
+    host: Waker,
     workspace: Workspace,
     /// How long link-state routing gets before the script starts.
     settle: Time,
@@ -46,7 +62,7 @@ struct Medium {
 }
 
 impl Host for Medium {
-    #[inline]
+    #[inline(always)]
     fn transmit(&mut self, arrival: Time, delivery: Box<Delivery>) {
         self.queue.push(arrival, delivery);
     }
@@ -72,7 +88,7 @@ impl Medium {
     }
 
     /// Advances the clock to the next input and sends it to its node, or ends the run.
-    #[inline]
+    #[inline(always)]
     fn hand_on(&mut self) {
         let (time, node, input) = loop {
             let scripted = self.script.next_time() + self.settle;
@@ -85,7 +101,7 @@ impl Medium {
                 break next;
             }
             if scripted == Time::FOREVER {
-                return self.channels.clear();
+                return self.host.wake_by_ref();
             }
             if let Some((node, input)) = self.script.pop() {
                 self.workspace.outbox.measuring = self.script.is_measuring();
@@ -93,39 +109,104 @@ impl Medium {
             }
         };
         self.now = time;
-        if self.channels.get(node.index()).is_none_or(|channel| channel.send(input).is_err()) {
-            self.channels.clear();
+        self.turn.get_or_insert((node, input));
+        if let Some(port) = &self.ports[node.index()] {
+            if self.prefetches {
+                prefetch(port.address, size_of::<Task>());
+                self.queue.prefetch(node);
+            }
+            port.waker.wake_by_ref();
         }
     }
 }
 
-/// Ends the run when a task ends.
-struct Turns(Rc<RefCell<Medium>>);
-
-impl Drop for Turns {
-    fn drop(&mut self) {
-        self.0.borrow_mut().channels.clear();
-    }
+struct Task {
+    node: Node,
+    /// What the tally last heard of it.
+    gauges: Gauges,
+    medium: Rc<RefCell<Medium>>,
+    has_run: bool,
+    with_names: bool,
 }
 
-async fn node_task(
-    mut node: Box<Node>,
-    mut inputs: Receiver<Input>,
-    turns: Turns,
-    names: bool,
-) -> NodeSummary {
-    while let Some(input) = inputs.recv().await {
-        let medium = &mut *turns.0.borrow_mut();
-        if let Err(crash) = node.guard(medium.now, |node| node.handle(medium.now, input, medium)) {
-            medium.crash = Some(crash);
-            break;
-        }
+impl Task {
+    /// Tells the queue and the tally what the node's last work has changed.
+    #[inline(always)]
+    fn account(node: &Node, gauges: &mut Gauges, medium: &mut Medium) {
         medium.record(node.id());
         medium.queue.set_deadline(node.id(), node.deadline());
-        medium.script.tally.observe(node.id(), node.gauges());
-        medium.hand_on();
+        let old = std::mem::replace(gauges, node.gauges());
+        medium.script.tally.change(node.id(), old, *gauges);
     }
-    node.summary(names)
+
+    #[inline(always)]
+    fn poll(&mut self, context: &Context<'_>) -> Poll<Box<NodeSummary>> {
+        let address = std::ptr::from_ref(self).addr();
+        let (node, medium) = (&mut self.node, &mut *self.medium.borrow_mut());
+        if !std::mem::replace(&mut self.has_run, true) {
+            medium.ports[node.id().index()] =
+                Some(Port { waker: context.waker().clone(), address });
+            return Poll::Pending;
+        }
+        let Some((_, input)) = medium.turn.take_if(|turn| turn.0 == node.id()) else {
+            if medium.turn.is_some() {
+                return Poll::Pending;
+            }
+            return Poll::Ready(Box::new(node.summary(self.with_names)));
+        };
+        if medium.prefetches {
+            node.addresses().into_iter().for_each(|address| prefetch(address, 192));
+        }
+        match node.guard(medium.now, |node| node.handle(medium.now, input, medium)) {
+            Ok(()) => {
+                Self::account(node, &mut self.gauges, medium);
+                medium.hand_on();
+            }
+            Err(crash) => {
+                medium.crash = Some(crash);
+                medium.host.wake_by_ref();
+            }
+        }
+        Poll::Pending
+    }
+}
+
+impl Drop for Task {
+    /// One that has panicked must not leave the run waiting.
+    fn drop(&mut self) {
+        if let Ok(medium) = self.medium.try_borrow() {
+            medium.host.wake_by_ref();
+        }
+    }
+}
+
+/// Starts the run once every task can be woken, and ends them one by one, so that each one's memory
+/// is free for the results of the next.
+async fn host(
+    medium: &RefCell<Medium>,
+    tasks: Vec<JoinHandle<Box<NodeSummary>>>,
+) -> Result<Vec<NodeSummary>> {
+    while medium.borrow().ports.last().is_some_and(Option::is_none) {
+        tokio::task::yield_now().await;
+    }
+    let mut has_begun = false;
+    let run = poll_fn(|context| {
+        let medium = &mut *medium.borrow_mut();
+        if !std::mem::replace(&mut has_begun, true) {
+            medium.host = context.waker().clone();
+            medium.hand_on();
+        }
+        if medium.turn.is_some() { Poll::Pending } else { Poll::Ready(()) }
+    });
+    run.await;
+    medium.borrow_mut().host = Waker::noop().clone();
+    let mut summaries = Vec::with_capacity(tasks.len());
+    for (index, task) in tasks.into_iter().enumerate() {
+        medium.borrow_mut().ports[index].take().into_iter().for_each(|port| port.waker.wake());
+        summaries
+            .push(task.await.map_err(|why| Error::failure(format_args!("a node crashed: {why}")))?);
+    }
+    Ok(summaries.into_iter().map(|summary| *summary).collect())
 }
 
 pub(crate) fn run(
@@ -150,13 +231,16 @@ fn run_here(scenario: &Scenario, progress: Progress, capture: Option<Writer>) ->
         );
     }
     let script = Script::new(scenario, progress)?;
-    let mut nodes: Vec<Box<Node>> = script.controller.nodes(scenario).map(Box::new).collect();
+    let (nodes, count) = (script.controller.nodes(scenario), scenario.topology.nodes.len());
     let NodeSettings { link_state, consumer, cache_unit, .. } = *scenario.node_settings;
     let medium = Rc::new(RefCell::new(Medium {
         now: Time::ZERO,
-        queue: Queue::new(nodes.len()),
+        queue: Queue::new(count),
         script,
-        channels: Vec::new(),
+        turn: None,
+        ports: std::iter::repeat_with(|| None).take(count).collect(),
+        prefetches: count > MAX_CACHED_NODES,
+        host: Waker::noop().clone(),
         workspace: Workspace::new(capture.is_some()),
         settle: link_state.map_or(Time::ZERO, |timers| timers.settle),
         linger: link_state
@@ -169,44 +253,24 @@ fn run_here(scenario: &Scenario, progress: Progress, capture: Option<Writer>) ->
     let forgets = cache_unit == Unit::Bytes || scenario.workload.has_sizes();
     let is_still = scenario.dynamics.is_still();
     let may_loop = !is_still || link_state.is_some() || scenario.has_many_paths();
-    for node in &mut nodes {
+    let (local, mut tasks) = (LocalSet::new(), Vec::with_capacity(count));
+    for mut node in nodes {
         if !may_loop {
             node.rule_out_loops();
         }
         if forgets {
             node.forget_contents();
         }
-        let medium = &mut *medium.borrow_mut();
-        node.guard(Time::ZERO, |node| node.start(Time::ZERO, medium))?;
-        medium.record(node.id());
+        let (mut gauges, shared) = (Gauges::default(), &mut *medium.borrow_mut());
+        node.guard(Time::ZERO, |node| node.start(Time::ZERO, shared))?;
+        Task::account(&node, &mut gauges, shared);
+        let (medium, with_names) = (Rc::clone(&medium), scenario.cache_contents);
+        let mut task = Task { node, gauges, medium, has_run: false, with_names };
+        tasks.push(local.spawn_local(poll_fn(move |context| task.poll(context))));
     }
-    let tasks = LocalSet::new();
-    let spawn = |node: Box<Node>| {
-        let (sender, receiver) = channel();
-        medium.borrow_mut().channels.push(sender);
-        medium.borrow_mut().script.tally.observe(node.id(), node.gauges());
-        medium.borrow_mut().queue.set_deadline(node.id(), node.deadline());
-        let turns = Turns(Rc::clone(&medium));
-        tasks.spawn_local(node_task(node, receiver, turns, scenario.cache_contents))
-    };
-    let handles: Vec<_> = nodes.into_iter().map(spawn).collect();
-    tracing::info!(
-        nodes = handles.len(),
-        requests = scenario.workload.total(),
-        "starting a virtual run"
-    );
-    medium.borrow_mut().hand_on();
-
+    tracing::info!(nodes = count, requests = scenario.workload.total(), "starting a virtual run");
     let runtime = tokio::runtime::Builder::new_current_thread().build().map_err(Error::failure)?;
-    let summaries = tasks.block_on(&runtime, async {
-        let mut summaries = Vec::with_capacity(handles.len());
-        for (handle, node) in handles.into_iter().zip(&scenario.topology.nodes) {
-            let crashed =
-                |error| Error::failure(format_args!("node {:?} crashed: {error}", node.name));
-            summaries.push(handle.await.map_err(crashed)?);
-        }
-        Ok(summaries)
-    })?;
+    let summaries = local.block_on(&runtime, host(&medium, tasks))?;
     let mut medium = medium.borrow_mut();
     medium.capture.as_mut().map(Writer::flush).transpose()?;
     medium.crash.take().map_or(Ok(()), Err)?;

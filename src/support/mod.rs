@@ -1,5 +1,6 @@
 //! Containers, random numbers and chores that know nothing of networks.
 
+mod deadlines;
 pub(crate) mod files;
 mod heap;
 pub(crate) mod http;
@@ -12,6 +13,7 @@ pub(crate) mod socket;
 use std::collections::HashMap;
 use std::hash::{BuildHasherDefault, Hasher};
 
+pub(crate) use deadlines::Deadlines;
 pub use heap::{Score, SlotHeap};
 pub use slot_list::SlotList;
 
@@ -29,16 +31,19 @@ impl Hasher for Identity {
         self.0 = xxhash_rust::xxh3::xxh3_64_with_seed(bytes, self.0);
     }
 
+    #[inline]
     fn write_u64(&mut self, hash: u64) {
         self.0 = hash;
     }
 
+    #[inline]
     fn finish(&self) -> u64 {
         self.0
     }
 }
 
 /// The element at `index`, growing the vector with `fill` until there is one.
+#[inline]
 pub fn grow_to<T: Clone>(items: &mut Vec<T>, index: usize, fill: T) -> &mut T {
     if index >= items.len() {
         items.resize(index + 1, fill);

@@ -18,6 +18,7 @@ pub(crate) fn key(seed: u64, purpose: &str) -> u64 {
 }
 
 /// Hashes two words, with the finaliser of SplitMix64. It is the same in every release.
+#[inline]
 pub fn combine(a: u64, b: u64) -> u64 {
     let mut x = a ^ b.wrapping_add(1).wrapping_mul(0x9e37_79b9_7f4a_7c15);
     x = (x ^ (x >> 30)).wrapping_mul(0xbf58_476d_1ce4_e5b9);
@@ -26,11 +27,13 @@ pub fn combine(a: u64, b: u64) -> u64 {
 }
 
 /// Maps a hash to the open interval (0, 1).
+#[inline]
 pub fn unit(hash: u64) -> f64 {
     ((hash >> 12) as f64 + 0.5) / (1u64 << 52) as f64
 }
 
 /// Maps a hash to one of `items`, which must not be empty.
+#[inline]
 pub(crate) fn pick<T>(hash: u64, items: &[T]) -> &T {
     &items[((u128::from(hash) * items.len() as u128) >> 64) as usize]
 }

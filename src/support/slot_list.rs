@@ -17,6 +17,7 @@ struct Cell {
 
 impl SlotList {
     /// Appends a slot that is not in the list.
+    #[inline]
     pub fn push_back(&mut self, slot: usize) {
         let cell = slot + 1;
         grow_to(&mut self.cells, cell, Cell::default());
@@ -27,6 +28,7 @@ impl SlotList {
     }
 
     /// Removes a slot that is in the list.
+    #[inline]
     pub fn remove(&mut self, slot: usize) {
         let Cell { previous, next } = self.cells[slot + 1];
         self.cells[previous as usize].next = next;
@@ -34,16 +36,19 @@ impl SlotList {
     }
 
     /// The oldest slot.
+    #[inline]
     pub fn front(&self) -> Option<usize> {
         (self.cells.first()?.next as usize).checked_sub(1)
     }
 
     /// The slot that follows one that is in the list.
+    #[inline]
     pub fn after(&self, slot: usize) -> Option<usize> {
         (self.cells[slot + 1].next as usize).checked_sub(1)
     }
 
     /// Removes and returns the oldest slot.
+    #[inline]
     pub fn pop_front(&mut self) -> Option<usize> {
         let slot = self.front()?;
         self.remove(slot);

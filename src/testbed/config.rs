@@ -177,7 +177,7 @@ impl Config {
     }
 
     pub(crate) fn node(&self) -> Node {
-        let links: Vec<_> = self.peers.iter().map(|peer| (peer.id, peer.params)).collect();
+        let links: Vec<_> = self.peers.iter().map(|peer| (peer.id, peer.params.into())).collect();
         Node::new(self.blueprint.clone(), &links, Arc::clone(&self.routing))
     }
 }

@@ -48,6 +48,7 @@ pub(crate) struct Class {
 
 impl Class {
     /// The number of the item that holds `rank` at `now`.
+    #[inline]
     fn item(&self, rank: u64, now: Time) -> u64 {
         let Some(stay) = self.turnover else { return rank };
         // Each rank has its own phase, so items leave one by one and not all at once.
@@ -68,6 +69,7 @@ impl Class {
 }
 
 impl Class {
+    #[inline]
     fn size(&self, item: u64) -> Option<u64> {
         self.sizes.map(|sizes| sizes.of(random::combine(self.key.rotate_left(32), item)))
     }

@@ -161,7 +161,7 @@ impl Faces {
             Default::default(),
         );
         let links = node.forwarder.links().iter().map(|link| {
-            let LinkCounters { interests, data, nacks, bytes, .. } = link.counters;
+            let LinkCounters { interests, data, nacks, bytes, .. } = link.counters();
             let received = self.link_traffic.get(&link.peer).copied().unwrap_or_default();
             let traffic = [received, Traffic { interests, data, nacks, bytes }];
             FaceStatus::fixed(Face::Link(link.peer), [uri(link.peer), own.clone()], traffic)

@@ -68,14 +68,14 @@ impl Node {
         host: &mut impl Host,
     ) {
         let at = self.link_index(peer).unwrap_or_else(|at| {
-            self.forwarder.links_mut().insert(at, Link::new(peer, params, None));
+            self.forwarder.links_mut().insert(at, Link::new(peer, params.into(), None));
             at
         });
         let link = &mut self.forwarder.links_mut()[at];
-        link.params = params;
+        link.params = params.into();
         link.set_up(now, up);
         link.drop_held(now, self.blueprint.settings.hold);
-        for (since, mut packet) in link.held.drain(..if up { link.held.len() } else { 0 }) {
+        for (since, mut packet) in link.release() {
             packet.header.wait += now - since;
             host.workspace().outbox.packets.push_back((Face::Link(peer), packet));
         }

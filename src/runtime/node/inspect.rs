@@ -47,12 +47,7 @@ impl Node {
 
     pub(crate) fn summary(&self, with_names: bool) -> NodeSummary {
         let names = || self.forwarder.cs().names().map(|(_, name)| name);
-        let counters = |link: &Link| {
-            let mut counters = link.counters.clone();
-            counters.dropped_link_down +=
-                link.held.iter().filter(|it| it.1.header.measured).count() as u64;
-            (link.peer, counters)
-        };
+        let counters = |link: &Link| (link.peer, link.final_counters());
         NodeSummary {
             counters: self.forwarder.counters().clone(),
             ledger: self.forwarder.ledger(),
@@ -74,7 +69,7 @@ impl Node {
     pub(crate) fn vitals(&self, now: Time) -> Vitals {
         let link = |link: &Link| {
             let (status, LinkParams { loss, jitter, duplication, .. }) =
-                (link.status(now), link.params);
+                (link.status(now), *link.params);
             LinkVitals {
                 peer: link.peer,
                 is_up: status.is_up,
@@ -97,7 +92,7 @@ impl Node {
             .entries()
             .filter_map(|it| it.in_records.iter().map(|it| it.arrived).max());
         let mut sent = LinkCounters::default();
-        self.forwarder.links().iter().for_each(|link| sent.add(&link.counters));
+        self.forwarder.links().iter().for_each(|link| sent.add(&link.counters()));
         Status {
             name: self.blueprint.name.to_string(),
             id: self.id().index(),

@@ -3,6 +3,7 @@
 mod applications;
 mod control;
 mod inspect;
+mod links;
 mod processor;
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -11,13 +12,11 @@ use std::sync::Arc;
 pub(crate) use inspect::{LinkVitals, Table, Vitals};
 use processor::Processor;
 
-use super::host::{Delivery, Host, Input};
+use super::host::{Host, Input};
 use crate::app::{Action, Consumer, Outcome};
 use crate::error::{Error, Result};
 use crate::forwarder::cs::ContentStore;
-use crate::forwarder::{
-    Counters, Culprit, Decision, Face, Forwarder, Link, LinkParams, Loss, Trace,
-};
+use crate::forwarder::{Counters, Culprit, Decision, Face, Forwarder, Link, LinkParams};
 use crate::packet::{Interest, Kind, LinkReassembly, NackReason, Name, NodeId, Packet};
 use crate::routing::Routing;
 use crate::routing::link_state::LinkState;
@@ -52,6 +51,8 @@ pub(crate) struct Node {
     processor: Option<Box<Processor>>,
     /// When a link last changed, if all are up. Frames sent since cannot have been cut off.
     links_settled: Option<Time>,
+    /// By the low bits of a neighbour's number: where its link was last found.
+    link_guesses: [u8; 32],
     link_rng: Rng,
     link_state: Option<Box<LinkState>>,
     /// Made at the first fragment.
@@ -65,7 +66,7 @@ impl Node {
     /// Under link-state routing, `routing` is ignored and the node starts out knowing only itself.
     pub(crate) fn new(
         blueprint: Blueprint,
-        links: &[(NodeId, LinkParams)],
+        links: &[(NodeId, Arc<LinkParams>)],
         routing: Arc<Routing>,
     ) -> Self {
         let Blueprint { id, capacity, ref recipe, ref settings, ref timing, .. } = blueprint;
@@ -73,7 +74,7 @@ impl Node {
         let payload = settings.producer.contents.first().map_or(1, |content| content.payload);
         let cs = ContentStore::shaped(capacity, settings.cache_unit, &recipe.division, write_delay)
             .expecting(payload);
-        let up = |&(peer, params): &_| Link::new(peer, params, Some(Time::ZERO));
+        let up = |(peer, params): &_| Link::new(*peer, Arc::clone(params), Some(Time::ZERO));
         let mut links: Vec<_> = links.iter().map(up).collect();
         links.sort_by_key(|link| link.peer);
         let link_state = control::start_link_state(&blueprint, &links);
@@ -86,6 +87,7 @@ impl Node {
             consumer: None,
             processor: timing.as_deref().map(|&timing| Box::new(Processor::new(timing))),
             links_settled: Some(Time::ZERO),
+            link_guesses: [0; 32],
             link_rng: random::stream(settings.seed, "links", id.index()),
             link_state,
             reassembly: None,
@@ -149,20 +151,14 @@ impl Node {
     }
 
     #[inline]
+    pub(crate) fn addresses(&self) -> [usize; 4] {
+        self.forwarder.addresses()
+    }
+
+    #[inline(always)]
     pub(crate) fn handle(&mut self, now: Time, input: Input, host: &mut impl Host) {
         match input {
-            Input::Delivery(mut delivery) => {
-                let mut packet = Packet::default();
-                let bytes = delivery.frame.len();
-                let decoded = packet.read_frame(&mut delivery.frame);
-                let Delivery { from, sent, .. } = *delivery;
-                host.count_arrival(from, &packet, bytes);
-                host.workspace().recycle(delivery);
-                match decoded {
-                    Some(()) => self.receive(now, from, sent, &mut packet, host),
-                    None => self.counters().dropped_malformed += 1,
-                }
-            }
+            Input::Delivery(delivery) => self.take_delivery(now, delivery, host),
             Input::Request(request) => self.request(now, *request, host),
             Input::Timeout => self.time_out(now, host),
             Input::Command(command) => self.obey(now, *command, host),
@@ -170,15 +166,16 @@ impl Node {
     }
 
     /// When to call [`Self::handle`] with [`Input::Timeout`]; [`Time::FOREVER`] for never.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn deadline(&self) -> Time {
-        let consumer = self.consumer.as_ref().and_then(|consumer| consumer.deadline());
-        let routing = self.link_state.as_ref().filter(|_| self.powered).map(|it| it.deadline());
-        let earlier =
-            |first: Time, other: Option<Time>| other.map_or(first, |other| first.min(other));
-        [consumer, routing, self.processor.as_ref().and_then(|it| it.deadline())]
-            .into_iter()
-            .fold(self.forwarder.deadline(), earlier)
+        let mut deadline = self.forwarder.deadline();
+        if let Some(consumer) = &self.consumer {
+            deadline = deadline.min(consumer.deadline());
+        }
+        if let Some(protocol) = self.link_state.as_ref().filter(|_| self.powered) {
+            deadline = deadline.min(protocol.deadline());
+        }
+        self.processor.as_ref().and_then(|it| it.deadline()).map_or(deadline, |it| it.min(deadline))
     }
 
     #[inline(never)]
@@ -194,47 +191,6 @@ impl Node {
             self.act(now, action, host);
         }
         self.run_link_state(now, host);
-    }
-
-    fn link_index(&self, peer: NodeId) -> Result<usize, usize> {
-        self.forwarder.links().binary_search_by_key(&peer, |link| link.peer)
-    }
-
-    /// Takes a packet that a neighbour put on the link at `sent`.
-    #[inline]
-    pub(crate) fn receive(
-        &mut self,
-        now: Time,
-        from: NodeId,
-        sent: Time,
-        packet: &mut Packet,
-        host: &mut impl Host,
-    ) {
-        if self.links_settled.is_none_or(|settled| sent < settled)
-            && let Ok(at) = self.link_index(from)
-            && let link = &mut self.forwarder.links_mut()[at]
-            && link.up_since.is_none_or(|since| sent < since)
-        {
-            link.counters.lost += u64::from(packet.header.measured);
-            host.workspace().outbox.note_loss(packet, Loss::LinkBroke);
-        } else if let Kind::Routing | Kind::Fragment = packet.kind() {
-            self.receive_for_link(now, from, packet, host);
-        } else {
-            self.forward(now, Face::Link(from), packet, host);
-        }
-    }
-
-    /// Takes a packet that is not the forwarder's business.
-    #[cold]
-    fn receive_for_link(&mut self, now: Time, from: NodeId, packet: &Packet, host: &mut impl Host) {
-        if packet.kind() == Kind::Routing {
-            self.receive_routing(now, from, packet, host);
-        } else if let Some(mut whole) =
-            self.reassembly.get_or_insert_default().add(now, from, packet)
-        {
-            host.count_arrival(from, &whole, 0);
-            self.receive(now, from, now, &mut whole, host);
-        }
     }
 
     /// The number of hops to the producer of a name.
@@ -285,16 +241,29 @@ impl Node {
         packet: &mut Packet,
         host: &mut impl Host,
     ) {
+        let next = self.accept(now, face, packet, host);
+        self.dispatch(now, next, packet, host);
+    }
+
+    /// Gives a packet to the forwarder, and returns the face on which it leaves.
+    #[inline(always)]
+    fn accept(
+        &mut self,
+        now: Time,
+        face: Face,
+        packet: &mut Packet,
+        host: &mut impl Host,
+    ) -> Option<Face> {
         if self.processor.is_some() {
             self.admit(now, face, packet, host);
         } else if self.powered {
-            let next =
-                self.forwarder.handle_packet(now, face, packet, &mut host.workspace().outbox);
-            self.dispatch(now, next, packet, host);
+            return self.forwarder.handle_packet(now, face, packet, &mut host.workspace().outbox);
         }
+        None
     }
 
     /// Hands `packet` to the face `next`, and then empties the outbox in the same way.
+    #[inline(never)]
     fn dispatch(
         &mut self,
         now: Time,
@@ -303,30 +272,43 @@ impl Node {
         host: &mut impl Host,
     ) {
         loop {
-            match next.take() {
-                Some(Face::Link(peer)) => self.transmit(now, peer, packet, host),
-                Some(Face::Request(slot)) => self.consume(now, slot, packet, host),
-                Some(face @ (Face::Local(_) | Face::Remote(_))) => {
-                    next = self.deliver(now, face, packet, host);
-                    continue;
-                }
-                Some(Face::Routed(_)) => {
-                    next = self.forwarder.route_answer(packet, &mut host.workspace().outbox);
-                    continue;
-                }
-                Some(Face::Producer) => {
-                    if let Kind::Interest(interest) = packet.kind() {
-                        next = self.produce(now, packet, interest, host);
-                        continue;
-                    }
-                }
-                Some(Face::Prefetch) => {
-                    self.forwarder.store_prefetched(packet, &mut host.workspace().outbox)
-                }
-                None => {}
+            if let Some(peer) = self.settle(now, next, packet, host) {
+                self.transmit(now, peer, packet, host);
             }
             let Some((face, queued)) = host.workspace().outbox.packets.pop_front() else { return };
             (next, *packet) = (Some(face), queued);
+        }
+    }
+
+    /// Takes a packet through the node's own faces. Returns the neighbour that it goes on to, if any.
+    #[inline(never)]
+    fn settle(
+        &mut self,
+        now: Time,
+        mut next: Option<Face>,
+        packet: &mut Packet,
+        host: &mut impl Host,
+    ) -> Option<NodeId> {
+        loop {
+            next = match next? {
+                Face::Link(peer) => return Some(peer),
+                Face::Request(slot) => {
+                    self.consume(now, slot, packet, host);
+                    None
+                }
+                face @ (Face::Local(_) | Face::Remote(_)) => self.deliver(now, face, packet, host),
+                Face::Routed(_) => {
+                    self.forwarder.route_answer(packet, &mut host.workspace().outbox)
+                }
+                Face::Producer => {
+                    let Kind::Interest(interest) = packet.kind() else { return None };
+                    self.produce(now, packet, interest, host)
+                }
+                Face::Prefetch => {
+                    self.forwarder.store_prefetched(packet, &mut host.workspace().outbox);
+                    None
+                }
+            };
         }
     }
 
@@ -374,73 +356,5 @@ impl Node {
             None => Decision::Failed { request: outcome.id },
         });
         host.finish(&outcome);
-    }
-
-    #[inline]
-    fn transmit(&mut self, now: Time, peer: NodeId, packet: &mut Packet, host: &mut impl Host) {
-        let workspace = host.workspace();
-        let Ok(at) = self.link_index(peer) else {
-            self.counters().dropped_unroutable += u64::from(packet.header.measured);
-            return workspace.outbox.note_loss(packet, Loss::Unroutable);
-        };
-        if !packet.fits_in_a_datagram() {
-            return self.transmit_in_fragments(now, at, packet, host);
-        }
-        let mut delivery = workspace.delivery(self.id(), peer, now);
-        let hold = self.blueprint.settings.hold;
-        let sent = self.forwarder.links_mut()[at].send(
-            now,
-            packet,
-            &mut delivery.frame,
-            hold,
-            &mut self.link_rng,
-        );
-        if let (Some(journal), Ok(_) | Err(Loss::Random)) = (&mut workspace.outbox.journal, sent) {
-            journal.push(Trace::Sent { to: peer, datagram: delivery.frame.to_vec() });
-        }
-        match sent {
-            Ok(arrival) if self.forwarder.links()[at].params.duplication > 0.0 => {
-                self.transmit_perhaps_twice(at, arrival, delivery, host);
-            }
-            Ok(arrival) => host.transmit(arrival, delivery),
-            Err(cause) => {
-                workspace.outbox.note_loss(packet, cause);
-                workspace.recycle(delivery);
-            }
-        }
-    }
-
-    #[cold]
-    fn transmit_perhaps_twice(
-        &mut self,
-        at: usize,
-        arrival: Time,
-        delivery: Box<Delivery>,
-        host: &mut impl Host,
-    ) {
-        if rand::RngExt::random::<f32>(&mut self.link_rng)
-            < self.forwarder.links()[at].params.duplication
-        {
-            host.transmit(arrival, delivery.clone());
-        }
-        host.transmit(arrival, delivery);
-    }
-
-    #[cold]
-    fn transmit_in_fragments(
-        &mut self,
-        now: Time,
-        at: usize,
-        packet: &Packet,
-        host: &mut impl Host,
-    ) {
-        let link = &mut self.forwarder.links_mut()[at];
-        if link.up_since.is_some() {
-            link.count(packet, 0);
-        }
-        let peer = link.peer;
-        for mut fragment in packet.fragments(rand::RngExt::random(&mut self.link_rng)) {
-            self.transmit(now, peer, &mut fragment, host);
-        }
     }
 }

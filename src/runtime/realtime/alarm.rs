@@ -9,8 +9,8 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::task::{Context, Poll, Waker};
 use std::time::{Duration, Instant};
 
-use super::sys::Timer;
 use crate::error::{Error, Result};
+use crate::runtime::sys::Timer;
 
 /// Alarms that are closer together than this ring together, which bounds the system calls.
 const GRAIN: Duration = Duration::from_micros(150);

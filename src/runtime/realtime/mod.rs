@@ -7,7 +7,6 @@ pub(crate) mod driver;
 pub(crate) mod live;
 pub(crate) mod protocol;
 pub(crate) mod station;
-pub(crate) mod sys;
 pub(crate) mod udp;
 
 use std::sync::Arc;

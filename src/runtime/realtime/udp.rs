@@ -8,12 +8,12 @@ use socket2::{Domain, Socket, Type};
 use tokio::io::unix::AsyncFd;
 
 use super::station::{Transport, Wire};
-use super::sys::{self, Batch};
 use crate::forwarder::Counters;
 use crate::metrics::Status;
 use crate::packet::{MAX_PACKET, NodeId, Packet};
 use crate::runtime::host::{Delivery, Host};
 use crate::runtime::node::Node;
+use crate::runtime::sys::{self, Batch};
 use crate::units::Time;
 
 const OFFLOAD_FROM: usize = 8;
@@ -98,9 +98,8 @@ impl Transport for Udp {
     }
 
     fn send(&mut self, frames: &mut Vec<Box<Delivery>>, counters: &mut Counters) {
-        let addressed = frames.iter().filter_map(|it| {
-            Some((*self.addresses.get(&it.to)?, [it.frame.head(), &it.frame.body]))
-        });
+        let addressed =
+            frames.iter().filter_map(|it| Some((*self.addresses.get(&it.to)?, it.frame.parts())));
         let mut datagrams: Vec<_> = addressed.collect();
         // Only a busy node offloads, so tcpdump sees a quiet one's packets singly.
         let mut offload = datagrams.len() >= OFFLOAD_FROM;
