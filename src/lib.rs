@@ -26,6 +26,7 @@
 mod app;
 mod capture;
 mod cli;
+mod collections;
 #[doc(hidden)]
 pub mod embed;
 mod error;
@@ -42,13 +43,14 @@ mod ndn;
 mod packet;
 mod placement;
 mod program;
+mod random;
 mod registry;
 mod replacement;
 mod routing;
 mod runtime;
 mod scenario;
 mod study;
-mod support;
+mod system;
 mod testbed;
 pub mod testing;
 mod topology;

@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use std::process::Command;
 
 use crate::error::{Error, Result};
-use crate::support::files;
+use crate::system::files;
 
 #[derive(Debug, Clone, Default)]
 pub(crate) struct Program {

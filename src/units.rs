@@ -152,6 +152,11 @@ impl fmt::Display for Unit {
     }
 }
 
+/// `part / whole`, or zero when there is no whole.
+pub(crate) fn ratio(part: f64, whole: f64) -> f64 {
+    if whole == 0.0 { 0.0 } else { part / whole }
+}
+
 /// Bytes with the decimal unit that suits them.
 pub(crate) fn byte_figure(bytes: f64) -> String {
     let power = ((bytes.max(1.0).log10() / 3.0) as usize).min(5);

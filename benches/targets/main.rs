@@ -1,7 +1,10 @@
-//! Measures the whole program against its targets, and prints a table. Linux only.
+//! Measures the whole program beside its baselines, and prints a table. Linux only.
 //!
-//!     cargo bench --features internals --bench targets [-- virtual udp timing scale growth]
+//!     cargo bench --features internals --bench targets [-- virtual udp timing scale growth build]
+//!
+//! `NDNEMU` names another command to measure, and `NDNEMU_BEFORE` an earlier one to set beside it.
 
+mod build;
 mod measure;
 mod timing;
 mod udp;
@@ -12,17 +15,18 @@ use measure::Lab;
 type Group = fn(&mut Lab);
 
 fn main() {
-    let groups: [(&str, Group); 5] = [
+    let groups: [(&str, Group); 6] = [
         ("timing", timing::all),
         ("virtual", virtual_time::speed),
         ("udp", udp::all),
         ("scale", virtual_time::scale),
         ("growth", virtual_time::growth),
+        ("build", build::all),
     ];
     let chosen: Vec<String> = std::env::args().skip(1).filter(|it| !it.starts_with('-')).collect();
     let mut lab = Lab::new();
     for (name, group) in groups {
-        if chosen.is_empty() || chosen.iter().any(|it| it == name) {
+        if (chosen.is_empty() && name != "build") || chosen.iter().any(|it| it == name) {
             group(&mut lab);
         }
     }

@@ -8,7 +8,11 @@ use std::time::{Duration, Instant};
 use nix::sys::resource::{UsageWho, getrusage};
 use nix::sys::time::TimeValLike;
 
-pub(crate) struct Lab(tempfile::TempDir);
+pub(crate) struct Lab {
+    folder: tempfile::TempDir,
+    /// The command that is measured.
+    pub program: PathBuf,
+}
 
 pub(crate) struct Cost {
     pub cpu_s: f64,
@@ -40,7 +44,8 @@ pub(crate) fn median(mut samples: Vec<f64>) -> f64 {
 impl Lab {
     pub(crate) fn new() -> Self {
         println!("| Work | Measured | Baseline |\n| --- | --- | --- |");
-        Self(tempfile::tempdir().unwrap())
+        let program = std::env::var_os("NDNEMU").unwrap_or(env!("CARGO_BIN_EXE_ndnemu").into());
+        Self { folder: tempfile::tempdir().unwrap(), program: program.into() }
     }
 
     pub(crate) fn row(&mut self, work: &str, measured: String, baseline: impl Display) {
@@ -48,7 +53,7 @@ impl Lab {
     }
 
     pub(crate) fn path(&self, name: &str) -> PathBuf {
-        self.0.path().join(name)
+        self.folder.path().join(name)
     }
 
     pub(crate) fn write(&self, name: &str, text: &str) {
@@ -56,22 +61,26 @@ impl Lab {
     }
 
     pub(crate) fn ndnemu(&self, arguments: &str) -> Command {
-        let mut command = Command::new(env!("CARGO_BIN_EXE_ndnemu"));
+        let mut command = Command::new(&self.program);
         command
             .args(arguments.split_whitespace())
-            .current_dir(self.0.path())
-            .env("XDG_RUNTIME_DIR", self.0.path());
+            .current_dir(self.folder.path())
+            .env("XDG_RUNTIME_DIR", self.folder.path());
         command
     }
 
     pub(crate) fn cost(&self, arguments: &str) -> Cost {
+        self.cost_of(&mut self.ndnemu(arguments))
+    }
+
+    pub(crate) fn cost_of(&self, command: &mut Command) -> Cost {
         let used = || {
             let usage = getrusage(UsageWho::RUSAGE_CHILDREN).unwrap();
             (usage.user_time() + usage.system_time()).num_microseconds() as f64 / 1e6
         };
         let (before, began, out) =
             (used(), Instant::now(), std::fs::File::create(self.path("stdout")).unwrap());
-        let mut child = self.ndnemu(arguments).stdout(out).stderr(Stdio::null()).spawn().unwrap();
+        let mut child = command.stdout(out).stderr(Stdio::null()).spawn().unwrap();
         let mut peak_bytes = 0.0;
         let status = loop {
             peak_bytes = memory(child.id(), "VmHWM:").unwrap_or(peak_bytes);
@@ -80,7 +89,7 @@ impl Lab {
                 None => std::thread::sleep(Duration::from_millis(10)),
             }
         };
-        assert!(status.success(), "ndnemu {arguments}: {status}");
+        assert!(status.success(), "{command:?}: {status}");
         let (wall_s, output) =
             (began.elapsed().as_secs_f64(), std::fs::read_to_string(self.path("stdout")).unwrap());
         Cost { cpu_s: used() - before, wall_s, peak_bytes, output }

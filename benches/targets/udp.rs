@@ -71,7 +71,6 @@ fn relay_rate(load: &mut Load) -> f64 {
 pub(crate) fn all(lab: &mut Lab) {
     let mut load = Load::bind().unwrap();
     let bare = median((0..3).map(|_| relay_rate(&mut load)).collect());
-    lab.row("Bare UDP relay, exchanges per CPU-second", format!("{bare:.0}"), "");
 
     let node = Node::start(lab, &load);
     let idle = node.resident();
@@ -80,7 +79,7 @@ pub(crate) fn all(lab: &mut Lab) {
     lab.row(
         "One UDP node, all misses, exchanges per CPU-second",
         format!("{:.0}", node.rate(&mut load, ENDLESS)),
-        "80000",
+        format!("a bare relay: {bare:.0}"),
     );
     drop(node);
 
@@ -89,9 +88,9 @@ pub(crate) fn all(lab: &mut Lab) {
     lab.row(
         "One UDP node, all hits, exchanges per CPU-second",
         format!("{:.0}", node.rate(&mut load, 50_000)),
-        "150000",
+        "",
     );
-    lab.row("Bytes per cached 1 KiB Data received over UDP", format!("{per_data:.0}"), "1400");
+    lab.row("Bytes per cached 1 KiB Data received over UDP", format!("{per_data:.0}"), "");
 
     let up = lab.cost("testbed up --set topology={generator='small-world',nodes=240}");
     let status: serde_json::Value =
@@ -107,6 +106,6 @@ pub(crate) fn all(lab: &mut Lab) {
     lab.row(
         "240 processes: time to ready, and the largest when idle",
         format!("{:.1} s, {:.1} MiB", up.wall_s, largest as f64 / 1024.0),
-        "5 s, 8 MiB",
+        "",
     );
 }

@@ -18,35 +18,56 @@ fn per_crossing(cost: &Cost) -> f64 {
     1e9 * cost.cpu_s / (requests * cost.metric("round_trip_hops"))
 }
 
+/// The requests per CPU-second that a part of `peers.py` prints, if what it needs is installed.
+fn in_python(arguments: &[&str]) -> Option<f64> {
+    let output =
+        Command::new("python3").args(["-c", include_str!("peers.py")]).args(arguments).output();
+    String::from_utf8(output.ok()?.stdout).ok()?.trim().parse().ok()
+}
+
+/// The same run by the command that `NDNEMU_BEFORE` names.
+fn before(lab: &mut Lab, arguments: &str) -> Option<Cost> {
+    let ours = std::mem::replace(&mut lab.program, std::env::var_os("NDNEMU_BEFORE")?.into());
+    let cost = lab.cost(arguments);
+    lab.program = ours;
+    Some(cost)
+}
+
 pub(crate) fn speed(lab: &mut Lab) {
     lab.write("geant.toml", GEANT);
+    let (strategies, file) = (["lce", "magic", "hr-symm", "hr-hybrid-am"], lab.path("geant.toml"));
+    let rate = |cost: &Cost| 900_000.0 / cost.cpu_s;
     // In turns, so that a slow spell of the machine falls on all alike.
-    let strategies = ["lce", "magic", "hr-symm", "hr-hybrid-am"];
     let rounds = [(); 3].map(|()| {
-        strategies.map(|it| lab.cost(&format!("run geant.toml --set strategy.name={it}")))
+        let others = [
+            before(lab, "run geant.toml").as_ref().map(rate),
+            in_python(&["ndnemu", &file.to_string_lossy()]),
+            in_python(&["icarus", "LCD"]),
+            in_python(&["icarus", "LCE"]),
+        ];
+        (strategies.map(|it| lab.cost(&format!("run geant.toml --set strategy.name={it}"))), others)
     });
-    let of = |index: usize, figure: fn(&Cost) -> f64| {
-        median(rounds.iter().map(|round| figure(&round[index])).collect())
+    let of = |index: usize, figure: &dyn Fn(&Cost) -> f64| {
+        median(rounds.iter().map(|it| figure(&it.0[index])).collect())
     };
-    let (rate, hops) = (of(0, |it| 900_000.0 / it.cpu_s), rounds[0][0].metric("round_trip_hops"));
-    lab.row(
-        &format!("GEANT, lce, {hops:.1} crossings each, requests per CPU-second"),
-        format!("{rate:.0}"),
-        "300000",
-    );
-    let icarus = Command::new("python3").args(["-c", include_str!("icarus_peer.py")]).output();
-    let icarus =
-        icarus.ok().and_then(|it| String::from_utf8(it.stdout).ok()?.trim().parse::<f64>().ok());
-    let shown = icarus.map_or("not installed".into(), |theirs| {
-        format!("{theirs:.0}, so ndnemu is {:.1}×", rate / theirs)
-    });
-    lab.row("The same in Icarus", shown, "10×");
+    let [earlier, python, icarus_lcd, icarus] = [0, 1, 2, 3]
+        .map(|index| rounds.iter().map(|it| it.1[index]).collect::<Option<_>>().map(median));
+    let lce = Some(of(0, &rate));
+    for (work, ours, peer, theirs) in [
+        ("GEANT, lce, requests per CPU-second", lce, "Icarus", icarus),
+        ("The same", lce, "the earlier command", earlier),
+        ("GEANT, LCD in Python", python, "Icarus", icarus_lcd),
+    ] {
+        let Some(ours) = ours else { continue };
+        let baseline = theirs.map_or("missing".into(), |it| format!("{it:.0}; {:.1}×", ours / it));
+        lab.row(work, format!("{ours:.0}"), format!("{peer}: {baseline}"));
+    }
     for (index, strategy) in strategies.iter().enumerate().skip(1) {
-        let times = of(index, per_crossing) / of(0, per_crossing);
+        let [ours, lce] = [index, 0].map(|index| of(index, &per_crossing));
         lab.row(
-            &format!("{strategy}, cost per crossing against lce"),
-            format!("{times:.2}×"),
-            "1.5×",
+            &format!("{strategy}, ns per crossing"),
+            format!("{ours:.0}"),
+            format!("lce: {lce:.0}; {:.2}×", ours / lce),
         );
     }
 }
@@ -82,21 +103,62 @@ fn tree_toml() -> (String, usize) {
     (text + &links, count)
 }
 
-pub(crate) fn scale(lab: &mut Lab) {
+fn deep_tree(lab: &mut Lab) {
     let (tree, nodes) = tree_toml();
     lab.write("tree.toml", &tree);
     lab.write("big.toml", &format!("topology = 'tree.toml'\n{TREE}"));
-    let cost = lab.cost("run big.toml");
-    let measured = format!(
-        "{:.1} KiB per node, {:.1} s",
-        cost.peak_bytes / 1024.0 / nodes as f64,
-        cost.wall_s
-    );
+    lab.write("geant.toml", GEANT);
+    let rounds = [(); 3].map(|()| {
+        let [idle, busy] =
+            [" --set workload.requests=1", ""].map(|it| lab.cost(&format!("run big.toml{it}")));
+        let crossing = per_crossing(&busy) * (1.0 - idle.cpu_s / busy.cpu_s);
+        let per_node = busy.peak_bytes / 1024.0 / nodes as f64;
+        [crossing, per_crossing(&lab.cost("run geant.toml")), idle.wall_s, per_node]
+    });
+    let [tree, geant, ready, kib] =
+        [0, 1, 2, 3].map(|at| median(rounds.iter().map(|it| it[at]).collect()));
     lab.row(
-        &format!("Depth-13 tree of {nodes} nodes from TOML, magic, 400,000 requests"),
-        measured,
-        "12 KiB, 30 s",
+        &format!("Depth-13 tree of {nodes} nodes from TOML, magic: ns per crossing"),
+        format!("{tree:.0}, after {ready:.1} s of set-up; {kib:.1} KiB per node"),
+        format!("GEANT, lce: {geant:.0}; {:.1}×", tree / geant),
     );
+}
+
+fn huge_networks(lab: &mut Lab) {
+    let million = "run big.toml --set topology={generator='tree',depth=7,children=7} --set workload.requests=";
+    let shown = |it: Cost| {
+        format!("{:.2} KiB per node, {:.1} s", it.peak_bytes / 1024.0 / 960_800.0, it.wall_s)
+    };
+    for requests in [1000, 100_000] {
+        let (now, then) = (
+            lab.cost(&format!("{million}{requests}")),
+            before(lab, &format!("{million}{requests}")),
+        );
+        let then = then.map(shown).map(|it| format!("the earlier command: {it}"));
+        lab.row(
+            &format!("A tree of 960,800 nodes, magic, {requests} requests"),
+            shown(now),
+            then.unwrap_or_default(),
+        );
+    }
+    let mesh = |nodes| {
+        let graph = format!("topology={{generator='small-world',nodes={nodes}}}");
+        lab.cost(&format!(
+            "run --set {graph} --set strategy.name=cl4m --set workload={{warmup=0,requests=1000}}"
+        ))
+        .wall_s
+    };
+    let (sampled, exact) = (mesh(50_000), mesh(10_000));
+    lab.row(
+        "cl4m on a mesh of 50,000 nodes",
+        format!("{sampled:.1} s"),
+        format!("exact, on 10,000: {exact:.1} s"),
+    );
+}
+
+pub(crate) fn scale(lab: &mut Lab) {
+    deep_tree(lab);
+    huge_networks(lab);
 
     lab.write("line.toml", "topology = { generator = 'line', nodes = 4 }\nstrategy = { name = 'magic', window = 'forever' }\n\
         workload = { contents = 1e7, alpha = 0.6, warmup = 500000, requests = 500000 }");
@@ -105,7 +167,7 @@ pub(crate) fn scale(lab: &mut Lab) {
     lab.row(
         "MAGIC's cost per crossing, 100,000 entries against 100",
         format!("{:.2}×", per_crossing(&large) / per_crossing(&small)),
-        "3×",
+        "",
     );
 
     lab.write("study.toml", &format!("{GEANT}\nstudy.replications = 8"));
@@ -113,7 +175,7 @@ pub(crate) fn scale(lab: &mut Lab) {
         lab.cost(&format!("sweep study.toml --out out{jobs} --jobs {jobs} --set workload.warmup=0 --set workload.requests=200000")).wall_s
     };
     let gain = sweep(1) / sweep(2);
-    lab.row("A sweep on two cores against one", format!("{gain:.2}×"), "1.8×");
+    lab.row("A sweep on two cores against one", format!("{gain:.2}×"), "");
 }
 
 pub(crate) fn growth(lab: &mut Lab) {
@@ -135,7 +197,6 @@ pub(crate) fn growth(lab: &mut Lab) {
             set_up("cl4m", "generator='tree',depth=1,children=N"),
             5_000,
         ),
-        ("nodes, betweenness of a mesh", set_up("cl4m", "generator='small-world',nodes=N"), 1_000),
     ] {
         let [small, large] = [base, 10 * base].map(|size| {
             lab.cost(&format!("run base.toml --set {}", setting.replace('N', &size.to_string())))

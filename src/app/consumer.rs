@@ -5,10 +5,10 @@ use slab::Slab;
 
 use super::transfer::Transfer;
 use super::{Answer, Ending, Outcome};
+use crate::collections::Deadlines;
 use crate::forwarder::Face;
 use crate::packet::{Header, Interest, Kind, Name, NodeId, Packet};
-use crate::support::Deadlines;
-use crate::support::random::{self, Rng};
+use crate::random::{self, Rng};
 use crate::units::Time;
 use crate::workload::Request;
 

@@ -1,7 +1,7 @@
 //! Answers every Interest under a node's prefixes.
 
 use crate::packet::{Interest, MAX_NAME_AND_CONTENT, NackReason, Name, NodeId, Packet};
-use crate::support::random::{self, Between};
+use crate::random::{self, Between};
 use crate::units::Time;
 
 /// What the Data of one class look like.

@@ -16,7 +16,7 @@ use super::{FORMAT, NOTE_BLOCK, Names, Note, Record, node_at};
 use crate::error::{Error, Result};
 use crate::forwarder::Trace;
 use crate::packet::{NodeId, Packet, split_datagrams};
-use crate::support::files;
+use crate::system::files;
 use crate::topology::map::Map;
 use crate::units::Time;
 

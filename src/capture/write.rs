@@ -20,7 +20,7 @@ use super::{FORMAT, Filter, NOTE_BLOCK, Note, PORT, Reader, Record, address};
 use crate::error::Result;
 use crate::forwarder::Trace;
 use crate::packet::NodeId;
-use crate::support::files;
+use crate::system::files;
 use crate::topology::Topology;
 use crate::topology::map::Map;
 use crate::units::Time;

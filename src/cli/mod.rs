@@ -32,7 +32,7 @@ use crate::program::PLUGIN_VARIABLE;
 use crate::registry::Registry;
 use crate::scenario::{Draft, Scenario};
 use crate::study::{RunRecord, comparison};
-use crate::support::files::{self, RotatingLog};
+use crate::system::files::{self, RotatingLog};
 use crate::testbed::config::Log;
 
 /// The size at which a log file is rotated.

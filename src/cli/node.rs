@@ -9,7 +9,7 @@ use crate::error::Result;
 use crate::input::read_toml;
 use crate::registry::Registry;
 use crate::scenario::Draft;
-use crate::support::socket::{Endpoint, host_and_port};
+use crate::system::socket::{Endpoint, host_and_port};
 use crate::testbed::config::Config;
 use crate::testbed::{containers, daemon, http};
 

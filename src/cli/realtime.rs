@@ -10,7 +10,7 @@ use crate::packet::{Name, NodeId};
 use crate::registry::Registry;
 pub(super) use crate::runtime::realtime::block_on;
 use crate::scenario::{Draft, Scenario};
-use crate::support::socket::Endpoint;
+use crate::system::socket::Endpoint;
 use crate::testbed::deployment::Deployment;
 use crate::ui::{self, Controls, Page};
 

@@ -13,7 +13,7 @@ use crate::packet::Name;
 use crate::registry::Registry;
 use crate::runtime::realtime::Interrupt;
 use crate::runtime::script::Script;
-use crate::support::socket::Endpoint;
+use crate::system::socket::Endpoint;
 use crate::testbed::deployment::{Deployment, Options};
 
 /// Run a network in real time for NDN applications until Ctrl-C, and then print its metrics

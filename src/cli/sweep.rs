@@ -13,7 +13,7 @@ use crate::registry::Registry;
 use crate::study::folder::{Folder, REPORT_FILE};
 use crate::study::sweep::{self, Shard};
 use crate::study::{Results, Study, report};
-use crate::support::parallel;
+use crate::system::parallel;
 
 /// Run a study on all cores, and write its tables and report
 #[derive(Args)]

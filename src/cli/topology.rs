@@ -8,7 +8,7 @@ use serde_json::json;
 use super::output;
 use crate::error::{Error, Result};
 use crate::input::text_argument;
-use crate::support::files;
+use crate::system::files;
 use crate::topology::export::Format;
 use crate::topology::{Node, Topology};
 

@@ -22,7 +22,7 @@ pub use crate::runtime::node::Raised;
 use crate::runtime::realtime::Interrupt;
 use crate::scenario::{Draft, Scenario};
 use crate::study::comparison::{self, Comparison, DEFAULT_SORT};
-use crate::support::files;
+use crate::system::files;
 use crate::{Registration, Registry};
 
 /// The built-in strategies, for a library that the interpreter with this command has loaded.

@@ -13,7 +13,7 @@ use crate::input::{Source, parse_toml};
 use crate::scenario::Draft;
 use crate::study::folder::Folder;
 use crate::study::sweep::{self, Sweep};
-use crate::support::parallel;
+use crate::system::parallel;
 use crate::topology::import;
 
 pub struct Study {

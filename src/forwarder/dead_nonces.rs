@@ -2,8 +2,9 @@
 
 use super::Face;
 use super::pit::Leg;
+use crate::collections::Prehashed;
 use crate::packet::Name;
-use crate::support::{Prehashed, random};
+use crate::random;
 use crate::units::Time;
 
 pub(super) const LIFETIME: Time = Time::from_secs(6);

@@ -7,9 +7,9 @@ use xxhash_rust::xxh3::xxh3_64;
 use super::Face;
 use super::rib::Rib;
 use super::routes::Sources;
+use crate::collections::Prehashed;
 use crate::packet::{Name, NodeId};
 use crate::routing::Routing;
-use crate::support::Prehashed;
 use crate::units::Time;
 
 /// A way from a node to a producer.

@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{Loss, counters};
 use crate::packet::{Frame, Kind, NodeId, Packet};
-use crate::support::random::Rng;
+use crate::random::Rng;
 use crate::units::Time;
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]

@@ -3,10 +3,11 @@
 use super::agenda::Reach;
 use super::strategy::Role;
 use super::{Context, Face, Forwarder, Loss, Message, Outbox};
+use crate::collections::Prehashed;
 use crate::packet::schema::StrategyMessage;
 use crate::packet::schema::packet::Body;
 use crate::packet::{NodeId, Packet};
-use crate::support::{Prehashed, random};
+use crate::random;
 
 /// A node remembers between this many floods and twice as many.
 const REMEMBERED: usize = 4096;

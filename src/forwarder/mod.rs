@@ -55,8 +55,8 @@ pub(crate) use strategy::Strategy;
 
 pub(crate) use crate::packet::Face;
 use crate::packet::{Envelope, Interest, Kind, Name, NodeId, Packet};
+use crate::random::{self, Rng};
 use crate::routing::Routing;
-use crate::support::random::{self, Rng};
 use crate::units::Time;
 
 /// When one of the emulator's Interests for a pending name is forwarded again.

@@ -9,7 +9,7 @@ use super::pit::{InRecord, OutRecord};
 use super::routes::Sources;
 use super::{Context, Decision, Face, Forwarder, Loss, Outbox, Paths, Reforward, Route, Subject};
 use crate::packet::{Kind, NackReason, Packet};
-use crate::support::random;
+use crate::random;
 use crate::units::Time;
 
 const FIRST_SUPPRESSION: Time = Time::from_millis(10);

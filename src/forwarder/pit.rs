@@ -4,8 +4,8 @@ use smallvec::SmallVec;
 use xxhash_rust::xxh3::xxh3_64;
 
 use super::{Face, Note};
+use crate::collections::Deadlines;
 use crate::packet::{Envelope, Interest, NackReason, Name, NodeId, Packet};
-use crate::support::Deadlines;
 use crate::units::Time;
 
 /// Which stretch of its journey an Interest is on as it leaves a node.

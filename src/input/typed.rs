@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use super::{Kind, Value, fold, unknown};
 use crate::error::Result;
 use crate::packet::Name;
-use crate::support::random::Between;
+use crate::random::Between;
 use crate::units::{self, Time};
 
 /// A table whose keys are all known.

@@ -4,12 +4,13 @@ use std::io::Cursor;
 use std::path::Path;
 
 use crate::capture::{Journey, Reader, describe, to_json};
+use crate::input::{Source, parse_toml};
 use crate::ndn::format::{self, TlvPacket};
 use crate::ndn::{Parameters, lp};
-use crate::packet::{Name, Packet};
+use crate::packet::{LinkReassembly, Name, NodeId, Packet};
 use crate::topology::export::Format;
 use crate::topology::import;
-use crate::{Registry, Scenario};
+use crate::{Registry, Scenario, Time};
 
 /// The protobuf decoder, and NDN URIs.
 pub fn packet(bytes: &[u8]) {
@@ -36,6 +37,34 @@ pub fn tlv(bytes: &[u8]) {
     }
     if let Some(parameters) = Parameters::decode(bytes) {
         assert_eq!(Parameters::decode(&parameters.encode()), Some(parameters));
+    }
+}
+
+/// An application's stream, with its fragments, and the same on a link.
+pub fn stream(bytes: &[u8]) {
+    let (pieces, mut link) =
+        (bytes.split_inclusive(|&byte| byte == 0xfe), LinkReassembly::default());
+    crate::ndn::read_stream(pieces.clone());
+    for piece in pieces {
+        if let Some(fragment) = Packet::from_datagram(&piece[..piece.len() - 1]) {
+            link.add(Time::ZERO, NodeId::new(0), &fragment);
+        }
+    }
+}
+
+/// TOML, made long enough at each `~` to be read in pieces, and then as a scenario of a small network.
+pub fn scenario(bytes: &[u8]) {
+    let text = String::from_utf8_lossy(bytes);
+    let read =
+        |text: &str| parse_toml(text, &Source::named("fuzz")).map(|it| it.to_toml().to_string());
+    if let (Ok(whole), false) = (read(&text.replace('~', "")), text.contains(['"', '\''])) {
+        let padded =
+            read(&text.replacen("\n~", &format!("\n{}", " ".repeat(33_000)), 4).replace('~', ""));
+        assert_eq!(padded, Ok(whole));
+    }
+    let small = ["topology=abilene", "workload={contents=10,requests=1}"];
+    if !text.contains("trace") {
+        let _ = Scenario::parse(&text, &small, &Registry::default());
     }
 }
 

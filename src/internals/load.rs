@@ -93,7 +93,7 @@ pub fn relay(socket: UdpSocket, ends: [SocketAddr; 2], stop: &AtomicBool) -> io:
     use std::os::fd::AsFd;
     socket.set_nonblocking(true)?;
     let (socket, mut batch, began) =
-        (Socket::from(socket), Batch::new(), crate::support::process::thread_time());
+        (Socket::from(socket), Batch::new(), crate::system::process::thread_time());
     while !stop.load(Ordering::Relaxed) {
         if sys::receive(&socket, &mut batch).is_err() {
             nix::poll::poll(
@@ -106,5 +106,5 @@ pub fn relay(socket: UdpSocket, ends: [SocketAddr; 2], stop: &AtomicBool) -> io:
             .map(|(from, datagram)| (ends[usize::from(from == ends[0])], [datagram, &[]]));
         send_all(&socket, &onward.collect::<Vec<_>>(), false)?;
     }
-    Ok(crate::support::process::thread_time() - began)
+    Ok(crate::system::process::thread_time() - began)
 }

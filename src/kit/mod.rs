@@ -10,6 +10,6 @@ pub use popularity::Popularity;
 pub use queues::Queues;
 pub use ranking::{Distance, Ranking};
 
+pub use crate::collections::{Prehashed, Score, SlotHeap, SlotList, grow_to};
+pub use crate::random::{combine, unit};
 pub use crate::routing::DominatingSet;
-pub use crate::support::random::{combine, unit};
-pub use crate::support::{Prehashed, Score, SlotHeap, SlotList, grow_to};

@@ -4,8 +4,7 @@ use std::collections::BTreeSet;
 
 use super::{LinkCounters, Report, Tally};
 use crate::scenario::Scenario;
-use crate::support::ratio;
-use crate::units::{Time, Unit, byte_figure, figure};
+use crate::units::{Time, Unit, byte_figure, figure, ratio};
 use crate::workload::Source;
 
 /// The share of aggregated requests from which the hit ratio visibly suffers.

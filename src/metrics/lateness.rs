@@ -2,8 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::support::ratio;
-use crate::units::{Time, figure};
+use crate::units::{Time, figure, ratio};
 
 /// Delays beyond what was asked for.
 #[derive(Debug, Clone, Copy, Default, Serialize, Deserialize)]

@@ -5,8 +5,7 @@ use hdrhistogram::Histogram;
 use super::{Metrics, quantile_ms};
 use crate::app::Ending;
 use crate::app::Outcome;
-use crate::support::ratio;
-use crate::units::Time;
+use crate::units::{Time, ratio};
 
 pub(super) struct Objects {
     ended: u64,

@@ -4,8 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::Gauges;
 use crate::packet::NodeId;
-use crate::support::ratio;
-use crate::units::Time;
+use crate::units::{Time, ratio};
 use crate::workload::{Request, Workload};
 
 const POINTS: u64 = 100;

@@ -9,8 +9,8 @@ use super::{
 use crate::forwarder::Counters;
 use crate::packet::NodeId;
 use crate::scenario::Scenario;
-use crate::support::ratio;
 use crate::topology::{Topology, pair};
+use crate::units::ratio;
 
 fn lookup_hit_ratio(counters: &Counters) -> f64 {
     ratio(counters.lookup_hits as f64, (counters.lookup_hits + counters.lookup_misses) as f64)

@@ -18,7 +18,7 @@ use super::{Context, FaceSettings, lp};
 use crate::app::{Answer, Outcome};
 use crate::forwarder::Counters;
 use crate::packet::{Envelope, Face, Kind, MAX_PACKET, NackReason, Name, NodeId, Packet};
-use crate::support::socket::{self, Endpoint, Ends, Stream};
+use crate::system::socket::{self, Endpoint, Ends, Stream};
 use crate::units::Time;
 use crate::workload;
 

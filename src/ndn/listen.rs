@@ -6,7 +6,7 @@ use tokio::task::JoinHandle;
 
 use super::Input;
 use crate::error::Result;
-use crate::support::socket::{self, Endpoint, Listener};
+use crate::system::socket::{self, Endpoint, Listener};
 
 /// A socket that accepts applications until this is dropped.
 pub(crate) struct Attachment {

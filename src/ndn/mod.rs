@@ -31,6 +31,16 @@ use crate::units::Time;
 /// The least leaves room for a fragment's own fields.
 pub(crate) const MTUS: RangeInclusive<u64> = 128..=MAX_PACKET as u64;
 
+/// Has a face read a stream that comes in these pieces.
+#[cfg(feature = "internals")]
+pub(crate) fn read_stream<'a>(pieces: impl Iterator<Item = &'a [u8]>) {
+    let mut face = face::LinkService::new(None);
+    for piece in pieces {
+        face.unread.extend(piece);
+        while face.receive(Time::ZERO).is_some() {}
+    }
+}
+
 /// What is wrong with a packet.
 pub(crate) type Malformed = &'static str;
 

@@ -5,7 +5,7 @@ use super::format::{self, TlvPacket};
 use super::lp::Fields;
 use super::management::{self, commands};
 use crate::packet::{Interest, Kind, Name, Packet};
-use crate::support::socket::Endpoint;
+use crate::system::socket::Endpoint;
 use crate::units::Time;
 
 const RETRY: Time = Time::from_secs(2);

@@ -6,7 +6,7 @@ use super::lp::{self, Fields};
 use super::*;
 use crate::forwarder::tests::name;
 use crate::packet::{Interest, Kind, NackReason, Packet, tlv};
-use crate::support::seeded;
+use crate::random::seeded;
 
 fn interest(uri: &str, rest: &[Vec<u8>]) -> Vec<u8> {
     element(5, &[element(7, name(uri).wire()), rest.concat()].concat())

@@ -12,7 +12,7 @@ use tokio::net::{UdpSocket, lookup_host};
 
 use super::face::LinkService;
 use super::lp;
-use crate::support::socket::{self, Endpoint, Ends, Stream, Unwatched};
+use crate::system::socket::{self, Endpoint, Ends, Stream, Unwatched};
 use crate::units::Time;
 
 const READ_SIZE: usize = 64 << 10;

@@ -2,7 +2,7 @@ use proptest::prelude::*;
 use prost::Message;
 
 use super::*;
-use crate::support::seeded;
+use crate::random::seeded;
 
 fn name(uri: &str) -> Name {
     uri.parse().unwrap()

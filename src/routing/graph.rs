@@ -2,7 +2,7 @@
 
 use super::Advert;
 use crate::packet::NodeId;
-use crate::support::random;
+use crate::random;
 use crate::units::Time;
 
 /// A working link, as routing sees it.

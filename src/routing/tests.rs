@@ -1,7 +1,7 @@
 use proptest::prelude::*;
 
 use super::*;
-use crate::support::seeded;
+use crate::random::seeded;
 use crate::units::Time;
 
 pub(crate) fn network(adverts: Vec<Advert>, links: &[(usize, usize, u8)]) -> Routing {
@@ -161,7 +161,7 @@ fn a_node_with_thousands_of_prefixes_advertises_them_on_pages_and_withdraws_them
 }
 
 proptest::proptest! {
-    #![proptest_config(crate::support::seeded(200))]
+    #![proptest_config(crate::random::seeded(200))]
 
     #[test]
     fn no_choice_of_next_hops_loops_and_all_the_cheapest_are_among_them(
@@ -188,4 +188,30 @@ proptest::proptest! {
             }
         }
     }
+}
+
+#[test]
+fn sampled_betweenness_is_near_the_exact_and_only_for_a_large_core() {
+    let node = |index: usize| NodeId::new(index % 400);
+    // A lattice on a torus, with a short cut to node 0 from each 25th.
+    let ends = (0..400)
+        .flat_map(|at| [(at, at + 1), (at, at + 20)])
+        .chain((1..16).map(|it| (0, 25 * it + 3)));
+    let edges: Vec<_> = ends
+        .map(|(a, b)| Edge { ends: (node(a), node(b)), weight: 1.0, delay: Time::ZERO })
+        .collect();
+    let routing = Routing::new(
+        (0..400).map(|it| Advert::new(&it.to_string(), 0, Vec::new())).collect(),
+        &edges,
+    );
+    let estimate =
+        |exact| centrality::estimate(&routing.graph, exact, 100, |it| routing.adverts[it].key);
+    assert_eq!(estimate(400), None);
+    let (sampled, hub) = (estimate(399).unwrap(), routing.betweenness(node(0)));
+    let total: f64 = routing.nodes().map(|it| routing.betweenness(it)).sum();
+    assert!(
+        (sampled[0] / hub - 1.0).abs() < 0.1
+            && (sampled.iter().sum::<f64>() / total - 1.0).abs() < 0.05
+    );
+    assert!(routing.estimated_betweenness(node(0)) == hub && !routing.has_sampled());
 }

@@ -92,7 +92,7 @@ pub(super) fn regions(
     for (index, value) in list.items().iter().enumerate() {
         let section = value.section(&["name", "consumers", "spread"])?;
         let spread = section.read("spread", |it| it.whole(1..=1_000_000_000_000))?.unwrap_or(30);
-        let region = Region { key: crate::support::random::combine(key, index as u64), spread };
+        let region = Region { key: crate::random::combine(key, index as u64), spread };
         consumers(section.need("consumers")?, index)?
             .iter()
             .for_each(|node| regions[node.index()] = Some(region));

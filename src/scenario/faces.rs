@@ -4,7 +4,7 @@ use crate::error::Result;
 use crate::input::{Section, Value};
 use crate::ndn::{FaceSettings, MTUS, Neighbor};
 use crate::packet::NodeId;
-use crate::support::socket::Endpoint;
+use crate::system::socket::Endpoint;
 use crate::topology::Directory;
 
 const NEIGHBOR_KEYS: [&str; 4] = ["address", "routes", "announce", "cost"];

@@ -5,7 +5,7 @@ use rand::seq::SliceRandom;
 use crate::error::Result;
 use crate::input::{Kind, Section, Value};
 use crate::packet::{Name, NodeId};
-use crate::support::random;
+use crate::random;
 use crate::topology::{Directory, MAX_NODES, Node, Topology};
 
 pub(super) const KEYS: [&str; 3] = ["consumers", "producers", "caches"];

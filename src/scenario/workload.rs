@@ -10,7 +10,7 @@ use crate::app::{Content, Producer};
 use crate::error::Result;
 use crate::input::{Section, Source as Origin, Value, parse_toml};
 use crate::packet::{MAX_NAME_AND_CONTENT, Name, NodeId};
-use crate::support::random;
+use crate::random;
 use crate::topology::{Directory, Topology};
 use crate::units::Time;
 use crate::workload::trace::{Columns, Notation, Options, TIME_KEYS};

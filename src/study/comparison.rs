@@ -7,7 +7,7 @@ use crate::metrics::{Report, digest};
 use crate::registry::Registry;
 use crate::runtime::{Progress, virtual_time};
 use crate::scenario::Scenario;
-use crate::support::parallel;
+use crate::system::parallel;
 
 /// Not the hit ratio: the strategy that hits most can be slower than no cache at all.
 pub(crate) const DEFAULT_SORT: &str = "mean_latency_ms";

@@ -9,7 +9,7 @@ use crate::error::Result;
 use crate::input::{Kind, Section, Value, fold};
 use crate::registry::{Catalogue, Registry};
 use crate::scenario::{Draft, with_defaults};
-use crate::support::{files, parallel};
+use crate::system::{files, parallel};
 use crate::topology::Topology;
 use crate::topology::export::Format;
 

@@ -9,7 +9,7 @@ use serde::de::DeserializeOwned;
 use super::plan::{FORMAT, Plan};
 use super::{Results, RunRecord, report, tables};
 use crate::error::{Error, Result};
-use crate::support::files;
+use crate::system::files;
 
 const PLAN_FILE: &str = "study.json";
 pub(crate) const REPORT_FILE: &str = "report.html";

@@ -8,7 +8,7 @@ use crate::error::Result;
 use crate::registry::Registry;
 use crate::runtime::{Progress, virtual_time};
 use crate::scenario::Scenario;
-use crate::support::{parallel, process};
+use crate::system::{parallel, process};
 
 /// Part `index` of `count`, from 1.
 #[derive(Debug, Clone, Copy)]

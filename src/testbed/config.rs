@@ -17,7 +17,7 @@ use crate::scenario::faces::read_neighbor;
 use crate::scenario::strategies::Recipe;
 use crate::scenario::workload::read_producer;
 use crate::scenario::{NodeSettings, Timing, with_defaults};
-use crate::support::socket::{Endpoint, host_and_port};
+use crate::system::socket::{Endpoint, host_and_port};
 use crate::topology::{LinkSpec, MAX_CACHE, Topology, read_cache_bytes};
 use crate::units::Unit;
 

@@ -14,7 +14,7 @@ use crate::input::{Source, Value, parse_toml};
 use crate::packet::NodeId;
 use crate::registry::Registry;
 use crate::scenario::{Draft, Scenario};
-use crate::support::socket::Endpoint;
+use crate::system::socket::Endpoint;
 use crate::topology::Topology;
 use crate::topology::export::Format;
 

@@ -15,7 +15,7 @@ use tokio::time::{sleep, timeout};
 
 use crate::packet::NodeId;
 use crate::runtime::realtime::protocol::{Message, News, Orders, Reply};
-use crate::support::socket::{self, Endpoint, Listener, Stream};
+use crate::system::socket::{self, Endpoint, Listener, Stream};
 
 const MAX_LINE: u64 = 256 << 20;
 const MAX_SECRET_LINE: u64 = 4096;

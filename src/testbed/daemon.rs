@@ -17,7 +17,7 @@ use crate::runtime::realtime::protocol::Message;
 use crate::runtime::realtime::station::{Station, Transport};
 use crate::runtime::realtime::udp::Udp;
 use crate::runtime::realtime::{Clock, Interrupt};
-use crate::support::socket::{Endpoint, Listener};
+use crate::system::socket::{Endpoint, Listener};
 
 /// Runs until SIGTERM or Ctrl-C. A `supervised` node also ends with its standard input, which
 /// closes however its launcher dies.
@@ -48,7 +48,7 @@ pub(crate) async fn run(config: Config, supervised: bool, registry: Registry) ->
         let names =
             config.peers.iter().map(|peer| (peer.id, peer.name.clone())).chain([own]).collect();
         // What an earlier run of this node captured is kept.
-        capture.file.exists().then(|| crate::support::files::rotate(&capture.file));
+        capture.file.exists().then(|| crate::system::files::rotate(&capture.file));
         Writer::create(&capture.file, Legend { names, map: None }, capture.filter.clone())
             .map(|it| Arc::new(Mutex::new(it.rotate_at(capture.limit))))
     });

@@ -23,7 +23,7 @@ use crate::runtime::realtime::live;
 use crate::runtime::realtime::protocol::{Message, News};
 use crate::runtime::script::Script;
 use crate::scenario::Scenario;
-use crate::support::socket::Endpoint;
+use crate::system::socket::Endpoint;
 
 /// The size at which a soak's captures are rotated.
 const CAPTURE_LIMIT: u64 = 16 << 20;

@@ -10,8 +10,8 @@ use tokio::time::timeout;
 use crate::error::{Error, Result};
 use crate::metrics::Status;
 use crate::runtime::realtime::protocol::{Message, News, Orders};
-use crate::support::http::{self, Method, Request, Response, StatusCode};
-use crate::support::socket::{self, Endpoint, Listener};
+use crate::system::http::{self, Method, Request, Response, StatusCode};
+use crate::system::socket::{self, Endpoint, Listener};
 
 const TIME_LIMIT: Duration = Duration::from_secs(3);
 const MAX_RESPONSE: u64 = 16 << 10;

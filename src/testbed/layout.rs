@@ -19,8 +19,8 @@ use crate::routing::link_state;
 use crate::runtime::controller::Controller;
 use crate::scenario::strategies::Recipe;
 use crate::scenario::{Scenario, Timing};
-use crate::support::files;
-use crate::support::socket::Endpoint;
+use crate::system::files;
+use crate::system::socket::Endpoint;
 use crate::topology::export::{Format, plain_names};
 use crate::topology::{Link, LinkSpec, Topology};
 

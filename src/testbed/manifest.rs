@@ -16,8 +16,8 @@ use crate::runtime::realtime::alarm::Alarms;
 use crate::runtime::realtime::driver::Driver;
 use crate::runtime::script::Script;
 use crate::scenario::Scenario;
-use crate::support::files;
-use crate::support::socket::Endpoint;
+use crate::system::files;
+use crate::system::socket::Endpoint;
 use crate::topology::map::Map;
 
 #[derive(Clone)]

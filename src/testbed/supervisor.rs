@@ -18,7 +18,7 @@ use crate::runtime::realtime::protocol::News;
 use crate::runtime::script::Script;
 use crate::scenario::forwarding::Switch;
 use crate::scenario::{Change, Scenario};
-use crate::support::socket::{Endpoint, Listener};
+use crate::system::socket::{Endpoint, Listener};
 
 #[derive(Serialize, Deserialize)]
 pub(crate) enum Order {

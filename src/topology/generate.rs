@@ -10,7 +10,7 @@ use super::{Link, MAX_LINKS, MAX_NODES, Position, Radio, Topology, components, p
 use crate::error::Result;
 use crate::input::{Section, Value};
 use crate::packet::{Name, NodeId};
-use crate::support::random::{self, Between, Rng};
+use crate::random::{self, Between, Rng};
 use crate::units::Time;
 
 /// Random graphs are drawn again until they qualify, for about this many nodes and links in all.

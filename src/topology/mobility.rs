@@ -7,7 +7,7 @@ use rand::seq::IndexedRandom;
 use super::geometry::{distance, pairs_within};
 use super::{MAX_LINKS, Radio, Topology, pair};
 use crate::packet::NodeId;
-use crate::support::random::{self, Between, Rng};
+use crate::random::{self, Between, Rng};
 use crate::units::Time;
 
 type Pair = (NodeId, NodeId);

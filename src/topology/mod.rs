@@ -41,7 +41,7 @@ pub(crate) struct Topology {
     /// Set if the links follow from the nodes' positions.
     pub radio: Option<Radio>,
     /// Set if a generator drew each link's delay and weight from this range.
-    pub link_cost: Option<crate::support::random::Between<Time>>,
+    pub link_cost: Option<crate::random::Between<Time>>,
     /// Whether it came with prefixes, before a scenario assigned any.
     pub declares_prefixes: bool,
     /// Whether its file names producers but no prefixes, so that a trace cannot know them.

@@ -15,7 +15,7 @@ use server::{Server, View};
 use crate::capture::{Journey, Names, Reader, Record, describe};
 use crate::error::{Error, Result};
 use crate::scenario::Scenario;
-use crate::support::socket::{Endpoint, Listener};
+use crate::system::socket::{Endpoint, Listener};
 use crate::testbed::client::Client;
 use crate::testbed::deployment::Deployment;
 use crate::topology::map::{MAX_DRAWN, Map};
@@ -85,7 +85,7 @@ impl Page {
         let listener = Listener::from_tcp(self.socket).map_err(Error::failure)?;
         let server = Arc::new(Server { token: self.token, view });
         tokio::spawn(async move {
-            crate::support::http::serve(&listener, move |request| {
+            crate::system::http::serve(&listener, move |request| {
                 Arc::clone(&server).answer(request)
             })
             .await;

@@ -9,7 +9,7 @@ use sha2::{Digest, Sha256};
 use super::live::Live;
 use super::replay::Replay;
 use crate::error::{Error, Result};
-use crate::support::http::{self, Method, Request, Response, StatusCode};
+use crate::system::http::{self, Method, Request, Response, StatusCode};
 
 const SCRIPT: &str = "text/javascript; charset=utf-8";
 const FILES: [(&str, &str, &str); 9] = [

@@ -10,8 +10,7 @@ use crate::capture::Names;
 use crate::packet::NodeId;
 use crate::runtime::node::LinkVitals;
 use crate::runtime::realtime::board::{Board, Totals};
-use crate::support::ratio;
-use crate::units::figure;
+use crate::units::{figure, ratio};
 
 /// Ten minutes, at one a second.
 const MAX_POINTS: usize = 600;

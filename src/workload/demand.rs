@@ -7,9 +7,9 @@ use std::f64::consts::TAU;
 use rand::RngExt;
 use rand_distr::Exp1;
 
+use crate::collections::Score;
 use crate::packet::NodeId;
-use crate::support::Score;
-use crate::support::random::{self, Between, Rng};
+use crate::random::{self, Between, Rng};
 use crate::units::Time;
 
 /// A rate that rises and falls as a cosine around its mean. Times are in seconds.

@@ -2,7 +2,7 @@
 
 use statrs::function::erf::erfc_inv;
 
-use crate::support::random;
+use crate::random;
 
 /// The largest object, in bytes.
 pub(crate) const MAX_OBJECT: u64 = 1_000_000_000_000;

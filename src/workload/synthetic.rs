@@ -10,7 +10,7 @@ use super::zipf::Zipf;
 use super::{Request, Sizes};
 use crate::error::{Error, Result};
 use crate::packet::{Name, NodeId};
-use crate::support::random::{self, Rng};
+use crate::random::{self, Rng};
 use crate::units::Time;
 
 #[derive(Debug)]

@@ -5,7 +5,7 @@
 
 use rand::RngExt;
 
-use crate::support::random::Rng;
+use crate::random::Rng;
 
 #[derive(Debug, Clone, PartialEq)]
 pub(crate) struct Zipf {
@@ -61,7 +61,7 @@ impl Zipf {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::support::random;
+    use crate::random;
 
     #[test]
     fn frequencies_follow_the_law() {

@@ -4,7 +4,7 @@ use proptest::prelude::*;
 use proptest::strategy::Strategy;
 
 use super::*;
-use crate::support::seeded;
+use crate::random::seeded;
 
 const NAMES: [&str; 5] = ["/p", "/p/a", "/p/a/x", "/p/b", "/p/ab"];
 const CAPACITY: usize = 4;

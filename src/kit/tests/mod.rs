@@ -11,7 +11,7 @@ use proptest::prelude::*;
 
 use super::{Distance, Popularity};
 use crate::forwarder::tests::Bench;
-use crate::support::seeded;
+use crate::random::seeded;
 use crate::{Context, Header, Item, Name, Replacement, Time};
 
 const WINDOW: usize = 12;

@@ -15,7 +15,7 @@ use crate::ndn::{Faces, MTUS};
 use crate::packet::tlv::{self, NAME};
 use crate::packet::{Component, Face, Name};
 use crate::routing::Terms;
-use crate::support::socket::Endpoint;
+use crate::system::socket::Endpoint;
 use crate::units::Time;
 
 const CHILD_INHERIT: u64 = 1;

@@ -13,8 +13,8 @@ use crate::error::{Error, Result};
 use crate::ndn::format::TlvPacket;
 use crate::ndn::lp::{self, Fields};
 use crate::packet::{NackReason, Name};
-use crate::support::files;
-use crate::support::socket::Endpoint;
+use crate::system::files;
+use crate::system::socket::Endpoint;
 
 const MAX_TRIES: u32 = 20;
 

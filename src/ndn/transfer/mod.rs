@@ -21,7 +21,7 @@ use super::format::{VERSION, encode_interest};
 use super::lp;
 use crate::error::{Error, Result};
 use crate::packet::{Component, Interest, Name, tlv};
-use crate::support::socket::{self, Endpoint, Stream};
+use crate::system::socket::{self, Endpoint, Stream};
 
 const KEYWORD: u16 = 32;
 

@@ -14,8 +14,8 @@ use crate::ndn::format::{self, TlvPacket};
 use crate::ndn::lp::{self, Fields};
 use crate::ndn::management::{commands, wall_clock};
 use crate::packet::{Component, NackReason, Name, tlv};
-use crate::support::files;
-use crate::support::socket::Endpoint;
+use crate::system::files;
+use crate::system::socket::Endpoint;
 use crate::units::Time;
 
 const MAX_NAME: usize = 1000;

@@ -18,11 +18,11 @@ use crate::error::{Error, Result};
 use crate::forwarder::cs::ContentStore;
 use crate::forwarder::{Counters, Culprit, Decision, Face, Forwarder, Link, LinkParams};
 use crate::packet::{Interest, Kind, LinkReassembly, NackReason, Name, NodeId, Packet};
+use crate::random::{self, Rng};
 use crate::routing::Routing;
 use crate::routing::link_state::LinkState;
 use crate::scenario::strategies::Recipe;
 use crate::scenario::{NodeSettings, Timing};
-use crate::support::random::{self, Rng};
 use crate::units::Time;
 use crate::workload::Request;
 

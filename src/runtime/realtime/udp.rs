@@ -37,7 +37,7 @@ impl Udp {
         }
         socket.bind(&address.into())?;
         socket.set_nonblocking(true)?;
-        crate::support::socket::enlarge_buffers(&socket);
+        crate::system::socket::enlarge_buffers(&socket);
         Ok(Self {
             address: socket.local_addr()?.as_socket().unwrap_or(address),
             socket: sys::register(socket)?,
@@ -133,7 +133,7 @@ impl Transport for Udp {
 
     fn describe(&mut self, status: &mut Status) {
         (status.address, status.pid) = (Some(self.address), std::process::id());
-        status.resident_bytes = crate::support::process::resident_bytes("self").unwrap_or(0);
+        status.resident_bytes = crate::system::process::resident_bytes("self").unwrap_or(0);
         status.open_files = std::fs::read_dir("/proc/self/fd").map_or(0, Iterator::count);
     }
 

@@ -4,6 +4,7 @@ use super::plot::{self, Line, Style, XAxis};
 use super::ranking::{rank_key, title};
 use super::trade_off::{self, Candidate};
 use super::{Figure, map};
+use crate::collections::Score;
 use crate::error::Result;
 use crate::study::Results;
 use crate::study::plan::coordinates;
@@ -11,7 +12,7 @@ use crate::study::statistics::Estimate;
 use crate::study::theory::{
     BELADY, BOUND, CHE, CSEC_HITS, CSEC_UTILITY, ON_PATH_HITS, ON_PATH_LATENCY,
 };
-use crate::support::{Score, ratio};
+use crate::units::ratio;
 
 /// More curves than the palette has colours cannot be told apart.
 const MAX_CURVES: usize = 8;

@@ -8,8 +8,8 @@ use plotters::style::text_anchor::HPos;
 use super::plot::{BLUES, GREY, ORANGES, WIDTH, canvas, font, scale_bar, shade, shorten, span};
 use crate::error::Result;
 use crate::metrics::Report;
-use crate::support::ratio;
 use crate::topology::map::{Map, MapNode};
+use crate::units::ratio;
 
 const HEIGHT: u32 = 480;
 const MAX_LABELLED: usize = 60;

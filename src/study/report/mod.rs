@@ -16,7 +16,7 @@ use serde::Serialize;
 
 use super::Results;
 use crate::error::{Error, Result};
-use crate::support::files;
+use crate::system::files;
 
 #[derive(Serialize)]
 struct Page<'a> {

@@ -2,10 +2,10 @@
 
 use serde::Serialize;
 
+use crate::collections::Score;
 use crate::study::Results;
 use crate::study::statistics::Estimate;
 use crate::study::theory::{BELADY, CHE, GAP, HITS_SHARE, LATENCY_SHARE};
-use crate::support::Score;
 use crate::units::figure;
 
 #[derive(Serialize)]

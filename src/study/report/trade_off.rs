@@ -7,8 +7,9 @@ use plotters::style::text_anchor::HPos;
 use super::plot::{
     Area, Drawn, GREY, GRID, ORANGES, canvas, font, padded, scale_bar, shade, shorten, span, tick,
 };
+use crate::collections::Score;
 use crate::error::Result;
-use crate::support::{Score, ratio};
+use crate::units::ratio;
 
 const HEIGHT: u32 = 520;
 

@@ -5,7 +5,7 @@ use rand::seq::{IndexedRandom, SliceRandom};
 use serde::Serialize;
 
 use crate::packet::NodeId;
-use crate::support::random::{self, Between, Rng};
+use crate::random::{self, Between, Rng};
 use crate::topology::Topology;
 use crate::units::Time;
 

@@ -28,7 +28,7 @@ use crate::runtime::realtime::driver::Happening;
 use crate::runtime::realtime::protocol::{Message, News};
 use crate::runtime::script::Script;
 use crate::scenario::Scenario;
-use crate::support::files;
+use crate::system::files;
 use crate::units::Time;
 use crate::workload::{Source, Workload};
 

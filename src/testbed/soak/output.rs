@@ -8,7 +8,7 @@ use crate::capture::{Filter, Legend, Record, Writer};
 use crate::error::{Error, Result};
 use crate::packet::NodeId;
 use crate::runtime::realtime::protocol::{Message, News};
-use crate::support::files;
+use crate::system::files;
 use crate::units::Time;
 
 impl Soak<'_> {

@@ -38,7 +38,7 @@ use super::{Request, Sizes};
 use crate::error::Result;
 use crate::input::{excerpt, unknown};
 use crate::packet::{MAX_NAME_AND_CONTENT, Name, NodeId};
-use crate::support::random;
+use crate::random;
 use crate::topology::Directory;
 use crate::units::Time;
 

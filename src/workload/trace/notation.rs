@@ -6,7 +6,7 @@ use super::rows::Plan;
 use super::timestamp::{self, Clock};
 use crate::error::Result;
 use crate::input::{Mark, Place, Section, Value, excerpt, fold};
-use crate::support::random;
+use crate::random;
 use crate::units::{DAY, SECOND, Time, time_unit};
 
 /// Windows FILETIME and .NET count in these.

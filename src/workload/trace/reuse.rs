@@ -3,7 +3,7 @@
 //! Past a limit, only the items whose hash is in a range are followed, and stand for the others
 //! (SHARDS: Waldspurger et al., FAST 2015).
 
-use crate::support::Prehashed;
+use crate::collections::Prehashed;
 
 /// Entries and bytes.
 type Room = [u64; 2];
@@ -150,7 +150,7 @@ impl Reuse {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::support::random::{combine, unit};
+    use crate::random::{combine, unit};
 
     fn requests(count: u64, items: f64) -> impl Iterator<Item = u64> {
         (0..count).map(move |at| combine(1, (unit(combine(2, at)).powi(3) * items) as u64))

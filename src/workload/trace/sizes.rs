@@ -4,9 +4,9 @@ use super::columns::{Columns, SIZE};
 use super::layout::Layout;
 use super::row::Size;
 use super::table::Table;
+use crate::collections::Prehashed;
 use crate::error::Result;
 use crate::input::{Mark, excerpt};
-use crate::support::Prehashed;
 use crate::units::byte_unit;
 use crate::workload::MAX_OBJECT;
 

@@ -13,8 +13,7 @@ use super::ticks::Resolution;
 use super::{Columns, Notation, detect};
 use crate::error::Result;
 use crate::input::Section;
-use crate::support::ratio;
-use crate::units::Time;
+use crate::units::{Time, ratio};
 
 /// The keys of `[workload]` that bear on it.
 pub(crate) const KEYS: [&str; 5] = ["columns", "header", "time_unit", "decimal", "date_order"];

@@ -1,8 +1,8 @@
 use proptest::prelude::*;
 
 use super::*;
+use crate::random::seeded;
 use crate::runtime::controller::Controller;
-use crate::support::seeded;
 use crate::workload::Source;
 use crate::{Registry, Scenario};
 

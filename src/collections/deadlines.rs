@@ -117,7 +117,7 @@ mod tests {
     use super::*;
 
     proptest! {
-        #![proptest_config(crate::support::seeded(300))]
+        #![proptest_config(crate::random::seeded(300))]
 
         #[test]
         fn the_first_is_the_least(steps in prop::collection::vec((0..6usize, prop::option::of(0..9u64)), 0..60)) {

@@ -58,3 +58,15 @@ impl Between<Time> {
         self.0 + Time::from_secs_f64((self.1 - self.0).as_secs_f64() * share)
     }
 }
+
+/// Property tests draw the same cases on every run.
+#[cfg(test)]
+pub(crate) fn seeded(cases: u32) -> proptest::test_runner::Config {
+    let rng_seed = proptest::test_runner::RngSeed::Fixed(1);
+    proptest::test_runner::Config {
+        cases,
+        rng_seed,
+        failure_persistence: None,
+        ..Default::default()
+    }
+}

@@ -1,14 +1,8 @@
-//! Containers, random numbers and chores that know nothing of networks.
+//! Containers that are indexed by slot or by hash.
 
 mod deadlines;
-pub(crate) mod files;
 mod heap;
-pub(crate) mod http;
-pub(crate) mod parallel;
-pub(crate) mod process;
-pub(crate) mod random;
 mod slot_list;
-pub(crate) mod socket;
 
 use std::collections::HashMap;
 use std::hash::{BuildHasherDefault, Hasher};
@@ -49,21 +43,4 @@ pub fn grow_to<T: Clone>(items: &mut Vec<T>, index: usize, fill: T) -> &mut T {
         items.resize(index + 1, fill);
     }
     &mut items[index]
-}
-
-/// `part / whole`, or zero when there is no whole.
-pub(crate) fn ratio(part: f64, whole: f64) -> f64 {
-    if whole == 0.0 { 0.0 } else { part / whole }
-}
-
-/// Property tests draw the same cases on every run.
-#[cfg(test)]
-pub(crate) fn seeded(cases: u32) -> proptest::test_runner::Config {
-    let rng_seed = proptest::test_runner::RngSeed::Fixed(1);
-    proptest::test_runner::Config {
-        cases,
-        rng_seed,
-        failure_persistence: None,
-        ..Default::default()
-    }
 }

@@ -1,0 +1,7 @@
+//! Files, sockets, threads and processes.
+
+pub(crate) mod files;
+pub(crate) mod http;
+pub(crate) mod parallel;
+pub(crate) mod process;
+pub(crate) mod socket;
