@@ -1,6 +1,7 @@
 //! The Content Store. Which item to give up is the replacement policy's business.
 
 use std::collections::BTreeMap;
+use std::num::NonZeroU64;
 
 use hashbrown::HashTable;
 
@@ -45,6 +46,9 @@ pub(crate) struct ContentStore {
     /// The gaps in `entries`.
     free: Vec<u32>,
     index: HashTable<u32>,
+    /// The hash of the last name that a lookup did not find, until anything is stored. Its Data is
+    /// often the next to come.
+    absent: Option<NonZeroU64>,
     /// Built when the first Interest with CanBePrefix arrives; most runs have none.
     #[expect(clippy::box_collection, reason = "a store without it is smaller")]
     ordered: Option<Box<BTreeMap<Name, u32>>>,
@@ -74,6 +78,7 @@ impl ContentStore {
             whole,
             parts,
             unit,
+            absent: None,
             is_hollow: false,
             last_size: 1,
             write_delay,
@@ -184,8 +189,17 @@ impl ContentStore {
 
     #[inline(always)]
     pub(crate) fn slot_of(&self, name: &Name) -> Option<usize> {
-        let same = |&slot: &u32| self.entry(slot as usize).is_some_and(|it| it.data.name == *name);
-        self.index.find(name.stable_hash(), same).map(|&slot| slot as usize)
+        let hash = name.stable_hash();
+        if self.absent.is_some_and(|absent| absent.get() == hash) {
+            return None;
+        }
+        self.slots_with(hash).find(|&slot| self.entry(slot).is_some_and(|it| it.data.name == *name))
+    }
+
+    /// And a few others.
+    #[inline(always)]
+    fn slots_with(&self, hash: u64) -> impl Iterator<Item = usize> {
+        self.index.iter_hash(hash).map(|&slot| slot as usize)
     }
 
     /// The slot of the Data whose name and implicit digest make up `name`.
@@ -208,6 +222,15 @@ impl ContentStore {
         if interest.can_be_prefix {
             return self.lookup_by_prefix(name, interest, now);
         }
+        if !interest.from_application && self.slots_with(name.stable_hash()).next().is_none() {
+            self.absent = NonZeroU64::new(name.stable_hash());
+            return None;
+        }
+        self.lookup_exactly(name, interest, now)
+    }
+
+    #[inline(never)]
+    fn lookup_exactly(&self, name: &Name, interest: &Interest, now: Time) -> Option<usize> {
         let by_digest = || interest.from_application.then(|| self.slot_by_digest(name))?;
         let slot = self.slot_of(name).or_else(by_digest)?;
         self.is_usable(slot, interest, now).then_some(slot)
@@ -247,6 +270,7 @@ impl ContentStore {
         let replaced = over.and_then(|slot| self.vacate(slot)).map(|entry| entry.data.name);
         let slot = over.unwrap_or_else(|| self.free.pop().unwrap_or_else(|| self.grow()) as usize);
         let (name, size) = (packet.name(), self.size_for(length));
+        self.absent = None;
         if let Some(ordered) = &mut self.ordered {
             ordered.insert(name.clone(), slot as u32);
         }

@@ -1,6 +1,5 @@
 //! The Forwarding Information Base: longest-prefix match from names to faces.
 
-use hashbrown::HashTable;
 use smallvec::SmallVec;
 use xxhash_rust::xxh3::xxh3_64;
 
@@ -52,8 +51,9 @@ fn prefix_hash(name: &Name, length: usize) -> u64 {
 #[derive(Debug, Default)]
 pub(crate) struct Fib {
     entries: SmallVec<[Entry; 1]>,
-    /// Empty while there are few.
-    index: HashTable<u32>,
+    /// Positions in `entries`, by linear probing in a power of two of cells. Nothing is ever removed,
+    /// so that is all it takes. Empty while there are few.
+    index: Box<[u32]>,
     /// The prefixes' component counts, so that a lookup hashes only lengths that can match.
     shortest: u16,
     longest: u16,
@@ -82,14 +82,22 @@ impl Fib {
         self.shortest = if self.entries.is_empty() { length } else { self.shortest.min(length) };
         self.longest = self.longest.max(length);
         self.entries.push(Entry { prefix: prefix.clone(), routes });
-        let hash = |&at: &u32| {
-            let prefix = &self.entries[at as usize].prefix;
-            prefix_hash(prefix, prefix.wire().len())
+        let count = self.entries.len();
+        let unindexed = if count <= FEW {
+            count
+        } else if 2 * count > self.index.len() {
+            self.index = vec![u32::MAX; (4 * count).next_power_of_two()].into();
+            0
+        } else {
+            count - 1
         };
-        if self.entries.len() > FEW {
-            for at in self.index.len() as u32..self.entries.len() as u32 {
-                self.index.insert_unique(hash(&at), at, hash);
+        for (at, Entry { prefix, .. }) in self.entries.iter().enumerate().skip(unindexed) {
+            let (mut cell, mask) =
+                (prefix_hash(prefix, prefix.wire().len()) as usize, self.index.len() - 1);
+            while self.index[cell & mask] != u32::MAX {
+                cell = cell.wrapping_add(1);
             }
+            self.index[cell & mask] = at as u32;
         }
     }
 
@@ -126,11 +134,15 @@ impl Fib {
 
     #[inline(always)]
     fn position(&self, name: &Name, length: usize) -> Option<u32> {
-        let is_it = |&at: &u32| {
-            let prefix = &self.entry(at).prefix;
-            prefix.wire().len() == length && name.starts_with(prefix)
-        };
-        self.index.find(prefix_hash(name, length), is_it).copied()
+        let (mut cell, entries) = (prefix_hash(name, length) as usize, &self.entries[..]);
+        loop {
+            let at = self.index[cell & (self.index.len() - 1)];
+            let prefix = &entries.get(at as usize)?.prefix;
+            if name.starts_with(prefix) && prefix.wire().len() == length {
+                return Some(at);
+            }
+            cell = cell.wrapping_add(1);
+        }
     }
 
     /// The entry of the longest matching prefix.

@@ -214,7 +214,7 @@ impl Pit {
         entry.for_application = interest.from_application;
         entry.by_digest = interest.from_application && name.split_digest().is_some();
         self.digest_entries += u32::from(entry.by_digest);
-        entry.name.clone_from(name);
+        entry.name = name.clone();
         (entry.can_be_prefix, entry.must_be_fresh) =
             (interest.can_be_prefix, interest.must_be_fresh);
         (entry.leg, entry.forwarded, entry.note) = (leg, 0, None);

@@ -186,7 +186,7 @@ async fn host(
     medium: &RefCell<Medium>,
     tasks: Vec<JoinHandle<Box<NodeSummary>>>,
 ) -> Result<Vec<NodeSummary>> {
-    while medium.borrow().ports.last().is_some_and(Option::is_none) {
+    while medium.borrow().ports.iter().rev().any(Option::is_none) {
         tokio::task::yield_now().await;
     }
     let mut has_begun = false;
