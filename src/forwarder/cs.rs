@@ -15,6 +15,8 @@ pub(crate) struct Entry {
     stored: Time,
     /// Of its content, if that matters.
     length: Option<u16>,
+    /// Of its encoding.
+    body_len: u16,
     pub part: u8,
     /// Where the index had it when it was stored. That moves only when the index is rebuilt.
     bucket: u16,
@@ -37,6 +39,8 @@ pub(crate) struct ContentStore {
     unit: Unit,
     /// Whether it keeps only each item's name, freshness and size.
     is_hollow: bool,
+    /// Whether items differ in size, or their size counts.
+    minds_lengths: bool,
     /// The size of the last item stored, which is the best guess at the next one's.
     last_size: u32,
     /// How long after it is stored an item can be served.
@@ -80,6 +84,7 @@ impl ContentStore {
             unit,
             absent: None,
             is_hollow: false,
+            minds_lengths: unit == Unit::Bytes,
             last_size: 1,
             write_delay,
             entries,
@@ -94,8 +99,8 @@ impl ContentStore {
         Self { last_size: size as u32, ..self }
     }
 
-    pub(crate) fn forget_contents(&mut self) {
-        self.is_hollow = true;
+    pub(crate) fn forget_contents(&mut self, has_sizes: bool) {
+        (self.is_hollow, self.minds_lengths) = (true, self.minds_lengths || has_sizes);
     }
 
     pub(crate) fn clear(&mut self) {
@@ -144,7 +149,7 @@ impl ContentStore {
     /// The length of a Data's content, if that matters here.
     #[inline]
     pub(super) fn length_of(&self, data: &Packet) -> Option<u32> {
-        (self.unit == Unit::Bytes || self.is_hollow).then(|| data.content().len() as u32)
+        self.minds_lengths.then(|| data.content().len() as u32)
     }
 
     /// The room that content of this length takes. Empty content takes some, or there could be no end of it.
@@ -180,7 +185,7 @@ impl ContentStore {
     pub(super) fn load(&self, slot: usize, packet: &mut Packet) -> Option<()> {
         let entry = self.entry(slot)?;
         if self.is_hollow {
-            packet.load_hollow(&entry.data, entry.content_len())
+            packet.load_hollow(&entry.data, entry.body_len.into())
         } else {
             packet.load(&entry.data)
         }
@@ -277,9 +282,15 @@ impl ContentStore {
         let rehash = |&slot: &u32| hash_at(&self.entries, slot);
         let bucket =
             self.index.insert_unique(name.stable_hash(), slot as u32, rehash).bucket_index() as u16;
-        let data = packet.to_data(self.is_hollow);
-        self.entries[slot] =
-            Some(Entry { data, stored: now, length: length.map(|it| it as u16), part, bucket });
+        let (data, body_len) = (packet.to_data(self.is_hollow), packet.body().len() as u16);
+        self.entries[slot] = Some(Entry {
+            data,
+            stored: now,
+            length: length.map(|it| it as u16),
+            body_len,
+            part,
+            bucket,
+        });
         (self.whole.used, self.last_size) = (self.whole.used + size, size as u32);
         if let Some(parts) = &mut self.parts {
             parts.spaces[usize::from(part)].used += size;

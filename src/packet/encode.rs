@@ -5,8 +5,8 @@ use bytes::Bytes;
 use super::protobuf::{Writer, delimited_len, varint_len};
 use super::schema::nack::Reason;
 use super::{
-    DEFAULT_LIFETIME, Frame, Header, Interest, Kind, MAX_HEADER, MAX_PACKET, NackReason, Name,
-    NodeId, Packet, TlvParts, schema,
+    DEFAULT_LIFETIME, Data, Frame, Header, Interest, Kind, MAX_HEADER, MAX_PACKET, NackReason,
+    Name, NodeId, Packet, TlvParts, schema,
 };
 use crate::units::Time;
 
@@ -151,6 +151,17 @@ impl Packet {
     pub(crate) fn become_synthetic_data(&mut self, freshness: Time, size: usize) {
         let hash = self.name.stable_hash();
         self.become_data(freshness, size, |content| fill(hash, content));
+    }
+
+    /// Becomes a synthetic Data of which only the name, the freshness and the body's length were kept.
+    pub(crate) fn load_hollow(&mut self, data: &Data, body_len: usize) {
+        let others = delimited_len(data.name.wire().len()) + varint_len(data.freshness.as_nanos());
+        let fits = |&size: &usize| delimited_len(others + delimited_len(size)) <= body_len;
+        self.name.clone_from(&data.name);
+        self.become_synthetic_data(
+            data.freshness,
+            (0..body_len.saturating_sub(others + 3)).rfind(fits).unwrap_or(0),
+        );
     }
 
     /// Whether its content is what [`Self::become_synthetic_data`] makes.

@@ -156,6 +156,7 @@ impl Packet {
         }
     }
 
+    #[inline]
     pub(crate) fn body(&self) -> &Bytes {
         &self.body
     }
@@ -165,12 +166,6 @@ impl Packet {
     pub(crate) fn to_data(&self, is_hollow: bool) -> Data {
         let body = if is_hollow { Bytes::new() } else { self.body.clone() };
         Data { name: self.name.clone(), freshness: self.freshness(), body }
-    }
-
-    /// Replaces the body with a synthetic Data of which only the name, freshness and size were kept.
-    pub(crate) fn load_hollow(&mut self, data: &Data, size: usize) {
-        self.name.clone_from(&data.name);
-        self.become_synthetic_data(data.freshness, size);
     }
 
     /// Replaces the body with a cached Data.

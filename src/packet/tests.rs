@@ -286,3 +286,15 @@ fn the_committed_types_are_those_of_the_schema() {
     assert!(is_same, "run: cp {} proto/", generated.display());
     std::fs::remove_dir_all(folder).unwrap();
 }
+
+#[test]
+fn a_hollow_data_comes_back_with_the_same_bytes() {
+    for (size, freshness) in (0..300).chain([8000]).flat_map(|it| [(it, 0), (it, 1 << 40)]) {
+        let mut packet =
+            Packet::interest(Header::default(), "/a/b".parse().unwrap(), Interest::new(1));
+        let mut loaded = packet.clone();
+        packet.become_synthetic_data(Time::from_nanos(freshness), size);
+        loaded.load_hollow(&packet.to_data(true), packet.body().len());
+        assert_eq!(loaded, packet);
+    }
+}

@@ -22,7 +22,7 @@ use crate::error::{Error, Result};
 use crate::metrics::{Gauges, NodeSummary, Report};
 use crate::packet::NodeId;
 use crate::scenario::{NodeSettings, Scenario};
-use crate::units::{Time, Unit};
+use crate::units::Time;
 
 /// Hellos never stop, so waiting out an Interest lifetime of days would take as many.
 const MAX_LINGER: Time = Time::from_millis(60_000);
@@ -232,7 +232,7 @@ fn run_here(scenario: &Scenario, progress: Progress, capture: Option<Writer>) ->
     }
     let script = Script::new(scenario, progress)?;
     let (nodes, count) = (script.controller.nodes(scenario), scenario.topology.nodes.len());
-    let NodeSettings { link_state, consumer, cache_unit, .. } = *scenario.node_settings;
+    let NodeSettings { link_state, consumer, .. } = *scenario.node_settings;
     let medium = Rc::new(RefCell::new(Medium {
         now: Time::ZERO,
         queue: Queue::new(count),
@@ -249,8 +249,6 @@ fn run_here(scenario: &Scenario, progress: Progress, capture: Option<Writer>) ->
         capture,
         crash: None,
     }));
-    // Making an item again for each hit is slower than keeping it, but caches of bytes can be huge.
-    let forgets = cache_unit == Unit::Bytes || scenario.workload.has_sizes();
     let is_still = scenario.dynamics.is_still();
     let may_loop = !is_still || link_state.is_some() || scenario.has_many_paths();
     let (local, mut tasks) = (LocalSet::new(), Vec::with_capacity(count));
@@ -258,9 +256,8 @@ fn run_here(scenario: &Scenario, progress: Progress, capture: Option<Writer>) ->
         if !may_loop {
             node.rule_out_loops();
         }
-        if forgets {
-            node.forget_contents();
-        }
+        // Making an item again for each hit costs less than keeping it.
+        node.forget_contents(scenario.workload.has_sizes());
         let (mut gauges, shared) = (Gauges::default(), &mut *medium.borrow_mut());
         node.guard(Time::ZERO, |node| node.start(Time::ZERO, shared))?;
         Task::account(&node, &mut gauges, shared);

@@ -99,8 +99,8 @@ impl Node {
     }
 
     /// For a network in which all content is the emulator's own, and so can be made again from its name.
-    pub(crate) fn forget_contents(&mut self) {
-        self.forwarder.cs_mut().forget_contents();
+    pub(crate) fn forget_contents(&mut self, has_sizes: bool) {
+        self.forwarder.cs_mut().forget_contents(has_sizes);
     }
 
     /// For a network whose routes never change.
