@@ -1,4 +1,4 @@
-"""SIEVE (Zhang et al., NSDI 2024). Try `ndnemu run --plugin sieve.py --set cache.policy=sieve-py`."""
+"""SIEVE (Zhang et al., 2024). Try `ndnemu run --plugin sieve.py --set cache.policy=sieve-py`."""
 
 from collections import OrderedDict
 

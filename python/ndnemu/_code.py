@@ -120,7 +120,9 @@ def _contents(value: Any) -> bytes | list[Any]:
     elif hasattr(value, "__wrapped__"):
         return [value.__wrapped__]
     parts = value.__reduce_ex__(4)
-    return [parts] if isinstance(parts, str) else [*parts[:3], *(list(it or ()) for it in parts[3:5])]
+    return (
+        [parts] if isinstance(parts, str) else [*parts[:3], *(list(it or ()) for it in parts[3:5])]
+    )
 
 
 def _parts(value: Any, within: dict[int, Any]) -> Iterator[bytes]:

@@ -23,7 +23,7 @@ def _plain(value: Any) -> Any:
     return value.tolist() if hasattr(value, "tolist") else str(value)
 
 
-def _write_graph(graph: Any, path: Path) -> None:
+def _write_graph(graph: Any, path: Path, /) -> None:
     """As NetworkX's node-link JSON, whose keys differ between its versions."""
 
     def attributes(given: Mapping[Any, Any], **own: str) -> dict[str, Any]:
@@ -39,7 +39,7 @@ def _write_graph(graph: Any, path: Path) -> None:
     path.write_text(json.dumps(document, default=_plain, indent=0))
 
 
-def _write_table(table: Any, path: Path) -> None:
+def _write_table(table: Any, path: Path, /) -> None:
     table = table.to_frame() if table.ndim == 1 else table.copy(deep=False)
     if table.index.dtype.kind in "mM" or any(table.index.names):
         table = table.reset_index(names=[name or "time" for name in table.index.names])

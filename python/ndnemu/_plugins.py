@@ -182,6 +182,8 @@ def load(paths: list[Path]) -> _native.Registry:
             frames = traceback.extract_tb(error.__traceback__)
             theirs = [it for it in frames if it.filename != __file__ and it.filename[0] != "<"]
             why = "".join([*traceback.format_list(theirs), *traceback.format_exception_only(error)])
-            raise ValueError(f"--plugin {path}:{os.linesep if theirs else ' '}{why.rstrip()}") from None
+            raise ValueError(
+                f"--plugin {path}:{os.linesep if theirs else ' '}{why.rstrip()}"
+            ) from None
     plugins.registry.set_plugins([Path(os.path.abspath(path)) for path in paths])
     return plugins.registry

@@ -179,7 +179,10 @@ class Sweep(_Reported):
         for place, point in self._points():
             for metric, estimate in point["metrics"].items():
                 paired = estimate["difference"] or {}
-                difference = {"difference": paired.get("mean"), "difference_ci95": paired.get("ci95")}
+                difference = {
+                    "difference": paired.get("mean"),
+                    "difference_ci95": paired.get("ci95"),
+                }
                 rows.append({**place, "metric": metric, **estimate, **difference})
         numbers = dict.fromkeys(["mean", "ci95", "difference", "difference_ci95"], float)
         return _table(rows).astype(numbers)

@@ -39,7 +39,11 @@ def _report(runs: _native.Runs, inputs: Inputs, only: int | None) -> Callable[[P
 
 
 def _several(choice: Any) -> list[Any]:
-    return [choice] if isinstance(choice, (str, type)) or not isinstance(choice, Iterable) else [*choice]
+    return (
+        [choice]
+        if isinstance(choice, (str, type)) or not isinstance(choice, Iterable)
+        else [*choice]
+    )
 
 
 def run(

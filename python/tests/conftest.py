@@ -17,7 +17,7 @@ def in_a_folder_of_its_own(tmp_path, monkeypatch):
 
 @pytest.fixture
 def line():
-    """The consumer is n0 and the producer n3. No request is ever sent twice, however busy we are."""
+    """The consumer is n0 and the producer n3. A busy machine causes no retransmission."""
     return {
         "topology": {"generator": "line", "nodes": 4},
         "cache": {"size": 5},

@@ -37,5 +37,10 @@ def test_the_examples_in_the_manual_run():
 def test_the_notebook_ends_in_a_plot():
     notebook = nbformat.read(EXAMPLES / "new_idea.ipynb", as_version=4)
     nbclient.execute(notebook, timeout=600)
-    shown = [kind for cell in notebook.cells for it in cell.get("outputs", []) for kind in it.get("data", [])]
+    shown = [
+        kind
+        for cell in notebook.cells
+        for it in cell.get("outputs", [])
+        for kind in it.get("data", [])
+    ]
     assert "image/png" in shown and "text/html" in shown

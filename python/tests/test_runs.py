@@ -34,7 +34,9 @@ def test_a_seed_gives_the_result_of_the_command(file, command):
     assert ndnemu.run(file, set={"seed": 6}, strategy="rdm").document != json.loads(printed)
 
 
-@pytest.mark.parametrize("key, value", [("cache.size", -1), ("cache.sise", 3), ("links.delay", "5x")])
+@pytest.mark.parametrize(
+    "key, value", [("cache.size", -1), ("cache.sise", 3), ("links.delay", "5x")]
+)
 def test_a_bad_setting_raises_the_message_of_the_command(file, command, key, value):
     with pytest.raises(ValueError) as raised:
         ndnemu.run(file, set={key: value})

@@ -70,7 +70,9 @@ def test_dask_workers_get_the_files_and_classes_and_one_may_be_lost(study, tmp_p
     with LocalCluster(host="127.0.0.1", **options) as cluster, Client(cluster) as client:
         (tmp_path / "elsewhere").mkdir()
         client.run(os.chdir, tmp_path / "elsewhere")
-        client.run(exec, "import sys; sys.path[:] = [it for it in sys.path if 'examples' not in it]")
+        client.run(
+            exec, "import sys; sys.path[:] = [it for it in sys.path if 'examples' not in it]"
+        )
         remote = ndnemu.sweep(study, **arguments, executor=client.get_executor(), out="out")
         again = ndnemu.sweep(study, **arguments, executor=client.get_executor(), out="out")
     assert (tmp_path / "died").exists() and (remote.made, again.made) == (20, 0)

@@ -13,12 +13,11 @@ import sys
 import tempfile
 
 from Cryptodome.PublicKey import ECC
-from ndn.security.validator.known_key_validator import verify_ecdsa
-from ndn.transport.stream_face import TcpFace, UnixFace
-
 from ndn import app as v1
 from ndn import appv2 as v2
 from ndn import encoding, security, types
+from ndn.security.validator.known_key_validator import verify_ecdsa
+from ndn.transport.stream_face import TcpFace, UnixFace
 
 KEY = ECC.generate(curve="P-256")
 SIGNER = security.Sha256WithEcdsaSigner("/test/KEY/1", KEY.export_key(format="DER"))

@@ -10,12 +10,11 @@ import os
 import subprocess
 import sys
 import tempfile
-import tomllib
 
+import tomllib
+from ndn import appv2, encoding, security, types
 from ndn.app_support.svs import SvsInst
 from ndn.transport.stream_face import UnixFace
-
-from ndn import appv2, encoding, security, types
 
 GROUP = "/chat"
 NODES = ["Seattle", "New York", "Houston"]
