@@ -1,6 +1,8 @@
 """A user's classes as data: to send to another process, and to tell when they have changed."""
 
+import dis
 import hashlib
+import importlib
 import io
 import marshal
 import os
@@ -10,8 +12,8 @@ import sys
 import sysconfig
 import threading
 from collections.abc import Iterator
-from pathlib import Path
-from types import CodeType, FunctionType, ModuleType
+from functools import cached_property
+from types import CodeType, FunctionType, MappingProxyType, ModuleType
 from typing import Any
 
 _INSTALLED = tuple(
@@ -43,6 +45,8 @@ def pack(classes: list[type]) -> bytes:
             # Its own way drops the file's name, which a traceback needs.
             if isinstance(value, CodeType):
                 return marshal.loads, (marshal.dumps(value),)
+            elif isinstance(value, cached_property):
+                return cached_property, (value.func,), {"attrname": value.attrname}
             return super().reducer_override(value)
 
     with _packing, io.BytesIO() as packed:
@@ -66,21 +70,35 @@ def pack(classes: list[type]) -> bytes:
                 cloudpickle.unregister_pickle_by_value(module)
 
 
-def fingerprint(cls: type) -> str:
-    """A hash of a class's code and of all that it refers to. Its pickle differs each time."""
+def fingerprint(cls: type) -> str | None:
+    """A hash of a class's code and of all that it refers to, if all can be looked into.
+
+    Its pickle would not do, as that differs each time.
+    """
     digest = hashlib.sha256()
     try:
         for part in _parts(cls, {}):
             digest.update(len(part).to_bytes(8, "big") + part)
     except Exception:
-        # What cannot be looked into may have changed, so no saved run is taken for its.
-        digest.update(os.urandom(16))
+        return None
     return digest.hexdigest()
 
 
-def _names(code: CodeType) -> set[str]:
-    inner = (_names(it) for it in code.co_consts if isinstance(it, CodeType))
-    return set(code.co_names).union(*inner)
+def _nested(code: CodeType) -> Iterator[CodeType]:
+    yield code
+    for inner in code.co_consts:
+        if isinstance(inner, CodeType):
+            yield from _nested(inner)
+
+
+def _of_function(function: FunctionType) -> list[Any]:
+    codes = list(_nested(function.__code__))
+    names = sorted({name for code in codes for name in code.co_names} & function.__globals__.keys())
+    steps = (step for code in codes for step in dis.get_instructions(code))
+    imported = [importlib.import_module(it.argval) for it in steps if it.opname == "IMPORT_NAME"]
+    cells = [cell.cell_contents for cell in function.__closure__ or ()]
+    own = [function.__code__, function.__defaults__, function.__kwdefaults__, vars(function)]
+    return [own, cells, imported, [function.__globals__[name] for name in names]]
 
 
 def _contents(value: Any) -> bytes | list[Any]:
@@ -89,8 +107,8 @@ def _contents(value: Any) -> bytes | list[Any]:
         return repr(value).encode()
     elif isinstance(value, (set, frozenset)):
         return sorted(value, key=repr)
-    elif isinstance(value, dict):
-        return [*value.keys(), *value.values()]
+    elif isinstance(value, (dict, MappingProxyType)):
+        return [*value.keys(), *value.values(), getattr(value, "default_factory", None)]
     elif isinstance(value, (list, tuple)):
         return list(value)
     elif isinstance(value, CodeType):
@@ -99,16 +117,17 @@ def _contents(value: Any) -> bytes | list[Any]:
         return [value.__func__]
     elif isinstance(value, property):
         return [value.fget, value.fset]
+    elif isinstance(value, cached_property):
+        return [value.func]
     elif isinstance(value, ModuleType):
-        path = getattr(value, "__file__", None) if _is_local(value.__name__) else None
-        return [value.__name__, path and Path(path).read_bytes()]
+        # What is loaded, which the file may no longer say.
+        is_own = _is_local(value.__name__) or getattr(value, "__file__", "") is None
+        members = vars(value).items() if is_own else ()
+        return [value.__name__, {name: it for name, it in members if not name.startswith("__")}]
     elif isinstance(value, (type, FunctionType)) and not _is_local(value.__module__):
         return [value.__module__, value.__qualname__]
     elif isinstance(value, FunctionType):
-        used = sorted(_names(value.__code__) & value.__globals__.keys())
-        cells = [cell.cell_contents for cell in value.__closure__ or ()]
-        defaults = [value.__defaults__, value.__kwdefaults__]
-        return [value.__code__, defaults, cells, [value.__globals__[name] for name in used]]
+        return _of_function(value)
     elif isinstance(value, type):
         own = {
             name: it
@@ -126,10 +145,10 @@ def _contents(value: Any) -> bytes | list[Any]:
 
 
 def _parts(value: Any, within: dict[int, Any]) -> Iterator[bytes]:
-    """`within` has the classes and functions that have been seen, which may refer to each other."""
-    if isinstance(value, (type, FunctionType)):
+    """`within` has the classes, functions and modules seen so far, which may be in cycles."""
+    if isinstance(value, (type, FunctionType, ModuleType)):
         if id(value) in within:
-            yield value.__qualname__.encode()
+            yield value.__name__.encode()
             return
         within[id(value)] = value
     contents = _contents(value)

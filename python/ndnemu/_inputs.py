@@ -5,21 +5,35 @@ import os
 import re
 import shutil
 import tempfile
+import warnings
 import weakref
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from datetime import timedelta
+from math import isnan
 from pathlib import Path
 from typing import Any
 
 from . import _native, _toml
 from ._hooks import Hooks
 from ._plugins import Plugins, is_plugin
+from ._results import Caution
 
 Source = str | os.PathLike[str] | Mapping[str, Any] | None
 # The command line would read these as text without quotes too.
 _WORD = re.compile(r"(?!(true|false|inf|nan)$)[A-Za-z/][\w./-]*|[\d.]+[a-zA-Z%]+")
 
 
+_UNREAD = {"strategy", "policy", "cache_size", "role", "producer"}
+_UNIT = re.compile(
+    r"(?i)[_ (\[]+([mnuµ]?s|(milli|micro|nano)?sec(ond)?s?|min(ute)?s?|h(our)?s?)\W*$"
+)
+
+
 def _plain(value: Any) -> Any:
+    if isinstance(value, timedelta):
+        return f"{value / timedelta(microseconds=1)}us"
+    elif getattr(getattr(value, "dtype", None), "kind", "") == "m":
+        return f"{value.astype('m8[ns]').astype(int)}ns"
     return value.tolist() if hasattr(value, "tolist") else str(value)
 
 
@@ -27,8 +41,12 @@ def _write_graph(graph: Any, path: Path, /) -> None:
     """As NetworkX's node-link JSON, whose keys differ between its versions."""
 
     def attributes(given: Mapping[Any, Any], **own: str) -> dict[str, Any]:
-        return {str(key): value for key, value in given.items()} | own
+        known = (it for it in given.items() if not (isinstance(it[1], float) and isnan(it[1])))
+        return {str(key): value for key, value in known} | own
 
+    for key in sorted({key for _, data in graph.nodes(data=True) for key in data} & _UNREAD):
+        why = f"the nodes' {key} is not read; a graph gives cache, consumer and produces"
+        warnings.warn(why, Caution, stacklevel=2)
     document = {
         "graph": attributes(graph.graph),
         "nodes": [attributes(data, id=str(node)) for node, data in graph.nodes(data=True)],
@@ -40,13 +58,25 @@ def _write_graph(graph: Any, path: Path, /) -> None:
 
 
 def _write_table(table: Any, path: Path, /) -> None:
-    table = table.to_frame() if table.ndim == 1 else table.copy(deep=False)
-    if table.index.dtype.kind in "mM" or any(table.index.names):
-        table = table.reset_index(names=[name or "time" for name in table.index.names])
+    table = table.to_frame(table.name or "name") if table.ndim == 1 else table.copy(deep=False)
+    if table.index.dtype.kind in "mM" and "time" not in table.columns:
+        table = table.rename_axis("time")
+    table = table.reset_index([it for it in table.index.names if it and it not in table.columns])
     for column in table.select_dtypes("timedelta"):
-        table[column] = table[column].dt.total_seconds()
+        # It is written in seconds, whatever unit its name has.
+        table[_UNIT.sub("", str(column))] = table.pop(column).dt.total_seconds()
+    if table.shape[1] == 1 and table.isna().any(axis=None):
+        raise ValueError(f"the trace has no name in row {table.isna().to_numpy().argmax()}")
     has_header = all(isinstance(column, str) for column in table.columns)
     table.to_csv(path, index=False, header=has_header)
+
+
+def _leaves(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for key, value in table.items():
+        if isinstance(value, Mapping):
+            yield from _leaves(value, f"{prefix}{key}.")
+        else:
+            yield f"{prefix}{key}".removeprefix("study.axes."), value
 
 
 class Inputs:
@@ -57,12 +87,19 @@ class Inputs:
         self.folder = Path(tempfile.mkdtemp(prefix="ndnemu-python-"))
         weakref.finalize(self, shutil.rmtree, self.folder, ignore_errors=True)
         self._files: list[tuple[str, Path]] = []
+        self._given = [*_leaves(source if isinstance(source, Mapping) else {}), *_leaves(overrides)]
         self.settings = _native.Settings(
             file=None if source is None or isinstance(source, Mapping) else Path(source),
             table=self._flags(source) if isinstance(source, Mapping) else None,
             overrides=self._flags(overrides),
             stand_ins=self._files,
         )
+
+    def doubts(self, has_others: bool = False, is_kept: bool = False) -> list[str]:
+        """`has_others` if a strategy has been named in another way."""
+        lists = (it for key, it in self._given if key in ("strategy.name", "cache.policy"))
+        has_others |= any(isinstance(it, list) and str in map(type, it) for it in lists)
+        return self.plugins.doubts(dict(self._given), has_others, is_kept)
 
     def _flags(self, table: Mapping[str, Any]) -> list[str]:
         def text(value: Any) -> str:

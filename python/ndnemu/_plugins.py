@@ -24,6 +24,8 @@ COMMAND = [
     "from ndnemu.__main__ import main; sys.exit(main())",
 ]
 PACKED = ".pickle"
+# The keys of the `strategy` table and of the `cache` table that are no parameters.
+_RESERVED = [{"name"}, {"size", "bytes", "budget", "spread", "policy", "part"}]
 
 
 def is_plugin(value: object) -> bool:
@@ -78,16 +80,30 @@ def _needs_arguments(cls: type) -> bool:
     return False
 
 
+def _signature(cls: type) -> dict[str, inspect.Parameter]:
+    """With the parameters that `**kwargs` passes on to a base."""
+    found: dict[str, inspect.Parameter] = {}
+    for base in cls.__mro__[:-1]:
+        own = inspect.signature(base).parameters
+        found = {**own, **found}
+        if all(it.kind is not it.VAR_KEYWORD for it in own.values()):
+            break
+    return found
+
+
 def _params(cls: type) -> list[tuple[str, str, str]]:
     """The name, kind and default of each keyword parameter."""
     if _needs_arguments(cls):
         raise ValueError(f"each parameter of {cls.__name__} needs a default")
     params = []
-    for param in inspect.signature(cls).parameters.values():
+    for name, param in _signature(cls).items():
         default = param.default
-        kind = next((it for it in (bool, int, float, str, timedelta) if type(default) is it), None)
-        if kind is not None:
-            params.append((param.name, kind.__name__, _toml.write(default)))
+        if type(default).__module__ == "numpy" and getattr(default, "ndim", 1) == 0:
+            default = default.item()
+        if type(default) in (bool, int, float, str, timedelta):
+            if name in _RESERVED[_base(cls) is Replacement]:
+                raise ValueError(f"{cls.__name__} cannot call a parameter {name}, which is taken")
+            params.append((name, type(default).__name__, _toml.write(default)))
     return params
 
 
@@ -97,6 +113,7 @@ class Plugins:
     def __init__(self, classes: Iterable[type] = ()) -> None:
         self.registry = _native.Registry(COMMAND, _native.__file__)
         self.names: dict[type, str] = {}
+        self._code: dict[type, str | None] = {}
         self._built_in = self.registry.names()
         for cls in classes:
             self.add(cls)
@@ -126,28 +143,58 @@ class Plugins:
             return _own_hooks(instance), None if policy is None else _own_hooks(policy)
 
         checked: set[type] = set()
+        self._code[cls] = _code.fingerprint(cls)
         self.registry.add(
             name=name,
             summary=(vars(cls).get("__doc__") or "From Python").strip().split("\n")[0].rstrip("."),
             is_policy=_base(cls) is Replacement,
             params=_params(cls),
             habits=[it for it in ("routes_to_any_node", "answers_directly") if getattr(cls, it, 0)],
-            code=_code.fingerprint(cls),
+            # What cannot be looked into may have changed, so no saved run is taken for its.
+            code=self._code[cls] or os.urandom(16).hex(),
             make=make,
         )
         return name
+
+    def doubts(self, keys: Iterable[str], has_others: bool, is_kept: bool) -> list[str]:
+        """Why results may mislead, once they are made with these `strategy` and `cache` keys."""
+        notes = []
+        for cls, code in self._code.items():
+            if code is None and is_kept:
+                notes.append(f"{cls.__name__} refers to what cannot be hashed, so it never resumes")
+            elif code not in (None, _code.fingerprint(cls)):
+                notes.append(
+                    f"{cls.__name__} has changed a global or a class attribute, which all nodes "
+                    "and all runs here share; make its state in __init__"
+                )
+        for table, _, name in (key.partition(".") for key in keys):
+            base = {"strategy": Placement, "cache": Replacement}.get(table)
+            chosen = [cls for cls in self.names if _base(cls) is base]
+            deaf = [cls for cls in chosen if name not in (param[0] for param in _params(cls))]
+            if name and name not in _RESERVED[base is Replacement]:
+                notes += [
+                    f"{table}.{name} does not reach {cls.__name__}, as it is no parameter of its "
+                    "__init__ with a number, a flag, a string or a timedelta for default"
+                    for cls in deaf
+                    if hasattr(cls, name)
+                    or name in _signature(cls)
+                    or (deaf == chosen and not has_others)
+                ]
+        return notes
 
     def share(self, folder: Path) -> None:
         """Lets the node processes of a run have the same classes."""
         if self.names:
             path = folder / f"classes{PACKED}"
-            path.write_bytes(_code.pack(list(self.names)))
+            path.write_bytes(pickle.dumps((sys.path, _code.pack(list(self.names)))))
             self.registry.set_plugins([path])
 
 
 def _classes_in(path: Path) -> list[type]:
     if path.suffix == PACKED:
-        return list(pickle.loads(path.read_bytes()))
+        # A hook may import what its program could.
+        sys.path[:], classes = pickle.loads(path.read_bytes())
+        return list(pickle.loads(classes))
     name = f"ndnemu_plugin_{path.stem}"
     spec = importlib.util.spec_from_file_location(name, path)
     if spec is None or spec.loader is None:

@@ -3,7 +3,7 @@
 import json
 import os
 import warnings
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sized
 from concurrent.futures import Executor
 from pathlib import Path
 from typing import Any, Literal
@@ -20,8 +20,21 @@ Policy = str | type[Replacement]
 
 def _overrides(given: Mapping[str, Any] | None, named: dict[str, Any]) -> dict[str, Any]:
     named = {key: value for key, value in named.items() if value is not None}
+    if not isinstance(given or {}, Mapping):
+        raise ValueError('set must be a dict, as in {"cache.size": 100}')
+    elif isinstance(named.get("workload.trace"), Sized) and not (
+        isinstance(named["workload.trace"], str) or hasattr(named["workload.trace"], "to_csv")
+    ):
+        raise ValueError("trace must be a file, a DataFrame or a Series")
+    for key, other, argument in [
+        ("strategy.name", Replacement, "policy"),
+        ("cache.policy", Placement, "strategy"),
+    ]:
+        for choice in _several(named.get(key, named.get(f"study.axes.{key}"))):
+            if isinstance(choice, type) and issubclass(choice, other):
+                raise ValueError(f"{choice.__name__} is a {other.__name__}; give it as {argument}")
     for key in named.keys() & (given or {}).keys():
-        raise ValueError(f"{key} is given twice, in `set` and by an argument")
+        raise ValueError(f"{key} is given twice")
     return {**named, **(given or {})}
 
 
@@ -85,6 +98,7 @@ def run(
         path = None if capture is None else Path(capture)
         runs = _native.run(inputs.settings, inputs.plugins.registry, mode, path, show)
     result = Result(json.loads(runs.results())[0], _report(runs, inputs, 0))
+    result.notes.extend(inputs.doubts())
     _warn(result.notes)
     return result
 
@@ -117,8 +131,9 @@ def compare(
         runs = _native.compare(inputs.settings, inputs.plugins.registry, names, show)
     documents = enumerate(json.loads(runs.results()))
     results = [Result(document, _report(runs, inputs, index)) for index, document in documents]
-    _warn(runs.notes)
-    return Comparison(results, runs.theory(), runs.notes, _report(runs, inputs, None))
+    notes = runs.notes + inputs.doubts(has_others=wants_all or str in map(type, chosen))
+    _warn(notes)
+    return Comparison(results, runs.theory(), notes, _report(runs, inputs, None))
 
 
 def sweep(
@@ -163,7 +178,10 @@ def sweep(
     if policy is not None:
         is_one = isinstance(policy, (str, type))
         named["cache.policy" if is_one else "study.axes.cache.policy"] = policy
-    named |= {f"study.axes.{key}": _several(values) for key, values in (axes or {}).items()}
+    lists = {
+        key: it if isinstance(it, Mapping) else _several(it) for key, it in (axes or {}).items()
+    }
+    named = _overrides({f"study.axes.{key}": it for key, it in lists.items()}, named)
     if jobs is not None and (jobs < 1 or executor is not None):
         raise ValueError("jobs must be at least 1, and cannot go with an executor")
     inputs = Inputs(study, _overrides(set, named))
@@ -174,7 +192,7 @@ def sweep(
             plan.run(jobs, show)
         else:
             _remote.run_on(executor, plan, inputs.plugins, show)
-    notes = plan.conclude()
+    notes = plan.conclude() + inputs.doubts(is_kept=out is not None)
     result = Sweep(folder, notes, len(plan.missing), plan.reused)
     result.folder = None if out is None else folder
     _warn(notes)

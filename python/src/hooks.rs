@@ -124,12 +124,12 @@ fn named(name: &Name) -> packet::Name {
     packet::Name(name.clone())
 }
 
-/// A forgotten `return` must not pass for a no.
+/// A forgotten `return` must not pass for a no, nor a probability for a yes.
 fn decision(answer: Bound<'_, PyAny>) -> PyResult<bool> {
-    if answer.is_none() {
-        return Err(PyTypeError::new_err("this hook must return True or False, not None"));
-    }
-    answer.is_truthy()
+    let decided = answer.extract::<bool>().or_else(|_| answer.extract::<i64>().map(|it| it != 0));
+    decided.map_err(|_| {
+        PyTypeError::new_err(format!("this hook must return True or False, not {answer:?}"))
+    })
 }
 
 impl Instance {

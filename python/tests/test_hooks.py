@@ -188,6 +188,8 @@ def placement(**methods):
     "choice, kind, words",
     [
         (placement(on_data=lambda *_: None), RunError, "True or False"),
+        (placement(on_data=lambda *_: 0.3), RunError, "not 0.3"),
+        (placement(__init__=lambda _, name="": None), ValueError, "which is taken"),
         (placement(on_mis=lambda *_: None), ValueError, "did you mean on_miss"),
         (placement(__init__=lambda _: 1 / 0), RunError, '(?s)node "n0".*ZeroDivisionError'),
         (placement(__init__=lambda _, level: None), ValueError, "needs a default"),
@@ -199,13 +201,32 @@ def placement(**methods):
         (placement(replacement=lambda _: Sieve), RunError, "an instance of Replacement"),
         ({"strategy": Placement}, ValueError, "must define on_data"),
         ({"strategy": Store()}, ValueError, "not an instance"),
-        ({"strategy": Sieve}, ValueError, "unknown strategy"),
+        ({"strategy": Sieve}, ValueError, "give it as policy"),
         ({"policy": WrongSlot}, RunError, 'policy "wrong-slot".*\n*.*not 99'),
     ],
 )
 def test_a_mistake_in_a_class_is_named(line, choice, kind, words):
     with pytest.raises(kind, match=words):
         ndnemu.run(line, **choice)
+
+
+def test_shared_state_and_a_setting_that_reaches_nothing_are_pointed_out(line):
+    class Shares(Store):
+        seen, p = set(), 0.5
+
+        def on_miss(self, node, name, header, note):
+            self.seen.add(name)
+
+    class Passes(Magic):
+        def __init__(self, p=0.5, **others):
+            super().__init__(**others)
+
+    def notes(strategy):
+        settings = {"strategy": {"p": 1, "window": "2s"}}
+        return " ".join(ndnemu.run(line, strategy=strategy, set=settings).notes)
+
+    assert "a class attribute" in notes(Shares) and "strategy.p does not reach" in notes(Shares)
+    assert "Passes" not in notes(Passes)
 
 
 def test_a_hook_that_is_not_defined_is_not_called(line, monkeypatch):

@@ -69,6 +69,23 @@ def test_a_graph_and_a_data_frame_are_a_topology_and_a_trace():
     assert "<svg" in result.report()
 
 
+def test_durations_keep_their_unit_and_a_missing_name_is_refused():
+    graph = networkx.Graph([(0, 1, {"delay": pandas.Timedelta("5ms"), "note": float("nan")})])
+    scenario, times = (
+        {"roles": {"consumers": ["0"], "producers": ["1"]}},
+        pandas.to_timedelta([0, 9], "s"),
+    )
+    for trace in [
+        pandas.DataFrame({"time_ms": times, "name": ["a", "b"]}),
+        pandas.Series(["my film", "b"], times.rename("when")),
+        pandas.DataFrame({"time": [0, 9], "name": ["a", "b"]}).set_index("time", drop=False),
+    ]:
+        result = ndnemu.run(scenario, topology=graph, trace=trace)
+        assert (result.series.time_s.iloc[-1], result.metrics["mean_latency_ms"]) == (9, 10)
+    with pytest.raises(ValueError, match="row 1"):
+        ndnemu.run(scenario, topology=graph, trace=pandas.Series(["a", None]))
+
+
 def test_results_have_tables_and_a_report_and_can_be_pickled(line):
     comparison = ndnemu.compare(line, ["lce", "lcd", Lcd])
     table = comparison.table

@@ -1,6 +1,7 @@
 """Sweeps, here and on executors."""
 
 import os
+import sys
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
@@ -43,6 +44,26 @@ def test_a_sweep_has_intervals_and_resumes_until_a_class_changes(line):
     means = first.runs.groupby(["strategy.name", "cache.size"], sort=False).hit_ratio.mean()
     assert list(hits["mean"]) == pytest.approx(list(means)) and (hits.ci95 > 0).all()
     assert [sweep(depth(2)).made, sweep(depth(3)).made] == [0, 6]
+
+
+def test_a_change_behind_a_module_is_seen(line, tmp_path, monkeypatch):
+    (tmp_path / "outer").mkdir()
+    (tmp_path / "outer/inner.py").write_text("STORES = True")
+    (tmp_path / "outer/__init__.py").write_text("from . import inner")
+    monkeypatch.syspath_prepend(tmp_path)
+
+    class Asks(ndnemu.Placement):
+        def on_data(self, node, name, header, note):
+            import outer
+
+            return outer.inner.STORES
+
+    def hits():
+        return ndnemu.sweep(line, strategy=Asks, replications=1, out="out").runs.cache_hits[0]
+
+    assert hits() > 0 and ndnemu.run(line, strategy=Asks, mode="udp").metrics["cache_hits"] > 0
+    sys.modules["outer.inner"].STORES = False
+    assert hits() == 0
 
 
 def test_arguments_replace_a_studys_own_axes(tmp_path):
