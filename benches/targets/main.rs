@@ -1,6 +1,6 @@
 //! Measures the whole program beside its baselines, and prints a table. Linux only.
 //!
-//!     cargo bench --features internals --bench targets [-- virtual udp timing scale growth build]
+//!     cargo bench --features internals --bench targets [-- virtual udp timing modes scale growth build]
 //!
 //! `NDNEMU` names another command to measure, and `NDNEMU_BEFORE` an earlier one to set beside it.
 
@@ -15,7 +15,8 @@ use measure::Lab;
 type Group = fn(&mut Lab);
 
 fn main() {
-    let groups: [(&str, Group); 6] = [
+    let groups: [(&str, Group); 7] = [
+        ("modes", timing::modes),
         ("timing", timing::all),
         ("virtual", virtual_time::speed),
         ("udp", udp::all),

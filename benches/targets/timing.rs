@@ -20,6 +20,24 @@ fn latency(lab: &Lab, arguments: &str) -> f64 {
     result(lab, arguments)["metrics"]["mean_latency_ms"].as_f64().unwrap()
 }
 
+/// The same requests in each mode.
+pub(crate) fn modes(lab: &mut Lab) {
+    let scenario = "--topology wide --set workload={rate=1500,warmup=3000,requests=9000}";
+    for strategy in ["lcd", "magic", "hr-hybrid-am"] {
+        let [exact, live, udp] = ["virtual", "live", "udp"].map(|mode| {
+            let result =
+                result(lab, &format!("{scenario} --set strategy.name={strategy} --mode {mode}"));
+            let metric = |name: &str| result["metrics"][name].as_f64().unwrap();
+            format!("{mode} {:.3}, {:.2} ms", metric("hit_ratio"), metric("mean_latency_ms"))
+        });
+        lab.row(
+            &format!("WIDE, {strategy}: hit ratio and latency"),
+            format!("{live}; {udp}"),
+            exact,
+        );
+    }
+}
+
 pub(crate) fn all(lab: &mut Lab) {
     lab.write("five.toml", LINE);
     for (mode, delay) in ["live", "udp"].into_iter().flat_map(|it| [(it, "100us"), (it, "2ms")]) {

@@ -33,41 +33,60 @@ fn before(lab: &mut Lab, arguments: &str) -> Option<Cost> {
     Some(cost)
 }
 
+/// Each of the peer's runs stands between two of ours, so that a slow spell of the machine falls on
+/// both alike. Nothing is shown if either is missing.
+fn side_by_side(
+    lab: &mut Lab,
+    work: &str,
+    ours: impl Fn(&mut Lab) -> Option<f64>,
+    peer: &str,
+    theirs: impl Fn(&mut Lab) -> Option<f64>,
+) -> Option<()> {
+    let (mut last, mut rounds) = (ours(lab)?, Vec::new());
+    for _ in 0..5 {
+        let (other, next) = (theirs(lab)?, ours(lab)?);
+        let own = f64::midpoint(std::mem::replace(&mut last, next), next);
+        rounds.push([own, other, own / other]);
+    }
+    let [own, other, ratio] = [0, 1, 2].map(|at| median(rounds.iter().map(|it| it[at]).collect()));
+    let [least, most] =
+        [f64::min, f64::max].map(|pick| rounds.iter().map(|it| it[2]).fold(ratio, pick));
+    lab.row(
+        work,
+        format!("{own:.0}"),
+        format!("{peer}: {other:.0}; {ratio:.2}× ({least:.2} to {most:.2})"),
+    );
+    Some(())
+}
+
 pub(crate) fn speed(lab: &mut Lab) {
     lab.write("geant.toml", GEANT);
-    let (strategies, file) = (["lce", "magic", "hr-symm", "hr-hybrid-am"], lab.path("geant.toml"));
-    let rate = |cost: &Cost| 900_000.0 / cost.cpu_s;
-    // In turns, so that a slow spell of the machine falls on all alike.
-    let rounds = [(); 3].map(|()| {
-        let others = [
-            before(lab, "run geant.toml").as_ref().map(rate),
-            in_python(&["ndnemu", &file.to_string_lossy()]),
-            in_python(&["icarus", "LCD"]),
-            in_python(&["icarus", "LCE"]),
-        ];
-        (strategies.map(|it| lab.cost(&format!("run geant.toml --set strategy.name={it}"))), others)
+    let file = lab.path("geant.toml");
+    let rate = |cost: Cost| 900_000.0 / cost.cpu_s;
+    let lce = |lab: &mut Lab| Some(rate(lab.cost("run geant.toml")));
+    side_by_side(lab, "GEANT, lce, requests per CPU-second", lce, "Icarus", |_| {
+        in_python(&["icarus", "LCE"])
     });
-    let of = |index: usize, figure: &dyn Fn(&Cost) -> f64| {
-        median(rounds.iter().map(|it| figure(&it.0[index])).collect())
+    side_by_side(lab, "The same", lce, "the earlier command", |lab| {
+        before(lab, "run geant.toml").map(rate)
+    });
+    let python = |_: &mut Lab| in_python(&["ndnemu", &file.to_string_lossy()]);
+    side_by_side(lab, "GEANT, LCD in Python", python, "Icarus", |_| in_python(&["icarus", "LCD"]));
+    let crossing = |name: &'static str| {
+        move |lab: &mut Lab| {
+            let short = "--set workload={warmup=50000,requests=100000}";
+            Some(per_crossing(
+                &lab.cost(&format!("run geant.toml {short} --set strategy.name={name}")),
+            ))
+        }
     };
-    let [earlier, python, icarus_lcd, icarus] = [0, 1, 2, 3]
-        .map(|index| rounds.iter().map(|it| it.1[index]).collect::<Option<_>>().map(median));
-    let lce = Some(of(0, &rate));
-    for (work, ours, peer, theirs) in [
-        ("GEANT, lce, requests per CPU-second", lce, "Icarus", icarus),
-        ("The same", lce, "the earlier command", earlier),
-        ("GEANT, LCD in Python", python, "Icarus", icarus_lcd),
-    ] {
-        let Some(ours) = ours else { continue };
-        let baseline = theirs.map_or("missing".into(), |it| format!("{it:.0}; {:.1}×", ours / it));
-        lab.row(work, format!("{ours:.0}"), format!("{peer}: {baseline}"));
-    }
-    for (index, strategy) in strategies.iter().enumerate().skip(1) {
-        let [ours, lce] = [index, 0].map(|index| of(index, &per_crossing));
-        lab.row(
+    for strategy in ["magic", "hr-symm", "hr-hybrid-am"] {
+        side_by_side(
+            lab,
             &format!("{strategy}, ns per crossing"),
-            format!("{ours:.0}"),
-            format!("lce: {lce:.0}; {:.2}×", ours / lce),
+            crossing(strategy),
+            "lce",
+            crossing("lce"),
         );
     }
 }

@@ -87,7 +87,7 @@ def test_the_kit_works_in_every_mode(line, mode):
 def test_an_exception_ends_the_run_with_its_traceback_node_and_time(line, mode):
     class Faulty(Placement):
         def on_data(self, node, name, header, note):
-            return 1 / (node.id - 1)
+            return 1 / (node.id - 1) > 0
 
     expected = r'(?s)node "n1" crashed at [\d.]+.?s: .*on_data.*test_hooks.py", line \d+.*ZeroDiv'
     with pytest.raises(RunError, match=expected) as raised:
