@@ -3,6 +3,7 @@
 use std::fmt::Display;
 use std::sync::Arc;
 
+use crate::collections::Order;
 use crate::error::{Error, Result};
 use crate::forwarder::{Choice, Forwarding, Placement, Replacement};
 use crate::input::{Kind, Source, Value, fold, parse_override, parse_toml};
@@ -183,7 +184,7 @@ impl<T: ?Sized> Catalogue<T> {
     pub(crate) fn keys(&self) -> Vec<&str> {
         let mut keys: Vec<_> =
             self.registrations().flat_map(|it| &it.params).map(|it| &*it.name).collect();
-        keys.sort_unstable();
+        keys.order();
         keys.dedup();
         keys
     }

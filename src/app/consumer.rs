@@ -6,7 +6,6 @@ use slab::Slab;
 use super::transfer::Transfer;
 use super::{Answer, Ending, Outcome};
 use crate::collections::Deadlines;
-use crate::forwarder::Face;
 use crate::packet::{Header, Interest, Kind, Name, NodeId, Packet};
 use crate::random::{self, Rng};
 use crate::units::Time;
@@ -52,8 +51,8 @@ pub(crate) struct Consumer {
 
 /// What a consumer does next.
 pub(crate) enum Action {
-    /// An Interest of the request with this id.
-    Send(u64, Face, Packet),
+    /// The Interest that [`Consumer::write_interest`] gives for this slot.
+    Send(u32),
     GiveUp(Name, Outcome),
 }
 
@@ -135,12 +134,20 @@ impl Consumer {
         pending.interests += 1;
         pending.nonce = self.rng.random();
         self.timeouts.set(slot, now + self.settings.timeout);
+        Action::Send(slot as u32)
+    }
+
+    /// Returns the id of the Interest's request.
+    #[inline]
+    pub(crate) fn write_interest(&self, slot: u32, packet: &mut Packet) -> u64 {
+        let pending = &self.pending[slot as usize];
         let interest = Interest {
             lifetime: self.settings.lifetime,
             must_be_fresh: pending.must_be_fresh,
             ..Interest::new(pending.nonce)
         };
-        let header = Header {
+        packet.become_interest(&pending.request.name, interest);
+        packet.header = Header {
             measured: pending.request.measured,
             hop_limit: self.settings.hop_limit,
             weights: self.weights,
@@ -148,11 +155,7 @@ impl Consumer {
             content_size: pending.request.size.map(|size| size as u32),
             ..Header::default()
         };
-        Action::Send(
-            pending.request.id,
-            Face::Request(slot as u32),
-            Packet::interest(header, pending.request.name.clone(), interest),
-        )
+        pending.request.id
     }
 
     /// Takes a packet from a request's face. One for a request that has ended is ignored.

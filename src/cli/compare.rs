@@ -6,6 +6,7 @@ use clap::Args;
 
 use super::output::{self, Bar};
 use super::{ReportArgs, ScenarioArgs, run};
+use crate::collections::Order;
 use crate::error::Result;
 use crate::input::text_argument;
 use crate::metrics::{Metrics, Report};
@@ -116,9 +117,7 @@ fn describe(first: &Report, mut records: Vec<&RunRecord>, sort: &str) -> String 
     let mut columns: Vec<Column<'_>> =
         COLUMNS.into_iter().filter(|it| any(it.0).is_some()).collect();
     // A run that satisfied nothing has a latency of zero, which is not the best.
-    records.sort_by_cached_key(|it| {
-        (it.result.metrics.satisfied == 0, rank_key(sort, value(it, sort)))
-    });
+    records.order_by_key(|it| (it.result.metrics.satisfied == 0, rank_key(sort, value(it, sort))));
     if COLUMNS.iter().all(|column| column.0 != sort) {
         columns.insert(0, (sort, &heading, figure));
     }

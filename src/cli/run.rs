@@ -5,6 +5,7 @@ use clap::Args;
 use super::output::{self, Bar};
 use super::realtime::{CaptureArgs, UiArgs, show};
 use super::{ReportArgs, ScenarioArgs};
+use crate::collections::Order;
 use crate::error::{Error, Result};
 use crate::launch::{self, Mode};
 use crate::metrics::Report;
@@ -141,7 +142,7 @@ fn describe(report: &Report) -> String {
         .iter()
         .flat_map(|node| node.ledger.remarks.iter().map(move |it| (node, it)))
         .collect();
-    remarks.sort_by(|a, b| a.1.time_s.total_cmp(&b.1.time_s));
+    remarks.order_by(|a, b| a.1.time_s.total_cmp(&b.1.time_s));
     if !remarks.is_empty() {
         let rows = remarks.iter().take(SHOWN_REMARKS);
         let rows =

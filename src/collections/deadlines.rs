@@ -51,6 +51,7 @@ impl Deadlines {
         self.first.0
     }
 
+    #[inline]
     pub(crate) fn set(&mut self, slot: usize, due: Time) {
         self.remove(slot);
         self.insert(slot, due);
@@ -59,6 +60,16 @@ impl Deadlines {
     /// For a slot that has none.
     #[inline(always)]
     pub(crate) fn insert(&mut self, slot: usize, due: Time) {
+        if let (NONE, Some(cell)) = (self.first.1, self.cells.get_mut(slot)) {
+            *cell = Cell { due, previous: NONE, next: NONE };
+            (self.head, self.tail, self.first) = (slot as u32, slot as u32, (due, slot as u32));
+        } else {
+            self.append(slot, due);
+        }
+    }
+
+    #[inline(never)]
+    fn append(&mut self, slot: usize, due: Time) {
         if slot >= self.cells.len() {
             self.grow(slot);
         }
@@ -88,21 +99,26 @@ impl Deadlines {
 
     #[inline(always)]
     pub(crate) fn remove(&mut self, slot: usize) {
+        let Some(cell) = self.cells.get_mut(slot) else { return };
+        // Most tables hold one at a time.
+        if (self.head, self.tail) == (slot as u32, slot as u32) && self.others.is_none() {
+            (cell.previous, self.head, self.tail) = (UNLISTED, NONE, NONE);
+            self.first = (Time::FOREVER, NONE);
+        } else {
+            self.unlink(slot);
+        }
+    }
+
+    #[inline(never)]
+    fn unlink(&mut self, slot: usize) {
         let cells = &mut self.cells[..];
-        let Some(cell) = cells.get_mut(slot) else { return };
+        let cell = &mut cells[slot];
         let (previous, next) = (std::mem::replace(&mut cell.previous, UNLISTED), cell.next);
         if previous != UNLISTED {
             *cells.get_mut(previous as usize).map_or(&mut self.head, |it| &mut it.next) = next;
             *cells.get_mut(next as usize).map_or(&mut self.tail, |it| &mut it.previous) = previous;
         }
         self.first = (cells.get(self.head as usize).map_or(Time::FOREVER, |it| it.due), self.head);
-        if self.others.is_some() {
-            self.remove_from_others(slot);
-        }
-    }
-
-    #[inline(never)]
-    fn remove_from_others(&mut self, slot: usize) {
         let Some(others) = &mut self.others else { return };
         others.remove(slot);
         self.first =

@@ -1,7 +1,8 @@
-//! Containers that are indexed by slot or by hash.
+//! Containers that are indexed by slot or by hash, and a sort.
 
 mod deadlines;
 mod heap;
+mod order;
 mod slot_list;
 
 use std::collections::HashMap;
@@ -9,6 +10,7 @@ use std::hash::{BuildHasherDefault, Hasher};
 
 pub(crate) use deadlines::Deadlines;
 pub use heap::{Score, SlotHeap};
+pub(crate) use order::Order;
 pub use slot_list::SlotList;
 
 /// A map whose keys are hashes already, such as [`Name::stable_hash`](crate::Name::stable_hash).

@@ -44,10 +44,14 @@ impl Choices {
         at
     }
 
-    /// The position of the choice for a name.
+    /// The choice for a name, and its position.
     #[inline(always)]
-    pub(super) fn find(&self, name: &Name, from_application: bool) -> usize {
-        if self.0.len() == 1 { 0 } else { self.longest_match(name, from_application) }
+    pub(super) fn look_up(&self, name: &Name, from_application: bool) -> (usize, &Chosen) {
+        if let [only] = &self.0[..] {
+            return (0, only);
+        }
+        let at = self.longest_match(name, from_application);
+        (at, &self.0[at])
     }
 
     #[inline(never)]

@@ -198,13 +198,13 @@ impl ContentStore {
         if self.absent.is_some_and(|absent| absent.get() == hash) {
             return None;
         }
-        self.slots_with(hash).find(|&slot| self.entry(slot).is_some_and(|it| it.data.name == *name))
+        self.search(name)
     }
 
-    /// And a few others.
-    #[inline(always)]
-    fn slots_with(&self, hash: u64) -> impl Iterator<Item = usize> {
-        self.index.iter_hash(hash).map(|&slot| slot as usize)
+    #[inline(never)]
+    fn search(&self, name: &Name) -> Option<usize> {
+        let is_it = |&slot: &u32| self.entry(slot as usize).is_some_and(|it| it.data.name == *name);
+        self.index.find(name.stable_hash(), is_it).map(|&slot| slot as usize)
     }
 
     /// The slot of the Data whose name and implicit digest make up `name`.
@@ -227,7 +227,7 @@ impl ContentStore {
         if interest.can_be_prefix {
             return self.lookup_by_prefix(name, interest, now);
         }
-        if !interest.from_application && self.slots_with(name.stable_hash()).next().is_none() {
+        if !interest.from_application && self.index.find(name.stable_hash(), |_| true).is_none() {
             self.absent = NonZeroU64::new(name.stable_hash());
             return None;
         }
@@ -272,7 +272,7 @@ impl ContentStore {
         length: Option<u32>,
         now: Time,
     ) -> (usize, Option<Name>) {
-        let replaced = over.and_then(|slot| self.vacate(slot)).map(|entry| entry.data.name);
+        over.and_then(|slot| self.unlist(slot));
         let slot = over.unwrap_or_else(|| self.free.pop().unwrap_or_else(|| self.grow()) as usize);
         let (name, size) = (packet.name(), self.size_for(length));
         self.absent = None;
@@ -282,15 +282,16 @@ impl ContentStore {
         let rehash = |&slot: &u32| hash_at(&self.entries, slot);
         let bucket =
             self.index.insert_unique(name.stable_hash(), slot as u32, rehash).bucket_index() as u16;
-        let (data, body_len) = (packet.to_data(self.is_hollow), packet.body().len() as u16);
-        self.entries[slot] = Some(Entry {
-            data,
-            stored: now,
-            length: length.map(|it| it as u16),
-            body_len,
-            part,
-            bucket,
-        });
+        let (length, body_len) = (length.map(|it| it as u16), packet.body().len() as u16);
+        let replaced = if let Some(entry) = &mut self.entries[slot] {
+            (entry.stored, entry.length, entry.body_len) = (now, length, body_len);
+            (entry.part, entry.bucket) = (part, bucket);
+            Some(packet.overwrite(&mut entry.data, self.is_hollow))
+        } else {
+            let data = packet.to_data(self.is_hollow);
+            self.entries[slot] = Some(Entry { data, stored: now, length, body_len, part, bucket });
+            None
+        };
         (self.whole.used, self.last_size) = (self.whole.used + size, size as u32);
         if let Some(parts) = &mut self.parts {
             parts.spaces[usize::from(part)].used += size;
@@ -299,11 +300,14 @@ impl ContentStore {
     }
 
     pub(crate) fn remove(&mut self, slot: usize) -> Option<Entry> {
-        self.vacate(slot).inspect(|_| self.free.push(slot as u32))
+        self.unlist(slot)?;
+        self.free.push(slot as u32);
+        self.entries[slot].take()
     }
 
+    /// Takes the item in a slot out of the indexes and the accounts. `None` if there is none.
     #[inline(always)]
-    fn vacate(&mut self, slot: usize) -> Option<Entry> {
+    fn unlist(&mut self, slot: usize) -> Option<()> {
         let entry = self.entries.get(slot)?.as_ref()?;
         let (bucket, is_it) = (entry.bucket.into(), |&it: &u32| it as usize == slot);
         let bucket = Some(bucket).filter(|&it| self.index.get_bucket(it).is_some_and(is_it));
@@ -318,7 +322,7 @@ impl ContentStore {
         if let Some(parts) = &mut self.parts {
             parts.spaces[usize::from(entry.part)].used -= size;
         }
-        self.entries[slot].take()
+        Some(())
     }
 
     /// Adds an empty slot.

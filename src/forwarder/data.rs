@@ -19,7 +19,7 @@ impl Forwarder {
         } else if face.application().is_some() {
             self.on_application_data(face, packet, out)
         } else {
-            self.satisfy(Leg(header.waypoint), face, packet, out)
+            self.satisfy_inline(Leg(header.waypoint), face, packet, out)
         }
     }
 
@@ -55,7 +55,7 @@ impl Forwarder {
         self.state.counters.dropped_unsolicited += u64::from(packet.header.measured);
         out.note_loss(packet, Loss::Unsolicited);
         let name = packet.name();
-        let choice = self.strategy.choices.find(name, packet.tlv_data().is_some());
+        let (choice, _) = self.strategy.choices.look_up(name, packet.tlv_data().is_some());
         let node = &mut Context::new(&mut self.state, out, Subject::of(name, &packet.header, None));
         self.strategy
             .forward(choice, node, "on_data", |it, node| it.on_data(node, name, FaceId(face)));
@@ -65,6 +65,17 @@ impl Forwarder {
     /// Sends a Data to every face that waits for it, and offers it to a cache that missed.
     #[inline(never)]
     fn satisfy(
+        &mut self,
+        leg: Leg,
+        from: Face,
+        data: &mut Packet,
+        out: &mut Outbox,
+    ) -> Option<Face> {
+        self.satisfy_inline(leg, from, data, out)
+    }
+
+    #[inline(always)]
+    fn satisfy_inline(
         &mut self,
         leg: Leg,
         from: Face,
@@ -82,7 +93,7 @@ impl Forwarder {
         if let [record] = entry.in_records[..]
             && entry.kept.is_empty()
             && self.state.now < record.expires
-            && choices.0[choices.find(&entry.name, entry.for_application)].takes_the_first
+            && choices.look_up(&entry.name, entry.for_application).1.takes_the_first
             && self.pit.is_only_match(slot)
         {
             self.finalize(slot, self.state.now, Some(packet.freshness()));
@@ -106,8 +117,8 @@ impl Forwarder {
         let (mut last, earlier) = (None, out.packets.len());
         loop {
             let Entry { name, for_application, .. } = &self.pit[slot];
-            let choice = self.strategy.choices.find(name, *for_application);
-            if !self.strategy.choices.0[choice].takes_the_first {
+            let (choice, chosen) = self.strategy.choices.look_up(name, *for_application);
+            if !chosen.takes_the_first {
                 let subject = Subject::of(name, &packet.header, None);
                 let (node, from) = (&mut Context::new(&mut self.state, out, subject), FaceId(from));
                 self.strategy

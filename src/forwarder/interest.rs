@@ -6,6 +6,9 @@ use super::{Context, Decision, Face, Forwarder, Loss, Note, Outbox, Paths, Subje
 use crate::packet::{Interest, NackReason, Packet};
 
 /// What the pipeline has learned about an Interest.
+///
+/// The steps that few Interests take get a copy, so that the others' can stay in registers.
+#[derive(Clone, Copy)]
 pub(super) struct Passage {
     pub interest: Interest,
     pub downstream: InRecord,
@@ -18,6 +21,7 @@ pub(super) struct Passage {
     pub note: Option<Note>,
 }
 
+#[derive(Clone, Copy)]
 pub(super) struct Heading {
     /// Its entries in the FIB and among the strategy choices.
     pub routes: Option<u32>,
@@ -29,7 +33,6 @@ pub(super) struct Heading {
     pub turning: bool,
     /// The node's producer or one of its applications, if that has the best route.
     pub end: Option<Face>,
-    hops_to_producer: u32,
 }
 
 impl Passage {
@@ -74,14 +77,15 @@ impl Forwarder {
         let passage =
             &mut Passage { interest, downstream, leg, stateless, pending, heading, note: None };
 
-        if (pending.is_some() || self.dead_nonces.len() > 0) && self.is_loop(packet, passage) {
-            return self.refuse(packet, passage, NackReason::Duplicate, out);
+        if (pending.is_some() || self.dead_nonces.len() > 0) && self.is_loop(packet, &{ *passage })
+        {
+            return self.refuse(packet, &{ *passage }, NackReason::Duplicate, out);
         }
         let produced_here = passage.heading.end == Some(Face::Producer);
         if self.state.cs.capacity() > 0 && !produced_here && face != Face::Prefetch {
             if let Some(slot) = self.look_up(packet, passage, out) {
                 out.note(packet.name(), Some(interest.nonce), || Decision::Hit);
-                return self.on_cs_hit(packet, passage, slot, out);
+                return self.on_cs_hit(packet, &{ *passage }, slot, out);
             }
             if let Some(Note { gain, .. }) = passage.note {
                 out.note(packet.name(), Some(interest.nonce), || Decision::Miss { gain });
@@ -123,8 +127,7 @@ impl Forwarder {
         let routes =
             if interest.from_application { self.find_by_hint(packet) } else { fib.find(name) };
         let best = routes.and_then(|at| fib.entry(at).routes.first());
-        let choice = self.strategy.choices.find(name, interest.from_application);
-        let chosen = &self.strategy.choices.0[choice];
+        let (choice, chosen) = self.strategy.choices.look_up(name, interest.from_application);
         Heading {
             routes,
             choice,
@@ -132,7 +135,6 @@ impl Forwarder {
             foregone: best.map(|route| route.face).filter(|_| chosen.takes_the_first),
             turning: false,
             end: best.map(|route| route.face).filter(|face| face.neighbor().is_none()),
-            hops_to_producer: best.map_or_else(|| self.former_distance(name), |it| it.hops),
         }
     }
 
@@ -218,6 +220,7 @@ impl Forwarder {
         hit
     }
 
+    #[inline(never)]
     fn on_cs_hit(
         &mut self,
         packet: &mut Packet,
@@ -225,13 +228,15 @@ impl Forwarder {
         slot: usize,
         out: &mut Outbox,
     ) -> Option<Face> {
+        let best = passage.heading.routes.and_then(|at| self.state.fib.entry(at).routes.first());
+        let distance = best.map_or_else(|| self.former_distance(packet.name()), |it| it.hops);
         self.state.cs.load(slot, packet)?;
         let (name, header) = packet.parts();
         self.state.counters.lookup_hits += u64::from(header.measured);
         header.reply_to = header.reply_to.filter(|_| passage.is_answered_directly());
         header.serve(self.state.id);
         header.from_cache = true;
-        header.server_distance = passage.heading.hops_to_producer;
+        header.server_distance = distance;
         let subject = Subject::of(name, header, Some(passage.interest.nonce));
         let node = &mut Context::new(&mut self.state, out, subject);
         self.strategy.replace(node, "on_hit", |it, node| it.on_hit(node, slot));

@@ -27,6 +27,18 @@ pub(crate) struct LinkParams {
     pub queue: usize,
 }
 
+impl LinkParams {
+    fn plain_delay(&self, is_up: bool) -> u32 {
+        let Self { delay, jitter, loss, duplication, bandwidth, .. } = *self;
+        let is_impaired = !is_up
+            || jitter != Time::ZERO
+            || loss > 0.0
+            || duplication > 0.0
+            || bandwidth.is_some();
+        if is_impaired { IMPAIRED } else { delay.as_nanos().try_into().unwrap_or(IMPAIRED) }
+    }
+}
+
 counters! {
     /// What one end of a link has done with the packets of measured requests.
     LinkCounters {
@@ -105,11 +117,15 @@ impl Meter {
 
 /// Room in a queue that only routing messages may use.
 const ROUTING_RESERVE: usize = 4096;
+const IMPAIRED: u32 = u32::MAX;
 
 pub(crate) struct Link {
     pub peer: NodeId,
     /// Links that are alike share these.
-    pub params: Arc<LinkParams>,
+    params: Arc<LinkParams>,
+    /// Its delay in nanoseconds if it is up and does nothing else to a packet, or [`IMPAIRED`]. That
+    /// saves most crossings a look at `params`.
+    plain_delay: u32,
     /// `None` while it is down. A packet sent before this was on the link when it broke.
     pub up_since: Option<Time>,
     interests: u64,
@@ -133,7 +149,17 @@ struct Backlog {
 impl Link {
     pub(crate) fn new(peer: NodeId, params: Arc<LinkParams>, up_since: Option<Time>) -> Self {
         let (interests, data, bytes, meter, backlog) = Default::default();
-        Self { peer, params, up_since, interests, data, bytes, meter, backlog }
+        let plain_delay = params.plain_delay(up_since.is_some());
+        Self { peer, params, plain_delay, up_since, interests, data, bytes, meter, backlog }
+    }
+
+    pub(crate) fn params(&self) -> &LinkParams {
+        &self.params
+    }
+
+    #[inline(always)]
+    pub(crate) fn duplicates(&self) -> bool {
+        self.plain_delay == IMPAIRED && self.params.duplication > 0.0
     }
 
     fn backlog(&mut self) -> &mut Backlog {
@@ -172,7 +198,8 @@ impl Link {
         }
     }
 
-    pub(crate) fn set_up(&mut self, now: Time, up: bool) {
+    pub(crate) fn set(&mut self, now: Time, params: LinkParams, up: bool) {
+        (self.params, self.plain_delay) = (params.into(), params.plain_delay(up));
         self.up_since = up.then(|| self.up_since.unwrap_or(now));
         self.backlog.iter_mut().filter(|_| !up).for_each(|it| it.departures.clear());
     }
@@ -186,10 +213,10 @@ impl Link {
         hold: Time,
         rng: &mut Rng,
     ) -> Result<Time, Loss> {
-        let LinkParams { delay, jitter, loss, bandwidth, .. } = *self.params;
-        if self.up_since.is_none() | (jitter != Time::ZERO) | (loss > 0.0) | bandwidth.is_some() {
+        if self.plain_delay == IMPAIRED {
             return self.send_impaired(now, frame, hold, rng);
         }
+        let delay = Time::from_nanos(self.plain_delay.into());
         frame.packet.header.cross(delay);
         frame.encode();
         self.count_frame(now, frame);

@@ -47,7 +47,7 @@ impl Forwarder {
         self.state.counters.dropped_nacks += u64::from(refused.is_none() && header.measured);
         let entry = &self.pit[refused?];
         let (name, choice) =
-            (&entry.name, self.strategy.choices.find(&entry.name, entry.for_application));
+            (&entry.name, self.strategy.choices.look_up(&entry.name, entry.for_application).0);
         let node = &mut Context::new(&mut self.state, out, Subject::of(name, header, None));
         self.strategy
             .forward(choice, node, "on_nack", |it, node| it.on_nack(node, name, FaceId(face)));

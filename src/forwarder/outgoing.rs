@@ -55,7 +55,7 @@ impl Forwarder {
                 SmallVec::from_buf([OutRecord { face, nonce, sent, expires, refused: None }]);
             return Some(face);
         }
-        self.choose_and_send(packet, passage, out)
+        self.choose_and_send(packet, &{ *passage }, out)
     }
 
     #[inline(never)]

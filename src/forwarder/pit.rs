@@ -183,6 +183,9 @@ impl Pit {
 
     #[inline(always)]
     pub(crate) fn find(&self, name: &Name, interest: &Interest, leg: Leg) -> Option<usize> {
+        if self.len == 0 {
+            return None;
+        }
         self.lowest(name.stable_hash(), |entry| {
             entry.name == *name
                 && (entry.leg, entry.can_be_prefix, entry.must_be_fresh)
@@ -214,7 +217,7 @@ impl Pit {
         entry.for_application = interest.from_application;
         entry.by_digest = interest.from_application && name.split_digest().is_some();
         self.digest_entries += u32::from(entry.by_digest);
-        entry.name = name.clone();
+        entry.name.clone_from(name);
         (entry.can_be_prefix, entry.must_be_fresh) =
             (interest.can_be_prefix, interest.must_be_fresh);
         (entry.leg, entry.forwarded, entry.note) = (leg, 0, None);

@@ -4,6 +4,7 @@ use smallvec::SmallVec;
 
 use super::rib::Rib;
 use super::{Face, Route};
+use crate::collections::Order;
 use crate::packet::{Name, NodeId};
 use crate::routing::{Routing, Step, Terms};
 use crate::units::Time;
@@ -117,7 +118,7 @@ impl<'a> Sources<'a> {
             let is_fallback = offer.inherited && !(is_here && offer.here.is_some());
             (is_fallback, route.weight.to_bits(), route.hops, offer.inherited, route.producer)
         };
-        ranked.sort_by_key(key);
+        ranked.order_by_key(key);
         let mut routes = SmallVec::<[Route; 1]>::new();
         for (route, _) in ranked {
             if routes.iter().all(|better| better.face != route.face) {
@@ -134,14 +135,14 @@ impl<'a> Sources<'a> {
         let own = self.own_offers(prefix, false).filter(|offer| offer.here.is_some());
         let mut routes: Vec<_> = own.filter_map(|offer| self.route_to(prefix, &offer)).collect();
         routes.extend(self.loop_free_toward(&producers));
-        routes.sort_by_key(|route| (route.weight.to_bits(), route.hops));
+        routes.order_by_key(|route| (route.weight.to_bits(), route.hops));
         routes
     }
 
     pub(super) fn loop_free_toward(self, producers: &[(NodeId, u64)]) -> Vec<Route> {
         let onward = self.routing.loop_free(self.node, producers).into_iter();
         let mut routes: Vec<_> = onward.map(|(producer, step)| route(producer, step)).collect();
-        routes.sort_by_key(|route| (route.weight.to_bits(), route.hops));
+        routes.order_by_key(|route| (route.weight.to_bits(), route.hops));
         routes
     }
 

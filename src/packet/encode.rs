@@ -92,10 +92,18 @@ impl Packet {
         frame.to_vec()
     }
 
-    #[inline]
     pub(crate) fn interest(header: Header, name: Name, interest: Interest) -> Self {
-        let body = encode_interest(&name, &interest, 0, |_| {}).into();
-        Self { header, envelope: None, name, kind: Kind::Interest(interest), body }
+        let mut packet = Self { header, ..Self::default() };
+        packet.become_interest(&name, interest);
+        packet
+    }
+
+    /// Only the header stays.
+    #[inline]
+    pub(crate) fn become_interest(&mut self, name: &Name, interest: Interest) {
+        self.body = encode_interest(name, &interest, 0, |_| {}).into();
+        (self.envelope, self.kind) = (None, Kind::Interest(interest));
+        self.name.clone_from(name);
     }
 
     /// An NDN application's Interest.

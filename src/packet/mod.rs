@@ -59,7 +59,9 @@ pub(crate) struct Packet {
     body: Bytes,
 }
 
+/// A tag of its own is read sooner than one in a field's spare values.
 #[derive(Debug, Clone, Copy, PartialEq)]
+#[repr(u8)]
 pub(crate) enum Kind {
     Interest(Interest),
     Data {
@@ -166,6 +168,16 @@ impl Packet {
     pub(crate) fn to_data(&self, is_hollow: bool) -> Data {
         let body = if is_hollow { Bytes::new() } else { self.body.clone() };
         Data { name: self.name.clone(), freshness: self.freshness(), body }
+    }
+
+    /// The same in the place of another. Returns that one's name.
+    #[inline(always)]
+    pub(crate) fn overwrite(&self, data: &mut Data, is_hollow: bool) -> Name {
+        if !is_hollow {
+            data.body = self.body.clone();
+        }
+        data.freshness = self.freshness();
+        std::mem::replace(&mut data.name, self.name.clone())
     }
 
     /// Replaces the body with a cached Data.

@@ -19,7 +19,6 @@ const INLINE: usize = 31;
 /// A sequence of binary components, such as `/video/a%2Fb/seg=3`.
 ///
 /// It parses from and prints as an NDN URI, and sorts in NDN's canonical order.
-#[derive(Clone)]
 pub struct Name {
     /// Computed once and shared by the CS, the PIT and the strategies.
     hash: u64,
@@ -244,6 +243,21 @@ impl Name {
     #[inline]
     pub(crate) fn child(&self, value: &[u8]) -> Result<Self, NameError> {
         self.join(Component::generic(value))
+    }
+}
+
+impl Clone for Name {
+    #[inline]
+    fn clone(&self) -> Self {
+        Self { hash: self.hash, start: self.start, long: self.long.clone() }
+    }
+
+    #[inline(always)]
+    fn clone_from(&mut self, other: &Self) {
+        (self.hash, self.start) = (other.hash, other.start);
+        if self.long.is_some() | other.long.is_some() {
+            self.long.clone_from(&other.long);
+        }
     }
 }
 

@@ -1,6 +1,7 @@
 //! Betweenness centrality, unweighted, counting each pair of nodes once.
 
 use super::graph::{Graph, Search};
+use crate::collections::Order;
 use crate::packet::NodeId;
 
 /// A search from each node of a larger core takes over half a minute.
@@ -20,7 +21,7 @@ pub(super) fn estimate(
 ) -> Option<Vec<f64>> {
     from_sources(graph, |sources| {
         let is_large = sources.len() > exact;
-        sources.sort_by_cached_key(|&node| key(node));
+        sources.order_by_key(|&node| key(node));
         sources.truncate(sample);
         is_large
     })

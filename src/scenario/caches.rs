@@ -3,6 +3,7 @@
 use rand::RngExt;
 
 use super::roles::{self, Selector};
+use crate::collections::Order;
 use crate::error::Result;
 use crate::input::{Section, Value};
 use crate::packet::NodeId;
@@ -174,7 +175,7 @@ fn apportion(total: usize, weights: &[f64]) -> Vec<usize> {
     let exact: Vec<f64> = weights.iter().map(|weight| weight / sum * total as f64).collect();
     let mut parts: Vec<usize> = exact.iter().map(|&share| share as usize).collect();
     let mut order: Vec<usize> = (0..parts.len()).collect();
-    order.sort_by(|&a, &b| exact[b].fract().total_cmp(&exact[a].fract()));
+    order.order_by(|&a, &b| exact[b].fract().total_cmp(&exact[a].fract()));
     let left = total.saturating_sub(parts.iter().sum());
     order.into_iter().take(left).for_each(|index| parts[index] += 1);
     parts

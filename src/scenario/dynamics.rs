@@ -2,6 +2,7 @@
 
 use super::forwarding::Rule;
 use super::roles::Selector;
+use crate::collections::Order;
 use crate::error::Result;
 use crate::forwarder::LinkParams;
 use crate::input::{Section, Value};
@@ -68,7 +69,7 @@ impl Dynamics {
             Ok((Section(event).need("at")?.duration()?, Change::Forwarding(forwarding.len() - 1)))
         });
         let mut events = events.collect::<Result<Vec<_>>>()?;
-        events.sort_by_key(|event| event.0);
+        events.order_by_key(|event| event.0);
         let controller_delay =
             root.need("controller")?.section(&["delay"])?.need("delay")?.duration()?;
         Ok(Self { events, forwarding, mobility, controller_delay })

@@ -5,6 +5,7 @@ use std::path::Path;
 
 use super::plan::{self, Axis, Experiment, FORMAT, Plan, coordinates};
 use super::results::metric_names;
+use crate::collections::Order;
 use crate::error::Result;
 use crate::input::{Kind, Section, Value, fold};
 use crate::registry::{Catalogue, Registry};
@@ -89,7 +90,7 @@ fn read_grid(
             let (key, values) =
                 leaves.iter().rfind(|it| it.0 == *key).cloned().unwrap_or((key.clone(), table));
             let mut labels: Vec<_> = values.items().iter().map(label).collect();
-            labels.sort_unstable();
+            labels.order();
             if key == "seed" {
                 return Err(values.error("seeds are not an axis; set study.replications"));
             } else if labels.is_empty() || labels.windows(2).any(|pair| pair[0] == pair[1]) {

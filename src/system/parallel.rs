@@ -4,6 +4,7 @@ use std::num::NonZero;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::thread;
 
+use crate::collections::Order;
 use crate::error::{Error, Result};
 
 pub(crate) fn cores() -> usize {
@@ -38,6 +39,6 @@ pub(crate) fn map<T: Sync, R: Send>(
     .into_iter()
     .flatten()
     .collect::<Vec<_>>();
-    results.sort_by_key(|result| result.0);
+    results.order_by_key(|result| result.0);
     results.into_iter().map(|result| result.1).collect()
 }

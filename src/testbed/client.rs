@@ -13,6 +13,7 @@ use super::control::{self, Receiver, Sender};
 use super::manifest::Manifest;
 use crate::app::Outcome;
 use crate::capture::{Filter, Journey, Names, Record};
+use crate::collections::Order;
 use crate::error::{Error, Result};
 use crate::forwarder::{Decision, Event, Trace};
 use crate::metrics::Status;
@@ -246,7 +247,7 @@ impl Client {
         tokio::time::sleep(STRAGGLERS).await;
         drop(stop);
         let mut records: Vec<Record> = watchers.join_all().await.concat();
-        records.sort_by_key(|record| record.time);
+        records.order_by_key(|record| record.time);
         let records = Journey::candidates(records.into_iter(), name);
         let is_start = |it: &Record| matches!(it.trace, Trace::Event(Event { decision: Decision::Requested { request }, .. }) if request == id);
         let start = records.iter().position(is_start).unwrap_or(records.len());

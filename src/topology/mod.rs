@@ -18,6 +18,7 @@ pub(crate) use builtin::BUILT_IN;
 pub(crate) use generate::GENERATORS;
 pub(crate) use geometry::{Position, Radio};
 
+use crate::collections::Order;
 use crate::error::Result;
 use crate::input::{Kind, Place, Section, Value, read_text, unknown};
 use crate::packet::{Name, NodeId};
@@ -308,7 +309,7 @@ impl Directory {
                 return format!("node {name:?} cannot reach the component that the run uses");
             }
             let mut known: Vec<_> = self.ids.iter().collect();
-            known.sort_by_key(|entry| entry.1);
+            known.order_by_key(|entry| entry.1);
             unknown("node", name, known.into_iter().map(|entry| entry.0.as_str()))
         })
     }

@@ -6,6 +6,7 @@ mod synthetic;
 pub(crate) mod trace;
 pub(crate) mod zipf;
 
+use std::collections::VecDeque;
 use std::sync::Arc;
 
 pub(crate) use sizes::{MAX_OBJECT, Sizes};
@@ -62,7 +63,8 @@ impl Workload {
             Source::Synthetic(synthetic) => Synthetic::stream(synthetic),
             Source::Trace(trace) => Box::new(Trace::stream(trace)?),
         };
-        Ok(Stream { source, issued: 0, warmup: self.warmup, requests: self.requests })
+        let (source, ahead) = (source.fuse(), VecDeque::new());
+        Ok(Stream { source, ahead, issued: 0, warmup: self.warmup, requests: self.requests })
     }
 
     /// The value of `requests` for a workload that goes on until it is stopped or its trace ends.
@@ -121,9 +123,13 @@ impl Workload {
     }
 }
 
+/// Making requests one by one, between crossings, would push the forwarder's code out of the processor's cache.
+const BATCH: usize = 64;
+
 /// The requests of one run, in order of time.
 pub(crate) struct Stream {
-    source: Box<dyn Iterator<Item = Result<Request>> + Send>,
+    source: std::iter::Fuse<synthetic::Requests>,
+    ahead: VecDeque<Result<Request>>,
     issued: u64,
     warmup: u64,
     requests: u64,
@@ -143,6 +149,10 @@ impl Iterator for Stream {
         let left = if measured { &mut self.requests } else { &mut self.warmup };
         *left = left.checked_sub(1)?;
         self.issued += 1;
-        Some(self.source.next()?.map(|request| Request { id: self.issued, measured, ..request }))
+        if self.ahead.is_empty() {
+            self.ahead.extend(self.source.by_ref().take(BATCH));
+        }
+        let next = self.ahead.pop_front()?;
+        Some(next.map(|request| Request { id: self.issued, measured, ..request }))
     }
 }

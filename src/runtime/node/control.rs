@@ -15,7 +15,7 @@ pub(super) fn start_link_state(node: &Blueprint, links: &[Link]) -> Option<Box<L
         LinkState::new(node.settings.link_state?, node.id, &node.name, node.capacity);
     links
         .iter()
-        .for_each(|link| protocol.set_link(link.peer, link.params.weight, link.params.delay));
+        .for_each(|link| protocol.set_link(link.peer, link.params().weight, link.params().delay));
     protocol.set_prefixes(&node.prefixes, &[]);
     Some(Box::new(protocol))
 }
@@ -72,8 +72,7 @@ impl Node {
             at
         });
         let link = &mut self.forwarder.links_mut()[at];
-        link.params = params.into();
-        link.set_up(now, up);
+        link.set(now, params, up);
         link.drop_held(now, self.blueprint.settings.hold);
         for (since, mut packet) in link.release() {
             packet.header.wait += now - since;

@@ -4,6 +4,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Value as Json, json};
 
 use super::Node;
+use crate::collections::Order;
 use crate::forwarder::{Face, Link, LinkCounters, LinkParams};
 use crate::metrics::{Gauges, NodeSummary, Status};
 use crate::packet::NodeId;
@@ -58,7 +59,7 @@ impl Node {
             parts_in_use: self.forwarder.cs().parts_in_use(),
             cached_names: with_names.then(|| {
                 let mut names: Vec<_> = names().cloned().collect();
-                names.sort_unstable();
+                names.order();
                 names
             }),
             ..NodeSummary::default()
@@ -69,7 +70,7 @@ impl Node {
     pub(crate) fn vitals(&self, now: Time) -> Vitals {
         let link = |link: &Link| {
             let (status, LinkParams { loss, jitter, duplication, .. }) =
-                (link.status(now), *link.params);
+                (link.status(now), *link.params());
             LinkVitals {
                 peer: link.peer,
                 is_up: status.is_up,
@@ -150,7 +151,7 @@ impl Node {
                 return self.status(now).counts().into_iter().chain(own).map(row).collect();
             }
         }
-        rows.sort_by_key(|row| row.0);
+        rows.order_by_key(|row| row.0);
         rows.into_iter().map(|row| row.1).collect()
     }
 }

@@ -39,10 +39,20 @@ impl Node {
         } else {
             self.counters().dropped_malformed += 1;
         }
-        match next
-            .and_then(Face::neighbor)
-            .or_else(|| self.settle(now, next, &mut frame.packet, host))
-        {
+        self.pass_on(now, next, delivery, host);
+    }
+
+    /// Hands a frame's packet to the face `next`, and then empties the outbox.
+    #[inline(always)]
+    pub(super) fn pass_on(
+        &mut self,
+        now: Time,
+        next: Option<Face>,
+        mut delivery: Box<Delivery>,
+        host: &mut impl Host,
+    ) {
+        let packet = &mut delivery.frame.packet;
+        match next.and_then(Face::neighbor).or_else(|| self.settle(now, next, packet, host)) {
             Some(peer) => self.send(now, peer, delivery, host),
             None => host.workspace().recycle(delivery),
         }
@@ -128,9 +138,7 @@ impl Node {
         }
         let (hold, link) = (self.blueprint.settings.hold, &mut self.forwarder.links_mut()[at]);
         match link.send(now, &mut delivery.frame, hold, &mut self.link_rng) {
-            Ok(arrival)
-                if link.params.duplication <= 0.0 && host.workspace().outbox.journal.is_none() =>
-            {
+            Ok(arrival) if !link.duplicates() && host.workspace().outbox.journal.is_none() => {
                 host.transmit(arrival, delivery);
             }
             sent => self.record_and_send(at, sent, delivery, host),
@@ -151,7 +159,7 @@ impl Node {
         }
         match sent {
             Ok(arrival) => {
-                let duplication = self.forwarder.links()[at].params.duplication;
+                let duplication = self.forwarder.links()[at].params().duplication;
                 if duplication > 0.0
                     && rand::RngExt::random::<f32>(&mut self.link_rng) < duplication
                 {

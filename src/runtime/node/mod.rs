@@ -216,18 +216,21 @@ impl Node {
     }
 
     #[inline]
-    fn act(&mut self, now: Time, mut action: Action, host: &mut impl Host) {
-        let outbox = &mut host.workspace().outbox;
-        match &mut action {
-            Action::Send(request, face, packet) => {
-                outbox.note(packet.name(), packet.nonce(), || Decision::Requested {
-                    request: *request,
-                });
-                self.forward(now, *face, packet, host);
+    fn act(&mut self, now: Time, action: Action, host: &mut impl Host) {
+        match action {
+            Action::Send(slot) => {
+                let Some(consumer) = &self.consumer else { return };
+                let mut delivery = host.workspace().delivery();
+                let (packet, outbox) = (&mut delivery.frame.packet, &mut host.workspace().outbox);
+                let request = consumer.write_interest(slot, packet);
+                outbox.note(packet.name(), packet.nonce(), || Decision::Requested { request });
+                let next = self.accept(now, Face::Request(slot), packet, host);
+                self.pass_on(now, next, delivery, host);
             }
             Action::GiveUp(name, outcome) => {
-                outbox.note(name, None, || Decision::Failed { request: outcome.id });
-                host.finish(outcome);
+                let request = outcome.id;
+                host.workspace().outbox.note(&name, None, || Decision::Failed { request });
+                host.finish(&outcome);
             }
         }
     }

@@ -4,7 +4,7 @@ use super::plot::{self, Line, Style, XAxis};
 use super::ranking::{rank_key, title};
 use super::trade_off::{self, Candidate};
 use super::{Figure, map};
-use crate::collections::Score;
+use crate::collections::{Order, Score};
 use crate::error::Result;
 use crate::study::Results;
 use crate::study::plan::coordinates;
@@ -188,7 +188,7 @@ impl Source<'_> {
         let mut bars: Vec<_> = names
             .filter_map(|(series, name)| Some((name.clone(), self.estimate(&[series], metric)?)))
             .collect();
-        bars.sort_by_key(|bar| rank_key(metric, Some(bar.1.mean)));
+        bars.order_by_key(|bar| rank_key(metric, Some(bar.1.mean)));
         let bound = |&(name, label): &(&str, &'static str)| {
             (0..bars.len()).find_map(|series| Some((self.estimate(&[series], name)?.mean, label)))
         };
@@ -214,7 +214,7 @@ impl Source<'_> {
                 Some((tick.0, self.estimate(&[&[series, x][..], panel].concat(), metric)?))
             };
             let mut points: Vec<_> = axis.ticks.iter().enumerate().filter_map(point).collect();
-            points.sort_by_key(|point| Score(point.0));
+            points.order_by_key(|point| Score(point.0));
             Some(Line { name, colour: series, style, points })
                 .filter(|line| !line.points.is_empty())
         };

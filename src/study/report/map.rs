@@ -6,6 +6,7 @@ use plotters::prelude::*;
 use plotters::style::text_anchor::HPos;
 
 use super::plot::{BLUES, GREY, ORANGES, WIDTH, canvas, font, scale_bar, shade, shorten, span};
+use crate::collections::Order;
 use crate::error::Result;
 use crate::metrics::Report;
 use crate::topology::map::{Map, MapNode};
@@ -21,7 +22,7 @@ pub(super) fn draw(heading: &str, report: &Report) -> Result<String> {
         Some(([*index.get(&link.ends[0])?, *index.get(&link.ends[1])?], link.load))
     });
     let mut links: Vec<_> = links.collect();
-    links.sort_by(|a, b| a.1.total_cmp(&b.1));
+    links.order_by(|a, b| a.1.total_cmp(&b.1));
     let nodes =
         report.nodes.iter().map(|it| MapNode { position: it.position, ..MapNode::default() });
     let points =

@@ -2,7 +2,7 @@
 
 use serde::Serialize;
 
-use crate::collections::Score;
+use crate::collections::{Order, Score};
 use crate::study::Results;
 use crate::study::statistics::Estimate;
 use crate::study::theory::{BELADY, CHE, GAP, HITS_SHARE, LATENCY_SHARE};
@@ -79,7 +79,7 @@ fn rank(results: &Results, index: usize) -> Ranking {
     let score =
         |&series: &usize| rank_key(first, Estimate::of(samples(series, first)).map(|it| it.mean));
     let mut order: Vec<usize> = (0..names.len()).collect();
-    order.sort_by_cached_key(score);
+    order.order_by_key(score);
 
     let baseline = names
         .iter()

@@ -7,7 +7,7 @@ use plotters::style::text_anchor::HPos;
 use super::plot::{
     Area, Drawn, GREY, GRID, ORANGES, canvas, font, padded, scale_bar, shade, shorten, span, tick,
 };
-use crate::collections::Score;
+use crate::collections::{Order, Score};
 use crate::error::Result;
 use crate::units::ratio;
 
@@ -26,7 +26,7 @@ pub(super) struct Candidate {
 pub(super) fn pareto_front(candidates: &[Candidate]) -> Vec<&Candidate> {
     let costs = |it: &Candidate| (Score(it.latency_ms), Score(it.origin_load));
     let mut sorted: Vec<_> = candidates.iter().collect();
-    sorted.sort_by_key(|it| costs(it));
+    sorted.order_by_key(|it| costs(it));
     let mut front: Vec<&Candidate> = Vec::new();
     for it in sorted {
         if front

@@ -2,6 +2,7 @@
 //! 1 − exp(−λT), where its characteristic time T makes those probabilities add up to its size.
 
 use super::{Band, bands};
+use crate::collections::Order;
 use crate::packet::NodeId;
 use crate::placement::name_hash::{Members, NameHash};
 use crate::routing::Routing;
@@ -106,7 +107,7 @@ pub(super) fn along_routes(workload: &Synthetic, routing: &Routing) -> Option<f6
             .nodes()
             .filter_map(|node| Some((node, routing.next_hop(node, producer)?)))
             .collect();
-        order.sort_by_key(|&(node, _)| std::cmp::Reverse(routing.hops(node, producer)));
+        order.order_by_key(|&(node, _)| std::cmp::Reverse(routing.hops(node, producer)));
         (producer, order)
     };
     let orders: std::collections::BTreeMap<_, _> = routing.producers().iter().map(toward).collect();

@@ -7,6 +7,7 @@ mod on_path;
 
 use std::collections::BTreeMap;
 
+use crate::collections::Order;
 use crate::metrics::Report;
 use crate::packet::{Name, NodeId};
 use crate::routing::Routing;
@@ -91,7 +92,7 @@ fn bands(workload: &Synthetic, named: u64, growth: f64) -> Vec<Band<'_>> {
 /// do better, even if every request found every cache.
 fn bound(workload: &Synthetic, mut capacity: f64) -> f64 {
     let mut bands = bands(workload, 1000, 1.002);
-    bands.sort_by(|a, b| b.share.total_cmp(&a.share));
+    bands.order_by(|a, b| b.share.total_cmp(&a.share));
     let held = bands.iter().map(|band| {
         let items = band.items.min(capacity);
         capacity -= items;

@@ -5,6 +5,7 @@ use super::faults::Kind;
 use super::report::{FaultReport, NodeUsage, Requests, SoakReport, State, ViolationReport};
 use super::{CAPTURE_FILE, PAGE_FILE, REPORT_FILE, Soak, page};
 use crate::capture::{Filter, Legend, Record, Writer};
+use crate::collections::Order;
 use crate::error::{Error, Result};
 use crate::packet::NodeId;
 use crate::runtime::realtime::protocol::{Message, News};
@@ -28,7 +29,7 @@ impl Soak<'_> {
         );
         let recent = self.deployment.driver.gather(Message::Recent, pick).await;
         records.extend(recent.into_values().flatten().filter(|record| filter.allows(record)));
-        records.sort_by_key(|record| record.time);
+        records.order_by_key(|record| record.time);
         let written = Writer::create(&path, Legend::of(&self.scenario.topology), filter).and_then(
             |mut writer| {
                 records.iter().for_each(|record| writer.write(record));
