@@ -59,9 +59,7 @@ pub(crate) struct Packet {
     body: Bytes,
 }
 
-/// A tag of its own is read sooner than one in a field's spare values.
 #[derive(Debug, Clone, Copy, PartialEq)]
-#[repr(u8)]
 pub(crate) enum Kind {
     Interest(Interest),
     Data {
