@@ -143,12 +143,13 @@ impl Task {
     fn poll(&mut self, context: &Context<'_>) -> Poll<Box<NodeSummary>> {
         let address = std::ptr::from_ref(self).addr();
         let (node, medium) = (&mut self.node, &mut *self.medium.borrow_mut());
+        if !std::mem::replace(&mut self.has_run, true) {
+            medium.ports[node.id().index()] =
+                Some(Port { waker: context.waker().clone(), address });
+            return Poll::Pending;
+        }
         let Some((_, input)) = medium.turn.take_if(|turn| turn.0 == node.id()) else {
-            if !std::mem::replace(&mut self.has_run, true) {
-                medium.ports[node.id().index()] =
-                    Some(Port { waker: context.waker().clone(), address });
-                return Poll::Pending;
-            } else if medium.turn.is_some() {
+            if medium.turn.is_some() {
                 return Poll::Pending;
             }
             return Poll::Ready(Box::new(node.summary(self.with_names)));
