@@ -43,7 +43,7 @@ fn side_by_side(
     theirs: impl Fn(&mut Lab) -> Option<f64>,
 ) -> Option<()> {
     let (mut last, mut rounds) = (ours(lab)?, Vec::new());
-    for _ in 0..5 {
+    for _ in 0..9 {
         let (other, next) = (theirs(lab)?, ours(lab)?);
         let own = f64::midpoint(std::mem::replace(&mut last, next), next);
         rounds.push([own, other, own / other]);

@@ -145,8 +145,18 @@ impl Fib {
         }
     }
 
-    /// The entry of the longest matching prefix.
+    /// As [`Self::find`], but tries the entry `guess` first, and leaves the answer there.
     #[inline(always)]
+    pub(super) fn find_again(&self, name: &Name, guess: &mut u32) -> Option<u32> {
+        let guessed = self.entries.get(*guess as usize).filter(|_| self.shortest == self.longest);
+        if !guessed.is_some_and(|entry| name.starts_with(&entry.prefix)) {
+            *guess = self.find(name)?;
+        }
+        Some(*guess)
+    }
+
+    /// The entry of the longest matching prefix.
+    #[inline(never)]
     pub(super) fn find(&self, name: &Name) -> Option<u32> {
         if self.shortest == self.longest {
             if self.index.is_empty() {
@@ -185,5 +195,28 @@ impl Fib {
         find: impl FnOnce() -> Vec<Route>,
     ) -> &[Route] {
         self.loop_free.get_or_insert_default().entry(destination).or_insert_with(find)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn no_guess_changes_the_longest_match() {
+        let name = |text: &str| text.parse::<Name>().unwrap();
+        let (producer, hops, delay, weight) = (NodeId::new(0), 0, Time::ZERO, 0.0);
+        let route = Route { producer, hops, delay, weight, face: Face::Producer };
+        for prefixes in ["/a /b", "/a /b /ab /c /d /e", "/a /a/b", "/ /a /a/b /b /c /d"] {
+            let (mut fib, prefixes) = (Fib::default(), prefixes.split(' ').map(name));
+            prefixes.clone().for_each(|prefix| fib.insert(&prefix, [route].into()));
+            for wanted in ["/", "/a", "/a/b/c", "/ab/c", "/e/1", "/z"].map(name) {
+                let matching = prefixes.clone().zip(0..).filter(|it| wanted.starts_with(&it.0));
+                let longest = matching.max_by_key(|it| it.0.wire().len()).map(|it| it.1);
+                for mut guess in 0..8 {
+                    assert_eq!(fib.find_again(&wanted, &mut guess), longest, "{wanted}");
+                }
+            }
+        }
     }
 }

@@ -55,7 +55,7 @@ impl Forwarder {
         if packet.header.hop_limit.is_some() || interest.from_application {
             self.admit(face, packet, interest, out)?;
         }
-        let mut heading = self.find_heading(packet, &interest);
+        let mut heading = self.find_heading(packet, &interest, out);
         self.steer(face, packet, interest.nonce, &mut heading, out);
         let (now, header) = (self.state.now, &packet.header);
         let (nonce, expires) = (interest.nonce, now + interest.lifetime);
@@ -122,10 +122,18 @@ impl Forwarder {
 
     /// Consults the FIB and the strategy choices.
     #[inline(always)]
-    pub(super) fn find_heading(&self, packet: &Packet, interest: &Interest) -> Heading {
+    pub(super) fn find_heading(
+        &self,
+        packet: &Packet,
+        interest: &Interest,
+        out: &mut Outbox,
+    ) -> Heading {
         let (name, fib) = (packet.name(), &self.state.fib);
-        let routes =
-            if interest.from_application { self.find_by_hint(packet) } else { fib.find(name) };
+        let routes = if interest.from_application {
+            self.find_by_hint(packet)
+        } else {
+            fib.find_again(name, &mut out.last_match)
+        };
         let best = routes.and_then(|at| fib.entry(at).routes.first());
         let (choice, chosen) = self.strategy.choices.look_up(name, interest.from_application);
         Heading {

@@ -353,7 +353,7 @@ impl Forwarder {
             for at in 0..self.pit[slot].kept.len() {
                 let (downstream, packet) = &self.pit[slot].kept[at];
                 let Kind::Interest(interest) = packet.kind() else { continue };
-                let heading = self.find_heading(packet, &interest);
+                let heading = self.find_heading(packet, &interest, out);
                 if heading.paths != Paths::Tree || downstream.expires <= self.state.now {
                     continue;
                 }
