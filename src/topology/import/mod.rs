@@ -32,6 +32,8 @@ use crate::input::{Place, Source, parse_toml};
 const MAX_NESTING: usize = 64;
 /// How far into a file a format's mark is looked for, in lines that are not blank or comments.
 const SNIFFED_LINES: usize = 40;
+/// In the formats that have one record a line. Its cells take many times its size.
+const MAX_LINE: usize = 1 << 20;
 
 /// A file's text, and what is needed to point into it.
 #[derive(Clone, Copy)]
@@ -47,6 +49,14 @@ impl<'a> File<'a> {
         numbered
             .filter(|(line, _)| !line.is_empty() && !line.starts_with('#'))
             .map(|(line, number)| (self.source.line(number), line))
+    }
+
+    /// For a format that has one record a line.
+    fn by_lines(self) -> Result<Self> {
+        match self.lines().find(|(_, line)| line.len() > MAX_LINE) {
+            Some((place, _)) => Err(place.error("a line of a topology is limited to 1 MiB")),
+            None => Ok(self),
+        }
     }
 
     fn whole(self) -> Place {
@@ -83,16 +93,16 @@ pub(crate) fn parse(text: &str, path: &Path) -> Result<Topology> {
     } else if first.starts_with('{') {
         node_link::read(file)
     } else if is(&["[nodes]", "[links]", "[switches]", "[stations]"]) {
-        mini_ndn::read(file)
+        mini_ndn::read(file.by_lines()?)
     } else if any(&["[[", "node=", "link=", "format="]) {
         file.check_counts("[[node]]", "[[link]]")?;
         native::read(&parse_toml(text, file.source)?)
     } else if any(&["topology=", "[topology]", "[workload]", "[strategy]"]) {
         Err(file.whole().error("this is a scenario, not a topology"))
     } else if any(&["?sndlib"]) || is(&["nodes(", "links("]) {
-        sndlib::read_native(file)
+        sndlib::read_native(file.by_lines()?)
     } else if any(&["topology:("]) {
-        brite::read(file)
+        brite::read(file.by_lines()?)
     } else if any(&["graph["]) || start.windows(2).any(|w| w[0] == "graph" && w[1].starts_with('['))
     {
         gml::read(file)
@@ -103,8 +113,15 @@ pub(crate) fn parse(text: &str, path: &Path) -> Result<Topology> {
     } else if ned::is_ned(text) {
         ned::read(file)
     } else if is(&["router", "link"]) {
-        ndnsim::read(file)
-    } else if rocketfuel::is_map(file) {
+        ndnsim::read(file.by_lines()?)
+    } else {
+        read_table(file.by_lines()?, path)
+    }
+}
+
+/// The formats that only their rows tell apart.
+fn read_table(file: File<'_>, path: &Path) -> Result<Topology> {
+    if rocketfuel::is_map(file) {
         rocketfuel::read_map(file)
     } else if rocketfuel::is_intra(file, path) {
         rocketfuel::read_intra(file, path)

@@ -215,6 +215,8 @@ fn what_is_unsupported_or_broken_is_refused_by_name_and_line() {
         (GRAPHML[..600].to_owned(), "not valid XML"),
         ("<graphml>".to_owned() + &"<a>".repeat(100_000), "limited to 64 levels"),
         ("graph [ ".to_owned() + &"a [ ".repeat(100_000), "limited to 64 levels"),
+        ("a b\nx = [".to_owned() + &"1,".repeat(600_000), "2: a line of a topology is limited"),
+        ("[nodes]\na: ".to_owned() + &"_ ".repeat(600_000), "2: a line of a topology is limited"),
         ("graph [ node [ id 1 ]".into(), "ends before a closing ]"),
         ("{\"nodes\": []}".into(), "no \"links\" section"),
         (
