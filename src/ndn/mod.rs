@@ -37,7 +37,12 @@ pub(crate) fn read_stream<'a>(pieces: impl Iterator<Item = &'a [u8]>) {
     let mut face = face::LinkService::new(None);
     for piece in pieces {
         face.unread.extend(piece);
-        while face.receive(Time::ZERO).is_some() {}
+        while let Some(received) = face.receive(Time::ZERO) {
+            // A node closes such a face.
+            if matches!(received, face::Received::Broken(_)) {
+                return;
+            }
+        }
     }
 }
 

@@ -220,8 +220,9 @@ impl Judge {
                 || {
                     format!(
                         "by {:.1}s, {troubles} of its {requests} requests had failed or needed a second Interest, \
-                     though no fault was within {recovery}",
-                        time.as_secs_f64()
+                     though no fault was within {recovery}{}",
+                        time.as_secs_f64(),
+                        overload().unwrap_or_default()
                     )
                 },
             )?;
@@ -230,9 +231,27 @@ impl Judge {
     }
 }
 
+/// A node that gets no processor looks like one that has not recovered.
+fn overload() -> Option<String> {
+    let cores = std::thread::available_parallelism().ok()?.get();
+    remark_on_load(&std::fs::read_to_string("/proc/loadavg").ok()?, cores)
+}
+
+fn remark_on_load(averages: &str, cores: usize) -> Option<String> {
+    let load: f64 = averages.split(' ').next()?.parse().ok()?;
+    (load > cores as f64)
+        .then(|| format!("; the machine's load of {load} on {cores} cores may be the cause"))
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn only_a_load_above_the_cores_is_remarked_on() {
+        assert!(remark_on_load("6.10 1.54 1.69 7/312 99", 2).unwrap().contains("6.1 on 2 cores"));
+        assert_eq!(remark_on_load("1.90 5.54 3.69 1/312 99", 2), None);
+    }
     use crate::packet::Name;
 
     const NODE: NodeId = NodeId::new(0);
