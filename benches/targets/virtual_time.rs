@@ -34,20 +34,33 @@ fn before(lab: &mut Lab, arguments: &str) -> Option<Cost> {
 }
 
 /// Each of the peer's runs stands between two of ours, so that a slow spell of the machine falls on
-/// both alike. Nothing is shown if either is missing.
-fn side_by_side(
+/// both alike. `None` if either is missing.
+fn alternate(
     lab: &mut Lab,
-    work: &str,
     ours: impl Fn(&mut Lab) -> Option<f64>,
-    peer: &str,
     theirs: impl Fn(&mut Lab) -> Option<f64>,
-) -> Option<()> {
+) -> Option<Vec<[f64; 3]>> {
     let (mut last, mut rounds) = (ours(lab)?, Vec::new());
     for _ in 0..9 {
         let (other, next) = (theirs(lab)?, ours(lab)?);
         let own = f64::midpoint(std::mem::replace(&mut last, next), next);
         rounds.push([own, other, own / other]);
     }
+    Some(rounds)
+}
+
+fn side_by_side(
+    lab: &mut Lab,
+    work: &str,
+    ours: impl Fn(&mut Lab) -> Option<f64>,
+    peer: &str,
+    theirs: impl Fn(&mut Lab) -> Option<f64>,
+) {
+    let Some(rounds) = alternate(lab, &ours, &theirs) else {
+        let show = |figure: Option<f64>| figure.map_or("missing".into(), |it| format!("{it:.0}"));
+        let (own, other) = (show(ours(lab)), show(theirs(lab)));
+        return lab.row(work, own, format!("{peer}: {other}"));
+    };
     let [own, other, ratio] = [0, 1, 2].map(|at| median(rounds.iter().map(|it| it[at]).collect()));
     let [least, most] =
         [f64::min, f64::max].map(|pick| rounds.iter().map(|it| it[2]).fold(ratio, pick));
@@ -56,7 +69,6 @@ fn side_by_side(
         format!("{own:.0}"),
         format!("{peer}: {other:.0}; {ratio:.2}× ({least:.2} to {most:.2})"),
     );
-    Some(())
 }
 
 pub(crate) fn speed(lab: &mut Lab) {

@@ -21,8 +21,7 @@ pub(crate) trait Order<T> {
 
 impl<T> Order<T> for [T] {
     fn order_by(&mut self, compare: impl Fn(&T, &T) -> Ordering) {
-        let swaps = swaps(self.len(), &|a, b| compare(&self[a], &self[b]));
-        swaps.into_iter().enumerate().for_each(|(a, b)| self.swap(a, b));
+        apply(swaps(self.len(), &|a, b| compare(&self[a], &self[b])), self);
     }
 
     fn order_by_key<K: Ord>(&mut self, key: impl FnMut(&T) -> K) {
@@ -30,9 +29,12 @@ impl<T> Order<T> for [T] {
             return;
         }
         let keys: Vec<K> = self.iter().map(key).collect();
-        let swaps = swaps(self.len(), &|a, b| keys[a].cmp(&keys[b]));
-        swaps.into_iter().enumerate().for_each(|(a, b)| self.swap(a, b));
+        apply(swaps(self.len(), &|a, b| keys[a].cmp(&keys[b])), self);
     }
+}
+
+fn apply<T>(swaps: Vec<usize>, items: &mut [T]) {
+    swaps.into_iter().enumerate().for_each(|(a, b)| items.swap(a, b));
 }
 
 /// What to swap each position with, first to last, to sort this many items.

@@ -145,18 +145,14 @@ impl Fib {
         }
     }
 
-    /// As [`Self::find`], but tries the entry `guess` first, and leaves the answer there.
+    /// The best route of an entry that [`Self::find`] has returned.
     #[inline(always)]
-    pub(super) fn find_again(&self, name: &Name, guess: &mut u32) -> Option<u32> {
-        let guessed = self.entries.get(*guess as usize).filter(|_| self.shortest == self.longest);
-        if !guessed.is_some_and(|entry| name.starts_with(&entry.prefix)) {
-            *guess = self.find(name)?;
-        }
-        Some(*guess)
+    pub(super) fn best(&self, found: Option<u32>) -> Option<&Route> {
+        self.entry(found?).routes.first()
     }
 
     /// The entry of the longest matching prefix.
-    #[inline(never)]
+    #[inline(always)]
     pub(super) fn find(&self, name: &Name) -> Option<u32> {
         if self.shortest == self.longest {
             if self.index.is_empty() {
@@ -203,7 +199,7 @@ mod tests {
     use super::*;
 
     #[test]
-    fn no_guess_changes_the_longest_match() {
+    fn every_way_of_searching_finds_the_longest_match() {
         let name = |text: &str| text.parse::<Name>().unwrap();
         let (producer, hops, delay, weight) = (NodeId::new(0), 0, Time::ZERO, 0.0);
         let route = Route { producer, hops, delay, weight, face: Face::Producer };
@@ -213,9 +209,7 @@ mod tests {
             for wanted in ["/", "/a", "/a/b/c", "/ab/c", "/e/1", "/z"].map(name) {
                 let matching = prefixes.clone().zip(0..).filter(|it| wanted.starts_with(&it.0));
                 let longest = matching.max_by_key(|it| it.0.wire().len()).map(|it| it.1);
-                for mut guess in 0..8 {
-                    assert_eq!(fib.find_again(&wanted, &mut guess), longest, "{wanted}");
-                }
+                assert_eq!(fib.find(&wanted), longest, "{wanted}");
             }
         }
     }

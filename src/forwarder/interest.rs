@@ -6,9 +6,6 @@ use super::{Context, Decision, Face, Forwarder, Loss, Note, Outbox, Paths, Subje
 use crate::packet::{Interest, NackReason, Packet};
 
 /// What the pipeline has learned about an Interest.
-///
-/// The steps that few Interests take get a copy, so that the others' can stay in registers.
-#[derive(Clone, Copy)]
 pub(super) struct Passage {
     pub interest: Interest,
     pub downstream: InRecord,
@@ -21,7 +18,6 @@ pub(super) struct Passage {
     pub note: Option<Note>,
 }
 
-#[derive(Clone, Copy)]
 pub(super) struct Heading {
     /// Its entries in the FIB and among the strategy choices.
     pub routes: Option<u32>,
@@ -55,7 +51,7 @@ impl Forwarder {
         if packet.header.hop_limit.is_some() || interest.from_application {
             self.admit(face, packet, interest, out)?;
         }
-        let mut heading = self.find_heading(packet, &interest, out);
+        let mut heading = self.find_heading(packet, &interest);
         self.steer(face, packet, interest.nonce, &mut heading, out);
         let (now, header) = (self.state.now, &packet.header);
         let (nonce, expires) = (interest.nonce, now + interest.lifetime);
@@ -77,15 +73,15 @@ impl Forwarder {
         let passage =
             &mut Passage { interest, downstream, leg, stateless, pending, heading, note: None };
 
-        if (pending.is_some() || self.dead_nonces.len() > 0) && self.is_loop(packet, &{ *passage })
+        if (pending.is_some() || self.dead_nonces.len() > 0) && self.is_loop(packet, passage)
         {
-            return self.refuse(packet, &{ *passage }, NackReason::Duplicate, out);
+            return self.refuse(packet, passage, NackReason::Duplicate, out);
         }
         let produced_here = passage.heading.end == Some(Face::Producer);
         if self.state.cs.capacity() > 0 && !produced_here && face != Face::Prefetch {
             if let Some(slot) = self.look_up(packet, passage, out) {
                 out.note(packet.name(), Some(interest.nonce), || Decision::Hit);
-                return self.on_cs_hit(packet, &{ *passage }, slot, out);
+                return self.on_cs_hit(packet, passage, slot, out);
             }
             if let Some(Note { gain, .. }) = passage.note {
                 out.note(packet.name(), Some(interest.nonce), || Decision::Miss { gain });
@@ -122,19 +118,11 @@ impl Forwarder {
 
     /// Consults the FIB and the strategy choices.
     #[inline(always)]
-    pub(super) fn find_heading(
-        &self,
-        packet: &Packet,
-        interest: &Interest,
-        out: &mut Outbox,
-    ) -> Heading {
+    pub(super) fn find_heading(&self, packet: &Packet, interest: &Interest) -> Heading {
         let (name, fib) = (packet.name(), &self.state.fib);
-        let routes = if interest.from_application {
-            self.find_by_hint(packet)
-        } else {
-            fib.find_again(name, &mut out.last_match)
-        };
-        let best = routes.and_then(|at| fib.entry(at).routes.first());
+        let routes =
+            if interest.from_application { self.find_by_hint(packet) } else { fib.find(name) };
+        let best = fib.best(routes);
         let (choice, chosen) = self.strategy.choices.look_up(name, interest.from_application);
         Heading {
             routes,
@@ -236,7 +224,7 @@ impl Forwarder {
         slot: usize,
         out: &mut Outbox,
     ) -> Option<Face> {
-        let best = passage.heading.routes.and_then(|at| self.state.fib.entry(at).routes.first());
+        let best = self.state.fib.best(passage.heading.routes);
         let distance = best.map_or_else(|| self.former_distance(packet.name()), |it| it.hops);
         self.state.cs.load(slot, packet)?;
         let (name, header) = packet.parts();

@@ -90,8 +90,6 @@ pub(crate) struct Outbox {
     pub measuring: bool,
     /// When timers and messages stop, so that the network drains.
     pub strategies_end: Option<Time>,
-    /// The FIB entry that matched last. Nodes list their prefixes alike, so it is most often the next hop's too.
-    pub last_match: u32,
 }
 
 impl Outbox {

@@ -46,13 +46,13 @@ impl Forwarder {
         });
         self.state.counters.dropped_nacks += u64::from(refused.is_none() && header.measured);
         let entry = &self.pit[refused?];
-        let (name, choice) =
-            (&entry.name, self.strategy.choices.look_up(&entry.name, entry.for_application).0);
+        let name = &entry.name;
+        let (choice, chosen) = self.strategy.choices.look_up(name, entry.for_application);
+        let is_silent = chosen.paths == Paths::Tree;
         let node = &mut Context::new(&mut self.state, out, Subject::of(name, header, None));
         self.strategy
             .forward(choice, node, "on_nack", |it, node| it.on_nack(node, name, FaceId(face)));
         let slot = refused.filter(|_| !entry.is_pending(now))?;
-        let is_silent = self.strategy.choices.0[choice].paths == Paths::Tree;
         let entry = self.finalize(slot, now, None);
         let least_severe = entry.out_records.iter().filter_map(|record| record.refused).min();
         for record in entry.in_records.clone().iter().filter(|it| it.expires > now && !is_silent) {

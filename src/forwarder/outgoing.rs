@@ -55,7 +55,7 @@ impl Forwarder {
                 SmallVec::from_buf([OutRecord { face, nonce, sent, expires, refused: None }]);
             return Some(face);
         }
-        self.choose_and_send(packet, &{ *passage }, out)
+        self.choose_and_send(packet, passage, out)
     }
 
     #[inline(never)]
@@ -353,7 +353,7 @@ impl Forwarder {
             for at in 0..self.pit[slot].kept.len() {
                 let (downstream, packet) = &self.pit[slot].kept[at];
                 let Kind::Interest(interest) = packet.kind() else { continue };
-                let heading = self.find_heading(packet, &interest, out);
+                let heading = self.find_heading(packet, &interest);
                 if heading.paths != Paths::Tree || downstream.expires <= self.state.now {
                     continue;
                 }

@@ -7,7 +7,6 @@ use tokio::task::JoinSet;
 
 use super::client::Client;
 use crate::capture::{Filter, Record, Writer};
-use crate::collections::Order;
 use crate::error::{Error, Result};
 use crate::packet::NodeId;
 use crate::runtime::realtime::{Clock, Interrupt};
@@ -70,7 +69,7 @@ pub(crate) async fn record(
 
 /// Writes the records up to a time, and returns how many.
 fn write(held: &mut Vec<Record>, until: Time, writer: &mut Writer) -> u64 {
-    held.order_by_key(|record| record.time);
+    held.sort_by_key(|record| record.time);
     let due = held.partition_point(|record| record.time <= until);
     held.drain(..due).for_each(|record| writer.write(&record));
     due as u64

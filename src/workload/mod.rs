@@ -59,7 +59,7 @@ pub(crate) enum Source {
 
 impl Workload {
     pub(crate) fn stream(&self) -> Result<Stream> {
-        let source: Box<dyn Iterator<Item = _> + Send> = match &self.source {
+        let source: synthetic::Requests = match &self.source {
             Source::Synthetic(synthetic) => Synthetic::stream(synthetic),
             Source::Trace(trace) => Box::new(Trace::stream(trace)?),
         };
