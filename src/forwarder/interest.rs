@@ -73,8 +73,7 @@ impl Forwarder {
         let passage =
             &mut Passage { interest, downstream, leg, stateless, pending, heading, note: None };
 
-        if (pending.is_some() || self.dead_nonces.len() > 0) && self.is_loop(packet, passage)
-        {
+        if (pending.is_some() || self.dead_nonces.len() > 0) && self.is_loop(packet, passage) {
             return self.refuse(packet, passage, NackReason::Duplicate, out);
         }
         let produced_here = passage.heading.end == Some(Face::Producer);

@@ -22,6 +22,7 @@ const MAX_SECRET_LINE: u64 = 4096;
 const MAX_CONNECTIONS: usize = 64;
 /// A peer that neither reads nor speaks for this long has gone. A soak's pauses are shorter.
 pub(super) const SILENCE: Duration = Duration::from_secs(8);
+pub(super) const HEARTBEAT: Duration = Duration::from_secs(1);
 
 pub(crate) struct Receiver(BufReader<ReadHalf<Stream>>);
 pub(crate) struct Sender(WriteHalf<Stream>);
@@ -162,7 +163,7 @@ pub(super) fn keep_connected(
                     .upgrade()
                     .is_some_and(|orders| orders.send((Message::Status, reply.clone())).is_ok())
                 {
-                    sleep(Duration::from_secs(1)).await;
+                    sleep(HEARTBEAT).await;
                 }
             };
             tokio::select! {

@@ -178,8 +178,13 @@ impl Judge {
         })
     }
 
-    /// Holds the requests made before `until` to the recovery check.
-    pub(super) fn judge_requests(&mut self, until: Time) -> Verdict {
+    /// Holds the requests made before `until` to the recovery check. `remark` adds to a violation
+    /// what else is known of the time of its last request.
+    pub(super) fn judge_requests(
+        &mut self,
+        until: Time,
+        remark: impl Fn(Time) -> String,
+    ) -> Verdict {
         let Limits { recovery, tolerance, .. } = self.limits;
         while let Some((time, node, troubled)) =
             self.unjudged.pop_front_if(|request| request.0 < until)
@@ -222,7 +227,7 @@ impl Judge {
                         "by {:.1}s, {troubles} of its {requests} requests had failed or needed a second Interest, \
                      though no fault was within {recovery}{}",
                         time.as_secs_f64(),
-                        overload().unwrap_or_default()
+                        remark(time)
                     )
                 },
             )?;
@@ -231,27 +236,9 @@ impl Judge {
     }
 }
 
-/// A node that gets no processor looks like one that has not recovered.
-fn overload() -> Option<String> {
-    let cores = std::thread::available_parallelism().ok()?.get();
-    remark_on_load(&std::fs::read_to_string("/proc/loadavg").ok()?, cores)
-}
-
-fn remark_on_load(averages: &str, cores: usize) -> Option<String> {
-    let load: f64 = averages.split(' ').next()?.parse().ok()?;
-    (load > cores as f64)
-        .then(|| format!("; the machine's load of {load} on {cores} cores may be the cause"))
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
-
-    #[test]
-    fn only_a_load_above_the_cores_is_remarked_on() {
-        assert!(remark_on_load("6.10 1.54 1.69 7/312 99", 2).unwrap().contains("6.1 on 2 cores"));
-        assert_eq!(remark_on_load("1.90 5.54 3.69 1/312 99", 2), None);
-    }
     use crate::packet::Name;
 
     const NODE: NodeId = NodeId::new(0);
@@ -285,7 +272,9 @@ mod tests {
                 let request = Request::new(Time::from_millis(millis), NODE, Name::ROOT);
                 judge.ended(&request, &Outcome::failed(&request)).unwrap();
             }
-            assert_eq!(judge.judge_requests(Time::FOREVER).err().map(|it| it.check), expected);
+            let violation = judge.judge_requests(Time::FOREVER, |time| format!("; {time}")).err();
+            assert!(violation.iter().all(|it| it.detail.ends_with("within 5s; 27.1s")));
+            assert_eq!(violation.map(|it| it.check), expected);
             assert!(judge.disturbances[0].recovered_after >= Time::from_millis(4_900));
         }
     }

@@ -7,6 +7,7 @@ mod inflict;
 mod output;
 mod page;
 pub(crate) mod report;
+mod silences;
 #[cfg(test)]
 mod tests;
 
@@ -18,6 +19,7 @@ use checks::{Check, Disturbance, Judge, Verdict, require};
 use faults::{Fault, Kind, Schedule};
 use history::History;
 use report::{Requests, SoakReport, State};
+use silences::Silences;
 
 use super::deployment::{Deployment, Options};
 use super::manifest::Manifest;
@@ -77,8 +79,8 @@ struct Soak<'a> {
     faults: Vec<(Fault, bool)>,
     /// Those of the faults that have not healed.
     active: Vec<usize>,
-    /// For each node: when it was last heard, and whether it is due to go or has gone.
-    heard: Vec<Time>,
+    silences: Silences,
+    /// For each node, whether it is due to go or has gone.
     absent: Vec<bool>,
     requests: Requests,
     history: History,
@@ -141,9 +143,20 @@ impl<'a> Soak<'a> {
         let judge = Judge::new(nodes, plan.limits, scenario.node_settings.consumer);
         let ((faults, active, requests), history) =
             (Default::default(), History::new(plan.duration, nodes));
-        let (heard, absent) = (vec![Time::ZERO; nodes], vec![false; nodes]);
+        let (silences, absent) = (Silences::new(nodes), vec![false; nodes]);
         scenario.topology.ids().for_each(|node| deployment.driver.tell(node, Message::Remember));
-        Self { scenario, plan, deployment, judge, faults, active, heard, absent, requests, history }
+        Self {
+            scenario,
+            plan,
+            deployment,
+            judge,
+            faults,
+            active,
+            silences,
+            absent,
+            requests,
+            history,
+        }
     }
 
     /// Runs for the whole duration and then drains, unless a check fails first.
@@ -233,7 +246,7 @@ impl<'a> Soak<'a> {
                 require(self.plan.allow_outages, Check::Crash, node, || {
                     "it stopped answering, and no fault explains that".into()
                 })?;
-                let start = self.heard[node.index()];
+                let start = self.silences.last_heard(node);
                 self.record(Fault {
                     nodes: vec![node],
                     ..Fault::new(Kind::Outage, start, Time::ZERO)
@@ -245,7 +258,7 @@ impl<'a> Soak<'a> {
                 self.deployment.driver.tell(node, Message::Remember);
             }
             Happening::News(node, News::Status(status)) => {
-                self.heard[node.index()] = now;
+                self.silences.hear(now, node);
                 self.history.memory(now, node, status.resident_bytes);
                 return self.judge.status(now, node, &status);
             }
@@ -272,11 +285,17 @@ impl<'a> Soak<'a> {
                 format!("it has not come back within {RETURN_LIMIT}")
             })?;
         }
-        self.judge.judge_requests(now - patience)
+        self.judge_requests(now - patience)
+    }
+
+    fn judge_requests(&mut self, until: Time) -> Verdict {
+        let timeout = self.scenario.node_settings.consumer.timeout;
+        let name = |node| self.scenario.topology.node(node).name.clone();
+        self.judge.judge_requests(until, |time| self.silences.remark(time - timeout, time, name))
     }
 
     async fn last_checks(&mut self) -> Verdict {
-        self.judge.judge_requests(Time::FOREVER)?;
+        self.judge_requests(Time::FOREVER)?;
         let pick =
             |news| if let News::Status(status) = news { Some(status.pit_entries) } else { None };
         // A status that was already on its way is from before the drain.
