@@ -32,8 +32,9 @@ use crate::input::{Place, Source, parse_toml};
 const MAX_NESTING: usize = 64;
 /// How far into a file a format's mark is looked for, in lines that are not blank or comments.
 const SNIFFED_LINES: usize = 40;
-/// In the formats that have one record a line. Its cells take many times its size.
-const MAX_LINE: usize = 1 << 20;
+/// In one line, as each may start a cell, which takes many times its size. A router of Rocketfuel's
+/// needs four for each neighbour.
+const MAX_SEPARATORS: usize = 5 * super::MAX_NODES;
 
 /// A file's text, and what is needed to point into it.
 #[derive(Clone, Copy)]
@@ -53,8 +54,13 @@ impl<'a> File<'a> {
 
     /// For a format that has one record a line.
     fn by_lines(self) -> Result<Self> {
-        match self.lines().find(|(_, line)| line.len() > MAX_LINE) {
-            Some((place, _)) => Err(place.error("a line of a topology is limited to 1 MiB")),
+        let separators = |line: &str| line.chars().filter(|it| !it.is_alphanumeric()).count();
+        let is_too_long =
+            |line: &str| line.len() > MAX_SEPARATORS && separators(line) > MAX_SEPARATORS;
+        match self.lines().find(|(_, line)| is_too_long(line)) {
+            Some((place, _)) => Err(place.error(format_args!(
+                "a line of a topology is limited to {MAX_SEPARATORS} spaces and punctuation marks"
+            ))),
             None => Ok(self),
         }
     }

@@ -202,6 +202,14 @@ fn edge_lists_come_in_many_dialects() {
 }
 
 #[test]
+fn a_line_may_be_long_for_a_hub_or_for_one_large_cell() {
+    let neighbors: String = (1..=150_000).map(|id| format!("{{-{id}}} ")).collect();
+    assert_eq!(read(&format!("1 @A -> {neighbors}=hub r0")).links.len(), 150_000);
+    let remark = "x".repeat(2 * MAX_SEPARATORS);
+    assert_eq!(names(&read(&format!("source,target,remark\na,b,{remark}"))), ["a", "b"]);
+}
+
+#[test]
 fn what_is_unsupported_or_broken_is_refused_by_name_and_line() {
     let cases = [
         (NED.replace("node[1]", "node[3]"), "net:7: link to an unknown node \"node3\""),
@@ -215,8 +223,14 @@ fn what_is_unsupported_or_broken_is_refused_by_name_and_line() {
         (GRAPHML[..600].to_owned(), "not valid XML"),
         ("<graphml>".to_owned() + &"<a>".repeat(100_000), "limited to 64 levels"),
         ("graph [ ".to_owned() + &"a [ ".repeat(100_000), "limited to 64 levels"),
-        ("a b\nx = [".to_owned() + &"1,".repeat(600_000), "2: a line of a topology is limited"),
-        ("[nodes]\na: ".to_owned() + &"_ ".repeat(600_000), "2: a line of a topology is limited"),
+        (
+            "a b\nx = [".to_owned() + &"1,".repeat(MAX_SEPARATORS),
+            "2: a line of a topology is limited",
+        ),
+        (
+            "[nodes]\na: ".to_owned() + &"x ".repeat(MAX_SEPARATORS),
+            "2: a line of a topology is limited",
+        ),
         ("graph [ node [ id 1 ]".into(), "ends before a closing ]"),
         ("{\"nodes\": []}".into(), "no \"links\" section"),
         (
