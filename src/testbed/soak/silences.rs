@@ -4,7 +4,6 @@
 use std::collections::VecDeque;
 
 use crate::packet::NodeId;
-use crate::system::parallel;
 use crate::testbed::control::HEARTBEAT;
 use crate::units::Time;
 
@@ -52,34 +51,17 @@ impl Silences {
             count => format!(", and {count} of the other nodes missed a heartbeat too"),
         };
         format!(
-            "; node {:?} was silent for {:.1}s from {:.1}s{others}{}",
+            "; node {:?} was silent for {:.1}s from {:.1}s{others}",
             name(node),
             length.as_secs_f64(),
-            from.as_secs_f64(),
-            overload().unwrap_or_default()
+            from.as_secs_f64()
         )
     }
-}
-
-fn overload() -> Option<String> {
-    remark_on_load(&std::fs::read_to_string("/proc/loadavg").ok()?, parallel::cores())
-}
-
-fn remark_on_load(averages: &str, cores: usize) -> Option<String> {
-    let load: f64 = averages.split(' ').next()?.parse().ok()?;
-    (load > cores as f64)
-        .then(|| format!("; the machine's load of {load} on {cores} cores may be the cause"))
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
-
-    #[test]
-    fn only_a_load_above_the_cores_is_remarked_on() {
-        assert!(remark_on_load("6.10 1.54 1.69 7/312 99", 2).unwrap().contains("6.1 on 2 cores"));
-        assert_eq!(remark_on_load("1.90 5.54 3.69 1/312 99", 2), None);
-    }
 
     #[test]
     fn a_remark_names_the_longest_silence_of_its_time_and_no_other() {
@@ -90,7 +72,7 @@ mod tests {
         }
         let remark = |start, end| {
             let remark = silences.remark(at(start), at(end), |it| format!("n{}", it.index()));
-            remark.split("; ").nth(1).map(str::to_owned)
+            remark.strip_prefix("; ").map(str::to_owned)
         };
         let alone = "node \"n1\" was silent for 1.6s from 1.0s";
         let both = format!("{alone}, and 1 of the other nodes missed a heartbeat too");
