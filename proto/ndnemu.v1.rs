@@ -83,6 +83,12 @@ pub struct Packet {
     /// NDNLPv2's CongestionMark, up to 255.
     #[prost(uint32, tag = "32")]
     pub congestion_mark: u32,
+    #[prost(uint64, tag = "34")]
+    pub object_size: u64,
+    #[prost(uint32, tag = "35")]
+    pub redirects: u32,
+    #[prost(bool, tag = "36")]
+    pub redirected: bool,
     /// End to end: no node on the path changes it.
     #[prost(oneof = "packet::Body", tags = "1, 2, 3, 4, 27, 33")]
     pub body: ::core::option::Option<packet::Body>,

@@ -86,6 +86,7 @@ impl Default for Registry {
         placement::register(&mut registry);
         replacement::register(&mut registry);
         forwarding::register(&mut registry);
+        registry.mark_as_built_in();
         registry
     }
 }

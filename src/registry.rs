@@ -36,6 +36,16 @@ impl Registry {
         }
     }
 
+    /// Marks all that it has so far as the library's own.
+    pub(crate) fn mark_as_built_in(&mut self) {
+        let placements = self.placements.entries.iter_mut().map(|entry| &mut entry.0);
+        let replacements = self.replacements.entries.iter_mut().map(|entry| &mut entry.0);
+        let forwardings = self.forwardings.entries.iter_mut().map(|entry| &mut entry.0);
+        for registration in placements.chain(replacements).chain(forwardings) {
+            registration.habits.is_built_in = true;
+        }
+    }
+
     /// Adds a placement strategy, or replaces the one of that name.
     ///
     /// `configure` runs once per scenario, and every node gets a clone of its result.
@@ -99,6 +109,8 @@ pub(crate) struct Habits {
     pub routes_to_any_node: bool,
     pub answers_directly: bool,
     pub needs_answers: bool,
+    pub needs_object_size: bool,
+    pub is_built_in: bool,
     pub enclosure: Option<Enclosure>,
 }
 
@@ -139,6 +151,14 @@ impl Registration {
     /// pairs it with a placement strategy that [answers directly](Self::answers_directly) is refused.
     pub fn needs_answers(&mut self) -> &mut Self {
         self.habits.needs_answers = true;
+        self
+    }
+
+    /// Declares that it calls [`Context::last_segment`](crate::Context::last_segment) or
+    /// [`Context::object_size`](crate::Context::object_size). The packets of each segment then say
+    /// how large its object is, which adds a few bytes to them.
+    pub fn needs_object_size(&mut self) -> &mut Self {
+        self.habits.needs_object_size = true;
         self
     }
 }

@@ -1,5 +1,7 @@
 //! Turns requests into Interests, and retransmits until it has the Data or gives up.
 
+use std::num::NonZeroU64;
+
 use rand::RngExt;
 use slab::Slab;
 
@@ -24,6 +26,8 @@ pub(crate) struct ConsumerSettings {
     /// The bytes in a segment, and how many of one object's may be unanswered.
     pub segment: u32,
     pub window: u32,
+    /// Whether a segment's Interest says how large its object is.
+    pub sends_object_size: bool,
 }
 
 struct Pending {
@@ -153,19 +157,31 @@ impl Consumer {
             weights: self.weights,
             retransmission: pending.interests > 1,
             content_size: pending.request.size.map(|size| size as u32),
+            object_size: self
+                .object_size(slot)
+                .and_then(NonZeroU64::new)
+                .filter(|_| pending.transfer.is_some() && self.settings.sends_object_size),
             ..Header::default()
         };
         pending.request.id
     }
 
+    /// The bytes of the whole object that the request in a slot is for, if the workload has sizes.
+    #[inline]
+    pub(crate) fn object_size(&self, slot: u32) -> Option<u64> {
+        let pending = &self.pending[slot as usize];
+        pending.transfer.map_or(pending.request.size, |at| self.transfers[at as usize].size())
+    }
+
     /// Takes a packet from a request's face. One for a request that has ended is ignored.
+    /// `is_intact` is told whether the request has a size.
     #[inline]
     pub(crate) fn handle_packet(
         &mut self,
         now: Time,
         slot: u32,
         packet: &Packet,
-        is_intact: impl FnOnce() -> bool,
+        is_intact: impl FnOnce(bool) -> bool,
     ) -> Option<Outcome> {
         let slot = slot as usize;
         let pending = self
@@ -178,7 +194,7 @@ impl Consumer {
                 // A trip longer than this request has existed began with a failed one's Interest.
                 answer.aggregated |=
                     self.has_given_up && answer.link_delay + answer.wait > answer.latency;
-                Some(Answer { intact: is_intact(), ..answer })
+                Some(Answer { intact: is_intact(pending.request.size.is_some()), ..answer })
             }
             Kind::Nack(refused, _) if refused.nonce == pending.nonce && self.is_last(pending) => {
                 None

@@ -7,5 +7,5 @@ mod transfer;
 
 pub(crate) use consumer::{Action, Consumer, ConsumerSettings};
 pub(crate) use outcome::{Answer, Ending, Outcome};
-pub(crate) use producer::{Content, Producer};
+pub(crate) use producer::{Content, Producer, Refusal};
 pub(crate) use transfer::segments;

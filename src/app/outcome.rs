@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use crate::forwarder::{Answered, Asked, Decision};
 use crate::packet::{Header, NodeId, Packet};
 use crate::units::Time;
 use crate::workload::Request;
@@ -90,6 +91,22 @@ impl Outcome {
             answer: None,
             ending: Ending::Whole,
         }
+    }
+
+    /// As a capture records it.
+    pub(crate) fn to_decision(self) -> Decision {
+        let (request, asked) =
+            (self.id, Some(Asked { bytes: self.bytes, distance: self.distance }));
+        let Some(answer) = self.answer else { return Decision::Failed { request, asked } };
+        let answer = Some(Answered {
+            served_by: answer.served_by,
+            from_cache: answer.from_cache,
+            aggregated: answer.aggregated,
+            server_distance: answer.server_distance,
+            link_delay_ns: answer.link_delay,
+            wait_ns: answer.wait,
+        });
+        Decision::Satisfied { request, asked, answer }
     }
 
     /// An object's last outcome, as if the object had been one packet.

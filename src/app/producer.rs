@@ -1,8 +1,12 @@
 //! Answers every Interest under a node's prefixes.
 
-use crate::packet::{Interest, MAX_NAME_AND_CONTENT, NackReason, Name, NodeId, Packet};
+use std::num::NonZeroU64;
+
+use crate::forwarder::{Settings, abort};
+use crate::packet::{MAX_NAME_AND_CONTENT, Name, NodeId, Packet};
 use crate::random::{self, Between};
 use crate::units::Time;
+use crate::workload::{LazyCatalogue, Piece};
 
 /// What the Data of one class look like.
 #[derive(Debug, Clone)]
@@ -19,28 +23,63 @@ pub(crate) struct Content {
 pub(crate) struct Producer {
     /// By class; never empty. The first also covers names of no class.
     pub contents: Vec<Content>,
+    /// `None` if the items have no sizes of their own.
+    pub catalogue: Option<LazyCatalogue>,
+}
+
+/// Why a producer has no Data for an Interest.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) enum Refusal {
+    /// There is no such item or segment.
+    UnknownName,
+    /// It would not fit in a packet.
+    TooLarge,
 }
 
 impl Producer {
-    /// Turns an Interest into its Data, or into a Nack if that would not fit in a packet.
+    pub(crate) fn new(contents: Vec<Content>) -> Self {
+        Self { contents, catalogue: None }
+    }
+
+    /// Turns an Interest into its Data, and returns the bytes of content.
     #[inline]
-    pub(crate) fn answer(&self, node: NodeId, packet: &mut Packet, interest: Interest) {
+    pub(crate) fn answer(
+        &self,
+        node: NodeId,
+        packet: &mut Packet,
+        settings: &Settings,
+    ) -> Result<u64, Refusal> {
+        if packet.header.prefetch {
+            self.look_up_size(packet, settings)?;
+        }
         let content = self.content(packet.name());
         let size = packet.header.content_size.map_or(content.payload, |size| size as usize);
         if packet.name().wire().len().saturating_add(size) > MAX_NAME_AND_CONTENT {
-            return packet.refuse(interest, NackReason::NoRoute);
+            return Err(Refusal::TooLarge);
         }
         let hash = packet.name().stable_hash();
         let freshness = content.freshness.map_or(Time::ZERO, |range| range.at(random::unit(hash)));
         packet.become_synthetic_data(freshness, size);
         packet.header.serve(node);
+        Ok(size as u64)
+    }
+
+    /// Gives a prefetch the sizes that a consumer's Interest for the same name would have stated.
+    fn look_up_size(&self, interest: &mut Packet, settings: &Settings) -> Result<(), Refusal> {
+        let Some(catalogue) = &self.catalogue else { return Ok(()) };
+        let catalogue = catalogue.as_ref().as_ref().unwrap_or_else(|error| abort(error));
+        let Piece { bytes, object_size } =
+            catalogue.piece(interest.name(), settings.segment).ok_or(Refusal::UnknownName)?;
+        interest.header.content_size = Some(bytes);
+        interest.header.object_size =
+            object_size.and_then(NonZeroU64::new).filter(|_| settings.sends_object_size);
+        Ok(())
     }
 
     /// Whether a Data has the bytes that a producer gives for its name. In a trace an object's size
-    /// can change, so a cached copy need not have the size that was asked for.
-    pub(crate) fn is_intact(&self, data: &Packet) -> bool {
-        let is_whole = data.header.content_size.is_some()
-            || data.content().len() == self.content(data.name()).payload;
+    /// can change, so where the request `has_size`, a cached copy need not have that size.
+    pub(crate) fn is_intact(&self, data: &Packet, has_size: bool) -> bool {
+        let is_whole = has_size || data.content().len() == self.content(data.name()).payload;
         is_whole && data.has_synthetic_content()
     }
 

@@ -46,6 +46,10 @@ impl Transfer {
         }
     }
 
+    pub(super) fn size(&self) -> Option<u64> {
+        self.object.size
+    }
+
     pub(super) fn wants_more(&self) -> bool {
         !self.has_failed && self.object.size > Some(self.asked * u64::from(self.segment))
     }

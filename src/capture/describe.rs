@@ -86,6 +86,7 @@ fn fields(packet: &Packet, names: &Names) -> serde_json::Map<String, Json> {
         ("hop_count", json!(header.hop_count)),
         ("max_gain", json!((header.max_gain != 0.0).then_some(header.max_gain))),
         ("hash_target", node(header.hash_target)),
+        ("redirected_to", node(header.waypoint.filter(|_| header.redirects > 0))),
         ("served_by", node(header.served_by)),
         ("destination", node(header.destination)),
         ("copy_to", node(header.copy_to)),
@@ -147,13 +148,13 @@ fn decision(decision: &Decision) -> String {
         if id < Request::FIRST_OUTSIDE_ID { format!("request {id}") } else { "the request".into() }
     };
     match decision {
-        Decision::Requested { request } => format!("{} sends an Interest", title(request)),
+        Decision::Requested { request, .. } => format!("{} sends an Interest", title(request)),
         Decision::Hit => "hit".into(),
         Decision::Miss { gain } if *gain == 0.0 => "miss".into(),
         Decision::Miss { gain } => format!("miss, bids {gain}"),
         Decision::Aggregated => "aggregated: waits on a pending Interest".into(),
         Decision::Refused { reason } => format!("refused with a {reason:?} Nack"),
-        Decision::Produced => "produced".into(),
+        Decision::Produced { .. } => "produced".into(),
         Decision::Stored { evicted: None } => "stored".into(),
         Decision::Stored { evicted: Some(victim) } => format!("stored, evicting {victim}"),
         Decision::Passed { max_gain, .. } if *max_gain == 0.0 => "not stored".into(),
@@ -176,12 +177,15 @@ fn decision(decision: &Decision) -> String {
         .into(),
         Decision::Expired => "PIT entry expired".into(),
         Decision::Prefetched => "prefetches".into(),
+        Decision::PrefetchAnswered { bytes, .. } => format!("has prefetched {bytes} bytes"),
+        Decision::Released => "released: the link has returned".into(),
+        Decision::WentDown => "goes down, and loses its tables".into(),
         Decision::Evicted => "evicted".into(),
         Decision::Remark { text } => format!("remark: {}", text.replace(char::is_control, " ")),
         Decision::Counted { counter, amount } => {
             format!("counts {} +{amount}", counter.replace(char::is_control, " "))
         }
-        Decision::Satisfied { request } => format!("{} satisfied", title(request)),
-        Decision::Failed { request } => format!("{} failed", title(request)),
+        Decision::Satisfied { request, .. } => format!("{} satisfied", title(request)),
+        Decision::Failed { request, .. } => format!("{} failed", title(request)),
     }
 }

@@ -48,7 +48,8 @@ impl Journey {
                 Trace::Event(Event {
                     name: asked,
                     nonce,
-                    decision: Decision::Requested { request },
+                    decision: Decision::Requested { request, .. },
+                    ..
                 }),
                 _,
             ) => {
@@ -69,7 +70,7 @@ impl Journey {
         if let Some(first) = records.first() {
             journey.consumer = Some(first.node);
             journey.nonces.extend(first.packet().and_then(|packet| packet.nonce()));
-            if let Trace::Event(Event { decision: Decision::Requested { request }, .. }) =
+            if let Trace::Event(Event { decision: Decision::Requested { request, .. }, .. }) =
                 first.trace
             {
                 journey.request = Some(request);
@@ -91,12 +92,12 @@ impl Journey {
     fn takes_event(&mut self, node: NodeId, event: &Event) -> bool {
         let is_ours = |request| self.request == Some(request) && self.consumer == Some(node);
         match (&event.decision, event.nonce) {
-            (&Decision::Requested { request }, nonce) => {
+            (&Decision::Requested { request, .. }, nonce) => {
                 let is_ours = is_ours(request);
                 self.nonces.extend(nonce.filter(|_| is_ours));
                 is_ours
             }
-            (&Decision::Satisfied { request } | &Decision::Failed { request }, _) => {
+            (&Decision::Satisfied { request, .. } | &Decision::Failed { request, .. }, _) => {
                 let is_ours = is_ours(request);
                 if is_ours {
                     self.unanswered.clear();
@@ -168,8 +169,9 @@ impl Journey {
         };
         let satisfied = last(|it| matches!(it, Decision::Satisfied { .. })).is_some();
         if satisfied || (self.request.is_none() && self.answered) {
-            let server =
-                last(|it| matches!(it, Decision::Hit | Decision::Produced | Decision::Aggregated));
+            let server = last(|it| {
+                matches!(it, Decision::Hit | Decision::Produced { .. } | Decision::Aggregated)
+            });
             return server.map_or("Satisfied.".into(), |it| {
                 let [place, _, what] = describe(it, names);
                 format!("Satisfied at {place} ({what}).")

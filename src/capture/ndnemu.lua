@@ -37,6 +37,9 @@ local header = {
   [30] = { "content_size", "uint32" },
   [31] = { "tree_root", "uint32" },
   [32] = { "congestion_mark", "uint32" },
+  [34] = { "object_size", "uint64" },
+  [35] = { "redirects", "uint32" },
+  [36] = { "redirected", "uint32" },
 }
 for _, spec in pairs(header) do
   fields[spec[1]] = ProtoField[spec[2]]("ndnemu." .. spec[1], spec[1])
@@ -138,10 +141,11 @@ local function dissect(buffer, info, tree)
   elseif packet.name and second and packet.type ~= "Fragment" then
     item:add_le(fields.nonce, second.range)
   end
-  for number = 5, 32 do
+  for number = 5, 36 do
     local spec, field = header[number], packet.header[number]
     if spec and field and field.value then
-      item:add(fields[spec[1]], field.range, field.value)
+      local value = spec[2] == "uint64" and UInt64(field.value) or field.value
+      item:add(fields[spec[1]], field.range, value)
     elseif spec and field and field.range then
       item:add_le(fields[spec[1]], field.range)
     elseif spec and spec[3] then

@@ -7,8 +7,8 @@ use serde::{Deserialize, Serialize};
 
 use super::message::Floods;
 use super::strategy::Role;
-use super::{Context, Decision, Face, Forwarder, Outbox};
-use crate::packet::{Header, Interest, Kind, Name, NodeId, Packet};
+use super::{Context, Forwarder, Outbox};
+use crate::packet::{Name, NodeId};
 use crate::units::Time;
 
 const MAX_REMARKS: usize = 10;
@@ -24,7 +24,7 @@ pub(super) enum Reach {
 /// Packets to send once the present one has gone on its way.
 pub(super) enum Errand {
     Send { role: Role, reach: Reach, payload: Vec<u8> },
-    Prefetch { name: Name, header: Box<Header> },
+    Prefetch { name: Name, measured: bool },
 }
 
 type Timer = (Role, u64);
@@ -115,7 +115,9 @@ impl Forwarder {
                 Some((_, Errand::Send { role, reach, payload })) => {
                     self.send_message(role, reach, payload, out);
                 }
-                Some((_, Errand::Prefetch { name, header })) => self.prefetch(name, *header, out),
+                Some((_, Errand::Prefetch { name, measured })) => {
+                    self.prefetch(name, measured, out)
+                }
                 None => {
                     let Some((_, timer @ (role, token))) = agenda.timers_by_time.pop_first() else {
                         return;
@@ -142,29 +144,6 @@ impl Forwarder {
                     }
                 }
             }
-        }
-    }
-
-    fn prefetch(&mut self, name: Name, header: Header, out: &mut Outbox) {
-        if !self.may_store(&name) || self.state.cs.slot_of(&name).is_some() {
-            return;
-        }
-        self.state.counters.prefetches += u64::from(header.measured);
-        let interest = Interest::new(rand::RngExt::random(&mut self.state.rng));
-        out.note(&name, Some(interest.nonce), || Decision::Prefetched);
-        let mut packet = Packet::interest(header, name, interest);
-        if let Some(face) = self.on_incoming_interest(Face::Prefetch, &mut packet, interest, out) {
-            out.send(face, packet);
-        }
-    }
-
-    /// Takes the answer to a prefetch.
-    #[cold]
-    pub(crate) fn store_prefetched(&mut self, packet: &Packet, out: &mut Outbox) {
-        if matches!(packet.kind(), Kind::Data { .. })
-            && self.state.cs.slot_of(packet.name()).is_none()
-        {
-            self.store(true, packet, None, out);
         }
     }
 }

@@ -1,16 +1,17 @@
 //! What a hook may see and do.
 
 use std::fmt::Display;
+use std::num::NonZeroU64;
 
 use rand::RngExt;
 
 use super::agenda::{Agenda, Errand, Reach};
 use super::cs::Entry;
 use super::strategy::Role;
-use super::{Decision, LinkStatus, Message, Outbox, Route, State};
+use super::{Decision, LinkStatus, Message, Outbox, Route, State, abort};
 use crate::packet::{Header, Name, NodeId};
 use crate::routing::Routing;
-use crate::units::Time;
+use crate::units::{Time, Unit};
 
 /// A timer that set itself again with no delay would stop virtual time.
 const SHORTEST_TIMER: Time = Time::from_nanos(1_000);
@@ -28,18 +29,26 @@ pub struct Context<'a> {
 
 /// The request on whose account a hook runs.
 #[derive(Clone, Copy)]
-pub(super) struct Subject<'a> {
+pub(crate) struct Subject<'a> {
     pub name: &'a Name,
     pub nonce: Option<u64>,
     pub measured: bool,
     /// Of the content, if it is known.
     pub length: Option<u32>,
+    /// Of the object that it is a segment of, in bytes.
+    pub object_size: Option<NonZeroU64>,
 }
 
 impl<'a> Subject<'a> {
     #[inline(always)]
     pub(super) fn of(name: &'a Name, header: &Header, nonce: Option<u64>) -> Self {
-        Self { name, nonce, measured: header.measured, length: header.content_size }
+        let (length, object_size) = (header.content_size, header.object_size);
+        Self { name, nonce, measured: header.measured, length, object_size }
+    }
+
+    /// For what concerns a name and no packet.
+    pub(crate) fn named(name: &'a Name, measured: bool) -> Self {
+        Self { name, nonce: None, measured, length: None, object_size: None }
     }
 }
 
@@ -52,14 +61,13 @@ impl<'a> Context<'a> {
     /// For a hook that no request has caused.
     pub(super) fn idle(state: &'a mut State, out: &'a mut Outbox) -> Self {
         static NO_NAME: Name = Name::ROOT;
-        let subject =
-            Subject { name: &NO_NAME, nonce: None, measured: out.measuring, length: None };
+        let subject = Subject::named(&NO_NAME, out.measuring);
         Self::new(state, out, subject)
     }
 
     #[inline(always)]
     pub(super) fn note(&mut self, decision: impl FnOnce() -> Decision) {
-        self.out.note(self.subject.name, self.subject.nonce, decision);
+        self.out.note(self.subject, decision);
     }
 
     /// The part of the cache whose policy is running, or else that of the present name.
@@ -146,6 +154,37 @@ impl Context<'_> {
         self.state.cs.size_for(self.subject.length)
     }
 
+    /// The room that all the segments of the present request's object take. For an item that is no
+    /// segment, this is [`item_size`](Self::item_size). It needs what
+    /// [`last_segment`](Self::last_segment) needs.
+    pub fn object_size(&self) -> usize {
+        match (self.state.cs.unit(), self.last_segment().zip(self.subject.object_size)) {
+            (Unit::Entries, Some((last, _))) => last as usize + 1,
+            (Unit::Bytes, Some((_, bytes))) => bytes.get() as usize,
+            (_, None) => self.item_size(),
+        }
+    }
+
+    /// The number of the last segment of the present request's object, like NDN's FinalBlockId.
+    ///
+    /// `None` if the item is no segment, and for a prefetch's Interest, which cannot know. Packets
+    /// carry this only for a strategy that has declared
+    /// [`needs_object_size`](crate::Registration::needs_object_size). In any other, asking about a
+    /// segment ends the run with an error.
+    pub fn last_segment(&self) -> Option<u64> {
+        self.check_object_size().unwrap_or_else(|why| abort(why));
+        let segment = u64::from(self.state.settings.segment);
+        self.subject.object_size.map(|size| (size.get() - 1) / segment)
+    }
+
+    pub(crate) fn check_object_size(&self) -> Result<(), &'static str> {
+        if !self.state.settings.sends_object_size && self.subject.name.is_segment() {
+            return Err("packets do not say how large a segment's object is unless the strategy \
+                        declares needs_object_size, or consumer.send_object_size is true");
+        }
+        Ok(())
+    }
+
     /// Whether storing the present request's item would evict another.
     #[inline]
     pub fn is_full(&self) -> bool {
@@ -186,7 +225,7 @@ impl Context<'_> {
         let Some(slot) = self.slot_of(name) else { return false };
         let part = self.state.cs.remove(slot).map_or(0, |entry| entry.part);
         self.state.counters.evictions += u64::from(self.subject.measured);
-        self.out.note(name, None, || Decision::Evicted);
+        self.out.note(Subject::named(name, self.subject.measured), || Decision::Evicted);
         self.agenda().evicted.push_back((slot, part, name.clone()));
         self.has_evicted = true;
         true
@@ -197,13 +236,10 @@ impl Context<'_> {
     /// Nothing is sent if this node has no cache, holds the name or produces it. The Interest is
     /// steered, and other caches' hooks see it like any other, so a strategy that prefetches in
     /// them should look at [`Header::is_prefetch`](crate::Header::is_prefetch). Its packets count
-    /// in the hops and the load, but it is no request. Where items differ in size, it asks for as
-    /// many bytes as the present request does.
+    /// in the hops, the link load and the origins' load, but it is no request. Where items have
+    /// sizes, the producer gives each its own, and refuses an item or a segment that does not exist.
     pub fn prefetch(&mut self, name: &Name) {
-        let Subject { measured, length: content_size, .. } = self.subject;
-        let header =
-            Box::new(Header { measured, content_size, prefetch: true, ..Header::default() });
-        self.ask(Errand::Prefetch { name: name.clone(), header });
+        self.ask(Errand::Prefetch { name: name.clone(), measured: self.subject.measured });
     }
 }
 

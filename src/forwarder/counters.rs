@@ -32,7 +32,17 @@ counters! {
         interests_aggregated,
         /// Interests that the strategy sent off by way of another node.
         interests_steered,
+        /// Waypoints that a cache set in vain, mostly as it had sent the Interest there before.
+        redirects_ignored,
         prefetches,
+        /// The content that they brought, and how much of it then answered a request here.
+        prefetched_bytes,
+        prefetched_bytes_used,
+        /// The Data that the node's producer has served to anyone, and their content.
+        produced,
+        produced_bytes,
+        /// Prefetches that its producer refused, as there is no such item or segment.
+        unknown_names,
         insertions,
         evictions,
         /// Items that were to be stored, but are larger than the cache or their part of it.
@@ -68,5 +78,15 @@ counters! {
         sent_late,
         /// Applications that lost their face, as their stream could not be cut into packets.
         clients_dropped,
+    }
+}
+
+impl Counters {
+    #[inline]
+    pub(crate) fn count_produced(&mut self, measured: bool, bytes: u64) {
+        if measured {
+            self.produced += 1;
+            self.produced_bytes += bytes;
+        }
     }
 }

@@ -13,8 +13,12 @@ use crate::units::{Time, Unit};
 pub(crate) struct Entry {
     pub data: Data,
     stored: Time,
-    /// Of its content, if that matters.
-    length: Option<u16>,
+    /// Of its content, and zero if the store does not mind lengths.
+    length: u16,
+    /// As the header had it. A prefetch that hits does not know it.
+    object_size: Option<NonZeroU64>,
+    /// Whether a measured prefetch brought it, and no request has hit it yet.
+    is_unused_prefetch: bool,
     /// Of its encoding.
     body_len: u16,
     pub part: u8,
@@ -28,7 +32,7 @@ impl Entry {
     }
 
     pub(crate) fn content_len(&self) -> usize {
-        self.length.map_or_else(|| self.data.content().len(), usize::from)
+        self.data.content().len().max(self.length.into())
     }
 }
 
@@ -120,6 +124,10 @@ impl ContentStore {
         self.whole.used
     }
 
+    pub(super) fn unit(&self) -> Unit {
+        self.unit
+    }
+
     pub(crate) fn len(&self) -> usize {
         self.index.len()
     }
@@ -163,7 +171,7 @@ impl ContentStore {
 
     #[inline]
     pub(super) fn size_of(&self, entry: &Entry) -> usize {
-        self.size_for(entry.length.map(u32::from))
+        self.size_for(Some(entry.length.into()))
     }
 
     /// Each item, with its slot.
@@ -189,7 +197,21 @@ impl ContentStore {
         } else {
             packet.load(&entry.data)
         }
+        packet.header.object_size = entry.object_size.or(packet.header.object_size);
         Some(())
+    }
+
+    pub(super) fn mark_as_prefetched(&mut self, name: &Name) {
+        if let Some(entry) = self.slot_of(name).and_then(|slot| self.entries[slot].as_mut()) {
+            entry.is_unused_prefetch = true;
+        }
+    }
+
+    /// Whether the item in a slot had the mark of [`Self::mark_as_prefetched`].
+    #[inline]
+    pub(super) fn take_prefetch_mark(&mut self, slot: usize) -> bool {
+        let entry = self.entries.get_mut(slot).and_then(Option::as_mut);
+        entry.is_some_and(|entry| std::mem::take(&mut entry.is_unused_prefetch))
     }
 
     #[inline(always)]
@@ -282,14 +304,25 @@ impl ContentStore {
         let rehash = |&slot: &u32| hash_at(&self.entries, slot);
         let bucket =
             self.index.insert_unique(name.stable_hash(), slot as u32, rehash).bucket_index() as u16;
-        let (length, body_len) = (length.map(|it| it as u16), packet.body().len() as u16);
+        let (length, body_len) = (length.unwrap_or(0) as u16, packet.body().len() as u16);
+        let (object_size, is_unused_prefetch) = (packet.header.object_size, false);
         let replaced = if let Some(entry) = &mut self.entries[slot] {
             (entry.stored, entry.length, entry.body_len) = (now, length, body_len);
             (entry.part, entry.bucket) = (part, bucket);
+            (entry.object_size, entry.is_unused_prefetch) = (object_size, is_unused_prefetch);
             Some(packet.overwrite(&mut entry.data, self.is_hollow))
         } else {
             let data = packet.to_data(self.is_hollow);
-            self.entries[slot] = Some(Entry { data, stored: now, length, body_len, part, bucket });
+            self.entries[slot] = Some(Entry {
+                data,
+                stored: now,
+                length,
+                object_size,
+                is_unused_prefetch,
+                body_len,
+                part,
+                bucket,
+            });
             None
         };
         (self.whole.used, self.last_size) = (self.whole.used + size, size as u32);

@@ -1,6 +1,7 @@
 //! The Data pipeline: along PIT entries, or routed to a destination.
 
 use super::pit::{Entry, InRecord, Leg};
+use super::steering::{Stage, Steering};
 use super::{Context, Decision, Face, FaceId, Forwarder, Loss, Outbox, Subject};
 use crate::packet::{Header, Kind, Name, Packet};
 
@@ -19,7 +20,7 @@ impl Forwarder {
         } else if face.application().is_some() {
             self.on_application_data(face, packet, out)
         } else {
-            self.satisfy_inline(Leg(header.waypoint), face, packet, out)
+            self.satisfy_inline(Leg::of(header), face, packet, out)
         }
     }
 
@@ -36,18 +37,21 @@ impl Forwarder {
             out.note_loss(packet, Loss::Scope);
             return None;
         }
-        let entry = self.pit.first_satisfied(packet, Leg(None)).map(|slot| &self.pit[slot]);
+        let entry = self.pit.first_satisfied(packet, Leg::DIRECT).map(|slot| &self.pit[slot]);
         let asked = entry.and_then(|entry| {
             let forwarded = entry.in_records.get(entry.forwarded);
             forwarded.and_then(|it| entry.interest_of(it)).or(entry.kept.first().map(|it| &it.1))
         });
         let Some(asked) = asked else { return self.on_unsolicited(face, packet, out) };
-        out.note(packet.name(), asked.nonce(), || Decision::Produced);
+        let bytes = packet.content().len() as u64;
+        let subject = Subject::of(packet.name(), &asked.header, asked.nonce());
+        out.note(subject, || Decision::Produced { bytes: Some(bytes) });
+        self.state.counters.count_produced(asked.header.measured, bytes);
         let Header { congestion_mark, no_cache, .. } = packet.header;
         packet.header = Header { reply_to: None, no_cache, ..asked.header };
         packet.header.serve(self.state.id);
         packet.header.congestion_mark = congestion_mark;
-        self.satisfy(Leg(None), face, packet, out)
+        self.satisfy(Leg::DIRECT, face, packet, out)
     }
 
     #[cold]
@@ -92,12 +96,14 @@ impl Forwarder {
         let (entry, choices) = (&self.pit[slot], &self.strategy.choices);
         if let [record] = entry.in_records[..]
             && entry.kept.is_empty()
+            && record.face != Face::Prefetch
             && self.state.now < record.expires
             && choices.look_up(&entry.name, entry.for_application).1.takes_the_first
             && self.pit.is_only_match(slot)
         {
             self.finalize(slot, self.state.now, Some(packet.freshness()));
-            (packet.header.waypoint, packet.header.measured) = (record.waypoint, record.measured);
+            record.leg.write_to(&mut packet.header);
+            packet.header.measured = record.measured;
             return Some(record.face);
         }
         self.satisfy_all(slot, leg, from, packet, out)
@@ -125,19 +131,23 @@ impl Forwarder {
                     .forward(choice, node, "on_data", |it, node| it.on_data(node, name, from));
             }
 
+            self.store_prefetched(slot, packet, out);
+
             let entry = self.finalize(slot, now, Some(packet.freshness()));
             let is_plain = entry.kept.is_empty();
             for position in 0..entry.in_records.len() {
                 let record = entry.in_records[position];
-                let is_its_source = (record.face, record.waypoint) == (from, leg.0);
-                if record.expires <= now || (!is_plain && is_its_source) {
+                let is_its_source = (record.face, record.leg) == (from, leg);
+                let is_served = record.face == Face::Prefetch || (!is_plain && is_its_source);
+                if record.expires <= now || is_served {
                     continue;
                 }
                 if let Some(face) = last.replace(record.face) {
                     out.send(face, packet.clone());
                 }
                 let header = &mut packet.header;
-                (header.waypoint, header.measured) = (record.waypoint, record.measured);
+                record.leg.write_to(header);
+                header.measured = record.measured;
                 header.aggregated = was_aggregated || position != entry.forwarded;
                 if !is_plain {
                     last = address(entry, &record, packet, earlier, out);
@@ -160,11 +170,13 @@ impl Forwarder {
         let nonce = entry.in_records.get(entry.forwarded).map(|record| record.nonce);
         let subject = Subject { length, ..Subject::of(name, header, nonce) };
         let node = &mut Context::new(&mut self.state, out, subject);
-        let wanted =
-            self.strategy.place(node, "on_data", |it, node| it.on_data(node, name, header, note));
+        let wanted = self.strategy.place(node, "on_data", |it, node| {
+            Steering::guard(Stage::Return, header, |header| it.on_data(node, name, header, note))
+        });
         if !self.store(wanted, packet, nonce, out) {
             let max_gain = packet.header.max_gain;
-            out.note(packet.name(), nonce, || Decision::Passed { gain: note.gain, max_gain });
+            let subject = Subject::of(packet.name(), &packet.header, nonce);
+            out.note(subject, || Decision::Passed { gain: note.gain, max_gain });
         }
     }
 
@@ -185,11 +197,13 @@ impl Forwarder {
         }
         if packet.header.destination.take_if(|node| *node == id).is_some() {
             if packet.header.copy_to.is_none() {
-                return self.satisfy(Leg(Some(id)), Face::Routed(id), packet, out);
+                return self.satisfy(Leg::routed_to(id), Face::Routed(id), packet, out);
             }
             let mut delivered = packet.clone();
             delivered.header.copy_to = None;
-            if let Some(face) = self.satisfy(Leg(Some(id)), Face::Routed(id), &mut delivered, out) {
+            if let Some(face) =
+                self.satisfy(Leg::routed_to(id), Face::Routed(id), &mut delivered, out)
+            {
                 out.send(face, delivered);
             }
         }

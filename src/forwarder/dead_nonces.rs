@@ -3,7 +3,7 @@
 use super::Face;
 use super::pit::Leg;
 use crate::collections::Prehashed;
-use crate::packet::Name;
+use crate::packet::{Name, NodeId};
 use crate::random;
 use crate::units::Time;
 
@@ -27,8 +27,14 @@ pub(super) struct Key(u64);
 impl Key {
     #[inline]
     pub(super) fn new(name: &Name, leg: Leg, nonce: u64) -> Self {
-        let leg = leg.0.map_or(0, |node| node.index() as u64 + 1);
+        let waypoint = leg.waypoint.map_or(0, |node| node.index() as u64 + 1);
+        let leg = u64::from(leg.redirects) << 32 | waypoint;
         Self(random::combine(name.stable_hash().wrapping_add(leg), nonce))
+    }
+
+    /// For an Interest that this node has redirected to a waypoint, on whichever leg.
+    pub(super) fn of_redirect(name: &Name, waypoint: Option<NodeId>, nonce: u64) -> Self {
+        Self(!Self::new(name, Leg { waypoint, redirects: 0 }, nonce).0)
     }
 }
 

@@ -22,13 +22,17 @@ pub trait Placement: Send {
     /// `copy_to`. Runs at the consumer's node, cache or not, and again at each waypoint.
     fn steer(&mut self, node: &mut Context<'_>, name: &Name, header: &mut Header) {}
 
-    /// An Interest has reached this cache. Returns whether to look it up.
+    /// An Interest has reached this cache. Returns whether to look it up. A `waypoint` that is set
+    /// here takes effect unless the lookup hits.
     fn on_interest(&mut self, node: &mut Context<'_>, name: &Name, header: &mut Header) -> bool {
         true
     }
 
     /// The lookup missed. If the Interest is forwarded, its PIT entry keeps `note` for
     /// [`on_data`](Self::on_data). If it waits on an earlier one, changes made here are lost.
+    ///
+    /// Setting `waypoint` sends the Interest to another cache first, and its Data returns the same
+    /// way. If it misses there and passes this cache again, setting the same waypoint is ignored.
     fn on_miss(
         &mut self,
         node: &mut Context<'_>,

@@ -2,6 +2,7 @@
 
 use super::dead_nonces::Key;
 use super::pit::{InRecord, Leg};
+use super::steering::{Stage, Steering};
 use super::{Context, Decision, Face, Forwarder, Loss, Note, Outbox, Paths, Subject, nack};
 use crate::packet::{Interest, NackReason, Packet};
 
@@ -25,10 +26,17 @@ pub(super) struct Heading {
     pub paths: Paths,
     /// The best route's face, if the forwarding strategy would take that whatever else it is offered.
     pub foregone: Option<Face>,
-    /// It is at its waypoint, and may turn back the way that it came.
+    /// It is at its waypoint or has been redirected, and may turn back the way that it came.
     pub turning: bool,
     /// The node's producer or one of its applications, if that has the best route.
     pub end: Option<Face>,
+}
+
+impl Heading {
+    #[inline]
+    pub(super) fn ends_at_application(&self) -> bool {
+        self.end.is_some_and(|end| end != Face::Producer)
+    }
 }
 
 impl Passage {
@@ -46,46 +54,45 @@ impl Forwarder {
         interest: Interest,
         out: &mut Outbox,
     ) -> Option<Face> {
-        let (measured, waypoint) = (packet.header.measured, packet.header.waypoint);
+        let measured = packet.header.measured;
         self.state.counters.interests_received += u64::from(measured);
         if packet.header.hop_limit.is_some() || interest.from_application {
             self.admit(face, packet, interest, out)?;
         }
+        let mut downstream = InRecord::new(face, &packet.header, &interest, self.state.now);
         let mut heading = self.find_heading(packet, &interest);
         self.steer(face, packet, interest.nonce, &mut heading, out);
-        let (now, header) = (self.state.now, &packet.header);
-        let (nonce, expires) = (interest.nonce, now + interest.lifetime);
-        let mut downstream = InRecord { face, waypoint, nonce, arrived: now, expires, measured };
-        let mut stateless = header.reply_to.is_some() && face.neighbor().is_some();
-        let leg = if heading.end.is_some_and(|end| end != Face::Producer) {
-            // An application's Data has no header to find its way by, so it needs an entry.
-            if let Some(destination) = header.reply_to.filter(|_| stateless) {
-                (downstream.face, stateless) = (Face::Routed(destination), false);
-            }
-            Leg(None)
-        } else if header.reply_to.is_some() && !stateless {
-            // A node is never its own waypoint, which leaves that leg free for routed answers.
-            Leg(Some(self.state.id))
-        } else {
-            Leg(header.waypoint)
-        };
-        let pending = if stateless { None } else { self.pit.find(packet.name(), &interest, leg) };
-        let passage =
-            &mut Passage { interest, downstream, leg, stateless, pending, heading, note: None };
+        let mut stateless = packet.header.reply_to.is_some() && face.neighbor().is_some();
+        // An application's Data has no header to find its way by, so it needs an entry.
+        if stateless
+            && heading.ends_at_application()
+            && let Some(destination) = packet.header.reply_to
+        {
+            (downstream.face, stateless) = (Face::Routed(destination), false);
+        }
+        let (leg, pending, note) = (Leg::DIRECT, None, None);
+        let passage = &mut Passage { interest, downstream, leg, stateless, pending, heading, note };
+        (passage.leg, passage.pending) = self.find_entry(packet, passage);
 
-        if (pending.is_some() || self.dead_nonces.len() > 0) && self.is_loop(packet, passage) {
+        let may_have_come_before = passage.pending.is_some() || self.dead_nonces.len() > 0;
+        if may_have_come_before && self.is_loop(packet, passage) {
             return self.refuse(packet, passage, NackReason::Duplicate, out);
         }
         let produced_here = passage.heading.end == Some(Face::Producer);
         if self.state.cs.capacity() > 0 && !produced_here && face != Face::Prefetch {
+            let waypoint = packet.header.waypoint;
             if let Some(slot) = self.look_up(packet, passage, out) {
-                out.note(packet.name(), Some(interest.nonce), || Decision::Hit);
+                out.note_packet(packet, || Decision::Hit);
                 return self.on_cs_hit(packet, passage, slot, out);
             }
             if let Some(Note { gain, .. }) = passage.note {
-                out.note(packet.name(), Some(interest.nonce), || Decision::Miss { gain });
+                out.note_packet(packet, || Decision::Miss { gain });
             }
             packet.header.cache_count = packet.header.cache_count.saturating_add(1);
+            if packet.header.waypoint != waypoint {
+                self.redirect(face, packet, interest.nonce, waypoint, &mut passage.heading);
+                (passage.leg, passage.pending) = self.find_entry(packet, passage);
+            }
         }
         self.on_cs_miss(packet, passage, out)
     }
@@ -147,31 +154,18 @@ impl Forwarder {
         }
     }
 
-    /// Lets the placement strategy choose a waypoint, at the first node and at each waypoint.
+    /// The leg on which an Interest leaves this node, and the PIT entry that it finds there.
     #[inline(always)]
-    fn steer(
-        &mut self,
-        arrival: Face,
-        packet: &mut Packet,
-        nonce: u64,
-        heading: &mut Heading,
-        out: &mut Outbox,
-    ) {
-        let (id, (name, header)) = (self.state.id, packet.parts());
-        heading.turning = header.waypoint.take_if(|waypoint| *waypoint == id).is_some();
-        if (heading.turning || arrival.neighbor().is_none())
-            && heading.end.is_none()
-            && heading.paths != Paths::Tree
-        {
-            let subject = Subject::of(name, header, Some(nonce));
-            let node = &mut Context::new(&mut self.state, out, subject);
-            self.strategy.place(node, "steer", |it, node| it.steer(node, name, header));
-            header.waypoint.take_if(|waypoint| *waypoint == id);
-            if header.waypoint.is_some() {
-                self.takes_detours = true;
-                self.state.counters.interests_steered += u64::from(header.measured);
-            }
-        }
+    fn find_entry(&self, packet: &Packet, passage: &Passage) -> (Leg, Option<usize>) {
+        let leg = if passage.heading.ends_at_application() {
+            Leg::DIRECT
+        } else if packet.header.reply_to.is_some() && !passage.stateless {
+            Leg::routed_to(self.state.id)
+        } else {
+            Leg::of(&packet.header)
+        };
+        let find = || self.pit.find(packet.name(), &passage.interest, leg);
+        (leg, if passage.stateless { None } else { find() })
     }
 
     #[inline(never)]
@@ -201,8 +195,10 @@ impl Forwarder {
         let (name, header) = packet.parts();
         let subject = Subject::of(name, header, Some(passage.interest.nonce));
         let node = &mut Context::new(&mut self.state, out, subject);
-        if !self.strategy.place(node, "on_interest", |it, node| it.on_interest(node, name, header))
-        {
+        let wants_lookup = self.strategy.place(node, "on_interest", |it, node| {
+            Steering::guard(Stage::Lookup, header, |header| it.on_interest(node, name, header))
+        });
+        if !wants_lookup {
             return None;
         }
         self.strategy.replace(node, "on_request", |it, node| it.on_request(node, name, header));
@@ -210,7 +206,11 @@ impl Forwarder {
         if hit.is_none() {
             node.state.counters.lookup_misses += u64::from(header.measured);
             let note = passage.note.insert(Note::default());
-            self.strategy.place(node, "on_miss", |it, node| it.on_miss(node, name, header, note));
+            self.strategy.place(node, "on_miss", |it, node| {
+                Steering::guard(Stage::Lookup, header, |header| {
+                    it.on_miss(node, name, header, note)
+                });
+            });
         }
         hit
     }
@@ -226,6 +226,9 @@ impl Forwarder {
         let best = self.state.fib.best(passage.heading.routes);
         let distance = best.map_or_else(|| self.former_distance(packet.name()), |it| it.hops);
         self.state.cs.load(slot, packet)?;
+        if !packet.header.prefetch && self.state.cs.take_prefetch_mark(slot) {
+            self.state.counters.prefetched_bytes_used += packet.content().len() as u64;
+        }
         let (name, header) = packet.parts();
         self.state.counters.lookup_hits += u64::from(header.measured);
         header.reply_to = header.reply_to.filter(|_| passage.is_answered_directly());
@@ -235,12 +238,14 @@ impl Forwarder {
         let subject = Subject::of(name, header, Some(passage.interest.nonce));
         let node = &mut Context::new(&mut self.state, out, subject);
         self.strategy.replace(node, "on_hit", |it, node| it.on_hit(node, slot));
-        self.strategy.place(node, "on_hit", |it, node| it.on_hit(node, name, header));
+        self.strategy.place(node, "on_hit", |it, node| {
+            Steering::guard(Stage::Hit, header, |header| it.on_hit(node, name, header));
+        });
         self.state.arrival = None;
         if passage.is_answered_directly() {
             return self.on_routed_data(packet, out);
         }
-        header.waypoint = passage.downstream.waypoint;
+        passage.downstream.leg.write_to(header);
         Some(passage.downstream.face)
     }
 
@@ -265,7 +270,7 @@ impl Forwarder {
                 &mut self.state.counters.nacks_no_route
             }
         } += u64::from(downstream.measured);
-        out.note(packet.name(), Some(interest.nonce), || Decision::Refused { reason });
+        out.note_packet(packet, || Decision::Refused { reason });
         if passage.stateless {
             packet.refuse(interest, reason);
             self.process_nack(downstream.face, packet, interest, reason, out)

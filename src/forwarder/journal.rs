@@ -2,8 +2,9 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::Outbox;
+use super::{Outbox, Subject};
 use crate::packet::{NackReason, Name, NodeId, Packet};
+use crate::units::Time;
 
 /// One thing that a node did.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -21,16 +22,23 @@ pub(crate) struct Event {
     pub name: Name,
     /// Of the Interest that this concerns, if the node knows.
     pub nonce: Option<u64>,
+    /// It counts in no metric, as during warm-up.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub unmeasured: bool,
     #[serde(flatten)]
     pub decision: Decision,
 }
 
+/// The captures of earlier releases lack the optional fields.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[serde(tag = "event", rename_all = "kebab-case")]
 pub(crate) enum Decision {
     /// A consumer expressed an Interest for its request.
     Requested {
         request: u64,
+        /// Of the whole object, if the workload has sizes.
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        object_bytes: Option<u64>,
     },
     Hit,
     /// With the gain that the strategy noted, which is its bid.
@@ -41,7 +49,11 @@ pub(crate) enum Decision {
     Refused {
         reason: NackReason,
     },
-    Produced,
+    Produced {
+        /// Of content.
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        bytes: Option<u64>,
+    },
     Stored {
         evicted: Option<Name>,
     },
@@ -56,6 +68,15 @@ pub(crate) enum Decision {
     Expired,
     /// A cache asked for the name on its own account.
     Prefetched,
+    /// The Data that a prefetch went for has come, and a request may have waited for it too.
+    PrefetchAnswered {
+        bytes: u64,
+        awaited: bool,
+    },
+    /// A packet that was held goes on, as its link has returned.
+    Released,
+    /// The node has lost its tables.
+    WentDown,
     /// The item was removed, with no other taking its slot at once.
     Evicted,
     /// What a strategy or policy had to say.
@@ -68,10 +89,36 @@ pub(crate) enum Decision {
     },
     Satisfied {
         request: u64,
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        asked: Option<Asked>,
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        answer: Option<Answered>,
     },
     Failed {
         request: u64,
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        asked: Option<Asked>,
     },
+}
+
+/// What a request that has ended was for.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Asked {
+    /// Of content, and zero if the workload has no sizes.
+    pub bytes: u64,
+    /// The hops from the consumer to the producer.
+    pub distance: u32,
+}
+
+/// The header of the Data that a consumer got. One from its own node crossed no link, so no frame shows it.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Answered {
+    pub served_by: Option<NodeId>,
+    pub from_cache: bool,
+    pub aggregated: bool,
+    pub server_distance: u32,
+    pub link_delay_ns: Time,
+    pub wait_ns: Time,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
@@ -97,23 +144,27 @@ pub(crate) enum Loss {
 
 impl Outbox {
     #[inline(always)]
-    pub(crate) fn note(
-        &mut self,
-        name: &Name,
-        nonce: Option<u64>,
-        decision: impl FnOnce() -> Decision,
-    ) {
+    pub(crate) fn note(&mut self, subject: Subject<'_>, decision: impl FnOnce() -> Decision) {
         #[cold]
-        fn push(journal: &mut Vec<Trace>, name: &Name, nonce: Option<u64>, decision: Decision) {
-            journal.push(Trace::Event(Event { name: name.clone(), nonce, decision }));
+        fn push(journal: &mut Vec<Trace>, subject: Subject<'_>, decision: Decision) {
+            let Subject { name, nonce, measured, .. } = subject;
+            let event = Event { name: name.clone(), nonce, unmeasured: !measured, decision };
+            journal.push(Trace::Event(event));
         }
         if let Some(journal) = &mut self.journal {
-            push(journal, name, nonce, decision());
+            push(journal, subject, decision());
+        }
+    }
+
+    #[inline(always)]
+    pub(crate) fn note_packet(&mut self, packet: &Packet, decision: impl FnOnce() -> Decision) {
+        if self.journal.is_some() {
+            self.note(Subject::of(packet.name(), &packet.header, packet.nonce()), decision);
         }
     }
 
     #[cold]
     pub(crate) fn note_loss(&mut self, packet: &Packet, cause: Loss) {
-        self.note(packet.name(), packet.nonce(), || Decision::Lost { cause });
+        self.note_packet(packet, || Decision::Lost { cause });
     }
 }

@@ -21,8 +21,10 @@ mod nack;
 mod outgoing;
 pub(crate) mod parts;
 pub(crate) mod pit;
+mod prefetch;
 mod rib;
 mod routes;
+mod steering;
 mod store;
 mod strategy;
 mod tables;
@@ -36,7 +38,7 @@ use agenda::Agenda;
 pub(crate) use agenda::Ledger;
 pub(crate) use choices::Choice;
 pub use context::Context;
-use context::Subject;
+pub(crate) use context::Subject;
 pub(crate) use counters::Counters;
 use counters::counters;
 use cs::ContentStore;
@@ -45,16 +47,16 @@ use fib::Fib;
 pub use fib::Route;
 pub use forwarding::{FaceId, Forwarding, NextHop, NextHops, Paths};
 pub use hooks::{Item, Message, Note, Placement, Replacement};
-pub(crate) use journal::{Decision, Event, Loss, Trace};
+pub(crate) use journal::{Answered, Asked, Decision, Event, Loss, Trace};
 pub use link::LinkStatus;
 pub(crate) use link::{Link, LinkCounters, LinkParams};
 use pit::{Entry, InRecord, Leg, Pit};
 pub(crate) use rib::{Registration, Rib};
 use strategy::Role;
-pub(crate) use strategy::Strategy;
+pub(crate) use strategy::{Abort, Strategy, abort};
 
 pub(crate) use crate::packet::Face;
-use crate::packet::{Envelope, Interest, Kind, Name, NodeId, Packet};
+use crate::packet::{Envelope, Header, Interest, Kind, Name, NodeId, Packet};
 use crate::random::{self, Rng};
 use crate::routing::Routing;
 use crate::units::Time;
@@ -68,13 +70,26 @@ pub(crate) enum Reforward {
     Nfd,
 }
 
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug)]
 pub(crate) struct Settings {
     pub pit_size: usize,
     pub dead_nonces: usize,
     pub reforward: Reforward,
     /// Keep the last route to a producer that is cut off, so that links can hold packets for it.
     pub keep_stale_routes: bool,
+    /// The bytes in a segment, and whether a segment's packets say how many its object has.
+    pub segment: u32,
+    pub sends_object_size: bool,
+    pub prefetch_lifetime: Time,
+    /// The classes whose items have a lifetime. `None` stands for all names.
+    pub expiring_classes: Vec<Option<String>>,
+}
+
+impl Settings {
+    fn goes_stale(&self, name: &Name) -> bool {
+        let mut classes = self.expiring_classes.iter().map(Option::as_ref);
+        classes.any(|class| class.is_none_or(|class| name.class() == Some(class.as_bytes())))
+    }
 }
 
 /// The packets that a forwarder wants sent besides the one that it was given. The caller owns it,
@@ -119,6 +134,7 @@ struct State {
     now: Time,
     /// Where the present packet came from, unless it is the node's own work.
     arrival: Option<Face>,
+    settings: Arc<Settings>,
     routing: Arc<Routing>,
     fib: Fib,
     cs: ContentStore,
@@ -137,7 +153,6 @@ pub(crate) struct Forwarder {
     dead_nonces: DeadNonces,
     rib: Option<Box<Rib>>,
     strategy: Strategy,
-    settings: Settings,
     uses_cache: bool,
     /// The last routes to prefixes that are now cut off. Only the metrics use them.
     lost_routes: Option<Box<Fib>>,
@@ -154,13 +169,14 @@ impl Forwarder {
         cs: ContentStore,
         routing: Arc<Routing>,
         strategy: Strategy,
-        settings: Settings,
+        settings: &Arc<Settings>,
         seed: u64,
     ) -> Self {
         let state = State {
             id,
             now: Time::ZERO,
             arrival: None,
+            settings: Arc::clone(settings),
             routing,
             fib: Fib::default(),
             cs,
@@ -175,7 +191,6 @@ impl Forwarder {
             pit: Pit::new(settings.pit_size),
             dead_nonces: DeadNonces::new(settings.dead_nonces),
             strategy,
-            settings,
             uses_cache: false,
             lost_routes: None,
             rib: None,
@@ -199,8 +214,8 @@ impl Forwarder {
     pub(crate) fn reset(&mut self, mut strategy: Strategy, out: &mut Outbox) {
         self.state.cs.clear();
         self.pit.slots().into_iter().for_each(|slot| self.pit[slot].release(&mut out.unanswered));
-        self.pit = Pit::new(self.settings.pit_size);
-        self.dead_nonces = DeadNonces::new(self.settings.dead_nonces);
+        self.pit = Pit::new(self.state.settings.pit_size);
+        self.dead_nonces = DeadNonces::new(self.state.settings.dead_nonces);
         strategy.choices = Default::default();
         for choice in self.choices() {
             strategy.choices.set(Arc::clone(choice));
@@ -242,10 +257,10 @@ impl Forwarder {
         while let Some((slot, expired)) = self.pit.next_expiry().filter(|next| next.1 <= now) {
             let entry = self.finalize(slot, expired, None);
             entry.release(&mut out.unanswered);
-            entry
-                .in_records
-                .iter()
-                .for_each(|it| out.note(&entry.name, Some(it.nonce), || Decision::Expired));
+            for record in &entry.in_records {
+                let subject = Subject::named(&entry.name, record.measured);
+                out.note(Subject { nonce: Some(record.nonce), ..subject }, || Decision::Expired);
+            }
             let measured = entry.in_records.iter().any(|it| it.measured);
             self.state.counters.pit_expired += u64::from(measured);
         }
@@ -305,7 +320,7 @@ impl Forwarder {
     /// way from its server are one route, as the packets found it, unless they took a detour.
     #[inline]
     pub(crate) fn distance_of_answer(&self, data: &Packet) -> u32 {
-        if self.takes_detours {
+        if self.takes_detours || data.header.redirected {
             self.distance(data.name()).unwrap_or_else(|| self.former_distance(data.name()))
         } else {
             data.header.hop_count.saturating_add(data.header.server_distance)
@@ -392,10 +407,10 @@ impl Forwarder {
 
     /// Adds a PIT entry that never ends, to prove that a soak test notices one.
     pub(crate) fn leak_pit_entry(&mut self, now: Time) {
-        let (face, expires) = (Face::Producer, Time::LIMIT);
-        let record =
-            InRecord { face, waypoint: None, nonce: 0, arrived: now, expires, measured: false };
-        self.pit.insert(&Name::ROOT, &Interest::new(0), Leg(None), record);
+        let interest = Interest::new(0);
+        let record = InRecord::new(Face::Producer, &Header::default(), &interest, now);
+        let endless = InRecord { expires: Time::LIMIT, ..record };
+        self.pit.insert(&Name::ROOT, &interest, Leg::DIRECT, endless);
     }
 
     pub(crate) fn uses_cache(&self) -> bool {

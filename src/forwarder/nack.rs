@@ -11,9 +11,10 @@ pub(super) fn address(
     interest: Interest,
     reason: NackReason,
 ) {
-    let InRecord { face, waypoint, measured, .. } = *record;
+    let InRecord { face, leg, measured, .. } = *record;
     let destination = if let Face::Routed(node) = face { Some(node) } else { None };
-    packet.header = Header { waypoint, destination, measured, ..Header::default() };
+    packet.header = Header { destination, measured, ..Header::default() };
+    leg.write_to(&mut packet.header);
     packet.become_nack(Interest { nonce: record.nonce, ..interest }, reason);
 }
 
@@ -35,7 +36,7 @@ impl Forwarder {
         }
         // A routed Nack may arrive on any face.
         let routed = header.destination.is_some();
-        let leg = Leg(header.destination.or(header.waypoint));
+        let leg = header.destination.map_or(Leg::of(header), Leg::routed_to);
         let refused = self.pit.find(packet.name(), &interest, leg).filter(|&slot| {
             let mut records = self.pit[slot].out_records.iter_mut();
             // TLV has room for only the low half of a nonce.

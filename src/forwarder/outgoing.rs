@@ -5,7 +5,7 @@ use smallvec::SmallVec;
 use super::dead_nonces::Key;
 use super::forwarding::{NextHop, NextHops, Verdict};
 use super::interest::Passage;
-use super::pit::{InRecord, OutRecord};
+use super::pit::{InRecord, Leg, OutRecord};
 use super::routes::Sources;
 use super::{Context, Decision, Face, Forwarder, Loss, Outbox, Paths, Reforward, Route, Subject};
 use crate::packet::{Kind, NackReason, Packet};
@@ -106,7 +106,9 @@ impl Forwarder {
         // New in-records can keep an entry alive after its upstream has forgotten it.
         if !entry.is_pending(now) {
             true
-        } else if passage.interest.from_application || self.settings.reforward == Reforward::Nfd {
+        } else if passage.interest.from_application
+            || self.state.settings.reforward == Reforward::Nfd
+        {
             entry.out_records.iter().all(|record| now >= record.sent + entry.suppression)
         } else {
             entry.waiting(&passage.downstream).is_some()
@@ -140,7 +142,7 @@ impl Forwarder {
             packet.header.tree_root = root;
             self.widen(packet, passage, arrival, next_hops);
         }
-        if (passage.interest.from_application || heading.end.is_some_and(|it| it != Face::Producer))
+        if (passage.interest.from_application || heading.ends_at_application())
             && self.restrict(packet, passage, next_hops)
         {
             return;
@@ -221,7 +223,8 @@ impl Forwarder {
         let stays = next_hops.from_application
             && (name.is_localhost() || (name.is_localhop() && !arrival.is_local()));
         // A steered Interest that has met its producer has left its leg, and cannot take it up again.
-        let ends = passage.heading.end.is_some() && header.waypoint.or(header.reply_to).is_some();
+        let is_steered = Leg::of(header) != Leg::DIRECT || header.reply_to.is_some();
+        let ends = passage.heading.end.is_some() && is_steered;
         next_hops.hops.retain(|NextHop { route: Route { face, .. }, .. }| {
             (face.is_local() || !stays) && (face.neighbor().is_none() || !ends)
         });
@@ -267,7 +270,7 @@ impl Forwarder {
         }
         if is_pending {
             self.state.counters.interests_aggregated += u64::from(passage.downstream.measured);
-            out.note(packet.name(), Some(passage.interest.nonce), || Decision::Aggregated);
+            out.note_packet(packet, || Decision::Aggregated);
         }
         None
     }

@@ -5,15 +5,41 @@ use xxhash_rust::xxh3::xxh3_64;
 
 use super::{Face, Note};
 use crate::collections::Deadlines;
-use crate::packet::{Envelope, Interest, NackReason, Name, NodeId, Packet};
+use crate::packet::{Envelope, Header, Interest, NackReason, Name, NodeId, Packet};
 use crate::units::Time;
 
 /// Which stretch of its journey an Interest is on as it leaves a node.
 ///
 /// An Interest may cross a node toward a waypoint and again toward the producer. These are
-/// different legs, so the second crossing is neither a loop nor aggregated with the first.
+/// different legs, so the second crossing is neither a loop nor aggregated with the first. One that
+/// a router has redirected may head for the producer twice, so legs also differ in their redirects.
+/// That number only rises, which keeps two redirected Interests from waiting on each other.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) struct Leg(pub Option<NodeId>);
+pub(crate) struct Leg {
+    pub waypoint: Option<NodeId>,
+    pub redirects: u8,
+}
+
+impl Leg {
+    /// Straight to the producer.
+    pub(crate) const DIRECT: Self = Self { waypoint: None, redirects: 0 };
+
+    /// For the answers that are routed to `node`. A node is never its own waypoint, which leaves
+    /// that leg free.
+    pub(super) fn routed_to(node: NodeId) -> Self {
+        Self { waypoint: Some(node), redirects: 0 }
+    }
+
+    #[inline]
+    pub(super) fn of(header: &Header) -> Self {
+        Self { waypoint: header.waypoint, redirects: header.redirects }
+    }
+
+    #[inline]
+    pub(super) fn write_to(self, header: &mut Header) {
+        (header.waypoint, header.redirects) = (self.waypoint, self.redirects);
+    }
+}
 
 #[derive(Debug)]
 pub(crate) struct Entry {
@@ -46,11 +72,13 @@ pub(crate) struct Entry {
 pub(crate) struct InRecord {
     pub face: Face,
     /// As the Interest arrived; the answer must echo it.
-    pub waypoint: Option<NodeId>,
+    pub leg: Leg,
     pub nonce: u64,
     pub arrived: Time,
     pub expires: Time,
     pub measured: bool,
+    /// Whether a cache asks on its own account.
+    pub prefetch: bool,
 }
 
 /// An upstream face that was asked.
@@ -70,10 +98,23 @@ impl OutRecord {
 }
 
 impl InRecord {
+    #[inline]
+    pub(crate) fn new(face: Face, header: &Header, interest: &Interest, now: Time) -> Self {
+        Self {
+            face,
+            leg: Leg::of(header),
+            nonce: interest.nonce,
+            arrived: now,
+            expires: now + interest.lifetime,
+            measured: header.measured,
+            prefetch: header.prefetch,
+        }
+    }
+
     /// Whether the one would renew the other.
     #[inline]
     pub(crate) fn is_like(&self, other: &Self) -> bool {
-        (self.face, self.waypoint) == (other.face, other.waypoint)
+        (self.face, self.leg) == (other.face, other.leg)
     }
 }
 
@@ -244,7 +285,7 @@ impl Pit {
             name: Name::ROOT,
             can_be_prefix: false,
             must_be_fresh: false,
-            leg: Leg(None),
+            leg: Leg::DIRECT,
             in_records: SmallVec::new(),
             out_records: SmallVec::new(),
             forwarded: 0,

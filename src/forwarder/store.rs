@@ -87,7 +87,8 @@ impl Strategy {
     #[inline(never)]
     fn see_off(&mut self, node: &mut Context<'_>, slot: usize) {
         if let Some(victim) = node.state.cs.remove(slot) {
-            node.out.note(&victim.data.name, None, || Decision::Evicted);
+            let subject = Subject::named(&victim.data.name, node.subject.measured);
+            node.out.note(subject, || Decision::Evicted);
             self.count_victim(node, &victim.data.name);
         }
     }

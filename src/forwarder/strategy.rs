@@ -51,6 +51,15 @@ fn call<'a, R>(
     result
 }
 
+/// Why a node cannot go on, such as a hook's mistake.
+pub(crate) struct Abort(pub String);
+
+/// Ends the run as a panic in a hook does, but prints nothing.
+#[cold]
+pub(crate) fn abort(why: impl ToString) -> ! {
+    std::panic::resume_unwind(Box::new(Abort(why.to_string())))
+}
+
 type Named<'a, T> = (&'a str, Box<T>);
 
 impl Strategy {

@@ -35,16 +35,15 @@ pub fn codec() -> impl FnMut() {
 
 /// Inserts, matches and removes an entry in a PIT that has `size` others.
 pub fn pit(size: usize) -> impl FnMut() {
-    let (face, interest, expires) = (Face::Producer, Interest::new(1), Time::from_secs(4));
-    let record =
-        InRecord { face, waypoint: None, nonce: 1, arrived: Time::ZERO, expires, measured: true };
+    let interest = Interest::new(1);
+    let record = InRecord::new(Face::Producer, &Header::default(), &interest, Time::ZERO);
     let (mut pit, new) = (Pit::new(size + 1), name("p", size));
     for item in 0..size {
-        pit.insert(&name("p", item), &interest, Leg(None), record);
+        pit.insert(&name("p", item), &interest, Leg::DIRECT, record);
     }
     move || {
-        pit.insert(&new, &interest, Leg(None), record);
-        black_box(pit.first_match(&new, Leg(None)).map(|slot| pit.remove(slot)));
+        pit.insert(&new, &interest, Leg::DIRECT, record);
+        black_box(pit.first_match(&new, Leg::DIRECT).map(|slot| pit.remove(slot)));
     }
 }
 
@@ -93,7 +92,7 @@ pub fn exchange(strategy: &str, size: usize) -> Result<impl FnMut(), crate::Erro
         ContentStore::new(size),
         routing,
         scenario.strategies.of(id).make(),
-        scenario.node_settings.forwarder,
+        &scenario.node_settings.forwarder,
         1,
     );
     let (mut count, mut out) = (0u64, Outbox::default());

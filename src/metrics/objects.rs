@@ -15,12 +15,11 @@ pub(super) struct Objects {
     completions: Option<Histogram<u64>>,
     requested_bytes: u64,
     hit_bytes: u64,
-    origin_bytes: u64,
 }
 
 impl Objects {
     pub(super) fn new() -> Self {
-        let (ended, completed, hits, completion_ms, requested_bytes, hit_bytes, origin_bytes) =
+        let (ended, completed, hits, completion_ms, requested_bytes, hit_bytes) =
             Default::default();
         Self {
             ended,
@@ -30,7 +29,6 @@ impl Objects {
             completions: Histogram::new(3).ok(),
             requested_bytes,
             hit_bytes,
-            origin_bytes,
         }
     }
 
@@ -39,9 +37,8 @@ impl Objects {
         let bytes = outcome.bytes;
         let unasked = if let Ending::Last { unasked, .. } = outcome.ending { unasked } else { 0 };
         self.requested_bytes = self.requested_bytes.saturating_add(bytes + unasked);
-        if let Some(served) = outcome.answer.filter(|answer| !answer.aggregated) {
-            *(if served.from_cache { &mut self.hit_bytes } else { &mut self.origin_bytes }) +=
-                bytes;
+        if outcome.answer.is_some_and(|answer| answer.is_cache_hit()) {
+            self.hit_bytes += bytes;
         }
         if outcome.ending == Ending::Segment {
             return;
@@ -65,7 +62,6 @@ impl Objects {
             mean_completion_ms: Some(ratio(self.completion_ms, self.completed as f64)),
             p95_completion_ms: Some(quantile_ms(self.completions.as_ref(), 0.95)),
             requested_bytes: Some(self.requested_bytes),
-            origin_bytes: Some(self.origin_bytes),
             byte_hit_ratio: Some(ratio(self.hit_bytes as f64, self.requested_bytes as f64)),
             ..metrics
         }

@@ -95,6 +95,15 @@ pub(crate) struct Metrics {
     pub internal_link_load: f64,
     pub external_link_load: f64,
     pub publisher_load: f64,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub produced: Option<u64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub origin_bytes: Option<u64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub prefetched_bytes: Option<u64>,
+    /// Only if there were any.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub prefetch_used_share: Option<f64>,
     pub cache_capacity: u64,
     pub used_capacity: f64,
     pub cache_utility: f64,
@@ -116,8 +125,6 @@ pub(crate) struct Metrics {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub requested_bytes: Option<u64>,
     #[serde(skip_serializing_if = "Option::is_none")]
-    pub origin_bytes: Option<u64>,
-    #[serde(skip_serializing_if = "Option::is_none")]
     pub byte_hit_ratio: Option<f64>,
     /// These need a run of `lce` to compare with.
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -132,6 +139,10 @@ impl Metrics {
         let some = Some(0.0);
         let all = Self {
             net_hop_reduction: some,
+            produced: Some(0),
+            origin_bytes: Some(0),
+            prefetched_bytes: Some(0),
+            prefetch_used_share: some,
             lookup_cache_utility: some,
             arth_gain: some,
             artt_gain_ms: some,

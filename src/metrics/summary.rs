@@ -141,9 +141,14 @@ impl Tally {
             internal_link_load: mean_load(false),
             external_link_load: mean_load(true),
             publisher_load: ratio(
-                total.origin_hits as f64,
+                counters.produced as f64,
                 producers as f64 * self.duration() / 3600.0,
             ),
+            produced: Some(counters.produced),
+            origin_bytes: Some(counters.produced_bytes),
+            prefetched_bytes: Some(counters.prefetched_bytes),
+            prefetch_used_share: (counters.prefetched_bytes > 0)
+                .then(|| counters.prefetched_bytes_used as f64 / counters.prefetched_bytes as f64),
             cache_capacity: self.levels.capacity as u64,
             used_capacity,
             cache_utility: ratio(hit_ratio, used_capacity),

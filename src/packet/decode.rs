@@ -1,5 +1,6 @@
 //! Decodes `ndnemu.v1.Packet`. Field numbers follow `proto/ndnemu/v1/packet.proto`.
 
+use std::num::NonZeroU64;
 use std::ops::Range;
 
 use bytes::Bytes;
@@ -16,7 +17,7 @@ use super::{
 use crate::units::Time;
 
 fn is_packet_field(number: u64) -> bool {
-    number <= 33
+    number <= 36
 }
 
 impl Frame {
@@ -298,6 +299,9 @@ fn read_header(reader: &mut Reader<'_>, header: &mut Header) {
     set(&mut header.content_size, reader.varint(30).map(|n| Some(n as u32)));
     set(&mut header.tree_root, node(reader, 31));
     set(&mut header.congestion_mark, reader.varint(32).map(|n| n.min(255) as u8));
+    set(&mut header.object_size, reader.varint(34).map(NonZeroU64::new));
+    set(&mut header.redirects, reader.varint(35).map(|n| (n as u32).min(255) as u8));
+    set(&mut header.redirected, reader.varint(36).map(|n| n != 0));
 }
 
 #[inline(always)]

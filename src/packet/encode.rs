@@ -43,6 +43,9 @@ impl Frame {
                 | content_size.is_some()
                 | header.tree_root.is_some()
                 | (header.congestion_mark != 0)
+                | header.object_size.is_some()
+                | (header.redirects != 0)
+                | header.redirected
         {
             self.add_rare_fields();
         }
@@ -76,6 +79,9 @@ impl Frame {
         out.optional(30, header.content_size.map(u64::from));
         out.optional(31, node(header.tree_root));
         out.varint(32, header.congestion_mark.into());
+        out.optional(34, header.object_size.map(u64::from));
+        out.varint(35, header.redirects.into());
+        out.varint(36, header.redirected.into());
         self.head_len += out.len();
     }
 }

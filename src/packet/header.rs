@@ -1,7 +1,7 @@
 //! The fields that change from hop to hop.
 
 use std::fmt;
-use std::num::NonZeroU32;
+use std::num::{NonZeroU32, NonZeroU64};
 
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
@@ -86,6 +86,9 @@ impl fmt::Debug for StrategyData {
 ///
 /// A strategy may write the public ones. The node that serves an Interest copies them into the
 /// Data, so what is written on the way up can be read on the way down.
+///
+/// `waypoint`, `reply_to` and `copy_to` steer the packet, and each says where it may be set. A write
+/// anywhere else could have no effect, and ends the run with an error that names the hook.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
 #[non_exhaustive]
 pub struct Header {
@@ -97,15 +100,18 @@ pub struct Header {
     pub tag: u64,
     /// A node that the Interest must visit before it heads for the producer.
     ///
-    /// Set it in [`Placement::steer`](crate::Placement::steer) only.
+    /// Set it in [`steer`](crate::Placement::steer), or at any cache in
+    /// [`on_interest`](crate::Placement::on_interest) or [`on_miss`](crate::Placement::on_miss).
     pub waypoint: Option<NodeId>,
     /// The node to which the answer is routed directly. Nodes in between keep no PIT entry, and
     /// see no [`Placement::on_data`](crate::Placement::on_data).
     ///
-    /// Set it in [`Placement::steer`](crate::Placement::steer) only, to the consumer's node.
+    /// Set it in [`steer`](crate::Placement::steer) at the consumer's node only, to that node.
     pub reply_to: Option<NodeId>,
     /// With `reply_to`: a second node that gets the Data, in
     /// [`Placement::on_copy`](crate::Placement::on_copy).
+    ///
+    /// Set it on the Interest's way, or in [`on_hit`](crate::Placement::on_hit).
     pub copy_to: Option<NodeId>,
     /// The summed size of the caches that the Interest has missed, if the strategy adds them up.
     pub path_capacity: u64,
@@ -119,6 +125,9 @@ pub struct Header {
     pub(crate) congestion_mark: u8,
     pub(crate) tree_root: Option<NodeId>,
     pub(crate) content_size: Option<u32>,
+    pub(crate) object_size: Option<NonZeroU64>,
+    pub(crate) redirects: u8,
+    pub(crate) redirected: bool,
     pub(crate) hop_count: u32,
     pub(crate) cache_count: u32,
     pub(crate) hop_limit: Option<u32>,

@@ -34,11 +34,11 @@ pub(crate) mod schema {
 
 /// The largest encoded packet, as in NDN.
 pub(crate) const MAX_PACKET: usize = 8800;
-/// Enough for every hop-by-hop field at its longest, but for a strategy's data, in a network of
-/// up to two million nodes.
+/// Enough for all the hop-by-hop fields that one kind of packet can have, at their longest, in a
+/// network of up to two million nodes. A strategy's data comes on top.
 const MAX_HEADER: usize = 160;
 /// Enough for whatever numbers a neighbour may send.
-const MAX_HEAD: usize = MAX_HEADER + 11 + 3 + Header::MAX_DATA;
+const MAX_HEAD: usize = MAX_HEADER + 30 + 3 + Header::MAX_DATA;
 /// A larger body crosses a link in fragments.
 const MAX_BODY: usize = MAX_PACKET - MAX_HEADER;
 /// The most that a Data's name and content may add up to, leaving room for the largest header.
@@ -133,8 +133,8 @@ impl Packet {
 
     /// Turns an Interest into its Nack, which goes back along PIT entries or to `reply_to`.
     pub(crate) fn refuse(&mut self, interest: Interest, reason: NackReason) {
-        let Header { waypoint, reply_to: destination, measured, .. } = self.header;
-        self.header = Header { waypoint, destination, measured, ..Header::default() };
+        let Header { waypoint, redirects, reply_to: destination, measured, .. } = self.header;
+        self.header = Header { waypoint, redirects, destination, measured, ..Header::default() };
         self.become_nack(interest, reason);
     }
 

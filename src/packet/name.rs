@@ -232,6 +232,24 @@ impl Name {
         self.typed_components().last().is_some_and(|component| component.kind == Self::SEGMENT)
     }
 
+    /// The number of the segment that it names, from 0.
+    pub fn segment_number(&self) -> Option<u64> {
+        let last = self.typed_components().last().filter(|it| it.kind == Self::SEGMENT)?;
+        tlv::integer(last.value)
+    }
+
+    /// The name of the object that it is a segment of. Any other name is its own object's.
+    pub fn object(&self) -> Self {
+        let parents = self.prefixes().take(self.components().count());
+        let parent = parents.last().filter(|_| self.is_segment());
+        parent.and_then(|wire| Self::from_wire(wire).ok()).unwrap_or_else(|| self.clone())
+    }
+
+    /// The name of a segment of the same [`object`](Self::object).
+    pub fn with_segment(&self, number: u64) -> Result<Self, NameError> {
+        self.object().segment(number)
+    }
+
     /// The component before the item's, which is its class where a workload has classes.
     pub(crate) fn class(&self) -> Option<&[u8]> {
         let components =

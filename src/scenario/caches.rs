@@ -29,7 +29,7 @@ fn read_budget(budget: &Value, workload: &Workload) -> Result<(usize, Unit)> {
     if budget.ends_in_unit() {
         return Ok((read_cache_bytes(budget)?, Unit::Bytes));
     }
-    let catalogue = workload.catalogue()?.ok_or_else(|| {
+    let catalogue = workload.extent()?.ok_or_else(|| {
         budget.error("shot noise has no fixed catalogue to take a share of; give cache.size or a size such as \"10GB\"")
     })?;
     let (unit, limit) = if workload.has_sizes() {

@@ -26,6 +26,8 @@ pub(crate) struct Plan {
     /// A later one replaces an earlier one of the same prefix.
     pub choices: Vec<Arc<Choice>>,
     pub catalogue: Catalogue<dyn Forwarding>,
+    /// Of all in the catalogue, since an event or a command may choose any of them.
+    pub habits: Vec<Habits>,
 }
 
 /// A choice as it is sent to a running node.
@@ -170,6 +172,7 @@ impl Plan {
             }
         }
         choices.extend(rules.map(|rule| Arc::clone(&rule.choice)));
-        Ok(Arc::new(Self { choices, catalogue: catalogue.clone() }))
+        let habits = catalogue.registrations().map(|it| it.habits).collect();
+        Ok(Arc::new(Self { choices, catalogue: catalogue.clone(), habits }))
     }
 }

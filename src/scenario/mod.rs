@@ -163,7 +163,8 @@ impl Draft {
         let mut notes = topology.notes.clone();
         notes.extend(traffic.workload.notes(given.get("workload")));
         let node_settings =
-            NodeSettings { cache_unit, ..NodeSettings::read(root, traffic.producer, seed)? };
+            NodeSettings::read(root, traffic.producer, seed, strategies.need_object_size())?;
+        let node_settings = NodeSettings { cache_unit, ..node_settings };
         if node_settings.link_state.is_some() {
             network::check_link_state(root, &topology)?;
         }
@@ -219,7 +220,11 @@ impl Scenario {
         let selector = Selector::new(&self.topology, &self.directory, self.seed);
         let strategies = Strategies::read(root, selector, registry)?;
         network::check_route_count(root, &self.topology, strategies.routes_to_any_node())?;
-        Ok(Self { settings, strategies, ..self.clone() })
+        let NodeSettings { ref producer, cache_unit, .. } = *self.node_settings;
+        let read =
+            NodeSettings::read(root, producer.clone(), self.seed, strategies.need_object_size())?;
+        let node_settings = Arc::new(NodeSettings { cache_unit, ..read });
+        Ok(Self { settings, strategies, node_settings, ..self.clone() })
     }
 
     fn forwarding_rules(&self) -> impl Iterator<Item = &Rule> {

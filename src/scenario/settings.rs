@@ -1,5 +1,7 @@
 //! The settings that all nodes share, and those of a link.
 
+use std::sync::Arc;
+
 use crate::app::{ConsumerSettings, Producer};
 use crate::error::Result;
 use crate::forwarder::{self, LinkParams, Reforward};
@@ -51,7 +53,7 @@ impl LinkParams {
 #[derive(Debug, Clone)]
 pub(crate) struct NodeSettings {
     pub seed: u64,
-    pub forwarder: forwarder::Settings,
+    pub forwarder: Arc<forwarder::Settings>,
     pub consumer: ConsumerSettings,
     pub producer: Producer,
     pub faces: FaceSettings,
@@ -63,21 +65,26 @@ pub(crate) struct NodeSettings {
 }
 
 impl NodeSettings {
-    pub(crate) fn read(root: Section<'_>, producer: Producer, seed: u64) -> Result<Self> {
+    /// `needs_object_size` if a strategy or policy has declared that.
+    pub(crate) fn read(
+        root: Section<'_>,
+        producer: Producer,
+        seed: u64,
+        needs_object_size: bool,
+    ) -> Result<Self> {
         let hold = links(root)?.need("hold")?.duration()?;
         let table_size = |value: &Value| value.count(1..=MAX_TABLE);
 
-        let section = root.need("forwarder")?.section(&["pit_size", "dead_nonces", "reforward"])?;
-        let rules = [("repeat", Reforward::Repeat), ("nfd", Reforward::Nfd)];
-        let forwarder = forwarder::Settings {
-            pit_size: table_size(section.need("pit_size")?)?,
-            dead_nonces: table_size(section.need("dead_nonces")?)?,
-            reforward: section.need("reforward")?.choice("rule", &rules)?,
-            keep_stale_routes: hold > Time::ZERO,
-        };
-
-        let keys =
-            ["tries", "timeout", "lifetime", "hop_limit", "outstanding", "segment", "window"];
+        let keys = [
+            "tries",
+            "timeout",
+            "lifetime",
+            "hop_limit",
+            "outstanding",
+            "segment",
+            "window",
+            "send_object_size",
+        ];
         let section = root.need("consumer")?.section(&keys)?;
         let consumer = ConsumerSettings {
             tries: section.need("tries")?.whole(1..=10_000)? as u32,
@@ -89,7 +96,24 @@ impl NodeSettings {
             window: section
                 .read("window", |it| it.whole(1..=4096))?
                 .map_or(DEFAULT_WINDOW, |it| it as u32),
+            sends_object_size: section.read("send_object_size", Value::flag)? == Some(true)
+                || needs_object_size,
         };
+
+        let expiring = producer.contents.iter().filter(|content| content.freshness.is_some());
+        let section = root.need("forwarder")?.section(&["pit_size", "dead_nonces", "reforward"])?;
+        let rules = [("repeat", Reforward::Repeat), ("nfd", Reforward::Nfd)];
+        let forwarder = forwarder::Settings {
+            pit_size: table_size(section.need("pit_size")?)?,
+            dead_nonces: table_size(section.need("dead_nonces")?)?,
+            reforward: section.need("reforward")?.choice("rule", &rules)?,
+            keep_stale_routes: hold > Time::ZERO,
+            segment: consumer.segment,
+            sends_object_size: consumer.sends_object_size,
+            prefetch_lifetime: consumer.lifetime,
+            expiring_classes: expiring.map(|content| content.class.clone()).collect(),
+        };
+
         let section = root.need("link_state")?.section(&["hello", "dead", "refresh", "settle"])?;
         let timers = Timers {
             hello: section.need("hello")?.at_least_a_millisecond()?,
@@ -105,7 +129,7 @@ impl NodeSettings {
             .choice("routing", &[("static", None), ("link-state", Some(timers))])?;
         Ok(Self {
             seed,
-            forwarder,
+            forwarder: Arc::new(forwarder),
             consumer,
             producer,
             faces: super::faces::read_settings(root)?,

@@ -12,7 +12,7 @@ use crate::forwarder::parts::{Division, MAX_PARTS, Members};
 use crate::forwarder::{Placement, Replacement, Strategy};
 use crate::input::{Kind, Section, Value, unknown};
 use crate::packet::NodeId;
-use crate::registry::{Catalogue, Configured, Enclosure, Registry};
+use crate::registry::{Catalogue, Configured, Enclosure, Habits, Registry};
 use crate::topology::Topology;
 
 /// Makes one node's [`Strategy`], at the start and after each restart.
@@ -132,6 +132,17 @@ impl Recipe {
             .unwrap_or(&self.policy)
     }
 
+    /// What its strategy, its policies and its forwarding strategies have declared.
+    fn habits(&self) -> impl Iterator<Item = Habits> {
+        let policies = self.part_policies.iter().chain([&*self.policy]);
+        let forwarding = self.forwarding.habits.iter().copied();
+        [self.placement.habits].into_iter().chain(policies.map(|it| it.habits)).chain(forwarding)
+    }
+
+    pub(crate) fn needs_object_size(&self) -> bool {
+        self.habits().any(|habits| habits.needs_object_size)
+    }
+
     pub(crate) fn make(&self) -> Strategy {
         Strategy::new(
             (&self.placement.name, (self.placement.make)()),
@@ -203,10 +214,16 @@ impl Strategies {
     }
 
     pub(crate) fn enclosure(&self) -> Option<Enclosure> {
-        self.recipes().find_map(|it| {
-            let mut policies = it.part_policies.iter().chain([&*it.policy]);
-            it.placement.habits.enclosure.or(policies.find_map(|policy| policy.habits.enclosure))
-        })
+        self.recipes().flat_map(Recipe::habits).find_map(|habits| habits.enclosure)
+    }
+
+    pub(super) fn need_object_size(&self) -> bool {
+        self.recipes().any(Recipe::needs_object_size)
+    }
+
+    /// None of the built-in ones does.
+    pub(crate) fn may_prefetch(&self) -> bool {
+        self.recipes().flat_map(Recipe::habits).any(|habits| !habits.is_built_in)
     }
 
     pub(super) fn routes_to_any_node(&self) -> bool {

@@ -15,7 +15,7 @@ use crate::topology::{Directory, Topology};
 use crate::units::Time;
 use crate::workload::trace::{Columns, Notation, Options, TIME_KEYS};
 use crate::workload::zipf::Zipf;
-use crate::workload::{Class, Sizes, Source, Synthetic, Trace, Workload};
+use crate::workload::{Class, Items, Sizes, Source, Synthetic, Trace, Workload};
 
 const SYNTHETIC_DEFAULTS: &str =
     "workload = { contents = 10000, alpha = 0.8, q = 0, requests = 100000 }";
@@ -86,6 +86,7 @@ pub(super) fn read(
         return Err(until_full.error("needs workload.warmup as a limit, as some caches never fill"));
     }
     let workload = Workload { source, warmup, until_full: until_full.flag()?, requests };
+    let producer = Producer { catalogue: workload.catalogue(), ..producer };
     Ok(Traffic { workload, producer, weights: reader.groups()? })
 }
 
@@ -114,7 +115,7 @@ pub(crate) fn read_producer(workload: Section<'_>) -> Result<Producer> {
             freshness: freshness.map(|range| range.between(Value::period)).transpose()?,
         });
     }
-    Ok(Producer { contents })
+    Ok(Producer::new(contents))
 }
 
 struct Reader<'a> {
@@ -152,7 +153,7 @@ impl Reader<'_> {
         let Selector { topology, directory, seed, .. } = self.selector;
         let section = self.section;
         let kinds = [("names", true), ("opaque", false)];
-        let trace = Trace::open(Options {
+        let mut trace = Trace::open(Options {
             path: path.path()?,
             columns: Columns::read(section)?,
             notation: Notation::read(section)?,
@@ -170,6 +171,10 @@ impl Reader<'_> {
             prefixes_given: topology.declares_prefixes,
             components: self.components.clone(),
         })?;
+        let events = self.root.get("event").into_iter().flat_map(Value::items);
+        // A bad time is reported where the events are read.
+        let times: Vec<_> = events.filter_map(|event| event.get("at")?.duration().ok()).collect();
+        trace.skip_idle_start(section.read("skip_idle", Value::flag)?, &times);
         if warmup >= trace.length {
             let length = trace.length;
             return Err(section
@@ -259,22 +264,26 @@ impl Reader<'_> {
             prefixes
                 .push(named.ok().filter(|name| name.wire().len() <= room).ok_or_else(too_long)?);
         }
+        let contents = inherited("contents")?.whole(1..=MAX_CONTENTS)?;
+        let turnover = inherited("turnover").ok().map(Value::period).transpose()?;
+        let mut events = self.root.get("event").into_iter().flat_map(Value::items);
+        let has_crowds = events.any(|event| event.get("flash_crowd").is_some());
+        let is_fixed = turnover.is_none() && shot_noise.is_none() && !has_crowds;
+        let key = random::key(
+            random::key(self.selector.seed, "catalogue"),
+            content.class.as_deref().unwrap_or(""),
+        );
         Ok(Class {
             popularity: Zipf::new(
-                inherited("contents")?.whole(1..=MAX_CONTENTS)?,
+                contents,
                 inherited("alpha")?.within(0.0..=20.0)?,
                 inherited("q")?.within(0.0..=1e9)?,
             ),
+            items: Items { prefixes, sizes, key, count: is_fixed.then_some(contents) },
             rate,
-            sizes,
             shot_noise,
-            turnover: inherited("turnover").ok().map(Value::period).transpose()?,
-            key: random::key(
-                random::key(self.selector.seed, "catalogue"),
-                content.class.as_deref().unwrap_or(""),
-            ),
+            turnover,
             consumers,
-            prefixes,
         })
     }
 

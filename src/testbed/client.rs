@@ -249,7 +249,7 @@ impl Client {
         let mut records: Vec<Record> = watchers.join_all().await.concat();
         records.order_by_key(|record| record.time);
         let records = Journey::candidates(records.into_iter(), name);
-        let is_start = |it: &Record| matches!(it.trace, Trace::Event(Event { decision: Decision::Requested { request }, .. }) if request == id);
+        let is_start = |it: &Record| matches!(it.trace, Trace::Event(Event { decision: Decision::Requested { request, .. }, .. }) if request == id);
         let start = records.iter().position(is_start).unwrap_or(records.len());
         Ok((outcome, Journey::follow(&records[start..])))
     }

@@ -122,8 +122,9 @@ impl Config {
         let root = Section(&merged);
         own.read("workload", |it| it.section(&["payload", "freshness", "class"]))?;
         let producer = read_producer(Section(root.need("workload")?))?;
-        let mut settings =
-            NodeSettings::read(root, producer, root.need("seed")?.whole(0..=u64::MAX)?)?;
+        let (seed, recipe) =
+            (root.need("seed")?.whole(0..=u64::MAX)?, Recipe::read(root, registry)?);
+        let mut settings = NodeSettings::read(root, producer, seed, recipe.needs_object_size())?;
         let cache = Section(root.need("cache")?);
         let bytes = cache.read("bytes", read_cache_bytes)?;
         settings.cache_unit = if bytes.is_some() { Unit::Bytes } else { Unit::Entries };
@@ -137,7 +138,7 @@ impl Config {
             prefixes: list(own.get("produces"), Value::name)?,
             capacity: bytes.or(cache.read("size", |it| it.count(0..=MAX_CACHE))?).unwrap_or(0),
             timing: own.read("timing", |it| Timing::default().with(it))?.and_then(Timing::if_any),
-            recipe: Recipe::read(root, registry)?,
+            recipe,
             weights: weights.unwrap_or_default(),
             settings: Arc::new(settings),
         };

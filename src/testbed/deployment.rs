@@ -160,6 +160,7 @@ impl Deployment {
         let manifest = Manifest::open(folder)?;
         let mut driver = manifest.driver(script, options.heartbeat)?;
         driver.introduces = true;
+        driver.share_catalogue(scenario)?;
         driver.start(scenario, || processes.check()).await?;
         Ok(Self {
             processes: Some(processes),
@@ -188,6 +189,7 @@ impl Deployment {
     ) -> Result<Self> {
         manifest.check_nodes(scenario)?;
         let mut driver = manifest.driver(script, true)?;
+        driver.share_catalogue(scenario)?;
         driver.start(scenario, || Ok(())).await?;
         Ok(Self::new(driver, Client::of_processes(manifest.clone()), "udp", None))
     }

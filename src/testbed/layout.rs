@@ -260,6 +260,12 @@ impl<'a> Layout<'a> {
             let value = scenario.settings.get(key).and_then(|value| value.without_defaults());
             config.extend(value.map(|value| (key.to_owned(), value.to_toml())));
         }
+        // It may be another node's strategy that needs this.
+        if scenario.node_settings.consumer.sends_object_size
+            && let Toml::Table(consumer) = config.entry("consumer").or_insert(Table::new().into())
+        {
+            consumer.insert("send_object_size".into(), true.into());
+        }
         let neighbors = scenario.neighbors.iter().filter(|it| it.0 == id).map(|it| neighbor(&it.1));
         for (key, list) in [("peer", peers), ("neighbor", neighbors.collect())] {
             config.extend(table([(key, (!list.is_empty()).then(|| list.into()))]));

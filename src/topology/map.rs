@@ -13,6 +13,8 @@ pub(crate) const MAX_DRAWN: usize = 2_000;
 pub(crate) struct Map {
     pub nodes: Vec<MapNode>,
     pub links: Vec<[usize; 2]>,
+    /// The positions in `links` of those that leave the operator's network.
+    pub external: Vec<usize>,
 }
 
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
@@ -22,6 +24,8 @@ pub(crate) struct MapNode {
     pub position: Option<[f64; 2]>,
     /// The first that it produces.
     pub prefix: Option<Name>,
+    /// Its size, in entries or in bytes.
+    pub cache: usize,
 }
 
 impl Topology {
@@ -31,10 +35,15 @@ impl Topology {
             name: node.name.clone(),
             position: node.position.map(|position| position.xy()),
             prefix: node.produces.first().cloned(),
+            cache: node.cache.unwrap_or(0),
         });
         let links = self.links.iter().map(|link| link.ends.map(|end| end.index()));
-        (self.nodes.len() <= MAX_DRAWN)
-            .then(|| Map { nodes: nodes.collect(), links: links.collect() })
+        let external = (0..self.links.len()).filter(|&at| self.links[at].external);
+        (self.nodes.len() <= MAX_DRAWN).then(|| Map {
+            nodes: nodes.collect(),
+            links: links.collect(),
+            external: external.collect(),
+        })
     }
 }
 
@@ -42,7 +51,7 @@ impl Map {
     /// With no positions and no links.
     pub(crate) fn of_names(names: impl IntoIterator<Item = String>) -> Self {
         let nodes = names.into_iter().map(|name| MapNode { name, ..MapNode::default() });
-        Self { nodes: nodes.collect(), links: Vec::new() }
+        Self { nodes: nodes.collect(), ..Self::default() }
     }
 
     /// The nodes' own positions, with any that has none among its neighbours. If most have none,

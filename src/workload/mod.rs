@@ -1,5 +1,6 @@
 //! Request streams. They depend on the seed alone, so every strategy faces the same requests.
 
+mod catalogue;
 pub(crate) mod demand;
 mod sizes;
 mod synthetic;
@@ -9,6 +10,7 @@ pub(crate) mod zipf;
 use std::collections::VecDeque;
 use std::sync::Arc;
 
+pub(crate) use catalogue::{Catalogue, Items, LazyCatalogue, Piece};
 pub(crate) use sizes::{MAX_OBJECT, Sizes};
 pub(crate) use synthetic::{Class, Synthetic};
 pub(crate) use trace::Trace;
@@ -76,13 +78,24 @@ impl Workload {
 
     pub(crate) fn has_sizes(&self) -> bool {
         match &self.source {
-            Source::Synthetic(it) => it.classes.iter().any(|class| class.sizes.is_some()),
+            Source::Synthetic(it) => it.classes.iter().any(|class| class.items.sizes.is_some()),
             Source::Trace(trace) => trace.has_sizes(),
         }
     }
 
+    /// `None` without sizes, where any name is an item with the payload's size.
+    pub(crate) fn catalogue(&self) -> Option<LazyCatalogue> {
+        let source = self.has_sizes().then(|| self.source.clone())?;
+        Some(Catalogue::lazy(move || match source {
+            Source::Synthetic(it) => {
+                Ok(Catalogue::Drawn(it.classes.iter().map(|class| class.items.clone()).collect()))
+            }
+            Source::Trace(trace) => trace.sizes_by_name().map(Catalogue::Listed),
+        }))
+    }
+
     /// The number of distinct items, or their bytes if they have sizes. Shot noise has none.
-    pub(crate) fn catalogue(&self) -> Result<Option<f64>> {
+    pub(crate) fn extent(&self) -> Result<Option<f64>> {
         match &self.source {
             Source::Synthetic(it) => Ok(it.classes.iter().map(Class::extent).sum()),
             Source::Trace(trace) => trace.extent().map(Some),

@@ -8,7 +8,7 @@ use crate::random;
 pub(crate) const MAX_OBJECT: u64 = 1_000_000_000_000;
 
 /// A draw above `max` counts as `max`.
-#[derive(Debug, Clone, Copy, PartialEq)]
+#[derive(Debug, Clone, Copy, PartialEq, serde::Serialize, serde::Deserialize)]
 pub(crate) enum Sizes {
     Uniform(u64, u64),
     LogNormal { median: f64, sigma: f64, max: u64 },

@@ -7,9 +7,9 @@ use rand_distr::Exp1;
 
 use super::demand::{Crowd, Cycle, Region, ShotNoise, Shots};
 use super::zipf::Zipf;
-use super::{Request, Sizes};
-use crate::error::{Error, Result};
-use crate::packet::{Name, NodeId};
+use super::{Items, Request};
+use crate::error::Result;
+use crate::packet::NodeId;
 use crate::random::{self, Rng};
 use crate::units::Time;
 
@@ -35,15 +35,11 @@ pub(crate) struct Class {
     /// Requests per second over the whole network.
     pub rate: f64,
     pub consumers: Vec<NodeId>,
-    /// An item's name is one of these and its number.
-    pub prefixes: Vec<Name>,
+    pub items: Items,
     /// How long an item stays in the catalogue before a new one takes its rank.
     pub turnover: Option<Time>,
-    pub sizes: Option<Sizes>,
     /// Replaces the popularity law.
     pub shot_noise: Option<ShotNoise>,
-    /// Decides each item's producer, its size and when it leaves.
-    pub key: u64,
 }
 
 impl Class {
@@ -52,33 +48,17 @@ impl Class {
     fn item(&self, rank: u64, now: Time) -> u64 {
         let Some(stay) = self.turnover else { return rank };
         // Each rank has its own phase, so items leave one by one and not all at once.
-        let phase = random::combine(!self.key, rank) % stay.as_nanos();
+        let phase = random::combine(!self.items.key, rank) % stay.as_nanos();
         let generation = now.as_nanos().saturating_add(phase) / stay.as_nanos();
         rank.wrapping_add(generation.wrapping_mul(self.popularity.contents))
-    }
-
-    /// Of something for each prefix, that of an item's prefix.
-    pub(crate) fn home<'a, T>(&self, item: u64, by_prefix: &'a [T]) -> &'a T {
-        random::pick(random::combine(self.key, item), by_prefix)
-    }
-
-    pub(crate) fn name(&self, item: u64) -> Result<Name> {
-        let prefix = self.home(item, &self.prefixes);
-        prefix.child(itoa::Buffer::new().format(item).as_bytes()).map_err(Error::input)
-    }
-}
-
-impl Class {
-    #[inline]
-    fn size(&self, item: u64) -> Option<u64> {
-        self.sizes.map(|sizes| sizes.of(random::combine(self.key.rotate_left(32), item)))
     }
 
     /// Its items, or their bytes if they have sizes. Shot noise has no fixed number.
     pub(super) fn extent(&self) -> Option<f64> {
         let contents = self.popularity.contents;
-        let summed = if self.sizes.is_some() { contents.min(MAX_SUMMED) } else { 1 };
-        let sum = || (1..=summed).map(|item| self.size(item).unwrap_or(1) as f64).sum::<f64>();
+        let summed = if self.items.sizes.is_some() { contents.min(MAX_SUMMED) } else { 1 };
+        let sum =
+            || (1..=summed).map(|item| self.items.size(item).unwrap_or(1) as f64).sum::<f64>();
         self.shot_noise.is_none().then(|| sum() * (contents as f64 / summed as f64))
     }
 }
@@ -100,8 +80,8 @@ impl Synthetic {
         let class = &self.classes[index];
         Ok(Request {
             class: index as u16,
-            size: class.size(item),
-            ..Request::new(time, consumer, class.name(item)?)
+            size: class.items.size(item),
+            ..Request::new(time, consumer, class.items.name(item)?)
         })
     }
 

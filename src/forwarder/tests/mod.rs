@@ -63,8 +63,8 @@ impl Bench {
         let settings =
             with_defaults(&parse_toml(settings, &Source::named("test")).unwrap()).unwrap();
         let root = settings.section(&KEYS).unwrap();
-        let producer = crate::app::Producer { contents: Vec::new() };
-        let shared = crate::scenario::NodeSettings::read(root, producer, 1).unwrap();
+        let producer = crate::app::Producer::new(Vec::new());
+        let shared = crate::scenario::NodeSettings::read(root, producer, 1, false).unwrap();
         let strategy = Recipe::read(root, &Registry::default()).unwrap().make();
         let mut adverts = adverts(&[capacity, 0, 0, 0, 0, 0]);
         for (node, prefix) in [(3, "/p"), (4, "/q"), (5, "/r")] {
@@ -77,7 +77,7 @@ impl Bench {
             ContentStore::new(capacity),
             routing.into(),
             strategy,
-            shared.forwarder,
+            &shared.forwarder,
             1,
         );
         forwarder.start(Time::ZERO, &mut Outbox::default());

@@ -104,7 +104,7 @@ impl Node {
             return None;
         };
         let outbox = &mut host.workspace().outbox;
-        outbox.note(packet.name(), Some(interest.nonce), || Decision::Refused { reason });
+        outbox.note_packet(packet, || Decision::Refused { reason });
         packet.header = Default::default();
         packet.header.measured = true;
         packet.become_nack(interest, reason);

@@ -3,9 +3,9 @@
 use std::sync::Arc;
 
 use super::{Blueprint, Node};
-use crate::forwarder::{Face, Link, LinkParams, Rib};
+use crate::forwarder::{Decision, Face, Link, LinkParams, Rib, Subject};
 use crate::packet::schema::packet::Body;
-use crate::packet::{NodeId, Packet, schema};
+use crate::packet::{Name, NodeId, Packet, schema};
 use crate::routing::link_state::LinkState;
 use crate::runtime::host::{Command, Host, Sabotage};
 use crate::units::Time;
@@ -76,6 +76,7 @@ impl Node {
         link.drop_held(now, self.blueprint.settings.hold);
         for (since, mut packet) in link.release() {
             packet.header.wait += now - since;
+            host.workspace().outbox.note_packet(&packet, || Decision::Released);
             host.workspace().outbox.packets.push_back((Face::Link(peer), packet));
         }
         self.links_settled =
@@ -88,6 +89,8 @@ impl Node {
 
     fn power_off(&mut self, now: Time, host: &mut impl Host) {
         self.powered = false;
+        let outbox = &mut host.workspace().outbox;
+        outbox.note(Subject::named(&Name::ROOT, outbox.measuring), || Decision::WentDown);
         while let Some(action) = self.consumer.as_mut().and_then(|consumer| consumer.abandon(now)) {
             self.act(now, action, host);
         }

@@ -13,10 +13,12 @@ pub(crate) use inspect::{LinkVitals, Table, Vitals};
 use processor::Processor;
 
 use super::host::{Host, Input};
-use crate::app::{Action, Consumer, Outcome};
+use crate::app::{Action, Consumer, Outcome, Refusal};
 use crate::error::{Error, Result};
 use crate::forwarder::cs::ContentStore;
-use crate::forwarder::{Counters, Culprit, Decision, Face, Forwarder, Link, LinkParams};
+use crate::forwarder::{
+    Abort, Counters, Culprit, Decision, Face, Forwarder, Link, LinkParams, Subject,
+};
 use crate::packet::{Interest, Kind, LinkReassembly, NackReason, Name, NodeId, Packet};
 use crate::random::{self, Rng};
 use crate::routing::Routing;
@@ -24,7 +26,7 @@ use crate::routing::link_state::LinkState;
 use crate::scenario::strategies::Recipe;
 use crate::scenario::{NodeSettings, Timing};
 use crate::units::Time;
-use crate::workload::Request;
+use crate::workload::{LazyCatalogue, Request};
 
 /// What a hook in another language unwinds with: its exception, as text.
 pub struct Raised(pub String);
@@ -80,7 +82,7 @@ impl Node {
         let link_state = control::start_link_state(&blueprint, &links);
         let routing = link_state.as_ref().map_or(routing, |it| Arc::new(it.routing()));
         let mut forwarder =
-            Forwarder::new(id, cs, routing, recipe.make(), settings.forwarder, settings.seed);
+            Forwarder::new(id, cs, routing, recipe.make(), &settings.forwarder, settings.seed);
         *forwarder.links_mut() = links;
         Self {
             forwarder,
@@ -108,6 +110,11 @@ impl Node {
         self.forwarder.rule_out_loops();
     }
 
+    /// For a node in a process of its own, whose file does not have the items' sizes.
+    pub(crate) fn set_catalogue(&mut self, catalogue: LazyCatalogue) {
+        Arc::make_mut(&mut self.blueprint.settings).producer.catalogue = Some(catalogue);
+    }
+
     /// Must come before any input.
     pub(crate) fn start(&mut self, now: Time, host: &mut impl Host) {
         self.forwarder.start(now, &mut host.workspace().outbox);
@@ -121,10 +128,14 @@ impl Node {
 
     #[cold]
     pub(crate) fn explain(&mut self, now: Time, panic: &(dyn std::any::Any + Send)) -> Error {
-        let raised = panic.downcast_ref::<Raised>().map(|raised| &raised.0);
-        let verb = if raised.is_some() { "raised an exception" } else { "panicked" };
-        let text = raised.or(panic.downcast_ref::<String>()).map(String::as_str);
-        let text = text.or(panic.downcast_ref::<&str>().copied()).unwrap_or("no message");
+        let (verb, text) = if let Some(Raised(text)) = panic.downcast_ref() {
+            ("raised an exception", text.as_str())
+        } else if let Some(Abort(text)) = panic.downcast_ref() {
+            ("made a mistake", text.as_str())
+        } else {
+            let text = panic.downcast_ref::<String>().map(String::as_str);
+            ("panicked", text.or(panic.downcast_ref::<&str>().copied()).unwrap_or("no message"))
+        };
         let Blueprint { name, recipe, .. } = &self.blueprint;
         let place = match self.forwarder.culprit() {
             Some((hook, Culprit::Forwarding(name))) => {
@@ -202,7 +213,7 @@ impl Node {
     #[inline(never)]
     fn request(&mut self, now: Time, request: Request, host: &mut impl Host) {
         if !self.powered {
-            return host.finish(&Outcome::failed(&request));
+            return finish(&request.name, &Outcome::failed(&request), host);
         }
         let Blueprint { id, weights, ref settings, .. } = self.blueprint;
         let class = settings.producer.contents.get(usize::from(request.class));
@@ -223,15 +234,14 @@ impl Node {
                 let mut delivery = host.workspace().delivery();
                 let (packet, outbox) = (&mut delivery.frame.packet, &mut host.workspace().outbox);
                 let request = consumer.write_interest(slot, packet);
-                outbox.note(packet.name(), packet.nonce(), || Decision::Requested { request });
+                outbox.note_packet(packet, || Decision::Requested {
+                    request,
+                    object_bytes: consumer.object_size(slot),
+                });
                 let next = self.accept(now, Face::Request(slot), packet, host);
                 self.pass_on(now, next, delivery, host);
             }
-            Action::GiveUp(name, outcome) => {
-                let request = outcome.id;
-                host.workspace().outbox.note(&name, None, || Decision::Failed { request });
-                host.finish(&outcome);
-            }
+            Action::GiveUp(name, outcome) => finish(&name, &outcome, host),
         }
     }
 
@@ -307,10 +317,8 @@ impl Node {
                     let Kind::Interest(interest) = packet.kind() else { return None };
                     self.produce(now, packet, interest, host)
                 }
-                Face::Prefetch => {
-                    self.forwarder.store_prefetched(packet, &mut host.workspace().outbox);
-                    None
-                }
+                // Only a Nack gets here. The forwarder has stored a Data itself.
+                Face::Prefetch => None,
             };
         }
     }
@@ -327,15 +335,23 @@ impl Node {
         // An application may choose this face for any name.
         let is_ours =
             self.blueprint.prefixes.iter().any(|prefix| packet.name().starts_with(prefix));
-        if self.serving && is_ours {
-            outbox.note(packet.name(), Some(interest.nonce), || Decision::Produced);
-            self.blueprint.settings.producer.answer(self.id(), packet, interest);
+        let NodeSettings { producer, forwarder, .. } = &*self.blueprint.settings;
+        let answer =
+            (self.serving && is_ours).then(|| producer.answer(self.id(), packet, forwarder));
+        let (counters, measured) = (self.forwarder.counters_mut(), packet.header.measured);
+        if let Some(Ok(bytes)) = answer {
+            counters.count_produced(measured, bytes);
+            let subject = Subject::named(packet.name(), measured);
+            let subject = Subject { nonce: Some(interest.nonce), ..subject };
+            outbox.note(subject, || Decision::Produced { bytes: Some(bytes) });
             if self.corrupts_payloads {
                 packet.become_data(packet.freshness(), packet.content().len().max(1), |_| {});
             }
         } else {
+            counters.unknown_names +=
+                u64::from(measured && answer == Some(Err(Refusal::UnknownName)));
             let reason = NackReason::NoRoute;
-            outbox.note(packet.name(), Some(interest.nonce), || Decision::Refused { reason });
+            outbox.note_packet(packet, || Decision::Refused { reason });
             packet.refuse(interest, reason);
         }
         self.forwarder.handle_packet(now, Face::Producer, packet, outbox)
@@ -343,8 +359,9 @@ impl Node {
 
     #[inline(never)]
     fn consume<H: Host>(&mut self, now: Time, slot: u32, packet: &Packet, host: &mut H) {
-        let is_intact =
-            || !H::CHECKS_PAYLOADS || self.blueprint.settings.producer.is_intact(packet);
+        let is_intact = |has_size| {
+            !H::CHECKS_PAYLOADS || self.blueprint.settings.producer.is_intact(packet, has_size)
+        };
         let Some(mut outcome) =
             self.consumer.as_mut().and_then(|it| it.handle_packet(now, slot, packet, is_intact))
         else {
@@ -354,10 +371,13 @@ impl Node {
             outcome.distance = self.forwarder.distance_of_answer(packet);
             answer.size = if H::CHECKS_PAYLOADS { packet.content().len() } else { 0 };
         }
-        host.workspace().outbox.note(packet.name(), None, || match outcome.answer {
-            Some(_) => Decision::Satisfied { request: outcome.id },
-            None => Decision::Failed { request: outcome.id },
-        });
-        host.finish(&outcome);
+        finish(packet.name(), &outcome, host);
     }
+}
+
+/// Reports that a request has ended.
+#[inline]
+fn finish(name: &Name, outcome: &Outcome, host: &mut impl Host) {
+    host.workspace().outbox.note(Subject::named(name, outcome.measured), || outcome.to_decision());
+    host.finish(outcome);
 }

@@ -2,6 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::net::SocketAddr;
+use std::ops::Deref;
 use std::time::Duration;
 
 use tokio::sync::mpsc::{UnboundedReceiver, UnboundedSender, unbounded_channel};
@@ -21,10 +22,12 @@ use crate::runtime::node::Table;
 use crate::runtime::script::Script;
 use crate::scenario::{Change, Scenario};
 use crate::units::Time;
-use crate::workload::Request;
+use crate::workload::{Catalogue, LazyCatalogue, Request};
 
 /// A request beyond this many open ones fails at once, so an overloaded run stays bounded.
 const MAX_OPEN: usize = 200_000;
+/// So many still fit in one message to a node.
+const MAX_SHARED_SIZES: usize = 5_000_000;
 const START_LIMIT: Duration = Duration::from_secs(60);
 const ANSWER_LIMIT: Duration = Duration::from_secs(10);
 
@@ -51,6 +54,8 @@ struct Member {
     address: Option<SocketAddr>,
     /// Requests up to this one were written off when the connection was lost.
     written_off: u64,
+    /// For a producer that must be told it.
+    catalogue: Option<LazyCatalogue>,
 }
 
 pub(crate) struct Driver {
@@ -88,6 +93,7 @@ impl Driver {
             returning: false,
             address: None,
             written_off: 0,
+            catalogue: None,
         };
         let (clock, open, happened, late, excess, measuring) = Default::default();
         let members = orders.into_iter().map(member).collect();
@@ -107,6 +113,28 @@ impl Driver {
             excess,
             measuring,
         }
+    }
+
+    /// Has the items' sizes sent to each producer as it connects, if a prefetch may ask for them.
+    /// Nodes in this process have them already.
+    pub(crate) fn share_catalogue(&mut self, scenario: &Scenario) -> Result<()> {
+        let catalogue = scenario.node_settings.producer.catalogue.as_ref();
+        let Some(catalogue) = catalogue.filter(|_| scenario.strategies.may_prefetch()) else {
+            return Ok(());
+        };
+        if let Catalogue::Listed(sizes) = catalogue.as_ref().as_ref().map_err(Error::clone)?
+            && sizes.len() > MAX_SHARED_SIZES
+        {
+            return Err(Error::input(format_args!(
+                "the trace has {} items, and producers in other processes can be told the sizes of \
+                 {MAX_SHARED_SIZES}; use a part of the trace, or --mode live",
+                sizes.len()
+            )));
+        }
+        for (member, node) in self.members.iter_mut().zip(&scenario.topology.nodes) {
+            member.catalogue = (!node.produces.is_empty()).then(|| catalogue.clone());
+        }
+        Ok(())
     }
 
     pub(crate) fn now(&self) -> Time {
@@ -276,6 +304,11 @@ impl Driver {
                     Vec::new()
                 };
                 missed.into_iter().for_each(|command| self.command(node, command));
+                if let Some(Ok(it)) =
+                    self.members[node.index()].catalogue.as_deref().map(Deref::deref)
+                {
+                    self.tell(node, Message::Catalogue(Box::new(it.clone())));
+                }
                 self.tell(node, Message::Measure(self.measuring));
                 self.tell(node, Message::Subscribe);
                 self.tell(node, Message::Status);

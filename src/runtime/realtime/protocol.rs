@@ -13,7 +13,7 @@ use crate::packet::NodeId;
 use crate::runtime::host::Command;
 use crate::runtime::node::Table;
 use crate::units::Time;
-use crate::workload::Request;
+use crate::workload::{Catalogue, Request};
 
 #[derive(Clone, Serialize, Deserialize)]
 pub(crate) enum Message {
@@ -25,6 +25,8 @@ pub(crate) enum Message {
     Publish(#[serde(skip)] Option<Board>),
     /// Makes a node start afresh from the text of a node file. It keeps its sockets.
     Configure(String),
+    /// For a producer: the sizes of the workload's items.
+    Catalogue(Box<Catalogue>),
     /// The measured period begins or ends.
     Measure(bool),
     Request(Request),

@@ -21,6 +21,7 @@ use crate::runtime::host::{Command, Delivery, Host, Input, Sabotage, Workspace};
 use crate::runtime::node::Node;
 use crate::runtime::queue::Arrival;
 use crate::units::Time;
+use crate::workload::Catalogue;
 
 /// A frame or request this far behind its time shows that the machine is not keeping up.
 pub(crate) const LATE: Time = Time::from_millis(50);
@@ -279,6 +280,7 @@ impl<T: Transport> Station<T> {
             Message::Configure(text) => {
                 tell(News::Configured(self.configure(now, &text).map_err(|why| why.to_string())));
             }
+            Message::Catalogue(it) => self.node.set_catalogue(Catalogue::lazy(move || Ok(*it))),
             Message::Measure(on) => wire.workspace.outbox.measuring = on,
             Message::Request(request) => {
                 self.node.apply_rib(now, wire);

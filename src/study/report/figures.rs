@@ -161,7 +161,9 @@ impl Source<'_> {
                 |metric| Some(Estimate::of(self.results.samples(self.index, point, metric))?.mean);
             Some(Candidate {
                 name: name.clone(),
-                origin_load: 100.0 * ratio(mean("origin_hits")?, mean("requests")?),
+                // Results that an earlier release stored lack the first.
+                origin_load: 100.0
+                    * ratio(mean("produced").or(mean("origin_hits"))?, mean("requests")?),
                 latency_ms: mean("mean_latency_ms")?,
                 link_load: mean("internal_link_load")?,
             })

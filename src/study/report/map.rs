@@ -25,8 +25,12 @@ pub(super) fn draw(heading: &str, report: &Report) -> Result<String> {
     links.order_by(|a, b| a.1.total_cmp(&b.1));
     let nodes =
         report.nodes.iter().map(|it| MapNode { position: it.position, ..MapNode::default() });
-    let points =
-        Map { nodes: nodes.collect(), links: links.iter().map(|link| link.0).collect() }.lay_out();
+    let points = Map {
+        nodes: nodes.collect(),
+        links: links.iter().map(|link| link.0).collect(),
+        ..Map::default()
+    }
+    .lay_out();
     let [across, up] = [0, 1].map(|axis| span(points.iter().map(|point| point[axis])));
     let pixel = |node: usize| {
         let share = |axis: usize, (low, high): (f64, f64)| {

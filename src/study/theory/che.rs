@@ -86,7 +86,7 @@ fn solve(routing: &Routing, mut round: impl FnMut(&mut [Cache]) -> f64) -> f64 {
 
 /// Each producer of a band's items, and how many it has. `None` if a prefix has several.
 fn producers(band: &Band<'_>, routing: &Routing) -> Option<Vec<(NodeId, f64)>> {
-    let prefixes = band.name.as_ref().map_or(&band.class.prefixes[..], std::slice::from_ref);
+    let prefixes = band.name.as_ref().map_or(&band.class.items.prefixes[..], std::slice::from_ref);
     let owner =
         |name| Some((super::only_producer(routing, name)?, band.items / prefixes.len() as f64));
     prefixes.iter().map(owner).collect()
@@ -95,8 +95,9 @@ fn producers(band: &Band<'_>, routing: &Routing) -> Option<Vec<(NodeId, f64)>> {
 /// For `lce`: the misses of each cache are the requests of the next one toward the producer.
 pub(super) fn along_routes(workload: &Synthetic, routing: &Routing) -> Option<f64> {
     let bands = bands(workload, NAMED, GROWTH);
-    let flows =
-        bands.iter().map(|band| if band.name.is_some() { 1 } else { band.class.prefixes.len() });
+    let flows = bands
+        .iter()
+        .map(|band| if band.name.is_some() { 1 } else { band.class.items.prefixes.len() });
     if flows.sum::<usize>().saturating_mul(routing.node_count()) > MAX_STEPS {
         return None;
     }
@@ -157,13 +158,14 @@ pub(super) fn hash_routed(workload: &Synthetic, routing: &Routing, hash: NameHas
             .flat_map(|it| targets.iter().map(move |to| (it, to)))
         {
             // A request that meets its producer on the way never gets to the cache.
-            let share = *reaching.entry((band.class.key, producer, cache)).or_insert_with(|| {
-                let passes = |&&consumer: &&NodeId| {
-                    routing.path(consumer, cache).all(|node| node != producer)
-                };
-                band.class.consumers.iter().filter(passes).count() as f64
-                    / band.class.consumers.len() as f64
-            });
+            let share =
+                *reaching.entry((band.class.items.key, producer, cache)).or_insert_with(|| {
+                    let passes = |&&consumer: &&NodeId| {
+                        routing.path(consumer, cache).all(|node| node != producer)
+                    };
+                    band.class.consumers.iter().filter(passes).count() as f64
+                        / band.class.consumers.len() as f64
+                });
             offers.push((cache.index(), items * part, band.share * share));
         }
     }

@@ -78,7 +78,7 @@ fn bands(workload: &Synthetic, named: u64, growth: f64) -> Vec<Band<'_>> {
                 class,
                 items,
                 share: weight.max(0.0),
-                name: class.name(first).ok().filter(|_| first <= named),
+                name: class.items.name(first).ok().filter(|_| first <= named),
             });
             first = last + 1;
         }
@@ -109,7 +109,8 @@ fn against_on_path(
 ) -> Vec<(&'static str, f64)> {
     let Some(bounds) = on_path::bounds(workload, routing) else { return Vec::new() };
     let measured = &report.metrics;
-    let on_path = report.counters.interests_steered == 0;
+    // A strategy that prefetches is no fixed placement, and may pass the bound.
+    let on_path = report.counters.interests_steered + report.counters.prefetches == 0;
     // The bound knows only the links' delays: no queues, no second tries and no shared trips.
     let only_delays = measured.in_network_delay_ms == measured.time_to_hit_ms
         && measured.retransmissions + measured.failed == 0

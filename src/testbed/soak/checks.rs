@@ -254,6 +254,7 @@ mod tests {
             outstanding: 9,
             segment: 8192,
             window: 8,
+            sends_object_size: false,
         };
         Judge::new(
             1,

@@ -3,6 +3,7 @@
 mod columns;
 mod dates;
 mod detect;
+mod late_start;
 mod layout;
 mod logs;
 mod notation;
@@ -20,7 +21,7 @@ mod tests;
 mod ticks;
 mod timestamp;
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashMap;
 use std::path::PathBuf;
 use std::sync::Arc;
 
@@ -35,6 +36,7 @@ use sizes::SizeReader;
 use timestamp::Clock;
 
 use super::{Request, Sizes};
+use crate::collections::Prehashed;
 use crate::error::Result;
 use crate::input::{excerpt, unknown};
 use crate::packet::{MAX_NAME_AND_CONTENT, Name, NodeId};
@@ -43,7 +45,8 @@ use crate::topology::Directory;
 use crate::units::Time;
 
 /// The keys of `[workload]` that are about a trace's times.
-pub(crate) const TIME_KEYS: [&str; 5] = ["speed", "tick", "time_unit", "decimal", "date_order"];
+pub(crate) const TIME_KEYS: [&str; 6] =
+    ["speed", "tick", "time_unit", "decimal", "date_order", "skip_idle"];
 
 /// How to read a trace, and the network onto which its rows are mapped.
 #[derive(Debug)]
@@ -84,6 +87,10 @@ pub(crate) struct Trace {
     producers: HashMap<Box<[u8]>, Vec<NodeId>>,
     pub length: u64,
     pub has_times: bool,
+    /// When its first and its last row are due, by the trace's own clock.
+    span: (Time, Time),
+    /// How much earlier than that they are issued.
+    skipped: Time,
     pub notes: Vec<String>,
 }
 
@@ -97,11 +104,25 @@ impl Trace {
         let plan = detect::detect(&options.path, &options.columns)?;
         let (clock, assumed) = options.notation.settle(&plan)?;
         let sizes = SizeReader::if_asked(&options.columns, &plan.layout, options.notation.mark)?;
-        let (tick, length, has_times, notes) = Default::default();
-        let mut trace =
-            Self { options, plan, clock, sizes, tick, producers, length, has_times, notes };
+        let (tick, length, has_times, span, skipped, notes) = Default::default();
+        let mut trace = Self {
+            options,
+            plan,
+            clock,
+            sizes,
+            tick,
+            producers,
+            length,
+            has_times,
+            span,
+            skipped,
+            notes,
+        };
         let mut pass = Replay::open(&trace, 0)?;
-        while pass.next(&trace)?.is_some() {}
+        while let Some(request) = pass.next(&trace)? {
+            let first = if pass.count == 1 { request.time } else { trace.span.0 };
+            trace.span = (first, request.time);
+        }
         (trace.length, trace.has_times) = (pass.count, pass.origin.is_some());
 
         let mut on_cells = Vec::from_iter(assumed);
@@ -137,22 +158,27 @@ impl Trace {
         this: &Arc<Self>,
     ) -> Result<impl Iterator<Item = Result<Request>> + use<>> {
         let (this, mut pass) = (Arc::clone(this), Replay::open(this, this.tick)?);
-        Ok(std::iter::from_fn(move || pass.next(&this).transpose()))
+        let skipped = this.skipped;
+        let shift = move |request: Request| Request { time: request.time - skipped, ..request };
+        Ok(std::iter::from_fn(move || pass.next(&this).transpose()).map(move |it| it.map(shift)))
     }
 
     pub(crate) fn has_sizes(&self) -> bool {
         self.sizes.is_some() || self.options.sizes.is_some()
     }
 
-    /// The number of distinct names, or their bytes. This alone takes memory for each of them.
-    pub(crate) fn extent(&self) -> Result<f64> {
-        let (mut pass, mut hashes, mut extent) = (Replay::open(self, 0)?, HashSet::new(), 0.0);
+    /// The first size of each item by its name's hash, or 1. This alone takes memory for each of them.
+    pub(super) fn sizes_by_name(&self) -> Result<Prehashed<u64>> {
+        let (mut pass, mut sizes) = (Replay::open(self, 0)?, Prehashed::default());
         while let Some(request) = pass.next(self)? {
-            if hashes.insert(request.name.stable_hash()) {
-                extent += request.size.unwrap_or(1) as f64;
-            }
+            sizes.entry(request.name.stable_hash()).or_insert(request.size.unwrap_or(1));
         }
-        Ok(extent)
+        Ok(sizes)
+    }
+
+    /// The number of distinct names, or their bytes.
+    pub(crate) fn extent(&self) -> Result<f64> {
+        Ok(self.sizes_by_name()?.into_values().map(u128::from).sum::<u128>() as f64)
     }
 
     fn drawn_size(&self, name: &Name) -> Option<u64> {

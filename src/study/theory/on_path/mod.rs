@@ -43,14 +43,14 @@ fn catalogues(
     routing: &Routing,
     room: f64,
 ) -> Option<(BTreeMap<NodeId, Catalogue>, f64)> {
-    let owners = class.prefixes.iter().map(|prefix| super::only_producer(routing, prefix));
+    let owners = class.items.prefixes.iter().map(|prefix| super::only_producer(routing, prefix));
     let owners = owners.collect::<Option<Vec<_>>>()?;
     let law = &class.popularity;
     let listed = law.contents.min(MAX_LISTED).min(10_000 + 20 * room as u64);
     let mut all: BTreeMap<NodeId, Catalogue> = BTreeMap::new();
     for rank in (1..=listed).take_while(|&rank| law.weight(rank as f64) > 1e-100) {
         let (weight, catalogue) =
-            (law.weight(rank as f64), all.entry(*class.home(rank, &owners)).or_default());
+            (law.weight(rank as f64), all.entry(*class.items.home(rank, &owners)).or_default());
         let step = (-weight.ln() / GRID.ln()).floor();
         let upper = ((weight * GRID.powf(step + 1.0) - 1.0) / (GRID - 1.0)).clamp(0.0, 1.0);
         catalogue.share += weight;

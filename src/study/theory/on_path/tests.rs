@@ -19,7 +19,7 @@ fn brute_force(class: &Class, routing: &Routing) -> [f64; 2] {
             .collect();
     }
     let producers = (1..=items).map(|rank| {
-        crate::study::theory::only_producer(routing, &class.name(rank).unwrap()).unwrap()
+        crate::study::theory::only_producer(routing, &class.items.name(rank).unwrap()).unwrap()
     });
     let producers: Vec<_> = producers.collect();
     let mut best = [0.0f64; 2];

@@ -2,6 +2,8 @@ mod headers;
 mod sizes;
 mod times;
 
+use std::collections::HashSet;
+
 use std::io::Write;
 
 use super::*;

@@ -1,0 +1,57 @@
+//! The Interests that a cache sends on its own account, and what becomes of their Data.
+
+use super::{Decision, Face, Forwarder, Outbox, Subject};
+use crate::packet::{Header, Interest, Name, Packet};
+
+impl Forwarder {
+    /// It asks as a consumer would, so that a consumer's Interest can wait on it, and a stale copy
+    /// upstream does not come back as a fresh one.
+    pub(super) fn prefetch(&mut self, name: Name, measured: bool, out: &mut Outbox) {
+        if !self.may_store(&name) || self.state.cs.slot_of(&name).is_some() {
+            return;
+        }
+        self.state.counters.prefetches += u64::from(measured);
+        let interest = Interest {
+            lifetime: self.state.settings.prefetch_lifetime,
+            must_be_fresh: self.state.settings.goes_stale(&name),
+            ..Interest::new(rand::RngExt::random(&mut self.state.rng))
+        };
+        let header = Header { measured, prefetch: true, ..Header::default() };
+        let mut packet = Packet::interest(header, name, interest);
+        out.note_packet(&packet, || Decision::Prefetched);
+        if let Some(face) = self.on_incoming_interest(Face::Prefetch, &mut packet, interest, out) {
+            out.send(face, packet);
+        }
+    }
+
+    /// Stores the Data for the PIT entry in `slot`, if this node's own prefetch waits there.
+    ///
+    /// The bytes count as prefetched only if the prefetch was the Interest that went upstream. They
+    /// count as used at once if a request has been waiting too, and otherwise at the first hit.
+    pub(super) fn store_prefetched(&mut self, slot: usize, data: &mut Packet, out: &mut Outbox) {
+        let (entry, now) = (&self.pit[slot], self.state.now);
+        let mut waiting = entry.in_records.iter().filter(|record| now < record.expires);
+        let Some(&own) = waiting.clone().find(|it| it.face == Face::Prefetch) else { return };
+        let has_fetched = entry.in_records.get(entry.forwarded) == Some(&own);
+        let awaited = waiting.any(|record| !record.prefetch);
+
+        data.header.measured = own.measured;
+        if self.state.cs.slot_of(data.name()).is_none() {
+            self.store(true, data, Some(own.nonce), out);
+        }
+        if !has_fetched {
+            return;
+        }
+        let bytes = data.content().len() as u64;
+        let subject = Subject::of(data.name(), &data.header, Some(own.nonce));
+        out.note(subject, || Decision::PrefetchAnswered { bytes, awaited });
+        if own.measured {
+            self.state.counters.prefetched_bytes += bytes;
+            if awaited {
+                self.state.counters.prefetched_bytes_used += bytes;
+            } else {
+                self.state.cs.mark_as_prefetched(data.name());
+            }
+        }
+    }
+}
