@@ -31,7 +31,7 @@ pub(crate) fn run(
     ready: impl FnOnce(&Deployment) -> Result<()>,
 ) -> Result<Report> {
     if mode == Mode::Virtual {
-        return virtual_time::run(scenario, progress, capture);
+        return virtual_time::run(scenario, progress, capture).map(|it| scenario.note_usage(it));
     }
     block_on(mode == Mode::Live, async {
         let (script, mut interrupt) = (Script::new(scenario, progress)?, listen()?);
@@ -40,6 +40,6 @@ pub(crate) fn run(
             Deployment::start(mode == Mode::Live, scenario, script, options).await?;
         ready(&deployment)?;
         deployment.driver.run(scenario, &mut interrupt).await?;
-        deployment.finish(scenario).await
+        deployment.finish(scenario).await.map(|it| scenario.note_usage(it))
     })
 }

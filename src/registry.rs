@@ -6,7 +6,7 @@ use std::sync::Arc;
 use crate::collections::Order;
 use crate::error::{Error, Result};
 use crate::forwarder::{Choice, Forwarding, Placement, Replacement};
-use crate::input::{Kind, Source, Value, fold, parse_override, parse_toml};
+use crate::input::{Kind, Section, Source, Value, fold, parse_override, parse_toml};
 use crate::packet::Name;
 use crate::program::Program;
 use crate::units::Time;
@@ -34,6 +34,15 @@ impl Registry {
             forwardings: Catalogue { what: "forwarding strategy", entries: Vec::new() },
             program: Arc::default(),
         }
+    }
+
+    /// Of all three kinds.
+    pub(crate) fn registrations(&self) -> impl Iterator<Item = &Registration> {
+        let Self { placements, replacements, forwardings, .. } = self;
+        placements
+            .registrations()
+            .chain(replacements.registrations())
+            .chain(forwardings.registrations())
     }
 
     /// Marks all that it has so far as the library's own.
@@ -119,6 +128,13 @@ pub(crate) struct Param {
     pub name: String,
     pub default: String,
     pub summary: String,
+}
+
+impl Param {
+    pub(crate) fn default_value(&self) -> Result<Value> {
+        let setting = parse_override(&format!("{}={}", self.name, self.default))?;
+        Ok(setting.entries()[0].1.clone())
+    }
 }
 
 impl Registration {
@@ -209,19 +225,31 @@ impl<T: ?Sized> Catalogue<T> {
         keys
     }
 
+    /// A table that has no keys but `own`, parameters, and for single entries tables of theirs.
+    pub(crate) fn section<'a>(&self, table: &'a Value, own: &[&str]) -> Result<Section<'a>> {
+        let mut keys = [own, &self.keys()].concat();
+        for (key, value) in table.table()? {
+            let named = self.registrations().find(|it| fold(&it.name) == *key);
+            if let (Some(named), Kind::Table(_)) = (named, &value.kind) {
+                value.section(&Vec::from_iter(named.params.iter().map(|it| &*it.name)))?;
+                keys.push(key);
+            }
+        }
+        table.section(&keys)
+    }
+
     /// Configures the entry called `name`, taking each parameter from the first table that has it.
+    /// Within a table, one that is set for this entry alone comes first.
     pub(crate) fn configure(&self, name: &Value, tables: &[&Value]) -> Result<Configured<T>> {
         let choices: Vec<_> = self.entries.iter().map(|entry| (&*entry.0.name, entry)).collect();
         let (registration, configure) = name.choice(self.what, &choices)?;
         let mut params = Params(Vec::new());
         for param in &registration.params {
-            let value = match tables.iter().find_map(|table| table.get(&param.name)) {
-                Some(given) => given.clone(),
-                None => {
-                    let default = parse_override(&format!("{}={}", param.name, param.default))?;
-                    default.entries()[0].1.clone()
-                }
-            };
+            let given = tables.iter().find_map(|table| {
+                let own = table.get(&fold(&registration.name)).and_then(|it| it.get(&param.name));
+                own.or(table.get(&param.name))
+            });
+            let value = given.cloned().map_or_else(|| param.default_value(), Ok)?;
             params.0.push((param.name.clone(), value));
         }
         let Registration { name, habits, .. } = registration.clone();

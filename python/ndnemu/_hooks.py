@@ -15,6 +15,9 @@ class Hooks(ABC):
     routes_to_any_node: ClassVar[bool] = False
     """Set it if packets or messages go to any node, so that too large a network is refused."""
 
+    needs_object_size: ClassVar[bool] = False
+    """Set it to read `node.last_segment` or `node.object_size`, which add to a segment's packets."""
+
     def on_message(self, node: Context, message: Message) -> None:
         """A message has come from this class's instance at another node."""
 
@@ -74,7 +77,10 @@ class Placement(Hooks):
         return True
 
     def on_miss(self, node: Context, name: Name, header: Header, note: Note) -> None:
-        """The lookup missed. The PIT keeps `note` for `on_data`."""
+        """The lookup missed. The PIT keeps `note` for `on_data`.
+
+        Setting `header.waypoint` sends the Interest to another cache first.
+        """
 
     def on_hit(self, node: Context, name: Name, header: Header) -> None:
         """The lookup hit. `header` is that of the Data which is about to leave."""

@@ -45,7 +45,9 @@ def _write_graph(graph: Any, path: Path, /) -> None:
         return {str(key): value for key, value in known} | own
 
     for key in sorted({key for _, data in graph.nodes(data=True) for key in data} & _UNREAD):
-        why = f"the nodes' {key} is not read; a graph gives cache, consumer and produces"
+        why = (
+            f"the nodes' {key} is not read; a graph gives cache, consumer and produces, or a stack"
+        )
         warnings.warn(why, Caution, stacklevel=2)
     document = {
         "graph": attributes(graph.graph),
@@ -95,11 +97,8 @@ class Inputs:
             stand_ins=self._files,
         )
 
-    def doubts(self, has_others: bool = False, is_kept: bool = False) -> list[str]:
-        """`has_others` if a strategy has been named in another way."""
-        lists = (it for key, it in self._given if key in ("strategy.name", "cache.policy"))
-        has_others |= any(isinstance(it, list) and str in map(type, it) for it in lists)
-        return self.plugins.doubts(dict(self._given), has_others, is_kept)
+    def doubts(self, is_kept: bool = False) -> list[str]:
+        return self.plugins.doubts(dict(self._given), is_kept)
 
     def _flags(self, table: Mapping[str, Any]) -> list[str]:
         def text(value: Any) -> str:

@@ -1,5 +1,6 @@
 """Puts classes in a registry, in this process or in another."""
 
+import atexit
 import difflib
 import importlib.util
 import inspect
@@ -26,6 +27,10 @@ COMMAND = [
 PACKED = ".pickle"
 # The keys of the `strategy` table and of the `cache` table that are no parameters.
 _RESERVED = [{"name"}, {"size", "bytes", "budget", "spread", "policy", "part"}]
+_LIKE_A_HOOK = re.compile("[Oo]n[_A-Z]")
+_HABITS = ("routes_to_any_node", "answers_directly", "needs_object_size")
+
+atexit.register(_native.stop_all)
 
 
 def is_plugin(value: object) -> bool:
@@ -47,15 +52,31 @@ def _base(cls: type) -> type:
     return bases[0]
 
 
-def _check(cls: type) -> None:
-    """A misspelt hook would never run, and the results would not say so."""
+def _is_called(method: str, classes: list[type]) -> bool:
+    """By its name, or by one that is put together from a beginning such as "on_"."""
+    mentioned = _code.mentions(classes)
+    return method in mentioned or any(it[-1:] == "_" and method.startswith(it) for it in mentioned)
+
+
+def _check(cls: type, owner: type | None = None) -> None:
+    """A misspelt hook would never run, and the results would not say so.
+
+    `owner` is the strategy whose own policy this is.
+    """
     base = _base(cls)
     hooks = _hook_names(base)
     unused = [hook for hook in hooks if getattr(cls, hook) is getattr(base, hook)]
     for name in dir(cls):
-        near = difflib.get_close_matches(name, unused, 1, 0.85)
-        if near and name[0] != "_" and name not in hooks and callable(getattr(cls, name)):
+        if name[0] == "_" or name in hooks or not callable(getattr(cls, name, None)):
+            continue
+        if near := difflib.get_close_matches(name, unused, 1, 0.85):
             raise ValueError(f"{cls.__name__}.{name} is no hook; did you mean {near[0]}?")
+        if _LIKE_A_HOOK.match(name) and not _is_called(name, [cls, owner or cls]):
+            nearest = difflib.get_close_matches(name, hooks, 1, 0)[0]
+            raise ValueError(
+                f"{cls.__name__}.{name} is no hook of a {base.__name__}, and the class never "
+                f"calls it; did you mean {nearest}? The hooks are: {', '.join(hooks)}"
+            )
     if inspect.isabstract(cls):
         missing = " and ".join(sorted(getattr(cls, "__abstractmethods__")))  # noqa: B009
         raise ValueError(f"{cls.__name__} must define {missing}")
@@ -100,10 +121,11 @@ def _params(cls: type) -> list[tuple[str, str, str]]:
         default = param.default
         if type(default).__module__ == "numpy" and getattr(default, "ndim", 1) == 0:
             default = default.item()
-        if type(default) in (bool, int, float, str, timedelta):
+        if type(default) in (bool, int, float, str, timedelta) or isinstance(default, Path):
             if name in _RESERVED[_base(cls) is Replacement]:
                 raise ValueError(f"{cls.__name__} cannot call a parameter {name}, which is taken")
-            params.append((name, type(default).__name__, _toml.write(default)))
+            kind = "Path" if isinstance(default, Path) else type(default).__name__
+            params.append((name, kind, _toml.write(default)))
     return params
 
 
@@ -138,7 +160,7 @@ class Plugins:
             if policy is not None and type(policy) not in checked:
                 if not isinstance(policy, Replacement):
                     raise TypeError("replacement() must return an instance of Replacement, or None")
-                _check(type(policy))
+                _check(type(policy), owner=cls)
                 checked.add(type(policy))
             return _own_hooks(instance), None if policy is None else _own_hooks(policy)
 
@@ -149,14 +171,14 @@ class Plugins:
             summary=(vars(cls).get("__doc__") or "From Python").strip().split("\n")[0].rstrip("."),
             is_policy=_base(cls) is Replacement,
             params=_params(cls),
-            habits=[it for it in ("routes_to_any_node", "answers_directly") if getattr(cls, it, 0)],
+            habits=[it for it in _HABITS if getattr(cls, it, 0)],
             # What cannot be looked into may have changed, so no saved run is taken for its.
             code=self._code[cls] or os.urandom(16).hex(),
             make=make,
         )
         return name
 
-    def doubts(self, keys: Iterable[str], has_others: bool, is_kept: bool) -> list[str]:
+    def doubts(self, keys: Iterable[str], is_kept: bool) -> list[str]:
         """Why results may mislead, once they are made with these `strategy` and `cache` keys."""
         notes = []
         for cls, code in self._code.items():
@@ -174,11 +196,9 @@ class Plugins:
             if name and name not in _RESERVED[base is Replacement]:
                 notes += [
                     f"{table}.{name} does not reach {cls.__name__}, as it is no parameter of its "
-                    "__init__ with a number, a flag, a string or a timedelta for default"
+                    "__init__ with a number, a flag, a string, a Path or a timedelta for default"
                     for cls in deaf
-                    if hasattr(cls, name)
-                    or name in _signature(cls)
-                    or (deaf == chosen and not has_others)
+                    if hasattr(cls, name) or name in _signature(cls)
                 ]
         return notes
 

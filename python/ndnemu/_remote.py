@@ -1,14 +1,17 @@
 """A sweep's runs on an executor, whose workers need share no files with this process."""
 
+import os
 import pickle
 import sys
 import tempfile
+import uuid
 import warnings
 from collections import Counter, deque
 from collections.abc import Callable
 from concurrent.futures import (
     FIRST_COMPLETED,
     BrokenExecutor,
+    CancelledError,
     Executor,
     Future,
     ProcessPoolExecutor,
@@ -26,6 +29,15 @@ from ._results import Caution
 ATTEMPTS = 3
 # An executor keeps a copy of each job until it is done.
 MAX_BYTES_UNDER_WAY = 1 << 30
+# The classes of each sweep that this process is running. A worker that is one of its threads must
+# use these: unpickling a class where it lives would overwrite it with the frozen copy.
+_sweeps: dict[str, list[type]] = {}
+# A process that was forked from this one has the same token, and another id.
+_TOKEN = uuid.uuid4().hex
+
+
+def _this_process() -> tuple[str, int]:
+    return _TOKEN, os.getpid()
 
 
 @dataclass(frozen=True)
@@ -46,6 +58,9 @@ class Job:
     text: str
     python: tuple[int, ...]
     classes: bytes
+    sweep: str
+    process: tuple[str, int]
+    """That which runs the sweep."""
     files: tuple[File, ...]
 
 
@@ -61,6 +76,14 @@ def work(job: Job) -> str | Failure | None:
     """The run's record, or None if the job must come again with its files."""
     if job.python != sys.version_info[:2]:
         return Failure(ValueError, f"a worker has another version of Python: {sys.version}")
+    is_local = job.process == _this_process()
+
+    def stop_with_the_sweep(*_: int) -> None:
+        if is_local and job.sweep not in _sweeps:
+            raise CancelledError
+
+    stop_with_the_sweep()
+    classes = _sweeps[job.sweep] if is_local else pickle.loads(job.classes)
     with tempfile.TemporaryDirectory(prefix="ndnemu-python-") as scratch:
         folder, stand_ins = Path(scratch), []
         for number, file in enumerate(job.files):
@@ -74,7 +97,7 @@ def work(job: Job) -> str | Failure | None:
                 return None
             stand_ins.append((file.setting, path))
         try:
-            return _native.work(job.text, stand_ins, Plugins(pickle.loads(job.classes)).registry)
+            return _native.work(job.text, stand_ins, Plugins(classes).registry, stop_with_the_sweep)
         except (ValueError, _native.RunError) as error:
             return Failure(type(error), str(error))
 
@@ -87,12 +110,15 @@ def run_on(
 ) -> None:
     """Saves each run as it comes back."""
     classes, keys = _code.pack(list(plugins.names)), study.missing
+    sweep = uuid.uuid4().hex
     fingerprint, read = cache(_native.fingerprint), cache(Path.read_bytes)
 
     def job_of(key: str) -> Job:
         text, files = study.job(key)
         described = (File(setting, path, fingerprint(path)) for setting, path in files)
-        return Job(key, text, sys.version_info[:2], classes, tuple(described))
+        return Job(
+            key, text, sys.version_info[:2], classes, sweep, _this_process(), tuple(described)
+        )
 
     def size(job: Job) -> int:
         return sum(len(file.contents or b"") for file in job.files)
@@ -117,6 +143,8 @@ def run_on(
         waiting.append(job)
 
     with ExitStack() as stack:
+        _sweeps[sweep] = list(plugins.names)
+        stack.callback(_sweeps.pop, sweep)
         stack.callback(lambda: [future.cancel() for future in under_way])
         while waiting or under_way:
             while waiting and load < MAX_BYTES_UNDER_WAY:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import html
 import json
+import math
 import os
 import tempfile
 from collections.abc import Callable, Iterator, Mapping
@@ -23,6 +24,11 @@ def _table(rows: list[dict[str, Any]]) -> pandas.DataFrame:
     import pandas
 
     return pandas.json_normalize(rows)
+
+
+def _with_latencies(rows: list[dict[str, Any]]) -> pandas.DataFrame:
+    """The document has a latency of 0 where no request was satisfied, which is no latency."""
+    return _table([it if it["satisfied"] else it | {"mean_latency_ms": math.nan} for it in rows])
 
 
 class _Reported:
@@ -59,8 +65,9 @@ class Result(_Reported):
         """All that `ndnemu run --json` prints."""
         self.strategy: str = document["strategy"]
         self.policy: str = document["policy"]
-        self.metrics: dict[str, Any] = document["metrics"]
-        """For the whole network, such as "hit_ratio" and "mean_latency_ms"."""
+        undefined = dict.fromkeys(document.get("undefined_metrics", ()), math.nan)
+        self.metrics: dict[str, Any] = document["metrics"] | undefined
+        """For the whole network, such as "hit_ratio". A latency over no request is NaN."""
         self.counters: dict[str, int] = document["strategy_counters"]
         """What the hooks have added up with `node.count`."""
         self.settings: dict[str, Any] = document["settings"]
@@ -69,7 +76,7 @@ class Result(_Reported):
     @property
     def nodes(self) -> pandas.DataFrame:
         """A row for each node."""
-        return _table(self.document["nodes"])
+        return _with_latencies(self.document["nodes"])
 
     @property
     def links(self) -> pandas.DataFrame:
@@ -84,7 +91,7 @@ class Result(_Reported):
     @property
     def classes(self) -> pandas.DataFrame:
         """A row for each class of requests."""
-        return _table(self.document["classes"])
+        return _with_latencies(self.document["classes"])
 
     def __repr__(self) -> str:
         shown = ", ".join(f"{key}={self.metrics[key]:.4g}" for key in _HEADLINE)
@@ -129,6 +136,10 @@ class Comparison(_Reported, Mapping[str, Result]):
         return str(self.table[_HEADLINE])
 
 
+def _numbers(metrics: dict[str, float | None]) -> dict[str, float]:
+    return {name: math.nan if value is None else value for name, value in metrics.items()}
+
+
 def _number_or_text(label: str) -> Any:
     for kind in (int, float):
         try:
@@ -163,7 +174,7 @@ class Sweep(_Reported):
         """A row for each run, with a column for each axis and each metric."""
         return _table(
             [
-                {**place, "seed": run["seed"], **run["metrics"]}
+                {**place, "seed": run["seed"], **_numbers(run["metrics"])}
                 for place, point in self._points()
                 for run in point["runs"]
             ]

@@ -131,7 +131,7 @@ def compare(
         runs = _native.compare(inputs.settings, inputs.plugins.registry, names, show)
     documents = enumerate(json.loads(runs.results()))
     results = [Result(document, _report(runs, inputs, index)) for index, document in documents]
-    notes = runs.notes + inputs.doubts(has_others=wants_all or str in map(type, chosen))
+    notes = runs.notes + inputs.doubts()
     _warn(notes)
     return Comparison(results, runs.theory(), notes, _report(runs, inputs, None))
 

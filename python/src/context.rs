@@ -74,6 +74,12 @@ fn message(payload: &[u8]) -> PyResult<&[u8]> {
     (length <= limit).then_some(payload).ok_or_else(|| PyValueError::new_err(too_long()))
 }
 
+impl Context {
+    fn check_object_size(&self) -> PyResult<()> {
+        self.0.node(|node| ndnemu::embed::check_object_size(node))?.map_err(PyRuntimeError::new_err)
+    }
+}
+
 #[pymethods]
 impl Context {
     /// This node's number: its position in the topology.
@@ -145,6 +151,23 @@ impl Context {
     #[getter]
     fn item_size(&self) -> PyResult<usize> {
         self.0.node(|node| node.item_size())
+    }
+
+    /// The room that all segments of the present request's object take. See `last_segment`.
+    #[getter]
+    fn object_size(&self) -> PyResult<usize> {
+        self.check_object_size()?;
+        self.0.node(|node| node.object_size())
+    }
+
+    /// The number of the last segment of the present request's object.
+    ///
+    /// None if the item is no segment, and for a prefetch's Interest. The class must set
+    /// `needs_object_size = True`.
+    #[getter]
+    fn last_segment(&self) -> PyResult<Option<u64>> {
+        self.check_object_size()?;
+        self.0.node(|node| node.last_segment())
     }
 
     /// Whether storing the present request's item would evict another.

@@ -11,6 +11,7 @@ use pyo3::types::{PyBytes, PyDict};
 
 use crate::context::{self, Call};
 use crate::packet;
+use crate::stopping::check_exit;
 
 /// The first exception that a hook has raised, which becomes the cause of the run's error.
 pub(crate) type Cause = Arc<Mutex<Option<PyErr>>>;
@@ -147,6 +148,7 @@ impl Instance {
     ) -> Option<R> {
         let hook = hook.as_ref()?;
         let result = Python::attach(|py| {
+            check_exit()?;
             Call::with(node, |call| work(Args { py, call, hook: hook.bind(py) }))
         });
         Some(result.unwrap_or_else(|error| self.fail(error)))

@@ -6,6 +6,7 @@ mod packet;
 mod registry;
 mod routing;
 mod runs;
+mod stopping;
 
 use pyo3::exceptions::{PyRuntimeError, PyValueError};
 use pyo3::prelude::*;
@@ -38,6 +39,7 @@ mod _native {
         registry::Registry,
         routing::Routing,
         runs::{Runs, Settings, Study, compare, fingerprint, main, run, work},
+        stopping::stop_all,
     };
 
     #[pymodule_export]

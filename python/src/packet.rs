@@ -65,6 +65,23 @@ impl Name {
         self.0.is_segment()
     }
 
+    /// The number of the segment that it names, from 0, or None.
+    #[getter]
+    fn segment_number(&self) -> Option<u64> {
+        self.0.segment_number()
+    }
+
+    /// The name of the object that it is a segment of. Any other name is its own object's.
+    #[getter]
+    fn object(&self) -> Self {
+        Self(self.0.object())
+    }
+
+    /// The name of a segment of the same object.
+    fn with_segment(&self, number: u64) -> PyResult<Self> {
+        self.0.with_segment(number).map(Self).map_err(|why| PyValueError::new_err(why.to_string()))
+    }
+
     /// Whether `prefix` is this name or an ancestor of it.
     fn starts_with(&self, prefix: AnyName) -> bool {
         self.0.starts_with(&prefix.0)
@@ -194,7 +211,9 @@ impl Header {
         self.id(node).and_then(|node| self.write().map(|it| it.hash_target = node))
     }
 
-    /// A node that the Interest must visit before it heads for the producer. Set it in `steer`.
+    /// A node that the Interest must visit before it heads for the producer.
+    ///
+    /// Set it in `steer`, or at any cache in `on_interest` or `on_miss`.
     #[getter]
     fn waypoint(&self) -> PyResult<Option<usize>> {
         Ok(self.read()?.waypoint.map(NodeId::index))

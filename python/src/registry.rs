@@ -38,6 +38,7 @@ fn arguments(declared: &[Param], params: &Params) -> Result<Py<PyDict>, Error> {
             let added = match kind.as_str() {
                 "bool" => arguments.set_item(name, params.flag(name)?),
                 "str" => arguments.set_item(name, params.text(name)?),
+                "Path" => arguments.set_item(name, PathBuf::from(params.text(name)?)),
                 "timedelta" => {
                     arguments.set_item(name, Duration::from_nanos(params.time(name)?.as_nanos()))
                 }
@@ -109,6 +110,7 @@ impl Registry {
         for habit in habits {
             match habit.as_str() {
                 "answers_directly" => registration.answers_directly(),
+                "needs_object_size" => registration.needs_object_size(),
                 _ => registration.routes_to_any_node(),
             };
         }

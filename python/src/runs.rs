@@ -11,6 +11,7 @@ use ndnemu::embed::{self, Watch};
 use pyo3::prelude::*;
 
 use crate::registry::{Registry, pause};
+use crate::stopping::{Busy, CtrlC, check_exit, detached};
 use crate::{RunError, raise};
 
 const GLANCE: Duration = Duration::from_millis(100);
@@ -27,9 +28,12 @@ fn watched<T: Send + 'static>(
     let (watch, (sender, receiver)) = (Watch::new(pause), mpsc::channel());
     let (library, watching, receiver) =
         (registry.library.clone(), Arc::clone(&watch), Mutex::new(receiver));
-    std::thread::Builder::new()
-        .stack_size(STACK)
-        .spawn(move || drop(sender.send(work(&library, &watching))))?;
+    let (_waiting, working, ctrl_c) = (Busy::new()?, Busy::new()?, CtrlC::listen(py)?);
+    std::thread::Builder::new().stack_size(STACK).spawn(move || {
+        let result = work(&library, &watching);
+        drop((library, working));
+        drop(sender.send(result));
+    })?;
     let mut interruption = None;
     let result = loop {
         match py
@@ -43,14 +47,16 @@ fn watched<T: Send + 'static>(
         }
         let tell =
             || progress.filter(|_| interruption.is_none()).map(|it| it.call1(watch.position()));
-        if let Err(error) = py.check_signals().and_then(|()| tell().transpose()) {
+        if let Err(error) =
+            check_exit().and_then(|()| ctrl_c.check(py)).and_then(|()| tell().transpose())
+        {
             watch.stop();
             if let Some(first) = interruption.replace(error) {
                 return Err(first);
             }
         }
     };
-    interruption.map_or(Ok(()), Err)?;
+    interruption.map_or_else(check_exit, Err)?;
     result.map_err(|error| {
         let error = raise(error);
         error.set_cause(py, registry.cause.lock().unwrap_or_else(PoisonError::into_inner).take());
@@ -88,12 +94,12 @@ impl Runs {
         self.0.results().map_err(raise)
     }
 
-    fn theory(&self, py: Python<'_>) -> Vec<BTreeMap<String, f64>> {
-        py.detach(|| self.0.theory())
+    fn theory(&self, py: Python<'_>) -> PyResult<Vec<BTreeMap<String, f64>>> {
+        detached(py, || self.0.theory())
     }
 
     fn write_report(&self, py: Python<'_>, path: PathBuf, only: Option<usize>) -> PyResult<()> {
-        py.detach(|| self.0.write_report(&path, only)).map_err(raise)
+        detached(py, || self.0.write_report(&path, only))?.map_err(raise)
     }
 }
 
@@ -168,25 +174,25 @@ impl Study {
     }
 
     fn conclude(&self, py: Python<'_>) -> PyResult<Vec<String>> {
-        py.detach(|| self.0.conclude()).map_err(raise)
+        detached(py, || self.0.conclude())?.map_err(raise)
     }
 }
 
 #[pyfunction]
 pub(crate) fn work(
-    py: Python<'_>,
     job: String,
     stand_ins: Vec<(String, PathBuf)>,
     registry: &Registry,
+    progress: &Bound<'_, PyAny>,
 ) -> PyResult<String> {
-    watched(py, registry, None, move |registry, watch| {
+    watched(progress.py(), registry, Some(progress), move |registry, watch| {
         embed::work(&job, &stand_ins, registry, watch)
     })
 }
 
 #[pyfunction]
 pub(crate) fn fingerprint(py: Python<'_>, path: PathBuf) -> PyResult<String> {
-    py.detach(|| embed::fingerprint(&path)).map_err(raise)
+    detached(py, || embed::fingerprint(&path))?.map_err(raise)
 }
 
 #[pyfunction]

@@ -79,7 +79,7 @@ impl Compare {
         let scenario = draft.check(registry)?;
         output::notes(&scenario.notes);
         let comparison = Comparison::new(&scenario, &self.strategies, registry)?;
-        output::notes(&comparison.left_out);
+        output::notes(&comparison.notes);
         let bar = Bar::new(comparison.requests(), "requests");
         let (results, notes) = comparison.run(|| bar.progress())?;
         drop(bar);
@@ -115,8 +115,8 @@ fn describe(first: &Report, mut records: Vec<&RunRecord>, sort: &str) -> String 
     let belady = belady.unwrap_or_default();
     let heading = format!("\n{sort}");
     let mut columns: Vec<Column<'_>> =
-        COLUMNS.into_iter().filter(|it| any(it.0).is_some()).collect();
-    // A run that satisfied nothing has a latency of zero, which is not the best.
+        COLUMNS.into_iter().filter(|it| any(it.0).is_some() || it.0 == DEFAULT_SORT).collect();
+    // A run that satisfied nothing loads no link either, which does not make it the best.
     records.order_by_key(|it| (it.result.metrics.satisfied == 0, rank_key(sort, value(it, sort))));
     if COLUMNS.iter().all(|column| column.0 != sort) {
         columns.insert(0, (sort, &heading, figure));

@@ -101,10 +101,12 @@ fn describe(report: &Report) -> String {
         return String::new();
     };
     let rows = metrics.into_iter().map(|(name, value)| {
-        vec![
-            name,
-            value.as_f64().filter(|_| value.is_f64()).map_or_else(|| value.to_string(), figure),
-        ]
+        let text = match value.as_f64() {
+            _ if report.undefined_metrics.contains(&name) => "-".into(),
+            Some(number) if value.is_f64() => figure(number),
+            _ => value.to_string(),
+        };
+        vec![name, text]
     });
     let partial = if report.partial { "Partial results of " } else { "" };
     let mut text =
@@ -123,7 +125,9 @@ fn describe(report: &Report) -> String {
     }
     if !report.classes.is_empty() {
         let rows = report.classes.iter().map(|class| {
-            let (hit_ratio, latency) = (figure(class.hit_ratio), figure(class.mean_latency_ms));
+            let hit_ratio = figure(class.hit_ratio);
+            let latency =
+                if class.satisfied > 0 { figure(class.mean_latency_ms) } else { "-".into() };
             vec![class.name.clone(), class.requests.to_string(), hit_ratio, latency]
         });
         text += "\n\n";

@@ -93,7 +93,7 @@ impl Merge {
             self.folders.iter().map(|path| Folder::open(path)).collect::<Result<Vec<_>>>()?;
         let plan = &shards[0].1;
         if let Some((_, other)) =
-            shards.iter().zip(&self.folders).find(|(shard, _)| shard.1 != *plan)
+            shards.iter().zip(&self.folders).find(|(shard, _)| !shard.1.is_of_same_study(plan))
         {
             return Err(Error::input(format_args!(
                 "{} and {} are from different studies",

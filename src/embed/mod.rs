@@ -23,7 +23,7 @@ use crate::runtime::realtime::Interrupt;
 use crate::scenario::{Draft, Scenario};
 use crate::study::comparison::{self, Comparison, DEFAULT_SORT};
 use crate::system::files;
-use crate::{Registration, Registry};
+use crate::{Context, Registration, Registry};
 
 /// The built-in strategies, for a library that the interpreter with this command has loaded.
 pub fn registry(command: Vec<OsString>, library: PathBuf) -> Registry {
@@ -49,6 +49,11 @@ pub fn interpreted(
     enclosure: fn(&mut (dyn FnMut() + Send)),
 ) {
     (registration.code, registration.habits.enclosure) = (Some(code), Some(enclosure));
+}
+
+/// Why [`Context::last_segment`] would end the run, so that an interpreter can raise that instead.
+pub fn check_object_size(node: &Context<'_>) -> Result<(), &'static str> {
+    node.check_object_size()
 }
 
 pub fn fingerprint(path: &Path) -> Result<String> {
@@ -166,7 +171,7 @@ pub fn compare(
     let comparison = Comparison::new(&scenario, names, registry)?;
     watch.total.store(comparison.requests(), Relaxed);
     let (results, own) = comparison.run(|| watch.progress(true))?;
-    let notes = [scenario.notes, comparison.left_out, own].concat();
+    let notes = [scenario.notes, comparison.notes, own].concat();
     Ok(Runs { scenarios: comparison.scenarios, results, notes })
 }
 

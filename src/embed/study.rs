@@ -12,7 +12,9 @@ use crate::error::{Error, Result};
 use crate::input::{Source, parse_toml};
 use crate::scenario::Draft;
 use crate::study::folder::Folder;
+use crate::study::identity::parameter_files;
 use crate::study::sweep::{self, Sweep};
+use crate::system::files::fingerprint;
 use crate::system::parallel;
 use crate::topology::import;
 
@@ -24,9 +26,13 @@ pub struct Study {
 #[derive(Serialize, Deserialize)]
 struct Job {
     settings: String,
+    /// Whether those lie over the built-in scenario, whose own values give way to the user's.
+    is_on_built_in: bool,
     /// Apart, as TOML's integers end short of a seed's.
     seed: u64,
     is_first: bool,
+    /// The files that parameters name, each with the hash that it has where the sweep was started.
+    parameter_files: Vec<(PathBuf, String)>,
 }
 
 impl Study {
@@ -78,17 +84,29 @@ impl Study {
             files.push((value.text()?.to_owned(), path));
             files.extend(companion.map(|path| (String::new(), path)));
         }
+        let named = parameter_files(&settings, &self.registry)?.into_iter();
+        let parameter_files = named.map(|path| fingerprint(&path).map(|hash| (path, hash)));
+        let parameter_files = parameter_files.collect::<Result<_>>()?;
         let seed = crate::input::Section(&settings).need("seed")?.whole(0..=u64::MAX)?;
+        let is_on_built_in = settings.place.is_built_in();
+        let settings = settings.without_built_in().filter(|_| is_on_built_in).unwrap_or(settings);
         let settings = settings.to_toml().as_table().map(ToString::to_string).unwrap_or_default();
         Ok((
-            serde_json::to_string(&Job { settings, seed, is_first }).map_err(Error::failure)?,
+            serde_json::to_string(&Job {
+                settings,
+                is_on_built_in,
+                seed,
+                is_first,
+                parameter_files,
+            })
+            .map_err(Error::failure)?,
             files,
         ))
     }
 
     /// Takes what [`work`] gave.
     pub fn save(&self, key: &str, record: &str) -> Result<()> {
-        self.sweep.folder.save(key, &serde_json::from_str(record).map_err(Error::failure)?)
+        self.sweep.save_from_worker(key, serde_json::from_str(record).map_err(Error::failure)?)
     }
 
     /// Writes the tables and the report, and returns the notes.
@@ -105,12 +123,24 @@ pub fn work(
     registry: &Registry,
     watch: &Arc<Watch>,
 ) -> Result<String> {
-    let Job { settings, seed, is_first } = serde_json::from_str(job).map_err(Error::failure)?;
-    let draft = Draft(parse_toml(&settings, &Source::named("study"))?);
+    let Job { settings, is_on_built_in, seed, is_first, parameter_files } =
+        serde_json::from_str(job).map_err(Error::failure)?;
+    let mut draft = Draft(parse_toml(&settings, &Source::named("study"))?);
+    if is_on_built_in {
+        let Draft(given) = std::mem::replace(&mut draft, Draft::built_in()?);
+        draft.0.merge(given)?;
+    }
     let mut draft = draft.with(&[format!("seed={seed}")])?;
     draft.0.use_stand_ins(stand_ins);
     let scenario = draft.check(registry)?;
-    let record =
+    let differing = parameter_files
+        .iter()
+        .filter(|(path, hash)| fingerprint(path).is_ok_and(|own| own != *hash));
+    let notes: Vec<_> = differing
+        .map(|(path, _)| format!("a parameter names {}, of which the worker had another version; copy it there, and remove the runs", path.display()))
+        .collect();
+    let mut record =
         sweep::make(&scenario, is_first, registry.program.build()?, watch.progress(false))?;
+    record.result.notes.extend(notes);
     serde_json::to_string(&record).map_err(Error::failure)
 }

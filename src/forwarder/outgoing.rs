@@ -363,6 +363,7 @@ impl Forwarder {
                 let (downstream, leg, mut packet) =
                     (*downstream, self.pit[slot].leg, packet.clone());
                 packet.envelope = None;
+                packet.header.wait += self.state.now - downstream.arrived;
                 let (stateless, pending, note) = (false, Some(slot), None);
                 let passage =
                     &Passage { interest, downstream, leg, stateless, pending, heading, note };

@@ -26,13 +26,15 @@ impl Forwarder {
 
     /// Stores the Data for the PIT entry in `slot`, if this node's own prefetch waits there.
     ///
-    /// The bytes count as prefetched only if the prefetch was the Interest that went upstream. They
+    /// The bytes count as prefetched only if the prefetch went upstream, and did not just wait. They
     /// count as used at once if a request has been waiting too, and otherwise at the first hit.
     pub(super) fn store_prefetched(&mut self, slot: usize, data: &mut Packet, out: &mut Outbox) {
         let (entry, now) = (&self.pit[slot], self.state.now);
         let mut waiting = entry.in_records.iter().filter(|record| now < record.expires);
         let Some(&own) = waiting.clone().find(|it| it.face == Face::Prefetch) else { return };
-        let has_fetched = entry.in_records.get(entry.forwarded) == Some(&own);
+        // The Interest that made the entry went upstream, even if a later one did too.
+        let has_fetched =
+            [0, entry.forwarded].iter().any(|&at| entry.in_records.get(at) == Some(&own));
         let awaited = waiting.any(|record| !record.prefetch);
 
         data.header.measured = own.measured;

@@ -23,6 +23,8 @@ use crate::error::Error;
 
 /// The label of built-in defaults. A message should point at the user's file instead if it can.
 pub(crate) const DEFAULTS: &str = "defaults";
+/// The label of the scenario that runs when the user gives none.
+pub(crate) const BUILT_IN: &str = "built-in scenario";
 
 /// Where some input came from.
 #[derive(Debug, PartialEq)]
@@ -66,6 +68,15 @@ impl Place {
 
     fn is_default(&self) -> bool {
         self.source.label == DEFAULTS
+    }
+
+    pub(crate) fn is_built_in(&self) -> bool {
+        self.source.label == BUILT_IN
+    }
+
+    /// Whether it is in one of the user's files or flags.
+    pub(crate) fn is_users(&self) -> bool {
+        !self.is_default() && !self.is_built_in()
     }
 
     pub(crate) fn error(&self, message: impl Display) -> Error {

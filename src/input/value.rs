@@ -50,6 +50,16 @@ impl Value {
         self.entries().iter().find(|entry| entry.0 == key).map(|entry| &entry.1)
     }
 
+    pub(crate) fn get_mut(&mut self, key: &str) -> Option<&mut Value> {
+        let Kind::Table(entries) = &mut self.kind else { return None };
+        entries.iter_mut().find(|entry| entry.0 == key).map(|entry| &mut entry.1)
+    }
+
+    /// The value under a dotted name.
+    pub(crate) fn find(&self, path: &str) -> Option<&Value> {
+        path.split('.').try_fold(self, Self::get)
+    }
+
     /// The entries of a table; anything else has none.
     pub(crate) fn entries(&self) -> &[(String, Value)] {
         match &self.kind {
@@ -151,12 +161,21 @@ impl Value {
 
     /// What the user gave of this value, if anything.
     pub(crate) fn without_defaults(&self) -> Option<Self> {
+        self.leaves_where(|place| !place.is_default())
+    }
+
+    /// What the user has laid over the built-in scenario, if anything.
+    pub(crate) fn without_built_in(&self) -> Option<Self> {
+        self.leaves_where(Place::is_users)
+    }
+
+    fn leaves_where(&self, keeps: fn(&Place) -> bool) -> Option<Self> {
         let Kind::Table(entries) = &self.kind else {
-            return (!self.place.is_default()).then(|| self.clone());
+            return keeps(&self.place).then(|| self.clone());
         };
         let given = entries
             .iter()
-            .filter_map(|(key, value)| Some((key.clone(), value.without_defaults()?)));
+            .filter_map(|(key, value)| Some((key.clone(), value.leaves_where(keeps)?)));
         let given: Vec<_> = given.collect();
         (!given.is_empty()).then(|| Self {
             kind: Kind::Table(given),

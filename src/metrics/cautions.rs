@@ -50,6 +50,10 @@ impl Tally {
             self.long_tail(report),
             uneven_shots(scenario, report),
             too_large(report),
+            no_cache(report),
+            idle_policy(scenario),
+            unknown_names(report),
+            ignored_redirects(report),
             undivided(scenario).or_else(|| idle_parts(scenario, report, parts_in_use)),
         ];
         cautions.into_iter().flatten().collect()
@@ -79,6 +83,7 @@ impl Tally {
                 "packets found a node's queue full (raise timing.service_rate or timing.queue)",
             ),
             (nodes.nacks_congestion, "Interests found a PIT full (raise forwarder.pit_size)"),
+            (nodes.nacks_duplicate, "Interests came back to a node that they had passed"),
             (nodes.dropped_hop_limit, "Interests ran out of hops (raise consumer.hop_limit)"),
             (
                 self.unsent,
@@ -101,8 +106,13 @@ impl Tally {
         let objects = objects.map_or(String::new(), |(failed, all)| {
             format!(" and with them {failed} of {all} objects,")
         });
+        let latencies = if failed == requests {
+            "so there are no latencies"
+        } else {
+            "and the latencies leave them out"
+        };
         Some(format!(
-            "{failed} of {requests} requests ({}) failed,{objects} and the latencies leave them out: {}",
+            "{failed} of {requests} requests ({}) failed,{objects} {latencies}: {}",
             percent(failed as f64, requests as f64),
             causes.join("; ")
         ))
@@ -212,6 +222,43 @@ fn too_large(report: &Report) -> Option<String> {
         format!(
             "{count} times an item was not stored, as it is larger than the cache or its part; raise \
              cache.bytes, or lower consumer.segment or workload.payload"
+        )
+    })
+}
+
+fn no_cache(report: &Report) -> Option<String> {
+    (report.metrics.cache_capacity == 0 && report.strategy != "no-cache").then(|| {
+        "the network has no cache, so every strategy gives the same; set cache.size, cache.bytes or \
+         cache.budget"
+            .into()
+    })
+}
+
+fn idle_policy(scenario: &Scenario) -> Option<String> {
+    let policy = scenario.settings.find("cache.policy").filter(|it| it.place.is_users())?;
+    let picks_victims = (scenario.strategies.uniform()?.placement.make)().replacement().is_some();
+    (picks_victims && !policy.is_word("lru"))
+        .then(|| "cache.policy has no effect, as this strategy picks its own victims".into())
+}
+
+fn unknown_names(report: &Report) -> Option<String> {
+    let (unknown, all) = (report.counters.unknown_names, report.counters.prefetches);
+    (unknown > 0).then(|| {
+        format!(
+            "producers refused {unknown} Interests of the {all} prefetches, as the workload has no \
+             such item or segment; an object of over consumer.segment exists only as its segments, \
+             up to the node's last_segment"
+        )
+    })
+}
+
+fn ignored_redirects(report: &Report) -> Option<String> {
+    let count = report.counters.redirects_ignored;
+    (count > 0).then(|| {
+        format!(
+            "{count} times a cache set a waypoint in vain, and the Interest went on as it was; a \
+             cache can send an Interest to each waypoint once, and none that is multicast or has \
+             reached its producer's node"
         )
     })
 }

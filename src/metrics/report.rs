@@ -29,6 +29,9 @@ pub struct Report {
     /// That of every cache's capacity.
     pub(crate) cache_unit: Unit,
     pub(crate) metrics: Metrics,
+    /// The metrics that are 0 above only because programs expect a number there.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub(crate) undefined_metrics: Vec<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) lateness: Option<Lateness>,
     /// The nodes' counters, summed.
@@ -43,8 +46,11 @@ pub struct Report {
 
 impl Report {
     /// One of the network-wide metrics by its name in the JSON, such as `"hit_ratio"`.
+    ///
+    /// `None` also for one that has no value in this run, as a latency where no request was satisfied.
     pub fn metric(&self, name: &str) -> Option<f64> {
-        self.metrics.named().into_iter().find(|metric| metric.0 == name).map(|metric| metric.1)
+        let found = self.metrics.named().into_iter().find(|metric| metric.0 == name);
+        found.map(|metric| metric.1).filter(|value| !value.is_nan())
     }
 
     /// The sum over all nodes of a counter that [`Context::count`](crate::Context::count) keeps.
@@ -151,14 +157,42 @@ impl Metrics {
         Objects::new().add_to(all).named().into_iter().map(|metric| metric.0)
     }
 
+    /// The metrics that are means or percentiles over nothing.
+    pub(crate) fn undefined(&self) -> Vec<&'static str> {
+        let of_satisfied = [
+            "mean_latency_ms",
+            "p50_latency_ms",
+            "p95_latency_ms",
+            "p99_latency_ms",
+            "max_latency_ms",
+            "net_hop_reduction",
+        ];
+        let groups: [(bool, &[&str]); 3] = [
+            (self.satisfied == 0, &of_satisfied),
+            (self.satisfied == self.aggregated, &["time_to_hit_ms", "in_network_delay_ms"]),
+            (
+                self.objects.is_some() && self.objects == self.objects_failed,
+                &["mean_completion_ms", "p95_completion_ms"],
+            ),
+        ];
+        groups.into_iter().filter(|group| group.0).flat_map(|group| group.1).copied().collect()
+    }
+
+    /// Each metric that it has, with NaN for those that are [undefined](Self::undefined).
     pub(crate) fn named(&self) -> Vec<(String, f64)> {
         let serde_json::Value::Object(fields) = serde_json::json!(self) else { return Vec::new() };
-        fields.into_iter().filter_map(|(name, value)| Some((name, value.as_f64()?))).collect()
+        let undefined = self.undefined();
+        let value = |(name, value): (String, serde_json::Value)| {
+            let value = if undefined.contains(&&*name) { f64::NAN } else { value.as_f64()? };
+            Some((name, value))
+        };
+        fields.into_iter().filter_map(value).collect()
     }
 
     /// Fills in the CSEC paper's equation 26, given the metrics of `lce` on the same requests.
     pub(crate) fn compare_with_lce(&mut self, lce: &Self) {
-        let gain = |saved: f64| (self.used_capacity > 0.0).then(|| saved / self.used_capacity);
+        let is_defined = self.used_capacity > 0.0 && self.satisfied > 0 && lce.satisfied > 0;
+        let gain = |saved: f64| is_defined.then(|| saved / self.used_capacity);
         (self.arth_gain, self.artt_gain_ms) = (
             gain(lce.round_trip_hops - self.round_trip_hops),
             gain(lce.mean_latency_ms - self.mean_latency_ms),

@@ -54,6 +54,7 @@ impl Tally {
             notes: scenario.notes.clone(),
             cache_unit: scenario.node_settings.cache_unit,
             metrics: Metrics { diversity, ..self.metrics(&scenario.topology, &counters, &links) },
+            undefined_metrics: Vec::new(),
             counters,
             strategy_counters,
             classes: self.class_reports(scenario),
@@ -67,6 +68,8 @@ impl Tally {
         if let Some(objects) = &self.objects {
             report.metrics = objects.add_to(report.metrics);
         }
+        report.undefined_metrics =
+            report.metrics.undefined().into_iter().map(String::from).collect();
         report.notes.extend(self.cautions(scenario, &report, &parts_in_use));
         report
     }

@@ -11,7 +11,7 @@ pub(crate) mod virtual_time;
 
 use crate::error::{Error, Result};
 use crate::metrics::Report;
-use crate::scenario::Scenario;
+use crate::scenario::{Scenario, Usage};
 
 /// Told how many requests have been made, now and then. An error ends the run.
 pub(crate) type Progress = Box<dyn FnMut(u64) -> Result<()> + Send>;
@@ -21,6 +21,12 @@ impl Scenario {
     ///
     /// This blocks, and starts its own tokio runtime, so call it from outside async code.
     pub fn run(&self) -> Result<Report, Error> {
-        virtual_time::run(self, Box::new(|_| Ok(())), None)
+        virtual_time::run(self, Box::new(|_| Ok(())), None).map(|it| self.note_usage(it))
+    }
+
+    /// For a run that stands alone. A comparison or a sweep makes these notes from all its runs.
+    pub(crate) fn note_usage(&self, mut report: Report) -> Report {
+        report.notes.extend(Usage::notes([Usage::of(self)]));
+        report
     }
 }

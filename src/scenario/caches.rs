@@ -96,7 +96,7 @@ pub(super) fn assign(
         let (size, unit) =
             if bytes.is_some() { (bytes, Unit::Bytes) } else { (entries, Unit::Entries) };
         let may_cache =
-            |id: &NodeId| !topology.node(*id).switch || topology.node(*id).cache.is_some();
+            |id: &NodeId| topology.node(*id).is_host() || topology.node(*id).cache.is_some();
         // Bytes take the place of the topology's entries, and so go to the nodes that had those.
         let replaced =
             bytes.is_some() && own.iter().any(|&id| topology.node(id).cache_unit == Unit::Entries);

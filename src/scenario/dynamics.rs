@@ -83,7 +83,11 @@ impl Dynamics {
     pub(super) fn note(&self, topology: &Topology, defaults: LinkParams) -> Option<String> {
         let mobility = self.mobility.as_ref().filter(|it| it.moves())?;
         let moves = |end: &NodeId| mobility.nodes.binary_search(end).is_ok();
-        let mut given_up = topology.links.iter().filter(|link| link.ends.iter().any(moves));
+        let is_inside = |end: &NodeId| !topology.node(*end).added_origin;
+        let mut given_up = topology
+            .links
+            .iter()
+            .filter(|link| link.ends.iter().any(moves) && link.ends.iter().all(is_inside));
         let differs =
             topology.link_cost.is_none() && given_up.any(|it| defaults.of(it) != defaults);
         differs.then(|| {
@@ -147,13 +151,15 @@ fn read_mobility(value: &Value, selector: Selector<'_>) -> Result<Mobility> {
     let walks = model.choice("model", &[("random-waypoint", true), ("reattach", false)])?;
     let section = value.section(if walks { &WALK } else { &REATTACH })?;
     let topology = selector.topology;
-    let nodes = section.read("nodes", |nodes| selector.select(nodes))?.unwrap_or_else(|| {
+    let mut nodes = section.read("nodes", |nodes| selector.select(nodes))?.unwrap_or_else(|| {
         topology.ids().filter(|&id| walks || topology.node(id).consumer).collect()
     });
+    let is_inside = |id: &NodeId| !topology.node(*id).added_origin;
+    nodes.retain(is_inside);
     let times = |key| section.read(key, |times| times.between(Value::duration));
     let instant = Between(Time::ZERO, Time::ZERO);
     if !walks {
-        if nodes.len() == topology.nodes.len() {
+        if nodes.len() == topology.ids().filter(is_inside).count() {
             return Err(value.error("every node would move, leaving none to attach to; set nodes"));
         }
         let stay = section.need("stay")?.between(Value::at_least_a_millisecond)?;

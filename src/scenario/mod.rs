@@ -1,5 +1,6 @@
 //! Scenarios: everything that a run needs, read and checked before it starts.
 
+mod built_in;
 mod caches;
 mod demand;
 pub(crate) mod dynamics;
@@ -10,6 +11,7 @@ mod roles;
 pub(crate) mod settings;
 pub(crate) mod strategies;
 mod timing;
+mod usage;
 pub(crate) mod workload;
 
 use std::path::Path;
@@ -22,10 +24,11 @@ pub(crate) use settings::NodeSettings;
 use strategies::Strategies;
 pub(crate) use timing::Timing;
 use timing::Timings;
+pub(crate) use usage::Usage;
 
 use crate::error::{Error, Result};
 use crate::forwarder::LinkParams;
-use crate::input::{Source, Value, parse_override, parse_toml, read_toml};
+use crate::input::{Section, Source, Value, parse_override, parse_toml, read_toml};
 use crate::ndn::Neighbor;
 use crate::packet::NodeId;
 use crate::program::Program;
@@ -37,7 +40,6 @@ const FORMAT: u64 = 1;
 /// Each node's series takes about 5 kB.
 const MAX_NODE_SERIES: usize = 50_000;
 const DEFAULTS: &str = include_str!("defaults.toml");
-const BUILT_IN: &str = include_str!("../../examples/geant.toml");
 pub(crate) const KEYS: [&str; 22] = [
     "format",
     "topology",
@@ -95,6 +97,8 @@ pub struct Scenario {
     pub(crate) timings: Timings,
     /// The outside forwarders that a network which stays up connects to.
     pub(crate) neighbors: Vec<(NodeId, Neighbor)>,
+    /// Whether the topology leaves any node to `cache.size`.
+    uses_cache_size: bool,
     pub(crate) cache_contents: bool,
     pub(crate) node_series: bool,
     /// What was merged, defaulted or dropped.
@@ -113,7 +117,7 @@ impl Draft {
     }
 
     pub(crate) fn built_in() -> Result<Self> {
-        parse_toml(BUILT_IN, &Source::named("built-in scenario")).map(Self)
+        built_in::settings().map(Self)
     }
 
     /// Applies `KEY=VALUE` overrides.
@@ -150,18 +154,20 @@ impl Draft {
         }
         let mut settings = with_defaults(given)?;
         workload::add_defaults(&mut settings)?;
+        let seed = Section(&settings).need("seed")?.whole(0..=u64::MAX)?;
+        let (mut topology, directory) = network::load(Section(&settings), seed)?;
+        built_in::give_way_to_caches(&mut settings, &topology);
         let root = settings.section(&KEYS)?;
-        let seed = root.need("seed")?.whole(0..=u64::MAX)?;
-        let (mut topology, directory) = network::load(root, seed)?;
         let strategies =
             Strategies::read(root, Selector::new(&topology, &directory, seed), registry)?;
         let traffic = workload::read(root, &topology, &directory, seed)?;
         strategies.default.check_parts(root, &traffic.producer, &topology)?;
+        let uses_cache_size = topology.nodes.iter().any(|it| it.is_host() && it.cache.is_none());
         let cache_unit = caches::assign(root, &mut topology, &directory, &traffic.workload, seed)?;
         network::check_route_count(root, &topology, strategies.routes_to_any_node())?;
 
         let mut notes = topology.notes.clone();
-        notes.extend(traffic.workload.notes(given.get("workload")));
+        notes.extend(traffic.workload.notes(settings.get("workload")));
         let node_settings =
             NodeSettings::read(root, traffic.producer, seed, strategies.need_object_size())?;
         let node_settings = NodeSettings { cache_unit, ..node_settings };
@@ -184,6 +190,7 @@ impl Draft {
             link_defaults,
             node_settings: Arc::new(node_settings),
             dynamics,
+            uses_cache_size,
             cache_contents: output.need("cache_contents")?.flag()?,
             node_series: node_series.unwrap_or(false),
             timings: Timings::read(root, &directory)?,
@@ -207,7 +214,9 @@ impl Draft {
 /// Lays settings over the defaults.
 pub(crate) fn with_defaults(given: &Value) -> Result<Value> {
     let mut settings = parse_toml(DEFAULTS, &Source::named(crate::input::DEFAULTS))?;
-    settings.merge(given.clone())?;
+    let mut given = given.clone();
+    built_in::give_way(&mut given)?;
+    settings.merge(given)?;
     Ok(settings)
 }
 

@@ -44,11 +44,18 @@ impl<'a> Selector<'a> {
         self.select_among(value, &self.topology.ids().collect::<Vec<_>>())
     }
 
-    /// The nodes that may be given a role. Switches get one only where they are named.
+    /// The nodes that are to consume or to cache. Switches and origins do only where they are named.
     pub(super) fn select_for_role(self, value: &Value) -> Result<Vec<NodeId>> {
-        let mut nodes = self.select_among(value, &self.topology.hosts())?;
+        self.select_named_or(value, Node::is_host)
+    }
+
+    /// A rule or a table takes only the nodes that are `eligible`, and a name takes any.
+    fn select_named_or(self, value: &Value, eligible: fn(&Node) -> bool) -> Result<Vec<NodeId>> {
+        let is_eligible = |id: &NodeId| eligible(self.topology.node(*id));
+        let pool: Vec<_> = self.topology.ids().filter(is_eligible).collect();
+        let mut nodes = self.select_among(value, &pool)?;
         if value.choice("rule", &RULES).is_ok() {
-            nodes.retain(|&id| !self.topology.node(id).switch);
+            nodes.retain(is_eligible);
         }
         Ok(nodes)
     }
@@ -124,7 +131,7 @@ pub(super) fn assign(
     topology.declares_prefixes = has_producers && !topology.has_made_up_prefixes;
     let selector = Selector::new(topology, directory, seed);
     let producers = match given("producers") {
-        Some(choice) => Some(selector.select_for_role(choice)?),
+        Some(choice) => Some(selector.select_named_or(choice, |node| !node.switch)?),
         None if has_producers => None,
         None => {
             let hosts = topology.hosts();
@@ -134,7 +141,8 @@ pub(super) fn assign(
             Some(drawn)
         }
     };
-    if let Some(producers) = producers {
+    if let Some(mut producers) = producers {
+        keep_origins(&mut producers, topology);
         for (id, node) in topology.ids().zip(&mut topology.nodes) {
             if producers.binary_search(&id).is_err() {
                 node.produces.clear();
@@ -153,4 +161,19 @@ pub(super) fn assign(
         node.consumer = consumers.binary_search(&id).is_ok();
     }
     Ok(())
+}
+
+/// Origins are there to produce. So they all do, unless the `producers` make a choice among them.
+fn keep_origins(producers: &mut Vec<NodeId>, topology: &mut Topology) {
+    let origins: Vec<_> = topology.ids().filter(|&id| topology.node(id).added_origin).collect();
+    let chosen = origins.iter().filter(|id| producers.binary_search(id).is_ok()).count();
+    if chosen == 0 {
+        // They are the last nodes, so the list stays sorted.
+        producers.extend(origins);
+    } else if chosen < origins.len() {
+        let all = origins.len();
+        topology.notes.push(format!(
+            "roles.producers takes {chosen} of the {all} origins, and the others produce nothing"
+        ));
+    }
 }

@@ -78,9 +78,8 @@ impl Recipe {
                 strategy.error(format_args!("must be a table; set strategy.name = {strategy}"))
             );
         }
-        let strategy = strategy.section(&[&["name"][..], &placements.keys()].concat())?;
-        let cache =
-            root.need("cache")?.section(&[&caches::KEYS[..], &replacements.keys()].concat())?;
+        let strategy = placements.section(strategy, &["name"])?;
+        let cache = replacements.section(root.need("cache")?, &caches::KEYS)?;
         let (division, part_policies) = read_parts(cache, replacements)?;
         Ok(Self {
             division,

@@ -6,7 +6,7 @@ use crate::input::text_argument;
 use crate::metrics::{Report, digest};
 use crate::registry::Registry;
 use crate::runtime::{Progress, virtual_time};
-use crate::scenario::Scenario;
+use crate::scenario::{Scenario, Usage};
 use crate::system::parallel;
 
 /// Not the hit ratio: the strategy that hits most can be slower than no cache at all.
@@ -14,25 +14,24 @@ pub(crate) const DEFAULT_SORT: &str = "mean_latency_ms";
 
 pub(crate) struct Comparison {
     pub scenarios: Vec<Scenario>,
-    /// Why a strategy that was not asked for by name is missing.
-    pub left_out: Vec<String>,
+    /// Why a strategy that was not asked for by name is missing, and what the keys do to them all.
+    pub notes: Vec<String>,
 }
 
 impl Comparison {
     /// Checks every name and parameter before any strategy runs. With no names, it takes all.
     pub(crate) fn new(scenario: &Scenario, names: &[String], registry: &Registry) -> Result<Self> {
         let all = registry.placements.registrations().map(|it| &it.name);
-        let mut comparison = Self { scenarios: Vec::new(), left_out: Vec::new() };
+        let mut comparison = Self { scenarios: Vec::new(), notes: Vec::new() };
         for name in names.iter().chain(all.filter(|_| names.is_empty())) {
             let name = text_argument("--strategies", "strategy.name", name);
             let other = scenario.with_strategy(name, registry)?;
             match other.check_forwarding() {
-                Err(why) if names.is_empty() => {
-                    comparison.left_out.push(format!("left out: {why}"))
-                }
+                Err(why) if names.is_empty() => comparison.notes.push(format!("left out: {why}")),
                 checked => comparison.scenarios.push(checked.map(|()| other)?),
             }
         }
+        comparison.notes.extend(Usage::notes(comparison.scenarios.iter().map(Usage::of)));
         Ok(comparison)
     }
 

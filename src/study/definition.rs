@@ -3,16 +3,15 @@
 use std::collections::HashMap;
 use std::path::Path;
 
+use super::identity::Keys;
 use super::plan::{self, Axis, Experiment, FORMAT, Plan, coordinates};
 use super::results::metric_names;
 use crate::collections::Order;
 use crate::error::Result;
 use crate::input::{Kind, Section, Value, fold};
-use crate::registry::{Catalogue, Registry};
-use crate::scenario::{Draft, with_defaults};
-use crate::system::{files, parallel};
-use crate::topology::Topology;
-use crate::topology::export::Format;
+use crate::registry::Registry;
+use crate::scenario::{Draft, Usage, with_defaults};
+use crate::system::parallel;
 
 const MAX_RUNS: usize = 100_000;
 const KEYS: [&str; 8] =
@@ -171,27 +170,29 @@ impl Study {
             baseline: read_baseline(study, &grids)?,
             average: read_average(study, &grids)?,
             experiments: Vec::new(),
+            notes: Vec::new(),
         };
         let mut study = Self { plan, grids, runs: HashMap::new() };
-        study.check_points(registry)?;
+        study.plan.notes = study.check_points(registry)?;
         study.enumerate(replications as u64, registry)?;
         Ok(study)
     }
 
-    /// Finds a mistake at any point before hours have gone into the others.
-    fn check_points(&self, registry: &Registry) -> Result<()> {
+    /// Finds a mistake at any point before hours have gone into the others. Returns the notes on
+    /// the keys' effects.
+    fn check_points(&self, registry: &Registry) -> Result<Vec<String>> {
         let points = self
             .grids
             .iter()
             .flat_map(|grid| (0..grid.lengths().iter().product()).map(move |point| (grid, point)));
         let check = |&(grid, point): &(&Grid, usize)| {
-            grid.draft(point, first_seed(&grid.base)?)?.check(registry).map(drop)
+            Ok(Usage::of(&grid.draft(point, first_seed(&grid.base)?)?.check(registry)?))
         };
-        parallel::map(parallel::cores(), &points.collect::<Vec<_>>(), check).map(drop)
+        parallel::map(parallel::cores(), &points.collect::<Vec<_>>(), check).map(Usage::notes)
     }
 
     fn enumerate(&mut self, replications: u64, registry: &Registry) -> Result<()> {
-        let mut keys = Keys { registry, files: HashMap::new() };
+        let mut keys = Keys::new(registry);
         for (index, grid) in self.grids.iter().enumerate() {
             let first = first_seed(&grid.base)?;
             let seeds: Vec<u64> =
@@ -230,9 +231,7 @@ impl Study {
 
 /// A setting that another always overrides would give rows that differ only in their labels.
 fn check_axes_take_effect(grids: &[Grid]) -> Result<()> {
-    let find = |grid: &Grid, key: &str| {
-        key.split('.').try_fold(&grid.base, |it, part| it.get(part)).cloned()
-    };
+    let find = |grid: &Grid, key: &str| grid.base.find(key).cloned();
     let varies = |grid: &Grid, key: &str| grid.axes.iter().any(|it| it.0 == key && it.1.len() > 1);
     for grid in grids {
         if let Some(budget) = find(grid, "cache.budget").filter(|_| varies(grid, "cache.size")) {
@@ -281,86 +280,4 @@ fn read_average(study: Section<'_>, grids: &[Grid]) -> Result<Vec<String>> {
         grids.iter().flat_map(|grid| &grid.axes[1..]).map(|it| (&*it.0, it.0.clone())).collect();
     let chosen = study.get("average").map_or(&[][..], Value::items);
     chosen.iter().map(|key| key.choice("axis to average", &axes)).collect()
-}
-
-/// Names each run by a hash of all that decides its result, so a change never meets an old one.
-struct Keys<'a> {
-    registry: &'a Registry,
-    /// The hash of each input file, and whether it gives nodes strategies of their own.
-    files: HashMap<std::path::PathBuf, (String, bool)>,
-}
-
-impl Keys<'_> {
-    fn of(&mut self, draft: &Draft) -> Result<String> {
-        let settings = with_defaults(&draft.0)?;
-        let mut json = settings.to_json();
-        let mut mixed = settings.get("nodes").is_some()
-            || json["cache"].get("part").is_some()
-            || json["topology"].get("node").is_some();
-        if let Some((source, path)) =
-            settings.get("topology").and_then(|it| Some((it, it.path().ok()?)))
-        {
-            let (hash, own) = self.file(path, |_| {
-                let topology = Topology::load(source, 0)?;
-                let own = topology
-                    .nodes
-                    .iter()
-                    .any(|node| node.strategy.is_some() || node.policy.is_some());
-                Ok((hash(Format::Toml.write(&topology).as_bytes()), own))
-            })?;
-            (json["topology"], mixed) = (hash.into(), mixed || own);
-        }
-        if let Some(trace) = settings.get("workload").and_then(|workload| workload.get("trace")) {
-            json["workload"]["trace"] =
-                self.file(trace.path()?, |path| Ok((files::fingerprint(path)?, false)))?.0.into();
-        }
-        if !mixed {
-            drop_unused_params(&mut json["strategy"], "name", &self.registry.placements);
-            drop_unused_params(&mut json["cache"], "policy", &self.registry.replacements);
-        }
-        // A build's hash does not cover the code that an interpreter runs.
-        let Registry { placements, replacements, .. } = self.registry;
-        let names =
-            [&json["strategy"]["name"], &json["cache"]["policy"]].map(|it| it.as_str().map(fold));
-        let code = placements.registrations().chain(replacements.registrations());
-        let code = code.filter(|it| mixed || names.contains(&Some(fold(&it.name))));
-        let code: Vec<_> = code.filter_map(|it| it.code.clone()).collect();
-        if !code.is_empty() {
-            json["code"] = code.into();
-        }
-        json.sort_all_objects();
-        Ok(hash(json.to_string().as_bytes()))
-    }
-
-    fn file(
-        &mut self,
-        path: std::path::PathBuf,
-        read: impl FnOnce(&Path) -> Result<(String, bool)>,
-    ) -> Result<(String, bool)> {
-        if !self.files.contains_key(&path) {
-            self.files.insert(path.clone(), read(&path)?);
-        }
-        Ok(self.files[&path].clone())
-    }
-}
-
-/// A sweep over MAGIC's window need not run `lce` again for each value.
-fn drop_unused_params<T: ?Sized>(
-    table: &mut serde_json::Value,
-    name: &str,
-    catalogue: &Catalogue<T>,
-) {
-    let name = fold(table[name].as_str().unwrap_or(""));
-    if let Some(chosen) = catalogue.registrations().find(|it| fold(&it.name) == name)
-        && let Some(table) = table.as_object_mut()
-    {
-        let all = catalogue.keys();
-        table.retain(|key, _| {
-            !all.contains(&key.as_str()) || chosen.params.iter().any(|it| it.name == *key)
-        });
-    }
-}
-
-fn hash(bytes: &[u8]) -> String {
-    format!("{:032x}", xxhash_rust::xxh3::xxh3_128(bytes))
 }

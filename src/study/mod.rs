@@ -3,6 +3,7 @@
 pub(crate) mod comparison;
 mod definition;
 pub(crate) mod folder;
+pub(crate) mod identity;
 mod plan;
 pub(crate) mod report;
 mod results;

@@ -16,6 +16,9 @@ pub(crate) struct Plan {
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub average: Vec<String>,
     pub experiments: Vec<Experiment>,
+    /// On the study as a whole.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub notes: Vec<String>,
 }
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -74,6 +77,11 @@ impl Experiment {
 }
 
 impl Plan {
+    /// Releases differ in what they find to note.
+    pub(crate) fn is_of_same_study(&self, other: &Self) -> bool {
+        *other == Self { notes: other.notes.clone(), ..self.clone() }
+    }
+
     /// Each run's key, once. Experiments that cross share the runs where they do.
     pub(crate) fn keys(&self) -> Vec<&str> {
         let mut seen = std::collections::HashSet::new();

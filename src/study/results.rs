@@ -21,6 +21,9 @@ pub(crate) struct RunRecord {
     pub format: u64,
     /// A hash of the program that made it.
     pub build: String,
+    /// The same of the program that had it made, if that was another one.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub ordered_by: Option<String>,
     /// When, in milliseconds since 1970. The first release did not say.
     pub made_ms: u64,
     pub cpu_s: f64,
@@ -47,7 +50,7 @@ pub(super) fn metric_names() -> Vec<String> {
 /// The value that an averaged axis gains.
 const MEAN: &str = "(mean)";
 
-/// One point's metrics by name, for each seed.
+/// One point's metrics by name, for each seed. One that has no value there is NaN.
 type Samples = Vec<HashMap<String, f64>>;
 
 /// Gives an axis one more value, whose samples are each seed's mean over the others.
@@ -146,6 +149,7 @@ impl Results {
             baseline: plan::default_baseline(&names),
             average: Vec::new(),
             experiments: vec![experiment],
+            notes: Vec::new(),
         };
         Self::new(plan, keys.zip(records).collect())
     }
@@ -154,8 +158,19 @@ impl Results {
         &self.runs[&self.plan.experiments[experiment].runs[point][seed]]
     }
 
-    /// A metric at one point, for each seed that has it.
+    /// A metric at one point, for each seed that has a value for it.
     pub(super) fn samples(
+        &self,
+        experiment: usize,
+        point: usize,
+        metric: &str,
+    ) -> Vec<Option<f64>> {
+        let entries = self.entries(experiment, point, metric).into_iter();
+        entries.map(|entry| entry.filter(|value| !value.is_nan())).collect()
+    }
+
+    /// The same with NaN where a run has the metric but no value, so that tables keep its place.
+    pub(super) fn entries(
         &self,
         experiment: usize,
         point: usize,
@@ -201,13 +216,20 @@ impl Results {
                 }
             }
         }
-        let mut notes = digest(labelled);
+        let mut notes = [self.plan.notes.clone(), digest(labelled)].concat();
         let builds: HashSet<_> = self.runs.values().map(|run| &run.build).collect();
         notes.extend((builds.len() > 1).then(|| {
             format!(
                 "these runs come from {} builds of the program, whose results may differ; sweep again \
                  without --any-build to make them all with one",
                 builds.len()
+            )
+        }));
+        let elsewhere = self.runs.values().filter(|run| run.ordered_by.is_some()).count();
+        notes.extend((elsewhere > 0).then(|| {
+            format!(
+                "{elsewhere} runs were made by workers with another build of the package, whose \
+                 results may differ; they are kept until this one's build changes"
             )
         }));
         notes

@@ -54,7 +54,13 @@ impl Sweep {
         let (mut missing, mut reused, mut outdated) = (Vec::new(), 0, 0);
         for key in study.plan.keys().into_iter().skip(index - 1).step_by(count) {
             match folder.run(key)? {
-                Some(saved) if any_build || saved.build == build => reused += 1,
+                Some(saved)
+                    if any_build
+                        || saved.build == build
+                        || saved.ordered_by.as_ref() == Some(&build) =>
+                {
+                    reused += 1
+                }
                 saved => {
                     outdated += usize::from(saved.is_some());
                     missing.push(key.to_owned());
@@ -64,6 +70,13 @@ impl Sweep {
         // In the order of their hashes, slow and quick runs are mixed, and the time estimate holds.
         missing.sort_unstable();
         Ok(Self { study, folder, build, missing, reused, outdated })
+    }
+
+    /// Saves a run that a worker has made. Its build may be another, as on another kind of machine,
+    /// and asking that worker again would only give the same.
+    pub(crate) fn save_from_worker(&self, key: &str, mut record: RunRecord) -> Result<()> {
+        record.ordered_by = (record.build != self.build).then(|| self.build.clone());
+        self.folder.save(key, &record)
     }
 
     pub(crate) fn run(

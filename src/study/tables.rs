@@ -15,7 +15,7 @@ fn text(cell: &str) -> String {
 }
 
 fn number(value: Option<f64>) -> String {
-    value.map_or(String::new(), |value| value.to_string())
+    value.filter(|value| !value.is_nan()).map_or(String::new(), |value| value.to_string())
 }
 
 fn flatten(json: &Json, prefix: &str, out: &mut Vec<(String, String)>) {
@@ -76,7 +76,8 @@ impl Results {
         labels.map(|(key, value)| (key.to_owned(), value.to_owned())).collect()
     }
 
-    /// Each metric that a point has, with its estimate and its difference from the baseline.
+    /// Each metric that a point has, with its estimate and its difference from the baseline. The
+    /// estimate has no samples and a mean of NaN if no seed gave a value.
     fn estimates(
         &self,
         experiment: usize,
@@ -89,7 +90,9 @@ impl Results {
                 .map(|other| self.samples(experiment, other, &metric));
             let difference =
                 baseline.and_then(|baseline| Estimate::of_difference(&samples, &baseline));
-            Some((metric, Estimate::of(samples)?, difference))
+            self.entries(experiment, point, &metric).into_iter().flatten().next()?;
+            let none = Estimate { n: 0, mean: f64::NAN, ci95: None };
+            Some((metric, Estimate::of(samples).unwrap_or(none), difference))
         };
         metric_names().into_iter().filter_map(estimate).collect()
     }
@@ -98,7 +101,7 @@ impl Results {
     fn values_by_seed(&self, experiment: usize, point: usize) -> Vec<Vec<(String, f64)>> {
         let mut by_seed = vec![Vec::new(); self.plan.experiments[experiment].seeds.len()];
         for metric in metric_names() {
-            for (values, sample) in by_seed.iter_mut().zip(self.samples(experiment, point, &metric))
+            for (values, sample) in by_seed.iter_mut().zip(self.entries(experiment, point, &metric))
             {
                 values.extend(sample.map(|sample| (metric.clone(), sample)));
             }
@@ -118,7 +121,7 @@ pub(super) fn runs_csv(results: &Results) -> Result<Vec<u8>> {
                 ("seed".into(), run.seed.to_string()),
                 ("version".into(), run.version.clone()),
             ]);
-            row.extend(values.into_iter().map(|(metric, value)| (metric, value.to_string())));
+            row.extend(values.into_iter().map(|(metric, value)| (metric, number(Some(value)))));
             flatten(&run.settings, "settings.", &mut row);
             rows.push(row);
         }

@@ -44,7 +44,9 @@ impl Movement {
     pub(crate) fn new(mobility: &Mobility, topology: &Topology, seed: u64) -> Self {
         let moves = |node: NodeId| mobility.nodes.binary_search(&node).is_ok();
         let mut links: Vec<Pair> = topology.links.iter().map(|link| link.pair()).collect();
-        links.retain(|&(a, b)| moves(a) || moves(b));
+        // An origin stands for another network. It keeps its link, and makes no other.
+        let is_inside = |node: NodeId| !topology.node(node).added_origin;
+        links.retain(|&(a, b)| (moves(a) || moves(b)) && is_inside(a) && is_inside(b));
         links.sort_unstable();
         let mut rng = random::stream(seed, "mobility", 0);
         match mobility.model {
@@ -53,7 +55,15 @@ impl Movement {
                     let mut rng = random::stream(seed, "waypoint", NodeId::index(id));
                     let at = topology.node(id).position.map(|position| position.xy());
                     let at = at.unwrap_or_else(|| random_point(radio, &mut rng));
-                    Walker { moves: moves(id), from: at, to: at, leaves: 0.0, arrives: 0.0, rng }
+                    Walker {
+                        moves: moves(id),
+                        has_radio: is_inside(id),
+                        from: at,
+                        to: at,
+                        leaves: 0.0,
+                        arrives: 0.0,
+                        rng,
+                    }
                 };
                 let walkers = topology.ids().map(walker).collect();
                 Self::Walk(Walk { radio, speed, pause, step, next: Time::ZERO, walkers, links })
@@ -71,7 +81,7 @@ impl Movement {
                 }
                 let schedule = |(node, roamer)| ((stay.sample(&mut rng), node), roamer);
                 let due = roamers.into_iter().map(schedule).collect();
-                let fixed = topology.ids().filter(|&node| !moves(node)).collect();
+                let fixed = topology.ids().filter(|&it| !moves(it) && is_inside(it)).collect();
                 Self::Reattach(Reattach { stay, gap, due, fixed, rng })
             }
         }
@@ -107,6 +117,7 @@ pub(crate) struct Walk {
 /// One leg of a node's walk. Times are in seconds.
 struct Walker {
     moves: bool,
+    has_radio: bool,
     from: [f64; 2],
     to: [f64; 2],
     leaves: f64,
@@ -124,7 +135,10 @@ impl Walk {
         self.next += self.step;
         let points: Vec<_> = (0..self.walkers.len()).map(|node| self.position(node, now)).collect();
         let mut links = pairs_within(&points, self.radio.range, MAX_LINKS);
-        links.retain(|(a, b)| self.walkers[a.index()].moves || self.walkers[b.index()].moves);
+        links.retain(|(a, b)| {
+            let ends = [a, b].map(|end| &self.walkers[end.index()]);
+            ends.iter().any(|it| it.moves) && ends.iter().all(|it| it.has_radio)
+        });
         let before = std::mem::replace(&mut self.links, links);
         let only_in = |these: &[Pair], those: &[Pair], up: bool| -> Vec<_> {
             let missing = these.iter().filter(|link| those.binary_search(link).is_err());

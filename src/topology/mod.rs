@@ -60,7 +60,7 @@ pub(crate) struct Node {
     pub produces: Vec<Name>,
     /// It only forwards, unless a scenario gives it a role by name.
     pub switch: bool,
-    /// Whether `[origins]` attached it.
+    /// Whether `[origins]` attached it. It then produces, and has a further role only by name.
     pub added_origin: bool,
     /// Checked by the scenario, which knows the registry.
     pub strategy: Option<Box<Value>>,
@@ -84,6 +84,11 @@ impl Node {
         };
         (self.cache, self.cache_unit) = (Some(size), unit);
         Ok(())
+    }
+
+    /// Whether it is neither a switch nor an origin, which get a role only by name.
+    pub(crate) fn is_host(&self) -> bool {
+        !self.switch && !self.added_origin
     }
 
     pub(crate) fn new(name: String, place: Place) -> Self {
@@ -188,9 +193,9 @@ impl Topology {
         NodeId::range(self.nodes.len())
     }
 
-    /// The nodes that are not switches.
+    /// The nodes to which a rule or a default may give a role.
     pub(crate) fn hosts(&self) -> Vec<NodeId> {
-        self.ids().filter(|&id| !self.node(id).switch).collect()
+        self.ids().filter(|&id| self.node(id).is_host()).collect()
     }
 
     pub(crate) fn node(&self, id: NodeId) -> &Node {

@@ -102,8 +102,8 @@ impl Workload {
         }
     }
 
-    /// What was skipped, assumed or ignored. `given` is the user's own `[workload]`.
-    pub(crate) fn notes(&self, given: Option<&Value>) -> Vec<String> {
+    /// What was skipped, assumed or ignored. `table` is `[workload]`.
+    pub(crate) fn notes(&self, table: Option<&Value>) -> Vec<String> {
         let (notes, mut keys, why): (&[String], Vec<&str>, _) = match &self.source {
             Source::Trace(trace) if trace.has_times => {
                 (&trace.notes, vec!["rate"], "the trace has times; workload.speed scales them")
@@ -121,7 +121,7 @@ impl Workload {
             Source::Synthetic(_) => return Vec::new(),
         };
         keys.retain(|&key| key != "decimal" || !self.has_sizes());
-        let unused = keys.iter().filter_map(|key| given?.get(key));
+        let unused = keys.iter().filter_map(|key| table?.get(key)).filter(|it| it.place.is_users());
         let unused = unused.map(|value| value.error(format_args!("ignored, as {why}")).to_string());
         notes.iter().cloned().chain(unused).collect()
     }

@@ -1,6 +1,7 @@
 //! Tests of the library and the command as users see them. One binary, so that it links once.
 
 mod applications;
+mod audit;
 mod bad_input;
 mod capture;
 mod cautions;

@@ -167,7 +167,6 @@ impl Source<'_> {
                 latency_ms: mean("mean_latency_ms")?,
                 link_load: mean("internal_link_load")?,
             })
-            .filter(|_| mean("satisfied") > Some(0.0))
         });
         let candidates: Vec<_> = candidates.collect();
         if candidates.len() < 2 {

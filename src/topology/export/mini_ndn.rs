@@ -11,6 +11,25 @@ const MAX_INTERFACE: usize = 15;
 /// Mininet sets no higher limit on a link, in bits per second.
 const MAX_BANDWIDTH: f64 = 1e9;
 
+/// The size of the packets that are taken to fill a link: a Data with the default payload.
+const PACKET_BITS: f64 = 8.0 * 1024.0;
+/// What our links and netem allow unless told otherwise.
+const OUR_QUEUE: usize = 100;
+const NETEM_LIMIT: usize = 1000;
+
+fn bandwidth(link: &Link) -> Option<f64> {
+    link.spec.bandwidth.filter(|&rate| rate <= MAX_BANDWIDTH)
+}
+
+/// netem's limit counts the packet being sent and those in flight as well as those that wait. So it
+/// is the queue plus what a busy link holds. A link without a bandwidth has no queue to limit.
+fn netem_limit(link: &Link) -> Option<usize> {
+    let jitter = link.spec.jitter.map_or(0.0, |time| time.as_secs_f64());
+    let in_flight = bandwidth(link)? * (millis(link) as f64 / 1e3 + jitter) / PACKET_BITS;
+    let limit = link.spec.queue.unwrap_or(OUR_QUEUE) + 1 + in_flight.ceil() as usize;
+    (link.spec.queue.is_some() || limit > NETEM_LIMIT).then_some(limit)
+}
+
 /// The routing helper reads every link's delay as a whole number of milliseconds.
 fn millis(link: &Link) -> u64 {
     match link.spec.delay.map_or(1.0, |delay| delay.as_millis_f64()) {
@@ -67,6 +86,14 @@ pub(super) fn losses(topology: &Topology) -> Vec<(bool, &'static str)> {
             links(&|link| link.spec.bandwidth > Some(MAX_BANDWIDTH)),
             "bandwidths over Mininet's limit of 1Gbps dropped",
         ),
+        (
+            links(&|link| netem_limit(link).is_some()),
+            "queues lengthened by the packets of 1 KiB that a link holds in flight, as netem counts those",
+        ),
+        (
+            links(&|link| link.spec.queue.is_some() && bandwidth(link).is_none()),
+            "queues dropped from links without a bandwidth, on which no packet waits",
+        ),
     ]
 }
 
@@ -89,10 +116,9 @@ pub(super) fn write(topology: &Topology, out: &mut String) -> fmt::Result {
         spec.jitter
             .iter()
             .try_for_each(|time| write!(out, " jitter={}ms", time.as_millis_f64()))?;
-        let bandwidth = spec.bandwidth.filter(|&rate| rate <= MAX_BANDWIDTH);
-        bandwidth.iter().try_for_each(|rate| write!(out, " bw={}", rate / 1e6))?;
+        bandwidth(link).iter().try_for_each(|rate| write!(out, " bw={}", rate / 1e6))?;
         spec.loss.iter().try_for_each(|loss| write!(out, " loss={}", loss * 100.0))?;
-        spec.queue.iter().try_for_each(|queue| write!(out, " max_queue_size={queue}"))?;
+        netem_limit(link).iter().try_for_each(|limit| write!(out, " max_queue_size={limit}"))?;
         writeln!(out)?;
     }
     Ok(())

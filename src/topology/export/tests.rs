@@ -25,6 +25,17 @@ fn mini_ndn_links_have_whole_milliseconds_and_at_most_a_gigabit() {
 }
 
 #[test]
+fn mini_ndn_queues_leave_room_for_the_packets_in_flight() {
+    let links =
+        "source,target,delay,bandwidth,queue\na,b,10ms,8.192Mbps,0\nb,c,10ms,,0\nc,d,10ms,1Gbps,";
+    let (text, losses) = convert(links, Format::MiniNdn);
+    let expected = "a:b delay=10ms bw=8.192 max_queue_size=11\nb:c delay=10ms\n\
+                    c:d delay=10ms bw=1000 max_queue_size=1322\n";
+    assert!(text.ends_with(expected), "{text}");
+    assert!(losses.contains("in flight") && losses.contains("without a bandwidth"), "{losses}");
+}
+
+#[test]
 fn mini_ndn_names_leave_room_for_their_interfaces() {
     let star: String =
         (0..12).map(|leaf| format!("Frankfurt-am-Main Frankfurt-Oder-{leaf}\n")).collect();

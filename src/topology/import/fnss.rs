@@ -3,12 +3,13 @@
 use roxmltree::Node;
 
 use super::attributes::{Attributes, add_located_nodes};
+use super::icarus::apply_stack;
 use super::xml::{Xml, child, children};
 use crate::error::Result;
 use crate::input::Value;
 use crate::packet::NodeId;
+use crate::topology::Topology;
 use crate::topology::builder::Builder;
-use crate::topology::{MAX_CACHE, Topology};
 
 /// The kinds of topology whose `longitude` and `latitude` FNSS draws in a plane.
 const PLANE_KINDS: [&str; 3] = ["inet", "brite", "waxman"];
@@ -32,14 +33,7 @@ pub(super) fn read(xml: &Xml<'_>, root: Node<'_, '_>) -> Result<Topology> {
 
     for (index, node) in children(root, "node").enumerate() {
         let (id, Some(stack)) = (NodeId::new(index), child(node, "stack")) else { continue };
-        let size = properties(stack)?.get(&["cache_size"]).map(|it| it.count(0..=MAX_CACHE));
-        builder.node(id).cache = size.transpose()?.or(builder.node(id).cache);
-        match stack.attribute("name") {
-            Some("receiver") => builder.node(id).consumer = true,
-            Some("source") => builder.make_producer(id, None),
-            Some("router" | "cache") => {}
-            _ => builder.tally("stacks ignored"),
-        }
+        apply_stack(id, stack.attribute("name"), &properties(stack)?, &mut builder)?;
     }
 
     let in_metres = of_graph.get(&["distance_unit"]).map(|unit| unit.is_word("m"));

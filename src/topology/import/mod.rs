@@ -7,6 +7,7 @@ mod edge_list;
 mod fnss;
 mod gml;
 mod graphml;
+mod icarus;
 mod inet;
 mod mini_ndn;
 mod ndnsim;

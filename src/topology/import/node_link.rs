@@ -8,8 +8,10 @@ use serde_json::value::RawValue;
 
 use super::File;
 use super::attributes::Attributes;
+use super::icarus::apply_stack;
 use crate::error::Result;
 use crate::input::{LineIndex, Place};
+use crate::packet::NodeId;
 use crate::topology::Topology;
 use crate::topology::builder::{Builder, check_size};
 
@@ -35,6 +37,14 @@ impl<'a> Reader<'a> {
             let why = why.split(" at line ").next().unwrap_or("");
             place.error(format_args!("{what} is not valid node-link JSON: {why}"))
         })
+    }
+
+    /// The role and the properties in a node's `stack`, if it has one as Icarus's graphs do.
+    fn stack(&self, node: &'a RawValue) -> Result<Option<(String, Attributes)>> {
+        let node: Object = self.parse(node.get(), "a node")?;
+        let stack = node.get("stack").and_then(|it| serde_json::from_str(it.get()).ok());
+        let Some((role, properties)) = stack else { return Ok(None) };
+        Ok(Some((role, self.attributes(properties, "a stack")?)))
     }
 
     fn attributes(&self, part: &'a RawValue, what: &str) -> Result<Attributes> {
@@ -80,6 +90,9 @@ pub(super) fn read(file: File<'_>) -> Result<Topology> {
         // D3's dialect has no ids, and its links count the nodes.
         let key = attributes.text(&["id"]).map_or_else(|| index.to_string(), str::to_owned);
         attributes.add_node(&key, reader.place(node.get()), &mut builder)?;
+        if let Some((role, properties)) = reader.stack(node)? {
+            apply_stack(NodeId::new(index), Some(&role), &properties, &mut builder)?;
+        }
     }
     for link in links {
         let (place, link) = (reader.place(link.get()), reader.attributes(link, "a link")?);

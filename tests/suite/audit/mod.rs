@@ -1,0 +1,95 @@
+//! Seeded random scenarios, each recomputed from its capture and held to laws that need no oracle.
+//!
+//! `AUDIT_SEEDS=1000..30000 cargo test --test suite audit` runs other seeds, and more of them.
+
+mod capture;
+mod generator;
+mod laws;
+mod recount;
+mod wanderer;
+
+use std::ops::Range;
+
+use ndnemu::embed::{self, Settings, Watch};
+use serde_json::Value;
+
+use crate::support::{Folder, Outcome};
+use capture::Capture;
+use generator::{Case, Limits, Spelling};
+
+/// What a check has found wrong.
+type Findings = Vec<String>;
+
+/// Checks the seeds from 0 to `count`, or those of `AUDIT_SEEDS`, and fails with all that is found.
+fn for_each_seed(count: u64, check: impl Fn(u64) -> (Case, Findings)) {
+    let chosen = std::env::var("AUDIT_SEEDS").ok().map(|range| {
+        let (first, end) = range.split_once("..").expect("AUDIT_SEEDS is FIRST..END");
+        first.parse().unwrap()..end.parse().unwrap()
+    });
+    let seeds: Range<u64> = chosen.unwrap_or(0..count);
+    let (mut failures, mut first_case) = (Vec::new(), None);
+    for seed in seeds {
+        let (case, findings) = check(seed);
+        if !findings.is_empty() {
+            failures.push(format!("seed {seed}: {}", findings[..findings.len().min(4)].join("; ")));
+            first_case.get_or_insert(case.scenario);
+        }
+    }
+    assert_eq!(first_case, None, "the first of:\n{}", failures.join("\n"));
+}
+
+/// The result and, if it is wanted, the capture.
+fn run(case: &Case, with_capture: bool) -> Result<(Outcome, Option<Capture>), String> {
+    let folder = Folder::new();
+    folder.write("scenario.toml", &case.scenario).write("trace.csv", &case.trace);
+    let settings = Settings {
+        file: Some(folder.path("scenario.toml")),
+        table: None,
+        overrides: Vec::new(),
+        stand_ins: Vec::new(),
+    };
+    let capture = with_capture.then(|| folder.path("run.pcapng"));
+    let (registry, watch) = (wanderer::registry(), Watch::new(|| ()));
+    let runs = embed::run(&settings, &registry, "virtual", capture.clone(), &watch);
+    let results = runs.and_then(|runs| runs.results()).map_err(|error| error.to_string())?;
+    let [result]: [Value; 1] = serde_json::from_str(&results).unwrap();
+    Ok((Outcome(result), capture.map(|path| Capture::read(&path))))
+}
+
+#[test]
+fn every_metric_follows_from_the_capture_and_the_packets_keep_the_laws() {
+    for_each_seed(400, |seed| {
+        let case = generator::draw(seed, Limits::None, Spelling::default());
+        let findings = match run(&case, true) {
+            Ok((result, Some(capture))) => {
+                [recount::check(&case, &capture, &result), laws::check(&case, &capture, &result)]
+                    .concat()
+            }
+            other => Vec::from_iter(other.err()),
+        };
+        (case, findings)
+    });
+}
+
+/// Runs one scenario in two spellings, and compares the results.
+fn compare_spellings(seed: u64, limits: Limits, other: Spelling) -> (Case, Findings) {
+    let cases = [Spelling::default(), other].map(|it| generator::draw(seed, limits, it));
+    let findings = match cases.each_ref().map(|case| run(case, false)) {
+        [Ok((first, _)), Ok((second, _))] => laws::compare(&first, &second, other.slowdown),
+        failed => failed.into_iter().filter_map(Result::err).collect(),
+    };
+    let [case, _] = cases;
+    (case, findings)
+}
+
+#[test]
+fn renaming_the_nodes_changes_nothing_else() {
+    let renamed = Spelling { is_renamed: true, ..Spelling::default() };
+    for_each_seed(100, |seed| compare_spellings(seed, Limits::NoHashOfNames, renamed));
+}
+
+#[test]
+fn scaling_all_times_changes_nothing_else() {
+    let slower = Spelling { slowdown: 2, ..Spelling::default() };
+    for_each_seed(100, |seed| compare_spellings(seed, Limits::NoFixedTimes, slower));
+}
