@@ -75,6 +75,7 @@ pub struct Packet {
     pub prefetch: bool,
     /// The bytes of content that the consumer expects, where items differ in size. It stands for what
     /// a manifest would have told the consumer, and lets a producer answer without the trace.
+    /// A prefetch has none, and its producer looks the size up.
     #[prost(uint32, optional, tag = "30")]
     pub content_size: ::core::option::Option<u32>,
     /// Interest: it is multicast, along the routes from this node to the name's producers.
@@ -83,10 +84,14 @@ pub struct Packet {
     /// NDNLPv2's CongestionMark, up to 255.
     #[prost(uint32, tag = "32")]
     pub congestion_mark: u32,
+    /// A segment's: the bytes of its whole object. Sent only if consumer.send_object_size is on.
     #[prost(uint64, tag = "34")]
     pub object_size: u64,
+    /// Interest: how often routers have changed its waypoint, up to 255. Data and Nacks echo it, as
+    /// they do the waypoint.
     #[prost(uint32, tag = "35")]
     pub redirects: u32,
+    /// A router has changed the Interest's waypoint, so a Data's way back is no route.
     #[prost(bool, tag = "36")]
     pub redirected: bool,
     /// End to end: no node on the path changes it.

@@ -86,7 +86,7 @@ def fingerprint(cls: type) -> str | None:
 
 
 def mentions(classes: Iterable[type]) -> set[str]:
-    """The names and the strings in the methods of some classes, and of the classes that those use."""
+    """The names and strings in the methods of some classes, and of the classes that those use."""
     found: set[str] = set()
     seen, waiting = set(), list(classes)
     while waiting:

@@ -16,7 +16,7 @@ class Hooks(ABC):
     """Set it if packets or messages go to any node, so that too large a network is refused."""
 
     needs_object_size: ClassVar[bool] = False
-    """Set it to read `node.last_segment` or `node.object_size`, which add to a segment's packets."""
+    """Set it to read `node.last_segment` or `node.object_size`, at a few bytes for each packet."""
 
     def on_message(self, node: Context, message: Message) -> None:
         """A message has come from this class's instance at another node."""

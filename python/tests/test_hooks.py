@@ -225,7 +225,7 @@ def test_shared_state_and_a_setting_that_reaches_nothing_are_pointed_out(line):
         settings = {"strategy": {"p": 1, "window": "2s"}}
         return " ".join(ndnemu.run(line, strategy=strategy, set=settings).notes)
 
-    assert "a class attribute" in notes(Shares) and "strategy.p does not reach" in notes(Shares)
+    assert "a class attribute" in notes(Shares) and "strategy.p has no effect" in notes(Shares)
     assert "Passes" not in notes(Passes)
 
 
@@ -235,3 +235,48 @@ def test_a_hook_that_is_not_defined_is_not_called(line, monkeypatch):
 
     monkeypatch.setattr(Placement, "on_miss", on_miss)
     assert ndnemu.run(line, strategy=Store).metrics["satisfied"] == 200
+
+
+def test_a_method_that_looks_like_a_hook_and_is_never_called_is_refused(line):
+    class Helped(Lcd):
+        def on_data(self, node, name, header, note):
+            return self.on_arrival()
+
+        def on_arrival(self):
+            return True
+
+    assert ndnemu.run(line, strategy=Helped).metrics["cache_hits"] > 0
+    for method in ["on_cache_miss", "onMiss", "on_insert"]:
+        with pytest.raises(ValueError, match=f"{method} is no hook"):
+            ndnemu.run(line, strategy=type("Deaf", (Lcd,), {method: lambda *_: None}))
+
+
+def test_a_class_walks_the_segments_of_an_object_once_it_has_declared_that(line):
+    class Ahead(Lcd):
+        def on_miss(self, node, name, header, note):
+            if node.id == 0 and name.segment_number == 0:
+                assert (name.object.is_segment, node.object_size) == (False, 3)
+                for number in range(1, node.last_segment + 1):
+                    node.prefetch(name.with_segment(number))
+
+    settings = {"workload.size": 20_000, "workload.requests": 1, "consumer.window": 1}
+    with pytest.raises(ndnemu.RunError, match="needs_object_size"):
+        ndnemu.run(line, strategy=Ahead, set=settings)
+    Ahead.needs_object_size = True
+    for mode in ["virtual", "udp"]:
+        metrics = ndnemu.run(line, strategy=Ahead, set=settings, mode=mode).metrics
+        assert (metrics["origin_bytes"], metrics["prefetched_bytes"]) == (20_000, 20_000 - 8192)
+
+
+def test_the_built_in_scenarios_window_is_not_a_classs():
+    class Recent(Lcd):
+        def __init__(self, window="own"):
+            self.window = window
+
+        def on_miss(self, node, name, header, note):
+            node.count(self.window)
+
+    short = {"workload.warmup": 0, "workload.requests": 5}
+    assert list(ndnemu.run(strategy=Recent, set=short).counters) == ["own"]
+    given = short | {"strategy.recent.window": "given"}
+    assert list(ndnemu.run(strategy=Recent, set=given).counters) == ["given"]

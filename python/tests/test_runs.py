@@ -176,3 +176,26 @@ def test_a_bad_plugin_is_refused(tmp_path, command, text, words):
     finished = command("list", "--plugin", "my.py")
     assert finished.returncode == 2 and "--plugin my.py" in finished.stderr
     assert words in finished.stderr and "_plugins" not in finished.stderr
+
+
+def test_a_graph_of_icarus_keeps_its_roles():
+    graph = networkx.path_graph(3)
+    stacks = [("receiver", {}), ("router", {"cache_size": 5}), ("source", {"contents": {1, 2}})]
+    networkx.set_node_attributes(graph, dict(enumerate(stacks)), "stack")
+    nodes = ndnemu.run(topology=graph, set={"workload.warmup": 0, "workload.requests": 5}).nodes
+    roles = nodes[["consumer", "cache_capacity", "producer"]].values.tolist()
+    assert roles == [[True, 0, False], [False, 5, False], [False, 0, True]]
+
+
+def test_a_latency_over_no_request_is_nan(line):
+    lossy = {"links.loss": 1, "workload.requests": 3}
+    result = ndnemu.run(line, set=lossy)
+    sweep = ndnemu.sweep(line, set=lossy, replications=2)
+    latencies = [
+        result.metrics["p95_latency_ms"],
+        *result.nodes.mean_latency_ms,
+        *ndnemu.compare(line, ["lce"], set=lossy).table.mean_latency_ms,
+        *sweep.runs.mean_latency_ms,
+        *sweep.summary.query("metric == 'mean_latency_ms'")["mean"],
+    ]
+    assert len(latencies) == 9 and pandas.isna(latencies).all()

@@ -1,10 +1,12 @@
 """Sweeps, here and on executors."""
 
+import json
 import os
 import sys
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from pathlib import Path
 
+import networkx
 import pytest
 from distributed import Client, LocalCluster
 from lcd import Lcd
@@ -116,3 +118,51 @@ def test_a_run_that_fails_on_a_worker_ends_the_sweep(line):
     for strategy, words in [(depth("deep"), "(?s)on_data.*TypeError"), (Fatal, "lost 3 times")]:
         with ProcessPoolExecutor(1) as pool, pytest.raises(ndnemu.RunError, match=words):
             ndnemu.sweep(line, strategy=strategy, executor=pool)
+
+
+def test_a_sweep_on_threads_leaves_the_class_as_it_was(line):
+    deep = depth(2)
+    before = dict(vars(deep))
+    with ThreadPoolExecutor(2) as threads:
+        ndnemu.sweep(line, strategy=deep, replications=2, executor=threads)
+    assert vars(deep)["on_data"] is before["on_data"]
+
+
+def test_workers_get_the_built_in_scenario_as_it_gives_way_here():
+    graph = networkx.path_graph(3)
+    graph.nodes[1]["cache"] = 4
+    settings = {"workload.warmup": 0, "workload.requests": 50}
+
+    def runs(executor):
+        arguments = {"topology": graph, "policy": "lfu", "replications": 1, "executor": executor}
+        return ndnemu.sweep(set=settings, **arguments).runs
+
+    with ThreadPoolExecutor(1) as threads:
+        assert_frame_equal(runs(threads), runs(None))
+    assert list(runs(None).cache_capacity) == [4]
+
+
+def test_a_sweep_resumes_though_its_workers_have_another_build(line):
+    class Elsewhere(ThreadPoolExecutor):
+        def submit(self, work, job):
+            return super().submit(lambda: json.dumps(json.loads(work(job)) | {"build": "other"}))
+
+    with Elsewhere(1) as workers:
+        sweeps = [ndnemu.sweep(line, replications=2, out="out", executor=workers) for _ in "12"]
+    assert [it.made for it in sweeps] == [2, 0] and "another build" in " ".join(sweeps[1].notes)
+
+
+@pytest.mark.parametrize("default", ["model/weights.txt", Path("model/weights.txt"), "model"])
+def test_a_file_that_a_parameter_names_is_part_of_the_run(line, default):
+    class Trained(Lcd):
+        def __init__(self, weights=default):
+            assert type(weights) is type(default)
+
+    def made(file, weights, **settings):
+        Path(file).parent.mkdir(exist_ok=True)
+        Path(file).write_text(weights)
+        strategies = ["lce", Trained]
+        return ndnemu.sweep(line, strategy=strategies, set=settings, replications=1, out="out").made
+
+    assert [made("model/weights.txt", it) for it in "112"] == [2, 0, 1]
+    assert [made("other.txt", it, strategy={"weights": "other.txt"}) for it in "112"] == [1, 0, 1]

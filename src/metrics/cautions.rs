@@ -235,10 +235,12 @@ fn no_cache(report: &Report) -> Option<String> {
 }
 
 fn idle_policy(scenario: &Scenario) -> Option<String> {
-    let policy = scenario.settings.find("cache.policy").filter(|it| it.place.is_users())?;
-    let picks_victims = (scenario.strategies.uniform()?.placement.make)().replacement().is_some();
-    (picks_victims && !policy.is_word("lru"))
-        .then(|| "cache.policy has no effect, as this strategy picks its own victims".into())
+    scenario
+        .settings
+        .find("cache.policy")
+        .filter(|it| it.place.is_users() && !it.is_word("lru"))?;
+    (scenario.strategies.uniform()?.placement.make)().replacement()?;
+    Some("cache.policy has no effect, as this strategy picks its own victims".into())
 }
 
 fn unknown_names(report: &Report) -> Option<String> {

@@ -61,3 +61,26 @@ fn notes_that_differ_only_in_numbers_are_given_once() {
         "{lines:?}"
     );
 }
+
+#[test]
+fn a_latency_over_no_request_is_no_zero() {
+    let folder = Folder::new();
+    let scenario = "topology = { generator = 'line', nodes = 3 }\ncache.size = 1\nlinks.loss = 1\nworkload.requests = 5\n";
+    let study = "[study]\nreplications = 2\nmetrics = ['mean_latency_ms']\nseries = 'links.loss'\naxes.links.loss = [1, 0]";
+    folder.write("s.toml", scenario).write("study.toml", format!("{scenario}{study}"));
+    let row = |text: &str, start: &str| {
+        let line = text.lines().find(|line| line.starts_with(start)).unwrap();
+        line.split_whitespace().nth(1).unwrap().to_owned()
+    };
+    assert_eq!(row(&folder.ndnemu("run s.toml").success(), "p99_latency_ms"), "-");
+    assert_eq!(row(&folder.ndnemu("compare s.toml --strategies lce").success(), "lce  "), "-");
+    let undefined = folder.ndnemu("run s.toml --json").json()["undefined_metrics"].take();
+    assert_eq!(undefined[0], "mean_latency_ms");
+
+    let ranking = folder.ndnemu("sweep study.toml --out out").success();
+    assert_eq!(
+        ranking.trim_end().lines().last().unwrap().split_whitespace().take(2).collect::<String>(),
+        "1-"
+    );
+    assert!(folder.read("out/summary.csv").contains("sweep,1,mean_latency_ms,0,,"));
+}

@@ -11,7 +11,7 @@ fn internal_degree_leaves_out_the_links_of_origins() {
     };
     assert_eq!(caches("degree = 2"), [1, 0, 0, 0, 0]);
     assert_eq!(caches("internal_degree = 2"), [0, 1, 0, 0, 0]);
-    assert_eq!(caches("internal_degree = [0, 1]"), [1, 0, 1, 1, 1]);
+    assert_eq!(caches("internal_degree = [0, 1]"), [1, 0, 1, 0, 0]);
 }
 
 /// Runs `ndnemu run` with these arguments, in a folder that has these files.

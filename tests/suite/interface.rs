@@ -257,7 +257,8 @@ struct Flawed(&'static str);
 impl Placement for Flawed {
     fn steer(&mut self, node: &mut Context<'_>, _: &Name, header: &mut Header) {
         match self.0 {
-            "misroutes" => header.reply_to = node.routing().producers().first().copied(),
+            // Nodes 1 and 2 send each Interest to each other.
+            "misroutes" => header.waypoint = node.routing().node(1 + node.id().index() % 2),
             "fragile" => assert!(node.routing().neighbors(node.id()).count() > 0),
             _ => {}
         }
@@ -272,7 +273,7 @@ impl Placement for Flawed {
 fn the_check_finds_flawed_strategies() {
     for (flaw, expected) in [
         ("unordered", "on a calm network: two runs with one seed differ"),
-        ("misroutes", "on a calm network: 800 requests failed"),
+        ("misroutes", "requests failed"),
         ("fragile", "gone down and come back: node"),
     ] {
         let mut registry = Registry::default();

@@ -227,3 +227,19 @@ fn trace_show_says_how_a_trace_is_read_and_what_is_in_it() {
         .ndnemu("trace show bad.csv --set workload.columns.size=true")
         .assert_refused("bad.csv:3");
 }
+
+#[test]
+fn gdsf_gives_up_a_large_object_before_a_smaller_one_of_full_segments() {
+    // The newcomer needs one segment's room. By segments, the older object would lose it.
+    let outcome = replay("small,16384 large,81920 new,8192 small,16384", "--set cache.policy=gdsf");
+    assert_eq!(outcome.count("cache_hits"), 2);
+}
+
+#[test]
+fn w_tinylfu_lets_no_item_slip_into_its_main_cache_behind_a_winner() {
+    // `big` pushes `often` and `once` out of the window. Only the first is wanted more than `main`.
+    let rows = "old,1000 main,1000 main,1000 often,1000 often,1000 often,1000 once,1000 big,2000 main,1000";
+    let cache = "cache={policy='w-tinylfu',bytes=4000,window_share=0.5}";
+    let contents = replay(rows, &format!("--set {cache}")).node("n1")["cache_contents"].to_string();
+    assert!(contents.contains("often") && !contents.contains("once"), "{contents}");
+}

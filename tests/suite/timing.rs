@@ -59,3 +59,18 @@ fn each_node_has_a_series_if_the_scenario_asks() {
     assert_eq!(series("a", "pit_peak").into_iter().max(), outcome.node("a")["pit_peak"].as_u64());
     assert_eq!(series("p", "origin_hits").iter().sum::<u64>(), outcome.count("origin_hits"));
 }
+
+#[test]
+fn a_trace_that_starts_late_starts_at_once_unless_an_event_goes_by_its_clock() {
+    let replay = |first: u32, event: &str, more: &[&str]| {
+        let rows = Vec::from_iter((0..4).map(|row| format!("c:/p/{row}@{}", first + row)));
+        let event = format!("event=[{{at='{event}', producer='p', state='down'}}]");
+        let outcome = Sketch::new("c-a-p").replay(&rows.join(" "), &[&[&*event], more].concat());
+        (outcome.count("failed"), outcome.notes().contains("workload.skip_idle"))
+    };
+    assert_eq!(replay(864_000, "2.5s", &[]), (1, true));
+    assert_eq!(replay(864_000, "864002.5s", &[]), (1, true));
+    assert_eq!(replay(864_000, "2.5s", &["workload.skip_idle=false"]), (4, false));
+    assert_eq!(replay(10, "2.5s", &[]), (4, false));
+    assert_eq!(replay(10, "2.5s", &["workload.skip_idle=true"]), (1, false));
+}

@@ -270,7 +270,10 @@ fn every_written_format_reads_back() {
     );
     for format in [Format::Toml, Format::Graphml, Format::MiniNdn, Format::Ndnsim] {
         let copy = read(&format.write(&original));
-        assert_eq!(copy.links[0].spec, original.links[0].spec, "{format:?}");
+        // netem's limit also counts one packet that is being sent, and four in flight.
+        let queue = Some(if format == Format::MiniNdn { 14 } else { 9 });
+        let spec = crate::topology::LinkSpec { queue, ..original.links[0].spec };
+        assert_eq!(copy.links[0].spec, spec, "{format:?}");
         assert_eq!(copy.links[0].weight, Some(if format == Format::MiniNdn { 12.0 } else { 3.0 }));
         for (node, wanted) in copy.nodes.iter().zip(&original.nodes) {
             assert_eq!(node.position, wanted.position);
