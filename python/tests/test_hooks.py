@@ -32,7 +32,8 @@ def counts(result):
     ],
 )
 def test_the_examples_give_the_counts_of_the_built_in_ones(ours, theirs, more):
-    ours, theirs = (ndnemu.run(set=SHORT | more, **it) for it in (ours, theirs))
+    settings = SHORT | more | {"strategy.window": "60s"}
+    ours, theirs = (ndnemu.run(set=settings, **it) for it in (ours, theirs))
     assert counts(ours) == counts(theirs) and ours.metrics["cache_hits"] > 100
     assert (ours.strategy, ours.policy) != (theirs.strategy, theirs.policy)
 
