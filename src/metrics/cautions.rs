@@ -228,7 +228,7 @@ fn too_large(report: &Report) -> Option<String> {
 
 fn no_cache(report: &Report) -> Option<String> {
     (report.metrics.cache_capacity == 0 && report.strategy != "no-cache").then(|| {
-        "the network has no cache, so every strategy gives the same; set cache.size, cache.bytes or \
+        "the network has no cache, so no strategy or policy can store; set cache.size, cache.bytes or \
          cache.budget"
             .into()
     })

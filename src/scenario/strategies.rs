@@ -131,11 +131,16 @@ impl Recipe {
             .unwrap_or(&self.policy)
     }
 
+    /// Of the whole cache and of its parts.
+    pub(super) fn policies(&self) -> impl Iterator<Item = &Configured<dyn Replacement>> {
+        self.part_policies.iter().chain([&*self.policy])
+    }
+
     /// What its strategy, its policies and its forwarding strategies have declared.
     fn habits(&self) -> impl Iterator<Item = Habits> {
-        let policies = self.part_policies.iter().chain([&*self.policy]);
+        let policies = self.policies().map(|policy| policy.habits);
         let forwarding = self.forwarding.habits.iter().copied();
-        [self.placement.habits].into_iter().chain(policies.map(|it| it.habits)).chain(forwarding)
+        [self.placement.habits].into_iter().chain(policies).chain(forwarding)
     }
 
     pub(crate) fn needs_object_size(&self) -> bool {

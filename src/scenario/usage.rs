@@ -8,7 +8,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use super::strategies::Recipe;
 use super::{Change, Scenario, caches};
 use crate::input::{Kind, Value};
-use crate::registry::Params;
+use crate::registry::Configured;
 use crate::topology::LinkSpec;
 use crate::units::Time;
 use crate::workload::Source;
@@ -25,17 +25,22 @@ enum Effect {
     Tunes(String),
 }
 
-/// Some keys, whether they are idle, and why they would be.
-type Rule<'a> = (&'a [&'a str], bool, &'static str);
+/// Goes through one scenario's keys.
+struct Review<'a> {
+    scenario: &'a Scenario,
+    usage: Usage,
+}
 
 impl Usage {
     pub(crate) fn of(scenario: &Scenario) -> Self {
-        let mut usage = Self::default();
-        usage.add_links(scenario);
-        usage.add_nodes(scenario);
-        usage.add_workload(scenario);
-        usage.add_parameters(scenario);
-        usage
+        let mut review = Review { scenario, usage: Self::default() };
+        review.links();
+        review.routing();
+        review.nodes();
+        review.caches();
+        review.workload();
+        review.parameters();
+        review.usage
     }
 
     pub(crate) fn notes(usages: impl IntoIterator<Item = Self>) -> Vec<String> {
@@ -45,161 +50,158 @@ impl Usage {
         }
         by_key.iter().filter_map(|(key, effects)| note(key, effects)).collect()
     }
+}
 
-    fn apply(&mut self, scenario: &Scenario, rules: &[Rule<'_>]) {
-        for &(keys, is_idle, why) in rules {
-            let is_given = |key: &&&str| scenario.settings.find(key).is_some_and(is_users);
-            for key in keys.iter().filter(is_given) {
-                self.0
-                    .push(((*key).into(), if is_idle { Effect::Idle(why) } else { Effect::Used }));
+impl Review<'_> {
+    fn has(&self, key: &str) -> bool {
+        self.scenario.settings.find(key).is_some()
+    }
+
+    /// Records the effect of each of these keys that the user has set.
+    fn idle_if(&mut self, is_idle: bool, keys: &[&str], why: &'static str) {
+        for &key in keys {
+            if self.scenario.settings.find(key).is_some_and(|value| value.place.is_users()) {
+                self.record(key.into(), is_idle, why);
             }
         }
     }
 
-    fn add_links(&mut self, scenario: &Scenario) {
-        let Scenario { topology, dynamics, node_settings, .. } = scenario;
-        let specs = || topology.links.iter().map(|link| link.spec);
-        let all_have = |has: fn(LinkSpec) -> bool| dynamics.mobility.is_none() && specs().all(has);
-        let gains_bandwidth = |event: &(Time, Change)| matches!(event.1, Change::Link { spec, .. } if spec.bandwidth.is_some());
-        let has_queues = scenario.link_defaults.bandwidth.is_some()
-            || specs().any(|spec| spec.bandwidth.is_some())
-            || dynamics.events.iter().any(gains_bandwidth)
-            || node_settings.hold > Time::ZERO;
-        let is_static = node_settings.link_state.is_none();
-        let own = "every link has its own in the topology";
-        let timers =
-            ["link_state.hello", "link_state.dead", "link_state.refresh", "link_state.settle"];
-        let queue: Rule<'_> = if has_queues {
-            (&["links.queue"], all_have(|spec| spec.queue.is_some()), own)
-        } else {
-            (&["links.queue"], true, "no link has a bandwidth, so no packet waits")
-        };
-        let delay: Rule<'_> = if is_static {
-            (&["controller.delay"], dynamics.is_still(), "the network never changes")
-        } else {
-            (
-                &["controller.delay"],
-                true,
-                "under link-state routing the nodes find their own routes",
-            )
-        };
-        self.apply(
-            scenario,
-            &[
-                (&["links.delay"], all_have(|spec| spec.delay.is_some()), own),
-                (&["links.jitter"], all_have(|spec| spec.jitter.is_some()), own),
-                (&["links.loss"], all_have(|spec| spec.loss.is_some()), own),
-                (&["links.bandwidth"], all_have(|spec| spec.bandwidth.is_some()), own),
-                (&["links.hold"], dynamics.is_still(), "no link goes down"),
-                (&timers, is_static, "routing is static"),
-                queue,
-                delay,
-            ],
-        );
+    fn record(&mut self, key: String, is_idle: bool, why: &'static str) {
+        self.usage.0.push((key, if is_idle { Effect::Idle(why) } else { Effect::Used }));
     }
 
-    fn add_nodes(&mut self, scenario: &Scenario) {
-        let Scenario { topology, settings, timings, .. } = scenario;
+    fn links(&mut self) {
+        let Scenario { topology, dynamics, node_settings, link_defaults, .. } = self.scenario;
+        let specs = || topology.links.iter().map(|link| link.spec);
+        let all_have = |has: fn(LinkSpec) -> bool| dynamics.mobility.is_none() && specs().all(has);
+        let own = "every link has its own in the topology";
+        self.idle_if(all_have(|it| it.delay.is_some()), &["links.delay"], own);
+        self.idle_if(all_have(|it| it.jitter.is_some()), &["links.jitter"], own);
+        self.idle_if(all_have(|it| it.loss.is_some()), &["links.loss"], own);
+        self.idle_if(all_have(|it| it.bandwidth.is_some()), &["links.bandwidth"], own);
+        self.idle_if(dynamics.is_still(), &["links.hold"], "no link goes down");
+
+        let changed = dynamics.events.iter().filter_map(|event| match event.1 {
+            Change::Link { spec, .. } => Some(spec),
+            _ => None,
+        });
+        let has_queues = link_defaults.bandwidth.is_some()
+            || specs().chain(changed).any(|spec| spec.bandwidth.is_some())
+            || node_settings.hold > Time::ZERO;
+        if has_queues {
+            self.idle_if(all_have(|it| it.queue.is_some()), &["links.queue"], own);
+        } else {
+            self.idle_if(true, &["links.queue"], "no link has a bandwidth, so no packet waits");
+        }
+    }
+
+    fn routing(&mut self) {
+        let is_static = self.scenario.node_settings.link_state.is_none();
+        let timers =
+            ["link_state.hello", "link_state.dead", "link_state.refresh", "link_state.settle"];
+        self.idle_if(is_static, &timers, "routing is static");
+        if is_static {
+            let is_still = self.scenario.dynamics.is_still();
+            self.idle_if(is_still, &["controller.delay"], "the network never changes");
+        } else {
+            self.idle_if(true, &["controller.delay"], "under link-state routing there is none");
+        }
+    }
+
+    fn nodes(&mut self) {
+        let Scenario { topology, settings, timings, directory, .. } = self.scenario;
         let has_rate = |id| timings.of(id).is_some_and(|timing| timing.service_rate.is_some());
         let has_cache = |id| topology.node(id).cache.is_some();
         let no_rate = "without a service_rate no packet waits";
-        let has = |key| settings.find(key).is_some();
-        let size: Rule<'_> = match (has("cache.budget"), has("cache.bytes")) {
-            (true, _) => (&["cache.size", "cache.bytes"], true, "cache.budget replaces it"),
-            (_, true) => (&["cache.size"], true, "cache.bytes replaces it"),
-            _ => (
-                &["cache.size"],
-                !scenario.uses_cache_size,
-                "every node that may cache has a size of its own",
-            ),
-        };
-        self.apply(
-            scenario,
-            &[
-                (&["timing.queue"], !topology.ids().any(has_rate), no_rate),
-                (
-                    &["timing.cache_read", "timing.cache_write"],
-                    !topology.ids().any(has_cache),
-                    "no node has a cache",
-                ),
-                (&["cache.spread"], !has("cache.budget"), "there is no cache.budget to spread"),
-                size,
-            ],
-        );
-        for (name, node) in settings.get("nodes").map_or(&[][..], Value::entries) {
-            let Ok(id) = scenario.directory.find(name) else { continue };
-            for (key, is_idle, why) in [
-                ("timing.queue", !has_rate(id), no_rate),
-                ("timing.cache_read", !has_cache(id), "this node has no cache"),
-                ("timing.cache_write", !has_cache(id), "this node has no cache"),
-                ("policy", !has_cache(id), "this node has no cache"),
-            ] {
-                let effect = if is_idle { Effect::Idle(why) } else { Effect::Used };
-                self.0.extend(node.find(key).map(|_| (format!("nodes.{name}.{key}"), effect)));
+        let cache_times = ["timing.cache_read", "timing.cache_write"];
+        self.idle_if(!topology.ids().any(has_rate), &["timing.queue"], no_rate);
+        self.idle_if(!topology.ids().any(has_cache), &cache_times, "no node has a cache");
+
+        for (name, own) in settings.get("nodes").map_or(&[][..], Value::entries) {
+            let Ok(id) = directory.find(name) else { continue };
+            if own.find("timing.queue").is_some() {
+                self.record(format!("nodes.{name}.timing.queue"), !has_rate(id), no_rate);
+            }
+            for key in cache_times.iter().chain(&["policy"]).filter(|it| own.find(it).is_some()) {
+                self.record(
+                    format!("nodes.{name}.{key}"),
+                    !has_cache(id),
+                    "this node has no cache",
+                );
             }
         }
     }
 
-    fn add_workload(&mut self, scenario: &Scenario) {
-        let has_sizes = scenario.workload.has_sizes();
-        let is_trace = matches!(scenario.workload.source, Source::Trace(_));
-        let classes = scenario.settings.find("workload.class").map_or(&[][..], Value::items);
+    fn caches(&mut self) {
+        let has_budget = self.has("cache.budget");
+        self.idle_if(!has_budget, &["cache.spread"], "there is no cache.budget to spread");
+        if has_budget {
+            self.idle_if(true, &["cache.size", "cache.bytes"], "cache.budget replaces it");
+        } else if self.has("cache.bytes") {
+            self.idle_if(true, &["cache.size"], "cache.bytes replaces it");
+        } else {
+            let why = "every node has a size of its own in the topology";
+            self.idle_if(!self.scenario.uses_cache_size, &["cache.size"], why);
+        }
+    }
+
+    fn workload(&mut self) {
+        let Scenario { workload, settings, .. } = self.scenario;
+        let segments = ["consumer.segment", "consumer.window", "consumer.send_object_size"];
+        self.idle_if(
+            !workload.has_sizes(),
+            &segments,
+            "the items have no sizes, and so no segments",
+        );
+
+        let is_trace = matches!(workload.source, Source::Trace(_));
+        let classes = settings.find("workload.class").map_or(&[][..], Value::items);
         let all_classes_have =
             |key| !classes.is_empty() && classes.iter().all(|it| it.get(key).is_some());
-        let all_have_sizes = has_sizes
-            && (is_trace
-                || scenario.settings.find("workload.size").is_some()
-                || all_classes_have("size"));
-        let own = "every class has its own";
-        let segments = ["consumer.segment", "consumer.window", "consumer.send_object_size"];
-        self.apply(
-            scenario,
-            &[(&segments, !has_sizes, "the items have no sizes, and so no segments")],
-        );
+        let all_have_sizes = self.has("workload.size")
+            || all_classes_have("size")
+            || (is_trace && workload.has_sizes());
         for key in ["contents", "alpha", "q", "rate", "payload", "size", "freshness", "turnover"] {
             let (is_idle, why) = match key {
                 "contents" | "alpha" | "q" if is_trace => (true, "a trace lists its own requests"),
                 "payload" if all_have_sizes => (true, "the items have sizes of their own"),
-                _ => (all_classes_have(key), own),
+                _ => (all_classes_have(key), "every class has its own"),
             };
-            self.apply(scenario, &[(&[&format!("workload.{key}")], is_idle, why)]);
+            self.idle_if(is_idle, &[&format!("workload.{key}")], why);
         }
     }
 
-    fn add_parameters(&mut self, scenario: &Scenario) {
-        let recipes: Vec<&Recipe> = scenario.strategies.recipes().collect();
-        let placements = recipes.iter().map(|it| (&*it.placement.name, &it.placement.params));
-        let policies = recipes.iter().flat_map(|it| it.part_policies.iter().chain([&*it.policy]));
-        let policies = policies.map(|it| (&*it.name, &it.params));
-        let tables = [
-            (
-                "strategy",
-                &["name"][..],
-                placements.collect::<Vec<_>>(),
-                "no strategy that runs takes it",
-            ),
-            ("cache", &caches::KEYS[..], policies.collect(), "no policy that runs takes it"),
-        ];
-        for (table, own_keys, takers, why) in tables {
-            let entries = scenario.settings.get(table).map_or(&[][..], Value::entries);
-            for (key, value) in entries.iter().filter(|it| !own_keys.contains(&&*it.0)) {
-                // A table is for one strategy, and is meant to be idle under the others.
-                if is_users(value) && !matches!(value.kind, Kind::Table(_)) {
-                    let takes = |params: &Params| params.0.iter().any(|it| it.1 == *value);
-                    let tuned = takers.iter().filter(|taker| takes(taker.1));
-                    let effects = tuned.map(|taker| Effect::Tunes(taker.0.into()));
-                    let effects = effects.chain([Effect::Idle(why)]);
-                    self.0.extend(effects.map(|effect| (format!("{table}.{key}"), effect)));
-                }
+    fn parameters(&mut self) {
+        let recipes = || self.scenario.strategies.recipes();
+        let placements: Vec<_> = recipes().map(|it| &*it.placement).collect();
+        let policies: Vec<_> = recipes().flat_map(Recipe::policies).collect();
+        self.parameters_in("strategy", &["name"], &placements, "no strategy that runs takes it");
+        self.parameters_in("cache", &caches::KEYS, &policies, "no policy that runs takes it");
+    }
+
+    /// `own_keys` are the keys of the table that are no parameters.
+    fn parameters_in<T: ?Sized>(
+        &mut self,
+        table: &str,
+        own_keys: &[&str],
+        running: &[&Configured<T>],
+        why: &'static str,
+    ) {
+        for (key, value) in self.scenario.settings.get(table).map_or(&[][..], Value::entries) {
+            // A table is for one strategy, and is meant to be idle under the others.
+            let is_table = matches!(value.kind, Kind::Table(_));
+            if is_table || own_keys.contains(&key.as_str()) || !value.place.is_users() {
+                continue;
             }
+            let takers = running.iter().filter(|it| it.params.0.iter().any(|it| it.1 == *value));
+            let effects =
+                takers.map(|it| Effect::Tunes(it.name.clone())).chain([Effect::Idle(why)]);
+            self.usage.0.extend(effects.map(|effect| (format!("{table}.{key}"), effect)));
         }
     }
 }
 
-fn is_users(value: &Value) -> bool {
-    value.place.is_users()
-}
-
+/// A key is idle only if nothing has used or taken it.
 fn note(key: &str, effects: &[Effect]) -> Option<String> {
     let (mut tuned, mut reason) = (BTreeSet::new(), None);
     for effect in effects {
