@@ -85,27 +85,32 @@ def fingerprint(cls: type) -> str | None:
     return digest.hexdigest()
 
 
-def mentions(classes: Iterable[type]) -> set[str]:
-    """The names and strings in the methods of some classes, and of the classes that those use."""
-    found: set[str] = set()
+def mentions(classes: Iterable[type], skipped: str) -> tuple[set[str], set[str]]:
+    """The names, and the strings, in the methods of some classes and of the classes that those use.
+
+    The methods that are called `skipped` do not count.
+    """
+    names: set[str] = set()
+    strings: set[str] = set()
     seen, waiting = set(), list(classes)
     while waiting:
         cls = waiting.pop()
         seen.add(cls)
-        for member in (it for base in cls.__mro__ for it in vars(base).values()):
+        for key, member in (it for base in cls.__mro__ for it in vars(base).items()):
             function = getattr(member, "__func__", getattr(member, "fget", member))
             function = getattr(function, "__wrapped__", function)
-            if not isinstance(function, FunctionType):
+            if key == skipped or not isinstance(function, FunctionType):
                 continue
             for code in _nested(function.__code__):
-                found.update(it for it in (*code.co_names, *code.co_consts) if isinstance(it, str))
-            used = [function.__globals__.get(name) for name in found]
+                names.update(code.co_names)
+                strings.update(it for it in code.co_consts if isinstance(it, str))
+            used = [function.__globals__.get(name) for name in names]
             with suppress(ValueError):  # A variable of the closure may not be set yet.
                 used += [cell.cell_contents for cell in function.__closure__ or ()]
             for value in used:
                 if isinstance(value, type) and value not in seen and _is_local(value.__module__):
                     waiting.append(value)
-    return found
+    return names, strings
 
 
 def _nested(code: CodeType) -> Iterator[CodeType]:

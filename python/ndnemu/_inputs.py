@@ -34,6 +34,8 @@ def _plain(value: Any) -> Any:
         return f"{value / timedelta(microseconds=1)}us"
     elif getattr(getattr(value, "dtype", None), "kind", "") == "m":
         return f"{value.astype('m8[ns]').astype(int)}ns"
+    elif isinstance(value, (set, frozenset)):
+        return sorted(value, key=str)
     return value.tolist() if hasattr(value, "tolist") else str(value)
 
 

@@ -53,9 +53,10 @@ def _base(cls: type) -> type:
 
 
 def _is_called(method: str, classes: list[type]) -> bool:
-    """By its name, or by one that is put together from a beginning such as "on_"."""
-    mentioned = _code.mentions(classes)
-    return method in mentioned or any(it[-1:] == "_" and method.startswith(it) for it in mentioned)
+    """By its name, or through `getattr` by its name or a beginning such as "on_"."""
+    names, strings = _code.mentions(classes, method)
+    is_spelt = any(it == method or (it[-1:] == "_" and method.startswith(it)) for it in strings)
+    return method in names or (is_spelt and not names.isdisjoint({"getattr", "methodcaller"}))
 
 
 def _check(cls: type, owner: type | None = None) -> None:

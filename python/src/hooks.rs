@@ -1,11 +1,12 @@
 //! The library's traits, for the instances of Python's classes.
 
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, PoisonError};
 
 use ndnemu::embed::Raised;
 use ndnemu::{Context, Header, Item, Message, Name, Note, Placement, Replacement};
 use pyo3::call::PyCallArgs;
-use pyo3::exceptions::{PyTypeError, PyValueError};
+use pyo3::exceptions::{PyKeyboardInterrupt, PyTypeError, PyValueError};
 use pyo3::prelude::*;
 use pyo3::types::{PyBytes, PyDict};
 
@@ -13,14 +14,20 @@ use crate::context::{self, Call};
 use crate::packet;
 use crate::stopping::check_exit;
 
-/// The first exception that a hook has raised, which becomes the cause of the run's error.
-pub(crate) type Cause = Arc<Mutex<Option<PyErr>>>;
+/// What the hooks of a run and its caller have to tell each other.
+#[derive(Default)]
+pub(crate) struct Alerts {
+    /// The first exception that a hook has raised, which becomes the cause of the run's error.
+    pub cause: Mutex<Option<PyErr>>,
+    /// A run looks for Ctrl-C only now and then, which is too seldom where hooks are slow.
+    pub is_interrupted: AtomicBool,
+}
 
 /// A class, and the parameters that a scenario gives it.
 pub(crate) struct Maker {
     pub make: Arc<Py<PyAny>>,
     pub params: Py<PyDict>,
-    pub cause: Cause,
+    pub alerts: Arc<Alerts>,
 }
 
 macro_rules! hooks {
@@ -149,6 +156,9 @@ impl Instance {
         let hook = hook.as_ref()?;
         let result = Python::attach(|py| {
             check_exit()?;
+            if self.maker.alerts.is_interrupted.load(Relaxed) {
+                return Err(PyKeyboardInterrupt::new_err(()));
+            }
             Call::with(node, |call| work(Args { py, call, hook: hook.bind(py) }))
         });
         Some(result.unwrap_or_else(|error| self.fail(error)))
@@ -161,7 +171,7 @@ impl Instance {
             let trace = error.traceback(py).and_then(|it| it.format().ok()).unwrap_or_default();
             format!("{}{trace}{error}", if trace.is_empty() { "" } else { "\n" })
         });
-        self.maker.cause.lock().unwrap_or_else(PoisonError::into_inner).get_or_insert(error);
+        self.maker.alerts.cause.lock().unwrap_or_else(PoisonError::into_inner).get_or_insert(error);
         std::panic::resume_unwind(Box::new(Raised(text)))
     }
 

@@ -10,7 +10,7 @@ use ndnemu::{Error, Params, embed};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
-use crate::hooks::{Cause, Instance, Maker};
+use crate::hooks::{Alerts, Instance, Maker};
 
 thread_local!(static HOLDS_LOCK: Cell<bool> = const { Cell::new(false) });
 
@@ -61,14 +61,14 @@ fn arguments(declared: &[Param], params: &Params) -> Result<Py<PyDict>, Error> {
 #[derive(Clone)]
 pub(crate) struct Registry {
     pub library: ndnemu::Registry,
-    pub cause: Cause,
+    pub alerts: Arc<Alerts>,
 }
 
 #[pymethods]
 impl Registry {
     #[new]
     fn new(command: Vec<OsString>, library: PathBuf) -> Self {
-        Self { library: embed::registry(command, library), cause: Cause::default() }
+        Self { library: embed::registry(command, library), alerts: Arc::default() }
     }
 
     fn names(&self) -> Vec<String> {
@@ -90,13 +90,13 @@ impl Registry {
         code: String,
         make: Py<PyAny>,
     ) {
-        let (declared, make, cause) = (params.clone(), Arc::new(make), Arc::clone(&self.cause));
+        let (declared, make, alerts) = (params.clone(), Arc::new(make), Arc::clone(&self.alerts));
         let configure = move |given: &Params| {
-            let (make, cause) = (Arc::clone(&make), Arc::clone(&cause));
+            let (make, alerts) = (Arc::clone(&make), Arc::clone(&alerts));
             Ok(Instance::prototype(Arc::new(Maker {
                 make,
                 params: arguments(&declared, given)?,
-                cause,
+                alerts,
             })))
         };
         let registration = if is_policy {

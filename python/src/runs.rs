@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::ffi::OsString;
 use std::path::PathBuf;
+use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, Mutex, PoisonError, mpsc};
 use std::time::Duration;
 
@@ -51,6 +52,7 @@ fn watched<T: Send + 'static>(
             check_exit().and_then(|()| ctrl_c.check(py)).and_then(|()| tell().transpose())
         {
             watch.stop();
+            registry.alerts.is_interrupted.store(true, Relaxed);
             if let Some(first) = interruption.replace(error) {
                 return Err(first);
             }
@@ -59,7 +61,10 @@ fn watched<T: Send + 'static>(
     interruption.map_or_else(check_exit, Err)?;
     result.map_err(|error| {
         let error = raise(error);
-        error.set_cause(py, registry.cause.lock().unwrap_or_else(PoisonError::into_inner).take());
+        error.set_cause(
+            py,
+            registry.alerts.cause.lock().unwrap_or_else(PoisonError::into_inner).take(),
+        );
         error
     })
 }

@@ -247,6 +247,16 @@ def test_a_method_that_looks_like_a_hook_and_is_never_called_is_refused(line):
             return True
 
     assert ndnemu.run(line, strategy=Helped).metrics["cache_hits"] > 0
+
+    class Counts(Lcd):
+        def on_cache_miss(self, node, *_):
+            node.count("on_cache_miss", 1)
+
+        def on_routes(self, node):
+            node.count("on_" + "routes" * node.id, 1)
+
+    with pytest.raises(ValueError, match="on_cache_miss is no hook"):
+        ndnemu.run(line, strategy=Counts)
     for method in ["on_cache_miss", "onMiss", "on_insert"]:
         with pytest.raises(ValueError, match=f"{method} is no hook"):
             ndnemu.run(line, strategy=type("Deaf", (Lcd,), {method: lambda *_: None}))
@@ -267,6 +277,26 @@ def test_a_class_walks_the_segments_of_an_object_once_it_has_declared_that(line)
     for mode in ["virtual", "udp"]:
         metrics = ndnemu.run(line, strategy=Ahead, set=settings, mode=mode).metrics
         assert (metrics["origin_bytes"], metrics["prefetched_bytes"]) == (20_000, 20_000 - 8192)
+
+
+@pytest.mark.parametrize("mode", ["virtual", "live", "udp"])
+def test_a_prefetch_before_the_first_request_counts_unless_there_is_a_warm_up(mode):
+    class Preload(ndnemu.Placement):
+        def on_routes(self, node):
+            for item in range(1, 4 if node.id == 1 else 0):
+                node.prefetch(f"/p/{item}")
+
+    network = {
+        "node": [{"name": "c", "consumer": True}, {"name": "a"}, {"name": "p", "produces": ["/p"]}],
+        "link": [{"ends": ["c", "a"]}, {"ends": ["a", "p"]}],
+    }
+    for warmup, prefetched in [(0, 3 * 1024), (1, 0)]:
+        workload = {"contents": 3, "requests": 5, "warmup": warmup}
+        scenario = {"topology": network, "nodes": {"a": {"cache": 3}}, "workload": workload}
+        patient = {"consumer.timeout": "20s", "consumer.lifetime": "20s"}
+        metrics = ndnemu.run(scenario, strategy=Preload, mode=mode, set=patient).metrics
+        assert metrics["prefetched_bytes"] == prefetched
+        assert metrics["origin_bytes"] == prefetched
 
 
 def test_the_built_in_scenarios_window_is_not_a_classs():

@@ -187,6 +187,16 @@ def test_a_graph_of_icarus_keeps_its_roles():
     assert roles == [[True, 0, False], [False, 5, False], [False, 0, True]]
 
 
+@pytest.mark.parametrize("size", [{"size": 5}, {"budget": "10%"}])
+def test_a_graph_of_icarus_without_sizes_has_caches_at_its_candidates(size):
+    graph = networkx.path_graph(5)
+    roles = ["receiver", "router", "router", "router", "source"]
+    networkx.set_node_attributes(graph, {at: (it, {}) for at, it in enumerate(roles)}, "stack")
+    graph.graph["icr_candidates"] = {1, 3}
+    scenario = {"cache": size, "workload": {"contents": 100, "requests": 5}}
+    assert list(ndnemu.run(scenario, topology=graph).nodes.cache_capacity) == [0, 5, 0, 5, 0]
+
+
 def test_a_latency_over_no_request_is_nan(line):
     lossy = {"links.loss": 1, "workload.requests": 3}
     result = ndnemu.run(line, set=lossy)

@@ -56,6 +56,14 @@ def test_ctrl_c_stops_runs_on_threads(work):
     assert "KeyboardInterrupt" in finish(process)[0]
 
 
+def test_ctrl_c_does_not_wait_for_a_thousand_slow_hooks():
+    slow = "Tells.on_miss = lambda *_: threading.Event().wait(1)"
+    process = start(f"{slow}\nndnemu.run(ENDLESS, strategy=Tells)")
+    assert process.stdout.readline() == "running\n"
+    process.send_signal(signal.SIGINT)
+    assert "KeyboardInterrupt" in finish(process)[0]
+
+
 @pytest.mark.parametrize("mode", ["virtual", "live"])
 def test_the_interpreter_may_end_during_a_run(mode):
     run = f"lambda: ndnemu.run(ENDLESS, strategy=Tells, mode='{mode}')"

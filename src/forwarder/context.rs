@@ -233,7 +233,7 @@ impl Context<'_> {
 
     /// Sends an Interest for `name`, once, and stores its Data here.
     ///
-    /// Nothing is sent if this node has no cache, holds the name or produces it. The Interest is
+    /// Nothing is sent if this node has no cache, holds a fresh copy or produces it. The Interest is
     /// steered, and other caches' hooks see it like any other, so a strategy that prefetches in
     /// them should look at [`Header::is_prefetch`](crate::Header::is_prefetch). Its packets count
     /// in the hops, the link load and the origins' load, but it is no request. Where items have

@@ -81,13 +81,17 @@ impl Forwarder {
         let produced_here = passage.heading.end == Some(Face::Producer);
         if self.state.cs.capacity() > 0 && !produced_here && face != Face::Prefetch {
             let waypoint = packet.header.waypoint;
-            if let Some(slot) = self.look_up(packet, passage, out) {
+            // A redirected Interest may pass a cache again, and is still one request there.
+            let is_back =
+                packet.header.redirected && self.pit.has_missed(packet.name(), interest.nonce);
+            if let Some(slot) = self.look_up(packet, passage, is_back, out) {
                 out.note_packet(packet, || Decision::Hit);
                 return self.on_cs_hit(packet, passage, slot, out);
             }
             if let Some(Note { gain, .. }) = passage.note {
                 out.note_packet(packet, || Decision::Miss { gain });
             }
+            passage.note.take_if(|_| is_back);
             packet.header.cache_count = packet.header.cache_count.saturating_add(1);
             if packet.header.waypoint != waypoint {
                 self.redirect(face, packet, interest.nonce, waypoint, &mut passage.heading);
@@ -190,6 +194,7 @@ impl Forwarder {
         &mut self,
         packet: &mut Packet,
         passage: &mut Passage,
+        is_back: bool,
         out: &mut Outbox,
     ) -> Option<usize> {
         let (name, header) = packet.parts();
@@ -201,7 +206,9 @@ impl Forwarder {
         if !wants_lookup {
             return None;
         }
-        self.strategy.replace(node, "on_request", |it, node| it.on_request(node, name, header));
+        if !is_back {
+            self.strategy.replace(node, "on_request", |it, node| it.on_request(node, name, header));
+        }
         let hit = node.state.cs.lookup(name, &passage.interest, node.state.now);
         if hit.is_none() {
             node.state.counters.lookup_misses += u64::from(header.measured);

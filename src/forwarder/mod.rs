@@ -103,6 +103,8 @@ pub(crate) struct Outbox {
     pub journal: Option<Vec<Trace>>,
     /// Whether the measured period is on. It decides for what no request has caused.
     pub measuring: bool,
+    /// Without a warm-up, a prefetch counts even before the first request.
+    pub measures_all_prefetches: bool,
     /// When timers and messages stop, so that the network drains.
     pub strategies_end: Option<Time>,
 }

@@ -234,6 +234,16 @@ impl Pit {
         })
     }
 
+    /// Whether the Interest with this nonce has missed the cache on any leg, and still waits.
+    pub(super) fn has_missed(&self, name: &Name, nonce: u64) -> bool {
+        let is_its_own = |entry: &Entry| {
+            entry.name == *name
+                && entry.note.is_some()
+                && entry.in_records.iter().any(|record| record.nonce == nonce)
+        };
+        self.len > 0 && self.lowest(name.stable_hash(), is_its_own).is_some()
+    }
+
     /// Adds an entry with its first in-record. `None` if the table is full.
     #[inline(always)]
     pub(crate) fn insert(

@@ -1,15 +1,16 @@
 //! The Interests that a cache sends on its own account, and what becomes of their Data.
 
-use super::{Decision, Face, Forwarder, Outbox, Subject};
+use super::{Decision, Face, Forwarder, Outbox, State, Subject};
 use crate::packet::{Header, Interest, Name, Packet};
 
 impl Forwarder {
     /// It asks as a consumer would, so that a consumer's Interest can wait on it, and a stale copy
     /// upstream does not come back as a fresh one.
     pub(super) fn prefetch(&mut self, name: Name, measured: bool, out: &mut Outbox) {
-        if !self.may_store(&name) || self.state.cs.slot_of(&name).is_some() {
+        if !self.may_store(&name) || self.has_good_copy(&name) {
             return;
         }
+        let measured = measured || out.measures_all_prefetches;
         self.state.counters.prefetches += u64::from(measured);
         let interest = Interest {
             lifetime: self.state.settings.prefetch_lifetime,
@@ -22,6 +23,13 @@ impl Forwarder {
         if let Some(face) = self.on_incoming_interest(Face::Prefetch, &mut packet, interest, out) {
             out.send(face, packet);
         }
+    }
+
+    /// Whether the cache has the item, and it has not gone stale.
+    fn has_good_copy(&self, name: &Name) -> bool {
+        let State { cs, settings, now, .. } = &self.state;
+        let copy = cs.slot_of(name).and_then(|slot| cs.entry(slot));
+        copy.is_some_and(|copy| *now < copy.stale_at() || !settings.goes_stale(name))
     }
 
     /// Stores the Data for the PIT entry in `slot`, if this node's own prefetch waits there.
@@ -38,7 +46,7 @@ impl Forwarder {
         let awaited = waiting.any(|record| !record.prefetch);
 
         data.header.measured = own.measured;
-        if self.state.cs.slot_of(data.name()).is_none() {
+        if !self.has_good_copy(data.name()) {
             self.store(true, data, Some(own.nonce), out);
         }
         if !has_fetched {

@@ -35,6 +35,11 @@ impl Steering {
         Self { waypoint: header.waypoint, reply_to: header.reply_to, copy_to: header.copy_to }
     }
 
+    fn restore(self, header: &mut Header) {
+        (header.waypoint, header.reply_to, header.copy_to) =
+            (self.waypoint, self.reply_to, self.copy_to);
+    }
+
     /// Runs a hook, and ends the run if that has steered where it cannot.
     #[inline(always)]
     pub(super) fn guard<R>(
@@ -88,15 +93,20 @@ impl Forwarder {
     ) {
         let (id, (name, header)) = (self.state.id, packet.parts());
         heading.turning = header.waypoint.take_if(|waypoint| *waypoint == id).is_some();
-        if !(heading.turning || arrival.neighbor().is_none()) || !heading.can_be_steered() {
+        if !(heading.turning || arrival.neighbor().is_none()) || heading.end.is_some() {
             return;
         }
+        let before = Steering::of(header);
         let node = &mut Context::new(&mut self.state, out, Subject::of(name, header, Some(nonce)));
         self.strategy.place(node, "steer", |it, node| {
             Steering::guard(Stage::Steer(id), header, |header| it.steer(node, name, header));
         });
         header.waypoint.take_if(|waypoint| *waypoint == id);
-        if header.redirects > 0 {
+        if !heading.can_be_steered() {
+            let is_in_vain = Steering::of(header) != before;
+            self.state.counters.redirects_ignored += u64::from(is_in_vain && header.measured);
+            before.restore(header);
+        } else if header.redirects > 0 {
             // Once redirected, an Interest may have been on any leg before.
             self.redirect(arrival, packet, nonce, None, heading);
         } else if header.waypoint.is_some() {

@@ -258,7 +258,7 @@ fn ignored_redirects(report: &Report) -> Option<String> {
     let count = report.counters.redirects_ignored;
     (count > 0).then(|| {
         format!(
-            "{count} times a cache set a waypoint in vain, and the Interest went on as it was; a \
+            "{count} times a strategy set a waypoint in vain, and the Interest went on as it was; a \
              cache can send an Interest to each waypoint once, and none that is multicast or has \
              reached its producer's node"
         )

@@ -95,6 +95,7 @@ impl Medium {
             if self.script.is_over() && self.workspace.outbox.strategies_end.is_none() {
                 let outbox = &mut self.workspace.outbox;
                 (outbox.measuring, outbox.strategies_end) = (false, Some(self.now + AFTERMATH));
+                outbox.measures_all_prefetches = false;
                 self.end = self.now + self.linger;
             }
             if let Some(next) = self.queue.pop(scripted.min(self.end)) {
@@ -249,6 +250,7 @@ fn run_here(scenario: &Scenario, progress: Progress, capture: Option<Writer>) ->
         capture,
         crash: None,
     }));
+    medium.borrow_mut().workspace.outbox.measures_all_prefetches = scenario.workload.warmup == 0;
     let is_still = scenario.dynamics.is_still();
     let may_loop = !is_still || link_state.is_some() || scenario.has_many_paths();
     let (local, mut tasks) = (LocalSet::new(), Vec::with_capacity(count));

@@ -1,5 +1,7 @@
 //! Gives each node its cache size.
 
+use std::collections::BTreeSet;
+
 use rand::RngExt;
 
 use super::roles::{self, Selector};
@@ -58,14 +60,20 @@ fn read_size(size: &Value) -> Result<usize> {
     }
 }
 
-/// Returns the unit that all the sizes are in.
+pub(super) struct Assigned {
+    /// That of all the sizes.
+    pub unit: Unit,
+    /// Whether any node has taken its size from `cache.size` or `cache.bytes`.
+    pub uses_size: bool,
+}
+
 pub(super) fn assign(
     root: Section<'_>,
     topology: &mut Topology,
     directory: &Directory,
     workload: &Workload,
     seed: u64,
-) -> Result<Unit> {
+) -> Result<Assigned> {
     let cache = Section(root.need("cache")?);
     let roles = root.read("roles", |roles| roles.section(&roles::KEYS))?;
     let selector = Selector::new(topology, directory, seed);
@@ -81,6 +89,7 @@ pub(super) fn assign(
     let own: Vec<_> = topology.ids().filter(|&id| topology.node(id).cache > Some(0)).collect();
 
     let mut sizes = vec![(0, Unit::Entries); topology.nodes.len()];
+    let mut takers = BTreeSet::new();
     if let Some(budget) = cache.get("budget") {
         let (total, unit) = read_budget(budget, workload)?;
         if let (Some(bytes), Unit::Entries) = (cache.get("bytes"), unit) {
@@ -88,8 +97,10 @@ pub(super) fn assign(
                 "cache.budget replaces this, and is in entries; give it as a size such as \"10GB\"",
             ));
         }
-        let nodes =
-            chosen.or(Some(own).filter(|own| !own.is_empty())).unwrap_or_else(|| topology.hosts());
+        let mut candidates = topology.hosts();
+        candidates
+            .retain(|&id| !topology.has_cache_candidates || topology.node(id).cache.is_none());
+        let nodes = chosen.or(Some(own).filter(|own| !own.is_empty())).unwrap_or(candidates);
         let shares = apportion(total, &weigh(spread, &nodes, topology));
         nodes.iter().zip(shares).for_each(|(node, share)| sizes[node.index()] = (share, unit));
     } else {
@@ -117,6 +128,7 @@ pub(super) fn assign(
             let kept = node
                 .cache
                 .filter(|&size| size == 0 || bytes.is_none() || node.cache_unit == Unit::Bytes);
+            takers.extend(kept.is_none().then_some(id));
             sizes[id.index()] =
                 kept.map_or((size.map_or(0, draw) as usize, unit), |size| (size, node.cache_unit));
         }
@@ -127,10 +139,11 @@ pub(super) fn assign(
     for (name, node) in root.get("nodes").map_or(&[][..], |nodes| nodes.entries()) {
         if let (Ok(id), Some(size)) = (directory.find(name), node.get("cache")) {
             topology.nodes[id.index()].read_cache(size)?;
+            takers.remove(&id);
         }
     }
     topology.nodes.iter_mut().for_each(|node| node.cache = node.cache.filter(|&size| size > 0));
-    common_unit(topology, cache)
+    Ok(Assigned { unit: common_unit(topology, cache)?, uses_size: !takers.is_empty() })
 }
 
 /// Hash routing, ProbCache and the metrics all add caches' sizes up.

@@ -162,8 +162,8 @@ impl Draft {
             Strategies::read(root, Selector::new(&topology, &directory, seed), registry)?;
         let traffic = workload::read(root, &topology, &directory, seed)?;
         strategies.default.check_parts(root, &traffic.producer, &topology)?;
-        let uses_cache_size = topology.nodes.iter().any(|it| it.is_host() && it.cache.is_none());
-        let cache_unit = caches::assign(root, &mut topology, &directory, &traffic.workload, seed)?;
+        let caches::Assigned { unit: cache_unit, uses_size: uses_cache_size } =
+            caches::assign(root, &mut topology, &directory, &traffic.workload, seed)?;
         network::check_route_count(root, &topology, strategies.routes_to_any_node())?;
 
         let mut notes = topology.notes.clone();

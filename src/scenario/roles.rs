@@ -160,7 +160,21 @@ pub(super) fn assign(
     for (id, node) in topology.ids().zip(&mut topology.nodes) {
         node.consumer = consumers.binary_search(&id).is_ok();
     }
+    if given("consumers").is_some_and(|choice| choice.is_word("leaves")) {
+        note_former_leaves(topology);
+    }
     Ok(())
+}
+
+fn note_former_leaves(topology: &mut Topology) {
+    let degrees = topology.internal_degrees().into_iter().zip(topology.degrees());
+    let count = degrees.filter(|&(before, now)| before == 1 && now > 1).count();
+    topology.notes.extend((count > 0).then(|| {
+        format!(
+            "roles.consumers leaves out the leaves that have an origin ({count}), as its link counts; \
+             {{ internal_degree = 1 }} takes them too"
+        )
+    }));
 }
 
 /// Origins are there to produce. So they all do, unless the `producers` make a choice among them.

@@ -143,6 +143,11 @@ impl Recipe {
         [self.placement.habits].into_iter().chain(policies).chain(forwarding)
     }
 
+    /// None of the built-in ones does.
+    pub(crate) fn may_prefetch(&self) -> bool {
+        self.habits().any(|habits| !habits.is_built_in)
+    }
+
     pub(crate) fn needs_object_size(&self) -> bool {
         self.habits().any(|habits| habits.needs_object_size)
     }
@@ -225,9 +230,8 @@ impl Strategies {
         self.recipes().any(Recipe::needs_object_size)
     }
 
-    /// None of the built-in ones does.
     pub(crate) fn may_prefetch(&self) -> bool {
-        self.recipes().flat_map(Recipe::habits).any(|habits| !habits.is_built_in)
+        self.recipes().any(Recipe::may_prefetch)
     }
 
     pub(super) fn routes_to_any_node(&self) -> bool {

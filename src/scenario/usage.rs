@@ -109,7 +109,7 @@ impl Review<'_> {
     }
 
     fn nodes(&mut self) {
-        let Scenario { topology, settings, timings, directory, .. } = self.scenario;
+        let Scenario { topology, settings, timings, directory, strategies, .. } = self.scenario;
         let has_rate = |id| timings.of(id).is_some_and(|timing| timing.service_rate.is_some());
         let has_cache = |id| topology.node(id).cache.is_some();
         let no_rate = "without a service_rate no packet waits";
@@ -122,12 +122,14 @@ impl Review<'_> {
             if own.find("timing.queue").is_some() {
                 self.record(format!("nodes.{name}.timing.queue"), !has_rate(id), no_rate);
             }
-            for key in cache_times.iter().chain(&["policy"]).filter(|it| own.find(it).is_some()) {
-                self.record(
-                    format!("nodes.{name}.{key}"),
-                    !has_cache(id),
-                    "this node has no cache",
-                );
+            let has_own_policy = || (strategies.of(id).placement.make)().replacement().is_some();
+            for &key in cache_times.iter().chain(&["policy"]).filter(|it| own.find(it).is_some()) {
+                let (is_idle, why) = if key == "policy" && has_cache(id) {
+                    (has_own_policy(), "this node's strategy picks its own victims")
+                } else {
+                    (!has_cache(id), "this node has no cache")
+                };
+                self.record(format!("nodes.{name}.{key}"), is_idle, why);
             }
         }
     }
@@ -137,12 +139,15 @@ impl Review<'_> {
         self.idle_if(!has_budget, &["cache.spread"], "there is no cache.budget to spread");
         if has_budget {
             self.idle_if(true, &["cache.size", "cache.bytes"], "cache.budget replaces it");
-        } else if self.has("cache.bytes") {
-            self.idle_if(true, &["cache.size"], "cache.bytes replaces it");
-        } else {
-            let why = "every node has a size of its own in the topology";
-            self.idle_if(!self.scenario.uses_cache_size, &["cache.size"], why);
+            return;
         }
+        let has_bytes = self.has("cache.bytes");
+        if has_bytes {
+            self.idle_if(true, &["cache.size"], "cache.bytes replaces it");
+        }
+        let key = if has_bytes { "cache.bytes" } else { "cache.size" };
+        let why = "every node that may cache has a size of its own";
+        self.idle_if(!self.scenario.uses_cache_size, &[key], why);
     }
 
     fn workload(&mut self) {

@@ -118,7 +118,8 @@ pub(crate) fn parameter_files(settings: &Value, registry: &Registry) -> Result<V
         let default = param.default_value()?;
         let given = texts.get(&*param.name).into_iter().flatten().copied();
         for text in given.chain(default.text().ok()) {
-            files.extend(files_at(Path::new(text)));
+            let at_home = text.strip_prefix("~/").zip(std::env::home_dir());
+            files.extend(files_at(&at_home.map_or(text.into(), |(rest, home)| home.join(rest))));
         }
     }
     files.sort_unstable();

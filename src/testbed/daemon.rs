@@ -56,6 +56,9 @@ pub(crate) async fn run(config: Config, supervised: bool, registry: Registry) ->
     let alarm = Alarms::start()?.alarm();
     let (mut station, handle) =
         Station::new(config.node(), udp, Clock::start(), alarm, capture.clone());
+    if supervised && config.peers.iter().any(|peer| peer.address.is_none()) {
+        station.await_begin();
+    }
     station.maker = Some(Box::new(move |text| {
         Ok(Config::read(&parse_toml(text, &Source::named("its new settings"))?, &registry)?.node())
     }));

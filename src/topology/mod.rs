@@ -47,6 +47,8 @@ pub(crate) struct Topology {
     pub declares_prefixes: bool,
     /// Whether its file names producers but no prefixes, so that a trace cannot know them.
     pub has_made_up_prefixes: bool,
+    /// Whether its file says which nodes may cache, and not how much. The others have a size of 0.
+    pub has_cache_candidates: bool,
 }
 
 #[derive(Debug, Clone, PartialEq)]

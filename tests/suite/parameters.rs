@@ -92,6 +92,8 @@ fn a_key_without_effect_is_noted_and_one_with_effect_is_not() {
     for (settings, expected) in [
         (["cache.policy=lfu", "strategy.name=magic"], "cache.policy has no effect"),
         (["cache.size=3", "cache.bytes=9kB"], "cache.size has no effect"),
+        (["cache.size=3", "roles.caches=none"], "cache.size has no effect"),
+        (["nodes.a.policy=lfu", "strategy.name=magic"], "nodes.a.policy has no effect"),
         (["workload.payload=9", "workload.size=9kB"], "workload.payload has no effect"),
         (["links.delay=2ms", "topology=geant"], "links.delay has no effect"),
         (["nodes.a.cache=0", "strategy.name=lcd"], "the network has no cache"),

@@ -64,6 +64,14 @@ fn a_consumer_that_wants_fresh_data_waits_on_a_prefetch_too() {
 }
 
 #[test]
+fn a_stale_copy_is_prefetched_again() {
+    let settings = ["workload.freshness=1s", "workload.requests=3", "workload.rate=0.0001"];
+    let outcome = fetch_ahead(&settings).unwrap();
+    assert_eq!(costs(&outcome), [9.0, 7500.0, 4500.0, 1.0]);
+    assert_eq!(outcome.count("cache_hits"), 6);
+}
+
+#[test]
 fn no_segment_exists_beyond_the_last() {
     let outcome = fetch_ahead(&["strategy.beyond=2"]).unwrap();
     assert_eq!(costs(&outcome), [3.0, 2500.0, 1500.0, 1.0]);

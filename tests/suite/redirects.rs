@@ -23,10 +23,13 @@ impl Writer {
     }
 
     fn replay(self, chains: &str, requests: &str) -> Result<Outcome, Error> {
+        self.sketch(chains).set("workload.warmup=1").replay(requests).map(|run| Outcome::of(&run))
+    }
+
+    fn sketch(self, chains: &str) -> Sketch {
         let mut registry = Registry::default();
         registry.placement("writer", "", move |_| Ok(self.clone()));
-        let sketch = Sketch::new(chains).registry(&registry).set("strategy.name=writer");
-        sketch.set("workload.warmup=1").replay(requests).map(|run| Outcome::of(&run))
+        Sketch::new(chains).registry(&registry).set("strategy.name=writer")
     }
 }
 
@@ -93,6 +96,31 @@ fn an_interest_that_misses_there_too_passes_its_own_way_again_and_is_not_sent_ba
     assert_eq!(figures(&outcome), [0.0, 0.0, 14.0, 0.0]);
     assert_eq!(outcome.0["counters"]["redirects_ignored"], 1);
     assert!(outcome.notes().contains("set a waypoint in vain"));
+}
+
+#[test]
+fn a_cache_that_a_request_passes_twice_takes_it_for_one() {
+    for policy in ["slru", "arc", "sieve", "perfect-lfu"] {
+        let run = |write: Write| {
+            let sketch = Writer { hook: "on_miss", write, keeper: 1 }.sketch(NETWORK);
+            let sketch = sketch.set(&format!("cache.policy={policy}")).set("nodes.a.cache=5");
+            let outcome =
+                sketch.set("roles.consumers=c1").run("contents = 50\nrequests = 500\nrate = 0.01");
+            let outcome = Outcome::of(&outcome.unwrap());
+            ["cache_hits", "caching_operations"].map(|it| outcome.metric(it))
+        };
+        let plain = run(|_, _| {});
+        assert_eq!([run(to_keeper::<1>), run(to_keeper::<2>)], [plain; 2], "{policy}");
+    }
+}
+
+#[test]
+fn a_multicast_interest_is_not_steered_and_a_note_says_so() {
+    let sketch = Writer { hook: "steer", write: to_keeper::<0>, keeper: KEEPER }.sketch(NETWORK);
+    let outcome =
+        Outcome::of(&sketch.set("forwarding.name=multicast").replay("c1:/p/1@1").unwrap());
+    assert_eq!(outcome.metric("mean_latency_ms"), 6.0);
+    assert!(outcome.notes().contains("1 times a strategy set a waypoint in vain"));
 }
 
 #[test]

@@ -115,6 +115,10 @@ impl Node {
         Arc::make_mut(&mut self.blueprint.settings).producer.catalogue = Some(catalogue);
     }
 
+    pub(crate) fn may_prefetch_at_start(&self) -> bool {
+        self.blueprint.recipe.may_prefetch() && self.link_state.is_none()
+    }
+
     /// Must come before any input.
     pub(crate) fn start(&mut self, now: Time, host: &mut impl Host) {
         self.forwarder.start(now, &mut host.workspace().outbox);

@@ -77,6 +77,9 @@ pub(crate) struct Driver {
     excess: Excess,
     /// What the nodes were last told.
     measuring: bool,
+    /// Only then do the nodes need the messages about prefetches, which an earlier release's lack.
+    may_prefetch: bool,
+    has_warmup: bool,
 }
 
 impl Driver {
@@ -112,6 +115,8 @@ impl Driver {
             late,
             excess,
             measuring,
+            may_prefetch: false,
+            has_warmup: true,
         }
     }
 
@@ -181,6 +186,8 @@ impl Driver {
         scenario: &Scenario,
         mut check: impl FnMut() -> Result<()>,
     ) -> Result<()> {
+        self.may_prefetch = scenario.strategies.may_prefetch();
+        self.has_warmup = scenario.workload.warmup > 0;
         let routing = std::sync::Arc::clone(&self.script.controller.routing);
         let learns_routes = scenario.node_settings.link_state.is_some();
         let mut waiting: BTreeSet<_> = routing.nodes().collect();
@@ -221,7 +228,14 @@ impl Driver {
         self.synchronize().await;
         tracing::info!(nodes = self.members.len(), after = %began.now(), "ready");
         self.clock = Some(Clock::start());
+        self.connected().for_each(|node| self.let_begin(node));
         Ok(())
+    }
+
+    fn let_begin(&self, node: NodeId) {
+        if self.may_prefetch && self.clock.is_some() {
+            self.tell(node, Message::Begin);
+        }
     }
 
     /// Plays the script until something happens. It may be cancelled.
@@ -310,6 +324,9 @@ impl Driver {
                     self.tell(node, Message::Catalogue(Box::new(it.clone())));
                 }
                 self.tell(node, Message::Measure(self.measuring));
+                if self.may_prefetch && !self.has_warmup && !self.script.tally.has_measured() {
+                    self.tell(node, Message::MeasurePrefetches);
+                }
                 self.tell(node, Message::Subscribe);
                 self.tell(node, Message::Status);
             }
@@ -329,6 +346,7 @@ impl Driver {
                         self.introduce(peer, node);
                     }
                 }
+                self.let_begin(node);
             }
             _ => {}
         }

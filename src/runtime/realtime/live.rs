@@ -79,8 +79,9 @@ pub(crate) fn start(
         let (id, reply) = (node.id(), reply.clone());
         let channels =
             Channels { own: id.index(), inlets: Arc::clone(&inlets), frames, arrived: Vec::new() };
-        let (station, handle) =
+        let (mut station, handle) =
             Station::new(node, channels, clock, alarms.alarm(), capture.cloned());
+        station.await_begin();
         let task = tokio::spawn(station.run());
         let _ = reply.send((id, News::Connected));
         // A bug in a user's strategy ends the task, and the driver must hear of it.

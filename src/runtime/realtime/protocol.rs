@@ -29,6 +29,10 @@ pub(crate) enum Message {
     Catalogue(Box<Catalogue>),
     /// The measured period begins or ends.
     Measure(bool),
+    /// There is no warm-up, so prefetches count from now until the measured period ends.
+    MeasurePrefetches,
+    /// Every node has its neighbours' addresses, so what a strategy sends will arrive.
+    Begin,
     Request(Request),
     Command(Command),
     /// A neighbour is at this address.

@@ -116,6 +116,8 @@ pub(crate) struct Station<T> {
     lateness: Excess,
     /// Only a node that is a process of its own can be configured anew.
     pub maker: Option<Maker>,
+    /// Whether its timers, and so its strategy's first prefetches, wait for [`Message::Begin`].
+    awaits_begin: bool,
     leak: Option<Vec<Vec<u8>>>,
 }
 
@@ -148,9 +150,20 @@ impl<T: Transport> Station<T> {
             audience,
             lateness,
             maker,
+            awaits_begin: false,
             leak,
         };
         (station, Handle { orders: order_sender, sockets: socket_sender })
+    }
+
+    /// For a node that a driver will start. Link-state routing cannot wait, and need not: it has no
+    /// routes until the neighbours answer.
+    pub(crate) fn await_begin(&mut self) {
+        self.awaits_begin = self.node.may_prefetch_at_start();
+    }
+
+    fn deadline(&self) -> Time {
+        if self.awaits_begin { Time::FOREVER } else { self.node.deadline() }
     }
 
     /// Runs until [`Message::Stop`], or until no one can give it orders.
@@ -199,7 +212,7 @@ impl<T: Transport> Station<T> {
                 self.obey(now, message, &reply);
             }
             self.serve_applications(now, &mut sockets);
-            if self.node.deadline() <= now {
+            if self.deadline() <= now {
                 self.node.handle(now, Input::Timeout, &mut self.wire);
             }
             let Wire { faces, workspace, outcomes, .. } = &mut self.wire;
@@ -209,7 +222,7 @@ impl<T: Transport> Station<T> {
             self.record(now);
             let wakes = [
                 Some(self.audience.report(now, &self.node, &mut self.wire.outcomes)),
-                Some(self.node.deadline().min(self.node.rib_deadline())),
+                Some(self.deadline().min(self.node.rib_deadline())),
                 self.wire.faces.as_ref().map(|faces| faces.deadline()),
                 self.wire.delayed.peek().map(|next| next.time),
             ];
@@ -281,7 +294,12 @@ impl<T: Transport> Station<T> {
                 tell(News::Configured(self.configure(now, &text).map_err(|why| why.to_string())));
             }
             Message::Catalogue(it) => self.node.set_catalogue(Catalogue::lazy(move || Ok(*it))),
-            Message::Measure(on) => wire.workspace.outbox.measuring = on,
+            Message::Measure(on) => {
+                let outbox = &mut wire.workspace.outbox;
+                (outbox.measuring, outbox.measures_all_prefetches) = (on, false);
+            }
+            Message::MeasurePrefetches => wire.workspace.outbox.measures_all_prefetches = true,
+            Message::Begin => self.awaits_begin = false,
             Message::Request(request) => {
                 self.node.apply_rib(now, wire);
                 self.node.handle(now, Input::Request(Box::new(request)), wire)

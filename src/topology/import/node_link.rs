@@ -1,6 +1,6 @@
 //! NetworkX's node-link JSON.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use serde::Deserialize;
 use serde_json::Value as Json;
@@ -8,7 +8,7 @@ use serde_json::value::RawValue;
 
 use super::File;
 use super::attributes::Attributes;
-use super::icarus::apply_stack;
+use super::icarus::{apply_stack, keep_caches_to};
 use crate::error::Result;
 use crate::input::{LineIndex, Place};
 use crate::packet::NodeId;
@@ -84,7 +84,8 @@ pub(super) fn read(file: File<'_>) -> Result<Topology> {
     let of_graph = part(&["graph"]).and_then(|graph| reader.attributes(graph.1, "graph").ok());
     let of_graph = of_graph.unwrap_or_default();
 
-    let mut builder = Builder::new("node-link");
+    let listed = part(&["graph"]).and_then(|graph| cache_candidates(graph.1));
+    let (mut builder, mut candidates) = (Builder::new("node-link"), None::<BTreeSet<_>>);
     for (index, node) in nodes.into_iter().enumerate() {
         let attributes = reader.attributes(node, "a node")?;
         // D3's dialect has no ids, and its links count the nodes.
@@ -92,6 +93,8 @@ pub(super) fn read(file: File<'_>) -> Result<Topology> {
         attributes.add_node(&key, reader.place(node.get()), &mut builder)?;
         if let Some((role, properties)) = reader.stack(node)? {
             apply_stack(NodeId::new(index), Some(&role), &properties, &mut builder)?;
+            let may_cache = listed.as_ref().map_or(role == "router", |it| it.contains(&key));
+            candidates.get_or_insert_default().extend(may_cache.then_some(index));
         }
     }
     for link in links {
@@ -101,5 +104,16 @@ pub(super) fn read(file: File<'_>) -> Result<Topology> {
         };
         link.add_link([source, target], of_graph.units(), &place, &mut builder)?;
     }
-    builder.finish(&file.whole())
+    let mut topology = builder.finish(&file.whole())?;
+    if let Some(candidates) = candidates.filter(|it| !it.is_empty()) {
+        keep_caches_to(&candidates, &mut topology);
+    }
+    Ok(topology)
+}
+
+/// The ids in the graph's `icr_candidates`, which is Icarus's list of the nodes that may cache.
+fn cache_candidates(graph: &RawValue) -> Option<BTreeSet<String>> {
+    let graph: Object = serde_json::from_str(graph.get()).ok()?;
+    let ids: Vec<Json> = serde_json::from_str(graph.get("icr_candidates")?.get()).ok()?;
+    Some(ids.iter().map(|id| id.as_str().map_or_else(|| id.to_string(), String::from)).collect())
 }
