@@ -1,7 +1,11 @@
 //! Users' files and settings: decoding, positions and the wording of complaints.
 
+mod binary;
 mod cells;
+mod compressed;
 mod number;
+#[cfg(test)]
+mod tests;
 mod text;
 mod toml_pieces;
 mod toml_tree;
@@ -13,6 +17,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 pub(crate) use cells::Splitter;
+pub(crate) use compressed::check_expansion;
 pub(crate) use number::Mark;
 pub(crate) use text::{Lines, read_text};
 pub(crate) use toml_tree::{parse_override, parse_setting, parse_toml, read_toml};

@@ -1,23 +1,21 @@
 //! Turns a file, as people save it, into text. Every kind of input is read through here.
 
 use std::fs::File;
-use std::io::{self, BufRead, BufReader, Cursor, ErrorKind, Read, Seek};
+use std::io::{self, BufRead, BufReader, ErrorKind, Read, Seek};
 use std::path::Path;
 use std::sync::Arc;
 
 use encoding_rs::{UTF_16BE, UTF_16LE, WINDOWS_1252};
 use encoding_rs_io::DecodeReaderBytesBuilder;
-use ruzstd::decoding::{FrameDecoder, StreamingDecoder};
 
-use super::{Place, Source};
+use super::compressed::{Content, Reader};
+use super::{Place, Source, binary};
 use crate::error::{Error, Result};
 
 /// The largest file that is read whole, after decompression.
 const MAX_FILE: usize = 128 << 20;
 /// The longest line of a file that is streamed.
 const MAX_LINE: usize = 64 << 10;
-
-type Reader = Box<dyn BufRead + Send>;
 
 /// Reads a whole text file, with `\n` at its line ends. `what` names it in messages.
 pub(crate) fn read_text(path: &Path, what: &str) -> Result<String> {
@@ -66,26 +64,36 @@ pub(crate) struct Lines {
 
 impl Lines {
     pub(crate) fn open(path: &Path, what: &str) -> Result<Self> {
-        Self::open_with(path, what, recode)
+        Self::open_with(path, what, |Content { start, reader }| match binary::complaint(&start) {
+            Some(complaint) => Err(complaint),
+            None => Ok(recode(&start, reader)),
+        })
     }
 
     /// For a file of binary records, each of which counts as a line.
     pub(crate) fn open_records(path: &Path, what: &str) -> Result<Self> {
-        Self::open_with(path, what, |_, reader| reader)
+        Self::open_with(path, what, |content| Ok(content.reader))
     }
 
-    fn open_with(path: &Path, what: &str, recode: fn(&[u8], Reader) -> Reader) -> Result<Self> {
+    fn open_with(
+        path: &Path,
+        what: &str,
+        decode: fn(Content) -> Result<Reader, String>,
+    ) -> Result<Self> {
         let source = Source::file(path);
-        let opened = File::open(path).and_then(|file| Ok((decompress(file.try_clone()?)?, file)));
-        let ((start, reader), file) = opened.map_err(|error| match error.kind() {
+        let opened = File::open(path).and_then(|file| Ok((Content::of(&file)?, file)));
+        let (content, file) = opened.map_err(|error| match error.kind() {
             ErrorKind::NotFound => source.line(0).error(format_args!("no such {what} file")),
             ErrorKind::IsADirectory => {
                 source.line(0).error(format_args!("this is a folder, not a {what} file"))
             }
+            _ if error.raw_os_error().is_none() => {
+                source.line(0).error(format_args!("the file is damaged or cut short: {error}"))
+            }
             _ => source.line(0).error(format_args!("cannot read the {what} file: {error}")),
         })?;
         Ok(Self {
-            reader: recode(&start, reader),
+            reader: decode(content).map_err(|why| source.line(0).error(why))?,
             file,
             source,
             limit: MAX_LINE,
@@ -104,6 +112,11 @@ impl Lines {
     /// The line last read.
     pub(crate) fn place(&self) -> Place {
         self.source.line(self.number)
+    }
+
+    /// The number of the line last read, from 1.
+    pub(crate) fn number(&self) -> usize {
+        self.number
     }
 
     /// Says so if a code page had to be assumed.
@@ -134,7 +147,7 @@ impl Lines {
             return Ok(None);
         }
         if self.bytes.contains(&0) {
-            return Err(self.place().error("this is not a text file: it has a NUL byte"));
+            return Err(self.place().error("this is not a text file: it has a NUL byte; if it is of a binary format, export it as text"));
         }
         if let Ok(line) = std::str::from_utf8(&self.bytes) {
             // Files joined with `cat` have byte-order marks inside, and DOS ends one with Ctrl-Z.
@@ -174,57 +187,19 @@ impl Lines {
     }
 
     fn damaged(&self, error: &io::Error) -> Error {
+        if error.kind() == ErrorKind::FileTooLarge {
+            return self.file().error(error);
+        }
         self.place().error(format_args!("the file is damaged or cut short here: {error}"))
-    }
-}
-
-/// The first four bytes, and a reader that still starts with them.
-fn peek(mut reader: impl Read + Send + 'static) -> io::Result<(Vec<u8>, Reader)> {
-    let mut start = Vec::new();
-    reader.by_ref().take(4).read_to_end(&mut start)?;
-    Ok((start.clone(), Box::new(BufReader::new(Cursor::new(start).chain(reader)))))
-}
-
-/// Like [`peek`], of what a compressed file holds.
-fn decompress(file: File) -> io::Result<(Vec<u8>, Reader)> {
-    let (start, reader) = peek(file)?;
-    match start[..] {
-        [0x1f, 0x8b, 8, ..] => peek(flate2::bufread::MultiGzDecoder::new(reader)),
-        [0x28, 0xb5, 0x2f, 0xfd] => peek(ZstdFrames(Some(ZstdFrames::open(reader)?))),
-        _ => Ok((start, reader)),
     }
 }
 
 fn recode(start: &[u8], reader: Reader) -> Reader {
     let encoding = match start[..] {
-        [0xff, 0xfe, ..] | [1..=255, 0, 1..=255, 0] => UTF_16LE,
-        [0xfe, 0xff, ..] | [0, 1..=255, 0, 1..=255] => UTF_16BE,
+        [0xff, 0xfe, ..] | [1..=255, 0, 1..=255, 0, ..] => UTF_16LE,
+        [0xfe, 0xff, ..] | [0, 1..=255, 0, 1..=255, ..] => UTF_16BE,
         _ => return reader,
     };
     let recoded = DecodeReaderBytesBuilder::new().encoding(Some(encoding)).build(reader);
     Box::new(BufReader::new(recoded))
-}
-
-/// All the frames of a zstd file. `ruzstd` alone stops after the first, which would lose the rest.
-struct ZstdFrames(Option<StreamingDecoder<Reader, FrameDecoder>>);
-
-impl ZstdFrames {
-    fn open(reader: Reader) -> io::Result<StreamingDecoder<Reader, FrameDecoder>> {
-        StreamingDecoder::new(reader).map_err(io::Error::other)
-    }
-}
-
-impl Read for ZstdFrames {
-    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        while let Some(frame) = &mut self.0 {
-            let count = frame.read(buffer)?;
-            if count > 0 || buffer.is_empty() {
-                return Ok(count);
-            }
-            let more = !frame.get_mut().fill_buf()?.is_empty();
-            let rest = self.0.take().filter(|_| more).map(StreamingDecoder::into_inner);
-            self.0 = rest.map(Self::open).transpose()?;
-        }
-        Ok(0)
-    }
 }

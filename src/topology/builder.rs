@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::collections::hash_map::Entry;
 
 use super::geometry::fibre_delay;
-use super::{Directory, Link, MAX_LINKS, MAX_NODE_NAME, MAX_NODES, Node, Topology};
+use super::{Directory, Link, MAX_LINKS, MAX_NODE_NAME, MAX_NODES, Node, Topology, composed};
 use crate::error::Result;
 use crate::input::{Place, excerpt};
 use crate::packet::{Name, NodeId};
@@ -71,15 +71,15 @@ impl Builder {
 
     fn unique_name(&mut self, label: String) -> String {
         let mut name = label.clone();
-        if self.suffixes.contains_key(&name) {
+        if self.suffixes.contains_key(&*composed(&name)) {
             self.tally("repeated labels numbered");
         }
-        while self.suffixes.contains_key(&name) {
-            let suffix = self.suffixes.entry(label.clone()).or_default();
+        while self.suffixes.contains_key(&*composed(&name)) {
+            let suffix = self.suffixes.entry(composed(&label).into()).or_default();
             *suffix += 1;
             name = format!("{label}-{suffix}");
         }
-        self.suffixes.insert(name.clone(), 1);
+        self.suffixes.insert(composed(&name).into(), 1);
         name
     }
 
@@ -106,7 +106,7 @@ impl Builder {
 
     /// The node with this key, for formats in which a link is what introduces it.
     pub(super) fn find_or_add(&mut self, key: &str, place: &Place) -> Result<NodeId> {
-        if !self.keys.ids.contains_key(key) {
+        if self.keys.get(key).is_none() {
             self.add_node(key, None, place.clone())?;
         }
         self.find(key, place)

@@ -10,9 +10,12 @@ pub(crate) mod map;
 pub(crate) mod mobility;
 mod native;
 
+use std::borrow::Cow;
 use std::collections::HashMap;
 use std::path::Path;
 use std::sync::OnceLock;
+
+use unicode_normalization::UnicodeNormalization;
 
 pub(crate) use builtin::BUILT_IN;
 pub(crate) use generate::GENERATORS;
@@ -274,6 +277,7 @@ pub(crate) fn components(
 /// Finds nodes by name, in any case unless two differ only by that.
 #[derive(Debug, Clone, Default)]
 pub(crate) struct Directory {
+    /// By [`composed`] name.
     ids: HashMap<String, NodeId>,
     /// By name in lower case, made when a name is first missed. `None` marks a shared one.
     lower_case: OnceLock<HashMap<String, Option<NodeId>>>,
@@ -281,9 +285,15 @@ pub(crate) struct Directory {
     pub dropped: Vec<String>,
 }
 
+/// A name in Unicode's normalisation form C. `é` may be one character or two, and looks the same.
+fn composed(name: &str) -> Cow<'_, str> {
+    if name.is_ascii() { name.into() } else { name.nfc().collect::<String>().into() }
+}
+
 impl Directory {
     pub(crate) fn new<'a>(names: impl Iterator<Item = &'a str>) -> Self {
-        let ids = names.enumerate().map(|(index, name)| (name.to_owned(), NodeId::new(index)));
+        let ids =
+            names.enumerate().map(|(index, name)| (composed(name).into(), NodeId::new(index)));
         Self { ids: ids.collect(), ..Self::default() }
     }
 
@@ -295,7 +305,11 @@ impl Directory {
     /// Returns the node that had the name.
     fn replace(&mut self, name: &str, id: NodeId) -> Option<NodeId> {
         self.lower_case.take();
-        self.ids.insert(name.to_owned(), id)
+        self.ids.insert(composed(name).into(), id)
+    }
+
+    fn get(&self, name: &str) -> Option<NodeId> {
+        self.ids.get(&*composed(name)).copied()
     }
 
     fn find_in_any_case(&self, name: &str) -> Option<NodeId> {
@@ -307,11 +321,11 @@ impl Directory {
             ids
         });
         let is_dropped = self.dropped.iter().any(|dropped| dropped == name);
-        lower_case.get(&name.to_lowercase()).filter(|_| !is_dropped).copied().flatten()
+        lower_case.get(&composed(name).to_lowercase()).filter(|_| !is_dropped).copied().flatten()
     }
 
     pub(crate) fn find(&self, name: &str) -> Result<NodeId, String> {
-        self.ids.get(name).copied().or_else(|| self.find_in_any_case(name)).ok_or_else(|| {
+        self.get(name).or_else(|| self.find_in_any_case(name)).ok_or_else(|| {
             if self.dropped.iter().any(|dropped| dropped == name) {
                 return format!("node {name:?} cannot reach the component that the run uses");
             }

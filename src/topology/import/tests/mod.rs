@@ -327,3 +327,13 @@ fn any_name_that_is_read_survives_our_own_format() {
         assert!(refusal(&text).contains("1 to 255 bytes"), "{text}");
     }
 }
+
+#[test]
+fn two_unicode_forms_of_a_name_are_one_node() {
+    let topology = read("source,target\nTours,Orle\u{301}ans\nOrl\u{e9}ans,Blois");
+    assert_eq!(names(&topology), ["Tours", "Orle\u{301}ans", "Blois"]);
+    let directory = crate::topology::Directory::new(names(&topology).into_iter());
+    for name in ["Orl\u{e9}ans", "ORLE\u{301}ANS"] {
+        assert_eq!(directory.find(name).unwrap().index(), 1);
+    }
+}
