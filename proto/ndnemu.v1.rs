@@ -94,6 +94,10 @@ pub struct Packet {
     /// A router has changed the Interest's waypoint, so a Data's way back is no route.
     #[prost(bool, tag = "36")]
     pub redirected: bool,
+    /// Interest: the freshness period that the producer is to give the Data. It lets a producer
+    /// answer without the trace, and is sent only if that has a column of lifetimes.
+    #[prost(uint64, tag = "37")]
+    pub content_freshness_ns: u64,
     /// End to end: no node on the path changes it.
     #[prost(oneof = "packet::Body", tags = "1, 2, 3, 4, 27, 33")]
     pub body: ::core::option::Option<packet::Body>,

@@ -89,7 +89,8 @@ impl Consumer {
     ) -> Action {
         let now = request.time;
         if self.pending.len() >= self.settings.outstanding {
-            return Action::GiveUp(request.name.clone(), Outcome::failed(&request));
+            let outcome = Outcome::unsent(&request, self.settings.segment);
+            return Action::GiveUp(request.name, outcome);
         }
         let slot = if request.size > Some(self.settings.segment.into()) {
             let transfer =
@@ -157,6 +158,7 @@ impl Consumer {
             weights: self.weights,
             retransmission: pending.interests > 1,
             content_size: pending.request.size.map(|size| size as u32),
+            freshness: pending.request.freshness,
             object_size: self
                 .object_size(slot)
                 .and_then(NonZeroU64::new)

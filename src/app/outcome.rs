@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::transfer::fetched_bytes;
 use crate::forwarder::{Answered, Asked, Decision};
 use crate::packet::{Header, NodeId, Packet};
 use crate::units::Time;
@@ -77,7 +78,12 @@ impl Answer {
 }
 
 impl Outcome {
-    /// The outcome of a request that was never sent.
+    /// The outcome of a request that was never sent. `segment` is the bytes in one.
+    pub(crate) fn unsent(request: &Request, segment: u32) -> Self {
+        Self { bytes: fetched_bytes(request, segment), ..Self::failed(request) }
+    }
+
+    /// The outcome of a request for one packet, before anything is known of its answer.
     pub(crate) fn failed(request: &Request) -> Self {
         let Request { id, consumer, class, measured, .. } = *request;
         Self {

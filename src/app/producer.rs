@@ -58,7 +58,10 @@ impl Producer {
             return Err(Refusal::TooLarge);
         }
         let hash = packet.name().stable_hash();
-        let freshness = content.freshness.map_or(Time::ZERO, |range| range.at(random::unit(hash)));
+        let freshness = match (packet.header.freshness, content.freshness) {
+            (Time::ZERO, Some(range)) => range.at(random::unit(hash)),
+            (asked, _) => asked,
+        };
         packet.become_synthetic_data(freshness, size);
         packet.header.serve(node);
         Ok(size as u64)

@@ -11,25 +11,33 @@ const SEPARATORS: [u8; 4] = [b'\t', b';', b',', b'|'];
 
 #[derive(Debug)]
 pub(crate) struct Splitter {
-    /// `None` splits at white space.
+    /// `None` splits at `text`, or else at white space.
     separator: Option<(u8, Box<Reader>)>,
+    text: Option<&'static str>,
 }
 
 // A clone of `csv_core`'s reader lacks part of its tables.
 impl Clone for Splitter {
     fn clone(&self) -> Self {
-        self.separator.as_ref().map_or_else(Self::spaces, |it| Self::at(it.0))
+        self.separator
+            .as_ref()
+            .map_or(Self { separator: None, text: self.text }, |it| Self::at(it.0))
     }
 }
 
 impl Splitter {
     fn at(separator: u8) -> Self {
         let reader = ReaderBuilder::new().delimiter(separator).build();
-        Self { separator: Some((separator, Box::new(reader))) }
+        Self { separator: Some((separator, Box::new(reader))), text: None }
     }
 
     pub(crate) fn spaces() -> Self {
-        Self { separator: None }
+        Self { separator: None, text: None }
+    }
+
+    /// For a separator of several characters, within which nothing is quoted.
+    pub(crate) fn at_text(text: &'static str) -> Self {
+        Self { separator: None, text: Some(text) }
     }
 
     /// The splitter for a separator that all these lines have outside quotes.
@@ -43,7 +51,10 @@ impl Splitter {
     /// The cells of a line, trimmed and unquoted.
     pub(crate) fn split<'a>(&mut self, line: &'a str) -> Result<Vec<Cow<'a, str>>, &'static str> {
         let Some((separator, reader)) = &mut self.separator else {
-            return Ok(line.split_whitespace().map(Cow::Borrowed).collect());
+            return Ok(match self.text {
+                Some(text) => line.split(text).map(|cell| cell.trim().into()).collect(),
+                None => line.split_whitespace().map(Cow::Borrowed).collect(),
+            });
         };
         if !line.contains('"') {
             return Ok(line.split(char::from(*separator)).map(|cell| cell.trim().into()).collect());

@@ -10,6 +10,10 @@ pub(crate) enum Mark {
 }
 
 impl Mark {
+    /// The end of a complaint about a number such as `1.500`.
+    pub(crate) const AMBIGUOUS: &str =
+        "is ambiguous; set workload.decimal = \"point\" or \"comma\" to the file's decimal mark";
+
     pub(crate) fn other(self) -> Self {
         if self == Self::Point { Self::Comma } else { Self::Point }
     }

@@ -100,6 +100,13 @@ pub fn trace(bytes: &[u8]) {
             "topology = {{ generator = 'line', nodes = 2 }}\nworkload.trace = {:?}",
             file.path()
         );
-        let _ = Scenario::parse(&text, &[], &Registry::default());
+        let uses: [&[&str]; 3] = [
+            &[],
+            &["workload.columns.size=true"],
+            &["workload.columns.ttl=true", "workload.warmup=1s"],
+        ];
+        for overrides in uses {
+            let _ = Scenario::parse(&text, overrides, &Registry::default());
+        }
     }
 }

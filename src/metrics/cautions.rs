@@ -54,6 +54,7 @@ impl Tally {
             idle_policy(scenario),
             unknown_names(report),
             ignored_redirects(report),
+            stale_prefetches(scenario),
             undivided(scenario).or_else(|| idle_parts(scenario, report, parts_in_use)),
         ];
         cautions.into_iter().flatten().collect()
@@ -198,6 +199,14 @@ fn saturation(scenario: &Scenario, report: &Report) -> Option<String> {
         worst.counters.dropped_queue_full,
         rate_key(scenario),
     ))
+}
+
+fn stale_prefetches(scenario: &Scenario) -> Option<String> {
+    (scenario.workload.has_own_lifetimes() && scenario.strategies.may_prefetch()).then(|| {
+        "a prefetch does not know the trace's lifetimes, so a prefetched copy answers a row that has \
+         one only within workload.freshness"
+            .into()
+    })
 }
 
 fn uneven_shots(scenario: &Scenario, report: &Report) -> Option<String> {

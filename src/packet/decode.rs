@@ -17,7 +17,7 @@ use super::{
 use crate::units::Time;
 
 fn is_packet_field(number: u64) -> bool {
-    number <= 36
+    number <= 37
 }
 
 impl Frame {
@@ -302,6 +302,7 @@ fn read_header(reader: &mut Reader<'_>, header: &mut Header) {
     set(&mut header.object_size, reader.varint(34).map(NonZeroU64::new));
     set(&mut header.redirects, reader.varint(35).map(|n| (n as u32).min(255) as u8));
     set(&mut header.redirected, reader.varint(36).map(|n| n != 0));
+    set(&mut header.freshness, reader.varint(37).map(Time::from_nanos));
 }
 
 #[inline(always)]

@@ -29,7 +29,10 @@ impl Frame {
         out.optional(15, node(header.waypoint));
         self.head_len = out.len();
         let Header { reply_to, destination, copy_to, hop_limit, content_size, .. } = header;
-        let words = header.wait.as_nanos() | header.path_capacity | header.tag;
+        let words = header.wait.as_nanos()
+            | header.freshness.as_nanos()
+            | header.path_capacity
+            | header.tag;
         let weights = &header.weights;
         if words != 0
             || weights[0].to_bits() | weights[1].to_bits() | weights[2].to_bits() != 0
@@ -82,6 +85,7 @@ impl Frame {
         out.optional(34, header.object_size.map(u64::from));
         out.varint(35, header.redirects.into());
         out.varint(36, header.redirected.into());
+        out.varint(37, header.freshness.as_nanos());
         self.head_len += out.len();
     }
 }

@@ -126,6 +126,7 @@ pub struct Header {
     pub(crate) tree_root: Option<NodeId>,
     pub(crate) content_size: Option<u32>,
     pub(crate) object_size: Option<NonZeroU64>,
+    pub(crate) freshness: Time,
     pub(crate) redirects: u8,
     pub(crate) redirected: bool,
     pub(crate) hop_count: u32,
@@ -234,7 +235,7 @@ impl Header {
         self.served_after = self.link_delay + self.wait;
         self.hop_count = 0;
         self.cache_count = 0;
-        self.hop_limit = None;
+        (self.hop_limit, self.freshness) = (None, Time::ZERO);
         (self.prefetch, self.tree_root, self.congestion_mark) = (false, None, 0);
     }
 }

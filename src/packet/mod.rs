@@ -38,7 +38,7 @@ pub(crate) const MAX_PACKET: usize = 8800;
 /// network of up to two million nodes. A strategy's data comes on top.
 const MAX_HEADER: usize = 160;
 /// Enough for whatever numbers a neighbour may send.
-const MAX_HEAD: usize = MAX_HEADER + 30 + 3 + Header::MAX_DATA;
+const MAX_HEAD: usize = MAX_HEADER + 42 + 3 + Header::MAX_DATA;
 /// A larger body crosses a link in fragments.
 const MAX_BODY: usize = MAX_PACKET - MAX_HEADER;
 /// The most that a Data's name and content may add up to, leaving room for the largest header.

@@ -68,7 +68,7 @@ fn number() -> impl Strategy<Value = u64> {
 }
 
 fn any_message() -> impl Strategy<Value = schema::Packet> {
-    let numbers = prop::collection::vec(number(), 37);
+    let numbers = prop::collection::vec(number(), 38);
     let content = prop::collection::vec(any::<u8>(), 0..200);
     (any_name(), 0..3, numbers, content).prop_map(|(name, kind, n, content)| {
         let name = Bytes::copy_from_slice(name.wire());
@@ -126,6 +126,7 @@ fn any_message() -> impl Strategy<Value = schema::Packet> {
             object_size: n[34],
             redirects: n[35] as u8 as u32,
             redirected: n[36] > 0,
+            content_freshness_ns: n[37],
         }
     })
 }

@@ -18,6 +18,8 @@ const PROGRESS_STEP: u64 = 1024;
 pub(crate) struct Script {
     pub controller: Controller,
     pub tally: Tally,
+    /// The bytes in a segment.
+    pub segment: u32,
     stream: Stream,
     until_full: bool,
     request: Option<Request>,
@@ -39,6 +41,7 @@ impl Script {
         tally.links = controller.link_counts();
         Ok(Self {
             tally,
+            segment: scenario.node_settings.consumer.segment,
             request: stream.next().transpose()?,
             control_time: controller.next_time(),
             commands: VecDeque::new(),

@@ -22,10 +22,12 @@ const SYNTHETIC_DEFAULTS: &str =
 /// Keys that a class may set for itself, and otherwise inherits.
 const CLASS_KEYS: [&str; 9] =
     ["contents", "alpha", "q", "rate", "payload", "size", "freshness", "turnover", "shot_noise"];
-const TRACE_KEYS: [&str; 4] = ["trace", "columns", "header", "ids"];
+const TRACE_KEYS: [&str; 5] = ["trace", "columns", "header", "ids", "reads"];
 const RUN_KEYS: [&str; 7] =
     ["warmup", "warmup_until_full", "requests", "class", "group", "region", "cycle"];
 const MAX_CONTENTS: u64 = 1_000_000_000_000;
+/// The requests of a warm-up by time are made once beforehand, to count them.
+const MAX_TIMED_WARMUP: f64 = 1e9;
 const MAX_CLASSES: usize = 1000;
 /// An item's number as a name component, at its longest.
 const ITEM_BYTES: usize = 22;
@@ -73,14 +75,19 @@ pub(super) fn read(
         }
     }
     let producer = read_producer(section)?;
-    let warmup = section.need("warmup")?.whole(0..=Workload::ENDLESS)?;
     let requests = section
         .read("requests", |it| it.whole(1..=Workload::ENDLESS))?
         .unwrap_or(Workload::ENDLESS);
     let source = match section.get("trace") {
-        Some(path) => reader.trace(path, &producer, warmup)?,
-        None => reader.synthetic(&producer, warmup + requests)?,
+        Some(path) => reader.trace(path, &producer)?,
+        None => reader.synthetic(&producer)?,
     };
+    let warmup = warmup(section.need("warmup")?, &source)?;
+    if let Source::Synthetic(synthetic) = &source
+        && Time::from_secs_f64((warmup + requests) as f64 / synthetic.rate()) > Time::LIMIT
+    {
+        return Err(section.need("rate")?.error("the run would last over 100 years"));
+    }
     let until_full = section.need("warmup_until_full")?;
     if until_full.flag()? && warmup == 0 {
         return Err(until_full.error("needs workload.warmup as a limit, as some caches never fill"));
@@ -88,6 +95,30 @@ pub(super) fn read(
     let workload = Workload { source, warmup, until_full: until_full.flag()?, requests };
     let producer = Producer { catalogue: workload.catalogue(), ..producer };
     Ok(Traffic { workload, producer, weights: reader.groups()? })
+}
+
+/// The requests of the warm-up, which is given as their number or as a duration.
+fn warmup(value: &Value, source: &Source) -> Result<u64> {
+    let count = if value.ends_in_unit() {
+        let stretch = value.duration()?;
+        if let Source::Synthetic(synthetic) = source
+            && stretch.as_secs_f64() * synthetic.rate() > MAX_TIMED_WARMUP
+        {
+            return Err(value.error("this is over a billion requests; give their number instead"));
+        }
+        source.requests_within(stretch)?
+    } else {
+        value.whole(0..=Workload::ENDLESS)?
+    };
+    match source {
+        Source::Trace(trace) if count >= trace.length && value.ends_in_unit() => {
+            Err(value.expected(format_args!("shorter than the trace's {}", trace.duration())))
+        }
+        Source::Trace(trace) if count >= trace.length => {
+            Err(value.expected(format_args!("below the trace's {} requests", trace.length)))
+        }
+        _ => Ok(count),
+    }
 }
 
 /// The tables of the classes. With none, `[workload]` itself is the only one.
@@ -141,7 +172,7 @@ impl Reader<'_> {
             .map_or(Ok(()), |value| Err(value.error(why)))
     }
 
-    fn trace(&self, path: &Value, producer: &Producer, warmup: u64) -> Result<Source> {
+    fn trace(&self, path: &Value, producer: &Producer) -> Result<Source> {
         self.refuse_keys(
             &["class", "turnover", "shot_noise", "region", "cycle"],
             "does not apply to a trace",
@@ -175,16 +206,10 @@ impl Reader<'_> {
         // A bad time is reported where the events are read.
         let times: Vec<_> = events.filter_map(|event| event.get("at")?.duration().ok()).collect();
         trace.skip_idle_start(section.read("skip_idle", Value::flag)?, &times);
-        if warmup >= trace.length {
-            let length = trace.length;
-            return Err(section
-                .need("warmup")?
-                .expected(format_args!("below the trace's {length} requests")));
-        }
         Ok(Source::Trace(Arc::new(trace)))
     }
 
-    fn synthetic(&self, producer: &Producer, total: u64) -> Result<Source> {
+    fn synthetic(&self, producer: &Producer) -> Result<Source> {
         self.refuse_keys(
             &[&TRACE_KEYS[..], &TIME_KEYS].concat(),
             "applies only with workload.trace",
@@ -212,9 +237,6 @@ impl Reader<'_> {
             seed,
             classes,
         };
-        if Time::from_secs_f64(total as f64 / synthetic.rate()) > Time::LIMIT {
-            return Err(self.section.need("rate")?.error("the run would last over 100 years"));
-        }
         Ok(Source::Synthetic(Arc::new(synthetic)))
     }
 

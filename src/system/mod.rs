@@ -5,3 +5,4 @@ pub(crate) mod http;
 pub(crate) mod parallel;
 pub(crate) mod process;
 pub(crate) mod socket;
+pub(crate) mod sort;

@@ -2,6 +2,7 @@
 
 mod catalogue;
 pub(crate) mod demand;
+mod range;
 mod sizes;
 mod synthetic;
 pub(crate) mod trace;
@@ -11,6 +12,7 @@ use std::collections::VecDeque;
 use std::sync::Arc;
 
 pub(crate) use catalogue::{Catalogue, Items, LazyCatalogue, Piece};
+pub(crate) use range::ByteRange;
 pub(crate) use sizes::{MAX_OBJECT, Sizes};
 pub(crate) use synthetic::{Class, Synthetic};
 pub(crate) use trace::Trace;
@@ -32,6 +34,12 @@ pub(crate) struct Request {
     pub measured: bool,
     /// The object's bytes, if the workload has sizes.
     pub size: Option<u64>,
+    /// The part of the object that is wanted, if a trace gives one.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub range: Option<ByteRange>,
+    /// The lifetime that a trace gives the Data, or zero.
+    #[serde(default)]
+    pub freshness: Time,
 }
 
 impl Request {
@@ -39,7 +47,8 @@ impl Request {
     pub(crate) const FIRST_OUTSIDE_ID: u64 = 1 << 62;
 
     pub(crate) fn new(time: Time, consumer: NodeId, name: Name) -> Self {
-        Self { id: 0, time, consumer, name, class: 0, measured: true, size: None }
+        let (size, range, freshness) = Default::default();
+        Self { id: 0, time, consumer, name, class: 0, measured: true, size, range, freshness }
     }
 }
 
@@ -59,13 +68,35 @@ pub(crate) enum Source {
     Trace(Arc<Trace>),
 }
 
+impl Source {
+    fn requests(&self) -> Result<synthetic::Requests> {
+        Ok(match self {
+            Self::Synthetic(synthetic) => Synthetic::stream(synthetic),
+            Self::Trace(trace) => Box::new(Trace::stream(trace)?),
+        })
+    }
+
+    /// How many requests come in so much time. A trace's is its own, from its first request on.
+    pub(crate) fn requests_within(&self, stretch: Time) -> Result<u64> {
+        let (mut end, mut count) = (None, 0);
+        for request in self.requests()? {
+            let time = request?.time;
+            let end = end.get_or_insert_with(|| match self {
+                Self::Synthetic(_) => stretch,
+                Self::Trace(trace) => time + trace.scaled(stretch),
+            });
+            if time >= *end {
+                break;
+            }
+            count += 1;
+        }
+        Ok(count)
+    }
+}
+
 impl Workload {
     pub(crate) fn stream(&self) -> Result<Stream> {
-        let source: synthetic::Requests = match &self.source {
-            Source::Synthetic(synthetic) => Synthetic::stream(synthetic),
-            Source::Trace(trace) => Box::new(Trace::stream(trace)?),
-        };
-        let (source, ahead) = (source.fuse(), VecDeque::new());
+        let (source, ahead) = (self.source.requests()?.fuse(), VecDeque::new());
         Ok(Stream { source, ahead, issued: 0, warmup: self.warmup, requests: self.requests })
     }
 
@@ -81,6 +112,11 @@ impl Workload {
             Source::Synthetic(it) => it.classes.iter().any(|class| class.items.sizes.is_some()),
             Source::Trace(trace) => trace.has_sizes(),
         }
+    }
+
+    /// Whether requests say how long their Data stays fresh.
+    pub(crate) fn has_own_lifetimes(&self) -> bool {
+        matches!(&self.source, Source::Trace(trace) if trace.has_lifetimes())
     }
 
     /// `None` without sizes, where any name is an item with the payload's size.
@@ -120,7 +156,7 @@ impl Workload {
             ),
             Source::Synthetic(_) => return Vec::new(),
         };
-        keys.retain(|&key| key != "decimal" || !self.has_sizes());
+        keys.retain(|&key| key != "decimal" || !(self.has_sizes() || self.has_own_lifetimes()));
         let unused = keys.iter().filter_map(|key| table?.get(key)).filter(|it| it.place.is_users());
         let unused = unused.map(|value| value.error(format_args!("ignored, as {why}")).to_string());
         notes.iter().cloned().chain(unused).collect()

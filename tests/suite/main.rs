@@ -32,6 +32,7 @@ mod support;
 mod testbed;
 mod theory;
 mod timing;
+mod traces;
 
 // For `outside`.
 #[path = "../../src/forwarding/mod.rs"]

@@ -216,12 +216,14 @@ impl Node {
 
     #[inline(never)]
     fn request(&mut self, now: Time, request: Request, host: &mut impl Host) {
-        if !self.powered {
-            return finish(&request.name, &Outcome::failed(&request), host);
-        }
         let Blueprint { id, weights, ref settings, .. } = self.blueprint;
+        if !self.powered {
+            let outcome = Outcome::unsent(&request, settings.consumer.segment);
+            return finish(&request.name, &outcome, host);
+        }
         let class = settings.producer.contents.get(usize::from(request.class));
-        let must_be_fresh = class.is_some_and(|class| class.freshness.is_some());
+        let must_be_fresh =
+            request.freshness > Time::ZERO || class.is_some_and(|class| class.freshness.is_some());
         let new = || Box::new(Consumer::new(id, settings.consumer, weights, settings.seed));
         let request = Request { time: now, ..request };
         let distance = self.distance(&request.name);

@@ -299,7 +299,7 @@ impl Driver {
     }
 
     fn write_off(&mut self, request: &Request) {
-        self.script.tally.finish(self.now(), &Outcome::failed(request));
+        self.script.tally.finish(self.now(), &Outcome::unsent(request, self.script.segment));
         self.happened.push_back(Happening::WrittenOff);
     }
 

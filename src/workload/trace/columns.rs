@@ -1,145 +1,109 @@
-//! Which column of a table plays which role.
+//! What a scenario says of a trace's columns.
 
+use super::roles::{ByRole, Role};
 use crate::error::Result;
 use crate::input::{Kind, Section, Value, fold_column, unknown};
-use crate::units::{byte_unit, time_unit};
 
-pub(super) const NAME: usize = 0;
-pub(super) const TIME: usize = 1;
-pub(super) const SIZE: usize = 5;
-pub(super) const ROLES: [&str; 6] = ["name", "time", "consumer", "client", "producer", "size"];
-/// The time in Wikimedia's traces. A scenario that chooses their id column must choose this too.
-const WIKIMEDIA_TIME: &str = "relative_unix";
-/// What headers call each of the `ROLES`, best first.
-const HEADINGS: [&[&str]; 6] = [
-    &[
-        "name",
-        "content_name",
-        "url",
-        "uri",
-        "content",
-        "content_id",
-        "object",
-        "object_id",
-        "obj_id",
-        "item",
-        "item_id",
-        "video",
-        "video_id",
-        "file",
-        "file_id",
-        "key",
-        "path",
-        "id",
-        "hashed_host_path_query",
-        "hashed_path_query",
-    ],
-    &[
-        "time",
-        "timestamp",
-        "time_stamp",
-        "datetime",
-        "date_time",
-        "request_time",
-        "ts",
-        "t",
-        "date",
-    ],
-    &["consumer", "node", "receiver"],
-    &["client", "client_ip", "client_id", "user", "user_id", "ip"],
-    &["producer", "publisher"],
-    &[
-        "size",
-        "bytes",
-        "obj_size",
-        "object_size",
-        "content_size",
-        "file_size",
-        "response_size",
-        "content_length",
-        "value_size",
-        "length",
-    ],
-];
-
-/// The user's choice of a column for each of the `ROLES`: a heading, a number from 1, or `false`.
-/// For the size, `true` asks for whichever the layout has.
+/// The user's choice for each role: a heading, a number from 1, `false` for no column, or `true`
+/// for whichever the layout has. The name may be a list of columns.
 #[derive(Debug, Clone, Default)]
 pub(crate) struct Columns {
-    chosen: [Option<Value>; 6],
+    chosen: ByRole<Option<Value>>,
     pub(super) header: Option<bool>,
+    /// The operations that are requests, if the user lists them.
+    pub(super) reads: Option<Vec<String>>,
 }
 
 impl Columns {
     pub(crate) fn read(workload: Section<'_>) -> Result<Self> {
-        let section = workload.read("columns", |value| value.section(&ROLES))?;
+        let keys = Role::all().map(Role::key);
+        let section = workload.read("columns", |value| value.section(&keys))?;
+        let mut chosen = ByRole::<Option<Value>>::default();
+        for role in Role::all() {
+            chosen[role] = section.and_then(|it| it.get(role.key())).cloned();
+        }
+        if let Some(name) = &chosen[Role::Name]
+            && (name.items().is_empty() || matches!(name.kind, Kind::Flag(_)))
+        {
+            return Err(name.expected("a heading, a number, or a list of those"));
+        }
         Ok(Self {
-            chosen: ROLES.map(|role| section?.get(role).cloned()),
+            chosen,
             header: workload.read("header", Value::flag)?,
+            reads: workload.read("reads", |it| it.items().iter().map(Value::label).collect())?,
         })
     }
 
-    /// Where the column for a role is, given the header's cells.
-    pub(super) fn locate(&self, role: usize, names: &[String]) -> Result<Option<usize>> {
-        let find = |heading: &str| names.iter().position(|name| is_headed(name, heading, role));
-        let Some(choice) = self.chosen[role]
-            .as_ref()
-            .filter(|it| role != SIZE || !matches!(it.kind, Kind::Flag(true)))
-        else {
-            let other = (role == TIME && !self.chooses_id()).then_some(&WIKIMEDIA_TIME);
-            return Ok(HEADINGS[role].iter().chain(other).find_map(|heading| find(heading)));
+    /// For a layout without columns to choose among, where a choice can only ask for a role.
+    pub(super) fn without_positions(&self) -> Self {
+        let mut columns = self.clone();
+        for role in Role::all().into_iter().filter(|&role| self.position(role).is_some()) {
+            let asking = self.chosen[role].clone().filter(|_| !role.is_basic());
+            columns.chosen[role] = asking.map(|it| Value { kind: Kind::Flag(true), ..it });
+        }
+        columns
+    }
+
+    /// The choice for a role, if it is of a certain column.
+    pub(super) fn position(&self, role: Role) -> Option<&Value> {
+        self.chosen[role].as_ref().filter(|choice| !matches!(choice.kind, Kind::Flag(_)))
+    }
+
+    pub(super) fn declines(&self, role: Role) -> bool {
+        self.chosen[role].as_ref().is_some_and(|it| matches!(it.kind, Kind::Flag(false)))
+    }
+
+    /// The choice for a role, if it asks for a column.
+    pub(super) fn asks_for(&self, role: Role) -> Option<&Value> {
+        self.chosen[role].as_ref().filter(|_| !self.declines(role))
+    }
+
+    pub(super) fn is_silent_on(&self, role: Role) -> bool {
+        self.chosen[role].is_none()
+    }
+
+    /// Where the columns are that were chosen for a role, given the header's folded cells.
+    pub(super) fn locate(&self, role: Role, names: &[String]) -> Result<Vec<usize>> {
+        let locate = |choice: &Value| {
+            let Kind::Text(heading) = &choice.kind else {
+                return Ok(choice.count(1..=10_000)? - 1);
+            };
+            let folded = fold_column(heading);
+            let exact = names.iter().position(|name| *name == folded);
+            let found = exact.or_else(|| names.iter().position(|it| role.is_headed(it, &folded)));
+            let missing = || unknown("column", heading, names.iter().map(String::as_str));
+            found.ok_or_else(|| choice.error(missing()))
         };
-        match &choice.kind {
-            Kind::Flag(false) => Ok(None),
-            Kind::Text(heading) => {
-                let missing = || unknown("column", heading, names.iter().map(String::as_str));
-                find(&fold_column(heading)).map(Some).ok_or_else(|| choice.error(missing()))
-            }
-            _ => Ok(Some(choice.count(1..=10_000)? - 1)),
+        match self.position(role) {
+            Some(list) if role == Role::Name => list.items().iter().map(locate).collect(),
+            choice => choice.into_iter().map(locate).collect(),
         }
     }
 
     pub(super) fn chooses_id(&self) -> bool {
-        self.chosen[NAME].is_some()
+        self.chosen[Role::Name].is_some()
     }
 
-    /// What the user has said of sizes, and whether that asks for them.
-    pub(super) fn size(&self) -> Option<(&Value, bool)> {
-        self.chosen[SIZE].as_ref().map(|choice| (choice, !matches!(choice.kind, Kind::Flag(false))))
-    }
-
-    /// The choice of the id column, if it is by heading.
+    /// The first choice of an id column that is by heading.
     pub(super) fn id_heading(&self) -> Option<&Value> {
-        self.chosen[NAME].as_ref().filter(|choice| choice.text().is_ok())
+        self.chosen[Role::Name].as_ref()?.items().iter().find(|choice| choice.text().is_ok())
     }
 
     pub(super) fn has_id_number(&self) -> bool {
-        self.chosen[NAME].is_some() && self.id_heading().is_none()
+        self.chooses_id() && self.id_heading().is_none()
     }
 
-    pub(super) fn wants_times(&self) -> bool {
-        self.chosen[TIME].as_ref().is_none_or(|time| time.flag() != Ok(false))
+    /// Whether each whole line is to be one id.
+    pub(super) fn takes_whole_lines(&self) -> bool {
+        self.id_heading().is_some_and(|choice| choice.is_word("line"))
     }
 
-    /// Whether a row with these cells is the header.
+    /// Whether a row with these folded cells is the header.
     pub(super) fn is_header(&self, names: &[String]) -> bool {
-        match self.chosen[NAME].as_ref().map(|choice| &choice.kind) {
-            Some(Kind::Text(heading)) => names.contains(&fold_column(heading)),
-            Some(_) => names.iter().any(|name| role_of(name).is_some()),
-            None => names.iter().any(|name| role_of(name) == Some(NAME)),
+        match self.id_heading().and_then(|choice| choice.text().ok()) {
+            Some(heading) => names.contains(&fold_column(heading)),
+            None if self.chooses_id() => names.iter().any(|name| Role::of(name).is_some()),
+            None => names.iter().any(|name| Role::of(name) == Some(Role::Name)),
         }
     }
-}
-
-/// The role that a folded heading stands for.
-pub(super) fn role_of(name: &str) -> Option<usize> {
-    (0..SIZE).find(|&role| HEADINGS[role].iter().any(|it| is_headed(name, it, role)))
-}
-
-/// A time's or a size's heading may end in its unit, and a time's in its zone.
-fn is_headed(name: &str, heading: &str, role: usize) -> bool {
-    let suffix = name.strip_prefix(heading).and_then(|rest| rest.strip_prefix('_'));
-    name == heading
-        || role == SIZE && suffix.is_some_and(|it| byte_unit(it).is_some())
-        || role == TIME && suffix.is_some_and(|it| it == "utc" || time_unit(it).is_some())
 }

@@ -3,21 +3,24 @@
 use std::borrow::Cow;
 use std::path::Path;
 
-use super::columns::{Columns, NAME, ROLES, role_of};
-use super::layout::{Layout, is_blank, is_comment};
+use super::columns::Columns;
+use super::formats::{FORMATS, Format, Kind};
+use super::layout::{Layout, Syntax, is_blank, is_comment, is_star};
+use super::roles::Role;
 use super::rows::Plan;
 use super::shape::{self, Shape};
 use super::table::Table;
-use super::{logs, oracle};
+use super::{json, oracle, w3c};
 use crate::error::Result;
-use crate::input::{Lines, Place, Splitter, excerpt, fold_column, unknown};
+use crate::input::{Lines, Place, Splitter, check_expansion, excerpt, fold_column, unknown};
 
 /// How many lines that are not blank may stand above the header.
 const MAX_HEADING: usize = 20;
-/// The choice of `columns.name` that takes each whole line for an id.
-const WHOLE_LINE: &str = "line";
-const CHOOSE_COLUMNS: &str = "choose columns by number, as in workload.columns = { time = 1, name \
-    = 2 }, or set workload.columns.name = \"line\" if each whole line is one id";
+/// The lines whose values help to give the columns their roles, and the most bytes of them.
+const SAMPLED_LINES: usize = 1000;
+const SAMPLED_BYTES: usize = 2 << 20;
+pub(super) const CHOOSE_COLUMNS: &str = "choose columns by number, as in workload.columns = { time = \
+    1, name = 2 }, or set workload.columns.name = \"line\" if each whole line is one id";
 
 /// A line that is not blank.
 struct Sample {
@@ -28,58 +31,74 @@ struct Sample {
 }
 
 struct Detector<'a> {
+    sampled: &'a [Sample],
+    /// The first of them, among which the header must be.
     start: &'a [Sample],
     columns: &'a Columns,
+    has_doubtful_ids: bool,
     notes: Vec<String>,
 }
 
 pub(super) fn detect(path: &Path, columns: &Columns) -> Result<Plan> {
+    check_expansion(path)?;
+    let plan = |layout| Plan {
+        path: path.into(),
+        layout,
+        heading: 0,
+        has_doubtful_ids: false,
+        notes: Vec::new(),
+    };
     if oracle::is_format_of(path) {
-        let layout = Layout::Oracle { with_times: columns.wants_times() };
-        return Ok(Plan { path: path.to_owned(), layout, heading: 0, notes: Vec::new() });
+        return Layout::headed(Syntax::Oracle, oracle::HEADINGS, &[], columns).map(plan);
     }
     let mut lines = Lines::open(path, "trace")?;
-    let (mut start, mut index) = (Vec::new(), 0);
-    while let Some(line) = lines.next_line()?.filter(|_| start.len() <= MAX_HEADING) {
-        let text = line.to_owned();
-        if !is_blank(&text) {
-            start.push(Sample { index, place: lines.place(), text });
-        }
-        index += 1;
-    }
-    if start.is_empty() {
-        return Err(lines.file().error("the trace file is empty"));
-    }
-    let mut detector = Detector { start: &start, columns, notes: Vec::new() };
+    let sampled = sample(&mut lines)?;
+    let start = &sampled[..sampled.len().min(MAX_HEADING + 1)];
+    let mut detector =
+        Detector { sampled: &sampled, start, columns, has_doubtful_ids: false, notes: Vec::new() };
     let (layout, heading) = detector.layout()?;
-    let columns_note = layout.table().and_then(Table::columns_note);
-    detector.notes.extend(columns_note.map(|note| format!("{}: {note}", lines.file())));
-    Ok(Plan { path: path.to_owned(), layout, heading, notes: detector.notes })
+    let Detector { has_doubtful_ids, mut notes, .. } = detector;
+    let columns_note = layout.own_table().and_then(Table::columns_note);
+    notes.extend(columns_note.map(|note| format!("{}: {note}", lines.file())));
+    Ok(Plan { heading, has_doubtful_ids, notes, ..plan(layout) })
+}
+
+fn sample(lines: &mut Lines) -> Result<Vec<Sample>> {
+    let (mut sampled, mut bytes) = (Vec::new(), 0);
+    while sampled.len() < SAMPLED_LINES && bytes < SAMPLED_BYTES {
+        let Some(line) = lines.next_line()? else { break };
+        if !is_blank(line) {
+            let text = line.to_owned();
+            bytes += text.len();
+            sampled.push(Sample { index: lines.number() - 1, place: lines.place(), text });
+        }
+    }
+    if sampled.is_empty() {
+        Err(lines.file().error("the trace file is empty"))
+    } else {
+        Ok(sampled)
+    }
 }
 
 fn texts(samples: &[Sample]) -> Vec<&str> {
     samples.iter().map(|it| it.text.as_str()).filter(|text| !is_comment(text)).collect()
 }
 
-impl Detector<'_> {
+impl<'a> Detector<'a> {
     /// The layout, and how many lines come before the first row.
     fn layout(&mut self) -> Result<(Layout, usize)> {
+        if let Some(layout) = self.self_describing()? {
+            return Ok((layout, 0));
+        }
         let (start, columns) = (self.start, self.columns);
         let mut below_title = true;
         for (index, sample) in start.iter().enumerate() {
-            // Twitter's is a table too, and stays one for whoever has chosen its columns.
-            let mut formats =
-                logs::SERVERS.into_iter().chain((!columns.chooses_id()).then_some(logs::TWITTER));
-            if let Some(format) = formats.find(|it| it.1(&sample.text).is_some()) {
-                let with_sizes = columns.size().is_some_and(|it| it.1);
-                return Ok((
-                    Layout::Log { format, with_sizes, with_times: columns.wants_times() },
-                    0,
-                ));
+            if let Some(format) = self.format_of(sample) {
+                return Ok((self.known(format)?, 0));
             }
             let line = sample.text.trim_start_matches(['#', ' ']);
             let next = start.get(index + 1).map_or("", |next| &next.text);
-            let mut splitter = splitter_for(&[line], next);
+            let mut splitter = splitter_for(&[line], next).or_else(|| colons(&[line, next]));
             let cells = match &mut splitter {
                 Some(splitter) => splitter.split(line).unwrap_or_default(),
                 None => vec![line.trim_matches('"').into()],
@@ -88,7 +107,7 @@ impl Detector<'_> {
             // In a list of words, a later one that happens to be "name" or "key" is an id.
             let may_head = below_title || Splitter::guess(&[line, next]).is_some();
             // Below a row of the same shape, one such word is an id too.
-            let headings = names.iter().filter(|name| role_of(name).is_some()).count();
+            let headings = names.iter().filter(|name| Role::of(name).is_some()).count();
             let above = index.checked_sub(1).map(|above| &start[above].text);
             let cells_above = above.filter(|it| !it.starts_with('#')).zip(splitter.as_mut());
             let filled = |cells: Vec<Cow<str>>| cells.iter().filter(|it| !it.is_empty()).count();
@@ -107,7 +126,66 @@ impl Detector<'_> {
                 return Ok((self.below_header(sample, &cells, splitter, &rows)?, sample.index + 1));
             }
         }
-        self.without_known_header()
+        // A program may print many other lines before its first request.
+        let mut later = self.sampled.iter().filter_map(|sample| self.format_of(sample));
+        match later.find(|format| format.kind == Kind::Output) {
+            Some(format) => Ok((self.known(format)?, 0)),
+            None => self.without_known_header(),
+        }
+    }
+
+    /// A log that names its own fields.
+    fn self_describing(&self) -> Result<Option<Layout>> {
+        if self.columns.takes_whole_lines() {
+            return Ok(None);
+        }
+        let (lines, first) = (self.lines_from(0), &self.start[0]);
+        let directive = self.start.iter().find_map(|it| w3c::Fields::of_directive(&it.text));
+        let (names, syntax) = if let Some(fields) = directive {
+            (fields.names.clone(), Syntax::W3c(fields))
+        } else if let Some(fields) = json::Fields::of_lines(&lines) {
+            (fields.names.clone(), Syntax::Json(fields))
+        } else if json::is_spread_out(&lines) {
+            return Err(first.place.error(
+                "this is JSON, but not one object on each line; convert it with `jq -c '.[]'`, or \
+                 `jq -c .` if it is no array",
+            ));
+        } else {
+            return Ok(None);
+        };
+        let layout = Layout::new(syntax, &names, &lines, self.columns)?;
+        if !layout.table.has(Role::Name) {
+            return Err(first.place.error(format_args!(
+                "no field is known to be the id; choose one with workload.columns.name, from {}",
+                excerpt(&names.join(" "))
+            )));
+        }
+        Ok(Some(layout))
+    }
+
+    fn format_of(&self, sample: &Sample) -> Option<&'static Format> {
+        let applies = |format: &&Format| match format.kind {
+            Kind::ServerLog => true,
+            Kind::Table => !self.columns.chooses_id(),
+            Kind::Output => !self.columns.takes_whole_lines(),
+        };
+        FORMATS.iter().filter(applies).find(|format| (format.cut)(&sample.text).is_some())
+    }
+
+    fn known(&mut self, format: &'static Format) -> Result<Layout> {
+        if self.columns.chooses_id() {
+            let note = format!(
+                "workload.columns.name is ignored, as the layout is known: {}",
+                format.name
+            );
+            self.note(&self.start[0].place, &note);
+        }
+        Layout::headed(Syntax::Known(format), format.headings, &[], self.columns)
+    }
+
+    /// The sampled lines, but for the first `skipped` of the file.
+    fn lines_from(&self, skipped: usize) -> Vec<&'a str> {
+        texts(&self.sampled[self.sampled.partition_point(|it| it.index < skipped)..])
     }
 
     /// The header says where the cells are only if it has as many as the rows.
@@ -118,7 +196,7 @@ impl Detector<'_> {
         splitter: Option<Splitter>,
         rows: &[&str],
     ) -> Result<Layout> {
-        let by_number = self.columns.has_id_number();
+        let (by_number, heading) = (self.columns.has_id_number(), header.index + 1);
         let mismatch = |what: &str| {
             header.place.error(format_args!(
                 "the header {} has {what} columns than the rows; correct it, or {CHOOSE_COLUMNS}",
@@ -129,10 +207,14 @@ impl Detector<'_> {
             let shape = Shape::of(rows);
             return match splitter_for(rows, rows.first().unwrap_or(&"")) {
                 Some(splitter) if by_number && shape > Shape::Words => {
-                    self.table(splitter, &[], rows)
+                    self.table(splitter, &[], heading)
                 }
                 _ if shape >= Shape::Numbers => Err(mismatch("fewer")),
-                _ => Ok(self.ids(folded(cells) == ["name"], shape > Shape::Words, &header.place)),
+                _ => {
+                    self.note_separators(shape, &header.place);
+                    let name = if folded(cells) == ["name"] { "name" } else { "id" };
+                    Layout::headed(Syntax::Ids, name, &self.lines_from(heading), self.columns)
+                }
             };
         };
         let (mut widest, mut fullest) = (0, 0);
@@ -144,9 +226,9 @@ impl Detector<'_> {
         let is_wider = widest > 0 && filled_width(cells) > widest;
         if by_number && (is_wider || fullest > cells.len()) {
             self.note(&header.place, "the header does not fit the rows, and is ignored");
-            return self.table(splitter, &[], rows);
+            return self.table(splitter, &[], heading);
         }
-        if is_wider { Err(mismatch("more")) } else { self.table(splitter, cells, rows) }
+        if is_wider { Err(mismatch("more")) } else { self.table(splitter, cells, heading) }
     }
 
     fn without_known_header(&mut self) -> Result<(Layout, usize)> {
@@ -156,8 +238,7 @@ impl Detector<'_> {
         let Some(first) = start.first() else {
             return Err(self.start[0].place.error("the trace has only comments"));
         };
-        let all = texts(start);
-        let whole_line = columns.id_heading().is_some_and(|it| it.is_word(WHOLE_LINE));
+        let (all, whole_line) = (texts(start), columns.takes_whole_lines());
         if let Some(choice) = columns.id_heading().filter(|_| !whole_line) {
             let mut splitter = splitter_for(&all, &first.text);
             let cells = splitter.as_mut().and_then(|it| it.split(&first.text).ok());
@@ -166,19 +247,26 @@ impl Detector<'_> {
         }
         let headings = match columns.header {
             Some(stated) => stated.into(),
-            None => shape::headings_above(&all),
+            None if is_star(&first.text) => 0,
+            None => shape::headings_above(
+                &all.iter().copied().filter(|it| !is_star(it)).collect::<Vec<_>>(),
+            ),
         };
         let (rows, heading) = match headings {
             0 => (&all[..], first.index),
             _ => (&all[headings..], start[headings - 1].index + 1),
         };
         let layout = if whole_line {
-            Layout::Ids { headed_name: false }
+            Layout::headed(Syntax::Ids, "id", &[], columns)?
         } else if columns.has_id_number() {
-            let splitter = splitter_for(rows, rows.first().unwrap_or(&""));
-            self.table(splitter.unwrap_or_else(Splitter::spaces), &[], rows)?
+            let splitter = splitter_for(rows, rows.first().unwrap_or(&"")).or_else(|| colons(rows));
+            self.table(splitter.unwrap_or_else(Splitter::spaces), &[], heading)?
         } else {
-            self.one_column(&start[headings.saturating_sub(1)], headings > 0, rows)?
+            self.check_one_column(&start[headings.saturating_sub(1)], headings > 0, rows)?;
+            let lines = self.lines_from(heading);
+            let layout = Layout::headed(Syntax::Ids, "id", &lines, columns)?;
+            self.has_doubtful_ids = shape::has_fields(&lines) && !layout.table.has_operations();
+            layout
         };
         if columns.header.is_none() {
             let line = excerpt(&first.text);
@@ -195,16 +283,17 @@ impl Detector<'_> {
 
     /// With no column named or chosen, each line must be one id. `top` is the header or else the
     /// first row.
-    fn one_column(&mut self, top: &Sample, is_header: bool, rows: &[&str]) -> Result<Layout> {
+    fn check_one_column(&mut self, top: &Sample, is_header: bool, rows: &[&str]) -> Result<()> {
         let (shape, line) = (Shape::of(rows), excerpt(&top.text));
         let is_cut = splitter_for(rows, rows.first().unwrap_or(&"")).is_some();
         let insists = self.columns.header == Some(false);
-        let role = role_of(&fold_column(top.text.trim_matches('"'))).filter(|&role| role != NAME);
+        let role =
+            Role::of(&fold_column(top.text.trim_matches('"'))).filter(|&role| role != Role::Name);
         let problem = if let Some(role) = role.filter(|_| is_header) {
             format!(
                 "the header {line} names a {} column and no id column; add one headed name, url \
                  or id (or set workload.header = false if this line is an id)",
-                ROLES[role]
+                role.key()
             )
         } else if insists && shape == Shape::Timed {
             format!("{line} has several columns, and no header names them; {CHOOSE_COLUMNS}")
@@ -219,21 +308,22 @@ impl Detector<'_> {
                  with commas or tabs, or {CHOOSE_COLUMNS}"
             )
         } else {
-            return Ok(self.ids(false, shape > Shape::Words, &top.place));
+            self.note_separators(shape, &top.place);
+            return Ok(());
         };
         Err(top.place.error(problem))
     }
 
-    fn ids(&mut self, headed_name: bool, has_separators: bool, place: &Place) -> Layout {
-        if has_separators {
+    fn note_separators(&mut self, shape: Shape, place: &Place) {
+        if shape > Shape::Words {
             self.note(place, "each whole line is one id (workload.columns.name chooses a cell)");
         }
-        Layout::Ids { headed_name }
     }
 
-    fn table(&self, splitter: Splitter, header: &[Cow<str>], rows: &[&str]) -> Result<Layout> {
-        let table = Table::new(splitter, folded(header), self.columns)?;
-        Ok(Layout::Table(table.fit_to(rows.first().unwrap_or(&""))))
+    /// `heading` is how many lines come before the first row.
+    fn table(&self, splitter: Splitter, header: &[Cow<str>], heading: usize) -> Result<Layout> {
+        let lines = self.lines_from(heading);
+        Layout::new(Syntax::Separated(splitter), &folded(header), &lines, self.columns)
     }
 
     fn note(&mut self, place: &Place, note: &str) {
@@ -256,4 +346,11 @@ fn splitter_for(lines: &[&str], sample: &str) -> Option<Splitter> {
     let spaced = words > 1 && lines.iter().all(|line| line.split_whitespace().count() == words);
     let spaced = spaced && Splitter::guess(&[sample]).is_none();
     Splitter::guess(lines).filter(|_| !lines.is_empty()).or_else(|| spaced.then(Splitter::spaces))
+}
+
+/// The `::` of rating files. It is in some ids too, so it needs a header or a choice of columns.
+fn colons(lines: &[&str]) -> Option<Splitter> {
+    let has_only_colons =
+        lines.iter().all(|it| it.contains("::")) && Splitter::guess(lines).is_none();
+    has_only_colons.then(|| Splitter::at_text("::"))
 }

@@ -14,7 +14,7 @@ impl Trace {
     pub(crate) fn skip_idle_start(&mut self, choice: Option<bool>, events: &[Time]) {
         let (first, last) = self.span;
         let is_late = first >= LONG_WAIT
-            || first.as_secs_f64() * self.options.speed >= LONG_WAIT.as_secs_f64();
+            || first.as_secs_f64() * self.mapping.options.speed >= LONG_WAIT.as_secs_f64();
         let meets_an_event = events.iter().any(|event| (first..=last).contains(event));
         let skips = choice.unwrap_or(is_late && !meets_an_event);
         if skips {
@@ -27,7 +27,7 @@ impl Trace {
                 "the run waits for it, as an event falls among the rows by that clock \
                  (workload.skip_idle = true starts at once, and counts events from there)"
             };
-            let file = self.options.path.display();
+            let file = self.mapping.options.path.display();
             self.notes.push(format!("{file}: the first row is due after {first}; {what}"));
         }
     }

@@ -1,15 +1,31 @@
-//! Replays a file of requests. It is read again for each use, and never kept.
+//! Replays a file of requests. It is read again for each use, and never kept in memory.
+//!
+//! [`detect`] finds the [`layout`], which cuts each line into cells, and a [`table`] gives those their
+//! [`roles`]. Each row is then read into an [`entry`]. The [`file`] sorts the entries and fills their
+//! [`gaps`] if it has to, and the [`mapping`] makes a network's requests of them.
 
+mod census;
 mod columns;
 mod dates;
 mod detect;
+mod entries;
+mod entry;
+mod file;
+mod formats;
+mod gaps;
+mod guess;
+mod json;
 mod late_start;
 mod layout;
-mod logs;
+mod lifetimes;
+mod mapping;
 mod notation;
+mod operations;
 mod oracle;
+mod ranges;
 mod replay;
 mod reuse;
+mod roles;
 mod row;
 mod rows;
 mod shape;
@@ -20,27 +36,22 @@ mod table;
 mod tests;
 mod ticks;
 mod timestamp;
+mod w3c;
 
-use std::collections::HashMap;
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use xxhash_rust::xxh3::xxh3_64;
-
 pub(crate) use columns::Columns;
+use file::{Scan, TraceFile};
+use mapping::{Check, Mapping};
 pub(crate) use notation::Notation;
 use replay::Replay;
-use row::Row;
-use rows::Plan;
-use sizes::SizeReader;
-use timestamp::Clock;
+use roles::Role;
 
 use super::{Request, Sizes};
 use crate::collections::Prehashed;
 use crate::error::Result;
-use crate::input::{excerpt, unknown};
-use crate::packet::{MAX_NAME_AND_CONTENT, Name, NodeId};
-use crate::random;
+use crate::packet::{Name, NodeId};
 use crate::topology::Directory;
 use crate::units::Time;
 
@@ -78,13 +89,10 @@ pub(crate) struct Options {
 
 #[derive(Debug)]
 pub(crate) struct Trace {
-    options: Options,
-    plan: Plan,
-    clock: Clock,
-    sizes: Option<SizeReader>,
+    file: TraceFile,
+    mapping: Mapping,
     /// In nanoseconds, and zero if no rows are spread.
     tick: u64,
-    producers: HashMap<Box<[u8]>, Vec<NodeId>>,
     pub length: u64,
     pub has_times: bool,
     /// When its first and its last row are due, by the trace's own clock.
@@ -97,61 +105,29 @@ pub(crate) struct Trace {
 impl Trace {
     /// Checks every row, so that a bad one stops a run before it starts.
     pub(crate) fn open(options: Options) -> Result<Self> {
-        let mut producers: HashMap<_, Vec<_>> = HashMap::new();
-        for (prefix, node) in &options.prefixes {
-            producers.entry(prefix.wire().into()).or_default().push(*node);
-        }
-        let plan = detect::detect(&options.path, &options.columns)?;
-        let (clock, assumed) = options.notation.settle(&plan)?;
-        let sizes = SizeReader::if_asked(&options.columns, &plan.layout, options.notation.mark)?;
-        let (tick, length, has_times, span, skipped, notes) = Default::default();
-        let mut trace = Self {
-            options,
-            plan,
-            clock,
-            sizes,
-            tick,
-            producers,
-            length,
-            has_times,
-            span,
-            skipped,
-            notes,
-        };
-        let mut pass = Replay::open(&trace, 0)?;
-        while let Some(request) = pass.next(&trace)? {
-            let first = if pass.count == 1 { request.time } else { trace.span.0 };
-            trace.span = (first, request.time);
-        }
-        (trace.length, trace.has_times) = (pass.count, pass.origin.is_some());
+        let mut file = TraceFile::open(&options.path, &options.columns, options.notation)?;
+        let mapping = Mapping::new(options, &file);
+        let Scan { visitor, census, mut notes } = file.scan(|| Check::new(&mapping), &|_, _| {})?;
+        let (span, options) = (visitor.span, &mapping.options);
 
-        let mut on_cells = Vec::from_iter(assumed);
-        if let (count @ 1.., lag) = pass.reordered {
-            let lag = Time::from_nanos(lag.try_into().unwrap_or(u64::MAX));
-            on_cells.push(format!(
-                "rows out of time order, by up to {lag}, issued where they stand: {count}"
-            ));
-        }
-        let repeats = pass.resolution.repeats;
-        if repeats > 0 {
-            trace.tick =
-                trace.options.tick.map_or(pass.resolution.tick(clock.grain), Time::as_nanos);
-            on_cells.extend(trace.options.tick.is_none().then(|| {
-                format!(
+        let mut tick = 0;
+        if let repeats @ 1.. = census.resolution.repeats {
+            let found = census.resolution.tick(file.cells.clock.grain);
+            tick = options.tick.map_or(found, Time::as_nanos);
+            notes.extend(options.tick.is_none().then(|| {
+                file.note(&format!(
                     "rows that repeat a time, spread evenly over its tick of {} (workload.tick = \
                      0 sends them at once): {repeats}",
-                    Time::from_nanos(trace.tick)
-                )
+                    Time::from_nanos(tick)
+                ))
             }));
         }
-        on_cells.extend(pass.sizes.iter().flat_map(SizeReader::notes));
-        if trace.plan.layout.has_sizes() && trace.options.columns.size().is_none() {
-            on_cells.push("its sizes go unused (workload.columns.size = true uses them)".into());
+        if file.plan.layout.table.has(Role::Size) && options.columns.is_silent_on(Role::Size) {
+            notes.push(file.note("its sizes go unused (workload.columns.size = true uses them)"));
         }
-        trace.notes = pass.rows.finish()?;
-        trace.notes.extend(on_cells.iter().map(|note| format!("{}: {note}", pass.rows.file())));
-        trace.notes.append(&mut trace.plan.notes);
-        Ok(trace)
+        notes.append(&mut file.plan.notes);
+        let (length, has_times) = (census.requests, census.resolution.span().is_some());
+        Ok(Self { file, mapping, tick, length, has_times, span, skipped: Time::ZERO, notes })
     }
 
     pub(super) fn stream(
@@ -164,7 +140,22 @@ impl Trace {
     }
 
     pub(crate) fn has_sizes(&self) -> bool {
-        self.sizes.is_some() || self.options.sizes.is_some()
+        self.file.cells.sizes.is_some() || self.mapping.options.sizes.is_some()
+    }
+
+    pub(crate) fn has_lifetimes(&self) -> bool {
+        self.file.cells.lifetimes.is_some()
+    }
+
+    /// From its first row to its last, by its own clock.
+    pub(crate) fn duration(&self) -> Time {
+        let speed = if self.has_times { self.mapping.options.speed } else { 1.0 };
+        Time::from_secs_f64((self.span.1 - self.span.0).as_secs_f64() * speed)
+    }
+
+    /// How long a stretch of the trace's own time lasts in a run.
+    pub(super) fn scaled(&self, stretch: Time) -> Time {
+        if self.has_times { self.mapping.scaled(stretch.as_nanos()) } else { stretch }
     }
 
     /// The first size of each item by its name's hash, or 1. This alone takes memory for each of them.
@@ -179,80 +170,5 @@ impl Trace {
     /// The number of distinct names, or their bytes.
     pub(crate) fn extent(&self) -> Result<f64> {
         Ok(self.sizes_by_name()?.into_values().map(u128::from).sum::<u128>() as f64)
-    }
-
-    fn drawn_size(&self, name: &Name) -> Option<u64> {
-        let Options { sizes, seed, .. } = self.options;
-        sizes.map(|sizes| sizes.of(random::combine(random::key(seed, "size"), name.stable_hash())))
-    }
-
-    fn check_fit(&self, name: &Name, size: Option<u64>) -> Result<(), String> {
-        let segment = u64::from(self.options.segment);
-        let length = name.wire().len() + if size > Some(segment) { Name::SEGMENT_LEN } else { 0 };
-        let content = size.map_or(self.options.payload, |size| size.min(segment) as usize);
-        if length > Name::MAX_LEN || length + content > MAX_NAME_AND_CONTENT {
-            return Err("this name and the payload do not fit in one packet".into());
-        }
-        Ok(())
-    }
-
-    fn is_served(&self, name: &Name, by: impl Fn(NodeId) -> bool) -> bool {
-        let producers = name.prefixes().filter_map(|prefix| self.producers.get(prefix));
-        producers.flatten().any(|&node| by(node))
-    }
-
-    fn consumer(&self, row: &Row<'_>, index: u64) -> Result<NodeId, String> {
-        let Options { nodes, consumers, seed, .. } = &self.options;
-        if let Some(name) = &row.consumer {
-            let node = nodes.find(name)?;
-            return match consumers.binary_search(&node) {
-                Ok(_) => Ok(node),
-                Err(_) => {
-                    Err(format!("node {name:?} is not a consumer; add it to roles.consumers"))
-                }
-            };
-        }
-        // One client always uses one consumer.
-        let who = row.client.as_ref().map_or(index, |client| xxh3_64(client.as_bytes()));
-        Ok(*random::pick(random::combine(random::key(*seed, "client"), who), consumers))
-    }
-
-    /// The id as one component, so that no two ids share a name, under a producer's prefix.
-    fn opaque_name(&self, row: &Row<'_>) -> Result<Name, String> {
-        let Options { nodes, prefixes, seed, .. } = &self.options;
-        let (prefix, _) = match &row.producer {
-            None => random::pick(random::key(*seed, &row.id), prefixes),
-            Some(name) => {
-                let node = nodes.find(name)?;
-                let found = prefixes.iter().find(|prefix| prefix.1 == node);
-                found
-                    .ok_or(format!("node {name:?} is not a producer; add it to roles.producers"))?
-            }
-        };
-        prefix.child(row.id.as_bytes()).map_err(|why| why.to_string())
-    }
-
-    fn ndn_name(&self, id: &str) -> Result<Name, String> {
-        const HINT: &str = "set workload.ids = \"opaque\" if the ids are not NDN names";
-        let name: Name = id.parse().map_err(|why| format!("{}: {why}; {HINT}", excerpt(id)))?;
-        if self.is_served(&name, |_| true) {
-            return Ok(name);
-        }
-        let known: Vec<_> = self.options.prefixes.iter().map(|it| it.0.to_string()).collect();
-        let prefix = id.rsplit_once('/').map_or(id, |split| split.0);
-        let nearest = unknown("prefix", prefix, known.iter().map(String::as_str));
-        Err(format!("no node produces {}: {nearest} ({HINT})", excerpt(id)))
-    }
-
-    fn map_row(&self, row: &Row<'_>, is_name: bool, index: u64) -> Result<(NodeId, Name), String> {
-        let consumer = self.consumer(row, index)?;
-        let name = if is_name { self.ndn_name(&row.id) } else { self.opaque_name(row) }?;
-        if let Some(components) = &self.options.components
-            && !self
-                .is_served(&name, |node| components[node.index()] == components[consumer.index()])
-        {
-            return Err(format!("this row's consumer cannot reach the producer of {name}"));
-        }
-        Ok((consumer, name))
     }
 }

@@ -1,6 +1,7 @@
 //! Works out from a whole column what its times mean, where one cell cannot say.
 
 use super::dates::{self, Order};
+use super::roles::Role;
 use super::row::Stamp;
 use super::rows::Plan;
 use super::timestamp::{self, Clock};
@@ -40,14 +41,14 @@ impl Notation {
     pub(super) fn settle(self, plan: &Plan) -> Result<(Clock, Option<String>)> {
         let mut rows = plan.rows()?;
         let first = rows.next(|row| Ok(cell(row.time.as_ref()).map(str::to_owned)))?.flatten();
-        let (Some(first), Some(table)) = (first, plan.layout.table()) else {
-            return Ok((Clock::default(), None));
-        };
+        let Some(first) = first else { return Ok((Clock::default(), None)) };
+        let (layout, table) = (&plan.layout, &plan.layout.table);
         let mut column = Column { plan, place: rows.place(), assumed: Vec::new() };
-        let mut clock = Clock::default();
-        let stated = self.unit.or(table.time_unit);
+        let mut clock = Clock { lacks_dates: dates::is_time_of_day(&first), ..Clock::default() };
+        let stated = self.unit.or(table.time_unit(Role::Time));
         if Mark::Point.plain(&first).is_some() {
-            clock.mark = self.mark.map_or_else(|| column.mark(table.usual_mark()), Ok)?;
+            let known = self.mark.or(layout.fixed_mark());
+            clock.mark = known.map_or_else(|| column.mark(layout.usual_mark()), Ok)?;
             let first = clock.mark.plain(&first).unwrap_or_default();
             clock.unit = match stated {
                 None => column.unit(&first, clock.mark, table.calls_times_dates())?,
@@ -243,19 +244,20 @@ impl Column<'_> {
         mark: Mark,
         are_dates: bool,
     ) -> Result<(Option<u64>, &'static str)> {
-        let (mut places, mut last, mut whole_seconds) = (0, first, true);
+        let (mut places, mut least, mut most, mut whole_seconds) = (0, first, first, true);
         let in_range = self.scan(|text| {
             let number = mark.plain(text).unwrap_or_default();
             places = timestamp::places(&number).max(places);
             whole_seconds &= timestamp::days(&number).is_some_and(|it| it.1);
-            last = number.parse().unwrap_or(last);
-            SERIAL_DATES.contains(&last)
+            let number = number.parse().unwrap_or(first);
+            (least, most) = (least.min(number), most.max(number));
+            SERIAL_DATES.contains(&number)
         })?;
         // Seconds with this many places would not all happen to be whole seconds when read as days.
         if in_range && (are_dates || whole_seconds && places >= 7) {
             return Ok((Some(DAY), "a spreadsheet's serial dates, in days"));
         }
-        let is_brief = last - first < 31.0;
+        let is_brief = most - least < 31.0;
         let may_be_days = match places {
             0 => false,
             1..5 => whole_seconds && is_brief,

@@ -3,12 +3,13 @@
 
 use std::path::Path;
 
-use super::row::{Line, Row, Size, Stamp};
+use super::formats::Cut;
 use crate::input::Lines;
 use crate::units::SECOND;
 
 pub(super) type Record = [u8; 24];
 
+pub(super) const HEADINGS: &str = "time id size";
 /// The records that are looked at to tell the format, which has no header.
 const SAMPLE: usize = 16;
 
@@ -28,14 +29,12 @@ pub(super) fn is_format_of(path: &Path) -> bool {
     !records.is_empty() && records.iter().all(is_plausible)
 }
 
-pub(super) fn parse(record: &Record, with_times: bool) -> Result<Line<'static>, String> {
+/// `None` for a record of size 0, which libCacheSim skips too.
+pub(super) fn cut(record: &Record) -> Result<Option<Cut<'static>>, &'static str> {
     if !is_plausible(record) {
-        return Err("this record is not like the oracleGeneral records before it".into());
+        return Err("this record is not like the oracleGeneral records before it");
     }
-    Ok(Line::Request(Row {
-        id: field(&record[4..12]).to_string().into(),
-        time: with_times.then(|| Stamp::Nanos(i128::from(field(&record[..4]) * SECOND))),
-        size: Some(Size::Bytes(field(&record[12..16]))),
-        ..Row::default()
-    }))
+    let [seconds, id, size] = [&record[..4], &record[4..12], &record[12..16]].map(field);
+    let cells = [seconds, id, size].map(|it| itoa::Buffer::new().format(it).to_owned().into());
+    Ok((size > 0).then(|| Cut { cells: cells.into(), nanos: Some((seconds * SECOND).into()) }))
 }

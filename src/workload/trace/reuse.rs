@@ -36,6 +36,12 @@ fn cache_size(step: usize) -> u64 {
     [1, 2, 5][step % 3] * 10u64.pow(step as u32 / 3)
 }
 
+/// Whether an item is among one in two to the power of `shift`. A map takes its hashes' lowest and
+/// highest bits, so the sample is by those in the middle.
+pub(super) fn is_sampled(hash: u64, shift: u32) -> bool {
+    (hash >> 24).trailing_zeros() >= shift
+}
+
 impl Reuse {
     pub(super) fn new(limit: usize) -> Self {
         let (shift, items, last, total, cold) = Default::default();
@@ -58,11 +64,6 @@ impl Reuse {
 
     pub(super) fn items(&self) -> impl Iterator<Item = &Followed> {
         self.items.values()
-    }
-
-    /// A map takes its hashes' lowest and highest bits, so the sample is by those in the middle.
-    fn follows(hash: u64, shift: u32) -> bool {
-        (hash >> 24).trailing_zeros() >= shift
     }
 
     /// Sums wrap, so that taking away is adding the negative.
@@ -89,7 +90,7 @@ impl Reuse {
         if self.last + 1 == self.tree.len() || self.items.len() > self.limit {
             self.compact();
         }
-        if !Self::follows(hash, self.shift) {
+        if !is_sampled(hash, self.shift) {
             return;
         }
         self.last += 1;
@@ -115,7 +116,7 @@ impl Reuse {
     fn compact(&mut self) {
         if self.items.len() > self.limit {
             self.shift += 1;
-            self.items.retain(|&hash, _| Self::follows(hash, self.shift));
+            self.items.retain(|&hash, _| is_sampled(hash, self.shift));
         }
         let mut items: Vec<_> = self.items.values_mut().collect();
         items.sort_unstable_by_key(|item| item.position);

@@ -2,11 +2,11 @@
 
 use std::path::PathBuf;
 
-use super::layout::Layout;
-use super::oracle;
-use super::row::{Line, Row};
+use super::layout::{Layout, Syntax};
+use super::roles::Role;
+use super::row::{Line, Row, Skip};
 use crate::error::Result;
-use crate::input::{Lines, Place};
+use crate::input::{Lines, Place, excerpt};
 
 /// A log may have this many broken lines, and more if they are under a tenth of it.
 const FEW_BROKEN_LINES: u64 = 10;
@@ -18,28 +18,31 @@ pub(super) struct Plan {
     pub layout: Layout,
     /// How many lines come before the first row.
     pub heading: usize,
+    /// Whole lines are taken for ids, though they look as if they had several fields.
+    pub has_doubtful_ids: bool,
     /// What had to be assumed.
     pub notes: Vec<String>,
 }
 
 impl Plan {
+    /// A pass over the rows that are requests.
     pub(super) fn rows(&self) -> Result<Rows> {
-        let open = if matches!(self.layout, Layout::Oracle { .. }) {
-            Lines::open_records
-        } else {
-            Lines::open
-        };
+        let is_binary = matches!(self.layout.syntax, Syntax::Oracle);
+        let open = if is_binary { Lines::open_records } else { Lines::open };
         let mut lines = open(&self.path, "trace")?;
         for _ in 0..self.heading {
             lines.next_line()?;
         }
-        Ok(Rows { lines, layout: self.layout.clone(), counts: Counts::default() })
+        let layout = self.layout.clone();
+        Ok(Rows { lines, layout, with_stores: false, counts: Counts::default() })
     }
 }
 
 pub(super) struct Rows {
     lines: Lines,
     layout: Layout,
+    /// Whether the rows that write an item are passed on too.
+    pub with_stores: bool,
     counts: Counts,
 }
 
@@ -47,13 +50,28 @@ pub(super) struct Rows {
 struct Counts {
     requests: u64,
     short: u64,
-    comments: u64,
-    other_methods: u64,
-    no_content: u64,
-    broken: u64,
+    /// By [`Skip`].
+    skipped: [u64; 6],
     first_broken: Option<Place>,
+    unknown_operations: u64,
+    first_unknown_operation: String,
     /// Whether the latest row could be a spreadsheet's sums.
     ends_in_total: bool,
+}
+
+impl Counts {
+    fn count_request(&mut self, row: &Row<'_>) {
+        self.requests += 1;
+        self.short += u64::from(row.is_short);
+        self.ends_in_total =
+            ["total", "totals", "sum"].iter().any(|it| row.id.eq_ignore_ascii_case(it));
+        if row.operation.is_none() {
+            if self.unknown_operations == 0 {
+                self.first_unknown_operation = excerpt(row.cell(Role::Operation).unwrap_or(""));
+            }
+            self.unknown_operations += 1;
+        }
+    }
 }
 
 impl Rows {
@@ -62,28 +80,27 @@ impl Rows {
         &mut self,
         read: impl FnOnce(Row<'_>) -> Result<T, String>,
     ) -> Result<Option<T>> {
-        while let Some(line) = match &mut self.layout {
-            Layout::Oracle { with_times } => {
-                self.lines.next_record()?.map(|it| oracle::parse(&it, *with_times))
-            }
-            layout => self.lines.next_line()?.map(|line| layout.parse(line)),
+        while let Some(line) = match self.layout.syntax {
+            Syntax::Oracle => self.lines.next_record()?.map(|it| self.layout.parse_record(&it)),
+            _ => self.lines.next_line()?.map(|line| self.layout.parse(line)),
         } {
             match line {
-                Ok(Line::Request(row)) => {
-                    self.counts.requests += 1;
-                    self.counts.short += u64::from(row.is_short);
-                    let is_total =
-                        ["total", "totals", "sum"].iter().any(|it| row.id.eq_ignore_ascii_case(it));
-                    self.counts.ends_in_total = is_total;
-                    return read(row).map(Some).map_err(|why| self.place().error(why));
+                Ok(Line::Row(row)) => {
+                    if row.is_request() {
+                        self.counts.count_request(&row);
+                    } else {
+                        self.counts.skipped[Skip::NoRead as usize] += 1;
+                    }
+                    if row.is_request() || self.with_stores {
+                        return read(row).map(Some).map_err(|why| self.place().error(why));
+                    }
                 }
                 Ok(Line::Nothing) => {}
-                Ok(Line::Comment) => self.counts.comments += 1,
-                Ok(Line::OtherMethod) => self.counts.other_methods += 1,
-                Ok(Line::NoContent) => self.counts.no_content += 1,
-                Ok(Line::Broken) => {
-                    self.counts.broken += 1;
-                    self.counts.first_broken.get_or_insert(self.lines.place());
+                Ok(Line::Skipped(why)) => {
+                    self.counts.skipped[why as usize] += 1;
+                    if why == Skip::Broken {
+                        self.counts.first_broken.get_or_insert(self.lines.place());
+                    }
                 }
                 Err(why) => return Err(self.place().error(why)),
             }
@@ -96,6 +113,10 @@ impl Rows {
         self.lines.place()
     }
 
+    pub(super) fn line(&self) -> usize {
+        self.lines.number()
+    }
+
     pub(super) fn file(&self) -> Place {
         self.lines.file()
     }
@@ -106,35 +127,58 @@ impl Rows {
 
     /// After the last row: notes on what was passed over, or an error if that was too much.
     pub(super) fn finish(&self) -> Result<Vec<String>> {
-        let Counts { requests, short, comments, other_methods, no_content, broken, .. } =
-            self.counts;
-        let file = self.file();
-        let first_broken = self.counts.first_broken.as_ref().unwrap_or(&file);
-        if broken > FEW_BROKEN_LINES.max((requests + other_methods + no_content) / 9) {
+        let (counts, file) = (&self.counts, self.file());
+        let skipped = |why: Skip| counts.skipped[why as usize];
+        let first_broken = counts.first_broken.as_ref().unwrap_or(&file);
+        let broken = skipped(Skip::Broken);
+        if broken > FEW_BROKEN_LINES.max((counts.requests + skipped(Skip::NoRead)) / 9) {
             return Err(first_broken.error(format_args!(
                 "{broken} lines, of which this is the first, are not log lines like the others"
             )));
         }
-        if requests == 0 {
-            let rest = if self.layout.is_log() {
-                "as no line is a GET of content"
+        if counts.requests == 0 {
+            let rest = if skipped(Skip::NoRead) > 0 {
+                "as no row is a read, such as a GET (workload.reads lists the operations that are)"
+            } else if counts.skipped.iter().any(|&count| count > 0) {
+                "as every line was skipped"
             } else {
                 "only a heading"
             };
             return Err(file.error(format_args!("the trace has no requests, {rest}")));
         }
+        let no_reads = if self.layout.table.is_log {
+            "log lines skipped that are not GET requests"
+        } else {
+            "rows skipped that are not reads (workload.columns.operation = false keeps them)"
+        };
+        let unknown = format!(
+            "rows taken for reads whose operation is unknown, such as {} (workload.reads lists \
+             those that are reads)",
+            counts.first_unknown_operation
+        );
         let tallies = [
-            (&file, other_methods, "log lines skipped that are not GET requests"),
-            (&file, no_content, "log lines skipped that carry no content, such as 304s"),
+            (&file, skipped(Skip::NoRead), no_reads),
+            (&file, counts.unknown_operations, &unknown),
             (first_broken, broken, "cut-off or damaged log lines skipped, from this one on"),
-            (&file, comments, "comments skipped among the rows"),
-            (&file, short, "rows with fewer cells than the header, taken to lack the last"),
+            (&file, skipped(Skip::Comment), "comments skipped among the rows"),
+            (&file, skipped(Skip::Message), "other lines skipped among the requests"),
+            (&file, skipped(Skip::Star), "lines skipped that are a `*` among numbers"),
+            (&file, skipped(Skip::EmptyRecord), "records skipped whose size is 0"),
+            (&file, counts.short, "rows with fewer cells than the header, taken to lack the last"),
         ];
         let tallies = tallies.iter().filter(|tally| tally.1 > 0);
         let notes = tallies.map(|(place, count, what)| format!("{place}: {what}: {count}"));
-        let total = self.counts.ends_in_total.then(|| {
-            format!("{file}: the last row counts as a request; remove it if it is a row of totals")
-        });
-        Ok(notes.chain(total).chain(self.lines.encoding_note()).collect())
+        let doubts = [
+            (
+                counts.ends_in_total,
+                "the last row counts as a request; remove it if it is a row of totals",
+            ),
+            (
+                self.layout.ignores_hosts,
+                "only later lines name a host, so it is left out of the ids",
+            ),
+        ];
+        let doubts = doubts.iter().filter(|it| it.0).map(|(_, what)| format!("{file}: {what}"));
+        Ok(notes.chain(doubts).chain(self.lines.encoding_note()).collect())
     }
 }

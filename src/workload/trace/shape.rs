@@ -2,8 +2,8 @@
 
 use std::borrow::Cow;
 
-use super::columns::role_of;
 use super::dates::{self, Order};
+use super::roles::Role;
 use crate::input::{Mark, Splitter, fold_column};
 
 /// How plainly some lines are rows of several cells, and not ids with separators in them.
@@ -48,7 +48,8 @@ impl Shape {
     }
 }
 
-fn value(cell: &str) -> Option<f64> {
+/// A cell as a number, or a date as nanoseconds.
+pub(super) fn value(cell: &str) -> Option<f64> {
     let date = || Order::ALL.iter().find_map(|it| dates::parse(cell, it.1));
     Mark::Point.plain(cell).and_then(|it| it.parse().ok()).or_else(|| Some(date()?.nanos as f64))
 }
@@ -65,7 +66,7 @@ pub(super) fn headings_above(lines: &[&str]) -> usize {
         let count = lines.iter().take_while(|line| !has_mark(line)).count();
         let (above, rows) = lines.split_at(count);
         // One row shows little, and ids such as `ab12` may be all digits by chance.
-        let is_known = matches!(above, [only] if role_of(&fold_column(only)).is_some());
+        let is_known = matches!(above, [only] if Role::of(&fold_column(only)).is_some());
         let is_wordy = |line: &&str| !line.trim().chars().all(|c| c.is_ascii_hexdigit());
         let is_clear = rows.len() > count || is_known;
         (is_clear
@@ -89,7 +90,18 @@ pub(super) fn is_spaced_row(line: &str) -> bool {
     let mut words = line.split_whitespace();
     words.clone().count() > 1
         && words
-            .all(|word| Mark::Point.plain(word).is_some() || role_of(&fold_column(word)).is_some())
+            .all(|word| Mark::Point.plain(word).is_some() || Role::of(&fold_column(word)).is_some())
+}
+
+/// Whether most lines have something that could part fields. The punctuation of a URL does not count.
+pub(super) fn has_fields(lines: &[&str]) -> bool {
+    let has_several = |line: &&&str| {
+        let is_url = line.starts_with('/') || line.contains("://");
+        let is_repeated = |mark: char| line.matches(mark).count() >= 2;
+        line.trim().contains(char::is_whitespace)
+            || !is_url && (line.contains([',', ';', '|']) || ":#^~=&".chars().any(is_repeated))
+    };
+    2 * lines.iter().filter(has_several).count() > lines.len()
 }
 
 /// Makes one heading again of `op [put, get]`, whose separator nobody meant as one.

@@ -1,35 +1,43 @@
-//! Reads a trace's sizes, and keeps what has to be said about them.
+//! Reads what a row says of its item's size, and keeps what has to be said about that.
 
-use super::columns::{Columns, SIZE};
+use super::columns::Columns;
 use super::layout::Layout;
-use super::row::Size;
-use super::table::Table;
-use crate::collections::Prehashed;
+use super::ranges::StatedRange;
+use super::roles::{OBJECT_SIZES, Role};
+use super::row::Row;
 use crate::error::Result;
 use crate::input::{Mark, excerpt};
 use crate::units::byte_unit;
-use crate::workload::MAX_OBJECT;
-
-/// The items that are watched for a change of size.
-const WATCHED: usize = 50_000;
-/// What spreadsheets and exports put where they have no number.
-const MISSING: [&str; 10] = ["", "-", "–", "—", "n/a", "#n/a", "na", "nan", "null", "none"];
+use crate::workload::{ByteRange, MAX_OBJECT};
 
 /// A heading that ends in one of these is not in bytes, or does not say how many.
 const OTHER_UNITS: [&str; 8] = ["bit", "sector", "block", "page", "packet", "_k", "_m", "_g"];
+const PARTIAL_CONTENT: u16 = 206;
+const NOT_MODIFIED: u16 = 304;
+
+/// The fields of an [`Entry`](super::entry::Entry) that are about bytes.
+#[derive(Default)]
+pub(super) struct Extent {
+    pub size: Option<u64>,
+    pub stand_in: Option<u64>,
+    pub range: Option<ByteRange>,
+}
 
 #[derive(Debug, Clone)]
 pub(super) struct SizeReader {
-    /// That of a bare number, as the heading writes it.
+    /// That of a bare number in the column of sizes, as the heading writes it.
     unit: String,
+    /// The column has the whole object's size, whatever was sent.
+    has_object_sizes: bool,
+    has_dashes_for_no_content: bool,
+    /// Whether a response without content stays a request, as it does in a run without sizes.
+    keeps_empty_responses: bool,
     stated_mark: Option<Mark>,
     usual_mark: Option<Mark>,
     /// What was assumed of the first cell with a doubtful mark, and of the first with such a unit.
     assumed: [Option<String>; 2],
-    missing: u64,
     without_content: u64,
-    watched: Prehashed<u64>,
-    changes: u64,
+    unplaced_parts: u64,
 }
 
 impl SizeReader {
@@ -39,66 +47,98 @@ impl SizeReader {
         layout: &Layout,
         mark: Option<Mark>,
     ) -> Result<Option<Self>> {
-        match columns.size() {
-            Some((choice, true)) if !layout.has_sizes() => {
-                Err(choice.error("the trace has no column of sizes; head one size or bytes, or choose it by heading or number"))
-            }
-            Some((_, true)) => Ok(Some(Self::new(layout, mark))),
-            _ => Ok(None),
+        match columns.asks_for(Role::Size) {
+            Some(choice) if !layout.table.has(Role::Size) => Err(choice.error(
+                "the trace has no column of sizes; head one size or bytes, or choose it by heading or number",
+            )),
+            Some(_) => Ok(Some(Self { keeps_empty_responses: false, ..Self::unasked(layout, mark) })),
+            None => Ok(None),
         }
     }
 
-    pub(super) fn new(layout: &Layout, stated_mark: Option<Mark>) -> Self {
-        let heading = layout.table().and_then(|table| table.heading(SIZE)).unwrap_or("");
+    /// For a look at sizes that a run would not use.
+    pub(super) fn unasked(layout: &Layout, stated_mark: Option<Mark>) -> Self {
+        let heading = layout.table.heading(Role::Size).unwrap_or("");
         let word = heading.rsplit('_').next().unwrap_or("");
         let word = word.rsplit_once("size").map_or(word, |split| split.1);
         let is_other = OTHER_UNITS.iter().any(|it| heading.trim_end_matches('s').ends_with(it));
-        let unit = if is_other {
-            heading
-        } else {
-            Some(word).filter(|it| byte_unit(it).is_some()).unwrap_or("")
-        }
-        .into();
-        let (assumed, missing, without_content, watched, changes) = Default::default();
-        let usual_mark = layout.table().and_then(Table::usual_mark);
-        Self { unit, stated_mark, usual_mark, assumed, missing, without_content, watched, changes }
-    }
-
-    /// The bytes of the item with this hash. `stand_in` is for a row that gives none.
-    pub(super) fn read(
-        &mut self,
-        size: &Size<'_>,
-        item: u64,
-        stand_in: Option<u64>,
-    ) -> Result<u64, String> {
-        let bytes = match size {
-            Size::Bytes(bytes) => *bytes,
-            Size::NoContent => {
-                self.without_content += 1;
-                return Ok(0);
-            }
-            Size::Cell(text) if !MISSING.iter().any(|it| text.trim().eq_ignore_ascii_case(it)) => {
-                self.parse(text.trim())?
-            }
-            _ => {
-                self.missing += 1;
-                return stand_in.ok_or(
-                    "this row has no size; fill it in, or set workload.size for such rows".into(),
-                );
-            }
+        let unit = match byte_unit(word) {
+            _ if is_other => heading,
+            Some(_) => word,
+            None => "",
         };
-        if let Some(known) = self.watched.get_mut(&item) {
-            self.changes += u64::from(std::mem::replace(known, bytes) != bytes);
-        } else if self.watched.len() < WATCHED {
-            self.watched.insert(item, bytes);
+        Self {
+            unit: unit.into(),
+            has_object_sizes: Role::Size.is_among(heading, OBJECT_SIZES),
+            has_dashes_for_no_content: layout.has_dashes_for_no_content(),
+            keeps_empty_responses: true,
+            stated_mark: stated_mark.or(layout.fixed_mark()),
+            usual_mark: layout.usual_mark(),
+            assumed: [None, None],
+            without_content: 0,
+            unplaced_parts: 0,
         }
-        Ok(bytes)
     }
 
-    fn parse(&mut self, text: &str) -> Result<u64, String> {
+    /// `None` for a response without content. Its empty copy would answer for the real one.
+    pub(super) fn read(&mut self, row: &Row<'_>) -> Result<Option<Extent>, String> {
+        let status =
+            row.cell(Role::Status).and_then(|it| it.trim_end_matches(".0").parse::<u16>().ok());
+        let given = self.bytes(row, Role::Size)?;
+        let header = self.bytes(row, Role::HeaderSize)?.unwrap_or(0);
+        let sent = self.bytes(row, Role::ResponseSize)?.map(|all| all.saturating_sub(header));
+        let is_dash = self.has_dashes_for_no_content && row.cell(Role::Size) == Some("-");
+        if is_dash && sent.is_none() || status == Some(NOT_MODIFIED) && !self.has_object_sizes {
+            self.without_content += 1;
+            let nothing =
+                Extent { size: None, stand_in: Some(0), range: Some(ByteRange::default()) };
+            return Ok(self.keeps_empty_responses.then_some(nothing));
+        }
+        // A server that answers with another status has ignored the range.
+        let stated = match status {
+            None | Some(PARTIAL_CONTENT) => StatedRange::of(row, |cell| self.parse(cell, false))?,
+            Some(_) => None,
+        };
+        let is_of_part = !self.has_object_sizes
+            && match status {
+                None => stated.as_ref().is_some_and(|it| it.length() == given),
+                Some(status) => status == PARTIAL_CONTENT,
+            };
+        // An error page or a redirection is not the item either.
+        let is_of_item = self.has_object_sizes
+            || !is_of_part && status.is_none_or(|it| (200..300).contains(&it));
+        let size = given.filter(|&bytes| bytes > 0 && is_of_item);
+        let size = stated.as_ref().and_then(|it| it.total).or(size);
+
+        let part = if is_of_part { given.or(sent) } else { sent };
+        let range = match (stated, part) {
+            (Some(stated), _) => {
+                let length = stated.length().or(part.filter(|_| is_of_part || size.is_none()));
+                let end = length.map_or(u64::MAX, |it| MAX_OBJECT.min(stated.first + it));
+                Some(ByteRange { start: stated.first, end })
+            }
+            (None, Some(end)) if status == Some(PARTIAL_CONTENT) => {
+                self.unplaced_parts += 1;
+                Some(ByteRange { start: 0, end })
+            }
+            (None, _) => None,
+        };
+        let key = self.bytes(row, Role::KeySize)?.unwrap_or(0);
+        let with_key = |bytes: u64| MAX_OBJECT.min(bytes + key);
+        Ok(Some(Extent { size: size.map(with_key), stand_in: given.or(sent).map(with_key), range }))
+    }
+
+    fn bytes(&mut self, row: &Row<'_>, role: Role) -> Result<Option<u64>, String> {
+        row.value(role).map(|cell| self.parse(cell.trim(), role == Role::Size)).transpose()
+    }
+
+    fn parse(&mut self, text: &str, has_headings_unit: bool) -> Result<u64, String> {
+        let bare_unit = if has_headings_unit { self.unit.as_str() } else { "" };
+        if let ("", Ok(bytes @ ..=MAX_OBJECT)) = (bare_unit, text.parse()) {
+            return Ok(bytes);
+        }
         let digits = text.trim_end_matches(char::is_alphabetic);
-        let word =
-            Some(&text[digits.len()..]).filter(|word| !word.is_empty()).unwrap_or(&self.unit);
+        let word = Some(&text[digits.len()..]).filter(|word| !word.is_empty()).unwrap_or(bare_unit);
         let (digits, refuse) =
             (digits.trim(), |why: &str| format!("the size {} {why}", excerpt(text)));
         // `Kb` and `Mb` are as often bits.
@@ -115,7 +155,7 @@ impl SizeReader {
             .stated_mark
             .or(self.usual_mark)
             .or((!is_doubtful || unit == 1 && digits.contains(',')).then_some(Mark::Point));
-        let mark = mark.ok_or_else(|| refuse("is ambiguous; set workload.decimal = \"point\" or \"comma\" to the file's decimal mark"))?;
+        let mark = mark.ok_or_else(|| refuse(Mark::AMBIGUOUS))?;
         let number: f64 = mark
             .plain(digits)
             .and_then(|it| it.parse().ok())
@@ -142,19 +182,16 @@ impl SizeReader {
     }
 
     pub(super) fn notes(&self) -> Vec<String> {
-        let counts = [
-            (self.missing, "rows without a size, which get one from workload.size:"),
-            (
-                self.without_content,
-                "log lines without content, such as 304s, which count as 0 bytes here and are skipped with workload.columns.size = true:",
-            ),
-            (
-                self.changes,
-                "rows that change an item's size, though a cached copy still answers them: at least",
-            ),
-        ];
+        let without_content = if self.keeps_empty_responses {
+            "log lines without content, such as 304s, which count as 0 bytes here and are skipped \
+             with workload.columns.size = true"
+        } else {
+            "log lines skipped that carry no content, such as 304s"
+        };
+        let unplaced = "partial responses (206) with no range, taken to be the start of their item";
+        let counts = [(self.without_content, without_content), (self.unplaced_parts, unplaced)];
         let counts =
-            counts.iter().filter(|it| it.0 > 0).map(|(count, what)| format!("{what} {count}"));
+            counts.iter().filter(|it| it.0 > 0).map(|(count, what)| format!("{what}: {count}"));
         self.assumed.iter().flatten().cloned().chain(counts).collect()
     }
 }

@@ -4,24 +4,25 @@ use std::path::Path;
 
 use hdrhistogram::Histogram;
 use serde::Serialize;
-use xxhash_rust::xxh3::xxh3_64;
 
+use super::entry::Stamped;
+use super::file::{Scan, TraceFile, Visitor};
 use super::reuse::Reuse;
+use super::roles::Role;
 use super::sizes::SizeReader;
 use super::table::Table;
-use super::ticks::Resolution;
-use super::{Columns, Notation, detect};
+use super::{Columns, Notation};
 use crate::error::Result;
 use crate::input::Section;
 use crate::units::{Time, ratio};
 
 /// The keys of `[workload]` that bear on it.
-pub(crate) const KEYS: [&str; 5] = ["columns", "header", "time_unit", "decimal", "date_order"];
+pub(crate) const KEYS: [&str; 6] =
+    ["columns", "header", "reads", "time_unit", "decimal", "date_order"];
 /// The most items that are counted one by one.
 const EXACT_ITEMS: usize = 800_000;
 /// Below this many requests, an item's rank is mostly luck.
 const LEAST_FITTED: u64 = 8;
-const PROGRESS_STEP: u64 = 1 << 14;
 
 #[derive(Debug, Serialize)]
 pub(crate) struct Survey {
@@ -46,7 +47,7 @@ pub(crate) struct Survey {
     pub notes: Vec<String>,
 }
 
-/// In bytes, over the requests.
+/// In bytes, over the requests. That of a range counts as the bytes in it.
 #[derive(Debug, Serialize)]
 pub(crate) struct SizeSummary {
     pub min: u64,
@@ -60,19 +61,21 @@ pub(crate) struct SizeSummary {
 }
 
 struct SizeTally {
-    reader: SizeReader,
     histogram: Histogram<u64>,
     range: (u64, u64),
     sum: f64,
 }
 
 impl SizeTally {
-    fn add(&mut self, size: u64) -> u64 {
+    fn new() -> Option<Self> {
+        Some(Self { histogram: Histogram::new(4).ok()?, range: (u64::MAX, 0), sum: 0.0 })
+    }
+
+    fn add(&mut self, size: u64) {
         // It grows to fit any size that the reader lets through.
         let _ = self.histogram.record(size);
         (self.range, self.sum) =
             ((self.range.0.min(size), self.range.1.max(size)), self.sum + size as f64);
-        size
     }
 
     fn summary(&self, reuse: &Reuse) -> SizeSummary {
@@ -93,6 +96,34 @@ impl SizeTally {
     }
 }
 
+struct Surveyor {
+    reuse: Reuse,
+    sizes: Option<SizeTally>,
+}
+
+impl Surveyor {
+    fn scan(file: &mut TraceFile, progress: &dyn Fn(u64, u64)) -> Result<Scan<Self>> {
+        let has_sizes = file.cells.sizes.is_some();
+        let new = || Self {
+            reuse: Reuse::new(EXACT_ITEMS),
+            sizes: SizeTally::new().filter(|_| has_sizes),
+        };
+        file.scan(new, progress)
+    }
+}
+
+impl Visitor for Surveyor {
+    fn visit(&mut self, Stamped { entry, .. }: &Stamped) -> Result<(), String> {
+        let mut size = 0;
+        if let Some(sizes) = &mut self.sizes {
+            size = entry.size_or(None)?;
+            sizes.add(entry.range.map_or(size, |range| range.end - range.start));
+        }
+        self.reuse.request(entry.item(), size);
+        Ok(())
+    }
+}
+
 /// `progress` gets the bytes read and the file's length.
 pub(crate) fn survey(
     path: &Path,
@@ -100,59 +131,32 @@ pub(crate) fn survey(
     progress: impl Fn(u64, u64),
 ) -> Result<Survey> {
     let (columns, notation) = (Columns::read(workload)?, Notation::read(workload)?);
-    let plan = detect::detect(path, &columns)?;
-    let (clock, assumed) = notation.settle(&plan)?;
-    let unasked = columns.size().is_none() && plan.layout.has_sizes();
-    let reader = SizeReader::if_asked(&columns, &plan.layout, notation.mark)?;
-    let reader = reader.or_else(|| unasked.then(|| SizeReader::new(&plan.layout, notation.mark)));
-    let mut sizes = reader.zip(Histogram::new(4).ok()).map(|(reader, histogram)| SizeTally {
-        reader,
-        histogram,
-        range: (u64::MAX, 0),
-        sum: 0.0,
-    });
-
-    let (mut rows, mut reuse, mut resolution) =
-        (plan.rows()?, Reuse::new(EXACT_ITEMS), Resolution::default());
-    let (mut requests, mut notes) = (0u64, Vec::new());
-    while let Some((item, size)) = rows.next(|row| {
-        let item = xxh3_64(row.id.as_bytes());
-        row.time.map(|time| clock.read(&time).map(|stamp| resolution.see(stamp))).transpose()?;
-        Ok((
-            item,
-            sizes
-                .as_mut()
-                .zip(row.size)
-                .map(|(it, size)| it.reader.read(&size, item, None).map(|size| it.add(size))),
-        ))
-    })? {
-        let size = match size.transpose().map_err(|why| rows.place().error(why)) {
-            Err(error) if unasked => {
-                notes.push(format!("{error}; so sizes are left out"));
-                sizes.take().map(|_| 0)
-            }
-            size => size?,
-        };
-        reuse.request(item, size.unwrap_or(0));
-        requests += 1;
-        if let Some((done, all)) =
-            requests.is_multiple_of(PROGRESS_STEP).then(|| rows.progress()).flatten()
-        {
-            progress(done, all);
-        }
+    let mut file = TraceFile::open(path, &columns, notation)?;
+    let has_unasked_sizes =
+        columns.is_silent_on(Role::Size) && file.plan.layout.table.has(Role::Size);
+    if has_unasked_sizes {
+        file.cells.sizes = Some(SizeReader::unasked(&file.plan.layout, notation.mark));
     }
-    let on_cells = assumed.into_iter().chain(sizes.iter().flat_map(|it| it.reader.notes()));
-    notes.extend(
-        rows.finish()?.into_iter().chain(on_cells.map(|note| format!("{}: {note}", rows.file()))),
-    );
+    let scan = match Surveyor::scan(&mut file, &progress) {
+        Err(error) if has_unasked_sizes && error.is_bad_input() => {
+            file.drop_sizes();
+            let mut scan = Surveyor::scan(&mut file, &progress)?;
+            scan.notes.insert(0, format!("{error}; so sizes are left out"));
+            scan
+        }
+        scan => scan?,
+    };
+    let Scan { visitor: Surveyor { reuse, sizes }, census, notes } = scan;
+    let (requests, resolution) = (census.requests, census.resolution);
+    let (plan, clock) = (file.plan, file.cells.clock);
     let counts: Vec<u64> = reuse.items().map(|item| item.requests).collect();
     let span = resolution.span();
     let unit = clock.unit.map_or("dates".into(), |unit| Time::from_nanos(unit).to_string());
     Ok(Survey {
         format: 1,
         layout: plan.layout.name(),
-        columns: plan.layout.table().map(Table::roles).unwrap_or_default(),
-        time_unit: span.and(plan.layout.table()).map(|_| unit),
+        columns: plan.layout.own_table().map(Table::roles).unwrap_or_default(),
+        time_unit: span.and(plan.layout.own_table()).map(|_| unit),
         tick: span.map(|_| Time::from_nanos(resolution.tick(clock.grain)).to_string()),
         duration_s: span.map(|nanos| nanos as f64 / 1e9),
         requests,

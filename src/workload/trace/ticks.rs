@@ -2,8 +2,8 @@
 //!
 //! Sent at one instant, a repeat would join the pending Interest and never hit a cache.
 
-use super::rows::Rows;
-use super::timestamp::Clock;
+use super::entries::Feed;
+use super::entry::Stamped;
 use crate::error::Result;
 use crate::units::{DAY, HOUR, MINUTE, SECOND};
 
@@ -23,10 +23,11 @@ pub(super) struct Resolution {
 }
 
 impl Resolution {
-    pub(super) fn see(&mut self, stamp: i128) {
+    /// Returns how much earlier the stamp is than the latest before it, or 0.
+    pub(super) fn see(&mut self, stamp: i128) -> i128 {
         let Some((first, latest)) = &mut self.span else {
             self.span = Some((stamp, stamp));
-            return;
+            return 0;
         };
         *(if stamp > *latest { &mut self.steps } else { &mut self.repeats }) += 1;
         *latest = stamp.max(*latest);
@@ -34,6 +35,7 @@ impl Resolution {
         while rest != 0 {
             (self.divisor, rest) = (rest, self.divisor % rest);
         }
+        *latest - stamp
     }
 
     /// From the first time to the latest, in nanoseconds.
@@ -58,19 +60,18 @@ impl Resolution {
 
 /// Counts each tick's rows with a second pass that runs ahead, so that none has to be kept.
 pub(super) struct Spreader {
-    scout: Rows,
-    clock: Clock,
+    scout: Feed,
     tick: i128,
-    /// The time of the row at which the scout stopped, which starts the next tick.
-    ahead: Option<i128>,
+    /// The requests of the row at which the scout stopped, which starts the next tick.
+    ahead: i128,
     width: i128,
     rows: i128,
     placed: i128,
 }
 
 impl Spreader {
-    pub(super) fn new(scout: Rows, clock: Clock, tick: u64) -> Self {
-        Self { scout, clock, tick: tick.into(), ahead: None, width: 0, rows: 0, placed: 0 }
+    pub(super) fn new(scout: Feed, tick: u64) -> Self {
+        Self { scout, tick: tick.into(), ahead: 0, width: 0, rows: 0, placed: 0 }
     }
 
     /// How far into its tick the next row falls. `start` is the latest time so far, so a late row
@@ -84,17 +85,15 @@ impl Spreader {
     }
 
     fn count_rows(&mut self, start: i128) -> Result<()> {
-        let mut rows = i128::from(self.ahead.is_some());
-        loop {
-            let clock = &self.clock;
-            self.ahead =
-                self.scout.next(|row| row.time.map(|it| clock.read(&it)).transpose())?.flatten();
-            if self.ahead.is_none_or(|time| time > start) {
+        let mut rows = std::mem::take(&mut self.ahead);
+        self.width = self.tick;
+        while let Some(Stamped { stamp, entry }) = self.scout.next()? {
+            if let Some(next) = stamp.filter(|&time| time > start && entry.count > 0) {
+                (self.ahead, self.width) = (entry.count.into(), self.tick.min(next - start));
                 break;
             }
-            rows += 1;
+            rows += i128::from(entry.count);
         }
-        self.width = self.ahead.map_or(self.tick, |next| self.tick.min(next - start));
         (self.rows, self.placed) = (rows.max(1), 0);
         Ok(())
     }

@@ -56,11 +56,19 @@ pub(super) struct Clock {
     pub order: Order,
     /// The smallest unit or field that the first time is written in, but at least a second.
     pub grain: u64,
+    /// The times are of day only, and so start again at midnight.
+    pub lacks_dates: bool,
 }
 
 impl Default for Clock {
     fn default() -> Self {
-        Self { unit: Some(SECOND), mark: Mark::Point, order: Order::Dmy, grain: SECOND }
+        Self {
+            unit: Some(SECOND),
+            mark: Mark::Point,
+            order: Order::Dmy,
+            grain: SECOND,
+            lacks_dates: false,
+        }
     }
 }
 

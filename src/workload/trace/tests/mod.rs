@@ -1,13 +1,15 @@
 mod headers;
+mod layouts;
+mod roles;
 mod sizes;
 mod times;
 
 use std::collections::HashSet;
-
 use std::io::Write;
 
 use super::*;
 use crate::input::{Section, Value, parse_override};
+use crate::workload::ByteRange;
 
 /// Reads a trace on the nodes a and b, which consume, and p and q, which produce `/p` and `/q`.
 fn read_with(bytes: impl AsRef<[u8]>, settings: &str) -> Result<(Vec<Request>, Vec<String>)> {
@@ -215,7 +217,6 @@ fn bad_rows_are_refused_with_cause_and_line() {
         ("consumer,name\na,/p/1\na", "t:3: this row has no name"),
         ("consumer,url\na,http://x/1,2", "t:2: this row has more cells"),
         ("consumer,name\na,\"/p/1", "t:2: a quoted cell must end"),
-        ("time,id\n9,1\n2,1", "t:3: this row is earlier"),
         ("time,id\n31/02/2024,1", "t:2: the time \"31/02/2024\" is not"),
         ("time\tid\n1,234\t1", "t:2: the time \"1,234\" is ambiguous"),
         ("1,2\n3,4", "t:1: no header names the id column"),

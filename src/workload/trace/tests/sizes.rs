@@ -52,7 +52,8 @@ fn a_size_that_is_missing_or_unclear_is_refused() {
         ("-", "no size"),
         ("", "no size"),
         ("N/A", "no size"),
-        ("-1", "between 0"),
+        ("-1", "no size"),
+        ("-2", "between 0"),
         ("2TB", "between 0"),
         ("1.5", "whole number"),
         ("1.024", "ambiguous"),
@@ -106,7 +107,7 @@ fn twitters_and_wikimedias_layouts_are_known() {
     );
     assert_eq!((requests[0].size, requests[1].size), (Some(103), Some(23)));
     assert!(notes[0].ends_with("not GET requests: 1"), "{notes:?}");
-    assert_eq!(read_with(twitter, "columns.name = 2").unwrap().0.len(), 3);
+    assert_eq!(read_with(twitter, "columns.name = 2").unwrap().0.len(), 2);
 
     let wikimedia = "relative_unix\thashed_path_query\timage_type\tresponse_size\ttime_firstbyte\n0\t-51\tpng\t900\t0.1\n3\t77\tjpeg\t40\t0.2\n";
     let requests = read_with(wikimedia, ASKED).unwrap().0;
@@ -128,6 +129,7 @@ fn oracle_general_is_known_by_its_content() {
         record(0x41_0041, u64::MAX, 512, 3),
         record(0x41_0042, 7, 9000, -1),
         record(0x41_0043, u64::MAX, 512, -1),
+        record(0x41_0043, 8, 0, -1),
     ]
     .concat();
     let packed =
@@ -146,4 +148,60 @@ fn oracle_general_is_known_by_its_content() {
             .to_string()
             .contains(":3: the file is damaged or cut short")
     );
+}
+
+#[test]
+fn a_miss_has_the_size_that_the_trace_gives_next_or_else_last() {
+    let rows = [(0, "get"), (10, "set"), (0, "get"), (5, "append"), (20, "get"), (0, "get")];
+    let rows = rows.map(|(value, operation)| format!("0,k,1,{value},7,{operation},0\n"));
+    let (read, notes) = sizes(rows.concat() + "1,other,5,0,7,get,0", ASKED);
+    assert_eq!(read, [11, 21, 21, 21, 5]);
+    assert!(
+        notes.contains("from its other rows: 3") && notes.contains("that they show: 1"),
+        "{notes}"
+    );
+    assert_eq!(sizes("time,id,size\n9,a,7\n5,a,3\n0,a,0\n7,a,-", ASKED).0, [3, 3, 7, 7]);
+}
+
+#[test]
+fn a_part_or_an_error_page_does_not_set_an_items_size() {
+    let table =
+        "url,status,bytes\na,304,0\na,206,2\na,503,90\na,200,5000\nb,206,30\nb,206,70\nc,404,9";
+    let (requests, notes) = read_with(table, ASKED).unwrap();
+    let read: Vec<_> = requests.iter().flat_map(|it| it.size).collect();
+    assert_eq!(read, [5000, 5000, 5000, 70, 70, 9]);
+    assert_eq!(requests[0].range, Some(ByteRange { start: 0, end: 2 }));
+    assert!(notes.concat().contains("taken to be the start of their item: 3"));
+}
+
+#[test]
+fn a_range_is_read_from_two_columns_or_from_a_header() {
+    let meta = "cacheKey,objectSize,responseSize,responseHeaderSize,rangeStart,rangeEnd";
+    for (header, row, size, range) in [
+        (meta, "a,900,0,0,-1,-1", 900, None),
+        (meta, "a,900,130,30,0,99", 900, Some(0..100)),
+        (meta, "a,900,0,0,100,-1", 900, Some(100..900)),
+        (meta, "a,900,0,0,100,5000", 900, Some(100..900)),
+        (meta, "a,900,0,0,1000,1001", 900, Some(899..900)),
+        (meta, "a,-1,130,30,-1,-1", 100, None),
+        (meta, "a,-1,130,30,50,-1", 150, Some(50..150)),
+        ("id,size,range_start,range_end", "a,10,90,99", 100, Some(90..100)),
+        ("id,status,size,content_range", "a,206,10,bytes 5-14/700", 700, Some(5..15)),
+        ("id,status,size,range", "a,206,10,bytes=5-", 15, Some(5..15)),
+        ("id,status,size,range", "a,200,10,bytes=5-", 10, None),
+    ] {
+        let request = &read_with(format!("{header}\n{row}"), ASKED).unwrap().0[0];
+        assert_eq!(
+            (request.size, request.range.map(|it| it.start..it.end)),
+            (Some(size), range),
+            "{row}"
+        );
+    }
+    assert!(refusal(&format!("{meta}\na,9,0,0,5,1"), ASKED).contains("ends before it starts"));
+    assert_eq!(read(&format!("{meta}\na,900,0,0,0,99"))[0].range, None);
+
+    let ibm = "5 REST.PUT.OBJECT a 900\n7 REST.DELETE.OBJECT b\n1500 REST.GET.OBJECT a 900 10 19";
+    let request = &read_with(ibm, ASKED).unwrap().0[0];
+    assert_eq!(request.range, Some(ByteRange { start: 10, end: 20 }));
+    assert_eq!(request.time, Time::from_millis(1500));
 }

@@ -142,3 +142,22 @@ fn numbers_that_may_be_serial_dates_are_never_guessed_in_silence() {
     assert_eq!(millis(&requests), [45_325_123.0, 45_326_007.0]);
     assert!(notes[0].contains("read as seconds"));
 }
+
+#[test]
+fn an_unsorted_trace_is_sorted_stably_and_keeps_its_line_numbers() {
+    let text = "time,id\n9,a\n3,b\n9,c\n3,d\n0,e";
+    let (requests, notes) = read_with(text, "").unwrap();
+    assert_eq!(ids(&requests).concat(), "ebdac");
+    assert_eq!(millis(&requests), [0.0, 3000.0, 3500.0, 9000.0, 9500.0]);
+    assert!(notes[0].contains("sorted by time, as line 3 is earlier"), "{notes:?}");
+    let unknown = "time,id,consumer\n9,a,a\n3,b,a\n1,c,zz";
+    assert!(refusal(unknown, "").contains("t:4: unknown node"));
+
+    let line = |time, url| format!("h - - [10/Oct/2000:{time} +0000] \"GET {url}\" 200 1\n");
+    assert_eq!(ids(&read(&(line("10:05:00", "a") + &line("10:00:00", "b")))), ["b", "a"]);
+}
+
+#[test]
+fn times_of_day_that_step_back_are_not_sorted() {
+    assert!(refusal("time,id\n23:59:59,a\n00:00:01,b", "").contains("add a date column"));
+}
