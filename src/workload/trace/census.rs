@@ -4,7 +4,7 @@ use super::entry::Stamped;
 use super::reuse::is_sampled;
 use super::ticks::Resolution;
 use crate::collections::Prehashed;
-use crate::units::Time;
+use crate::units::{SECOND, Time};
 
 /// The items that are watched for a change of size.
 const WATCHED: usize = 50_000;
@@ -22,6 +22,9 @@ pub(super) struct Census {
     /// The rows that are earlier than one before them, and by how many nanoseconds at most.
     late_rows: u64,
     pub longest_lag: i128,
+    /// Those of them that are earlier by over a second.
+    strays: u64,
+    pub first_stray_line: u64,
     sizes: Prehashed<u64>,
     size_changes: u64,
     /// One item in two to the power of `shift`.
@@ -36,6 +39,12 @@ impl Census {
             let lag = self.resolution.see(stamp);
             self.late_rows += u64::from(lag > 0);
             self.longest_lag = self.longest_lag.max(lag);
+            if lag > SECOND.into() {
+                if self.strays == 0 {
+                    self.first_stray_line = request.entry.line;
+                }
+                self.strays += 1;
+            }
         }
         let item = request.entry.item();
         self.sample(item);
@@ -56,6 +65,11 @@ impl Census {
             self.shift += 1;
             self.sample.retain(|&item, ()| is_sampled(item, self.shift));
         }
+    }
+
+    /// Slow responses put few of a log's lines out of order. Joining two logs puts half of them.
+    pub(super) fn has_many_strays(&self) -> bool {
+        3 * self.strays > self.requests
     }
 
     fn items(&self) -> u64 {

@@ -38,8 +38,9 @@ impl Columns {
     pub(super) fn without_positions(&self) -> Self {
         let mut columns = self.clone();
         for role in Role::all().into_iter().filter(|&role| self.position(role).is_some()) {
-            let asking = self.chosen[role].clone().filter(|_| !role.is_basic());
-            columns.chosen[role] = asking.map(|it| Value { kind: Kind::Flag(true), ..it });
+            let choice = self.chosen[role].clone().filter(|_| role != Role::Name);
+            columns.chosen[role] =
+                choice.map(|it| Value { kind: Kind::Flag(it.flag() != Ok(false)), ..it });
         }
         columns
     }

@@ -1,5 +1,7 @@
 //! Reads the cells of each row, which gives an entry that no longer depends on the file.
 
+use std::net::SocketAddr;
+
 use xxhash_rust::xxh3::xxh3_64;
 
 use super::lifetimes::LifetimeReader;
@@ -68,6 +70,8 @@ pub(super) struct Stamped {
 #[derive(Debug, Clone)]
 pub(super) struct CellReaders {
     pub clock: Clock,
+    /// Whether the clients are the far ends of connections.
+    pub has_ports: bool,
     pub sizes: Option<SizeReader>,
     pub lifetimes: Option<LifetimeReader>,
 }
@@ -81,10 +85,12 @@ impl CellReaders {
         };
         let Some(Extent { size, stand_in, range }) = extent else { return Ok(None) };
         let stamp = row.time.as_ref().map(|time| self.clock.read(time)).transpose()?;
+        let client = row.cell(Role::Client).filter(|it| !it.is_empty());
+        let client = if self.has_ports { client.map(without_port) } else { client };
         let entry = Entry {
             line: 0,
             consumer: row.cell(Role::Consumer).map(String::from),
-            client: row.cell(Role::Client).filter(|it| !it.is_empty()).map(client),
+            client: client.map(|it| xxh3_64(it.as_bytes())),
             producer: row.cell(Role::Producer).map(String::from),
             count: if row.is_request() { row.value(Role::Count).map_or(Ok(1), count)? } else { 0 },
             size,
@@ -97,8 +103,10 @@ impl CellReaders {
     }
 }
 
-fn client(cell: &str) -> u64 {
-    xxh3_64(cell.as_bytes())
+/// An address may have a port, which changes with each connection.
+fn without_port(address: &str) -> &str {
+    let has_port = address.parse::<SocketAddr>().is_ok();
+    address.rsplit_once(':').filter(|_| has_port).map_or(address, |split| split.0)
 }
 
 fn count(cell: &str) -> Result<u32, String> {

@@ -10,6 +10,7 @@ use super::entry::{CellReaders, Entry, EntryReader, Stamped};
 use super::gaps::GapFiller;
 use super::lifetimes::LifetimeReader;
 use super::notation::Notation;
+use super::roles::Role;
 use super::rows::Plan;
 use super::sizes::SizeReader;
 use crate::error::{Error, Result};
@@ -65,7 +66,9 @@ impl TraceFile {
         let (clock, assumed) = notation.settle(&plan)?;
         let sizes = SizeReader::if_asked(columns, &plan.layout, notation.mark)?;
         let lifetimes = LifetimeReader::if_asked(columns, &plan.layout, notation.mark)?;
-        let cells = CellReaders { clock, sizes, lifetimes };
+        let has_ports =
+            plan.layout.table.heading(Role::Client).is_some_and(|it| it.ends_with("addr"));
+        let cells = CellReaders { clock, has_ports, sizes, lifetimes };
         Ok(Self { plan, cells, assumed, sorted: None, fills: None })
     }
 
@@ -100,9 +103,8 @@ impl TraceFile {
                     return Ok(Scan { visitor, census, notes });
                 }
                 Ending::Unsorted => {
-                    let line = entries.current().entry.line;
                     drop((visitor, entries));
-                    self.sort(line, progress)?;
+                    self.sort(census.first_stray_line, progress)?;
                 }
                 Ending::LacksFills => {
                     drop((visitor, entries));
@@ -136,7 +138,7 @@ impl TraceFile {
             visitor.visit(request).map_err(|why| self.error(&request.entry, why))?;
             report(census.requests, &entries.feed, progress);
         }
-        Ok(Ending::Complete)
+        Ok(if census.has_many_strays() { Ending::Unsorted } else { Ending::Complete })
     }
 
     fn finish(&self, entries: &Entries, census: &Census) -> Result<Vec<String>> {
@@ -179,7 +181,7 @@ impl TraceFile {
         }
     }
 
-    /// `line` is that of the row which showed the need.
+    /// `line` is that of the first row that is out of order.
     fn sort(&mut self, line: u64, progress: Progress<'_>) -> Result<()> {
         self.fills = None;
         let (mut feed, mut sorter) = (self.feed()?, Sorter::new()?);

@@ -149,16 +149,24 @@ fn twitter(line: &str) -> Option<Cut<'_>> {
         "get", "gets", "set", "add", "replace", "cas", "append", "prepend", "delete", "incr",
         "decr",
     ];
-    let separator = line.chars().find(|c| matches!(c, ',' | ';' | '\t'))?;
-    let (time, rest) = line.trim().split_once(separator)?;
-    let mut cells = rest.rsplitn(6, separator);
-    let [ttl, operation, client, value_size, key_size, key] = [(); 6].map(|()| cells.next());
-    ttl?.parse::<i64>().ok()?;
-    if !(MEMCACHED.contains(&operation?) && is_whole(key_size?) && is_whole(value_size?)) {
-        return None;
+    fn bare(cell: &str) -> &str {
+        cell.trim().trim_matches('"')
     }
-    let nanos = i128::from(time.parse::<u32>().ok()?) * i128::from(SECOND);
-    Cut::new(&[time, key?, key_size?, value_size?, client?, operation?, ttl?], Some(nanos))
+    // A spreadsheet may have saved it with another separator, with quotes, or with `4.0` for 4.
+    let separator = line.chars().find(|c| matches!(c, ',' | ';' | '\t'))?;
+    let (time, rest) = line.trim().trim_end_matches(separator).split_once(separator)?;
+    let mut cells = rest.rsplitn(6, separator).map(bare);
+    let [ttl, operation, client, value_size, key_size, key] = [(); 6].map(|()| cells.next());
+    let whole = |cell: &str| {
+        let spelled = || cell.parse().ok().filter(|it: &f64| *it == f64::from(*it as u32));
+        cell.parse::<u32>().ok().or_else(|| Some(spelled()? as u32))
+    };
+    let operation =
+        operation.filter(|cell| MEMCACHED.iter().any(|it| it.eq_ignore_ascii_case(cell)))?;
+    ttl?.parse::<f64>().ok()?;
+    whole(key_size?).and(whole(value_size?))?;
+    let nanos = i128::from(whole(bare(time))?) * i128::from(SECOND);
+    Cut::new(&[time, key?, key_size?, value_size?, client?, operation, ttl?], Some(nanos))
 }
 
 /// `user::movie::rating::time`

@@ -45,7 +45,9 @@ impl Sample<'_> {
         if role == Role::Name && self.is_log {
             candidates.splice(..0, self.headed(role, URLS));
         }
-        candidates.retain(is_free);
+        candidates.retain(|column| {
+            is_free(column) && !(role == Role::Time && self.has_durations(*column))
+        });
         let first_that =
             |test: &dyn Fn(usize) -> bool| candidates.iter().copied().find(|&it| test(it));
         let filled = first_that(&|column| !self.is_empty(column));
@@ -96,7 +98,9 @@ impl Sample<'_> {
 
     fn has_operations(&self, column: usize) -> bool {
         let is_word = |cell: &str| !cell.contains([' ', '/']) && Operation::of(cell).is_some();
-        self.values(column).all(is_word) && self.has_reads(column)
+        // A separator within an id shifts the cells of its row.
+        let others = self.values(column).filter(|cell| !is_word(cell)).count();
+        others <= self.rows.len() / 10 && self.has_reads(column)
     }
 
     pub(super) fn has_reads(&self, column: usize) -> bool {
@@ -106,6 +110,13 @@ impl Sample<'_> {
     /// The Common Log Format calls the client `host`, and so do tables that were made from it.
     fn has_clients(&self, column: usize) -> bool {
         self.header[column] == "host" && self.values(column).any(|it| it.parse::<IpAddr>().is_ok())
+    }
+
+    /// Under these headings, nginx and others write how long a response took.
+    fn has_durations(&self, column: usize) -> bool {
+        let heading = &self.header[column];
+        (heading == "msec" || self.is_log && heading == "request_time")
+            && self.times(column).is_some_and(|times| !times.is_dated)
     }
 
     /// Whether a column of times has only the time of day.

@@ -13,7 +13,8 @@ use crate::units::{SECOND, Time, time_unit};
 pub(super) struct LifetimeReader {
     /// The nanoseconds that a bare number counts.
     unit: u64,
-    mark: Option<Mark>,
+    stated_mark: Option<Mark>,
+    usual_mark: Option<Mark>,
 }
 
 impl LifetimeReader {
@@ -30,7 +31,8 @@ impl LifetimeReader {
             ));
         }
         let unit = layout.table.time_unit(Role::Ttl).unwrap_or(SECOND);
-        Ok(Some(Self { unit, mark: stated_mark.or(layout.fixed_mark()).or(layout.usual_mark()) }))
+        let stated_mark = stated_mark.or(layout.fixed_mark());
+        Ok(Some(Self { unit, stated_mark, usual_mark: layout.usual_mark() }))
     }
 
     /// In nanoseconds. A 0 is none, as it is on every read of Twitter's and Meta's traces.
@@ -43,7 +45,9 @@ impl LifetimeReader {
             word => time_unit(&word.to_lowercase()),
         };
         let digits = digits.trim();
-        let mark = self.mark.or((!Mark::matters(digits)).then_some(Mark::Point));
+        let own_mark = if digits.contains(',') { Mark::Comma } else { Mark::Point };
+        let is_clear = !Mark::matters(digits) || self.usual_mark == Some(own_mark);
+        let mark = self.stated_mark.or(is_clear.then_some(own_mark));
         let mark = mark.ok_or_else(|| refuse(Mark::AMBIGUOUS))?;
         let nanos = unit.and_then(|unit| timestamp::decimal(&mark.plain(digits)?, unit.into()));
         match nanos {

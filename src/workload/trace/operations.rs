@@ -8,10 +8,12 @@ pub(super) enum Operation {
     Other,
 }
 
-const READS: &str = "get gets gat gats mget hget read r";
-const STORES: &str = "set add replace cas put write w insert update";
-const OTHERS: &str = "post head delete del remove options patch connect trace purge append prepend \
-    incr decr touch scan copy";
+const READS: &[&str] = &["get", "gets", "gat", "gats", "mget", "hget", "read", "r"];
+const STORES: &[&str] = &["set", "add", "replace", "cas", "put", "write", "w", "insert", "update"];
+const OTHERS: &[&str] = &[
+    "post", "head", "delete", "del", "remove", "options", "patch", "connect", "trace", "purge",
+    "append", "prepend", "incr", "decr", "touch", "scan", "copy",
+];
 
 impl Operation {
     /// `None` if it has no known word. `GET_LEASE`, `REST.GET.OBJECT` and `getChunk` have one.
@@ -23,8 +25,8 @@ impl Operation {
         let words = text.split(['_', '-', '.', ' ']).chain(camel_case_start);
         // A single letter means something only by itself.
         let words = words.filter(|word| word.len() > 1 || text.len() == 1);
-        let has_one_of = |known: &str| {
-            words.clone().any(|word| known.split(' ').any(|it| it.eq_ignore_ascii_case(word)))
+        let has_one_of = |known: &[&str]| {
+            words.clone().any(|word| known.iter().any(|it| it.eq_ignore_ascii_case(word)))
         };
         let kinds = [(STORES, Self::Store), (OTHERS, Self::Other), (READS, Self::Read)];
         kinds.into_iter().find(|(known, _)| has_one_of(known)).map(|(_, kind)| kind)

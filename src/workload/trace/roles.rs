@@ -41,7 +41,7 @@ const ROLES: [(Role, &str, &str); 19] = [
         Role::Time,
         "time",
         "time timestamp datetime request_time ts t date op_time event_time start_time unix_time \
-         epoch time_iso8601 time_local msec start_utc edge_start_timestamp",
+         time_iso8601 time_local msec start_utc edge_start_timestamp",
     ),
     (Role::Consumer, "consumer", "consumer node receiver"),
     (
@@ -56,7 +56,7 @@ const ROLES: [(Role, &str, &str); 19] = [
         "size",
         "size bytes obj_size object_size content_size file_size response_size content_length \
          value_size length body_bytes_sent bytes_sent sc_content_len sc_bytes edge_response_bytes \
-         downstream_content_size io_size",
+         downstream_content_size",
     ),
     (Role::Ttl, "ttl", "ttl lifetime max_age freshness"),
     (

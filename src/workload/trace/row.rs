@@ -49,7 +49,7 @@ impl<'a> Row<'a> {
 
     /// The cell, if there is one and it has a value. Some traces write `-1` for none.
     pub(super) fn value(&self, role: Role) -> Option<&str> {
-        self.cell(role).filter(|cell| !is_missing(cell) && !matches!(*cell, "-1" | "-1.0"))
+        self.cell(role).filter(|cell| !is_missing(cell) && !matches!(*cell, "-1" | "-1.0" | "−1"))
     }
 
     /// Like [`Self::cell`], but it borrows the line and not the row.

@@ -13,9 +13,9 @@ const TELLING_STEPS: u64 = 10;
 /// Finds the resolution of a trace's times. Their digits do not show it: `12.000` may be rounded.
 #[derive(Default)]
 pub(super) struct Resolution {
-    /// The first time and the latest.
+    /// The earliest time and the latest.
     span: Option<(i128, i128)>,
-    /// The greatest common divisor of the times' distances from the first.
+    /// The greatest common divisor of the times' distances from each other.
     divisor: i128,
     steps: u64,
     /// Rows that are no later than the one before.
@@ -32,13 +32,14 @@ impl Resolution {
         *(if stamp > *latest { &mut self.steps } else { &mut self.repeats }) += 1;
         *latest = stamp.max(*latest);
         let mut rest = (stamp - *first).abs();
+        *first = stamp.min(*first);
         while rest != 0 {
             (self.divisor, rest) = (rest, self.divisor % rest);
         }
         *latest - stamp
     }
 
-    /// From the first time to the latest, in nanoseconds.
+    /// From the earliest time to the latest, in nanoseconds.
     pub(super) fn span(&self) -> Option<i128> {
         self.span.map(|(first, latest)| latest - first)
     }

@@ -80,6 +80,7 @@ fn nginx_writes_a_request_line_and_two_times() {
     let log = [line(1, "GET /a"), line(2, "HEAD /a"), line(5, "GET /b?c")].join("\n");
     assert_eq!(ids(&read(&log)), ["/a", "/b?c"]);
     assert_eq!(millis(&read(&log)), [0.0, 4000.0]);
+    assert_eq!(millis(&read(&log.replace("time_local", "other"))), [0.0, 500.0]);
 }
 
 #[test]

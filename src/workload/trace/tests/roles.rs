@@ -27,6 +27,9 @@ fn the_client_is_the_column_that_has_values() {
     let by_address = consumers("other,clientIp,url", |_| "x");
     assert_eq!(by_address[..15], by_address[15..]);
     assert!(by_address.iter().any(|&it| it != by_address[0]));
+    let connections: String = (0..30).map(|port| format!("10.0.0.1:{port},a\n")).collect();
+    let requests = read(&format!("remote_addr,url\n{connections}"));
+    assert!(requests.iter().all(|it| it.consumer == requests[0].consumer));
     for user in [|_| "-", |_| "", |row| if row == 3 { "jo" } else { "-" }] {
         assert_eq!(consumers("user,ip,url", user), by_address);
     }
@@ -105,5 +108,6 @@ fn a_lifetime_is_in_seconds_unless_it_says_otherwise() {
     assert_eq!(lifetimes("0,k,1,0,7,get,0\n0,k,1,9,7,set,60\n1,k,1,9,7,get,0", ""), [6e4, 6e4]);
     assert_eq!(read("id,ttl\na,5")[0].freshness, Time::ZERO);
     assert!(refusal("id,ttl\na,soon", "columns.ttl = 2").contains("t:2: the lifetime \"soon\""));
+    assert!(refusal("id;ttl\na;1.500", "columns.ttl = 2").contains("workload.decimal"));
     assert!(refusal("id\na", "columns.ttl = true").contains("no column of lifetimes"));
 }

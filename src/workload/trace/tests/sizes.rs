@@ -107,7 +107,10 @@ fn twitters_and_wikimedias_layouts_are_known() {
     );
     assert_eq!((requests[0].size, requests[1].size), (Some(103), Some(23)));
     assert!(notes[0].ends_with("not GET requests: 1"), "{notes:?}");
-    assert_eq!(read_with(twitter, "columns.name = 2").unwrap().0.len(), 2);
+    let plain = twitter.replace("c,d", "c");
+    assert_eq!(read_with(&plain, "columns.name = 2").unwrap().0.len(), 2);
+    let saved = "\"0\";\"a:1\";3.0;100.0;7;GET;0;\n2E+00; c; 3; 20; 7; gets; 0";
+    assert_eq!(read_with(saved, ASKED).unwrap().0, read_with(plain, ASKED).unwrap().0);
 
     let wikimedia = "relative_unix\thashed_path_query\timage_type\tresponse_size\ttime_firstbyte\n0\t-51\tpng\t900\t0.1\n3\t77\tjpeg\t40\t0.2\n";
     let requests = read_with(wikimedia, ASKED).unwrap().0;

@@ -154,7 +154,13 @@ fn an_unsorted_trace_is_sorted_stably_and_keeps_its_line_numbers() {
     assert!(refusal(unknown, "").contains("t:4: unknown node"));
 
     let line = |time, url| format!("h - - [10/Oct/2000:{time} +0000] \"GET {url}\" 200 1\n");
-    assert_eq!(ids(&read(&(line("10:05:00", "a") + &line("10:00:00", "b")))), ["b", "a"]);
+    let order = |times: [&'static str; 4]| {
+        let lines = times.into_iter().zip(["a", "b", "c", "d"]).map(|(time, url)| line(time, url));
+        ids(&read(&lines.collect::<String>())).concat()
+    };
+    assert_eq!(order(["10:00:00", "10:00:09", "10:00:05", "10:00:10"]), "abcd");
+    assert_eq!(order(["10:00:00", "10:09:00", "10:05:00", "10:10:00"]), "acbd");
+    assert_eq!(order(["10:00:00", "10:00:09", "10:00:01", "10:00:05"]), "acdb");
 }
 
 #[test]
