@@ -13,7 +13,7 @@ const COUNTED: usize = 28_000;
 /// Fewer requests than this may all differ by chance.
 const TELLING_REQUESTS: u64 = 8;
 /// Almost nothing repeats if there are as many items as this share of the requests.
-const NEARLY_ALL: f64 = 0.95;
+const NEARLY_ALL: f64 = 0.9;
 
 #[derive(Default)]
 pub(super) struct Census {
@@ -98,7 +98,7 @@ impl Census {
         }
         if self.hardly_repeats() {
             notes.push(format!(
-                "almost nothing repeats, so no cache can help: {} requests are for {}{} items; if \
+                "almost nothing repeats, so a cache can do little: {} requests are for {}{} items; if \
                  the ids are from the wrong column, set workload.columns.name",
                 self.requests,
                 if self.shift > 0 { "about " } else { "" },

@@ -1,7 +1,7 @@
 //! Replays a file of requests. It is read again for each use, and never kept in memory.
 //!
 //! [`detect`] finds the [`layout`], which cuts each line into cells, and a [`table`] gives those their
-//! [`roles`]. Each row is then read into an [`entry`]. The [`file`] sorts the entries and fills their
+//! [`roles`]. Each row is then read into an [`entry`]. The [`file`](mod@file) sorts the entries and fills their
 //! [`gaps`] if it has to, and the [`mapping`] makes a network's requests of them.
 
 mod census;

@@ -87,3 +87,7 @@ pub(super) enum Skip {
     Star,
     EmptyRecord,
 }
+
+impl Skip {
+    pub(super) const KINDS: usize = Self::EmptyRecord as usize + 1;
+}

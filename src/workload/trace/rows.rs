@@ -51,7 +51,7 @@ struct Counts {
     requests: u64,
     short: u64,
     /// By [`Skip`].
-    skipped: [u64; 6],
+    skipped: [u64; Skip::KINDS],
     first_broken: Option<Place>,
     unknown_operations: u64,
     first_unknown_operation: String,

@@ -138,7 +138,7 @@ pub(crate) fn survey(
         file.cells.sizes = Some(SizeReader::unasked(&file.plan.layout, notation.mark));
     }
     let scan = match Surveyor::scan(&mut file, &progress) {
-        Err(error) if has_unasked_sizes && error.is_bad_input() => {
+        Err(error) if has_unasked_sizes => {
             file.drop_sizes();
             let mut scan = Surveyor::scan(&mut file, &progress)?;
             scan.notes.insert(0, format!("{error}; so sizes are left out"));

@@ -6,7 +6,7 @@ use super::columns::Columns;
 use super::guess::Sample;
 use super::operations::{Operation, Reads, RequestLine};
 use super::roles::{ByRole, Role, URLS};
-use super::row::{Cells, Line, Row, Skip, Stamp, is_missing};
+use super::row::{Cells, Line, Row, Skip, Stamp};
 use crate::error::Result;
 use crate::input::{excerpt, fold_column};
 
@@ -231,14 +231,19 @@ impl Table {
         }
         let name = row.cell(Role::Name)?;
         let name = if self.has_request_lines { RequestLine::parse(name).url } else { name };
-        let beside_path =
-            |role| row.cell(role).filter(|it| name.starts_with('/') && !is_missing(it));
-        let mut id = beside_path(Role::Host).map(site).unwrap_or_default();
-        id.push_str(name);
-        if let Some(query) = beside_path(Role::Query).filter(|_| !name.contains('?')) {
+        if name.is_empty() {
+            return None;
+        }
+        let is_path = name.starts_with('/');
+        let mut id = match row.value(Role::Host) {
+            Some(host) if is_path => site(host) + name,
+            Some(host) if !name.contains("://") => format!("{}/{name}", site(host)),
+            _ => name.into(),
+        };
+        if let Some(query) = row.value(Role::Query).filter(|_| is_path && !name.contains('?')) {
             id.extend(["?", query.trim_start_matches('?')]);
         }
-        Some(id).filter(|id| !id.is_empty())
+        Some(id)
     }
 }
 

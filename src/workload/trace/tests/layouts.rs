@@ -93,8 +93,8 @@ fn a_logs_host_is_part_of_the_id_and_its_client_is_not() {
     assert_eq!(ids(&requests), ["a.example/x", "b.example:8080/x", "/x", "/x"]);
     assert!(requests[..3].iter().all(|it| it.consumer == requests[0].consumer));
 
-    let sites = "host,url\na.example,/x\nb.example,http://c/x";
-    assert_eq!(ids(&read(sites)), ["a.example/x", "http://c/x"]);
+    let sites = "host,url\na.example,/x\nb.example,http://c/x\nb.example,x";
+    assert_eq!(ids(&read(sites)), ["a.example/x", "http://c/x", "b.example/x"]);
     assert_eq!(ids(&read_with(sites, "columns.host = false").unwrap().0)[0], "/x");
     assert_eq!(ids(&read("host,url\npc.example,/x\n10.0.0.1,/x")), ["/x", "/x"]);
 }
@@ -141,7 +141,9 @@ fn lines_that_have_fields_and_all_differ_are_refused() {
     }
     let notes = |text| read_with(text, "").unwrap().1.concat();
     assert!(notes(lines(|row| format!("/a?b=1&c={row}"))).contains("50 requests are for 50 items"));
-    assert_eq!(notes(lines(|row| format!("a::b::{}", row % 40))), "");
+    assert!(
+        notes(lines(|row| format!("a::b::{}", row % 40))).contains("each whole line is one id")
+    );
 }
 
 #[test]
@@ -151,5 +153,5 @@ fn a_long_trace_without_repeats_is_noticed_from_a_sample() {
         read_with(text, "").unwrap().1.concat()
     };
     assert!(notes(90_000).contains("90000 requests are for about"));
-    assert_eq!(notes(80_000), "");
+    assert_eq!(notes(75_000), "");
 }

@@ -1,16 +1,18 @@
 //! Works out from a trace's first lines how its rows are laid out.
 
+mod known;
+
 use std::borrow::Cow;
 use std::path::Path;
 
 use super::columns::Columns;
-use super::formats::{FORMATS, Format, Kind};
+use super::formats::Kind;
 use super::layout::{Layout, Syntax, is_blank, is_comment, is_star};
+use super::oracle;
 use super::roles::Role;
 use super::rows::Plan;
 use super::shape::{self, Shape};
 use super::table::Table;
-use super::{json, oracle, w3c};
 use crate::error::Result;
 use crate::input::{Lines, Place, Splitter, check_expansion, excerpt, fold_column, unknown};
 
@@ -21,6 +23,7 @@ const SAMPLED_LINES: usize = 1000;
 const SAMPLED_BYTES: usize = 2 << 20;
 pub(super) const CHOOSE_COLUMNS: &str = "choose columns by number, as in workload.columns = { time = \
     1, name = 2 }, or set workload.columns.name = \"line\" if each whole line is one id";
+const WHOLE_LINES: &str = "each whole line is one id (workload.columns.name chooses a cell)";
 
 /// A line that is not blank.
 struct Sample {
@@ -134,55 +137,6 @@ impl<'a> Detector<'a> {
         }
     }
 
-    /// A log that names its own fields.
-    fn self_describing(&self) -> Result<Option<Layout>> {
-        if self.columns.takes_whole_lines() {
-            return Ok(None);
-        }
-        let (lines, first) = (self.lines_from(0), &self.start[0]);
-        let directive = self.start.iter().find_map(|it| w3c::Fields::of_directive(&it.text));
-        let (names, syntax) = if let Some(fields) = directive {
-            (fields.names.clone(), Syntax::W3c(fields))
-        } else if let Some(fields) = json::Fields::of_lines(&lines) {
-            (fields.names.clone(), Syntax::Json(fields))
-        } else if json::is_spread_out(&lines) {
-            return Err(first.place.error(
-                "this is JSON, but not one object on each line; convert it with `jq -c '.[]'`, or \
-                 `jq -c .` if it is no array",
-            ));
-        } else {
-            return Ok(None);
-        };
-        let layout = Layout::new(syntax, &names, &lines, self.columns)?;
-        if !layout.table.has(Role::Name) {
-            return Err(first.place.error(format_args!(
-                "no field is known to be the id; choose one with workload.columns.name, from {}",
-                excerpt(&names.join(" "))
-            )));
-        }
-        Ok(Some(layout))
-    }
-
-    fn format_of(&self, sample: &Sample) -> Option<&'static Format> {
-        let applies = |format: &&Format| match format.kind {
-            Kind::ServerLog => true,
-            Kind::Table => !self.columns.chooses_id(),
-            Kind::Output => !self.columns.takes_whole_lines(),
-        };
-        FORMATS.iter().filter(applies).find(|format| (format.cut)(&sample.text).is_some())
-    }
-
-    fn known(&mut self, format: &'static Format) -> Result<Layout> {
-        if self.columns.chooses_id() {
-            let note = format!(
-                "workload.columns.name is ignored, as the layout is known: {}",
-                format.name
-            );
-            self.note(&self.start[0].place, &note);
-        }
-        Layout::headed(Syntax::Known(format), format.headings, &[], self.columns)
-    }
-
     /// The sampled lines, but for the first `skipped` of the file.
     fn lines_from(&self, skipped: usize) -> Vec<&'a str> {
         texts(&self.sampled[self.sampled.partition_point(|it| it.index < skipped)..])
@@ -211,7 +165,9 @@ impl<'a> Detector<'a> {
                 }
                 _ if shape >= Shape::Numbers => Err(mismatch("fewer")),
                 _ => {
-                    self.note_separators(shape, &header.place);
+                    if shape > Shape::Words {
+                        self.note(&header.place, WHOLE_LINES);
+                    }
                     let name = if folded(cells) == ["name"] { "name" } else { "id" };
                     Layout::headed(Syntax::Ids, name, &self.lines_from(heading), self.columns)
                 }
@@ -262,10 +218,16 @@ impl<'a> Detector<'a> {
             let splitter = splitter_for(rows, rows.first().unwrap_or(&"")).or_else(|| colons(rows));
             self.table(splitter.unwrap_or_else(Splitter::spaces), &[], heading)?
         } else {
-            self.check_one_column(&start[headings.saturating_sub(1)], headings > 0, rows)?;
+            let top = &start[headings.saturating_sub(1)];
+            self.check_one_column(top, headings > 0, rows)?;
             let lines = self.lines_from(heading);
             let layout = Layout::headed(Syntax::Ids, "id", &lines, columns)?;
-            self.has_doubtful_ids = shape::has_fields(&lines) && !layout.table.has_operations();
+            if !layout.table.has_operations() {
+                self.has_doubtful_ids = shape::has_fields(&lines);
+                if self.has_doubtful_ids || Shape::of(rows) > Shape::Words {
+                    self.note(&top.place, WHOLE_LINES);
+                }
+            }
             layout
         };
         if columns.header.is_none() {
@@ -283,7 +245,7 @@ impl<'a> Detector<'a> {
 
     /// With no column named or chosen, each line must be one id. `top` is the header or else the
     /// first row.
-    fn check_one_column(&mut self, top: &Sample, is_header: bool, rows: &[&str]) -> Result<()> {
+    fn check_one_column(&self, top: &Sample, is_header: bool, rows: &[&str]) -> Result<()> {
         let (shape, line) = (Shape::of(rows), excerpt(&top.text));
         let is_cut = splitter_for(rows, rows.first().unwrap_or(&"")).is_some();
         let insists = self.columns.header == Some(false);
@@ -308,16 +270,9 @@ impl<'a> Detector<'a> {
                  with commas or tabs, or {CHOOSE_COLUMNS}"
             )
         } else {
-            self.note_separators(shape, &top.place);
             return Ok(());
         };
         Err(top.place.error(problem))
-    }
-
-    fn note_separators(&mut self, shape: Shape, place: &Place) {
-        if shape > Shape::Words {
-            self.note(place, "each whole line is one id (workload.columns.name chooses a cell)");
-        }
     }
 
     /// `heading` is how many lines come before the first row.
