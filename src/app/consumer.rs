@@ -11,7 +11,7 @@ use crate::collections::Deadlines;
 use crate::packet::{Header, Interest, Kind, Name, NodeId, Packet};
 use crate::random::{self, Rng};
 use crate::units::Time;
-use crate::workload::Request;
+use crate::workload::{ByteRange, Request};
 
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct ConsumerSettings {
@@ -173,6 +173,12 @@ impl Consumer {
     pub(crate) fn object_size(&self, slot: u32) -> Option<u64> {
         let pending = &self.pending[slot as usize];
         pending.transfer.map_or(pending.request.size, |at| self.transfers[at as usize].size())
+    }
+
+    /// The part of that object which is wanted, if not all is.
+    pub(crate) fn range(&self, slot: u32) -> Option<ByteRange> {
+        let pending = &self.pending[slot as usize];
+        pending.transfer.map_or(pending.request.range, |at| self.transfers[at as usize].range())
     }
 
     /// Takes a packet from a request's face. One for a request that has ended is ignored.

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::{Answer, Ending};
 use crate::units::Time;
-use crate::workload::Request;
+use crate::workload::{ByteRange, Request};
 
 /// The requests that an object takes, each with the bytes that it asks for.
 pub(crate) fn segments(object: &Request, segment: u32) -> impl Iterator<Item = Request> {
@@ -68,6 +68,10 @@ impl Transfer {
 
     pub(super) fn size(&self) -> Option<u64> {
         self.object.size
+    }
+
+    pub(super) fn range(&self) -> Option<ByteRange> {
+        self.object.range
     }
 
     pub(super) fn wants_more(&self) -> bool {

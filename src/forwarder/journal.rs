@@ -39,6 +39,9 @@ pub(crate) enum Decision {
         /// Of the whole object, if the workload has sizes.
         #[serde(default, skip_serializing_if = "Option::is_none")]
         object_bytes: Option<u64>,
+        /// If only a part of it is wanted: its first byte, and the one after its last.
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        range: Option<[u64; 2]>,
     },
     Hit,
     /// With the gain that the strategy noted, which is its bid.

@@ -316,6 +316,10 @@ impl Forwarder {
         routes.first().map_or(0, |route| route.hops)
     }
 
+    pub(crate) fn expect_detours(&mut self) {
+        self.takes_detours = true;
+    }
+
     /// The hops to the producer, for a request of this node that `data` answers.
     ///
     /// Routes may have changed since it was made. The way that the Data came and the rest of the

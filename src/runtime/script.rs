@@ -22,6 +22,7 @@ pub(crate) struct Script {
     pub segment: u32,
     stream: Stream,
     until_full: bool,
+    may_detour: bool,
     request: Option<Request>,
     commands: VecDeque<(NodeId, Command)>,
     /// When the controller next has work, or when `commands` fell due.
@@ -46,6 +47,7 @@ impl Script {
             control_time: controller.next_time(),
             commands: VecDeque::new(),
             until_full: scenario.workload.until_full,
+            may_detour: scenario.has_unforeseen_detours(),
             controller,
             stream,
             progress,
@@ -117,6 +119,7 @@ impl Script {
         {
             (self.request, self.error) = (None, Some(error));
         }
+        let request = Request { may_detour: self.may_detour, ..request };
         Some((request.consumer, Input::Request(Box::new(request))))
     }
 

@@ -250,6 +250,11 @@ impl Scenario {
         self.forwarding_rules().any(|rule| rule.makes_detours(&self.topology))
     }
 
+    /// The same where only some nodes have that strategy, so that the others cannot tell.
+    pub(crate) fn has_unforeseen_detours(&self) -> bool {
+        self.forwarding_rules().any(|it| it.nodes.is_some() && it.makes_detours(&self.topology))
+    }
+
     /// What the scenario calls its topology, or else how large that is.
     pub(crate) fn topology_name(&self) -> String {
         let name = self.settings.get("topology").and_then(|it| it.text().ok());

@@ -40,6 +40,9 @@ pub(crate) struct Request {
     /// The lifetime that a trace gives the Data, or zero.
     #[serde(default)]
     pub freshness: Time,
+    /// Whether another node's forwarding strategy may take it off the best route.
+    #[serde(default)]
+    pub may_detour: bool,
 }
 
 impl Request {
@@ -47,8 +50,8 @@ impl Request {
     pub(crate) const FIRST_OUTSIDE_ID: u64 = 1 << 62;
 
     pub(crate) fn new(time: Time, consumer: NodeId, name: Name) -> Self {
-        let (size, range, freshness) = Default::default();
-        Self { id: 0, time, consumer, name, class: 0, measured: true, size, range, freshness }
+        let (id, class, size, range, freshness, may_detour) = Default::default();
+        Self { id, time, consumer, name, class, measured: true, size, range, freshness, may_detour }
     }
 }
 

@@ -47,6 +47,20 @@ fn asf_finds_the_faster_path_that_the_weights_hide() {
 }
 
 #[test]
+fn a_detour_that_another_node_chooses_counts_as_stretch() {
+    let network = "workload = { contents = 1e6, alpha = 0, warmup = 200, requests = 1000 }
+        roles = { consumers = 'c', producers = 'p' }
+        forwarding.prefix = [{ prefix = '/p', name = 'asf', nodes = 'r' }]
+        topology.link = [
+            { ends = ['c', 'r'], weight = 1 }, { ends = ['r', 'p'], weight = 2, delay = '40ms' },
+            { ends = ['r', 'a'], weight = 2 }, { ends = ['a', 'p'], weight = 1 },
+        ]
+        topology.node = [{ name = 'c' }, { name = 'r' }, { name = 'a' }, { name = 'p' }]";
+    let stretch = run(network, &[]).metric("stretch");
+    assert!((1.5..1.52).contains(&stretch), "three hops for two, and some probes: {stretch}");
+}
+
+#[test]
 fn ecmp_splits_evenly_over_equal_paths_only_and_a_name_keeps_its_path() {
     let [a, b] = sides(&run(&diamond(1, 1), &["forwarding.name=ecmp"]));
     assert!(a + b == 4000 && a.abs_diff(b) < 200, "{a} {b}");

@@ -30,6 +30,13 @@ fn no_default_and_no_rule_gives_an_origin_a_further_role() {
 }
 
 #[test]
+fn a_note_says_that_a_leaf_with_an_origin_is_no_leaf() {
+    let geant = run(RING, &["topology=geant", "origins.at=['MT', 'FI']", "roles.consumers=leaves"]);
+    assert_eq!(having(&geant, "consumer").len(), 3);
+    assert!(geant.notes().contains("leaves that have an origin (2)"));
+}
+
+#[test]
 fn a_name_does() {
     let outcome = run(RING, &["roles.consumers=['n0-origin']", "nodes.n0-origin.cache=3"]);
     assert_eq!(

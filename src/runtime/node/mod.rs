@@ -226,6 +226,9 @@ impl Node {
             request.freshness > Time::ZERO || class.is_some_and(|class| class.freshness.is_some());
         let new = || Box::new(Consumer::new(id, settings.consumer, weights, settings.seed));
         let request = Request { time: now, ..request };
+        if request.may_detour {
+            self.forwarder.expect_detours();
+        }
         let distance = self.distance(&request.name);
         let action =
             self.consumer.get_or_insert_with(new).request(request, must_be_fresh, distance);
@@ -243,6 +246,7 @@ impl Node {
                 outbox.note_packet(packet, || Decision::Requested {
                     request,
                     object_bytes: consumer.object_size(slot),
+                    range: consumer.range(slot).map(|range| [range.start, range.end]),
                 });
                 let next = self.accept(now, Face::Request(slot), packet, host);
                 self.pass_on(now, next, delivery, host);

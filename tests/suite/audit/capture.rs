@@ -66,6 +66,7 @@ pub(super) struct Event {
     pub unmeasured: bool,
     pub request: u64,
     pub object_bytes: Option<u64>,
+    pub range: Option<[u64; 2]>,
     pub bytes: u64,
     pub awaited: bool,
     pub evicted: Option<String>,

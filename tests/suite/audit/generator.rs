@@ -33,7 +33,7 @@ pub(super) struct Case {
 pub(super) enum Limits {
     None,
     /// A hash of the nodes' names breaks ties between routes, picks a name's cache, and is in an
-    /// origin's prefix.
+    /// origin's prefix. It also decides between a restarted node's old and new advertisement.
     NoHashOfNames,
     /// Some strategies and protocols have times of their own, and drawn times are rounded.
     NoFixedTimes,
@@ -199,7 +199,7 @@ impl Generator {
             self.consumers = self.some_nodes(1..=self.nodes);
             self.set("roles.consumers", self.names(&self.consumers));
         }
-        if self.chance_unless(Limits::NoFixedTimes, 0.1) {
+        if self.chance(0.1) && self.limits == Limits::None {
             self.set("routing", "'link-state'");
         }
     }
@@ -211,9 +211,12 @@ impl Generator {
         self.set("consumer.window", window);
         self.set("workload.payload", payload);
         let warmup = self.pick(&[0, 1, 30]);
-        self.set("workload.warmup", warmup);
-        if warmup > 1 && self.chance(0.2) {
-            self.set("workload.warmup_until_full", true);
+        if warmup > 1 && self.chance(0.3) {
+            self.set("workload.warmup", self.time(SPAN / 20));
+        } else {
+            self.set("workload.warmup", warmup);
+            let ends_early = warmup > 1 && self.chance(0.3);
+            self.set("workload.warmup_until_full", ends_early);
         }
         if self.chance(0.25) {
             self.set("workload.freshness", format!("[{}, {}]", self.time(270), self.time(600)));
@@ -237,6 +240,8 @@ impl Generator {
         self.set("workload.trace", "'trace.csv'");
         self.set("workload.tick", 0);
         self.set("workload.columns.size", has_sizes);
+        let has_lifetimes = self.chance(0.3);
+        self.set("workload.columns.ttl", has_lifetimes);
         let mut items = Vec::new();
         for item in 0..ITEMS {
             let prefix = self.pick(&self.prefixes.clone());
@@ -244,16 +249,37 @@ impl Generator {
             items.push((format!("{prefix}/{item}"), 100 * self.rng.random_range(1..20)));
         }
         let (mut micros, step) = (self.pick(&[0, 0, 864_000_000_000u64]), self.pick(&[1, 1000]));
-        self.case.trace = "time_us,consumer,name,size\n".into();
+        let (is_untidy, mut rows) = (self.chance(0.5), Vec::new());
         for _ in 0..REQUESTS {
             micros += step * self.rng.random_range(0..u64::from(2000 * SPAN / REQUESTS) / step);
             let consumer = self.pick(&self.consumers.clone());
             let item =
                 self.rng.random_range(0..items.len()).min(self.rng.random_range(0..items.len()));
-            let (time, consumer) =
-                (micros * u64::from(self.spelling.slowdown), self.name(consumer));
-            writeln!(self.case.trace, "{time},{consumer},{},{}", items[item].0, items[item].1)
-                .unwrap();
+            let (time, (name, size)) = (micros * u64::from(self.spelling.slowdown), &items[item]);
+            let cells = self.cells_of_row(*size, is_untidy);
+            rows.push(format!("{time},{},{name},{cells}\n", self.name(consumer)));
+        }
+        // A first row that is this late has the trace sorted.
+        if is_untidy && self.chance(0.3) {
+            let time = (micros + 2_000_000) * u64::from(self.spelling.slowdown);
+            let rest = rows[0].split_once(',').unwrap().1;
+            rows[0] = format!("{time},{rest}");
+        }
+        let header = "time_us,consumer,name,op,op_count,object_size,range_start,range_end,ttl_ms";
+        self.case.trace = format!("{header}\n{}", rows.concat());
+    }
+
+    /// From the operation on. An untidy trace has writes, repeats, misses without a size, and ranges.
+    fn cells_of_row(&mut self, size: u64, is_untidy: bool) -> String {
+        let ttl = self.pick(&[0, 40, 300]) * self.spelling.slowdown;
+        let first = self.rng.random_range(0..size);
+        let last = self.rng.random_range(first..size);
+        match self.rng.random_range(0..10) {
+            0 if is_untidy => format!("SET,1,{size},-1,-1,{ttl}"),
+            1 if is_untidy => format!("GET,2,{size},-1,-1,{ttl}"),
+            2 if is_untidy => format!("GET,1,0,-1,-1,{ttl}"),
+            3..6 if is_untidy => format!("GET,1,{size},{first},{last},{ttl}"),
+            _ => format!("GET,1,{size},-1,-1,{ttl}"),
         }
     }
 
@@ -353,6 +379,8 @@ impl Generator {
             3 => {
                 let rule = format!("prefix = '{}', name = '{forwarding}'", self.prefixes[0]);
                 self.set("forwarding.prefix", format!("[{{ {rule}, nodes.share = 0.5 }}]"));
+                // A node that does not multicast refuses a second copy, and with it whoever waits on that.
+                self.case.is_calm &= forwarding != "multicast";
             }
             4 => self
                 .events

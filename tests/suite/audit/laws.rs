@@ -16,6 +16,7 @@ pub(super) fn check(case: &Case, capture: &Capture, result: &Outcome) -> Finding
     findings.extend(answers_are_packets(capture, &requests));
     findings.extend(delays_add_up(capture, &requests));
     findings.extend(sizes_belong_to_the_items(case, capture));
+    findings.extend(ranges_fetch_their_segments(case, &requests));
     findings.extend(origins_send_their_bytes(capture, result));
     findings
         .extend(case.has_fixed_hops.then(|| distances_are_routes(capture, &requests)).flatten());
@@ -32,6 +33,8 @@ fn bounds(case: &Case, result: &Outcome) -> Findings {
     let origins =
         || nodes.iter().filter(|node| node["name"].as_str().unwrap().ends_with("-origin"));
     let stays_on_routes = result.0["counters"]["interests_steered"] == 0;
+    // Link-state routing never falls silent, so its run ends by the clock and not by draining.
+    let is_cut_short = !case.is_calm && case.scenario.contains("link-state");
     let laws = [
         ("every request ends", result.0["partial"] == false),
         (
@@ -55,7 +58,10 @@ fn bounds(case: &Case, result: &Outcome) -> Findings {
             nodes.iter().all(|it| number(it, "cached") <= number(it, "cache_capacity")),
         ),
         ("no PIT is overfull", nodes.iter().all(|it| number(it, "pit_peak") <= pit_size)),
-        ("every PIT empties", nodes.iter().all(|it| number(it, "pit_entries") == 0)),
+        (
+            "every PIT empties",
+            is_cut_short || nodes.iter().all(|it| number(it, "pit_entries") == 0),
+        ),
         (
             "an origin only produces",
             origins().all(|it| {
@@ -145,6 +151,15 @@ fn sizes_belong_to_the_items(case: &Case, capture: &Capture) -> Option<String> {
             _ => None,
         };
         (right != Some(bytes)).then(|| format!("{name} has {bytes} bytes, of an object of {size}"))
+    })
+}
+
+fn ranges_fetch_their_segments(case: &Case, requests: &[Request<'_>]) -> Option<String> {
+    requests.iter().find_map(|request| {
+        let ([start, end], name) = (request.first?.range?, &request.end.name);
+        let offset = split_segment(name).1? * case.segment;
+        (offset >= end || offset + case.segment <= start)
+            .then(|| format!("{name} is fetched for the bytes from {start} to {end}"))
     })
 }
 

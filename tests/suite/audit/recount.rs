@@ -19,7 +19,8 @@ pub(super) struct Request<'a> {
     pub answer: Option<Answer>,
     interests: u64,
     began_ns: u64,
-    object_bytes: Option<u64>,
+    /// Its first Interest, if it has sent any.
+    pub first: Option<&'a Event>,
 }
 
 impl Request<'_> {
@@ -30,6 +31,13 @@ impl Request<'_> {
     /// The answer, if the request's own Interest fetched it.
     fn own_answer(&self) -> Option<Answer> {
         self.answer.filter(|answer| !answer.aggregated)
+    }
+
+    /// The bytes of its object, or of the segments that hold the range which is wanted of that.
+    fn wanted_bytes(&self, segment: u64) -> Option<u64> {
+        let size = self.first?.object_bytes?;
+        let [start, end] = self.first?.range.unwrap_or([0, size]);
+        Some(end.next_multiple_of(segment).min(size) - start / segment * segment)
     }
 
     fn is_hit(&self) -> bool {
@@ -43,18 +51,11 @@ pub(super) fn requests(capture: &Capture) -> Vec<Request<'_>> {
         sent.entry((event.request, &event.name)).or_default().push(event);
     }
     let ends = capture.measured("satisfied").chain(capture.measured("failed"));
-    let request = |end: &'_ Event| {
-        let interests = sent.get(&(end.request, &end.name)).map_or(&[][..], Vec::as_slice);
-        let first = interests.first();
-        (
-            interests.len() as u64,
-            first.map_or(end.time_ns, |it| it.time_ns),
-            first.and_then(|it| it.object_bytes),
-        )
-    };
     ends.map(|end| {
-        let (interests, began_ns, object_bytes) = request(end);
-        Request { end, asked: end.asked, answer: end.answer, interests, began_ns, object_bytes }
+        let interests = sent.get(&(end.request, &end.name)).map_or(&[][..], Vec::as_slice);
+        let first = interests.first().copied();
+        let (interests, began_ns) = (interests.len() as u64, first.unwrap_or(end).time_ns);
+        Request { end, asked: end.asked, answer: end.answer, interests, began_ns, first }
     })
     .collect()
 }
@@ -126,7 +127,7 @@ fn began_ns(object: &[&Request<'_>]) -> u64 {
     object.iter().map(|it| it.began_ns).min().unwrap()
 }
 
-fn of_objects(requests: &[Request<'_>]) -> Figures {
+fn of_objects(requests: &[Request<'_>], segment: u64) -> Figures {
     let objects = objects(requests);
     let whole = objects.iter().filter(|object| object.iter().all(|it| it.answer.is_some()));
     let took = |object: &Vec<&Request<'_>>| {
@@ -134,7 +135,7 @@ fn of_objects(requests: &[Request<'_>]) -> Figures {
     };
     let completions: Vec<_> = whole.map(took).collect();
     let size = |object: &Vec<&Request<'_>>| {
-        object.iter().find_map(|it| it.object_bytes).unwrap_or(object[0].asked.bytes)
+        object.iter().find_map(|it| it.wanted_bytes(segment)).unwrap_or(object[0].asked.bytes)
     };
     let requested = sum(objects.iter().map(size));
     let hit_bytes = sum(requests.iter().filter(|it| it.is_hit()).map(|it| it.asked.bytes));
@@ -322,7 +323,7 @@ pub(super) fn check(case: &Case, capture: &Capture, result: &Outcome) -> Finding
 
     let mut all = of_requests(requests.iter());
     all.extend(caches.figures(capture, all["hit_ratio"]));
-    all.extend(of_answers(&requests).into_iter().chain(of_objects(&requests)));
+    all.extend(of_answers(&requests).into_iter().chain(of_objects(&requests, case.segment)));
     all.extend(
         of_links(capture, &requests, sending).into_iter().chain(of_producers(capture, duration)),
     );

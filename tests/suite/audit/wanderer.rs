@@ -3,8 +3,8 @@
 use ndnemu::{Context, Header, Name, NodeId, Note, Placement, Registry};
 
 pub(super) const NAME: &str = "wanderer";
-/// The header's tag once a cache has redirected the Interest.
-const REDIRECTED: u64 = 1;
+/// The header's tag once a cache has redirected the Interest. No built-in strategy uses this value.
+const REDIRECTED: u64 = 1000;
 
 #[derive(Clone)]
 struct Wanderer;
