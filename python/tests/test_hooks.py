@@ -286,17 +286,22 @@ def test_a_prefetch_before_the_first_request_counts_unless_there_is_a_warm_up(mo
             for item in range(1, 4 if node.id == 1 else 0):
                 node.prefetch(f"/p/{item}")
 
+        def on_data(self, node, name, header, note):
+            return True
+
     network = {
         "node": [{"name": "c", "consumer": True}, {"name": "a"}, {"name": "p", "produces": ["/p"]}],
         "link": [{"ends": ["c", "a"]}, {"ends": ["a", "p"]}],
     }
-    for warmup, prefetched in [(0, 3 * 1024), (1, 0)]:
-        workload = {"contents": 3, "requests": 5, "warmup": warmup}
+    patient = {"consumer.timeout": "20s", "consumer.lifetime": "20s"}
+
+    def produced(warmup):
+        workload = {"contents": 3, "rate": 5, "requests": 1, "warmup": warmup}
         scenario = {"topology": network, "nodes": {"a": {"cache": 3}}, "workload": workload}
-        patient = {"consumer.timeout": "20s", "consumer.lifetime": "20s"}
-        metrics = ndnemu.run(scenario, strategy=Preload, mode=mode, set=patient).metrics
-        assert metrics["prefetched_bytes"] == prefetched
-        assert metrics["origin_bytes"] == prefetched
+        return ndnemu.run(scenario, strategy=Preload, mode=mode, set=patient).metrics["produced"]
+
+    assert produced(warmup=0) == 3
+    assert produced(warmup=3) == 0
 
 
 def test_the_built_in_scenarios_window_is_not_a_classs():
