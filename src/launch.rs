@@ -1,14 +1,14 @@
 //! Runs a scenario to its end, in any mode.
 
 use clap::ValueEnum;
+use ndnemu_core::error::Result;
+use ndnemu_formats::capture::Writer;
+use ndnemu_runtime::metrics::Report;
+use ndnemu_runtime::realtime::{Interrupt, block_on};
+use ndnemu_runtime::scenario::Scenario;
+use ndnemu_runtime::script::Script;
+use ndnemu_runtime::{Progress, virtual_time};
 
-use crate::capture::Writer;
-use crate::error::Result;
-use crate::metrics::Report;
-use crate::runtime::realtime::{Interrupt, block_on};
-use crate::runtime::script::Script;
-use crate::runtime::{Progress, virtual_time};
-use crate::scenario::Scenario;
 use crate::testbed::deployment::{Deployment, Options};
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]

@@ -23,53 +23,29 @@
 //! }
 //! ```
 
-mod app;
-mod capture;
+mod api;
 mod cli;
-mod collections;
 #[doc(hidden)]
 pub mod embed;
-mod error;
-mod forwarder;
-mod forwarding;
-mod input;
 #[cfg(feature = "internals")]
 #[doc(hidden)]
 pub mod internals;
-pub mod kit;
 mod launch;
-mod metrics;
-mod ndn;
-mod packet;
-mod placement;
 mod program;
-mod random;
-mod registry;
-mod replacement;
-mod routing;
-mod runtime;
-mod scenario;
 mod study;
 mod system;
 mod testbed;
 pub mod testing;
-mod topology;
+mod transfer;
 mod ui;
-mod units;
-mod workload;
 
-pub use cli::main;
-pub use error::Error;
-pub use forwarder::{
-    Context, FaceId, Forwarding, Item, LinkStatus, Message, NextHop, NextHops, Note, Paths,
-    Placement, Replacement, Route,
+pub use api::{Registry, Report, Scenario, main};
+#[doc(inline)]
+pub use ndnemu_api::{
+    Context, Error, FaceId, Forwarding, Header, Item, LinkStatus, Message, Name, NameError,
+    NextHop, NextHops, NodeId, Note, Params, Paths, Placement, Registration, Replacement, Route,
+    Routing, Time, kit,
 };
-pub use metrics::Report;
-pub use packet::{Header, Name, NameError, NodeId};
-pub use registry::{Params, Registration, Registry};
-pub use routing::Routing;
-pub use scenario::Scenario;
-pub use units::Time;
 
 #[cfg(doctest)]
 #[doc = include_str!("../docs/writing-strategies.md")]
@@ -78,15 +54,3 @@ struct Guide;
 #[cfg(doctest)]
 #[doc = include_str!("../docs/forwarding.md")]
 struct ForwardingGuide;
-
-impl Default for Registry {
-    /// The built-in strategies and policies.
-    fn default() -> Self {
-        let mut registry = Self::empty();
-        placement::register(&mut registry);
-        replacement::register(&mut registry);
-        forwarding::register(&mut registry);
-        registry.mark_as_built_in();
-        registry
-    }
-}

@@ -1,6 +1,7 @@
 //! The library's traits, for the instances of Python's classes.
 
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, Mutex, PoisonError};
 
 use ndnemu::embed::Raised;

@@ -3,19 +3,19 @@
 use std::collections::BTreeMap;
 
 use clap::Args;
+use ndnemu_core::collections::Order;
+use ndnemu_core::error::Result;
+use ndnemu_core::registry::Registry;
+use ndnemu_core::settings::text_argument;
+use ndnemu_core::units::figure;
+use ndnemu_runtime::metrics::{Metrics, Report};
 
 use super::output::{self, Bar};
 use super::{ReportArgs, ScenarioArgs, run};
-use crate::collections::Order;
-use crate::error::Result;
-use crate::input::text_argument;
-use crate::metrics::{Metrics, Report};
-use crate::registry::Registry;
 use crate::study::RunRecord;
 use crate::study::comparison::{Comparison, DEFAULT_SORT, records};
 use crate::study::report::rank_key;
 use crate::study::theory::{BELADY, HITS_SHARE, LATENCY_SHARE, ON_PATH_HITS, ON_PATH_LATENCY};
-use crate::units::figure;
 
 /// Run every strategy on the same requests, and print them side by side
 #[derive(Args)]

@@ -3,16 +3,16 @@
 use std::path::PathBuf;
 
 use clap::Args;
+use ndnemu_core::error::{Error, Result};
+use ndnemu_core::packet::{Name, NameExt};
+use ndnemu_core::units::{Time, TimeExt};
+use ndnemu_formats::capture::{Filter, Journey, Names, Reader, describe, to_json};
+use ndnemu_runtime::realtime::Interrupt;
 use serde_json::json;
 
 use super::output;
 use super::realtime::block_on;
-use crate::capture::{Filter, Journey, Names, Reader, describe, to_json};
-use crate::error::{Error, Result};
-use crate::packet::Name;
-use crate::runtime::realtime::Interrupt;
 use crate::ui::Page;
-use crate::units::Time;
 
 const MAX_REPLAYED: usize = 500_000;
 

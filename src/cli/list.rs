@@ -1,12 +1,12 @@
 //! `ndnemu list`.
 
 use clap::Args;
+use ndnemu_core::error::Result;
+use ndnemu_core::registry::{Declaration, Registry, RegistryExt};
+use ndnemu_formats::topology::{BUILT_IN, GENERATORS};
 use serde_json::json;
 
 use super::output;
-use crate::error::Result;
-use crate::registry::{Registration, Registry};
-use crate::topology::{BUILT_IN, GENERATORS};
 
 /// List the strategies, policies, topologies and generators
 #[derive(Args)]
@@ -18,11 +18,11 @@ pub(super) struct List {
 
 impl List {
     pub(super) fn execute(self, registry: &Registry) -> Result<()> {
-        let strategies: Vec<_> = registry.placements.registrations().collect();
-        let policies: Vec<_> = registry.replacements.registrations().collect();
-        let forwarding: Vec<_> = registry.forwardings.registrations().collect();
+        let strategies: Vec<_> = registry.placements().registrations().collect();
+        let policies: Vec<_> = registry.replacements().registrations().collect();
+        let forwarding: Vec<_> = registry.forwardings().registrations().collect();
         if self.json {
-            let entries = |list: &[&Registration]| -> Vec<_> {
+            let entries = |list: &[&Declaration]| -> Vec<_> {
                 list.iter()
                     .map(|it| json!({"name": it.name, "summary": it.summary, "params": it.params}))
                     .collect()
@@ -52,8 +52,8 @@ impl List {
     }
 }
 
-fn rows(registrations: &[&Registration]) -> Vec<Vec<String>> {
-    let row = |it: &&Registration| {
+fn rows(registrations: &[&Declaration]) -> Vec<Vec<String>> {
+    let row = |it: &&Declaration| {
         let params =
             it.params.iter().map(|it| format!("\n  {} = {}: {}", it.name, it.default, it.summary));
         vec![it.name.clone(), params.fold(it.summary.clone(), |text, param| text + &param)]

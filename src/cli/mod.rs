@@ -21,18 +21,18 @@ use std::process::ExitCode;
 
 use clap::builder::{PathBufValueParser, TypedValueParser};
 use clap::{ArgAction, Args, Parser, Subcommand};
+use ndnemu_core::error::{Error, Result};
+use ndnemu_core::registry::Registry;
+use ndnemu_core::settings::{Value, text_argument};
+use ndnemu_formats::files::{self, RotatingLog};
+use ndnemu_runtime::scenario::{Draft, Scenario};
 use tracing::Level;
 use tracing_subscriber::filter::Targets;
 use tracing_subscriber::fmt::writer::BoxMakeWriter;
 use tracing_subscriber::prelude::*;
 
-use crate::error::{Error, Result};
-use crate::input::{Value, text_argument};
 use crate::program::PLUGIN_VARIABLE;
-use crate::registry::Registry;
-use crate::scenario::{Draft, Scenario};
 use crate::study::{RunRecord, comparison};
-use crate::system::files::{self, RotatingLog};
 use crate::testbed::config::Log;
 
 /// The size at which a log file is rotated.
@@ -145,7 +145,7 @@ fn output_file(mark: &'static [u8], what: &'static str) -> impl TypedValueParser
 }
 
 /// Runs the `ndnemu` command line with the strategies and policies of `registry`.
-pub fn main(registry: &Registry) -> ExitCode {
+pub(crate) fn main(registry: &Registry) -> ExitCode {
     let load = |plugins: &[PathBuf]| match plugins {
         [] => Ok(registry.clone()),
         _ => Err(Error::input(
@@ -156,7 +156,10 @@ pub fn main(registry: &Registry) -> ExitCode {
 }
 
 /// Returns the exit status. `load` gives the registry for the files of `--plugin`.
-pub fn run_command(arguments: Vec<OsString>, load: &dyn Fn(&[PathBuf]) -> Result<Registry>) -> u8 {
+pub(crate) fn run_command(
+    arguments: Vec<OsString>,
+    load: &dyn Fn(&[PathBuf]) -> Result<Registry>,
+) -> u8 {
     let cli = Cli::parse_from(&arguments);
     let plugins = if matches!(cli.command, Command::Health(_)) { &[][..] } else { &cli.plugin };
     let arguments = arguments.get(1..).unwrap_or_default();
@@ -180,7 +183,7 @@ fn execute(cli: Cli, registry: &Registry, arguments: &[OsString]) -> Result<()> 
         Command::Topology(command) => command.execute(),
         Command::Trace(command) => command.execute(),
         Command::Inspect(command) => command.execute(),
-        Command::Dissector => output::print(crate::capture::DISSECTOR.trim_end()),
+        Command::Dissector => output::print(ndnemu_formats::capture::DISSECTOR.trim_end()),
         Command::Testbed(command) => command.execute(registry, arguments),
         Command::Node(command) => {
             let config = command.config(registry)?;

@@ -3,13 +3,13 @@
 use std::path::PathBuf;
 
 use clap::Args;
+use ndnemu_core::error::Result;
+use ndnemu_core::registry::Registry;
+use ndnemu_formats::input::read_toml;
+use ndnemu_runtime::scenario::Draft;
+use ndnemu_runtime::socket::{Endpoint, host_and_port};
 
 use super::realtime::{block_on, find_node};
-use crate::error::Result;
-use crate::input::read_toml;
-use crate::registry::Registry;
-use crate::scenario::Draft;
-use crate::system::socket::{Endpoint, host_and_port};
 use crate::testbed::config::Config;
 use crate::testbed::{containers, daemon, http};
 

@@ -6,9 +6,8 @@ use std::time::Duration;
 
 use comfy_table::{CellAlignment, Table, presets};
 use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
-
-use crate::error::{Error, Result};
-use crate::runtime::Progress;
+use ndnemu_core::error::{Error, ErrorExt, Result};
+use ndnemu_runtime::Progress;
 
 /// Short runs end before this, and show no bar.
 const PATIENCE: Duration = Duration::from_millis(300);

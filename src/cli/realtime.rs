@@ -3,14 +3,14 @@
 use std::path::PathBuf;
 
 use clap::Args;
+use ndnemu_core::error::{Error, Result};
+use ndnemu_core::packet::{Name, NodeId};
+use ndnemu_core::registry::Registry;
+use ndnemu_formats::capture::{Filter, Legend, Writer};
+pub(super) use ndnemu_runtime::realtime::block_on;
+use ndnemu_runtime::scenario::{Draft, Scenario};
+use ndnemu_runtime::socket::Endpoint;
 
-use crate::capture::{Filter, Legend, Writer};
-use crate::error::{Error, Result};
-use crate::packet::{Name, NodeId};
-use crate::registry::Registry;
-pub(super) use crate::runtime::realtime::block_on;
-use crate::scenario::{Draft, Scenario};
-use crate::system::socket::Endpoint;
 use crate::testbed::deployment::Deployment;
 use crate::ui::{self, Controls, Page};
 
@@ -41,7 +41,7 @@ pub(super) fn show(page: Option<Page>, scenario: &Scenario, deployment: &Deploym
 #[derive(Args)]
 pub(super) struct CaptureArgs {
     /// Write every link crossing, and each node's decisions, to a pcapng file
-    #[arg(long, value_name = "FILE", value_parser = super::output_file(crate::capture::MAGIC, "a capture"))]
+    #[arg(long, value_name = "FILE", value_parser = super::output_file(ndnemu_formats::capture::MAGIC, "a capture"))]
     capture: Option<PathBuf>,
     /// Capture only what this node does, sends and is sent; may be repeated
     #[arg(long, value_name = "NODE", requires = "capture")]

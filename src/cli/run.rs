@@ -1,20 +1,20 @@
 //! `ndnemu run`.
 
 use clap::Args;
+use ndnemu_core::collections::Order;
+use ndnemu_core::error::{Error, ErrorExt, Result};
+use ndnemu_core::registry::Registry;
+use ndnemu_core::units::figure;
+use ndnemu_runtime::metrics::Report;
+use ndnemu_runtime::realtime::Interrupt;
+use ndnemu_runtime::scenario::Scenario;
 
 use super::output::{self, Bar};
 use super::realtime::{CaptureArgs, UiArgs, show};
 use super::{ReportArgs, ScenarioArgs};
-use crate::collections::Order;
-use crate::error::{Error, Result};
 use crate::launch::{self, Mode};
-use crate::metrics::Report;
-use crate::registry::Registry;
-use crate::runtime::realtime::Interrupt;
-use crate::scenario::Scenario;
 use crate::study::RunRecord;
 use crate::study::comparison::DEFAULT_SORT;
-use crate::units::figure;
 
 /// The JSON has more.
 const SHOWN_REMARKS: usize = 5;

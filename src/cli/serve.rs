@@ -3,18 +3,18 @@
 use std::path::PathBuf;
 
 use clap::Args;
+use ndnemu_core::error::{Error, ErrorExt, Result};
+use ndnemu_core::packet::Name;
+use ndnemu_core::registry::Registry;
+use ndnemu_runtime::realtime::Interrupt;
+use ndnemu_runtime::script::Script;
+use ndnemu_runtime::socket::Endpoint;
 
 use super::output::{self, Bar};
 use super::realtime::{AttachArgs, CaptureArgs, UiArgs, block_on, show};
 use super::{ScenarioArgs, run};
-use crate::error::{Error, Result};
-use crate::ndn::transfer;
-use crate::packet::Name;
-use crate::registry::Registry;
-use crate::runtime::realtime::Interrupt;
-use crate::runtime::script::Script;
-use crate::system::socket::Endpoint;
 use crate::testbed::deployment::{Deployment, Options};
+use crate::transfer;
 
 /// Run a network in real time for NDN applications until Ctrl-C, and then print its metrics
 #[derive(Args)]

@@ -3,17 +3,17 @@
 use std::path::PathBuf;
 
 use clap::Args;
+use ndnemu_core::error::{Error, ErrorExt, Result};
+use ndnemu_core::registry::Registry;
+use ndnemu_core::units::{Time, parse_duration};
+use ndnemu_runtime::host::Sabotage;
 
 use super::ScenarioArgs;
 use super::output::{self, Bar};
 use super::realtime::{AttachArgs, UiArgs, block_on, show};
-use crate::error::{Error, Result};
-use crate::registry::Registry;
-use crate::runtime::host::Sabotage;
 use crate::testbed::containers::{self, Stack};
 use crate::testbed::soak::report::{SoakReport, State};
 use crate::testbed::soak::{self, Limits, PAGE_FILE, Plan, REPORT_FILE};
-use crate::units::{Time, parse_duration};
 
 /// Run a UDP network under steady load and seeded faults, and check it all along
 #[derive(Args)]

@@ -4,12 +4,13 @@ use std::num::NonZero;
 use std::path::{Path, PathBuf};
 
 use clap::Args;
+use ndnemu_core::error::{Error, ErrorExt, Result};
+use ndnemu_core::registry::{Registry, RegistryExt};
+use ndnemu_formats::input::read_toml;
 
 use super::Overrides;
 use super::output::{self, Bar};
-use crate::error::{Error, Result};
-use crate::input::read_toml;
-use crate::registry::Registry;
+use crate::program::ProgramExt;
 use crate::study::folder::{Folder, REPORT_FILE};
 use crate::study::sweep::{self, Shard};
 use crate::study::{Results, Study, report};
@@ -106,7 +107,7 @@ impl Merge {
         let outdated = folder.take_runs(
             &shards.iter().map(|it| &it.0).collect::<Vec<_>>(),
             plan,
-            &registry.program.build()?,
+            &registry.program().build()?,
         )?;
         if outdated > 0 {
             output::message(

@@ -3,14 +3,15 @@
 use std::path::{Path, PathBuf};
 
 use clap::Subcommand;
+use ndnemu_core::error::{Error, Result};
+use ndnemu_core::settings::text_argument;
+use ndnemu_core::units::TimeExt;
+use ndnemu_formats::files;
+use ndnemu_formats::topology::export::Format;
+use ndnemu_formats::topology::{Node, Topology};
 use serde_json::json;
 
 use super::output;
-use crate::error::{Error, Result};
-use crate::input::text_argument;
-use crate::system::files;
-use crate::topology::export::Format;
-use crate::topology::{Node, Topology};
 
 /// Summarise or convert a topology file
 #[derive(Subcommand)]

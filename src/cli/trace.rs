@@ -3,13 +3,14 @@
 use std::path::PathBuf;
 
 use clap::Subcommand;
+use ndnemu_core::error::Result;
+use ndnemu_core::settings::Source;
+use ndnemu_core::units::{byte_figure, figure};
+use ndnemu_formats::input::parse_toml;
+use ndnemu_formats::trace::survey::{self, Survey};
+use ndnemu_runtime::scenario::Draft;
 
 use super::output::{self, Bar};
-use crate::error::Result;
-use crate::input::{Source, parse_toml};
-use crate::scenario::Draft;
-use crate::units::{byte_figure, figure};
-use crate::workload::trace::survey::{self, Survey};
 
 /// Look into a trace file
 #[derive(Subcommand)]

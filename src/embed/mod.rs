@@ -6,39 +6,43 @@ mod study;
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicBool, AtomicU64};
 
 use clap::ValueEnum;
+use ndnemu_core::error::{Error, ErrorExt, Result};
+pub use ndnemu_core::forwarder::check_object_size;
+use ndnemu_core::registry::{Registration, RegistrationExt, RegistryExt};
+use ndnemu_core::settings::{Source, text_argument};
+use ndnemu_formats::capture::{Legend, Writer};
+use ndnemu_formats::files;
+use ndnemu_formats::input::{parse_setting, parse_toml};
+use ndnemu_runtime::Progress;
+use ndnemu_runtime::metrics::Report;
+pub use ndnemu_runtime::node::Raised;
+use ndnemu_runtime::realtime::Interrupt;
+use ndnemu_runtime::scenario::{Draft, Scenario};
 pub use study::{Study, work};
 
-use crate::capture::{Legend, Writer};
-pub use crate::cli::run_command;
-use crate::error::{Error, Result};
-use crate::input::{Source, parse_setting, parse_toml, text_argument};
+use crate::Registry;
 use crate::launch::{self, Mode};
-use crate::metrics::Report;
-use crate::runtime::Progress;
-pub use crate::runtime::node::Raised;
-use crate::runtime::realtime::Interrupt;
-use crate::scenario::{Draft, Scenario};
 use crate::study::comparison::{self, Comparison, DEFAULT_SORT};
-use crate::system::files;
-use crate::{Context, Registration, Registry};
 
 /// The built-in strategies, for a library that the interpreter with this command has loaded.
 pub fn registry(command: Vec<OsString>, library: PathBuf) -> Registry {
     let mut registry = Registry::default();
-    Arc::make_mut(&mut registry.program).hosted = Some((command, library));
+    registry.0.program_mut().hosted = Some((command, library));
     registry
 }
 
 pub fn set_plugins(registry: &mut Registry, plugins: Vec<PathBuf>) {
-    Arc::make_mut(&mut registry.program).plugins = plugins;
+    registry.0.program_mut().plugins = plugins;
 }
 
 /// Of the strategies and the policies.
 pub fn names(registry: &Registry) -> Vec<String> {
-    let all = registry.placements.registrations().chain(registry.replacements.registrations());
+    let all =
+        registry.0.placements().registrations().chain(registry.0.replacements().registrations());
     all.map(|it| it.name.clone()).collect()
 }
 
@@ -48,12 +52,13 @@ pub fn interpreted(
     code: String,
     enclosure: fn(&mut (dyn FnMut() + Send)),
 ) {
-    (registration.code, registration.habits.enclosure) = (Some(code), Some(enclosure));
+    let declaration = registration.declaration_mut();
+    (declaration.code, declaration.habits.enclosure) = (Some(code), Some(enclosure));
 }
 
-/// Why [`Context::last_segment`] would end the run, so that an interpreter can raise that instead.
-pub fn check_object_size(node: &Context<'_>) -> Result<(), &'static str> {
-    node.check_object_size()
+/// Runs the command line, and returns the exit status. `load` gives the registry for the files of `--plugin`.
+pub fn run_command(arguments: Vec<OsString>, load: &dyn Fn(&[PathBuf]) -> Result<Registry>) -> u8 {
+    crate::cli::run_command(arguments, &|plugins| load(plugins).map(|registry| registry.0))
 }
 
 pub fn fingerprint(path: &Path) -> Result<String> {
@@ -74,7 +79,7 @@ pub struct Settings {
 impl Settings {
     fn base(&self, what: &str) -> Result<Draft> {
         let Some(table) = &self.table else {
-            let open = |file| crate::input::read_toml(file, what).map(Draft);
+            let open = |file| ndnemu_formats::input::read_toml(file, what).map(Draft);
             return self.file.as_deref().map_or_else(Draft::built_in, open);
         };
         let source = Source::named(what);
@@ -90,7 +95,7 @@ impl Settings {
     }
 
     fn check(&self, registry: &Registry) -> Result<Scenario> {
-        self.adjust(self.base("scenario")?)?.check(registry)
+        self.adjust(self.base("scenario")?)?.check(&registry.0)
     }
 }
 
@@ -147,8 +152,8 @@ pub fn run(
     let mode = *text_argument("mode", "mode", mode).choice("mode", &modes)?;
     let scenario = settings.check(registry)?;
     let capture = capture.map(|path| {
-        let path =
-            files::replaceable(path, crate::capture::MAGIC, "a capture").map_err(Error::input)?;
+        let path = files::replaceable(path, ndnemu_formats::capture::MAGIC, "a capture")
+            .map_err(Error::input)?;
         Writer::create(&path, Legend::of(&scenario.topology), Default::default())
     });
     watch.total.store(scenario.workload.total(), Relaxed);
@@ -168,7 +173,7 @@ pub fn compare(
     watch: &Arc<Watch>,
 ) -> Result<Runs> {
     let scenario = settings.check(registry)?;
-    let comparison = Comparison::new(&scenario, names, registry)?;
+    let comparison = Comparison::new(&scenario, names, &registry.0)?;
     watch.total.store(comparison.requests(), Relaxed);
     let (results, own) = comparison.run(|| watch.progress(true))?;
     let notes = [scenario.notes, comparison.notes, own].concat();

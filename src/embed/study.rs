@@ -4,19 +4,22 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
+use ndnemu_core::error::{Error, ErrorExt, Result};
+use ndnemu_core::registry::RegistryExt;
+use ndnemu_core::settings::Source;
+use ndnemu_formats::files::fingerprint;
+use ndnemu_formats::input::{ValueExt, parse_toml};
+use ndnemu_formats::topology::import;
+use ndnemu_runtime::scenario::Draft;
 use serde::{Deserialize, Serialize};
 
 use super::{Settings, Watch};
 use crate::Registry;
-use crate::error::{Error, Result};
-use crate::input::{Source, parse_toml};
-use crate::scenario::Draft;
+use crate::program::ProgramExt;
 use crate::study::folder::Folder;
 use crate::study::identity::parameter_files;
 use crate::study::sweep::{self, Sweep};
-use crate::system::files::fingerprint;
 use crate::system::parallel;
-use crate::topology::import;
 
 pub struct Study {
     sweep: Sweep,
@@ -46,9 +49,9 @@ impl Study {
         let adjust = |draft| settings.adjust(draft)?.with(&["study={}"]);
         let title = settings.file.as_deref().unwrap_or(Path::new("Sweep"));
         let study =
-            crate::study::Study::read(settings.base("study")?.0, title, full, adjust, &registry)?;
+            crate::study::Study::read(settings.base("study")?.0, title, full, adjust, &registry.0)?;
         let folder = Folder::prepare(out, &study.plan)?;
-        Ok(Self { sweep: Sweep::new(study, folder, None, any_build, &registry)?, registry })
+        Ok(Self { sweep: Sweep::new(study, folder, None, any_build, &registry.0)?, registry })
     }
 
     pub fn missing(&self) -> &[String] {
@@ -68,7 +71,7 @@ impl Study {
             let mut progress = watch.progress(false);
             progress(0).map(|()| progress)
         };
-        self.sweep.run(threads, &self.registry, progress, finished)
+        self.sweep.run(threads, &self.registry.0, progress, finished)
     }
 
     /// What [`work`] needs, and each file that it reads, by the word that the settings have for it.
@@ -84,10 +87,10 @@ impl Study {
             files.push((value.text()?.to_owned(), path));
             files.extend(companion.map(|path| (String::new(), path)));
         }
-        let named = parameter_files(&settings, &self.registry)?.into_iter();
+        let named = parameter_files(&settings, &self.registry.0)?.into_iter();
         let parameter_files = named.map(|path| fingerprint(&path).map(|hash| (path, hash)));
         let parameter_files = parameter_files.collect::<Result<_>>()?;
-        let seed = crate::input::Section(&settings).need("seed")?.whole(0..=u64::MAX)?;
+        let seed = ndnemu_core::settings::Section(&settings).need("seed")?.whole(0..=u64::MAX)?;
         let is_on_built_in = settings.place.is_built_in();
         let settings = settings.without_built_in().filter(|_| is_on_built_in).unwrap_or(settings);
         let settings = settings.to_toml().as_table().map(ToString::to_string).unwrap_or_default();
@@ -132,7 +135,7 @@ pub fn work(
     }
     let mut draft = draft.with(&[format!("seed={seed}")])?;
     draft.0.use_stand_ins(stand_ins);
-    let scenario = draft.check(registry)?;
+    let scenario = draft.check(&registry.0)?;
     let differing = parameter_files
         .iter()
         .filter(|(path, hash)| fingerprint(path).is_ok_and(|own| own != *hash));
@@ -140,7 +143,7 @@ pub fn work(
         .map(|(path, _)| format!("a parameter names {}, of which the worker had another version; copy it there, and remove the runs", path.display()))
         .collect();
     let mut record =
-        sweep::make(&scenario, is_first, registry.program.build()?, watch.progress(false))?;
+        sweep::make(&scenario, is_first, registry.0.program().build()?, watch.progress(false))?;
     record.result.notes.extend(notes);
     serde_json::to_string(&record).map_err(Error::failure)
 }

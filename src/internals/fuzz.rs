@@ -3,14 +3,16 @@
 use std::io::Cursor;
 use std::path::Path;
 
-use crate::capture::{Journey, Reader, describe, to_json};
-use crate::input::{Source, parse_toml};
-use crate::ndn::format::{self, TlvPacket};
-use crate::ndn::{Parameters, lp};
-use crate::packet::{LinkReassembly, Name, NodeId, Packet};
-use crate::topology::export::Format;
-use crate::topology::import;
-use crate::{Registry, Scenario, Time};
+use ndnemu_core::packet::{LinkReassembly, Name, NodeId, NodeIdExt, Packet};
+use ndnemu_core::settings::Source;
+use ndnemu_core::units::Time;
+use ndnemu_formats::capture::{Journey, Reader, describe, to_json};
+use ndnemu_formats::input::{ValueExt, parse_toml};
+use ndnemu_formats::topology::export::Format;
+use ndnemu_formats::topology::import;
+use ndnemu_runtime::ndn::format::{self, TlvPacket};
+use ndnemu_runtime::ndn::{Parameters, lp};
+use ndnemu_runtime::scenario::Scenario;
 
 /// The protobuf decoder, and NDN URIs.
 pub fn packet(bytes: &[u8]) {
@@ -44,7 +46,7 @@ pub fn tlv(bytes: &[u8]) {
 pub fn stream(bytes: &[u8]) {
     let (pieces, mut link) =
         (bytes.split_inclusive(|&byte| byte == 0xfe), LinkReassembly::default());
-    crate::ndn::read_stream(pieces.clone());
+    ndnemu_runtime::ndn::read_stream(pieces.clone());
     for piece in pieces {
         if let Some(fragment) = Packet::from_datagram(&piece[..piece.len() - 1]) {
             link.add(Time::ZERO, NodeId::new(0), &fragment);
@@ -64,7 +66,7 @@ pub fn scenario(bytes: &[u8]) {
     }
     let small = ["topology=abilene", "workload={contents=10,requests=1}"];
     if !text.contains("trace") {
-        let _ = Scenario::parse(&text, &small, &Registry::default());
+        let _ = Scenario::parse(&text, &small, &ndnemu_runtime::built_in_registry());
     }
 }
 
@@ -106,7 +108,7 @@ pub fn trace(bytes: &[u8]) {
             &["workload.columns.ttl=true", "workload.warmup=1s"],
         ];
         for overrides in uses {
-            let _ = Scenario::parse(&text, overrides, &Registry::default());
+            let _ = Scenario::parse(&text, overrides, &ndnemu_runtime::built_in_registry());
         }
     }
 }

@@ -5,12 +5,12 @@ use std::net::{SocketAddr, UdpSocket};
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
+use ndnemu_core::packet::{Header, HeaderExt, Interest, Kind, NodeId, NodeIdExt, Packet};
+use ndnemu_core::units::Time;
+use ndnemu_runtime::sys::{self, BATCH, Batch, Outgoing};
 use socket2::Socket;
 
 use super::steps::name;
-use crate::packet::{Header, Interest, Kind, NodeId, Packet};
-use crate::runtime::sys::{self, BATCH, Batch, Outgoing};
-use crate::units::Time;
 
 /// Small enough for a socket's default receive buffer.
 const WINDOW: u64 = 2 * BATCH as u64;
@@ -58,7 +58,8 @@ impl Load {
             if room >= BATCH as u64 || sent + room == count {
                 let interests = (self.asked..self.asked + room).map(|number| {
                     let name = name("p", (FIRST_ITEM + number % objects) as usize);
-                    let header = Header { hop_count: 1, ..Header::default() };
+                    let mut header = Header::default();
+                    header.cross(Time::ZERO);
                     Packet::interest(header, name, Interest::new(number + 1)).to_datagram()
                 });
                 send(consumer, interests.collect())?;
@@ -93,7 +94,7 @@ pub fn relay(socket: UdpSocket, ends: [SocketAddr; 2], stop: &AtomicBool) -> io:
     use std::os::fd::AsFd;
     socket.set_nonblocking(true)?;
     let (socket, mut batch, began) =
-        (Socket::from(socket), Batch::new(), crate::system::process::thread_time());
+        (Socket::from(socket), Batch::new(), ndnemu_runtime::process::thread_time());
     while !stop.load(Ordering::Relaxed) {
         if sys::receive(&socket, &mut batch).is_err() {
             nix::poll::poll(
@@ -106,5 +107,5 @@ pub fn relay(socket: UdpSocket, ends: [SocketAddr; 2], stop: &AtomicBool) -> io:
             .map(|(from, datagram)| (ends[usize::from(from == ends[0])], [datagram, &[]]));
         send_all(&socket, &onward.collect::<Vec<_>>(), false)?;
     }
-    Ok(crate::system::process::thread_time() - began)
+    Ok(ndnemu_runtime::process::thread_time() - began)
 }

@@ -3,16 +3,16 @@
 use std::hint::black_box;
 use std::sync::Arc;
 
-use crate::Registry;
-use crate::forwarder::cs::ContentStore;
-use crate::forwarder::fib::Fib;
-use crate::forwarder::pit::{InRecord, Leg, Pit};
-use crate::forwarder::{Face, Forwarder, Outbox};
-use crate::packet::{Header, Interest, Name, NodeId, Packet};
-use crate::routing::{Advert, Routing};
-use crate::runtime::controller::Controller;
-use crate::scenario::Scenario;
-use crate::units::Time;
+use ndnemu_core::forwarder::cs::ContentStore;
+use ndnemu_core::forwarder::fib::Fib;
+use ndnemu_core::forwarder::pit::{InRecord, Leg, Pit};
+use ndnemu_core::forwarder::{Face, Forwarder, Outbox};
+use ndnemu_core::packet::{Header, HeaderExt, Interest, Name, NameExt, NodeId, NodeIdExt, Packet};
+use ndnemu_core::registry::RegistryExt;
+use ndnemu_core::routing::{Advert, Routing, RoutingExt};
+use ndnemu_core::units::Time;
+use ndnemu_runtime::controller::Controller;
+use ndnemu_runtime::scenario::Scenario;
 
 pub(super) fn name(prefix: &str, item: usize) -> Name {
     format!("/{prefix}/{item}").parse().unwrap_or(Name::ROOT)
@@ -70,22 +70,26 @@ pub fn cs(size: usize) -> impl FnMut() {
 
 /// The built-in strategies.
 pub fn strategies() -> Vec<String> {
-    Registry::default().placements.registrations().map(|it| it.name.clone()).collect()
+    ndnemu_runtime::built_in_registry()
+        .placements()
+        .registrations()
+        .map(|it| it.name.clone())
+        .collect()
 }
 
 /// One Zipf request, with its Data if it misses, at a consumer's node with `size` entries.
-pub fn exchange(strategy: &str, size: usize) -> Result<impl FnMut(), crate::Error> {
+pub fn exchange(strategy: &str, size: usize) -> Result<impl FnMut(), ndnemu_core::error::Error> {
     let text = format!(
         "topology = {{ generator = 'line', nodes = 2 }}\nstrategy.name = '{strategy}'\nnodes.n0.cache = {size}\n\
                         workload = {{ contents = {}, requests = 200000 }}",
         10 * size
     );
-    let scenario = Scenario::parse(&text, &[], &Registry::default())?;
+    let scenario = Scenario::parse(&text, &[], &ndnemu_runtime::built_in_registry())?;
     let names = scenario
         .workload
         .stream()?
         .map(|request| Ok(request?.name))
-        .collect::<Result<Vec<_>, crate::Error>>()?;
+        .collect::<Result<Vec<_>, ndnemu_core::error::Error>>()?;
     let (id, routing) = (NodeId::new(0), Arc::clone(&Controller::new(&scenario).routing));
     let mut node = Forwarder::new(
         id,

@@ -1,12 +1,13 @@
 //! Several strategies on one network and the same requests.
 
+use ndnemu_core::error::Result;
+use ndnemu_core::registry::{Registry, RegistryExt};
+use ndnemu_core::settings::text_argument;
+use ndnemu_runtime::metrics::{Report, digest};
+use ndnemu_runtime::scenario::{Scenario, Usage};
+use ndnemu_runtime::{Progress, virtual_time};
+
 use super::{Results, RunRecord};
-use crate::error::Result;
-use crate::input::text_argument;
-use crate::metrics::{Report, digest};
-use crate::registry::Registry;
-use crate::runtime::{Progress, virtual_time};
-use crate::scenario::{Scenario, Usage};
 use crate::system::parallel;
 
 /// Not the hit ratio: the strategy that hits most can be slower than no cache at all.
@@ -21,7 +22,7 @@ pub(crate) struct Comparison {
 impl Comparison {
     /// Checks every name and parameter before any strategy runs. With no names, it takes all.
     pub(crate) fn new(scenario: &Scenario, names: &[String], registry: &Registry) -> Result<Self> {
-        let all = registry.placements.registrations().map(|it| &it.name);
+        let all = registry.placements().registrations().map(|it| &it.name);
         let mut comparison = Self { scenarios: Vec::new(), notes: Vec::new() };
         for name in names.iter().chain(all.filter(|_| names.is_empty())) {
             let name = text_argument("--strategies", "strategy.name", name);

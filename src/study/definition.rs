@@ -3,14 +3,16 @@
 use std::collections::HashMap;
 use std::path::Path;
 
+use ndnemu_core::collections::Order;
+use ndnemu_core::error::Result;
+use ndnemu_core::registry::Registry;
+use ndnemu_core::settings::{Kind, Section, Value, fold};
+use ndnemu_formats::input::ValueExt;
+use ndnemu_runtime::scenario::{Draft, Usage, with_defaults};
+
 use super::identity::Keys;
 use super::plan::{self, Axis, Experiment, FORMAT, Plan, coordinates};
 use super::results::metric_names;
-use crate::collections::Order;
-use crate::error::Result;
-use crate::input::{Kind, Section, Value, fold};
-use crate::registry::Registry;
-use crate::scenario::{Draft, Usage, with_defaults};
 use crate::system::parallel;
 
 const MAX_RUNS: usize = 100_000;
@@ -266,7 +268,7 @@ fn read_baseline(study: Section<'_>, grids: &[Grid]) -> Result<Option<String>> {
     let series: Vec<String> = grids.iter().flat_map(|grid| &grid.axes[0].1).map(label).collect();
     match study.get("baseline") {
         Some(given) if series.contains(&label(given)) => Ok(Some(label(given))),
-        Some(given) => Err(given.error(crate::input::unknown(
+        Some(given) => Err(given.error(ndnemu_core::settings::unknown(
             "series",
             &label(given),
             series.iter().map(String::as_str),

@@ -4,12 +4,12 @@ use std::collections::HashMap;
 use std::fs;
 use std::path::{Path, PathBuf};
 
+use ndnemu_core::error::{Error, ErrorExt, Result};
+use ndnemu_formats::files;
 use serde::de::DeserializeOwned;
 
 use super::plan::{FORMAT, Plan};
 use super::{Results, RunRecord, report, tables};
-use crate::error::{Error, Result};
-use crate::system::files;
 
 const PLAN_FILE: &str = "study.json";
 pub(crate) const REPORT_FILE: &str = "report.html";

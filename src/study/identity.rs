@@ -3,13 +3,14 @@
 use std::collections::{BTreeMap, HashMap};
 use std::path::{Path, PathBuf};
 
-use crate::error::Result;
-use crate::input::{Kind, Value, fold};
-use crate::registry::{Catalogue, Registry};
-use crate::scenario::{Draft, with_defaults};
-use crate::system::files;
-use crate::topology::Topology;
-use crate::topology::export::Format;
+use ndnemu_core::error::Result;
+use ndnemu_core::registry::{Catalogue, Registry, RegistryExt};
+use ndnemu_core::settings::{Kind, Value, fold};
+use ndnemu_formats::files;
+use ndnemu_formats::input::ValueExt;
+use ndnemu_formats::topology::Topology;
+use ndnemu_formats::topology::export::Format;
+use ndnemu_runtime::scenario::{Draft, with_defaults};
 
 /// A folder with more entries is not looked into. An NDN prefix such as `/` names one by chance.
 const MAX_FOLDER_ENTRIES: usize = 1000;
@@ -50,11 +51,11 @@ impl<'a> Keys<'a> {
                 self.file(trace.path()?, |path| Ok((files::fingerprint(path)?, false)))?.0.into();
         }
         if !mixed {
-            drop_unused_params(&mut json["strategy"], "name", &self.registry.placements);
-            drop_unused_params(&mut json["cache"], "policy", &self.registry.replacements);
+            drop_unused_params(&mut json["strategy"], "name", &self.registry.placements());
+            drop_unused_params(&mut json["cache"], "policy", &self.registry.replacements());
         }
         // A build's hash does not cover the code that an interpreter runs.
-        let Registry { placements, replacements, .. } = self.registry;
+        let (placements, replacements) = (self.registry.placements(), self.registry.replacements());
         let names =
             [&json["strategy"]["name"], &json["cache"]["policy"]].map(|it| it.as_str().map(fold));
         let code = placements.registrations().chain(replacements.registrations());
@@ -115,7 +116,7 @@ pub(crate) fn parameter_files(settings: &Value, registry: &Registry) -> Result<V
     let users = registry.registrations().filter(|it| !it.habits.is_built_in);
     let mut files = Vec::new();
     for param in users.filter(|it| is_mentioned(&it.name)).flat_map(|it| &it.params) {
-        let default = param.default_value()?;
+        let default = ndnemu_runtime::scenario::catalogue::default_value(param)?;
         let given = texts.get(&*param.name).into_iter().flatten().copied();
         for text in given.chain(default.text().ok()) {
             let at_home = text.strip_prefix("~/").zip(std::env::home_dir());

@@ -2,12 +2,12 @@
 
 use std::collections::{BTreeMap, HashMap, HashSet};
 
+use ndnemu_runtime::metrics::{Metrics, Report, digest};
+use ndnemu_runtime::scenario::Scenario;
 use serde::{Deserialize, Serialize};
 
 use super::plan::{self, Axis, Experiment, FORMAT, Plan, coordinates};
 use super::theory;
-use crate::metrics::{Metrics, Report, digest};
-use crate::scenario::Scenario;
 
 /// It differs from one run to the next, so tables have it only if the study asks for it.
 const COST: &str = "cpu_us_per_request";

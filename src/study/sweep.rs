@@ -2,13 +2,15 @@
 
 use std::str::FromStr;
 
+use ndnemu_core::error::Result;
+use ndnemu_core::registry::{Registry, RegistryExt};
+use ndnemu_runtime::scenario::Scenario;
+use ndnemu_runtime::{Progress, process, virtual_time};
+
 use super::folder::Folder;
 use super::{RunRecord, Study};
-use crate::error::Result;
-use crate::registry::Registry;
-use crate::runtime::{Progress, virtual_time};
-use crate::scenario::Scenario;
-use crate::system::{parallel, process};
+use crate::program::ProgramExt;
+use crate::system::parallel;
 
 /// Part `index` of `count`, from 1.
 #[derive(Debug, Clone, Copy)]
@@ -49,7 +51,7 @@ impl Sweep {
         any_build: bool,
         registry: &Registry,
     ) -> Result<Self> {
-        let build = registry.program.build()?;
+        let build = registry.program().build()?;
         let Shard { index, count } = shard.unwrap_or(Shard { index: 1, count: 1 });
         let (mut missing, mut reused, mut outdated) = (Vec::new(), 0, 0);
         for key in study.plan.keys().into_iter().skip(index - 1).step_by(count) {

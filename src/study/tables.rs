@@ -1,11 +1,11 @@
 //! A study's results as tidy CSV and as JSON.
 
+use ndnemu_core::error::{Error, ErrorExt, Result};
 use serde_json::{Value as Json, json};
 
 use super::Results;
 use super::results::metric_names;
 use super::statistics::Estimate;
-use crate::error::{Error, Result};
 
 /// Keeps a spreadsheet from taking a user's text for a formula.
 fn text(cell: &str) -> String {

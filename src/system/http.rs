@@ -7,13 +7,11 @@ use bytes::Bytes;
 use http_body_util::{BodyExt, Full, Limited};
 use hyper::header::{CONTENT_TYPE, HeaderValue};
 use hyper::server::conn::http1;
+pub(crate) use hyper::{Method, StatusCode};
 use hyper_util::rt::{TokioIo, TokioTimer};
+use ndnemu_runtime::socket::Listener;
 use tokio::task::JoinSet;
 use tokio::time::timeout;
-
-use super::socket::Listener;
-
-pub(crate) use hyper::{Method, StatusCode};
 
 pub(crate) type Request = hyper::Request<Bytes>;
 pub(crate) type Response = hyper::Response<Full<Bytes>>;

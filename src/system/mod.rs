@@ -1,8 +1,4 @@
-//! Files, sockets, threads and processes.
+//! An HTTP server, and work on all cores.
 
-pub(crate) mod files;
 pub(crate) mod http;
 pub(crate) mod parallel;
-pub(crate) mod process;
-pub(crate) mod socket;
-pub(crate) mod sort;

@@ -4,8 +4,8 @@ use std::num::NonZero;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::thread;
 
-use crate::collections::Order;
-use crate::error::{Error, Result};
+use ndnemu_core::collections::Order;
+use ndnemu_core::error::{Error, ErrorExt, Result};
 
 pub(crate) fn cores() -> usize {
     thread::available_parallelism().map_or(1, NonZero::get)

@@ -3,11 +3,10 @@
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
 use std::time::Duration;
 
+use ndnemu_core::packet::NodeId;
+use ndnemu_runtime::realtime::protocol::{Message, Orders};
 use tokio::net::lookup_host;
 use tokio::sync::mpsc;
-
-use crate::packet::NodeId;
-use crate::runtime::realtime::protocol::{Message, Orders};
 
 const RESOLVE_INTERVAL: Duration = Duration::from_secs(1);
 /// A peer may start a little later than this node.

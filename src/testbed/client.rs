@@ -4,6 +4,18 @@ use std::io;
 use std::sync::Arc;
 use std::time::Duration;
 
+use ndnemu_core::collections::Order;
+use ndnemu_core::error::{Error, ErrorExt, Result};
+use ndnemu_core::journal::{Decision, Event, Trace};
+use ndnemu_core::packet::{Name, NodeId, NodeIdExt};
+use ndnemu_core::units::Time;
+use ndnemu_formats::capture::{Filter, Journey, Names, Record};
+use ndnemu_formats::request::Request;
+use ndnemu_runtime::app::Outcome;
+use ndnemu_runtime::metrics::Status;
+use ndnemu_runtime::node::Table;
+use ndnemu_runtime::realtime::Clock;
+use ndnemu_runtime::realtime::protocol::{Message, News, Orders};
 use serde_json::Value as Json;
 use tokio::sync::mpsc::{UnboundedReceiver, unbounded_channel};
 use tokio::task::JoinSet;
@@ -11,18 +23,6 @@ use tokio::time::timeout;
 
 use super::control::{self, Receiver, Sender};
 use super::manifest::Manifest;
-use crate::app::Outcome;
-use crate::capture::{Filter, Journey, Names, Record};
-use crate::collections::Order;
-use crate::error::{Error, Result};
-use crate::forwarder::{Decision, Event, Trace};
-use crate::metrics::Status;
-use crate::packet::{Name, NodeId};
-use crate::runtime::node::Table;
-use crate::runtime::realtime::Clock;
-use crate::runtime::realtime::protocol::{Message, News, Orders};
-use crate::units::Time;
-use crate::workload::Request;
 
 const ANSWER_LIMIT: Duration = Duration::from_secs(3);
 const START_LIMIT: Duration = Duration::from_secs(10);

@@ -6,17 +6,19 @@
 use std::collections::HashSet;
 use std::fmt::{self, Write};
 
+use ndnemu_core::error::{Error, ErrorExt, Result};
+use ndnemu_core::packet::NodeId;
+use ndnemu_core::registry::Registry;
+use ndnemu_core::settings::{Source, Value};
+use ndnemu_formats::input::{ValueExt, parse_toml};
+use ndnemu_formats::topology::Topology;
+use ndnemu_formats::topology::export::Format;
+use ndnemu_runtime::scenario::{Draft, Scenario};
+use ndnemu_runtime::socket::Endpoint;
+
 use super::config::{Config, Log, SECRET_VARIABLE, secret};
 use super::layout::{Layout, Site};
 use super::manifest::Manifest;
-use crate::error::{Error, Result};
-use crate::input::{Source, Value, parse_toml};
-use crate::packet::NodeId;
-use crate::registry::Registry;
-use crate::scenario::{Draft, Scenario};
-use crate::system::socket::Endpoint;
-use crate::topology::Topology;
-use crate::topology::export::Format;
 
 const SCENARIO_VARIABLE: &str = "NDNEMU_SCENARIO";
 const PACKET_PORT: u16 = 7363;
@@ -45,7 +47,7 @@ fn published(address: &str) -> Result<String> {
 /// Each node's service name, which is a DNS label.
 fn services(scenario: &Scenario) -> Vec<String> {
     let mut taken: HashSet<String> = ["soak", "localhost", BUILDER].map(String::from).into();
-    let label = |(index, node): (usize, &crate::topology::Node)| {
+    let label = |(index, node): (usize, &ndnemu_formats::topology::Node)| {
         let lower = node.name.to_ascii_lowercase();
         let words: Vec<_> =
             lower.split(|c: char| !c.is_ascii_alphanumeric()).filter(|it| !it.is_empty()).collect();

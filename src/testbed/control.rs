@@ -5,6 +5,9 @@ use std::io;
 use std::sync::Arc;
 use std::time::Duration;
 
+use ndnemu_core::packet::NodeId;
+use ndnemu_runtime::realtime::protocol::{Message, News, Orders, Reply};
+use ndnemu_runtime::socket::{self, Endpoint, Listener, Stream};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 use sha2::{Digest, Sha256};
@@ -12,10 +15,6 @@ use tokio::io::{AsyncBufReadExt, AsyncReadExt, AsyncWriteExt, BufReader, ReadHal
 use tokio::sync::Semaphore;
 use tokio::sync::mpsc::{UnboundedReceiver, unbounded_channel};
 use tokio::time::{sleep, timeout};
-
-use crate::packet::NodeId;
-use crate::runtime::realtime::protocol::{Message, News, Orders, Reply};
-use crate::system::socket::{self, Endpoint, Listener, Stream};
 
 const MAX_LINE: u64 = 256 << 20;
 const MAX_SECRET_LINE: u64 = 4096;

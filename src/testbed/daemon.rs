@@ -2,22 +2,24 @@
 
 use std::net::SocketAddr;
 use std::sync::{Arc, Mutex};
+
+use ndnemu_core::error::{Error, ErrorExt, Result};
+use ndnemu_core::registry::Registry;
+use ndnemu_core::settings::Source;
+use ndnemu_formats::capture::{Legend, Writer};
+use ndnemu_formats::input::parse_toml;
+use ndnemu_runtime::ndn::{self, listen};
+use ndnemu_runtime::realtime::alarm::Alarms;
+use ndnemu_runtime::realtime::protocol::Message;
+use ndnemu_runtime::realtime::station::{Station, Transport};
+use ndnemu_runtime::realtime::udp::Udp;
+use ndnemu_runtime::realtime::{Clock, Interrupt};
+use ndnemu_runtime::socket::{Endpoint, Listener};
 use tokio::net::lookup_host;
 use tokio::sync::{mpsc, oneshot};
 
 use super::config::Config;
 use super::{addresses, control, http};
-use crate::capture::{Legend, Writer};
-use crate::error::{Error, Result};
-use crate::input::{Source, parse_toml};
-use crate::ndn::{self, listen};
-use crate::registry::Registry;
-use crate::runtime::realtime::alarm::Alarms;
-use crate::runtime::realtime::protocol::Message;
-use crate::runtime::realtime::station::{Station, Transport};
-use crate::runtime::realtime::udp::Udp;
-use crate::runtime::realtime::{Clock, Interrupt};
-use crate::system::socket::{Endpoint, Listener};
 
 /// Runs until SIGTERM or Ctrl-C. A `supervised` node also ends with its standard input, which
 /// closes however its launcher dies.
@@ -48,7 +50,7 @@ pub(crate) async fn run(config: Config, supervised: bool, registry: Registry) ->
         let names =
             config.peers.iter().map(|peer| (peer.id, peer.name.clone())).chain([own]).collect();
         // What an earlier run of this node captured is kept.
-        capture.file.exists().then(|| crate::system::files::rotate(&capture.file));
+        capture.file.exists().then(|| ndnemu_formats::files::rotate(&capture.file));
         Writer::create(&capture.file, Legend { names, map: None }, capture.filter.clone())
             .map(|it| Arc::new(Mutex::new(it.rotate_at(capture.limit))))
     });

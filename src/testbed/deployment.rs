@@ -3,27 +3,26 @@
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
 
+use ndnemu_core::error::{Error, ErrorExt, Result};
+use ndnemu_core::packet::NodeId;
+use ndnemu_formats::capture::{self, Names, Writer};
+use ndnemu_runtime::metrics::Report;
+use ndnemu_runtime::ndn::listen::{self, Attachment};
+use ndnemu_runtime::ndn::{self};
+use ndnemu_runtime::realtime::audience::SharedWriter;
+use ndnemu_runtime::realtime::driver::Driver;
+use ndnemu_runtime::realtime::live;
+use ndnemu_runtime::realtime::protocol::{Message, News};
+use ndnemu_runtime::scenario::Scenario;
+use ndnemu_runtime::script::Script;
+use ndnemu_runtime::socket::Endpoint;
+
 use super::client::Client;
 use super::config::{Capture, Log};
 use super::layout::{Layout, Site, file_stems};
 use super::manifest::Manifest;
 use super::processes::Processes;
 use super::scratch::Scratch;
-use crate::capture::{self, Names, Writer};
-use crate::error::{Error, Result};
-use crate::metrics::Report;
-use crate::ndn::{
-    self,
-    listen::{self, Attachment},
-};
-use crate::packet::NodeId;
-use crate::runtime::realtime::audience::SharedWriter;
-use crate::runtime::realtime::driver::Driver;
-use crate::runtime::realtime::live;
-use crate::runtime::realtime::protocol::{Message, News};
-use crate::runtime::script::Script;
-use crate::scenario::Scenario;
-use crate::system::socket::Endpoint;
 
 /// The size at which a soak's captures are rotated.
 const CAPTURE_LIMIT: u64 = 16 << 20;

@@ -3,15 +3,15 @@
 use std::fmt::Write;
 use std::time::Duration;
 
+use ndnemu_core::error::{Error, ErrorExt, Result};
+use ndnemu_runtime::metrics::Status;
+use ndnemu_runtime::realtime::protocol::{Message, News, Orders};
+use ndnemu_runtime::socket::{self, Endpoint, Listener};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::sync::mpsc::unbounded_channel;
 use tokio::time::timeout;
 
-use crate::error::{Error, Result};
-use crate::metrics::Status;
-use crate::runtime::realtime::protocol::{Message, News, Orders};
 use crate::system::http::{self, Method, Request, Response, StatusCode};
-use crate::system::socket::{self, Endpoint, Listener};
 
 const TIME_LIMIT: Duration = Duration::from_secs(3);
 const MAX_RESPONSE: u64 = 16 << 10;

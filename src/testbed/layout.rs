@@ -5,24 +5,25 @@ use std::io::Write;
 use std::os::unix::fs::OpenOptionsExt;
 use std::path::Path;
 
+use ndnemu_core::error::{Error, Result};
+use ndnemu_core::forwarder::LinkParams;
+use ndnemu_core::forwarder::parts::Members;
+use ndnemu_core::packet::NodeId;
+use ndnemu_core::registry::{Params, ParamsExt};
+use ndnemu_core::routing::link_state;
+use ndnemu_formats::files;
+use ndnemu_formats::input::ValueExt;
+use ndnemu_formats::topology::export::{Format, plain_names};
+use ndnemu_formats::topology::{Link, LinkSpec, Topology};
+use ndnemu_runtime::controller::Controller;
+use ndnemu_runtime::ndn::Neighbor;
+use ndnemu_runtime::scenario::strategies::Recipe;
+use ndnemu_runtime::scenario::{Scenario, Timing};
+use ndnemu_runtime::socket::Endpoint;
 use toml::{Table, Value as Toml};
 
 use super::addresses::written_obstacle;
 use super::config::{Capture, FORMAT, Log, SHARED_KEYS};
-use crate::error::{Error, Result};
-use crate::forwarder::LinkParams;
-use crate::forwarder::parts::Members;
-use crate::ndn::Neighbor;
-use crate::packet::NodeId;
-use crate::registry::Params;
-use crate::routing::link_state;
-use crate::runtime::controller::Controller;
-use crate::scenario::strategies::Recipe;
-use crate::scenario::{Scenario, Timing};
-use crate::system::files;
-use crate::system::socket::Endpoint;
-use crate::topology::export::{Format, plain_names};
-use crate::topology::{Link, LinkSpec, Topology};
 
 pub(super) const ROUTES_FILE: &str = "topology.toml";
 pub(super) const MANIFEST_FILE: &str = "testbed.toml";
@@ -83,7 +84,7 @@ fn texts(values: &[impl ToString]) -> Option<Toml> {
 }
 
 fn with_params(mut table: Table, params: &Params) -> Option<Toml> {
-    table.extend(params.0.iter().map(|(key, value)| (key.clone(), value.to_toml())));
+    table.extend(params.values().iter().map(|(key, value)| (key.clone(), value.to_toml())));
     Some(table.into())
 }
 
@@ -110,7 +111,7 @@ fn forwarding(recipe: &Recipe) -> Option<Toml> {
         .map(|it| {
             table([("prefix", text(&it.prefix))])
                 .into_iter()
-                .chain(it.settings.clone())
+                .chain(ndnemu_runtime::scenario::catalogue::settings_of(it))
                 .collect::<Table>()
         })
         .collect();

@@ -4,21 +4,21 @@ use std::fs::DirBuilder;
 use std::os::unix::fs::{DirBuilderExt, MetadataExt};
 use std::path::{Path, PathBuf};
 
+use ndnemu_core::error::{Error, ErrorExt, Result};
+use ndnemu_core::packet::{NodeId, NodeIdExt};
+use ndnemu_formats::capture::Names;
+use ndnemu_formats::files;
+use ndnemu_formats::input::read_toml;
+use ndnemu_formats::topology::map::Map;
+use ndnemu_runtime::realtime::alarm::Alarms;
+use ndnemu_runtime::realtime::driver::Driver;
+use ndnemu_runtime::scenario::Scenario;
+use ndnemu_runtime::script::Script;
+use ndnemu_runtime::socket::Endpoint;
 use tokio::sync::mpsc::unbounded_channel;
 
 use super::layout::{MANIFEST_FILE, MAP_FILE};
 use super::{config, control};
-use crate::capture::Names;
-use crate::error::{Error, Result};
-use crate::input::read_toml;
-use crate::packet::NodeId;
-use crate::runtime::realtime::alarm::Alarms;
-use crate::runtime::realtime::driver::Driver;
-use crate::runtime::script::Script;
-use crate::scenario::Scenario;
-use crate::system::files;
-use crate::system::socket::Endpoint;
-use crate::topology::map::Map;
 
 #[derive(Clone)]
 pub(crate) struct Manifest {

@@ -6,15 +6,16 @@ use std::process::{Child, Stdio};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use ndnemu_core::error::{Error, ErrorExt, Result};
+use ndnemu_core::packet::{NodeId, NodeIdExt};
+use ndnemu_core::registry::Program;
+use ndnemu_runtime::scenario::Scenario;
 use nix::sys::resource::{Resource, getrlimit, setrlimit};
 use nix::sys::signal::{Signal, kill};
 use nix::unistd::Pid;
 
 use super::layout::file_stems;
-use crate::error::{Error, Result};
-use crate::packet::NodeId;
-use crate::program::Program;
-use crate::scenario::Scenario;
+use crate::program::ProgramExt;
 
 const STOP_LIMIT: Duration = Duration::from_secs(5);
 

@@ -2,15 +2,15 @@
 
 use std::time::Duration;
 
+use ndnemu_core::error::{Error, ErrorExt, Result};
+use ndnemu_core::packet::{NodeId, NodeIdExt};
+use ndnemu_core::units::Time;
+use ndnemu_formats::capture::{Filter, Record, Writer};
+use ndnemu_runtime::realtime::{Clock, Interrupt};
 use tokio::sync::mpsc;
 use tokio::task::JoinSet;
 
 use super::client::Client;
-use crate::capture::{Filter, Record, Writer};
-use crate::error::{Error, Result};
-use crate::packet::NodeId;
-use crate::runtime::realtime::{Clock, Interrupt};
-use crate::units::Time;
 
 /// How long a record is held, so that those of other nodes can be put before it.
 const REORDERING: Time = Time::from_millis(200);

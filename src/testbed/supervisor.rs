@@ -3,22 +3,23 @@
 use std::path::Path;
 use std::time::Duration;
 
+use ndnemu_core::error::{Error, ErrorExt, Result};
+use ndnemu_core::packet::NodeId;
+use ndnemu_runtime::host::Command;
+use ndnemu_runtime::realtime::Interrupt;
+use ndnemu_runtime::realtime::driver::Happening;
+use ndnemu_runtime::realtime::protocol::News;
+use ndnemu_runtime::scenario::catalogue::ForwardingCatalogueExt;
+use ndnemu_runtime::scenario::forwarding::Switch;
+use ndnemu_runtime::scenario::{Change, Scenario};
+use ndnemu_runtime::script::Script;
+use ndnemu_runtime::socket::{Endpoint, Listener};
 use nix::sys::signal::Signal;
 use serde::{Deserialize, Serialize};
 use tokio::time::timeout;
 
 use super::control;
 use super::deployment::{Deployment, Options};
-use crate::error::{Error, Result};
-use crate::packet::NodeId;
-use crate::runtime::host::Command;
-use crate::runtime::realtime::Interrupt;
-use crate::runtime::realtime::driver::Happening;
-use crate::runtime::realtime::protocol::News;
-use crate::runtime::script::Script;
-use crate::scenario::forwarding::Switch;
-use crate::scenario::{Change, Scenario};
-use crate::system::socket::{Endpoint, Listener};
 
 #[derive(Serialize, Deserialize)]
 pub(crate) enum Order {

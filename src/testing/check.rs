@@ -1,5 +1,7 @@
 //! What must hold for any strategy.
 
+use ndnemu_core::error::ErrorExt;
+
 use super::Sketch;
 use crate::{Error, Registry, Report};
 
@@ -66,7 +68,7 @@ fn trials() -> [Trial; 8] {
 }
 
 fn fault(report: &Report, trial: &Trial) -> Option<String> {
-    let (metrics, nodes) = (&report.metrics, &report.nodes);
+    let (metrics, nodes) = (&report.0.metrics, &report.0.nodes);
     let served: u64 = nodes.iter().map(|node| node.cache_hits + node.origin_hits).sum();
     if metrics.satisfied + metrics.failed != REQUESTS {
         Some(format!("{} of {REQUESTS} requests ended", metrics.satisfied + metrics.failed))

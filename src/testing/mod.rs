@@ -14,6 +14,7 @@ mod check;
 use std::io::Write;
 
 pub use check::check;
+use ndnemu_core::error::ErrorExt;
 
 use crate::{Error, Name, Registry, Report, Scenario};
 
@@ -122,6 +123,7 @@ impl Run {
     pub fn holders(&self, name: &str) -> Vec<&str> {
         let name: Name = name.parse().unwrap_or_else(|why| panic!("{name:?}: {why}"));
         let nodes = self
+            .0
             .0
             .nodes
             .iter()

@@ -5,6 +5,15 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
 use clap::ValueEnum;
+use ndnemu_core::error::{Error, ErrorExt, Result};
+use ndnemu_core::packet::{Name, NodeId, NodeIdExt};
+use ndnemu_core::units::TimeExt;
+use ndnemu_formats::topology::map::Map;
+use ndnemu_formats::topology::{LinkSpec, pair};
+use ndnemu_runtime::node::Table;
+use ndnemu_runtime::realtime::board::Board;
+use ndnemu_runtime::realtime::protocol::{Message, News};
+use ndnemu_runtime::scenario::Change;
 use serde::Deserialize;
 use serde_json::{Value as Json, json};
 use tokio::sync::OnceCell;
@@ -13,16 +22,8 @@ use tokio::time::sleep;
 
 use super::server::number;
 use super::timeline::Timeline;
-use crate::error::{Error, Result};
-use crate::packet::{Name, NodeId};
-use crate::runtime::node::Table;
-use crate::runtime::realtime::board::Board;
-use crate::runtime::realtime::protocol::{Message, News};
-use crate::scenario::Change;
 use crate::testbed::client::Client;
 use crate::testbed::supervisor::{self, Order};
-use crate::topology::map::Map;
-use crate::topology::{LinkSpec, pair};
 
 const TICK: Duration = Duration::from_millis(250);
 const TICKS_PER_POINT: u64 = 4;

@@ -9,17 +9,17 @@ use std::net::{Ipv4Addr, TcpListener};
 use std::sync::Arc;
 
 pub(crate) use live::Controls;
+use ndnemu_core::error::{Error, ErrorExt, Result};
+use ndnemu_core::units::{Time, TimeExt};
+use ndnemu_formats::capture::{Journey, Names, Reader, Record, describe};
+use ndnemu_formats::topology::map::{MAX_DRAWN, Map};
+use ndnemu_runtime::scenario::Scenario;
+use ndnemu_runtime::socket::{Endpoint, Listener};
 use serde_json::{Value as Json, json};
 use server::{Server, View};
 
-use crate::capture::{Journey, Names, Reader, Record, describe};
-use crate::error::{Error, Result};
-use crate::scenario::Scenario;
-use crate::system::socket::{Endpoint, Listener};
 use crate::testbed::client::Client;
 use crate::testbed::deployment::Deployment;
-use crate::topology::map::{MAX_DRAWN, Map};
-use crate::units::Time;
 
 /// A port, and the token that lets a visitor change the network.
 pub(crate) struct Page {

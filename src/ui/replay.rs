@@ -2,14 +2,14 @@
 
 use std::collections::BTreeSet;
 
+use ndnemu_core::error::{Error, Result};
+use ndnemu_core::journal::Trace;
+use ndnemu_core::packet::{NodeId, NodeIdExt};
+use ndnemu_formats::capture::{Journey, Names, Reader, Record};
+use ndnemu_formats::topology::map::{MAX_DRAWN, Map};
 use serde_json::Value as Json;
 
 use super::server::number;
-use crate::capture::{Journey, Names, Reader, Record};
-use crate::error::{Error, Result};
-use crate::forwarder::Trace;
-use crate::packet::NodeId;
-use crate::topology::map::{MAX_DRAWN, Map};
 
 const PAGE_OF_RECORDS: usize = 500;
 /// How many earlier requests for its name are tried for the one that a record belongs to.

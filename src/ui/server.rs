@@ -3,12 +3,12 @@
 use std::sync::Arc;
 
 use hyper::header::{self, HeaderValue};
+use ndnemu_core::error::{Error, Result};
 use serde_json::Value as Json;
 use sha2::{Digest, Sha256};
 
 use super::live::Live;
 use super::replay::Replay;
-use crate::error::{Error, Result};
 use crate::system::http::{self, Method, Request, Response, StatusCode};
 
 const SCRIPT: &str = "text/javascript; charset=utf-8";

@@ -3,14 +3,13 @@
 use std::collections::{BTreeMap, VecDeque};
 use std::time::{Duration, Instant};
 
+use ndnemu_core::packet::{NodeId, NodeIdExt};
+use ndnemu_core::units::{TimeExt, figure, ratio};
+use ndnemu_formats::capture::Names;
+use ndnemu_runtime::node::LinkVitals;
+use ndnemu_runtime::realtime::board::{Board, Totals};
 use serde::Serialize;
 use serde_json::{Value as Json, json};
-
-use crate::capture::Names;
-use crate::packet::NodeId;
-use crate::runtime::node::LinkVitals;
-use crate::runtime::realtime::board::{Board, Totals};
-use crate::units::{figure, ratio};
 
 /// Ten minutes, at one a second.
 const MAX_POINTS: usize = 600;

@@ -8,7 +8,6 @@ mod cautions;
 mod command;
 mod demand;
 mod dynamics;
-
 mod field;
 mod interface;
 mod invariants;
@@ -16,7 +15,6 @@ mod links;
 mod multipath;
 mod nfd;
 mod origins;
-mod outside;
 mod own_strategies;
 mod parameters;
 mod policies;
@@ -24,6 +22,7 @@ mod prefetches;
 mod ratios;
 mod redirects;
 mod scenarios;
+mod schema;
 mod sizes;
 mod soak;
 mod strategies;
@@ -33,12 +32,3 @@ mod testbed;
 mod theory;
 mod timing;
 mod traces;
-
-// For `outside`.
-#[path = "../../src/forwarding/mod.rs"]
-mod forwarding;
-#[path = "../../src/placement/mod.rs"]
-mod placement;
-#[path = "../../src/replacement/mod.rs"]
-mod replacement;
-use ndnemu::*;

@@ -6,17 +6,17 @@ use std::path::{Path, PathBuf};
 use std::process::Stdio;
 
 use clap::Args;
+use ndnemu_core::error::{Error, ErrorExt, Result};
+use ndnemu_core::registry::{Program, Registry, RegistryExt};
+use ndnemu_formats::files;
+use ndnemu_runtime::realtime::Interrupt;
+use ndnemu_runtime::script::Script;
+use ndnemu_runtime::socket::{Endpoint, host_and_port};
 
 use crate::cli::output::{self, Bar};
 use crate::cli::realtime::{AttachArgs, UiArgs, block_on, find_node, show};
 use crate::cli::{ReportArgs, ScenarioArgs, run};
-use crate::error::{Error, Result};
-use crate::program::Program;
-use crate::registry::Registry;
-use crate::runtime::realtime::Interrupt;
-use crate::runtime::script::Script;
-use crate::system::files;
-use crate::system::socket::{Endpoint, host_and_port};
+use crate::program::ProgramExt;
 use crate::testbed::deployment::{Deployment, Options};
 use crate::testbed::layout::{Layout, Site};
 use crate::testbed::manifest::Manifest;
@@ -83,7 +83,7 @@ impl Up {
     ) -> Result<()> {
         let (scenario, attach) = self.attach.check(self.scenario.draft()?, registry)?;
         if !self.supervise {
-            detach(folder, &registry.program, arguments)?
+            detach(folder, registry.program(), arguments)?
                 .into_iter()
                 .for_each(|address| output::message("page", address));
             return output::print(format_args!(

@@ -6,21 +6,23 @@ mod watch;
 use std::path::PathBuf;
 
 use clap::{Args, Subcommand};
+use ndnemu_core::error::{Error, ErrorExt, Result};
+use ndnemu_core::packet::Name;
+use ndnemu_core::registry::Registry;
+use ndnemu_core::settings::{Value, text_argument};
+use ndnemu_core::units::TimeExt;
+use ndnemu_formats::input::{ValueExt, parse_override};
+use ndnemu_formats::topology::{LinkSpec, pair};
+use ndnemu_runtime::node::Table;
+use ndnemu_runtime::scenario::Change;
+use ndnemu_runtime::scenario::forwarding::Switch;
 use serde_json::{Value as Json, json};
 
 use super::realtime::block_on;
 use super::{inspect, output};
-use crate::error::{Error, Result};
-use crate::input::{Value, parse_override, text_argument};
-use crate::packet::Name;
-use crate::registry::Registry;
-use crate::runtime::node::Table;
-use crate::scenario::Change;
-use crate::scenario::forwarding::Switch;
 use crate::testbed::client::Client;
 use crate::testbed::manifest::{Manifest, named_folder};
 use crate::testbed::supervisor::{self, Order};
-use crate::topology::{LinkSpec, pair};
 
 /// Keep a network of UDP processes up, look into it and change it
 #[derive(Args)]

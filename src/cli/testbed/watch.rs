@@ -4,17 +4,17 @@ use std::io::IsTerminal;
 use std::path::{Path, PathBuf};
 
 use clap::Args;
+use ndnemu_core::error::{Error, Result};
+use ndnemu_core::packet::{Name, NodeId, NodeIdExt};
+use ndnemu_core::units::{Time, parse_duration};
+use ndnemu_formats::capture::{Filter, Legend, Writer};
+use ndnemu_runtime::realtime::Interrupt;
 
-use crate::capture::{Filter, Legend, Writer};
 use crate::cli::{output, output_file};
-use crate::error::{Error, Result};
-use crate::packet::{Name, NodeId};
-use crate::runtime::realtime::Interrupt;
 use crate::testbed::client::Client;
 use crate::testbed::manifest::Manifest;
 use crate::testbed::{recorder, supervisor};
 use crate::ui::{Controls, Page};
-use crate::units::{Time, parse_duration};
 
 /// Serve a page that shows the testbed, until Ctrl-C
 #[derive(Args)]
@@ -27,7 +27,7 @@ pub(super) struct Ui {
 #[derive(Args)]
 pub(super) struct Capture {
     /// The file, or - for standard output, as in `ndnemu testbed capture - | wireshark -k -i -`
-    #[arg(value_parser = output_file(crate::capture::MAGIC, "a capture"))]
+    #[arg(value_parser = output_file(ndnemu_formats::capture::MAGIC, "a capture"))]
     file: PathBuf,
     /// Stop after this long, as in 30s
     #[arg(long, value_parser = parse_duration)]

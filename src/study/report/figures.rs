@@ -1,18 +1,19 @@
 //! Chooses an experiment's plots and gathers their data.
 
+use ndnemu_core::collections::{Order, Score};
+use ndnemu_core::error::Result;
+use ndnemu_core::units::ratio;
+
 use super::plot::{self, Line, Style, XAxis};
 use super::ranking::{rank_key, title};
 use super::trade_off::{self, Candidate};
 use super::{Figure, map};
-use crate::collections::{Order, Score};
-use crate::error::Result;
 use crate::study::Results;
 use crate::study::plan::coordinates;
 use crate::study::statistics::Estimate;
 use crate::study::theory::{
     BELADY, BOUND, CHE, CSEC_HITS, CSEC_UTILITY, ON_PATH_HITS, ON_PATH_LATENCY,
 };
-use crate::units::ratio;
 
 /// More curves than the palette has colours cannot be told apart.
 const MAX_CURVES: usize = 8;
@@ -95,7 +96,7 @@ pub(super) fn of_experiment(
     }
     let best = middle(order[0]);
     for (file, quantity, pick) in [
-        ("warm-up", "hit ratio", (|it| it.hit_ratio) as fn(&crate::metrics::Point) -> f64),
+        ("warm-up", "hit ratio", (|it| it.hit_ratio) as fn(&ndnemu_runtime::metrics::Point) -> f64),
         ("cache-fill", "cache fill", |it| it.cache_fill),
     ] {
         let curves = shown.iter().enumerate().map(|(position, &series)| {

@@ -2,15 +2,15 @@
 
 use std::collections::HashMap;
 
+use ndnemu_core::collections::Order;
+use ndnemu_core::error::Result;
+use ndnemu_core::units::ratio;
+use ndnemu_formats::topology::map::{Map, MapNode};
+use ndnemu_runtime::metrics::Report;
 use plotters::prelude::*;
 use plotters::style::text_anchor::HPos;
 
 use super::plot::{BLUES, GREY, ORANGES, WIDTH, canvas, font, scale_bar, shade, shorten, span};
-use crate::collections::Order;
-use crate::error::Result;
-use crate::metrics::Report;
-use crate::topology::map::{Map, MapNode};
-use crate::units::ratio;
 
 const HEIGHT: u32 = 480;
 const MAX_LABELLED: usize = 60;

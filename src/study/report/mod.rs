@@ -10,13 +10,13 @@ use std::path::{Path, PathBuf};
 
 use minijinja::Environment;
 use minijinja::value::Serde;
+use ndnemu_core::error::{Error, ErrorExt, Result};
+use ndnemu_formats::files;
 pub(crate) use plot::over_time;
 pub(crate) use ranking::{Ranking, rank_key, rankings};
 use serde::Serialize;
 
 use super::Results;
-use crate::error::{Error, Result};
-use crate::system::files;
 
 #[derive(Serialize)]
 struct Page<'a> {

@@ -1,14 +1,14 @@
 //! Line and bar plots as SVG.
 
+use ndnemu_core::error::{Error, ErrorExt, Result};
+use ndnemu_core::units::parse_number;
+pub(super) use ndnemu_formats::topology::map::span;
 use plotters::coord::Shift;
 use plotters::element::DashedPathElement;
 use plotters::prelude::*;
 use plotters::style::text_anchor::{HPos, Pos, VPos};
 
-use crate::error::{Error, Result};
 use crate::study::statistics::Estimate;
-pub(super) use crate::topology::map::span;
-use crate::units::parse_number;
 
 /// Ends each plot's file.
 pub(super) const MARK: &str = "<!-- Drawn by ndnemu -->";
@@ -333,7 +333,7 @@ pub(super) fn bars(
             let ((x, y), zero) = (pixel(start, row + 0.5), pixel(0.0, row).0);
             area.draw(&Text::new(shorten(name, 18), (x - 6, y), font(15, HPos::Right)))?;
             area.draw(&Text::new(
-                crate::units::figure(estimate.mean),
+                ndnemu_core::units::figure(estimate.mean),
                 (ends[1].0.max(zero) + 5, y),
                 font(14, HPos::Left),
             ))?;

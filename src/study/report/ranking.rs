@@ -1,12 +1,12 @@
 //! Each experiment's series, best first.
 
+use ndnemu_core::collections::{Order, Score};
+use ndnemu_core::units::figure;
 use serde::Serialize;
 
-use crate::collections::{Order, Score};
 use crate::study::Results;
 use crate::study::statistics::Estimate;
 use crate::study::theory::{BELADY, CHE, GAP, HITS_SHARE, LATENCY_SHARE};
-use crate::units::figure;
 
 #[derive(Serialize)]
 pub(crate) struct Ranking {

@@ -1,5 +1,8 @@
 //! Latency against origin load, with link load as colour and the Pareto front as a line.
 
+use ndnemu_core::collections::{Order, Score};
+use ndnemu_core::error::Result;
+use ndnemu_core::units::ratio;
 use plotters::element::DashedPathElement;
 use plotters::prelude::*;
 use plotters::style::text_anchor::HPos;
@@ -7,9 +10,6 @@ use plotters::style::text_anchor::HPos;
 use super::plot::{
     Area, Drawn, GREY, GRID, ORANGES, canvas, font, padded, scale_bar, shade, shorten, span, tick,
 };
-use crate::collections::{Order, Score};
-use crate::error::Result;
-use crate::units::ratio;
 
 const HEIGHT: u32 = 520;
 

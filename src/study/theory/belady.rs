@@ -2,15 +2,16 @@
 
 use std::collections::BTreeSet;
 
+use ndnemu_core::kit::Prehashed;
+use ndnemu_core::packet::NodeId;
+use ndnemu_core::routing::Routing;
+use ndnemu_core::units::Unit;
+use ndnemu_formats::topology::Topology;
+use ndnemu_runtime::app::segments;
+use ndnemu_runtime::metrics::Report;
+use ndnemu_runtime::scenario::Scenario;
+
 use super::only_producer;
-use crate::app::segments;
-use crate::kit::Prehashed;
-use crate::metrics::Report;
-use crate::packet::NodeId;
-use crate::routing::Routing;
-use crate::scenario::Scenario;
-use crate::topology::Topology;
-use crate::units::Unit;
 
 /// It has to know the future, which takes 8 bytes for each request.
 const MAX_REQUESTS: u64 = 20_000_000;

@@ -1,12 +1,13 @@
 //! Che's approximation: an LRU cache holds an item of request rate λ with probability
 //! 1 − exp(−λT), where its characteristic time T makes those probabilities add up to its size.
 
+use ndnemu_core::collections::Order;
+use ndnemu_core::packet::NodeId;
+use ndnemu_core::routing::{Routing, RoutingExt};
+use ndnemu_runtime::workload::Synthetic;
+use ndnemu_strategies::{Members, NameHash};
+
 use super::{Band, bands};
-use crate::collections::Order;
-use crate::packet::NodeId;
-use crate::placement::name_hash::{Members, NameHash};
-use crate::routing::Routing;
-use crate::workload::Synthetic;
 
 const NAMED: u64 = 100;
 const GROWTH: f64 = 1.15;

@@ -1,7 +1,7 @@
 //! The CSEC paper's own model, equations 16 to 25, along each producer's longest route.
 
-use crate::routing::Routing;
-use crate::workload::Synthetic;
+use ndnemu_core::routing::Routing;
+use ndnemu_runtime::workload::Synthetic;
 
 /// One route, from its farthest node (v1) to the server (vN).
 struct Line<'a> {

@@ -7,14 +7,14 @@ mod on_path;
 
 use std::collections::BTreeMap;
 
-use crate::collections::Order;
-use crate::metrics::Report;
-use crate::packet::{Name, NodeId};
-use crate::routing::Routing;
-use crate::runtime::controller::Controller;
-use crate::scenario::Scenario;
-use crate::units::Unit;
-use crate::workload::{Class, Source, Synthetic};
+use ndnemu_core::collections::Order;
+use ndnemu_core::packet::{Name, NodeId};
+use ndnemu_core::routing::Routing;
+use ndnemu_core::units::Unit;
+use ndnemu_runtime::controller::Controller;
+use ndnemu_runtime::metrics::Report;
+use ndnemu_runtime::scenario::Scenario;
+use ndnemu_runtime::workload::{Class, Source, Synthetic};
 
 pub(super) const BOUND: &str = "bound_hit_ratio";
 pub(super) const GAP: &str = "bound_gap";
@@ -180,7 +180,7 @@ fn model<'a>(
             "lce" => predictions.extend(che::along_routes(workload, routing).map(|it| (CHE, it))),
             // These three store the same items in the same caches.
             "hr-symm" | "hr-multicast" | "hr-hybrid-sm" => {
-                let hash = crate::placement::name_hash::NameHash::read(params).ok();
+                let hash = ndnemu_strategies::NameHash::read(params).ok();
                 predictions.extend(
                     hash.and_then(|hash| che::hash_routed(workload, routing, hash))
                         .map(|it| (CHE, it)),
@@ -203,11 +203,12 @@ fn model<'a>(
 
 #[cfg(test)]
 mod tests {
+
     use super::*;
-    use crate::registry::Registry;
 
     fn run(text: &str, overrides: &[&str]) -> (f64, BTreeMap<String, f64>) {
-        let scenario = Scenario::parse(text, overrides, &Registry::default()).unwrap();
+        let scenario =
+            Scenario::parse(text, overrides, &ndnemu_runtime::built_in_registry()).unwrap();
         let report = scenario.run().unwrap();
         (report.metrics.hit_ratio, predict(&scenario, &report))
     }

@@ -2,14 +2,14 @@
 
 use std::collections::VecDeque;
 
+use ndnemu_core::packet::NodeId;
+use ndnemu_core::units::Time;
+use ndnemu_formats::request::Request;
+use ndnemu_runtime::app::{ConsumerSettings, Outcome};
+use ndnemu_runtime::metrics::Status;
 use serde::Serialize;
 
-use crate::app::{ConsumerSettings, Outcome};
-use crate::metrics::Status;
-use crate::packet::NodeId;
 use crate::testbed::control::SILENCE;
-use crate::units::Time;
-use crate::workload::Request;
 
 /// Room for connections that come and go, such as health checks and scrapes.
 const SPARE_FILES: usize = 16;
@@ -238,10 +238,9 @@ impl Judge {
 
 #[cfg(test)]
 mod tests {
-    use super::*;
-    use crate::packet::Name;
+    use ndnemu_core::packet::{Name, NameExt, NodeIdExt};
 
-    const NODE: NodeId = NodeId::new(0);
+    use super::*;
 
     fn judge() -> Judge {
         let (second, warmup, recovery) =
@@ -270,7 +269,7 @@ mod tests {
             let (start, healed) = (Time::from_secs(20), Some(Time::from_secs(22)));
             judge.disturbances.push(Disturbance { start, healed, recovered_after: Time::ZERO });
             for millis in (19_500..=last_failure).step_by(10) {
-                let request = Request::new(Time::from_millis(millis), NODE, Name::ROOT);
+                let request = Request::new(Time::from_millis(millis), NodeId::new(0), Name::ROOT);
                 judge.ended(&request, &Outcome::failed(&request)).unwrap();
             }
             let violation = judge.judge_requests(Time::FOREVER, |time| format!("; {time}")).err();
@@ -291,9 +290,9 @@ mod tests {
             (Status { pit_idle_s: 5.1, ..warm.clone() }, Some(Check::PitDrain)),
         ] {
             let mut judge = judge();
-            judge.status(Time::from_secs(10), NODE, &warm).unwrap();
+            judge.status(Time::from_secs(10), NodeId::new(0), &warm).unwrap();
             assert_eq!(
-                judge.status(Time::from_secs(11), NODE, &later).err().map(|it| it.check),
+                judge.status(Time::from_secs(11), NodeId::new(0), &later).err().map(|it| it.check),
                 expected
             );
         }

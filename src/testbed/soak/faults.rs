@@ -1,13 +1,12 @@
 //! The schedule of faults, which depends only on the seed, the topology and the timing.
 
+use ndnemu_core::packet::{NodeId, NodeIdExt};
+use ndnemu_core::random::{self, Between, Rng};
+use ndnemu_core::units::Time;
+use ndnemu_formats::topology::Topology;
 use rand::RngExt;
 use rand::seq::{IndexedRandom, SliceRandom};
 use serde::Serialize;
-
-use crate::packet::NodeId;
-use crate::random::{self, Between, Rng};
-use crate::topology::Topology;
-use crate::units::Time;
 
 /// Longer than link-state routing takes to notice, and shorter than the control connection does.
 const LONGEST: Time = Time::from_millis(3500);
@@ -169,9 +168,10 @@ impl Iterator for Schedule<'_> {
 
 #[cfg(test)]
 mod tests {
+    use ndnemu_core::routing::components;
+    use ndnemu_formats::input::parse_override;
+
     use super::*;
-    use crate::input::parse_override;
-    use crate::topology::components;
 
     #[test]
     fn a_seed_replays_its_schedule_and_a_partition_parts_the_network() {

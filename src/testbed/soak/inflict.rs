@@ -1,15 +1,14 @@
 //! Starts and ends faults: by signal on local processes, and by order on remote ones.
 
+use ndnemu_core::error::Result;
+use ndnemu_core::units::Time;
+use ndnemu_formats::topology::{LinkSpec, pair};
+use ndnemu_runtime::realtime::protocol::Message;
+use ndnemu_runtime::scenario::Change;
 use nix::sys::signal::Signal;
 
 use super::Soak;
 use super::faults::{Fault, Kind};
-use crate::error::Result;
-use crate::runtime::realtime::protocol::Message;
-use crate::scenario::Change;
-use crate::topology::LinkSpec;
-use crate::topology::pair;
-use crate::units::Time;
 
 /// Enough to reorder the packets of any load that is worth a soak.
 const JITTER: Time = Time::from_millis(20);

@@ -1,16 +1,17 @@
 //! What a soak leaves in its folder.
 
+use ndnemu_core::collections::Order;
+use ndnemu_core::error::{Error, ErrorExt, Result};
+use ndnemu_core::packet::NodeId;
+use ndnemu_core::units::Time;
+use ndnemu_formats::capture::{Filter, Legend, Record, Writer};
+use ndnemu_formats::files;
+use ndnemu_runtime::realtime::protocol::{Message, News};
+
 use super::checks::Violation;
 use super::faults::Kind;
 use super::report::{FaultReport, NodeUsage, Requests, SoakReport, State, ViolationReport};
 use super::{CAPTURE_FILE, PAGE_FILE, REPORT_FILE, Soak, page};
-use crate::capture::{Filter, Legend, Record, Writer};
-use crate::collections::Order;
-use crate::error::{Error, Result};
-use crate::packet::NodeId;
-use crate::runtime::realtime::protocol::{Message, News};
-use crate::system::files;
-use crate::units::Time;
 
 impl Soak<'_> {
     /// Saves the node's last packets, and leaves them in `records`. Its neighbours add what they

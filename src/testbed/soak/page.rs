@@ -2,14 +2,14 @@
 
 use std::path::Path;
 
+use ndnemu_core::error::Result;
+use ndnemu_core::units::{TimeExt, figure};
+use ndnemu_formats::capture::{Names, Record, describe};
 use serde_json::json;
 
 use super::history::{History, Point};
 use super::report::{FaultReport, SoakReport};
-use crate::capture::{Names, Record, describe};
-use crate::error::Result;
 use crate::study::report::{over_time, render};
-use crate::units::figure;
 
 /// As many as the plots have colours.
 const NODES_PER_PLOT: usize = 8;

@@ -1,10 +1,10 @@
 //! A soak's report. Fields may be added, but never renamed or removed.
 
+use ndnemu_core::units::Time;
 use serde::{Serialize, Serializer};
 
 use super::checks::{Check, Limits, Usage};
 use super::faults::Kind;
-use crate::units::Time;
 
 pub(super) fn seconds<S: Serializer>(time: &Time, out: S) -> Result<S::Ok, S::Error> {
     out.serialize_f64(time.as_secs_f64())

@@ -3,9 +3,10 @@
 
 use std::collections::VecDeque;
 
-use crate::packet::NodeId;
+use ndnemu_core::packet::{NodeId, NodeIdExt};
+use ndnemu_core::units::Time;
+
 use crate::testbed::control::HEARTBEAT;
-use crate::units::Time;
 
 /// How much later than due a heartbeat may be in the ordinary way of things.
 const SLACK: Time = Time::from_millis(200);

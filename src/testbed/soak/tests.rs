@@ -1,13 +1,12 @@
+use ndnemu_core::packet::NodeId;
+use ndnemu_formats::capture::Names;
+use ndnemu_runtime::app::Outcome;
+use ndnemu_runtime::realtime::alarm::Alarms;
+use ndnemu_runtime::realtime::driver::Driver;
+use ndnemu_runtime::realtime::protocol::{Orders, Reply};
 use tokio::sync::mpsc::unbounded_channel;
 
 use super::*;
-use crate::app::Outcome;
-use crate::capture::Names;
-use crate::packet::NodeId;
-use crate::registry::Registry;
-use crate::runtime::realtime::alarm::Alarms;
-use crate::runtime::realtime::driver::Driver;
-use crate::runtime::realtime::protocol::{Orders, Reply};
 use crate::testbed::client::Client;
 
 const REQUESTS: usize = 50;
@@ -42,7 +41,9 @@ async fn a_soak_does_not_end_before_it_has_seen_each_outcome_of_the_last_batch()
     let text = format!(
         "topology = {{ generator = 'line', nodes = 2 }}\nworkload = {{ rate = 1e4, requests = {REQUESTS} }}"
     );
-    let scenario = Scenario::parse(&text, &["roles.consumers=n0"], &Registry::default()).unwrap();
+    let scenario =
+        Scenario::parse(&text, &["roles.consumers=n0"], &ndnemu_runtime::built_in_registry())
+            .unwrap();
     let (folder, hour) = (tempfile::tempdir().unwrap(), Time::from_secs(3600));
     let plan = Plan {
         duration: hour,

@@ -9,7 +9,7 @@ use serde::Deserialize;
 
 #[allow(unreachable_pub, missing_docs)]
 pub(super) mod schema {
-    include!("../../../proto/ndnemu.v1.rs");
+    include!("../../../crates/core/src/packet/generated/ndnemu.v1.rs");
 }
 
 /// An IPv4 header and a UDP header.

@@ -10,12 +10,12 @@ mod wanderer;
 
 use std::ops::Range;
 
+use capture::Capture;
+use generator::{Case, Limits, Spelling};
 use ndnemu::embed::{self, Settings, Watch};
 use serde_json::Value;
 
 use crate::support::{Folder, Outcome};
-use capture::Capture;
-use generator::{Case, Limits, Spelling};
 
 /// What a check has found wrong.
 type Findings = Vec<String>;

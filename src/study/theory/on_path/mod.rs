@@ -7,11 +7,11 @@ mod tests;
 use std::collections::BTreeMap;
 use std::sync::{Mutex, PoisonError};
 
+use ndnemu_core::packet::NodeId;
+use ndnemu_core::routing::{Routing, RoutingExt};
+use ndnemu_core::units::TimeExt;
+use ndnemu_runtime::workload::{Class, Synthetic};
 use programme::{Group, Programme, Stop, Tree};
-
-use crate::packet::NodeId;
-use crate::routing::Routing;
-use crate::workload::{Class, Synthetic};
 
 /// Popularities are rounded to powers of this. Each item is split between the two beside it so
 /// that its mean stays, and as gains are convex in popularity, that can only raise the bound.

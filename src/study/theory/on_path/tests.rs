@@ -1,10 +1,10 @@
+use ndnemu_runtime::controller::Controller;
+use ndnemu_runtime::scenario::Scenario;
+use ndnemu_runtime::workload::Source;
 use proptest::prelude::*;
+use proptest::test_runner::{Config, RngSeed};
 
 use super::*;
-use crate::random::seeded;
-use crate::runtime::controller::Controller;
-use crate::workload::Source;
-use crate::{Registry, Scenario};
 
 /// The best hit ratio and saving of all ways to fill the caches, found by walking each request's route.
 fn brute_force(class: &Class, routing: &Routing) -> [f64; 2] {
@@ -41,7 +41,7 @@ fn brute_force(class: &Class, routing: &Routing) -> [f64; 2] {
 }
 
 fn both(text: &str) -> ([f64; 2], [f64; 2]) {
-    let scenario = Scenario::parse(text, &[], &Registry::default()).unwrap();
+    let scenario = Scenario::parse(text, &[], &ndnemu_runtime::built_in_registry()).unwrap();
     let (routing, Source::Synthetic(workload)) =
         (Controller::new(&scenario).routing, &scenario.workload.source)
     else {
@@ -55,7 +55,7 @@ fn both(text: &str) -> ([f64; 2], [f64; 2]) {
 }
 
 proptest! {
-    #![proptest_config(seeded(40))]
+    #![proptest_config(Config { cases: 40, rng_seed: RngSeed::Fixed(1), ..Config::default() })]
 
     #[test]
     fn no_placement_beats_the_bound_and_the_best_comes_close(

@@ -1,0 +1,48 @@
+//! Containers that are indexed by slot or by hash, and a sort.
+
+mod deadlines;
+mod heap;
+mod order;
+mod slot_list;
+
+use std::collections::HashMap;
+use std::hash::{BuildHasherDefault, Hasher};
+
+pub use deadlines::Deadlines;
+pub use heap::{Score, SlotHeap};
+pub use order::Order;
+pub use slot_list::SlotList;
+
+/// A map whose keys are hashes already, such as [`Name::stable_hash`](crate::packet::Name::stable_hash).
+///
+/// Its order depends on the processor, so a repeatable strategy never acts on that.
+pub type Prehashed<V> = HashMap<u64, V, BuildHasherDefault<Identity>>;
+
+/// The hasher of a [`Prehashed`].
+#[derive(Default)]
+pub struct Identity(u64);
+
+impl Hasher for Identity {
+    fn write(&mut self, bytes: &[u8]) {
+        self.0 = xxhash_rust::xxh3::xxh3_64_with_seed(bytes, self.0);
+    }
+
+    #[inline]
+    fn write_u64(&mut self, hash: u64) {
+        self.0 = hash;
+    }
+
+    #[inline]
+    fn finish(&self) -> u64 {
+        self.0
+    }
+}
+
+/// The element at `index`, growing the vector with `fill` until there is one.
+#[inline]
+pub fn grow_to<T: Clone>(items: &mut Vec<T>, index: usize, fill: T) -> &mut T {
+    if index >= items.len() {
+        items.resize(index + 1, fill);
+    }
+    &mut items[index]
+}

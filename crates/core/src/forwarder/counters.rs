@@ -1,0 +1,92 @@
+//! What a forwarder has done with the packets of measured requests.
+
+use serde::{Deserialize, Serialize};
+
+/// Defines a struct of `u64` counters that can be summed and listed by name.
+#[macro_export]
+macro_rules! counters {
+    ($(#[$meta:meta])* $name:ident { $($(#[$doc:meta])* $field:ident,)* }) => {
+        $(#[$meta])*
+        #[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
+        #[serde(default)]
+        pub struct $name {
+            $($(#[$doc])* pub $field: u64,)*
+        }
+
+        impl $name {
+            pub fn add(&mut self, other: &Self) {
+                $(self.$field += other.$field;)*
+            }
+        }
+    };
+}
+
+counters! {
+    Counters {
+        interests_received,
+        data_received,
+        nacks_received,
+        lookup_hits,
+        lookup_misses,
+        /// Interests that waited on an entry and were not forwarded.
+        interests_aggregated,
+        /// Interests that the strategy sent off by way of another node.
+        interests_steered,
+        /// Waypoints that a cache set in vain, mostly as it had sent the Interest there before.
+        redirects_ignored,
+        prefetches,
+        /// The content that they brought, and how much of it then answered a request here.
+        prefetched_bytes,
+        prefetched_bytes_used,
+        /// The Data that the node's producer has served to anyone, and their content.
+        produced,
+        produced_bytes,
+        /// Prefetches that its producer refused, as there is no such item or segment.
+        unknown_names,
+        insertions,
+        evictions,
+        /// Items that were to be stored, but are larger than the cache or their part of it.
+        too_large,
+        nacks_congestion,
+        nacks_duplicate,
+        nacks_no_route,
+        pit_expired,
+        dropped_hop_limit,
+        /// Packets with a `/localhost` name that came from another machine.
+        dropped_scope,
+        /// Multicast Interests that came a second time. Others get a Nack.
+        dropped_duplicate,
+        /// Copies of an Interest with which a forwarding strategy tried another next hop.
+        probes,
+        /// The node's own queue was full.
+        dropped_node_busy,
+        dropped_unsolicited,
+        /// Nacks that answer no Interest, or not the last one sent.
+        dropped_nacks,
+        /// Routed Data, Nacks and messages whose destination is out of reach.
+        dropped_unroutable,
+        /// Frames and applications' packets that do not decode. These count whether measured or not, as no one can tell.
+        dropped_malformed,
+        // The rest arise only in real time, and count all packets too.
+        dropped_oversized,
+        dropped_unknown_peer,
+        /// A channel or the kernel's receive buffer was full.
+        dropped_overflow,
+        /// The kernel refused the datagram, or the peer's address is not known yet.
+        dropped_unsent,
+        /// Frames that left well after their link's delay said, because the machine was busy.
+        sent_late,
+        /// Applications that lost their face, as their stream could not be cut into packets.
+        clients_dropped,
+    }
+}
+
+impl Counters {
+    #[inline]
+    pub fn count_produced(&mut self, measured: bool, bytes: u64) {
+        if measured {
+            self.produced += 1;
+            self.produced_bytes += bytes;
+        }
+    }
+}

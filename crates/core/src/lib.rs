@@ -1,0 +1,19 @@
+//! The part of ndnemu that every mode shares: names and packets, routes, and the forwarder with its
+//! tables and its three traits. It has no I/O, no clock and no file format.
+//!
+//! Users name only the `ndnemu` crate, and nothing here is promised to them unless `ndnemu-api`
+//! re-exports it. Where such a type has members that only the emulator may use, those are in an
+//! extension trait, such as [`packet::NameExt`], which a strategy has no way to import.
+#![allow(missing_docs, reason = "the modules of the public types ask for them again")]
+
+pub mod collections;
+pub mod error;
+pub mod forwarder;
+pub mod journal;
+pub mod kit;
+pub mod packet;
+pub mod random;
+pub mod registry;
+pub mod routing;
+pub mod settings;
+pub mod units;

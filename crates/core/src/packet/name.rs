@@ -1,0 +1,322 @@
+//! Hierarchical names, as in NDN packet format 0.3.
+
+use std::cmp::Ordering;
+use std::fmt;
+use std::hash::{Hash, Hasher};
+use std::sync::Arc;
+
+use easy_ext::ext;
+use smallvec::SmallVec;
+use xxhash_rust::const_xxh3;
+use xxhash_rust::xxh3::xxh3_64;
+
+use super::tlv;
+
+/// The type of an ordinary component.
+pub(super) const GENERIC: u16 = 8;
+pub(super) const IMPLICIT_DIGEST: u16 = 1;
+const INLINE: usize = 31;
+
+/// A sequence of binary components, such as `/video/a%2Fb/seg=3`.
+///
+/// It parses from and prints as an NDN URI, and sorts in NDN's canonical order.
+pub struct Name {
+    /// Computed once and shared by the CS, the PIT and the strategies.
+    hash: u64,
+    /// The first bytes, padded with zeros, and last their number. It is a copy, as a table's entry
+    /// must not keep a whole packet alive.
+    start: [u8; INLINE + 1],
+    /// All the bytes, if there are more.
+    long: Option<Arc<Box<[u8]>>>,
+}
+
+/// Why text or bytes are not a [`Name`].
+#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum NameError {
+    /// The URI does not start with `/`.
+    #[error("a name must start with /")]
+    NotAbsolute,
+    /// A `%` is not followed by two hexadecimal digits.
+    #[error("% must be followed by two hexadecimal digits")]
+    BadEscape,
+    /// A component is empty, `.` or `..`.
+    #[error("a component cannot be empty, . or ..; an empty one is written ...")]
+    EmptyComponent,
+    /// A component's type or length is not valid.
+    #[error("a component's type, length or number is not valid")]
+    BadComponent,
+    /// The encoded name is longer than 8,800 bytes.
+    #[error("a name is limited to {} bytes", Name::MAX_LEN)]
+    TooLong,
+}
+
+/// One component: its TLV type and its bytes.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Component<'a> {
+    pub kind: u16,
+    pub value: &'a [u8],
+}
+
+impl<'a> Component<'a> {
+    pub fn generic(value: &'a [u8]) -> Self {
+        Self { kind: GENERIC, value }
+    }
+
+    pub fn implicit_digest(value: &'a [u8]) -> Self {
+        Self { kind: IMPLICIT_DIGEST, value }
+    }
+
+    /// Splits off the first component. `None` at the end, and for malformed bytes.
+    #[inline(always)]
+    fn split(wire: &mut &'a [u8]) -> Option<Self> {
+        // Nearly always the type and the length have one byte each.
+        if let [kind @ 1..=252, length @ 0..=252, rest @ ..] = *wire {
+            let value;
+            (value, *wire) = rest.split_at_checked((*length).into())?;
+            return Some(Self { kind: (*kind).into(), value });
+        }
+        Self::split_long(wire)
+    }
+
+    #[inline(never)]
+    fn split_long(wire: &mut &'a [u8]) -> Option<Self> {
+        let (kind, value) = tlv::split_element(wire)?;
+        Some(Self { kind: u16::try_from(kind).ok().filter(|&kind| kind != 0)?, value })
+    }
+}
+
+impl Name {
+    /// Reads what [`wire`](Self::wire) gives.
+    pub fn from_wire(wire: &[u8]) -> Result<Self, NameError> {
+        let mut name = Self::ROOT;
+        name.set_wire(wire).map(|()| name)
+    }
+
+    /// Like [`Self::from_wire`], in place.
+    #[inline]
+    pub(crate) fn set_wire(&mut self, wire: &[u8]) -> Result<(), NameError> {
+        if wire.len() > Self::MAX_LEN {
+            return Err(NameError::TooLong);
+        }
+        let mut rest = wire;
+        while !rest.is_empty() {
+            Component::split(&mut rest).ok_or(NameError::BadComponent)?;
+        }
+        let length = wire.len().min(INLINE);
+        (self.hash, self.start) = (xxh3_64(wire), [0; INLINE + 1]);
+        self.start[..length].copy_from_slice(&wire[..length]);
+        self.start[INLINE] = length as u8;
+        self.long = (wire.len() > INLINE).then(|| Arc::new(wire.into()));
+        Ok(())
+    }
+
+    /// The name as bytes, for a message: the TLV-VALUE of NDN's Name element.
+    #[inline]
+    pub fn wire(&self) -> &[u8] {
+        match &self.long {
+            None => &self.start[..usize::from(self.start[INLINE]) & INLINE],
+            Some(bytes) => bytes,
+        }
+    }
+
+    /// The first 16 bytes of that, padded with zeros.
+    #[inline(always)]
+    pub(crate) fn head(&self) -> u128 {
+        self.start.first_chunk().map_or(0, |bytes| u128::from_le_bytes(*bytes))
+    }
+
+    /// A 64-bit hash that is the same in every process and release: XXH3 of the TLV encoding.
+    #[inline]
+    pub fn stable_hash(&self) -> u64 {
+        self.hash
+    }
+
+    /// The bytes of each component, first to last.
+    pub fn components(&self) -> impl Iterator<Item = &[u8]> {
+        self.typed_components().map(|component| component.value)
+    }
+
+    /// Whether `prefix` is this name or an ancestor of it.
+    #[inline(always)]
+    pub fn starts_with(&self, prefix: &Name) -> bool {
+        let length = usize::from(prefix.start[INLINE]);
+        if length > 16 {
+            return self.wire().starts_with(prefix.wire());
+        }
+        length <= self.start[INLINE].into() && self.head() & Self::mask(length) == prefix.head()
+    }
+
+    /// What keeps this many bytes of a [`Self::head`].
+    #[inline(always)]
+    pub(crate) fn mask(length: usize) -> u128 {
+        const MASKS: [u128; 17] = {
+            let (mut masks, mut length) = ([0; 17], 1);
+            while length <= 16 {
+                masks[length] = u128::MAX >> (128 - 8 * length);
+                length += 1;
+            }
+            masks
+        };
+        MASKS[length.min(16)]
+    }
+
+    /// The name before an implicit SHA-256 digest, and that digest, if it ends in one.
+    #[inline]
+    pub(crate) fn split_digest(&self) -> Option<(Self, &[u8])> {
+        let (parent, last) = self.wire().split_last_chunk::<34>()?;
+        let digest = last.strip_prefix(&[IMPLICIT_DIGEST as u8, 32])?;
+        Some((Self::from_wire(parent).ok()?, digest))
+    }
+
+    /// Whether it ends in a segment number, and so names a part of an object.
+    pub fn is_segment(&self) -> bool {
+        self.typed_components().last().is_some_and(|component| component.kind == Self::SEGMENT)
+    }
+
+    /// The number of the segment that it names, from 0.
+    pub fn segment_number(&self) -> Option<u64> {
+        let last = self.typed_components().last().filter(|it| it.kind == Self::SEGMENT)?;
+        tlv::integer(last.value)
+    }
+
+    /// The name of the object that it is a segment of. Any other name is its own object's.
+    pub fn object(&self) -> Self {
+        let parents = self.prefixes().take(self.components().count());
+        let parent = parents.last().filter(|_| self.is_segment());
+        parent.and_then(|wire| Self::from_wire(wire).ok()).unwrap_or_else(|| self.clone())
+    }
+
+    /// The name of a segment of the same [`object`](Self::object).
+    pub fn with_segment(&self, number: u64) -> Result<Self, NameError> {
+        self.object().segment(number)
+    }
+}
+
+/// What only the emulator may use.
+#[doc(hidden)]
+#[ext(NameExt)]
+pub impl Name {
+    const MAX_LEN: usize = super::MAX_PACKET;
+
+    /// The most that [`Self::segment`] adds.
+    const SEGMENT_LEN: usize = 10;
+
+    /// The type of such a component, in NDN's naming conventions.
+    const SEGMENT: u16 = 50;
+
+    /// The name `/`, which has no components.
+    const ROOT: Self = Self { hash: const_xxh3::xxh3_64(&[]), start: [0; INLINE + 1], long: None };
+
+    fn typed_components(&self) -> impl Iterator<Item = Component<'_>> {
+        let mut rest = self.wire();
+        std::iter::from_fn(move || Component::split(&mut rest))
+    }
+
+    /// Whether it is confined to one machine.
+    fn is_localhost(&self) -> bool {
+        self.wire().starts_with(b"\x08\x09localhost")
+    }
+
+    /// Whether it is confined to one link.
+    fn is_localhop(&self) -> bool {
+        self.wire().starts_with(b"\x08\x08localhop")
+    }
+
+    /// The encodings of the root, each ancestor and the name itself, shortest first.
+    #[inline]
+    fn prefixes(&self) -> impl Iterator<Item = &[u8]> {
+        let wire = self.wire();
+        let (mut rest, mut started) = (wire, false);
+        std::iter::from_fn(move || {
+            if std::mem::replace(&mut started, true) {
+                Component::split(&mut rest)?;
+            }
+            Some(&wire[..wire.len() - rest.len()])
+        })
+    }
+
+    /// This name with one more component.
+    #[inline]
+    fn join(&self, component: Component<'_>) -> Result<Name, NameError> {
+        let (kind, value, length) = (component.kind, component.value, self.wire().len());
+        if (1..=252).contains(&kind) && length + 2 + value.len() <= INLINE {
+            let (mut start, end) = (self.start, length + 2 + value.len());
+            (start[length], start[length + 1], start[INLINE]) =
+                (kind as u8, value.len() as u8, end as u8);
+            start[length + 2..end].copy_from_slice(value);
+            return Ok(Self { hash: xxh3_64(&start[..end]), start, long: None });
+        }
+        let mut wire = SmallVec::<[u8; 64]>::from_slice(self.wire());
+        tlv::put_element(&mut wire, component.kind.into(), component.value);
+        Self::from_wire(&wire)
+    }
+
+    /// The name of one segment of the object with this name.
+    fn segment(&self, number: u64) -> Result<Name, NameError> {
+        self.join(Component { kind: Self::SEGMENT, value: &tlv::integer_bytes(number) })
+    }
+
+    /// The component before the item's, which is its class where a workload has classes.
+    fn class(&self) -> Option<&[u8]> {
+        let components =
+            self.typed_components().filter(|component| component.kind != Self::SEGMENT);
+        components.fold([None; 2], |last, component| [last[1], Some(component.value)])[0]
+    }
+
+    /// This name with one more ordinary component.
+    #[inline]
+    fn child(&self, value: &[u8]) -> Result<Name, NameError> {
+        self.join(Component::generic(value))
+    }
+}
+
+impl Clone for Name {
+    #[inline]
+    fn clone(&self) -> Self {
+        Self { hash: self.hash, start: self.start, long: self.long.clone() }
+    }
+
+    #[inline(always)]
+    fn clone_from(&mut self, other: &Self) {
+        (self.hash, self.start) = (other.hash, other.start);
+        if self.long.is_some() | other.long.is_some() {
+            self.long.clone_from(&other.long);
+        }
+    }
+}
+
+impl PartialEq for Name {
+    #[inline]
+    fn eq(&self, other: &Self) -> bool {
+        self.hash == other.hash && self.start == other.start && self.long == other.long
+    }
+}
+
+impl Eq for Name {}
+
+impl Hash for Name {
+    #[inline]
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        state.write_u64(self.hash);
+    }
+}
+
+impl Ord for Name {
+    /// Types and lengths are big-endian and minimal, so byte order is the canonical order.
+    fn cmp(&self, other: &Self) -> Ordering {
+        self.wire().cmp(other.wire())
+    }
+}
+
+impl PartialOrd for Name {
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+        Some(self.cmp(other))
+    }
+}
+
+impl fmt::Debug for Name {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        fmt::Display::fmt(self, f)
+    }
+}

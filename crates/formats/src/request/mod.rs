@@ -1,0 +1,42 @@
+//! A consumer's request, as a trace's row gives it or a synthetic workload draws it.
+
+mod range;
+mod sizes;
+
+use ndnemu_core::packet::{Name, NodeId};
+use ndnemu_core::units::Time;
+pub use range::ByteRange;
+pub use sizes::{MAX_OBJECT, Sizes};
+
+#[derive(Debug, Clone, PartialEq, serde::Serialize, serde::Deserialize)]
+pub struct Request {
+    /// Its position in the run, from 1.
+    pub id: u64,
+    pub time: Time,
+    pub consumer: NodeId,
+    pub name: Name,
+    /// The index of its class. A trace has one.
+    pub class: u16,
+    pub measured: bool,
+    /// The object's bytes, if the workload has sizes.
+    pub size: Option<u64>,
+    /// The part of the object that is wanted, if a trace gives one.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub range: Option<ByteRange>,
+    /// The lifetime that a trace gives the Data, or zero.
+    #[serde(default)]
+    pub freshness: Time,
+    /// Whether another node's forwarding strategy may take it off the best route.
+    #[serde(default)]
+    pub may_detour: bool,
+}
+
+impl Request {
+    /// The first id of those that come from a command or an application and not from a workload.
+    pub const FIRST_OUTSIDE_ID: u64 = 1 << 62;
+
+    pub fn new(time: Time, consumer: NodeId, name: Name) -> Self {
+        let (id, class, size, range, freshness, may_detour) = Default::default();
+        Self { id, time, consumer, name, class, measured: true, size, range, freshness, may_detour }
+    }
+}

@@ -1,0 +1,40 @@
+//! One pass over a trace, which turns its entries into requests.
+
+use ndnemu_core::error::Result;
+
+use super::Trace;
+use super::entries::Entries;
+use super::mapping::Cursor;
+use super::ticks::Spreader;
+use crate::request::Request;
+
+pub(super) struct Replay {
+    entries: Entries,
+    spreader: Option<Spreader>,
+    cursor: Cursor,
+}
+
+impl Replay {
+    /// With a `tick` of zero, rows that share a time stay together.
+    pub(super) fn open(trace: &Trace, tick: u64) -> Result<Self> {
+        let spreader = || Ok(Spreader::new(trace.file.feed()?, tick));
+        Ok(Self {
+            entries: trace.file.entries()?,
+            spreader: (tick > 0).then(spreader).transpose()?,
+            cursor: Cursor::default(),
+        })
+    }
+
+    pub(super) fn next(&mut self, trace: &Trace) -> Result<Option<Request>> {
+        if !self.entries.advance()? {
+            return Ok(None);
+        }
+        let current = self.entries.current();
+        let offset = match (&mut self.spreader, current.stamp) {
+            (Some(spreader), Some(stamp)) => spreader.offset(self.cursor.due(stamp))?,
+            _ => 0,
+        };
+        let request = trace.mapping.request(current, offset, &mut self.cursor);
+        request.map(Some).map_err(|why| trace.file.error(&current.entry, why))
+    }
+}

@@ -1,0 +1,128 @@
+//! What a consumer reports of each request.
+
+use ndnemu_core::journal::{Answered, Asked, Decision};
+use ndnemu_core::packet::{HeaderExt, NodeId, Packet};
+use ndnemu_core::units::Time;
+use ndnemu_formats::request::Request;
+use serde::{Deserialize, Serialize};
+
+use super::transfer::fetched_bytes;
+
+/// How a request ended. Each segment of an object has its own, with the object's `id`.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub struct Outcome {
+    pub id: u64,
+    pub consumer: NodeId,
+    pub class: u16,
+    pub measured: bool,
+    /// Hops from the consumer to the producer: when it was answered, or else at the last Interest
+    /// that had a route. Zero if none had.
+    pub distance: u32,
+    pub interests: u32,
+    /// What it asked for, if the workload has sizes.
+    pub bytes: u64,
+    /// `None` if it failed.
+    pub answer: Option<Answer>,
+    pub ending: Ending,
+}
+
+/// What an outcome means for its object.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub enum Ending {
+    /// The object is this one packet.
+    Whole,
+    /// Other segments are still to end.
+    Segment,
+    /// The last segment to end. The object took this long, unless any of them failed, after which
+    /// some bytes may not have been asked for.
+    Last { took: Option<Time>, all_hit: bool, unasked: u64 },
+}
+
+/// What a consumer learns from a Data.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub struct Answer {
+    /// Since the first Interest.
+    pub latency: Time,
+    pub served_by: Option<NodeId>,
+    pub from_cache: bool,
+    pub aggregated: bool,
+    pub server_distance: u32,
+    pub link_delay: Time,
+    pub wait: Time,
+    pub size: usize,
+    /// False if the consumer checks payloads, and this one or an earlier segment's was wrong.
+    pub intact: bool,
+}
+
+impl Answer {
+    #[inline]
+    pub fn new(latency: Time, data: &Packet) -> Self {
+        let header = &data.header;
+        Self {
+            latency,
+            served_by: header.served_by(),
+            from_cache: header.is_from_cache(),
+            aggregated: header.aggregated(),
+            server_distance: header.server_distance(),
+            link_delay: header.link_delay(),
+            wait: header.wait(),
+            size: 0,
+            intact: true,
+        }
+    }
+
+    pub fn is_cache_hit(&self) -> bool {
+        self.from_cache && !self.aggregated
+    }
+}
+
+impl Outcome {
+    /// The outcome of a request that was never sent. `segment` is the bytes in one.
+    pub fn unsent(request: &Request, segment: u32) -> Self {
+        Self { bytes: fetched_bytes(request, segment), ..Self::failed(request) }
+    }
+
+    /// The outcome of a request for one packet, before anything is known of its answer.
+    pub fn failed(request: &Request) -> Self {
+        let Request { id, consumer, class, measured, .. } = *request;
+        Self {
+            id,
+            consumer,
+            class,
+            measured,
+            distance: 0,
+            interests: 0,
+            bytes: request.size.unwrap_or(0),
+            answer: None,
+            ending: Ending::Whole,
+        }
+    }
+
+    /// As a capture records it.
+    pub fn to_decision(self) -> Decision {
+        let (request, asked) =
+            (self.id, Some(Asked { bytes: self.bytes, distance: self.distance }));
+        let Some(answer) = self.answer else { return Decision::Failed { request, asked } };
+        let answer = Some(Answered {
+            served_by: answer.served_by,
+            from_cache: answer.from_cache,
+            aggregated: answer.aggregated,
+            server_distance: answer.server_distance,
+            link_delay_ns: answer.link_delay,
+            wait_ns: answer.wait,
+        });
+        Decision::Satisfied { request, asked, answer }
+    }
+
+    /// An object's last outcome, as if the object had been one packet.
+    pub fn of_object(self) -> Self {
+        let Ending::Last { took, all_hit, .. } = self.ending else { return self };
+        let whole = |(answer, latency)| Answer {
+            latency,
+            from_cache: all_hit,
+            aggregated: false,
+            ..answer
+        };
+        Self { answer: self.answer.zip(took).map(whole), ending: Ending::Whole, ..self }
+    }
+}

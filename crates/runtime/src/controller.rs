@@ -1,0 +1,327 @@
+//! Applies events and mobility to the links, and hands out new routes a set delay later.
+
+use std::collections::{BTreeMap, VecDeque};
+use std::sync::Arc;
+
+use ndnemu_core::forwarder::LinkParams;
+use ndnemu_core::packet::NodeId;
+use ndnemu_core::random::{self, Between};
+use ndnemu_core::routing::{Advert, Edge, Routing, RoutingExt};
+use ndnemu_core::units::Time;
+use ndnemu_formats::topology::Link;
+use ndnemu_formats::topology::mobility::Movement;
+
+use crate::host::Command;
+use crate::node::{Blueprint, Node};
+use crate::scenario::forwarding::Switch;
+use crate::scenario::settings::LinkParamsExt;
+use crate::scenario::{Change, Scenario};
+
+type Pair = (NodeId, NodeId);
+
+#[derive(Debug, Clone, Copy)]
+struct LinkState {
+    params: LinkParams,
+    external: bool,
+    cut: bool,
+    in_range: bool,
+}
+
+/// What a link is like that was not in the topology.
+#[derive(Clone, Copy)]
+struct NewLinks {
+    defaults: LinkParams,
+    cost: Option<Between<Time>>,
+    key: u64,
+}
+
+impl NewLinks {
+    /// The cost follows from the ends, so it does not depend on when they first meet.
+    fn between(self, (a, b): Pair) -> LinkState {
+        let mut link = Link::between(a, b);
+        if let Some(cost) = self.cost {
+            let draw =
+                [a, b].iter().fold(self.key, |key, end| random::combine(key, end.index() as u64));
+            link.set_cost(cost.at(random::unit(draw)));
+        }
+        LinkState { params: self.defaults.of(&link), external: false, cut: false, in_range: false }
+    }
+}
+
+/// Which nodes, producers and links work.
+#[derive(Clone)]
+struct Network {
+    powered: Vec<bool>,
+    serving: Vec<bool>,
+    links: BTreeMap<Pair, LinkState>,
+    new_links: NewLinks,
+    /// How many internal and external links are in range.
+    in_range: [u64; 2],
+}
+
+impl Network {
+    fn is_up(&self, (a, b): Pair, link: &LinkState) -> bool {
+        !link.cut && link.in_range && self.powered[a.index()] && self.powered[b.index()]
+    }
+
+    /// Applies a change, and returns the links that it may have touched.
+    fn apply(&mut self, change: Change) -> Vec<Pair> {
+        match change {
+            Change::Link { ends, up, spec } => {
+                let link = self.links.entry(ends).or_insert_with(|| self.new_links.between(ends));
+                (link.params, link.cut) = (link.params.with(spec), up.map_or(link.cut, |up| !up));
+                vec![ends]
+            }
+            Change::Contact { ends, up } => {
+                let link = self.links.entry(ends).or_insert_with(|| self.new_links.between(ends));
+                let count = &mut self.in_range[usize::from(link.external)];
+                *count = *count + u64::from(up) - u64::from(link.in_range);
+                link.in_range = up;
+                vec![ends]
+            }
+            Change::Node { node, up } => {
+                self.powered[node.index()] = up;
+                self.links.keys().filter(|ends| ends.0 == node || ends.1 == node).copied().collect()
+            }
+            Change::Producer { node, up } => {
+                self.serving[node.index()] = up;
+                Vec::new()
+            }
+            Change::Crowd | Change::Forwarding(_) => Vec::new(),
+        }
+    }
+
+    fn routing(&self, adverts: &[Advert]) -> Arc<Routing> {
+        let mut adverts = adverts.to_vec();
+        for (index, advert) in adverts.iter_mut().enumerate() {
+            advert.capacity *= usize::from(self.powered[index]);
+            advert.prefixes.retain(|_| self.serving[index]);
+        }
+        let working = self.links.iter().filter(|(ends, link)| self.is_up(**ends, link));
+        let edges = working.map(|(&ends, link)| Edge {
+            ends,
+            weight: link.params.weight,
+            delay: link.params.delay,
+        });
+        Arc::new(Routing::new(adverts, &edges.collect::<Vec<_>>()))
+    }
+}
+
+/// A forwarding strategy for some nodes, in order, or for all.
+type Switches = (Option<Vec<NodeId>>, Switch);
+
+pub struct Controller {
+    adverts: Vec<Advert>,
+    actual: Network,
+    /// The network as it was `delay` ago, once that can differ.
+    known: Option<Network>,
+    /// Whether an earlier routing database has estimated betweenness.
+    has_sampled: bool,
+    delay: Time,
+    events: VecDeque<(Time, Change)>,
+    /// What [`Change::Forwarding`] refers to, and the numbers of those that have happened.
+    switches: Vec<Switches>,
+    switched: Vec<usize>,
+    movement: Option<Movement>,
+    /// Changes that have happened, and when routing will learn of each.
+    unlearned: VecDeque<(Time, Change)>,
+    /// Under link-state routing the nodes work out their own.
+    hands_out_routes: bool,
+    pub routing: Arc<Routing>,
+}
+
+impl Controller {
+    pub fn new(scenario: &Scenario) -> Self {
+        let Scenario { topology, dynamics, link_defaults: defaults, .. } = scenario;
+        let advert = |node: &ndnemu_formats::topology::Node| {
+            Advert::new(&node.name, node.cache.unwrap_or(0), node.produces.clone())
+        };
+        let adverts: Vec<_> = topology.nodes.iter().map(advert).collect();
+        let links = topology.links.iter().map(|link| {
+            let (params, external) = (defaults.of(link), link.external);
+            (link.pair(), LinkState { params, external, cut: false, in_range: true })
+        });
+        let count = |external| topology.links.iter().filter(|it| it.external == external).count();
+        let key = random::key(scenario.seed, "new links");
+        let all = vec![true; adverts.len()];
+        let mut network = Network {
+            powered: all.clone(),
+            serving: all,
+            links: links.collect(),
+            new_links: NewLinks { defaults: *defaults, cost: topology.link_cost, key },
+            in_range: [false, true].map(|external| count(external) as u64),
+        };
+        let mut movement =
+            dynamics.mobility.as_ref().map(|it| Movement::new(it, topology, scenario.seed));
+        // The nodes' first positions decide the first links, with no delay.
+        if let Some(movement) = movement.as_mut().filter(|it| it.next_time() == Some(Time::ZERO)) {
+            for (ends, up) in movement.advance() {
+                network.apply(Change::Contact { ends, up });
+            }
+        }
+        Self {
+            routing: network.routing(&adverts),
+            adverts,
+            known: None,
+            has_sampled: false,
+            actual: network,
+            delay: dynamics.controller_delay,
+            events: dynamics.events.iter().copied().collect(),
+            switches: dynamics
+                .forwarding
+                .iter()
+                .map(|it| (it.nodes.clone(), it.switch()))
+                .collect(),
+            switched: Vec::new(),
+            movement,
+            hands_out_routes: scenario.node_settings.link_state.is_none(),
+            unlearned: VecDeque::new(),
+        }
+    }
+
+    /// Each node's working links.
+    pub fn links(&self) -> Vec<Vec<(NodeId, LinkParams)>> {
+        let mut links = vec![Vec::new(); self.adverts.len()];
+        for (&(a, b), link) in
+            self.actual.links.iter().filter(|(ends, link)| self.actual.is_up(**ends, link))
+        {
+            links[a.index()].push((b, link.params));
+            links[b.index()].push((a, link.params));
+        }
+        links
+    }
+
+    /// How many internal and external links there are now, working or not.
+    pub fn link_counts(&self) -> [u64; 2] {
+        self.actual.in_range
+    }
+
+    /// The scenario's nodes as they are at the start.
+    pub fn nodes<'a>(&self, scenario: &'a Scenario) -> impl Iterator<Item = Node> + use<'a> {
+        let (mut ends, mut shared) = (Vec::new(), Arc::<LinkParams>::default());
+        for (&(a, b), link) in self.actual.links.iter().filter(|it| self.actual.is_up(*it.0, it.1))
+        {
+            if *shared != link.params {
+                shared = link.params.into();
+            }
+            ends.extend([(a, (b, Arc::clone(&shared))), (b, (a, Arc::clone(&shared)))]);
+        }
+        ends.sort_unstable_by_key(|end| end.0);
+        let (mut ends, routing) = (ends.into_iter().peekable(), Arc::clone(&self.routing));
+        let mut links = Vec::new();
+        scenario.topology.ids().map(move |id| {
+            links.clear();
+            links.extend(std::iter::from_fn(|| ends.next_if(|end| end.0 == id)).map(|end| end.1));
+            let blueprint = Blueprint {
+                id,
+                name: scenario.topology.node(id).name.as_str().into(),
+                prefixes: scenario.topology.node(id).produces.clone(),
+                capacity: routing.capacity(id),
+                recipe: scenario.strategies.of(id).clone(),
+                weights: scenario.weights[id.index()],
+                timing: scenario.timings.of(id),
+                settings: Arc::clone(&scenario.node_settings),
+            };
+            Node::new(blueprint, &links, Arc::clone(&routing))
+        })
+    }
+
+    /// Whether a strategy has been given an estimate of betweenness.
+    pub fn has_sampled(&self) -> bool {
+        self.has_sampled || self.routing.has_sampled()
+    }
+
+    /// What a node that has just restarted must be told.
+    pub fn catch_up(&self, node: NodeId) -> Vec<Command> {
+        let own = self.actual.links.iter().filter(|(ends, _)| ends.0 == node || ends.1 == node);
+        let links = own.map(|(&(a, b), link)| Command::Link {
+            peer: if a == node { b } else { a },
+            params: link.params,
+            up: self.actual.is_up((a, b), link),
+        });
+        let routes = self.hands_out_routes.then(|| Command::Routes(Arc::clone(&self.routing)));
+        let index = node.index();
+        links
+            .chain(routes)
+            .chain(self.switched.iter().filter_map(|&number| self.switch_at(number, node)))
+            .chain([
+                Command::Serve(self.actual.serving[index]),
+                Command::Power(self.actual.powered[index]),
+            ])
+            .collect()
+    }
+
+    /// The change that gives nodes a forwarding strategy which the scenario does not list.
+    pub fn add_switch(&mut self, switches: Switches) -> Change {
+        self.switches.push(switches);
+        Change::Forwarding(self.switches.len() - 1)
+    }
+
+    fn switch_at(&self, number: usize, node: NodeId) -> Option<Command> {
+        let (nodes, switch) = self.switches.get(number)?;
+        let applies = nodes.as_ref().is_none_or(|nodes| nodes.binary_search(&node).is_ok());
+        applies.then(|| Command::Forwarding(switch.clone()))
+    }
+
+    /// The scenario's events that have not happened yet.
+    pub fn events_left(&self) -> usize {
+        self.events.len()
+    }
+
+    /// When [`Self::advance`] next has work; [`Time::FOREVER`] for never.
+    pub fn next_time(&self) -> Time {
+        let queued = [&self.events, &self.unlearned].map(|queue| queue.front().map(|next| next.0));
+        let moves = self.movement.as_ref().and_then(Movement::next_time);
+        queued.into_iter().chain([moves]).flatten().min().unwrap_or(Time::FOREVER)
+    }
+
+    /// Does all that is due by `now`, and adds the nodes' commands to `out`.
+    pub fn advance(&mut self, now: Time, out: &mut VecDeque<(NodeId, Command)>) {
+        while let Some((_, change)) = self.events.pop_front_if(|event| event.0 <= now) {
+            self.apply(now, change, out);
+        }
+        while let Some(movement) = &mut self.movement
+            && movement.next_time().is_some_and(|time| time <= now)
+        {
+            for (ends, up) in movement.advance() {
+                self.apply(now, Change::Contact { ends, up }, out);
+            }
+        }
+        let mut learned = false;
+        while let Some((_, change)) = self.unlearned.pop_front_if(|change| change.0 <= now) {
+            self.known.iter_mut().for_each(|known| _ = known.apply(change));
+            learned = true;
+        }
+        if let Some(known) = self.known.as_ref().filter(|_| learned) {
+            self.has_sampled = self.has_sampled();
+            self.routing = known.routing(&self.adverts);
+            out.extend(
+                self.routing.nodes().map(|node| (node, Command::Routes(Arc::clone(&self.routing)))),
+            );
+        }
+    }
+
+    /// Makes a change now.
+    pub fn apply(&mut self, now: Time, change: Change, out: &mut VecDeque<(NodeId, Command)>) {
+        match change {
+            Change::Node { node, up } => out.push_back((node, Command::Power(up))),
+            Change::Producer { node, up } => out.push_back((node, Command::Serve(up))),
+            Change::Link { .. } | Change::Contact { .. } => {}
+            Change::Crowd => return,
+            Change::Forwarding(number) => {
+                self.switched.push(number);
+                let nodes = self.routing.nodes();
+                return out.extend(nodes.filter_map(|it| Some((it, self.switch_at(number, it)?))));
+            }
+        }
+        self.known.get_or_insert_with(|| self.actual.clone());
+        for ends @ (a, b) in self.actual.apply(change) {
+            let link = &self.actual.links[&ends];
+            let (params, up) = (link.params, self.actual.is_up(ends, link));
+            out.extend(
+                [(a, b), (b, a)].map(|(node, peer)| (node, Command::Link { peer, params, up })),
+            );
+        }
+        self.unlearned.extend(self.hands_out_routes.then_some((now + self.delay, change)));
+    }
+}

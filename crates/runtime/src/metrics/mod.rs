@@ -1,0 +1,100 @@
+//! From what nodes observe to the result document. `docs/results.md` defines each figure.
+
+mod cautions;
+mod digest;
+mod lateness;
+mod objects;
+mod report;
+mod series;
+mod summary;
+mod tally;
+
+pub use digest::digest;
+pub use lateness::{Excess, Lateness};
+use ndnemu_core::forwarder::{Counters, Ledger, LinkCounters};
+use ndnemu_core::packet::{Name, NodeId};
+use ndnemu_core::units::{Time, TimeExt};
+pub use report::{LinkReport, Metrics, NodeReport, Report};
+use serde::{Deserialize, Serialize};
+pub use series::{NodePoint, Point};
+pub use tally::Tally;
+
+/// Of a histogram of nanoseconds.
+fn quantile_ms(times: Option<&hdrhistogram::Histogram<u64>>, share: f64) -> f64 {
+    let nanos = times.map_or(0, |it| it.median_equivalent(it.value_at_quantile(share)));
+    Time::from_nanos(nanos).as_millis_f64()
+}
+
+/// The sizes of a node's tables.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Gauges {
+    pub pit: u32,
+    /// In the unit of the cache's size.
+    pub cs: u64,
+    /// Whether the strategy may store in this cache.
+    pub in_use: bool,
+}
+
+/// What a node hands in when a run ends.
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+pub struct NodeSummary {
+    pub counters: Counters,
+    pub ledger: Ledger,
+    pub links: Vec<(NodeId, LinkCounters)>,
+    pub pit_entries: usize,
+    pub pit_peak: usize,
+    /// The hashes of the cached names, and the names themselves if the scenario asks.
+    pub cached: Vec<u64>,
+    pub cached_names: Option<Vec<Name>>,
+    pub parts_in_use: Vec<u8>,
+    /// In real time: how late its packets left, and why its capture is not whole.
+    pub lateness: Excess,
+    pub capture_error: Option<String>,
+}
+
+/// A running node at one moment.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Status {
+    pub name: String,
+    pub id: usize,
+    pub pid: u32,
+    pub address: Option<std::net::SocketAddr>,
+    pub uptime_s: f64,
+    /// What its own clock says, since 1970.
+    pub clock: Time,
+    pub cs_entries: usize,
+    /// These two are in the unit of the cache's size.
+    pub cs_used: usize,
+    pub cs_limit: usize,
+    pub pit_entries: usize,
+    pub pit_limit: usize,
+    /// The longest that any PIT entry has gone without a new Interest.
+    pub pit_idle_s: f64,
+    pub dead_nonces: usize,
+    pub dead_nonce_limit: usize,
+    pub fib_entries: usize,
+    /// As its routing database has them. It counts itself as reachable.
+    pub neighbors: usize,
+    pub reachable: usize,
+    /// Of its process. Zero where there is no `/proc`.
+    pub resident_bytes: u64,
+    pub open_files: usize,
+    pub counters: Counters,
+    /// Over all its links.
+    pub sent: LinkCounters,
+}
+
+impl Status {
+    /// Every counter by name. Those of the links start with `link_`.
+    pub fn counts(&self) -> Vec<(String, u64)> {
+        let groups =
+            [("", serde_json::json!(self.counters)), ("link_", serde_json::json!(self.sent))];
+        let named = groups.iter().flat_map(|(prefix, group)| {
+            let fields = group.as_object().into_iter().flatten();
+            fields
+                .filter_map(move |(name, value)| Some((format!("{prefix}{name}"), value.as_u64()?)))
+        });
+        named.collect()
+    }
+}

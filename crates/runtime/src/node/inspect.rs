@@ -1,0 +1,157 @@
+//! What a node can say about itself.
+
+use ndnemu_core::collections::Order;
+use ndnemu_core::forwarder::{Face, Link, LinkCounters, LinkParams, RouteExt};
+use ndnemu_core::packet::NodeId;
+use ndnemu_core::units::Time;
+use serde::{Deserialize, Serialize};
+use serde_json::{Value as Json, json};
+
+use super::Node;
+use crate::metrics::{Gauges, NodeSummary, Status};
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
+pub enum Table {
+    Cs,
+    Pit,
+    Fib,
+    Counters,
+}
+
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+pub struct Vitals {
+    pub is_powered: bool,
+    pub cs_used: usize,
+    pub cs_limit: usize,
+    pub pit: usize,
+    pub links: Vec<LinkVitals>,
+}
+
+/// One direction of a link.
+#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
+pub struct LinkVitals {
+    pub peer: NodeId,
+    pub is_up: bool,
+    /// In bytes per second.
+    pub load: f64,
+    pub loss: f64,
+    pub jitter: Time,
+    pub duplication: f32,
+}
+
+impl Node {
+    #[inline]
+    pub fn gauges(&self) -> Gauges {
+        let (pit, cs) = (self.forwarder.pit().len() as u32, self.forwarder.cs().used() as u64);
+        Gauges { pit, cs, in_use: self.forwarder.uses_cache() }
+    }
+
+    pub fn summary(&self, with_names: bool) -> NodeSummary {
+        let names = || self.forwarder.cs().names().map(|(_, name)| name);
+        let counters = |link: &Link| (link.peer, link.final_counters());
+        NodeSummary {
+            counters: self.forwarder.counters().clone(),
+            ledger: self.forwarder.ledger(),
+            links: self.forwarder.links().iter().map(counters).collect(),
+            pit_entries: self.forwarder.pit().len(),
+            pit_peak: self.forwarder.pit().peak(),
+            cached: names().map(|name| name.stable_hash()).collect(),
+            parts_in_use: self.forwarder.cs().parts_in_use(),
+            cached_names: with_names.then(|| {
+                let mut names: Vec<_> = names().cloned().collect();
+                names.order();
+                names
+            }),
+            ..NodeSummary::default()
+        }
+    }
+
+    /// What the live page shows of it now.
+    pub fn vitals(&self, now: Time) -> Vitals {
+        let link = |link: &Link| {
+            let (status, LinkParams { loss, jitter, duplication, .. }) =
+                (link.status(now), *link.params());
+            LinkVitals {
+                peer: link.peer,
+                is_up: status.is_up,
+                load: status.load,
+                loss,
+                jitter,
+                duplication,
+            }
+        };
+        let (cs, links) = (self.forwarder.cs(), self.forwarder.links().iter().map(link).collect());
+        let (cs_used, cs_limit, pit) = (cs.used(), cs.capacity(), self.forwarder.pit().len());
+        Vitals { is_powered: self.powered, cs_used, cs_limit, pit, links }
+    }
+
+    /// The part of a status that does not concern the process.
+    pub fn status(&self, now: Time) -> Status {
+        let (forwarder, settings) = (&self.forwarder, &self.blueprint.settings);
+        let last_arrivals = forwarder
+            .pit()
+            .entries()
+            .filter_map(|it| it.in_records.iter().map(|it| it.arrived).max());
+        let mut sent = LinkCounters::default();
+        self.forwarder.links().iter().for_each(|link| sent.add(&link.counters()));
+        Status {
+            name: self.blueprint.name.to_string(),
+            id: self.id().index(),
+            uptime_s: now.as_secs_f64(),
+            cs_entries: forwarder.cs().len(),
+            cs_used: forwarder.cs().used(),
+            cs_limit: forwarder.cs().capacity(),
+            pit_entries: forwarder.pit().len(),
+            pit_limit: settings.forwarder.pit_size,
+            pit_idle_s: last_arrivals.min().map_or(0.0, |arrived| (now - arrived).as_secs_f64()),
+            dead_nonces: forwarder.dead_nonce_count(),
+            dead_nonce_limit: settings.forwarder.dead_nonces,
+            fib_entries: forwarder.fib().len(),
+            neighbors: forwarder.routing().neighbors(self.id()).count(),
+            reachable: forwarder.routing().reachable(self.id()).count(),
+            counters: forwarder.counters().clone(),
+            sent,
+            ..Status::default()
+        }
+    }
+
+    /// A table's rows, by name. Nodes appear as their numbers, in keys that the caller knows.
+    pub fn dump(&self, table: Table, now: Time) -> Vec<Json> {
+        let millis = |until: Time| (until - now).as_nanos() / 1_000_000;
+        let face = |face| match face {
+            Face::Link(peer) => json!(peer),
+            Face::Request(_) => json!("(consumer)"),
+            Face::Local(_) | Face::Remote(_) => json!("(application)"),
+            Face::Routed(node) => json!(node),
+            Face::Producer => json!("(producer)"),
+            Face::Prefetch => json!("(prefetch)"),
+        };
+        let (cs, mut rows) = (self.forwarder.cs(), Vec::new());
+        match table {
+            Table::Cs => rows.extend(cs.entries().map(|(_, entry)| {
+                let (name, bytes, stale_at) = (&entry.data.name, entry.content_len(), entry.stale_at());
+                (name, json!({"name": name, "bytes": bytes, "fresh_ms": millis(stale_at)}))
+            })),
+            Table::Pit => rows.extend(self.forwarder.pit().entries().map(|entry| {
+                let waiting: Vec<_> = entry.in_records.iter().map(|it| face(it.face)).collect();
+                let asked: Vec<_> = entry.out_records.iter().map(|it| face(it.face)).collect();
+                let expires = entry.in_records.iter().map(|it| millis(it.expires)).max();
+                (&entry.name, json!({"name": entry.name, "waiting": waiting, "asked": asked, "expires_ms": expires}))
+            })),
+            Table::Fib => rows.extend(self.forwarder.fib().entries().flat_map(|(prefix, routes)| {
+                routes.iter().map(move |it| {
+                    let (next_hop, hops, weight) = (face(it.face()), it.hops, it.weight);
+                    (prefix, json!({"prefix": prefix, "next_hop": next_hop, "producer": it.producer, "hops": hops, "weight": weight}))
+                })
+            })),
+            Table::Counters => {
+                let row = |(counter, value)| json!({"counter": counter, "value": value});
+                let own = self.forwarder.ledger().strategy_counters.into_iter();
+                let own = own.map(|(name, count)| (format!("strategy.{name}"), count));
+                return self.status(now).counts().into_iter().chain(own).map(row).collect();
+            }
+        }
+        rows.order_by_key(|row| row.0);
+        rows.into_iter().map(|row| row.1).collect()
+    }
+}

@@ -1,0 +1,145 @@
+//! `--mode udp`: one socket per node, and one datagram per packet.
+
+use std::collections::BTreeMap;
+use std::io;
+use std::net::SocketAddr;
+
+use ndnemu_core::forwarder::Counters;
+use ndnemu_core::packet::{MAX_PACKET, NodeId, Packet};
+use ndnemu_core::units::Time;
+use socket2::{Domain, Socket, Type};
+use tokio::io::unix::AsyncFd;
+
+use super::station::{Transport, Wire};
+use crate::host::{Delivery, Host};
+use crate::metrics::Status;
+use crate::node::Node;
+use crate::sys::{self, Batch};
+
+const OFFLOAD_FROM: usize = 8;
+
+pub struct Udp {
+    socket: AsyncFd<Socket>,
+    address: SocketAddr,
+    addresses: BTreeMap<NodeId, SocketAddr>,
+    peers: BTreeMap<SocketAddr, NodeId>,
+    batch: Batch,
+    /// The kernel's count when it was last read.
+    overflows: u64,
+    has_met_a_stranger: bool,
+}
+
+impl Udp {
+    pub fn bind(address: SocketAddr) -> io::Result<Self> {
+        let socket = Socket::new(Domain::for_address(address), Type::DGRAM, None)?;
+        if address.is_ipv6() {
+            socket.set_only_v6(false)?;
+        }
+        socket.bind(&address.into())?;
+        socket.set_nonblocking(true)?;
+        crate::socket::enlarge_buffers(&socket);
+        Ok(Self {
+            address: socket.local_addr()?.as_socket().unwrap_or(address),
+            socket: sys::register(socket)?,
+            addresses: BTreeMap::new(),
+            peers: BTreeMap::new(),
+            batch: Batch::new(),
+            overflows: 0,
+            has_met_a_stranger: false,
+        })
+    }
+
+    pub fn address(&self) -> SocketAddr {
+        self.address
+    }
+}
+
+impl Transport for Udp {
+    async fn ready(&mut self) {
+        loop {
+            // A socket that is always readable must not keep the other tasks from running.
+            tokio::task::coop::consume_budget().await;
+            let Ok(mut guard) = self.socket.readable().await else {
+                return std::future::pending().await;
+            };
+            let received = sys::receive(guard.get_inner(), &mut self.batch);
+            // A short batch has emptied the socket, which saves the call that would say so.
+            if self.batch.datagrams().len() < sys::BATCH {
+                guard.clear_ready();
+            }
+            if received.is_ok() {
+                return;
+            }
+        }
+    }
+
+    fn receive(&mut self, now: Time, node: &mut Node, wire: &mut Wire) {
+        for (source, datagram) in self.batch.datagrams() {
+            let mut packet = Packet::default();
+            match self.peers.get(&source) {
+                None => {
+                    node.counters().dropped_unknown_peer += 1;
+                    if !std::mem::replace(&mut self.has_met_a_stranger, true) {
+                        tracing::info!(
+                            "ignoring packets from {source}, which is no peer's address yet"
+                        );
+                    }
+                }
+                Some(_) if datagram.len() > MAX_PACKET => node.counters().dropped_oversized += 1,
+                Some(&peer) => match packet.read_datagram(datagram) {
+                    Some(()) => {
+                        wire.count_arrival(peer, &packet, datagram.len());
+                        node.receive(now, peer, now, &mut packet, wire);
+                    }
+                    None => node.counters().dropped_malformed += 1,
+                },
+            }
+        }
+    }
+
+    fn send(&mut self, frames: &mut Vec<Box<Delivery>>, counters: &mut Counters) {
+        let addressed =
+            frames.iter().filter_map(|it| Some((*self.addresses.get(&it.to)?, it.frame.parts())));
+        let mut datagrams: Vec<_> = addressed.collect();
+        // Only a busy node offloads, so tcpdump sees a quiet one's packets singly.
+        let mut offload = datagrams.len() >= OFFLOAD_FROM;
+        if offload {
+            datagrams.sort_by_key(|datagram| datagram.0);
+        }
+        counters.dropped_unsent += (frames.len() - datagrams.len()) as u64;
+        let mut rest = &datagrams[..];
+        while !rest.is_empty() {
+            let sent = sys::send(self.socket.get_ref(), rest, offload);
+            // Some interfaces and older kernels refuse it.
+            if sent.is_err() && std::mem::take(&mut offload) {
+                continue;
+            }
+            counters.dropped_unsent += u64::from(sent.is_err());
+            rest = &rest[sent.unwrap_or(1).max(1)..];
+        }
+    }
+
+    fn set_peer(&mut self, peer: NodeId, mut address: SocketAddr) {
+        // An IPv6 socket knows its IPv4 peers by their mapped addresses.
+        if let (SocketAddr::V6(_), SocketAddr::V4(v4)) = (self.address, address) {
+            address.set_ip(v4.ip().to_ipv6_mapped().into());
+        }
+        self.peers.retain(|_, known| *known != peer);
+        // A restarted container may get the address that another had.
+        self.addresses.retain(|_, known| *known != address);
+        self.peers.insert(address, peer);
+        self.addresses.insert(peer, address);
+    }
+
+    fn describe(&mut self, status: &mut Status) {
+        (status.address, status.pid) = (Some(self.address), std::process::id());
+        status.resident_bytes = crate::process::resident_bytes("self").unwrap_or(0);
+        status.open_files = std::fs::read_dir("/proc/self/fd").map_or(0, Iterator::count);
+    }
+
+    fn count_overflows(&mut self, counters: &mut Counters) {
+        let total = sys::overflows(self.socket.get_ref());
+        counters.dropped_overflow +=
+            total.saturating_sub(std::mem::replace(&mut self.overflows, total));
+    }
+}

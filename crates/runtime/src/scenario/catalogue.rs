@@ -1,0 +1,86 @@
+//! Finds the strategy that a scenario names in a registry, and gives it its parameters.
+
+use easy_ext::ext;
+use ndnemu_core::error::Result;
+use ndnemu_core::forwarder::{Choice, Forwarding};
+use ndnemu_core::packet::Name;
+use ndnemu_core::registry::{Catalogue, Factory, Habits, Param, Params, ParamsExt};
+use ndnemu_core::settings::{Kind, Section, Source, Value, fold};
+use ndnemu_formats::input::{ValueExt, parse_override, parse_toml};
+
+/// A strategy or policy with its parameters checked.
+pub struct Configured<T: ?Sized> {
+    pub name: String,
+    pub params: Params,
+    pub habits: Habits,
+    pub make: Factory<T>,
+}
+
+impl Configured<dyn Forwarding> {
+    pub fn for_prefix(self, prefix: Name) -> Choice {
+        let Self { name, params, make, .. } = self;
+        Choice { prefix, name, params, is_for_applications: false, make }
+    }
+}
+
+/// A forwarding strategy's name and parameters, as a scenario gives them.
+pub fn settings_of(choice: &Choice) -> toml::Table {
+    let params = choice.params.values().iter().map(|(key, value)| (key.clone(), value.to_toml()));
+    [("name".into(), choice.name.as_str().into())].into_iter().chain(params).collect()
+}
+
+pub fn default_value(param: &Param) -> Result<Value> {
+    let setting = parse_override(&format!("{}={}", param.name, param.default))?;
+    Ok(setting.entries()[0].1.clone())
+}
+
+#[ext(CatalogueExt)]
+pub impl<T: ?Sized> Catalogue<T> {
+    /// A table that has no keys but `own`, parameters, and for single entries tables of theirs.
+    fn section<'a>(&self, table: &'a Value, own: &[&str]) -> Result<Section<'a>> {
+        let mut keys = [own, &self.keys()].concat();
+        for (key, value) in table.table()? {
+            let named = self.registrations().find(|it| fold(&it.name) == *key);
+            if let (Some(named), Kind::Table(_)) = (named, &value.kind) {
+                value.section(&Vec::from_iter(named.params.iter().map(|it| &*it.name)))?;
+                keys.push(key);
+            }
+        }
+        table.section(&keys)
+    }
+
+    /// Configures the entry called `name`, taking each parameter from the first table that has it.
+    /// Within a table, one that is set for this entry alone comes first.
+    fn configure(&self, name: &Value, tables: &[&Value]) -> Result<Configured<T>> {
+        let choices: Vec<_> = self.entries().map(|entry| (&*entry.0.name, entry)).collect();
+        let (registration, configure) = name.choice(self.what, &choices)?;
+        let mut params = Vec::new();
+        for param in &registration.params {
+            let given = tables.iter().find_map(|table| {
+                let own = table.get(&fold(&registration.name)).and_then(|it| it.get(&param.name));
+                own.or(table.get(&param.name))
+            });
+            let value = given.cloned().map_or_else(|| default_value(param), Ok)?;
+            params.push((param.name.clone(), value));
+        }
+        let (name, habits) = (registration.name.clone(), registration.habits);
+        let params = Params::new(params);
+        Ok(Configured { name, habits, make: configure(&params)?, params })
+    }
+}
+
+#[ext(ForwardingCatalogueExt)]
+pub impl Catalogue<dyn Forwarding> {
+    /// The choice that [`settings_of`] describes.
+    fn choose(&self, prefix: Name, settings: &toml::Table) -> Result<Choice> {
+        let table = parse_toml(&settings.to_string(), &Source::named("the strategy"))?;
+        let configured = self.configure(
+            table.section(&[&["name"][..], &self.keys()].concat())?.need("name")?,
+            &[&table],
+        )?;
+        let keys: Vec<_> =
+            configured.params.values().iter().map(|it| it.0.as_str()).chain(["name"]).collect();
+        table.section(&keys)?;
+        Ok(configured.for_prefix(prefix))
+    }
+}

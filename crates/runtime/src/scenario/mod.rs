@@ -1,0 +1,274 @@
+//! Scenarios: everything that a run needs, read and checked before it starts.
+
+mod built_in;
+mod caches;
+pub mod catalogue;
+mod demand;
+pub mod dynamics;
+pub mod faces;
+pub mod forwarding;
+mod network;
+mod roles;
+pub mod settings;
+pub mod strategies;
+mod timing;
+mod usage;
+pub mod workload;
+
+use std::path::Path;
+use std::sync::Arc;
+
+pub use dynamics::{Change, Dynamics};
+use forwarding::Rule;
+use ndnemu_core::error::{Error, Result};
+use ndnemu_core::forwarder::LinkParams;
+use ndnemu_core::packet::NodeId;
+use ndnemu_core::registry::{Program, Registry, RegistryExt};
+use ndnemu_core::settings::{Section, Source, Value};
+use ndnemu_formats::input::{parse_override, parse_toml, read_toml};
+use ndnemu_formats::topology::{Directory, Topology};
+use roles::Selector;
+pub use settings::NodeSettings;
+use strategies::Strategies;
+pub use timing::Timing;
+use timing::Timings;
+pub use usage::Usage;
+
+use crate::ndn::Neighbor;
+use crate::scenario::settings::LinkParamsExt;
+use crate::workload::Workload;
+
+const FORMAT: u64 = 1;
+/// Each node's series takes about 5 kB.
+const MAX_NODE_SERIES: usize = 50_000;
+const DEFAULTS: &str = include_str!("defaults.toml");
+pub const KEYS: [&str; 22] = [
+    "format",
+    "topology",
+    "seed",
+    "strategy",
+    "cache",
+    "roles",
+    "nodes",
+    "links",
+    "forwarder",
+    "consumer",
+    "workload",
+    "controller",
+    "event",
+    "mobility",
+    "output",
+    "routing",
+    "link_state",
+    "origins",
+    "timing",
+    "forwarding",
+    "faces",
+    "neighbor",
+];
+
+/// A network, its strategies and its workload, checked and ready to run.
+#[derive(Clone)]
+pub struct Scenario {
+    /// The user's settings over the defaults.
+    pub settings: Value,
+    pub seed: u64,
+    /// With the roles and cache sizes that the scenario assigns.
+    pub topology: Arc<Topology>,
+    pub directory: Arc<Directory>,
+    pub link_defaults: LinkParams,
+    pub node_settings: Arc<NodeSettings>,
+    pub strategies: Strategies,
+    /// Each node's LVF weights as a consumer.
+    pub weights: Arc<[[f32; 3]]>,
+    pub workload: Workload,
+    pub dynamics: Dynamics,
+    pub timings: Timings,
+    /// The outside forwarders that a network which stays up connects to.
+    pub neighbors: Vec<(NodeId, Neighbor)>,
+    /// Whether the topology leaves any node to `cache.size`.
+    uses_cache_size: bool,
+    pub cache_contents: bool,
+    pub node_series: bool,
+    /// What was merged, defaulted or dropped.
+    pub notes: Vec<String>,
+    /// What has its strategies, for nodes that are processes.
+    pub program: Arc<Program>,
+}
+
+/// Settings as the user gave them, not yet checked.
+#[derive(Debug, Clone)]
+pub struct Draft(pub Value);
+
+impl Draft {
+    pub fn open(path: &Path) -> Result<Self> {
+        read_toml(path, "scenario").map(Self)
+    }
+
+    pub fn built_in() -> Result<Self> {
+        built_in::settings().map(Self)
+    }
+
+    /// Applies `KEY=VALUE` overrides.
+    pub fn with(mut self, overrides: &[impl AsRef<str>]) -> Result<Self> {
+        for flag in overrides {
+            self.0.merge(parse_override(flag.as_ref())?)?;
+        }
+        Ok(self)
+    }
+
+    /// For a network that stays up, which needs no workload of its own.
+    pub fn standing(mut self) -> Result<Self> {
+        self.0
+            .merge(parse_toml("workload = {}", &Source::named(ndnemu_core::settings::DEFAULTS))?)?;
+        Ok(self)
+    }
+
+    /// Only link-state routing can spread the prefixes of applications and outside forwarders.
+    pub fn with_link_state(self) -> Result<Self> {
+        self.with(&["routing=link-state"])
+    }
+
+    pub fn check(&self, registry: &Registry) -> Result<Scenario> {
+        let given = &self.0;
+        given.check_format("scenario", FORMAT)?;
+        if given.get("node").is_some() && given.get("topology").is_none() {
+            return Err(given.place.error("this is a topology, not a scenario; try --topology"));
+        }
+        if let Some(study) = given.get("study") {
+            return Err(study.error("this is a study; run it with `ndnemu sweep`"));
+        }
+        given.section(&KEYS)?.need("topology")?;
+        if given.get("workload").is_none() {
+            return Err(given.place.error("there is no [workload] section"));
+        }
+        let mut settings = with_defaults(given)?;
+        workload::add_defaults(&mut settings)?;
+        let seed = Section(&settings).need("seed")?.whole(0..=u64::MAX)?;
+        let (mut topology, directory) = network::load(Section(&settings), seed)?;
+        built_in::give_way_to_caches(&mut settings, &topology);
+        let root = settings.section(&KEYS)?;
+        let strategies =
+            Strategies::read(root, Selector::new(&topology, &directory, seed), registry)?;
+        let traffic = workload::read(root, &topology, &directory, seed)?;
+        strategies.default.check_parts(root, &traffic.producer, &topology)?;
+        let caches::Assigned { unit: cache_unit, uses_size: uses_cache_size } =
+            caches::assign(root, &mut topology, &directory, &traffic.workload, seed)?;
+        network::check_route_count(root, &topology, strategies.routes_to_any_node())?;
+
+        let mut notes = topology.notes.clone();
+        notes.extend(traffic.workload.notes(settings.get("workload")));
+        let node_settings =
+            NodeSettings::read(root, traffic.producer, seed, strategies.need_object_size())?;
+        let node_settings = NodeSettings { cache_unit, ..node_settings };
+        if node_settings.link_state.is_some() {
+            network::check_link_state(root, &topology)?;
+        }
+        let output = root.need("output")?.section(&["cache_contents", "node_series"])?;
+        let node_series = output.read("node_series", |value| match value.flag()? {
+            true if topology.nodes.len() > MAX_NODE_SERIES => {
+                Err(value.error(format_args!("this is limited to {MAX_NODE_SERIES} nodes")))
+            }
+            flag => Ok(flag),
+        })?;
+        let link_defaults = LinkParams::read_defaults(root)?;
+        let dynamics = Dynamics::read(root, Selector::new(&topology, &directory, seed), registry)?;
+        notes.extend(dynamics.note(&topology, link_defaults));
+        let scenario = Scenario {
+            seed,
+            neighbors: faces::read_neighbors(root, &directory)?,
+            link_defaults,
+            node_settings: Arc::new(node_settings),
+            dynamics,
+            uses_cache_size,
+            cache_contents: output.need("cache_contents")?.flag()?,
+            node_series: node_series.unwrap_or(false),
+            timings: Timings::read(root, &directory)?,
+            weights: traffic.weights.into(),
+            workload: traffic.workload,
+            settings: settings.clone(),
+            topology: Arc::new(topology),
+            directory: Arc::new(directory),
+            strategies,
+            notes,
+            program: Arc::clone(registry.program()),
+        };
+        if !scenario.neighbors.is_empty() && scenario.node_settings.link_state.is_none() {
+            let why = "needs routing = \"link-state\", which `serve` and `testbed` switch to";
+            return Err(root.need("neighbor")?.error(why));
+        }
+        scenario.check_forwarding().map(|()| scenario)
+    }
+}
+
+/// Lays settings over the defaults.
+pub fn with_defaults(given: &Value) -> Result<Value> {
+    let mut settings = parse_toml(DEFAULTS, &Source::named(ndnemu_core::settings::DEFAULTS))?;
+    let mut given = given.clone();
+    built_in::give_way(&mut given)?;
+    settings.merge(given)?;
+    Ok(settings)
+}
+
+impl Scenario {
+    /// The same network and requests under another strategy.
+    pub fn with_strategy(&self, name: Value, registry: &Registry) -> Result<Self> {
+        let mut settings = self.settings.clone();
+        settings.merge(Value::nested("strategy.name", name))?;
+        let root = settings.section(&KEYS)?;
+        let selector = Selector::new(&self.topology, &self.directory, self.seed);
+        let strategies = Strategies::read(root, selector, registry)?;
+        network::check_route_count(root, &self.topology, strategies.routes_to_any_node())?;
+        let NodeSettings { ref producer, cache_unit, .. } = *self.node_settings;
+        let read =
+            NodeSettings::read(root, producer.clone(), self.seed, strategies.need_object_size())?;
+        let node_settings = Arc::new(NodeSettings { cache_unit, ..read });
+        Ok(Self { settings, strategies, node_settings, ..self.clone() })
+    }
+
+    fn forwarding_rules(&self) -> impl Iterator<Item = &Rule> {
+        self.strategies.forwarding.iter().chain(&self.dynamics.forwarding)
+    }
+
+    /// Refuses forwarding strategies that do not go with the placement strategies.
+    pub fn check_forwarding(&self) -> Result<()> {
+        self.forwarding_rules().try_for_each(|rule| rule.check(&self.strategies, &self.topology))
+    }
+
+    /// Whether a forwarding strategy may take requests off the best route.
+    pub fn has_many_paths(&self) -> bool {
+        self.forwarding_rules().any(|rule| rule.makes_detours(&self.topology))
+    }
+
+    /// The same where only some nodes have that strategy, so that the others cannot tell.
+    pub fn has_unforeseen_detours(&self) -> bool {
+        self.forwarding_rules().any(|it| it.nodes.is_some() && it.makes_detours(&self.topology))
+    }
+
+    /// What the scenario calls its topology, or else how large that is.
+    pub fn topology_name(&self) -> String {
+        let name = self.settings.get("topology").and_then(|it| it.text().ok());
+        name.map_or_else(|| format!("{} nodes", self.topology.nodes.len()), String::from)
+    }
+
+    /// Every setting that the run uses, with the strategy's and the policy's default parameters.
+    pub fn resolved_settings(&self) -> Value {
+        let mut settings = self.settings.clone();
+        self.strategies.record_params(&mut settings);
+        settings
+    }
+
+    /// Reads a scenario file. Each override is `KEY=VALUE`, as after `--set`.
+    pub fn load(
+        path: impl AsRef<Path>,
+        overrides: &[&str],
+        registry: &Registry,
+    ) -> Result<Self, Error> {
+        Draft::open(path.as_ref())?.with(overrides)?.check(registry)
+    }
+
+    /// Reads a scenario from TOML text, whose paths start from the working directory.
+    pub fn parse(text: &str, overrides: &[&str], registry: &Registry) -> Result<Self, Error> {
+        Draft(parse_toml(text, &Source::named("scenario"))?).with(overrides)?.check(registry)
+    }
+}

@@ -1,0 +1,143 @@
+//! The settings that all nodes share, and those of a link.
+
+use std::sync::Arc;
+
+use ndnemu_core::error::Result;
+use ndnemu_core::forwarder::{self, LinkParams, Reforward};
+use ndnemu_core::routing::link_state::Timers;
+use ndnemu_core::settings::{Section, Value};
+use ndnemu_core::units::{Time, Unit};
+use ndnemu_formats::topology::{Link, LinkSpec};
+
+use crate::app::{ConsumerSettings, Producer};
+use crate::ndn::FaceSettings;
+
+const MAX_TABLE: usize = 100_000_000;
+
+/// The most content in one Data, and the size of a segment unless set.
+pub(super) const MAX_PAYLOAD: usize = 8192;
+const DEFAULT_WINDOW: u32 = 8;
+
+pub(super) fn segment_size(root: Section<'_>) -> Result<u32> {
+    let given = root.need("consumer")?.get("segment").map(|it| it.bytes(1..=MAX_PAYLOAD as u64));
+    Ok(given.transpose()?.map_or(MAX_PAYLOAD as u32, |size| size as u32))
+}
+
+fn links(root: Section<'_>) -> Result<Section<'_>> {
+    root.need("links")?.section(&[&LinkSpec::KEYS[..], &["hold"]].concat())
+}
+
+#[easy_ext::ext(LinkParamsExt)]
+pub impl LinkParams {
+    fn read_defaults(root: Section<'_>) -> Result<LinkParams> {
+        Ok(Self { weight: 1.0, ..Self::default() }.with(LinkSpec::read(links(root)?)?))
+    }
+
+    /// A topology's link, with these parameters where it has none.
+    fn of(self, link: &Link) -> Self {
+        Self { weight: link.weight.unwrap_or(self.weight), ..self.with(link.spec) }
+    }
+
+    /// These parameters, changed where `spec` has a value.
+    fn with(self, spec: LinkSpec) -> Self {
+        Self {
+            weight: self.weight,
+            duplication: self.duplication,
+            delay: spec.delay.unwrap_or(self.delay),
+            jitter: spec.jitter.unwrap_or(self.jitter),
+            loss: spec.loss.unwrap_or(self.loss),
+            bandwidth: spec.bandwidth.or(self.bandwidth),
+            queue: spec.queue.unwrap_or(self.queue),
+        }
+    }
+}
+
+#[derive(Debug, Clone)]
+pub struct NodeSettings {
+    pub seed: u64,
+    pub forwarder: Arc<forwarder::Settings>,
+    pub consumer: ConsumerSettings,
+    pub producer: Producer,
+    pub faces: FaceSettings,
+    pub cache_unit: Unit,
+    /// How long a packet waits for a link that is down.
+    pub hold: Time,
+    /// `None` for static routing.
+    pub link_state: Option<Timers>,
+}
+
+impl NodeSettings {
+    /// `needs_object_size` if a strategy or policy has declared that.
+    pub fn read(
+        root: Section<'_>,
+        producer: Producer,
+        seed: u64,
+        needs_object_size: bool,
+    ) -> Result<Self> {
+        let hold = links(root)?.need("hold")?.duration()?;
+        let table_size = |value: &Value| value.count(1..=MAX_TABLE);
+
+        let keys = [
+            "tries",
+            "timeout",
+            "lifetime",
+            "hop_limit",
+            "outstanding",
+            "segment",
+            "window",
+            "send_object_size",
+        ];
+        let section = root.need("consumer")?.section(&keys)?;
+        let consumer = ConsumerSettings {
+            tries: section.need("tries")?.whole(1..=10_000)? as u32,
+            timeout: section.need("timeout")?.period()?,
+            lifetime: section.need("lifetime")?.period()?,
+            hop_limit: section.read("hop_limit", |it| it.whole(0..=1_000_000))?.map(|it| it as u32),
+            outstanding: table_size(section.need("outstanding")?)?,
+            segment: segment_size(root)?,
+            window: section
+                .read("window", |it| it.whole(1..=4096))?
+                .map_or(DEFAULT_WINDOW, |it| it as u32),
+            sends_object_size: section.read("send_object_size", Value::flag)? == Some(true)
+                || needs_object_size,
+        };
+
+        let expiring = producer.contents.iter().filter(|content| content.freshness.is_some());
+        let section = root.need("forwarder")?.section(&["pit_size", "dead_nonces", "reforward"])?;
+        let rules = [("repeat", Reforward::Repeat), ("nfd", Reforward::Nfd)];
+        let forwarder = forwarder::Settings {
+            pit_size: table_size(section.need("pit_size")?)?,
+            dead_nonces: table_size(section.need("dead_nonces")?)?,
+            reforward: section.need("reforward")?.choice("rule", &rules)?,
+            keep_stale_routes: hold > Time::ZERO,
+            segment: consumer.segment,
+            sends_object_size: consumer.sends_object_size,
+            prefetch_lifetime: consumer.lifetime,
+            expiring_classes: expiring.map(|content| content.class.clone()).collect(),
+        };
+
+        let section = root.need("link_state")?.section(&["hello", "dead", "refresh", "settle"])?;
+        let timers = Timers {
+            hello: section.need("hello")?.at_least_a_millisecond()?,
+            dead: section.need("dead")?.period()?,
+            refresh: section.need("refresh")?.at_least_a_millisecond()?,
+            settle: section.need("settle")?.duration()?,
+        };
+        if timers.dead <= timers.hello {
+            return Err(section.need("dead")?.error("must be longer than link_state.hello"));
+        }
+        let link_state = root
+            .need("routing")?
+            .choice("routing", &[("static", None), ("link-state", Some(timers))])?;
+        Ok(Self {
+            seed,
+            forwarder: Arc::new(forwarder),
+            consumer,
+            producer,
+            faces: super::faces::read_settings(root)?,
+            cache_unit: Unit::Entries,
+            hold,
+            link_state,
+        })
+    }
+}

@@ -1,0 +1,171 @@
+//! Request streams. They depend on the seed alone, so every strategy faces the same requests.
+
+mod catalogue;
+pub mod demand;
+mod synthetic;
+pub mod zipf;
+
+use std::collections::VecDeque;
+use std::sync::Arc;
+
+pub use catalogue::{Catalogue, Items, LazyCatalogue, Piece};
+use ndnemu_core::error::Result;
+use ndnemu_core::settings::Value;
+use ndnemu_core::units::Time;
+use ndnemu_formats::request::{Request, Sizes};
+use ndnemu_formats::trace::Trace;
+pub use synthetic::{Class, Synthetic};
+
+#[derive(Debug, Clone)]
+pub struct Workload {
+    pub source: Source,
+    pub warmup: u64,
+    /// Whether warm-up ends early once the caches are full.
+    pub until_full: bool,
+    /// Measured requests. A trace may run out first.
+    pub requests: u64,
+}
+
+#[derive(Debug, Clone)]
+pub enum Source {
+    Synthetic(Arc<Synthetic>),
+    Trace(Arc<Trace>),
+}
+
+impl Source {
+    fn requests(&self) -> Result<synthetic::Requests> {
+        Ok(match self {
+            Self::Synthetic(synthetic) => Synthetic::stream(synthetic),
+            Self::Trace(trace) => Box::new(Trace::stream(trace)?),
+        })
+    }
+
+    /// How many requests come in so much time. A trace's is its own, from its first request on.
+    pub fn requests_within(&self, stretch: Time) -> Result<u64> {
+        let (mut end, mut count) = (None, 0);
+        for request in self.requests()? {
+            let time = request?.time;
+            let end = end.get_or_insert_with(|| match self {
+                Self::Synthetic(_) => stretch,
+                Self::Trace(trace) => time + trace.scaled(stretch),
+            });
+            if time >= *end {
+                break;
+            }
+            count += 1;
+        }
+        Ok(count)
+    }
+}
+
+impl Workload {
+    pub fn stream(&self) -> Result<Stream> {
+        let (source, ahead) = (self.source.requests()?.fuse(), VecDeque::new());
+        Ok(Stream { source, ahead, issued: 0, warmup: self.warmup, requests: self.requests })
+    }
+
+    /// The value of `requests` for a workload that goes on until it is stopped or its trace ends.
+    pub const ENDLESS: u64 = 1_000_000_000_000_000;
+
+    pub fn is_endless(&self) -> bool {
+        self.total() >= Self::ENDLESS
+    }
+
+    pub fn has_sizes(&self) -> bool {
+        match &self.source {
+            Source::Synthetic(it) => it.classes.iter().any(|class| class.items.sizes.is_some()),
+            Source::Trace(trace) => trace.has_sizes(),
+        }
+    }
+
+    /// Whether requests say how long their Data stays fresh.
+    pub fn has_own_lifetimes(&self) -> bool {
+        matches!(&self.source, Source::Trace(trace) if trace.has_lifetimes())
+    }
+
+    /// `None` without sizes, where any name is an item with the payload's size.
+    pub fn catalogue(&self) -> Option<LazyCatalogue> {
+        let source = self.has_sizes().then(|| self.source.clone())?;
+        Some(Catalogue::lazy(move || match source {
+            Source::Synthetic(it) => {
+                Ok(Catalogue::Drawn(it.classes.iter().map(|class| class.items.clone()).collect()))
+            }
+            Source::Trace(trace) => trace.sizes_by_name().map(Catalogue::Listed),
+        }))
+    }
+
+    /// The number of distinct items, or their bytes if they have sizes. Shot noise has none.
+    pub fn extent(&self) -> Result<Option<f64>> {
+        match &self.source {
+            Source::Synthetic(it) => Ok(it.classes.iter().map(Class::extent).sum()),
+            Source::Trace(trace) => trace.extent().map(Some),
+        }
+    }
+
+    /// What was skipped, assumed or ignored. `table` is `[workload]`.
+    pub fn notes(&self, table: Option<&Value>) -> Vec<String> {
+        let (notes, mut keys, why): (&[String], Vec<&str>, _) = match &self.source {
+            Source::Trace(trace) if trace.has_times => {
+                (&trace.notes, vec!["rate"], "the trace has times; workload.speed scales them")
+            }
+            Source::Trace(trace) => (
+                &trace.notes,
+                ndnemu_formats::trace::TIME_KEYS.into(),
+                "the trace has no times; workload.rate spaces its requests",
+            ),
+            Source::Synthetic(it) if it.classes.iter().all(|class| class.shot_noise.is_some()) => (
+                &[],
+                vec!["contents", "alpha", "q", "region"],
+                "shot noise has no catalogue and no ranks",
+            ),
+            Source::Synthetic(_) => return Vec::new(),
+        };
+        keys.retain(|&key| key != "decimal" || !(self.has_sizes() || self.has_own_lifetimes()));
+        let unused = keys.iter().filter_map(|key| table?.get(key)).filter(|it| it.place.is_users());
+        let unused = unused.map(|value| value.error(format_args!("ignored, as {why}")).to_string());
+        notes.iter().cloned().chain(unused).collect()
+    }
+
+    /// The most requests that a run issues, warm-up included.
+    pub fn total(&self) -> u64 {
+        let asked = self.warmup.saturating_add(self.requests);
+        match &self.source {
+            Source::Synthetic(_) => asked,
+            Source::Trace(trace) => asked.min(trace.length),
+        }
+    }
+}
+
+/// Making requests one by one, between crossings, would push the forwarder's code out of the processor's cache.
+const BATCH: usize = 64;
+
+/// The requests of one run, in order of time.
+pub struct Stream {
+    source: std::iter::Fuse<synthetic::Requests>,
+    ahead: VecDeque<Result<Request>>,
+    issued: u64,
+    warmup: u64,
+    requests: u64,
+}
+
+impl Stream {
+    pub fn end_warmup(&mut self) {
+        self.warmup = 0;
+    }
+}
+
+impl Iterator for Stream {
+    type Item = Result<Request>;
+
+    fn next(&mut self) -> Option<Result<Request>> {
+        let measured = self.warmup == 0;
+        let left = if measured { &mut self.requests } else { &mut self.warmup };
+        *left = left.checked_sub(1)?;
+        self.issued += 1;
+        if self.ahead.is_empty() {
+            self.ahead.extend(self.source.by_ref().take(BATCH));
+        }
+        let next = self.ahead.pop_front()?;
+        Some(next.map(|request| Request { id: self.issued, measured, ..request }))
+    }
+}

@@ -1,0 +1,17 @@
+//! The built-in strategies and policies, one file each.
+//!
+//! They are written as a user's would be: `ndnemu` here is the part of it that is public.
+
+mod forwarding;
+mod placement;
+mod replacement;
+
+use ndnemu::Registry;
+pub use placement::name_hash::{Members, NameHash};
+
+/// Adds them all to a registry.
+pub fn register(registry: &mut Registry) {
+    placement::register(registry);
+    replacement::register(registry);
+    forwarding::register(registry);
+}

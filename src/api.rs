@@ -1,0 +1,124 @@
+//! The public types that wrap the inner crates' own, whose fields are no part of the API.
+
+use std::path::Path;
+use std::process::ExitCode;
+
+use serde::{Deserialize, Serialize};
+
+use crate::{Error, Forwarding, Params, Placement, Registration, Replacement};
+
+/// Runs the whole command line with these strategies, and returns its exit status.
+pub fn main(registry: &Registry) -> ExitCode {
+    crate::cli::main(&registry.0)
+}
+
+/// The strategies and policies that scenarios can name.
+///
+/// [`Registry::default`] has the built-in ones. Add your own and pass it to [`main`].
+#[derive(Clone)]
+pub struct Registry(pub(crate) ndnemu_core::registry::Registry);
+
+impl Default for Registry {
+    /// The built-in strategies and policies.
+    fn default() -> Self {
+        Self(ndnemu_runtime::built_in_registry())
+    }
+}
+
+impl Registry {
+    /// Adds a placement strategy, or replaces the one of that name.
+    ///
+    /// `configure` runs once per scenario, and every node gets a clone of its result.
+    pub fn placement<P: Placement + Clone + Sync + 'static>(
+        &mut self,
+        name: &str,
+        summary: &str,
+        configure: impl Fn(&Params) -> Result<P, Error> + Send + Sync + 'static,
+    ) -> &mut Registration {
+        self.0.placement(name, summary, configure)
+    }
+
+    /// Adds a replacement policy, in the same way as [`Self::placement`].
+    pub fn replacement<R: Replacement + Clone + Sync + 'static>(
+        &mut self,
+        name: &str,
+        summary: &str,
+        configure: impl Fn(&Params) -> Result<R, Error> + Send + Sync + 'static,
+    ) -> &mut Registration {
+        self.0.replacement(name, summary, configure)
+    }
+
+    /// Adds a forwarding strategy, in the same way as [`Self::placement`].
+    pub fn forwarding<F: Forwarding + Clone + Sync + 'static>(
+        &mut self,
+        name: &str,
+        summary: &str,
+        configure: impl Fn(&Params) -> Result<F, Error> + Send + Sync + 'static,
+    ) -> &mut Registration {
+        self.0.forwarding(name, summary, configure)
+    }
+}
+
+/// A network, its strategies and its workload, checked and ready to run.
+///
+/// ```
+/// use ndnemu::{Registry, Scenario};
+///
+/// let text = r#"
+///     topology = { generator = "line", nodes = 3 }
+///     cache.size = 10
+///     workload = { contents = 10, warmup = 1000, requests = 1000 }
+/// "#;
+/// let scenario = Scenario::parse(text, &["strategy.name=lce"], &Registry::default())?;
+/// assert_eq!(scenario.run()?.metric("hit_ratio"), Some(1.0));
+/// # Ok::<(), ndnemu::Error>(())
+/// ```
+#[derive(Clone)]
+pub struct Scenario(ndnemu_runtime::scenario::Scenario);
+
+impl Scenario {
+    /// Reads a scenario file. Each override is `KEY=VALUE`, as after `--set`.
+    pub fn load(
+        path: impl AsRef<Path>,
+        overrides: &[&str],
+        registry: &Registry,
+    ) -> Result<Self, Error> {
+        ndnemu_runtime::scenario::Scenario::load(path, overrides, &registry.0).map(Self)
+    }
+
+    /// Reads a scenario from TOML text, whose paths start from the working directory.
+    pub fn parse(text: &str, overrides: &[&str], registry: &Registry) -> Result<Self, Error> {
+        ndnemu_runtime::scenario::Scenario::parse(text, overrides, &registry.0).map(Self)
+    }
+
+    /// Runs the scenario in virtual time. The same scenario always gives the same report.
+    ///
+    /// This blocks, and starts its own tokio runtime, so call it from outside async code.
+    pub fn run(&self) -> Result<Report, Error> {
+        self.0.run().map(Report)
+    }
+}
+
+/// The results of a run.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[serde(transparent)]
+pub struct Report(pub(crate) ndnemu_runtime::metrics::Report);
+
+impl Report {
+    /// One of the network-wide metrics by its name in the JSON, such as `"hit_ratio"`.
+    ///
+    /// `None` also for one that has no value in this run, as a latency where no request was satisfied.
+    pub fn metric(&self, name: &str) -> Option<f64> {
+        self.0.metric(name)
+    }
+
+    /// The sum over all nodes of a counter that [`Context::count`](crate::Context::count) keeps.
+    pub fn counter(&self, name: &str) -> u64 {
+        self.0.counter(name)
+    }
+
+    /// The document that `ndnemu run --json` prints.
+    pub fn to_json(&self) -> String {
+        self.0.to_json()
+    }
+}
