@@ -99,8 +99,8 @@ class Inputs:
             stand_ins=self._files,
         )
 
-    def doubts(self, is_kept: bool = False) -> list[str]:
-        return self.plugins.doubts(dict(self._given), is_kept)
+    def cautions(self, is_kept: bool = False) -> list[str]:
+        return self.plugins.cautions(dict(self._given), is_kept)
 
     def _flags(self, table: Mapping[str, Any]) -> list[str]:
         def text(value: Any) -> str:

@@ -179,7 +179,7 @@ class Plugins:
         )
         return name
 
-    def doubts(self, keys: Iterable[str], is_kept: bool) -> list[str]:
+    def cautions(self, keys: Iterable[str], is_kept: bool) -> list[str]:
         """Why results may mislead, once they are made with these `strategy` and `cache` keys."""
         notes = []
         for cls, code in self._code.items():

@@ -98,7 +98,7 @@ def run(
         path = None if capture is None else Path(capture)
         runs = _native.run(inputs.settings, inputs.plugins.registry, mode, path, show)
     result = Result(json.loads(runs.results())[0], _report(runs, inputs, 0))
-    result.notes.extend(inputs.doubts())
+    result.notes.extend(inputs.cautions())
     _warn(result.notes)
     return result
 
@@ -131,7 +131,7 @@ def compare(
         runs = _native.compare(inputs.settings, inputs.plugins.registry, names, show)
     documents = enumerate(json.loads(runs.results()))
     results = [Result(document, _report(runs, inputs, index)) for index, document in documents]
-    notes = runs.notes + inputs.doubts()
+    notes = runs.notes + inputs.cautions()
     _warn(notes)
     return Comparison(results, runs.theory(), notes, _report(runs, inputs, None))
 
@@ -192,7 +192,7 @@ def sweep(
             plan.run(jobs, show)
         else:
             _remote.run_on(executor, plan, inputs.plugins, show)
-    notes = plan.conclude() + inputs.doubts(is_kept=out is not None)
+    notes = plan.conclude() + inputs.cautions(is_kept=out is not None)
     result = Sweep(folder, notes, len(plan.missing), plan.reused)
     result.folder = None if out is None else folder
     _warn(notes)

@@ -11,9 +11,9 @@ use pyo3::exceptions::{PyKeyboardInterrupt, PyTypeError, PyValueError};
 use pyo3::prelude::*;
 use pyo3::types::{PyBytes, PyDict};
 
-use crate::context::{self, Call};
-use crate::packet;
+use crate::call::Call;
 use crate::stopping::check_exit;
+use crate::{context, packet};
 
 /// What the hooks of a run and its caller have to tell each other.
 #[derive(Default)]

@@ -1,5 +1,6 @@
 //! `ndnemu._native`, which lends the library to Python and Python's classes to the library.
 
+mod call;
 mod context;
 mod hooks;
 mod packet;

@@ -6,7 +6,7 @@ use pyo3::prelude::*;
 use pyo3::pyclass::CompareOp;
 use pyo3::types::{PyBytes, PyString, PyType};
 
-use crate::context::Call;
+use crate::call::Call;
 
 /// A hierarchical name such as `/video/1`. It can be kept, sorted and used as a key.
 #[pyclass(frozen, module = "ndnemu")]

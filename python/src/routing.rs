@@ -5,7 +5,7 @@ use std::sync::OnceLock;
 use ndnemu::NodeId;
 use pyo3::prelude::*;
 
-use crate::context::Call;
+use crate::call::Call;
 use crate::packet::Name;
 
 /// The network's links, cache sizes and prefixes. Like `node`, it is good for one hook.

@@ -3,7 +3,6 @@
 use std::collections::BTreeMap;
 
 use clap::Args;
-use ndnemu_core::collections::Order;
 use ndnemu_core::error::Result;
 use ndnemu_core::registry::Registry;
 use ndnemu_core::settings::text_argument;
@@ -117,7 +116,7 @@ fn describe(first: &Report, mut records: Vec<&RunRecord>, sort: &str) -> String 
     let mut columns: Vec<Column<'_>> =
         COLUMNS.into_iter().filter(|it| any(it.0).is_some() || it.0 == DEFAULT_SORT).collect();
     // A run that satisfied nothing loads no link either, which does not make it the best.
-    records.order_by_key(|it| (it.result.metrics.satisfied == 0, rank_key(sort, value(it, sort))));
+    records.sort_by_key(|it| (it.result.metrics.satisfied == 0, rank_key(sort, value(it, sort))));
     if COLUMNS.iter().all(|column| column.0 != sort) {
         columns.insert(0, (sort, &heading, figure));
     }

@@ -33,7 +33,7 @@ use tracing_subscriber::prelude::*;
 
 use crate::program::PLUGIN_VARIABLE;
 use crate::study::{RunRecord, comparison};
-use crate::testbed::config::Log;
+use crate::testbed::node_file::{Log, LogFormat};
 
 /// The size at which a log file is rotated.
 const LOG_LIMIT: u64 = 8 << 20;
@@ -171,8 +171,9 @@ pub(crate) fn run_command(
 }
 
 fn execute(cli: Cli, registry: &Registry, arguments: &[OsString]) -> Result<()> {
+    let log_format = cli.log_json.then_some(LogFormat::Json);
     if !matches!(cli.command, Command::Node(_)) {
-        start_logging(cli.verbose, &Log { json: cli.log_json, file: None })?;
+        start_logging(cli.verbose, &Log { format: log_format, file: None })?;
     }
     match cli.command {
         Command::Run(command) => command.execute(registry),
@@ -187,9 +188,13 @@ fn execute(cli: Cli, registry: &Registry, arguments: &[OsString]) -> Result<()> 
         Command::Testbed(command) => command.execute(registry, arguments),
         Command::Node(command) => {
             let config = command.config(registry)?;
-            let log = Log { json: cli.log_json || config.log.json, ..config.log.clone() };
+            let own = config.file.log.clone().unwrap_or_default();
+            let log = Log { format: log_format.or(own.format), ..own };
             // A log that is kept should say when its node started and stopped.
-            start_logging(cli.verbose.max((log.json || log.file.is_some()).into()), &log)?;
+            start_logging(
+                cli.verbose.max((log.format == Some(LogFormat::Json) || log.file.is_some()).into()),
+                &log,
+            )?;
             command.execute(config, registry)
         }
         Command::Health(command) => command.execute(),
@@ -213,7 +218,11 @@ fn start_logging(verbose: u8, log: &Log) -> Result<()> {
     };
     let in_colour = log.file.is_none() && std::io::stderr().is_terminal();
     let logs = tracing_subscriber::fmt::layer().with_writer(writer).with_target(false);
-    let logs = if log.json { logs.json().boxed() } else { logs.with_ansi(in_colour).boxed() };
+    let logs = if log.format == Some(LogFormat::Json) {
+        logs.json().boxed()
+    } else {
+        logs.with_ansi(in_colour).boxed()
+    };
     // The program that embeds this may have set up its own.
     let _ = tracing_subscriber::registry().with(logs).with(filter).try_init();
     Ok(())

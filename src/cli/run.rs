@@ -1,7 +1,6 @@
 //! `ndnemu run`.
 
 use clap::Args;
-use ndnemu_core::collections::Order;
 use ndnemu_core::error::{Error, ErrorExt, Result};
 use ndnemu_core::registry::Registry;
 use ndnemu_core::units::figure;
@@ -144,9 +143,9 @@ fn describe(report: &Report) -> String {
     let mut remarks: Vec<_> = report
         .nodes
         .iter()
-        .flat_map(|node| node.ledger.remarks.iter().map(move |it| (node, it)))
+        .flat_map(|node| node.strategy_results.remarks.iter().map(move |it| (node, it)))
         .collect();
-    remarks.order_by(|a, b| a.1.time_s.total_cmp(&b.1.time_s));
+    remarks.sort_by(|a, b| a.1.time_s.total_cmp(&b.1.time_s));
     if !remarks.is_empty() {
         let rows = remarks.iter().take(SHOWN_REMARKS);
         let rows =

@@ -6,12 +6,12 @@ use clap::Args;
 use ndnemu_core::error::{Error, ErrorExt, Result};
 use ndnemu_core::registry::Registry;
 use ndnemu_core::units::{Time, parse_duration};
-use ndnemu_runtime::host::Sabotage;
 
 use super::ScenarioArgs;
 use super::output::{self, Bar};
 use super::realtime::{AttachArgs, UiArgs, block_on, show};
 use crate::testbed::containers::{self, Stack};
+use crate::testbed::sabotage::Bug;
 use crate::testbed::soak::report::{SoakReport, State};
 use crate::testbed::soak::{self, Limits, PAGE_FILE, Plan, REPORT_FILE};
 
@@ -55,7 +55,7 @@ pub(super) struct Soak {
     allow_outages: bool,
     /// Put a bug in a node after warm-up, to see the checks catch it
     #[arg(long, value_enum, value_name = "BUG")]
-    sabotage: Option<Sabotage>,
+    sabotage: Option<Bug>,
     #[command(flatten)]
     ui: UiArgs,
     /// Print the report as JSON

@@ -22,6 +22,7 @@ use ndnemu_runtime::metrics::Report;
 pub use ndnemu_runtime::node::Raised;
 use ndnemu_runtime::realtime::Interrupt;
 use ndnemu_runtime::scenario::{Draft, Scenario};
+use ndnemu_runtime::virtual_time::{self, ShortCuts};
 pub use study::{Study, work};
 
 use crate::Registry;
@@ -53,7 +54,7 @@ pub fn interpreted(
     enclosure: fn(&mut (dyn FnMut() + Send)),
 ) {
     let declaration = registration.declaration_mut();
-    (declaration.code, declaration.habits.enclosure) = (Some(code), Some(enclosure));
+    (declaration.code, declaration.capabilities.enclosure) = (Some(code), Some(enclosure));
 }
 
 /// Runs the command line, and returns the exit status. `load` gives the registry for the files of `--plugin`.
@@ -163,6 +164,13 @@ pub fn run(
             Ok(())
         })?;
     Ok(Runs { notes: result.notes.clone(), scenarios: vec![scenario], results: vec![result] })
+}
+
+/// A virtual run in which nodes leave no work out, for the tests to set beside an ordinary one.
+pub fn run_without_short_cuts(settings: &Settings, registry: &Registry) -> Result<String> {
+    let scenario = settings.check(registry)?;
+    let report = virtual_time::run_with(ShortCuts::Off, &scenario, Box::new(|_| Ok(())), None)?;
+    Ok(scenario.note_usage(report).to_json())
 }
 
 /// With no names, it takes all.

@@ -3,11 +3,14 @@
 use std::hint::black_box;
 use std::sync::Arc;
 
-use ndnemu_core::forwarder::cs::ContentStore;
-use ndnemu_core::forwarder::fib::Fib;
-use ndnemu_core::forwarder::pit::{InRecord, Leg, Pit};
-use ndnemu_core::forwarder::{Face, Forwarder, Outbox};
-use ndnemu_core::packet::{Header, HeaderExt, Interest, Name, NameExt, NodeId, NodeIdExt, Packet};
+use ndnemu_core::forwarder::tables::cs::ContentStore;
+use ndnemu_core::forwarder::tables::fib::Fib;
+use ndnemu_core::forwarder::tables::pit::Pit;
+use ndnemu_core::forwarder::tables::records::{InRecord, Leg};
+use ndnemu_core::forwarder::{Env, Forwarder, Outbox, Phase};
+use ndnemu_core::packet::{
+    Face, Header, HeaderExt, Interest, Name, NameExt, NodeId, NodeIdExt, Packet,
+};
 use ndnemu_core::registry::RegistryExt;
 use ndnemu_core::routing::{Advert, Routing, RoutingExt};
 use ndnemu_core::units::Time;
@@ -38,12 +41,13 @@ pub fn pit(size: usize) -> impl FnMut() {
     let interest = Interest::new(1);
     let record = InRecord::new(Face::Producer, &Header::default(), &interest, Time::ZERO);
     let (mut pit, new) = (Pit::new(size + 1), name("p", size));
+    let answer = data(new.clone());
     for item in 0..size {
         pit.insert(&name("p", item), &interest, Leg::DIRECT, record);
     }
     move || {
         pit.insert(&new, &interest, Leg::DIRECT, record);
-        black_box(pit.first_match(&new, Leg::DIRECT).map(|slot| pit.remove(slot)));
+        black_box(pit.find_satisfied(&answer, Leg::DIRECT).map(|slot| pit.remove(slot)));
     }
 }
 
@@ -62,8 +66,10 @@ pub fn cs(size: usize) -> impl FnMut() {
     move || {
         let item = &items[next % items.len()];
         black_box(cs.lookup(item.name(), &Interest::new(1), Time::ZERO));
-        let over = Some(next % size).filter(|&slot| cs.entry(slot).is_some());
-        cs.insert(over, item, 0, None, Time::ZERO);
+        if next >= size {
+            cs.remove(next % size);
+        }
+        cs.insert(item, 0, Time::ZERO);
         next += 1;
     }
 }
@@ -100,18 +106,20 @@ pub fn exchange(strategy: &str, size: usize) -> Result<impl FnMut(), ndnemu_core
         1,
     );
     let (mut count, mut out) = (0u64, Outbox::default());
-    node.start(Time::ZERO, &mut out);
+    let phase = Phase::default();
+    node.start(Time::ZERO, &mut Env { links: &(), phase: &phase, out: &mut out });
     Ok(move || {
         count += 1;
         out.packets.clear();
+        let env = &mut Env { links: &(), phase: &phase, out: &mut out };
         let (now, name) =
             (Time::from_nanos(100_000 * count), names[count as usize % names.len()].clone());
         let mut packet = Packet::interest(Header::default(), name, Interest::new(count));
         if let Some(upstream @ Face::Link(_)) =
-            node.handle_packet(now, Face::Request(0), &mut packet, &mut out)
+            node.handle_packet(now, Face::Request(0), &mut packet, env)
         {
             packet.become_data(Time::ZERO, 0, |_| {});
-            black_box(node.handle_packet(now, upstream, &mut packet, &mut out));
+            black_box(node.handle_packet(now, upstream, &mut packet, env));
         }
     })
 }

@@ -3,7 +3,6 @@
 use std::collections::HashMap;
 use std::path::Path;
 
-use ndnemu_core::collections::Order;
 use ndnemu_core::error::Result;
 use ndnemu_core::registry::Registry;
 use ndnemu_core::settings::{Kind, Section, Value, fold};
@@ -91,7 +90,7 @@ fn read_grid(
             let (key, values) =
                 leaves.iter().rfind(|it| it.0 == *key).cloned().unwrap_or((key.clone(), table));
             let mut labels: Vec<_> = values.items().iter().map(label).collect();
-            labels.order();
+            labels.sort();
             if key == "seed" {
                 return Err(values.error("seeds are not an axis; set study.replications"));
             } else if labels.is_empty() || labels.windows(2).any(|pair| pair[0] == pair[1]) {

@@ -113,7 +113,7 @@ pub(crate) fn parameter_files(settings: &Value, registry: &Registry) -> Result<V
     let mut texts = BTreeMap::new();
     gather_texts("", settings, &mut texts);
     let is_mentioned = |name: &str| texts.values().flatten().any(|text| fold(text) == fold(name));
-    let users = registry.registrations().filter(|it| !it.habits.is_built_in);
+    let users = registry.registrations().filter(|it| !it.capabilities.is_built_in);
     let mut files = Vec::new();
     for param in users.filter(|it| is_mentioned(&it.name)).flat_map(|it| &it.params) {
         let default = ndnemu_runtime::scenario::catalogue::default_value(param)?;

@@ -4,7 +4,6 @@ use std::num::NonZero;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::thread;
 
-use ndnemu_core::collections::Order;
 use ndnemu_core::error::{Error, ErrorExt, Result};
 
 pub(crate) fn cores() -> usize {
@@ -39,6 +38,6 @@ pub(crate) fn map<T: Sync, R: Send>(
     .into_iter()
     .flatten()
     .collect::<Vec<_>>();
-    results.order_by_key(|result| result.0);
+    results.sort_by_key(|result| result.0);
     results.into_iter().map(|result| result.1).collect()
 }

@@ -4,7 +4,7 @@ use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
 use std::time::Duration;
 
 use ndnemu_core::packet::NodeId;
-use ndnemu_runtime::realtime::protocol::{Message, Orders};
+use ndnemu_runtime::realtime::protocol::{ToNode, ToNodeSender};
 use tokio::net::lookup_host;
 use tokio::sync::mpsc;
 
@@ -76,7 +76,7 @@ pub(super) fn warn_of(peer: &str, own: SocketAddr, address: SocketAddr) {
 }
 
 /// Follows a peer's name, which may not resolve yet, and may change when the peer restarts.
-pub(super) async fn follow(peer: NodeId, name: String, own: SocketAddr, node: Orders) {
+pub(super) async fn follow(peer: NodeId, name: String, own: SocketAddr, node: ToNodeSender) {
     let (reply, _) = mpsc::unbounded_channel();
     let (mut known, mut has_warned) = (None, false);
     for lookups in 1.. {
@@ -109,7 +109,7 @@ pub(super) async fn follow(peer: NodeId, name: String, own: SocketAddr, node: Or
         }
         // Said again each time, as another peer may have had this address in between.
         if let Some(address) = known.filter(|it| usable.contains(it)) {
-            let _ = node.send((Message::Peer(peer, address), reply.clone()));
+            let _ = node.send((ToNode::Peer(peer, address), reply.clone()));
         }
         tokio::time::sleep(RESOLVE_INTERVAL).await;
     }

@@ -4,9 +4,8 @@ use std::io;
 use std::sync::Arc;
 use std::time::Duration;
 
-use ndnemu_core::collections::Order;
 use ndnemu_core::error::{Error, ErrorExt, Result};
-use ndnemu_core::journal::{Decision, Event, Trace};
+use ndnemu_core::journal::{Decision, Event, JournalEntry};
 use ndnemu_core::packet::{Name, NodeId, NodeIdExt};
 use ndnemu_core::units::Time;
 use ndnemu_formats::capture::{Filter, Journey, Names, Record};
@@ -15,14 +14,15 @@ use ndnemu_runtime::app::Outcome;
 use ndnemu_runtime::metrics::Status;
 use ndnemu_runtime::node::Table;
 use ndnemu_runtime::realtime::Clock;
-use ndnemu_runtime::realtime::protocol::{Message, News, Orders};
+use ndnemu_runtime::realtime::protocol::{FromNode, ToNode, ToNodeSender};
 use serde_json::Value as Json;
 use tokio::sync::mpsc::{UnboundedReceiver, unbounded_channel};
 use tokio::task::JoinSet;
 use tokio::time::timeout;
 
-use super::control::{self, Receiver, Sender};
+use super::control::{self, Receiver, Sender, ToProcess};
 use super::manifest::Manifest;
+use super::sabotage::Bug;
 
 const ANSWER_LIMIT: Duration = Duration::from_secs(3);
 const START_LIMIT: Duration = Duration::from_secs(10);
@@ -30,31 +30,31 @@ const FETCH_LIMIT: Duration = Duration::from_secs(120);
 /// How long a fetch waits for the records of a copy that is still on its way to a cache.
 const STRAGGLERS: Duration = Duration::from_millis(150);
 
-enum Reach {
-    Tasks(Vec<Orders>),
+enum Nodes {
+    Tasks(Vec<ToNodeSender>),
     Processes(Manifest),
 }
 
 /// The way to each node of a network, whether it is a task or a process.
 #[derive(Clone)]
 pub(crate) struct Client {
-    reach: Arc<Reach>,
+    nodes: Arc<Nodes>,
     pub names: Arc<Names>,
     pub count: usize,
 }
 
 /// What one node says to one who has asked. It stops when this is dropped.
 pub(crate) enum Line {
-    Task(UnboundedReceiver<(NodeId, News)>),
+    Task(UnboundedReceiver<(NodeId, FromNode)>),
     Process(Receiver, Sender),
 }
 
 impl Line {
     /// Not to be cancelled, unless the line is then dropped.
-    pub(crate) async fn next(&mut self) -> io::Result<News> {
+    pub(crate) async fn next(&mut self) -> io::Result<FromNode> {
         match self {
-            Self::Task(news) => {
-                news.recv().await.map(|it| it.1).ok_or(io::ErrorKind::BrokenPipe.into())
+            Self::Task(answers) => {
+                answers.recv().await.map(|it| it.1).ok_or(io::ErrorKind::BrokenPipe.into())
             }
             Self::Process(receiver, _open) => receiver.receive().await,
         }
@@ -73,7 +73,7 @@ impl Tap {
     pub(super) async fn next(&mut self) -> io::Result<Vec<Record>> {
         let mut records = std::mem::take(&mut self.early);
         while records.is_empty() {
-            if let News::Records(new) = self.line.next().await? {
+            if let FromNode::Records(new) = self.line.next().await? {
                 records = new;
             }
         }
@@ -85,33 +85,42 @@ impl Tap {
 impl Client {
     pub(crate) fn of_processes(manifest: Manifest) -> Self {
         let (names, count) = (manifest.names().into(), manifest.nodes.len());
-        Self { reach: Reach::Processes(manifest).into(), names, count }
+        Self { nodes: Nodes::Processes(manifest).into(), names, count }
     }
 
-    pub(super) fn of_tasks(orders: Vec<Orders>, names: Names) -> Self {
-        Self { count: orders.len(), reach: Reach::Tasks(orders).into(), names: names.into() }
+    pub(super) fn of_tasks(senders: Vec<ToNodeSender>, names: Names) -> Self {
+        Self { count: senders.len(), nodes: Nodes::Tasks(senders).into(), names: names.into() }
     }
 
-    pub(crate) async fn open(&self, node: NodeId, messages: &[Message]) -> io::Result<Line> {
-        match &*self.reach {
-            Reach::Tasks(orders) => {
-                let ((reply, news), orders) = (unbounded_channel(), &orders[node.index()]);
+    pub(crate) async fn open(&self, node: NodeId, messages: &[ToNode]) -> io::Result<Line> {
+        match &*self.nodes {
+            Nodes::Tasks(senders) => {
+                let ((reply, answers), senders) = (unbounded_channel(), &senders[node.index()]);
                 messages
                     .iter()
-                    .for_each(|message| _ = orders.send((message.clone(), reply.clone())));
-                Ok(Line::Task(news))
+                    .for_each(|message| _ = senders.send((message.clone(), reply.clone())));
+                Ok(Line::Task(answers))
             }
-            Reach::Processes(manifest) => {
+            Nodes::Processes(manifest) => {
                 let (endpoint, secret) =
                     (&manifest.nodes[node.index()].1, manifest.secret.as_deref());
                 let (receiver, mut sender) = control::connect(endpoint, secret).await?;
-                sender.send(messages).await.map(|()| Line::Process(receiver, sender))
+                let lines: Vec<_> = messages.iter().cloned().map(ToProcess::Node).collect();
+                sender.send(&lines).await.map(|()| Line::Process(receiver, sender))
             }
         }
     }
 
+    /// Plants a bug in a node that is a process.
+    pub(super) async fn sabotage(&self, node: NodeId, bug: Bug) -> Result<()> {
+        let Ok(Line::Process(_, mut sender)) = self.open(node, &[]).await else {
+            return Err(self.unreachable(node));
+        };
+        sender.send(&[ToProcess::Sabotage(bug)]).await.map_err(Error::failure)
+    }
+
     /// The first answer to a message.
-    pub(super) async fn ask(&self, node: NodeId, message: Message) -> Result<News> {
+    pub(super) async fn ask(&self, node: NodeId, message: ToNode) -> Result<FromNode> {
         let answer =
             timeout(ANSWER_LIMIT, async { self.open(node, &[message]).await?.next().await });
         answer.await.ok().and_then(io::Result::ok).ok_or_else(|| self.unreachable(node))
@@ -120,7 +129,7 @@ impl Client {
     /// Gives a node that has only just been started the time to listen.
     pub(super) async fn wait_for(&self, node: NodeId) -> Result<()> {
         let answered = async {
-            while self.ask(node, Message::Status).await.is_err() {
+            while self.ask(node, ToNode::Status).await.is_err() {
                 tokio::time::sleep(STRAGGLERS).await;
             }
         };
@@ -128,9 +137,9 @@ impl Client {
     }
 
     fn unreachable(&self, node: NodeId) -> Error {
-        let place = match &*self.reach {
-            Reach::Tasks(_) => String::new(),
-            Reach::Processes(it) => {
+        let place = match &*self.nodes {
+            Nodes::Tasks(_) => String::new(),
+            Nodes::Processes(it) => {
                 format!(" at {}: it is down, or its secret differs", it.nodes[node.index()].1)
             }
         };
@@ -153,8 +162,8 @@ impl Client {
 
     /// Each node's status, or `None` if it does not answer.
     pub(crate) async fn statuses(&self) -> Vec<Option<Status>> {
-        self.with_each(async |client, node| match client.ask(node, Message::Status).await {
-            Ok(News::Status(status)) => Some(*status),
+        self.with_each(async |client, node| match client.ask(node, ToNode::Status).await {
+            Ok(FromNode::Status(status)) => Some(*status),
             _ => None,
         })
         .await
@@ -162,7 +171,7 @@ impl Client {
 
     /// A table's rows, with nodes by name.
     pub(crate) async fn dump(&self, node: NodeId, table: Table) -> Result<Vec<Json>> {
-        let News::Rows(mut rows) = self.ask(node, Message::Dump(table)).await? else {
+        let FromNode::Rows(mut rows) = self.ask(node, ToNode::Dump(table)).await? else {
             return Err(self.unreachable(node));
         };
         let name = |cell: &mut Json| {
@@ -185,11 +194,11 @@ impl Client {
         let greeting = async {
             let clock = Clock::start();
             let (asked, mut early) = (clock.date(), Vec::new());
-            let mut line = self.open(node, &[Message::Watch(filter), Message::Status]).await?;
+            let mut line = self.open(node, &[ToNode::Watch(filter), ToNode::Status]).await?;
             let theirs = loop {
                 match line.next().await? {
-                    News::Status(status) => break status.clock,
-                    News::Records(records) => early.extend(records),
+                    FromNode::Status(status) => break status.clock,
+                    FromNode::Records(records) => early.extend(records),
                     _ => {}
                 }
             };
@@ -230,15 +239,15 @@ impl Client {
         let request = Request { id, measured, ..Request::new(Time::ZERO, consumer, name.clone()) };
         let answered = async {
             let mut line =
-                self.open(consumer, &[Message::Subscribe, Message::Request(request)]).await?;
-            let mut news = timeout(ANSWER_LIMIT, line.next()).await??;
+                self.open(consumer, &[ToNode::Subscribe, ToNode::Request(request)]).await?;
+            let mut answer = timeout(ANSWER_LIMIT, line.next()).await??;
             loop {
-                if let News::Progress { outcomes, .. } = news
+                if let FromNode::Progress { outcomes, .. } = answer
                     && let Some(outcome) = outcomes.into_iter().find(|outcome| outcome.id == id)
                 {
                     return io::Result::Ok(outcome);
                 }
-                news = line.next().await?;
+                answer = line.next().await?;
             }
         };
         let Ok(Ok(outcome)) = timeout(FETCH_LIMIT, answered).await else {
@@ -247,9 +256,9 @@ impl Client {
         tokio::time::sleep(STRAGGLERS).await;
         drop(stop);
         let mut records: Vec<Record> = watchers.join_all().await.concat();
-        records.order_by_key(|record| record.time);
+        records.sort_by_key(|record| record.time);
         let records = Journey::candidates(records.into_iter(), name);
-        let is_start = |it: &Record| matches!(it.trace, Trace::Event(Event { decision: Decision::Requested { request, .. }, .. }) if request == id);
+        let is_start = |it: &Record| matches!(it.entry, JournalEntry::Event(Event { decision: Decision::Requested { request, .. }, .. }) if request == id);
         let start = records.iter().position(is_start).unwrap_or(records.len());
         Ok((outcome, Journey::follow(&records[start..])))
     }

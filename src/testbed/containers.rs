@@ -16,9 +16,10 @@ use ndnemu_formats::topology::export::Format;
 use ndnemu_runtime::scenario::{Draft, Scenario};
 use ndnemu_runtime::socket::Endpoint;
 
-use super::config::{Config, Log, SECRET_VARIABLE, secret};
+use super::config::{Config, SECRET_VARIABLE, secret};
 use super::layout::{Layout, Site};
 use super::manifest::Manifest;
+use super::node_file::{Log, LogFormat};
 
 const SCENARIO_VARIABLE: &str = "NDNEMU_SCENARIO";
 const PACKET_PORT: u16 = 7363;
@@ -79,7 +80,7 @@ pub(crate) fn node_config(
         Site {
             metrics: Some(any(METRICS_PORT)),
             attach: attach.to_vec(),
-            log: Log { json: true, file: None },
+            log: Log { format: Some(LogFormat::Json), file: None },
             ..site
         }
     })?;

@@ -6,15 +6,18 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use ndnemu_core::packet::NodeId;
-use ndnemu_runtime::realtime::protocol::{Message, News, Orders, Reply};
+use ndnemu_runtime::change::{Change, ProcessAction};
+use ndnemu_runtime::realtime::protocol::{FromNode, FromNodeSender, ToNode, ToNodeSender};
 use ndnemu_runtime::socket::{self, Endpoint, Listener, Stream};
-use serde::Serialize;
 use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
 use tokio::io::{AsyncBufReadExt, AsyncReadExt, AsyncWriteExt, BufReader, ReadHalf, WriteHalf};
 use tokio::sync::Semaphore;
 use tokio::sync::mpsc::{UnboundedReceiver, unbounded_channel};
 use tokio::time::{sleep, timeout};
+
+use super::sabotage::{Bug, PlantedBug};
 
 const MAX_LINE: u64 = 256 << 20;
 const MAX_SECRET_LINE: u64 = 4096;
@@ -68,44 +71,68 @@ impl Sender {
     }
 }
 
+/// One line that a node's process is sent.
+#[derive(Serialize, Deserialize)]
+pub(super) enum ToProcess {
+    /// Must come first on a TCP connection.
+    Secret(String),
+    Sabotage(Bug),
+    Node(ToNode),
+}
+
 /// Passes the messages of each connection to a node.
-pub(super) async fn serve(listener: &Listener, secret: Option<&str>, node: &Orders) {
+pub(super) async fn serve(
+    listener: &Listener,
+    secret: Option<&str>,
+    node: &ToNodeSender,
+    bug: &PlantedBug,
+) {
     // Comparing digests takes a time that says nothing about the secret.
     let secret =
         secret.filter(|_| matches!(listener.endpoint(), Endpoint::Tcp(_))).map(Sha256::digest);
     let places = Arc::new(Semaphore::new(MAX_CONNECTIONS));
     while let Ok(place) = Arc::clone(&places).acquire_owned().await {
-        let ((mut receiver, sender), node) = (split(listener.accept().await), node.clone());
+        let (mut receiver, sender) = split(listener.accept().await);
+        let (node, bug) = (node.clone(), Arc::clone(bug));
         tokio::spawn(async move {
             if let Some(secret) = secret {
                 let given =
                     timeout(Duration::from_secs(2), receiver.receive_within(MAX_SECRET_LINE)).await;
-                if !matches!(given, Ok(Ok(Message::Secret(given))) if Sha256::digest(&given) == secret)
+                if !matches!(given, Ok(Ok(ToProcess::Secret(given))) if Sha256::digest(&given) == secret)
                 {
                     return tracing::warn!("refused a control connection without the secret");
                 }
             }
-            converse(receiver, sender, node).await;
+            converse(receiver, sender, node, bug).await;
             drop(place);
         });
     }
 }
 
-async fn converse(mut receiver: Receiver, mut sender: Sender, node: Orders) {
-    let (reply, mut news) = unbounded_channel();
+async fn converse(mut receiver: Receiver, mut sender: Sender, node: ToNodeSender, bug: PlantedBug) {
+    let (reply, mut answers) = unbounded_channel();
+    let tell = |message| drop(node.send((message, reply.clone())));
     let listening = async {
-        while let Ok(message) = receiver.receive().await {
-            match message {
-                // The process has one thread, so this stops all of it, as SIGSTOP would.
-                Message::Freeze(time) => std::thread::sleep(time.into()),
-                Message::Crash => std::process::exit(137),
-                message => drop(node.send((message, reply.clone()))),
+        while let Ok(line) = receiver.receive().await {
+            match line {
+                ToProcess::Secret(_) => {}
+                ToProcess::Sabotage(which) => drop(bug.set(which)),
+                // No one else may signal a process in a container, so it does these to itself.
+                ToProcess::Node(ToNode::Change(Change::Process { action, .. })) => match action {
+                    ProcessAction::Kill => std::process::exit(137),
+                    ProcessAction::Terminate => tell(ToNode::Stop),
+                    // The process has one thread, so this stops all of it.
+                    ProcessAction::Pause(time) => std::thread::sleep(time.into()),
+                    // Its orchestrator starts it again.
+                    ProcessAction::Resume | ProcessAction::Start => {}
+                },
+                ToProcess::Node(message) => tell(message),
             }
         }
     };
     tokio::select! {
         () = listening => {}
-        _ = sender.relay(&mut news, |(_, news)| news) => {}
+        _ = sender.relay(&mut answers, |(_, answer)| answer) => {}
     }
 }
 
@@ -115,27 +142,27 @@ pub(super) async fn connect(
 ) -> io::Result<(Receiver, Sender)> {
     let (receiver, mut sender) = split(socket::connect(endpoint).await?);
     if let (Endpoint::Tcp(_), Some(secret)) = (endpoint, secret) {
-        sender.send(&[Message::Secret(secret.into())]).await?;
+        sender.send(&[ToProcess::Secret(secret.into())]).await?;
     }
     Ok((receiver, sender))
 }
 
-/// Connects to a node, and again whenever the connection is lost. Orders in between are dropped.
+/// Connects to a node, and again whenever the connection is lost. Messages in between are dropped.
 pub(super) fn keep_connected(
     node: NodeId,
     endpoint: Endpoint,
     secret: Option<String>,
     heartbeat: bool,
-    reply: Reply,
-) -> Orders {
-    let (orders, mut outgoing) = unbounded_channel();
-    let beats = orders.downgrade();
+    reply: FromNodeSender,
+) -> ToNodeSender {
+    let (messages, mut outgoing) = unbounded_channel();
+    let beats = messages.downgrade();
     tokio::spawn(async move {
         while !outgoing.is_closed() {
             let greeted = timeout(Duration::from_secs(3), async {
                 let (mut receiver, mut sender) = connect(&endpoint, secret.as_deref()).await?;
-                sender.send(&[Message::Status]).await?;
-                receiver.receive::<News>().await.map(|_| (receiver, sender))
+                sender.send(&[ToProcess::Node(ToNode::Status)]).await?;
+                receiver.receive::<FromNode>().await.map(|_| (receiver, sender))
             });
             let greeted = greeted.await;
             while outgoing.try_recv().is_ok() {}
@@ -148,30 +175,30 @@ pub(super) fn keep_connected(
                 .await;
                 continue;
             };
-            let _ = reply.send((node, News::Connected));
+            let _ = reply.send((node, FromNode::Connected));
             let listening = async {
-                while let Ok(Ok(news)) =
+                while let Ok(Ok(answer)) =
                     timeout(if heartbeat { SILENCE } else { Duration::MAX }, receiver.receive())
                         .await
                 {
-                    let _ = reply.send((node, news));
+                    let _ = reply.send((node, answer));
                 }
             };
             let beating = async {
                 while beats
                     .upgrade()
-                    .is_some_and(|orders| orders.send((Message::Status, reply.clone())).is_ok())
+                    .is_some_and(|messages| messages.send((ToNode::Status, reply.clone())).is_ok())
                 {
                     sleep(HEARTBEAT).await;
                 }
             };
             tokio::select! {
                 () = listening => {}
-                _ = sender.relay(&mut outgoing, |(message, _)| message) => {}
+                _ = sender.relay(&mut outgoing, |(message, _)| ToProcess::Node(message)) => {}
                 () = beating, if heartbeat => {}
             }
-            let _ = reply.send((node, News::Lost));
+            let _ = reply.send((node, FromNode::Lost));
         }
     });
-    orders
+    messages
 }

@@ -6,12 +6,13 @@ use std::sync::{Arc, Mutex};
 use ndnemu_core::error::{Error, ErrorExt, Result};
 use ndnemu_core::registry::Registry;
 use ndnemu_core::settings::Source;
-use ndnemu_formats::capture::{Legend, Writer};
+use ndnemu_formats::capture::{Filter, Legend, Writer};
 use ndnemu_formats::input::parse_toml;
 use ndnemu_runtime::ndn::{self, listen};
 use ndnemu_runtime::realtime::alarm::Alarms;
-use ndnemu_runtime::realtime::protocol::Message;
-use ndnemu_runtime::realtime::station::{Station, Transport};
+use ndnemu_runtime::realtime::protocol::ToNode;
+use ndnemu_runtime::realtime::task::RealTime;
+use ndnemu_runtime::realtime::transport::Transport;
 use ndnemu_runtime::realtime::udp::Udp;
 use ndnemu_runtime::realtime::{Clock, Interrupt};
 use ndnemu_runtime::socket::{Endpoint, Listener};
@@ -19,78 +20,83 @@ use tokio::net::lookup_host;
 use tokio::sync::{mpsc, oneshot};
 
 use super::config::Config;
+use super::sabotage::{PlantedBug, Sabotaged};
 use super::{addresses, control, http};
 
 /// Runs until SIGTERM or Ctrl-C. A `supervised` node also ends with its standard input, which
 /// closes however its launcher dies.
 pub(crate) async fn run(config: Config, supervised: bool, registry: Registry) -> Result<()> {
+    let file = &config.file;
     let mut interrupt = Interrupt::listen()?;
     let orphaned = supervised.then(watch_launcher);
-    let cannot_listen = |error| Endpoint::Udp(config.listen.clone()).cannot_listen(&error);
+    let cannot_listen = |error| Endpoint::Udp(file.listen.clone()).cannot_listen(&error);
     let mut literal = Vec::new();
     let mut named = Vec::new();
-    for (peer, address) in config.addresses() {
+    for (peer, address) in file.known_addresses() {
         match address.parse::<SocketAddr>() {
             Ok(address) => literal.push((peer, address)),
             Err(_) => named.push((peer, address.to_owned())),
         }
     }
     let peers: Vec<_> = literal.iter().map(|peer| peer.1).collect();
-    let mut udp = Udp::bind(binding(&config.listen, &peers).await.map_err(cannot_listen)?)
+    let mut udp = Udp::bind(file.id, binding(&file.listen, &peers).await.map_err(cannot_listen)?)
         .map_err(cannot_listen)?;
     let address = udp.address();
     literal.into_iter().for_each(|(peer, address)| udp.set_peer(peer, address));
-    for peer in &config.peers {
+    for peer in &file.peer {
         let literal = peer.address.iter().filter_map(|it| it.parse().ok());
         literal.for_each(|it| addresses::warn_of(&peer.name, address, it));
     }
 
-    let capture = config.capture.as_ref().map(|capture| {
-        let own = (config.blueprint.id, config.blueprint.name.to_string());
+    let capture = file.capture.as_ref().map(|capture| {
+        let own = (file.id, file.name.clone());
         let names =
-            config.peers.iter().map(|peer| (peer.id, peer.name.clone())).chain([own]).collect();
+            file.peer.iter().map(|peer| (peer.id, peer.name.clone())).chain([own]).collect();
         // What an earlier run of this node captured is kept.
         capture.file.exists().then(|| ndnemu_formats::files::rotate(&capture.file));
-        Writer::create(&capture.file, Legend { names, map: None }, capture.filter.clone())
-            .map(|it| Arc::new(Mutex::new(it.rotate_at(capture.limit))))
+        Writer::create(
+            &capture.file,
+            Legend { names, map: None },
+            Filter { nodes: Vec::new(), prefixes: capture.prefixes.clone() },
+        )
+        .map(|it| Arc::new(Mutex::new(it.rotate_at(capture.limit))))
     });
     let capture = capture.transpose()?;
     let alarm = Alarms::start()?.alarm();
-    let (mut station, handle) =
-        Station::new(config.node(), udp, Clock::start(), alarm, capture.clone());
-    if supervised && config.peers.iter().any(|peer| peer.address.is_none()) {
-        station.await_begin();
-    }
-    station.maker = Some(Box::new(move |text| {
+    let bug = PlantedBug::default();
+    let transport = Box::new(Sabotaged::new(udp, Arc::clone(&bug)));
+    let (mut mode, handle) = RealTime::new(transport, Clock::start(), alarm, capture.clone());
+    mode.waits_for_driver = supervised && file.peer.iter().any(|peer| peer.address.is_none());
+    mode.maker = Some(Box::new(move |text| {
         Ok(Config::read(&parse_toml(text, &Source::named("its new settings"))?, &registry)?.node())
     }));
     for (peer, name) in named {
-        tokio::spawn(addresses::follow(peer, name, address, handle.orders.clone()));
+        tokio::spawn(addresses::follow(peer, name, address, handle.control.clone()));
     }
     let mut attachments = Vec::new();
-    for endpoint in &config.attach {
+    for endpoint in &file.attach {
         attachments.push(listen::attach(endpoint, handle.sockets.clone()).await?);
     }
     for neighbor in &config.neighbors {
         let _ = handle.sockets.send(ndn::Input::Neighbor(neighbor.clone()));
     }
     let (metrics, control) = (
-        bind(config.metrics.as_ref(), &peers).await?,
-        bind(config.control.as_ref(), &peers).await?,
+        bind(file.metrics.clone().map(Endpoint::Tcp).as_ref(), &peers).await?,
+        bind(file.control.as_ref(), &peers).await?,
     );
-    tracing::info!(node = %config.blueprint.name, %address, "started");
+    tracing::info!(node = %file.name, %address, "started");
 
-    let (orders, secret) = (&handle.orders, config.secret.as_deref());
+    let (node, secret) = (&handle.control, config.secret.as_deref());
     // With no launcher, there is no warm-up.
-    let _ = orders.send((Message::Measure(!supervised), mpsc::unbounded_channel().0));
+    let _ = node.send((ToNode::Measure(!supervised), mpsc::unbounded_channel().0));
     let ended = tokio::select! {
-        ended = tokio::spawn(station.run()) => ended.unwrap_or_else(|error| Err(Error::failure(error))),
-        Some(()) = async { control::serve(control.as_ref()?, secret, orders).await; None } => Ok(()),
-        Some(()) = async { http::serve(metrics.as_ref()?, orders).await; None } => Ok(()),
+        ended = mode.spawn(config.node()) => ended.unwrap_or_else(|error| Err(Error::failure(error))),
+        Some(()) = async { control::serve(control.as_ref()?, secret, node, &bug).await; None } => Ok(()),
+        Some(()) = async { http::serve(metrics.as_ref()?, node).await; None } => Ok(()),
         Some(_) = async { Some(orphaned?.await) } => Ok(()),
         () = interrupt.wait() => Ok(()),
     };
-    tracing::info!(node = %config.blueprint.name, "stopped");
+    tracing::info!(node = %file.name, "stopped");
     capture.and_then(|it| Some(it.lock().ok()?.flush())).transpose()?;
     ended
 }

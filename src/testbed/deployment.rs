@@ -6,21 +6,22 @@ use std::sync::{Arc, Mutex};
 use ndnemu_core::error::{Error, ErrorExt, Result};
 use ndnemu_core::packet::NodeId;
 use ndnemu_formats::capture::{self, Names, Writer};
+use ndnemu_runtime::change::Change;
 use ndnemu_runtime::metrics::Report;
 use ndnemu_runtime::ndn::listen::{self, Attachment};
 use ndnemu_runtime::ndn::{self};
-use ndnemu_runtime::realtime::audience::SharedWriter;
 use ndnemu_runtime::realtime::driver::Driver;
 use ndnemu_runtime::realtime::live;
-use ndnemu_runtime::realtime::protocol::{Message, News};
+use ndnemu_runtime::realtime::protocol::{FromNode, ToNode};
+use ndnemu_runtime::realtime::subscribers::SharedWriter;
 use ndnemu_runtime::scenario::Scenario;
 use ndnemu_runtime::script::Script;
 use ndnemu_runtime::socket::Endpoint;
 
 use super::client::Client;
-use super::config::{Capture, Log};
 use super::layout::{Layout, Site, file_stems};
 use super::manifest::Manifest;
+use super::node_file::{Capture, Log, LogFormat};
 use super::processes::Processes;
 use super::scratch::Scratch;
 
@@ -93,7 +94,7 @@ impl Deployment {
         let capture = options.capture.map(|writer| Arc::new(Mutex::new(writer)));
         let (driver, handles) = live::start(scenario, script, capture.as_ref())?;
         let names = Names::new(scenario.topology.nodes.iter().map(|node| node.name.clone()));
-        let client = Client::of_tasks(handles.iter().map(|it| it.orders.clone()).collect(), names);
+        let client = Client::of_tasks(handles.iter().map(|it| it.control.clone()).collect(), names);
         let mut deployment = Self::new(driver, client, "live", capture);
         deployment.driver.start(scenario, || Ok(())).await?;
         for (node, endpoint) in options.attach {
@@ -131,12 +132,14 @@ impl Deployment {
                 .filter(|it| it.0 == node)
                 .map(|it| it.1.clone().relative_to(&here));
             let capture = match (&options.capture, &options.keep) {
-                (Some(writer), _) => {
-                    Some(Capture { file: spool(node), filter: writer.filter.clone(), limit: None })
-                }
+                (Some(writer), _) => Some(Capture {
+                    file: spool(node),
+                    prefixes: writer.filter.prefixes.clone(),
+                    limit: None,
+                }),
                 (_, Some((folder, true))) => Some(Capture {
                     file: kept(folder, "pcapng"),
-                    filter: Default::default(),
+                    prefixes: Vec::new(),
                     limit: Some(CAPTURE_LIMIT),
                 }),
                 _ => None,
@@ -147,7 +150,7 @@ impl Deployment {
                     .metrics_port
                     .map(|first| format!("127.0.0.1:{}", usize::from(first) + node.index())),
                 log: Log {
-                    json: options.keep.is_some(),
+                    format: options.keep.is_some().then_some(LogFormat::Json),
                     file: options.keep.as_ref().map(|keep| kept(&keep.0, "log")),
                 },
                 capture,
@@ -209,9 +212,9 @@ impl Deployment {
         let site = |_| Site::new("0".into(), None, Endpoint::Unix("unused".into()));
         let configs = Layout::new(scenario, site)?.standalone_configs();
         let configured = client.with_each(|client, node| {
-            let message = Message::Configure(configs[node.index()].clone());
+            let message = ToNode::Configure(configs[node.index()].clone());
             async move {
-                let News::Configured(Err(why)) = client.ask(node, message).await? else {
+                let FromNode::Configured(Err(why)) = client.ask(node, message).await? else {
                     return Ok(());
                 };
                 Err(Error::input(format_args!(
@@ -224,13 +227,25 @@ impl Deployment {
         Self::remote(scenario, script, manifest).await
     }
 
+    /// Makes a change now.
+    pub(crate) fn apply(&mut self, change: Change) -> Result<()> {
+        match (&change, &mut self.processes) {
+            (&Change::Process { node, action }, Some(processes)) => {
+                processes.apply(node, action)?
+            }
+            (&Change::Process { node, .. }, None) => self.driver.tell(node, ToNode::Change(change)),
+            _ => self.driver.change(change),
+        }
+        Ok(())
+    }
+
     /// Gathers the results, stops the nodes and completes the capture.
     pub(crate) async fn finish(mut self, scenario: &Scenario) -> Result<Report> {
         let report = self.driver.report(scenario, self.mode).await?;
         // Nodes that go on running count all that they do, as before.
-        self.driver.connected().for_each(|node| self.driver.tell(node, Message::Measure(true)));
+        self.driver.connected().for_each(|node| self.driver.tell(node, ToNode::Measure(true)));
         self.driver
-            .gather(Message::Status, |news| matches!(news, News::Status(_)).then_some(()))
+            .gather(ToNode::Status, |answer| matches!(answer, FromNode::Status(_)).then_some(()))
             .await;
         self.processes = None;
         if let Some(Ok(mut capture)) = self.capture.as_ref().map(|capture| capture.lock()) {

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use ndnemu_core::error::{Error, ErrorExt, Result};
 use ndnemu_runtime::metrics::Status;
-use ndnemu_runtime::realtime::protocol::{Message, News, Orders};
+use ndnemu_runtime::realtime::protocol::{FromNode, ToNode, ToNodeSender};
 use ndnemu_runtime::socket::{self, Endpoint, Listener};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::sync::mpsc::unbounded_channel;
@@ -17,22 +17,22 @@ const TIME_LIMIT: Duration = Duration::from_secs(3);
 const MAX_RESPONSE: u64 = 16 << 10;
 const EXPOSITION: &str = "text/plain; version=0.0.4; charset=utf-8";
 
-pub(super) async fn serve(listener: &Listener, node: &Orders) {
+pub(super) async fn serve(listener: &Listener, node: &ToNodeSender) {
     let node = node.clone();
     http::serve(listener, move |request| answer(request, node.clone())).await;
 }
 
-async fn answer(request: Request, node: Orders) -> Response {
+async fn answer(request: Request, node: ToNodeSender) -> Response {
     let path = request.uri().path();
     if !matches!((request.method(), path), (&Method::GET | &Method::HEAD, "/metrics" | "/health")) {
         return http::text(StatusCode::NOT_FOUND, "try GET /metrics or GET /health");
     }
     // A node is healthy if the task that forwards its packets answers.
-    let (reply, mut news) = unbounded_channel();
-    let _ = node.send((Message::Status, reply));
-    match timeout(TIME_LIMIT, news.recv()).await {
+    let (reply, mut answers) = unbounded_channel();
+    let _ = node.send((ToNode::Status, reply));
+    match timeout(TIME_LIMIT, answers.recv()).await {
         Ok(Some(_)) if path == "/health" => http::text(StatusCode::OK, "ok"),
-        Ok(Some((_, News::Status(status)))) => {
+        Ok(Some((_, FromNode::Status(status)))) => {
             http::respond(StatusCode::OK, EXPOSITION, exposition(&status))
         }
         _ => http::text(StatusCode::SERVICE_UNAVAILABLE, "the node does not answer"),

@@ -6,8 +6,7 @@ use std::os::unix::fs::OpenOptionsExt;
 use std::path::Path;
 
 use ndnemu_core::error::{Error, Result};
-use ndnemu_core::forwarder::LinkParams;
-use ndnemu_core::forwarder::parts::Members;
+use ndnemu_core::forwarder::tables::parts::Members;
 use ndnemu_core::packet::NodeId;
 use ndnemu_core::registry::{Params, ParamsExt};
 use ndnemu_core::routing::link_state;
@@ -16,14 +15,17 @@ use ndnemu_formats::input::ValueExt;
 use ndnemu_formats::topology::export::{Format, plain_names};
 use ndnemu_formats::topology::{Link, LinkSpec, Topology};
 use ndnemu_runtime::controller::Controller;
+use ndnemu_runtime::link::LinkParams;
 use ndnemu_runtime::ndn::Neighbor;
-use ndnemu_runtime::scenario::strategies::Recipe;
+use ndnemu_runtime::scenario::strategies::StrategyConfig;
 use ndnemu_runtime::scenario::{Scenario, Timing};
 use ndnemu_runtime::socket::Endpoint;
 use toml::{Table, Value as Toml};
 
 use super::addresses::written_obstacle;
-use super::config::{Capture, FORMAT, Log, SHARED_KEYS};
+use super::keys::Write as _;
+use super::node_file::{Capture, FORMAT, Log, NodeFile, Peer};
+use super::sections::{self, table};
 
 pub(super) const ROUTES_FILE: &str = "topology.toml";
 pub(super) const MANIFEST_FILE: &str = "testbed.toml";
@@ -71,75 +73,6 @@ pub(crate) fn file_stems(scenario: &Scenario) -> Vec<String> {
     plain_names(reserved.chain(scenario.topology.nodes.iter().map(|node| &*node.name))).split_off(2)
 }
 
-fn table<const N: usize>(entries: [(&str, Option<Toml>); N]) -> Table {
-    entries.into_iter().filter_map(|(key, value)| Some((key.to_owned(), value?))).collect()
-}
-
-fn text(value: impl ToString) -> Option<Toml> {
-    Some(value.to_string().into())
-}
-
-fn texts(values: &[impl ToString]) -> Option<Toml> {
-    (!values.is_empty()).then(|| values.iter().map(ToString::to_string).collect::<Vec<_>>().into())
-}
-
-fn with_params(mut table: Table, params: &Params) -> Option<Toml> {
-    table.extend(params.values().iter().map(|(key, value)| (key.clone(), value.to_toml())));
-    Some(table.into())
-}
-
-fn parts(recipe: &Recipe) -> Option<Toml> {
-    let parts = recipe.division.iter().zip(recipe.part_policies.iter()).filter_map(
-        |((members, share), policy)| {
-            let members = match members {
-                Members::Class(class) => ("class", text(class)),
-                Members::Prefix(prefix) => ("prefix", text(prefix)),
-            };
-            with_params(
-                table([members, ("share", Some((*share).into())), ("policy", text(&policy.name))]),
-                &policy.params,
-            )
-        },
-    );
-    Some(parts.collect::<Vec<_>>()).filter(|parts| !parts.is_empty()).map(Into::into)
-}
-
-/// Left out where it is the default, so that a node of an earlier release reads the file.
-fn forwarding(recipe: &Recipe) -> Option<Toml> {
-    let chosen = recipe.forwarding.choices.iter().filter(|choice| !choice.is_for_applications);
-    let mut rules: Vec<_> = chosen
-        .map(|it| {
-            table([("prefix", text(&it.prefix))])
-                .into_iter()
-                .chain(ndnemu_runtime::scenario::catalogue::settings_of(it))
-                .collect::<Table>()
-        })
-        .collect();
-    rules.drain(
-        ..usize::from(rules.first().is_some_and(|it| it["name"].as_str() == Some("best-route"))),
-    );
-    (!rules.is_empty()).then(|| table([("prefix", Some(rules.into()))]).into())
-}
-
-fn neighbor(neighbor: &Neighbor) -> Table {
-    table([
-        ("address", text(&neighbor.address)),
-        ("routes", texts(&neighbor.routes)),
-        ("announce", texts(&neighbor.announce)),
-        ("cost", Some((neighbor.cost as i64).into())),
-    ])
-}
-
-fn timing(timing: &Timing) -> Toml {
-    Toml::from(table([
-        ("processing", text(timing.processing)),
-        ("service_rate", timing.service_rate.map(Into::into)),
-        ("queue", Some((timing.queue as i64).into())),
-        ("cache_read", text(timing.cache_read)),
-        ("cache_write", text(timing.cache_write)),
-    ]))
-}
-
 impl<'a> Layout<'a> {
     pub(crate) fn new(scenario: &'a Scenario, site: impl FnMut(NodeId) -> Site) -> Result<Self> {
         if scenario.topology.nodes.len() > link_state::MAX_NODES {
@@ -158,16 +91,16 @@ impl<'a> Layout<'a> {
 
     /// The text of one node's file.
     pub(crate) fn config(&self, id: NodeId) -> String {
-        self.settings(id).to_string()
+        self.node_file(id).to_text()
     }
 
     /// The same for each node, with the routes in it, for nodes that share no folder with this one.
     pub(super) fn standalone_configs(&self) -> Vec<String> {
         let routes = self.routes().parse::<Table>().unwrap_or_default();
         let config = |id| {
-            let mut settings = self.settings(id);
-            settings.get_mut("topology").into_iter().for_each(|it| *it = routes.clone().into());
-            settings.to_string()
+            let file = self.node_file(id);
+            let topology = file.topology.as_ref().map(|_| routes.clone().into());
+            NodeFile { topology, ..file }.to_text()
         };
         self.scenario.topology.ids().map(config).collect()
     }
@@ -190,117 +123,47 @@ impl<'a> Layout<'a> {
         obstacles.collect()
     }
 
-    fn settings(&self, id: NodeId) -> Table {
-        let (scenario, site) = (self.scenario, &self.sites[id.index()]);
-        let (node, recipe, weights) =
-            (scenario.topology.node(id), scenario.strategies.of(id), scenario.weights[id.index()]);
+    fn node_file(&self, id: NodeId) -> NodeFile {
+        let (scenario, site) = (self.scenario, self.sites[id.index()].clone());
+        let (node, strategies) = (scenario.topology.node(id), scenario.strategies.of(id));
         let is_static = scenario.node_settings.link_state.is_none();
-        let size = Some((node.cache.unwrap_or(0) as i64).into());
-        let file = site.log.file.as_ref().and_then(|file| text(file.display()));
-        let log = Some(table([("format", site.log.json.then(|| "json".into())), ("file", file)]))
-            .filter(|it| !it.is_empty());
-        let capture = site.capture.as_ref().map(|it| {
-            let limit = it.limit.map(|limit| (limit as i64).into());
-            table([
-                ("file", text(it.file.display())),
-                ("prefixes", texts(&it.filter.prefixes)),
-                ("limit", limit),
-            ])
+        let everyone = self.sites.iter().map(|site| site.address.clone());
+        let everyone = scenario.dynamics.mobility.as_ref().and_then(|_| everyone.collect());
+        let peers = self.links[id.index()].iter().map(|&(peer, link)| {
+            let (name, address) =
+                (&scenario.topology.node(peer).name, &self.sites[peer.index()].address);
+            Peer::new(name.clone(), peer, address.clone(), link, scenario.link_defaults)
         });
-        let peers: Vec<_> =
-            self.links[id.index()].iter().map(|&(peer, params)| self.peer(peer, params)).collect();
-        let mut config = table([
-            ("format", Some((FORMAT as i64).into())),
-            ("name", text(&node.name)),
-            ("id", Some((id.index() as i64).into())),
-            ("listen", text(&site.listen)),
-            ("control", text(&site.control)),
-            ("secret_file", self.secret_file.then(|| SECRET_FILE.into())),
-            ("metrics", site.metrics.as_ref().and_then(text)),
-            ("attach", texts(&site.attach)),
-            (
-                "addresses",
-                scenario.dynamics.mobility.as_ref().and_then(|_| {
-                    texts(
-                        &self
-                            .sites
-                            .iter()
-                            .map(|it| it.address.as_ref())
-                            .collect::<Option<Vec<_>>>()?,
-                    )
-                }),
-            ),
-            ("produces", texts(&node.produces)),
-            ("topology", is_static.then(|| ROUTES_FILE.into())),
-            ("weights", (weights != [0.0; 3]).then(|| weights.to_vec().into())),
-            (
-                "strategy",
-                with_params(
-                    table([("name", text(&recipe.placement.name))]),
-                    &recipe.placement.params,
-                ),
-            ),
-            (
-                "cache",
-                with_params(
-                    table([
-                        (scenario.node_settings.cache_unit.key(), size),
-                        ("policy", text(&recipe.policy.name)),
-                        ("part", parts(recipe)),
-                    ]),
-                    &recipe.policy.params,
-                ),
-            ),
-            ("timing", scenario.timings.of(id).as_deref().map(timing)),
-            ("forwarding", forwarding(recipe)),
-            ("workload", self.contents()),
-            ("log", log.map(Into::into)),
-            ("capture", capture.map(Into::into)),
-        ]);
-        for key in SHARED_KEYS {
-            let value = scenario.settings.get(key).and_then(|value| value.without_defaults());
-            config.extend(value.map(|value| (key.to_owned(), value.to_toml())));
-        }
-        // It may be another node's strategy that needs this.
-        if scenario.node_settings.consumer.sends_object_size
-            && let Toml::Table(consumer) = config.entry("consumer").or_insert(Table::new().into())
-        {
-            consumer.insert("send_object_size".into(), true.into());
-        }
-        let neighbors = scenario.neighbors.iter().filter(|it| it.0 == id).map(|it| neighbor(&it.1));
-        for (key, list) in [("peer", peers), ("neighbor", neighbors.collect())] {
-            config.extend(table([(key, (!list.is_empty()).then(|| list.into()))]));
-        }
-        config
-    }
-
-    fn peer(&self, peer: NodeId, params: LinkParams) -> Table {
-        let defaults = self.scenario.link_defaults;
-        table([
-            ("name", text(&self.scenario.topology.node(peer).name)),
-            ("id", Some((peer.index() as i64).into())),
-            ("address", self.sites[peer.index()].address.as_ref().and_then(text)),
-            ("weight", (params.weight != defaults.weight).then(|| params.weight.into())),
-            ("delay", text(params.delay)),
-            ("jitter", text(params.jitter).filter(|_| params.jitter != defaults.jitter)),
-            ("loss", (params.loss != defaults.loss).then(|| params.loss.into())),
-            ("bandwidth", params.bandwidth.and_then(|rate| text(format_args!("{rate}bps")))),
-            ("queue", (params.queue != defaults.queue).then(|| (params.queue as i64).into())),
-        ])
-    }
-
-    /// What a producer must know of the workload.
-    fn contents(&self) -> Option<Toml> {
-        let contents = self.scenario.node_settings.producer.contents.iter().map(|content| {
-            table([
-                ("name", content.class.as_ref().and_then(text)),
-                ("payload", Some((content.payload as i64).into())),
-                ("freshness", content.freshness.and_then(|range| texts(&[range.0, range.1]))),
-            ])
-        });
-        match contents.collect::<Vec<_>>() {
-            mut only if !only[0].contains_key("name") => only.pop().map(Into::into),
-            classes => Some(table([("class", Some(classes.into()))]).into()),
+        let neighbors = scenario.neighbors.iter().filter(|it| it.0 == id);
+        NodeFile {
+            format: Some(FORMAT),
+            name: node.name.clone(),
+            id,
+            listen: site.listen,
+            control: Some(site.control),
+            secret_file: self.secret_file.then(|| SECRET_FILE.into()),
+            metrics: site.metrics,
+            attach: site.attach,
+            addresses: everyone.unwrap_or_default(),
+            produces: node.produces.clone(),
+            topology: is_static.then(|| ROUTES_FILE.into()),
+            weights: Some(scenario.weights[id.index()]).filter(|&it| it != [0.0; 3]),
+            strategy: Some(sections::strategy(strategies)),
+            cache: Some(sections::cache(scenario, id)),
+            timing: scenario.timings.of(id).as_deref().map(sections::timing),
+            forwarding: sections::forwarding(strategies),
+            workload: Some(sections::workload(scenario)),
+            log: Some(site.log).filter(|log| *log != Log::default()),
+            capture: site.capture,
+            seed: sections::shared(scenario, "seed"),
+            routing: sections::shared(scenario, "routing"),
+            links: sections::shared(scenario, "links"),
+            forwarder: sections::shared(scenario, "forwarder"),
+            consumer: sections::consumer(scenario),
+            link_state: sections::shared(scenario, "link_state"),
+            faces: sections::shared(scenario, "faces"),
+            peer: peers.collect(),
+            neighbor: neighbors.map(|it| sections::neighbor(&it.1)).collect(),
         }
     }
 
@@ -339,14 +202,54 @@ impl<'a> Layout<'a> {
         let nodes = topology.nodes.iter().zip(&self.sites);
         let nodes: Vec<_> = nodes
             .map(|(node, site)| {
-                table([("name", text(&node.name)), ("control", text(&site.control))])
+                table([("name", node.name.write()), ("control", site.control.write())])
             })
             .collect();
         let manifest = table([
-            ("format", Some((FORMAT as i64).into())),
+            ("format", FORMAT.write()),
             ("secret_file", self.secret_file.then(|| SECRET_FILE.into())),
             ("node", Some(nodes.into())),
         ]);
         files::write(&folder.join(MANIFEST_FILE), manifest.to_string())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use ndnemu_core::settings::Source;
+    use ndnemu_formats::input::parse_toml;
+
+    use super::*;
+    use crate::testbed::config::Config;
+    use crate::testbed::node_file::LogFormat;
+
+    #[test]
+    fn a_node_reads_back_the_file_that_was_written_for_it() {
+        let text = "topology = 'abilene'\nrouting = 'link-state'\nstrategy = { name = 'magic', window = '3s' }
+            cache = { size = 9, part = [{ class = 'a', share = 0.5, policy = 'fifo' }] }
+            links = { loss = 0.01, bandwidth = '1.5Mbps' }\ntiming.processing = '3us'\nforwarding.name = 'ecmp'
+            workload.class = [{ name = 'a', freshness = '1s' }, { name = 'b' }]";
+        let registry = ndnemu_runtime::built_in_registry();
+        let scenario = Scenario::parse(text, &[], &registry).unwrap();
+        let address = |node: NodeId| format!("127.0.0.1:{}", 9000 + node.index());
+        let site = |node| Site {
+            metrics: Some("127.0.0.1:80".into()),
+            attach: vec![Endpoint::Unix("/app.sock".into())],
+            log: Log { format: Some(LogFormat::Json), file: Some("/a \"b\".log".into()) },
+            capture: Some(Capture {
+                file: "/c".into(),
+                prefixes: vec!["/x".parse().unwrap()],
+                limit: Some(1 << 20),
+            }),
+            ..Site::new(address(node), Some(address(node)), Endpoint::Unix("/control".into()))
+        };
+        let layout = Layout::new(&scenario, site).unwrap();
+        for id in scenario.topology.ids() {
+            let given = parse_toml(&layout.config(id), &Source::named("node")).unwrap();
+            let Config { file, .. } = Config::read(&given, &registry).unwrap();
+            let links = file.peer.iter().map(|peer| (peer.id, peer.link(scenario.link_defaults)));
+            assert_eq!(Vec::from_iter(links), layout.links[id.index()]);
+            assert_eq!(file, layout.node_file(id));
+        }
     }
 }

@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 
 use ndnemu_core::error::{Error, ErrorExt, Result};
 use ndnemu_core::packet::{NodeId, NodeIdExt};
+use ndnemu_core::settings::Value;
 use ndnemu_formats::capture::Names;
 use ndnemu_formats::files;
 use ndnemu_formats::input::read_toml;
@@ -18,7 +19,7 @@ use ndnemu_runtime::socket::Endpoint;
 use tokio::sync::mpsc::unbounded_channel;
 
 use super::layout::{MANIFEST_FILE, MAP_FILE};
-use super::{config, control};
+use super::{config, control, node_file};
 
 #[derive(Clone)]
 pub(crate) struct Manifest {
@@ -62,15 +63,15 @@ impl Manifest {
             )));
         }
         let root = read_toml(&path, "testbed")?;
-        root.check_format("testbed file", config::FORMAT)?;
+        root.check_format("testbed file", node_file::FORMAT)?;
         let file = root.section(&["format", "secret_file", "node"])?;
         let nodes = file.need("node")?.items().iter().map(|node| {
             let node = node.section(&["name", "control"])?;
-            Ok((node.need("name")?.label()?, config::endpoint(node.need("control")?)?))
+            Ok((node.need("name")?.label()?, node_file::endpoint(node.need("control")?)?))
         });
         Ok(Self {
             nodes: nodes.collect::<Result<_>>()?,
-            secret: config::secret(file.get("secret_file"))?,
+            secret: config::secret(file.read("secret_file", Value::path)?.as_deref())?,
         })
     }
 
@@ -105,7 +106,7 @@ impl Manifest {
     ///
     /// With `heartbeat`, each node reports its status every second, and a silent one counts as lost.
     pub(crate) fn driver(&self, script: Script, heartbeat: bool) -> Result<Driver> {
-        let (reply, news) = unbounded_channel();
+        let (reply, answers) = unbounded_channel();
         let link = |(id, (_, endpoint)): (NodeId, &(String, Endpoint))| {
             control::keep_connected(
                 id,
@@ -115,7 +116,7 @@ impl Manifest {
                 reply.clone(),
             )
         };
-        let orders = NodeId::range(self.nodes.len()).zip(&self.nodes).map(link).collect();
-        Ok(Driver::new(script, orders, reply, news, Alarms::start()?.alarm()))
+        let senders = NodeId::range(self.nodes.len()).zip(&self.nodes).map(link).collect();
+        Ok(Driver::new(script, senders, reply, answers, Alarms::start()?.alarm()))
     }
 }

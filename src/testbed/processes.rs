@@ -9,6 +9,7 @@ use std::time::{Duration, Instant};
 use ndnemu_core::error::{Error, ErrorExt, Result};
 use ndnemu_core::packet::{NodeId, NodeIdExt};
 use ndnemu_core::registry::Program;
+use ndnemu_runtime::change::ProcessAction;
 use ndnemu_runtime::scenario::Scenario;
 use nix::sys::resource::{Resource, getrlimit, setrlimit};
 use nix::sys::signal::{Signal, kill};
@@ -42,8 +43,19 @@ impl Processes {
         Ok(processes)
     }
 
+    pub(super) fn apply(&mut self, node: NodeId, action: ProcessAction) -> Result<()> {
+        match action {
+            ProcessAction::Kill => self.stop(node, Signal::SIGKILL),
+            ProcessAction::Terminate => self.stop(node, Signal::SIGTERM),
+            ProcessAction::Pause(_) => self.signal(node, Signal::SIGSTOP),
+            ProcessAction::Resume => self.signal(node, Signal::SIGCONT),
+            ProcessAction::Start => self.start(node)?,
+        }
+        Ok(())
+    }
+
     /// Starts a node, unless it is running. It runs this same program, so it has the same strategies.
-    pub(crate) fn start(&mut self, node: NodeId) -> Result<()> {
+    fn start(&mut self, node: NodeId) -> Result<()> {
         if self.is_running(node) {
             return Ok(());
         }
@@ -64,13 +76,13 @@ impl Processes {
         Ok(())
     }
 
-    pub(crate) fn is_running(&mut self, node: NodeId) -> bool {
+    fn is_running(&mut self, node: NodeId) -> bool {
         self.children[node.index()]
             .as_mut()
             .is_some_and(|child| matches!(child.try_wait(), Ok(None)))
     }
 
-    pub(crate) fn signal(&mut self, node: NodeId, signal: Signal) {
+    fn signal(&mut self, node: NodeId, signal: Signal) {
         // Until it has been waited for, its id cannot have passed to another process.
         if self.is_running(node)
             && let Some(child) = &self.children[node.index()]
@@ -80,7 +92,7 @@ impl Processes {
     }
 
     /// Ends a node with a signal, and waits until it has gone.
-    pub(crate) fn stop(&mut self, node: NodeId, signal: Signal) {
+    fn stop(&mut self, node: NodeId, signal: Signal) {
         self.signal(node, signal);
         self.reap(node, Instant::now() + STOP_LIMIT);
     }

@@ -5,13 +5,12 @@ use std::time::Duration;
 
 use ndnemu_core::error::{Error, ErrorExt, Result};
 use ndnemu_core::packet::NodeId;
-use ndnemu_runtime::host::Command;
+use ndnemu_runtime::change::{Change, ProcessAction, Switch};
 use ndnemu_runtime::realtime::Interrupt;
-use ndnemu_runtime::realtime::driver::Happening;
-use ndnemu_runtime::realtime::protocol::News;
+use ndnemu_runtime::realtime::driver::DriverEvent;
+use ndnemu_runtime::realtime::protocol::FromNode;
+use ndnemu_runtime::scenario::Scenario;
 use ndnemu_runtime::scenario::catalogue::ForwardingCatalogueExt;
-use ndnemu_runtime::scenario::forwarding::Switch;
-use ndnemu_runtime::scenario::{Change, Scenario};
 use ndnemu_runtime::script::Script;
 use ndnemu_runtime::socket::{Endpoint, Listener};
 use nix::sys::signal::Signal;
@@ -21,15 +20,11 @@ use tokio::time::timeout;
 use super::control;
 use super::deployment::{Deployment, Options};
 
+/// What a command asks of a supervisor.
 #[derive(Serialize, Deserialize)]
-pub(crate) enum Order {
-    /// Kills a node's process.
-    Stop(NodeId),
-    Start(NodeId),
+enum Request {
     Change(Change),
-    /// For some nodes, in order, or for all.
-    Forwarding(Option<Vec<NodeId>>, Switch),
-    Down,
+    ShutDown,
 }
 
 fn socket(folder: &Path) -> Endpoint {
@@ -40,8 +35,16 @@ pub(crate) async fn is_up(folder: &Path) -> bool {
     control::connect(&socket(folder), None).await.is_ok()
 }
 
-/// Gives a supervisor an order, and waits until it has been carried out.
-pub(crate) async fn order(folder: &Path, order: Order) -> Result<()> {
+/// Has the supervisor in a folder make a change, and waits until it is in place.
+pub(crate) async fn change(folder: &Path, change: Change) -> Result<()> {
+    ask(folder, Request::Change(change)).await
+}
+
+pub(crate) async fn shut_down(folder: &Path) -> Result<()> {
+    ask(folder, Request::ShutDown).await
+}
+
+async fn ask(folder: &Path, request: Request) -> Result<()> {
     let absent = |_| {
         Error::input(format_args!(
             "no testbed that `ndnemu testbed up` started is running at {}",
@@ -50,11 +53,11 @@ pub(crate) async fn order(folder: &Path, order: Order) -> Result<()> {
     };
     let (mut receiver, mut sender) =
         control::connect(&socket(folder), None).await.map_err(absent)?;
-    sender.send(&[order]).await.map_err(Error::failure)?;
+    sender.send(&[request]).await.map_err(Error::failure)?;
     receiver.receive::<Result<(), String>>().await.map_err(Error::failure)?.map_err(Error::input)
 }
 
-/// Runs the testbed in `folder` until it is ordered down or interrupted, and removes the folder.
+/// Runs the testbed in `folder` until it is shut down or interrupted, and removes the folder.
 pub(crate) async fn run(
     scenario: &Scenario,
     script: Script,
@@ -68,22 +71,22 @@ pub(crate) async fn run(
         Deployment::udp(scenario, script, Options { folder: Some(folder.into()), ..options })
             .await?;
     ready(&deployment)?;
-    // Nodes whose process is gone, killed by an order or from outside.
+    // Nodes whose process is gone, killed by a command or from outside.
     let mut dead = vec![false; scenario.topology.nodes.len()];
     let last_caller = loop {
         let stream = tokio::select! {
             stream = listener.accept() => stream,
             () = interrupt.wait() => break None,
-            happening = deployment.driver.step() => {
-                follow(&mut deployment, scenario, &mut dead, &happening);
+            event = deployment.driver.step() => {
+                follow(&mut deployment, scenario, &mut dead, &event);
                 continue;
             }
         };
         let (mut receiver, mut sender) = control::split(stream);
         match timeout(Duration::from_secs(1), receiver.receive()).await {
-            Ok(Ok(Order::Down)) => break Some(sender),
-            Ok(Ok(order)) => {
-                let done = obey(&mut deployment, scenario, &mut dead, order).await;
+            Ok(Ok(Request::ShutDown)) => break Some(sender),
+            Ok(Ok(Request::Change(change))) => {
+                let done = make(&mut deployment, scenario, &mut dead, change).await;
                 let _ = sender.send(&[done.map_err(|error| error.to_string())]).await;
             }
             _ => {}
@@ -102,11 +105,11 @@ fn follow(
     deployment: &mut Deployment,
     scenario: &Scenario,
     dead: &mut [bool],
-    happening: &Happening,
+    event: &DriverEvent,
 ) {
-    let (node, up) = match happening {
-        Happening::News(node, News::Lost) => (*node, false),
-        Happening::News(node, News::Connected) => (*node, true),
+    let (node, up) = match event {
+        DriverEvent::FromNode(node, FromNode::Lost) => (*node, false),
+        DriverEvent::FromNode(node, FromNode::Connected) => (*node, true),
         _ => return,
     };
     if std::mem::replace(&mut dead[node.index()], !up) == up
@@ -116,47 +119,47 @@ fn follow(
     }
 }
 
-async fn obey(
+/// Refuses a change that names what is not there.
+fn check(change: &Change, deployment: &Deployment, scenario: &Scenario) -> Result<()> {
+    let name = |node: NodeId| {
+        let found = scenario.topology.nodes.get(node.index());
+        found.map(|node| &node.name).ok_or_else(|| Error::input("no such node"))
+    };
+    match *change {
+        Change::Process { node, .. } => name(node).map(drop),
+        Change::Link { ends: (a, b), .. } => {
+            let (first, second) = (name(a)?, name(b)?);
+            let exists = deployment.driver.script.controller.peers(a).any(|peer| peer == b);
+            let missing =
+                || Error::input(format_args!("there is no link between {first:?} and {second:?}"));
+            exists.then_some(()).ok_or_else(missing)
+        }
+        Change::Forwarding(ref switch) => {
+            let catalogue = &scenario.strategies.default.forwarding.catalogue;
+            catalogue.choose(switch.prefix.clone(), &switch.settings).map(drop)
+        }
+        _ => Err(Error::input("a testbed takes changes to processes, links and forwarding only")),
+    }
+}
+
+async fn make(
     deployment: &mut Deployment,
     scenario: &Scenario,
     dead: &mut [bool],
-    order: Order,
+    change: Change,
 ) -> Result<()> {
-    let known = |node: NodeId| {
-        Some(node).filter(|it| it.index() < dead.len()).ok_or_else(|| Error::input("no such node"))
-    };
-    let awaited = match (order, &mut deployment.processes) {
-        (Order::Stop(node), Some(processes)) => {
-            processes.stop(known(node)?, Signal::SIGKILL);
-            Some((node, true))
-        }
-        (Order::Start(node), Some(processes)) => {
-            processes.start(known(node)?)?;
-            Some((node, false))
-        }
-        (Order::Change(change @ Change::Link { ends: (a, b), .. }), _) => {
-            let links = deployment.driver.script.controller.catch_up(known(a)?);
-            if !links.iter().any(|it| matches!(it, Command::Link { peer, .. } if *peer == b)) {
-                let [a, b] = [a, known(b)?].map(|end| &scenario.topology.node(end).name);
-                return Err(Error::input(format_args!("there is no link between {a:?} and {b:?}")));
-            }
-            deployment.driver.change(change);
-            None
-        }
-        (Order::Forwarding(nodes, switch), _) => {
-            let catalogue = &scenario.strategies.default.forwarding.catalogue;
-            catalogue.choose(switch.prefix.clone(), &switch.settings)?;
-            let change = deployment.driver.script.controller.add_switch((nodes, switch));
-            deployment.driver.change(change);
-            None
-        }
+    check(&change, deployment, scenario)?;
+    let awaited = match change {
+        Change::Process { node, action: ProcessAction::Kill } => Some((node, true)),
+        Change::Process { node, action: ProcessAction::Start } => Some((node, false)),
         _ => None,
     };
+    deployment.apply(change)?;
     // The caller's next command should find the change in place.
     let settle = async {
         while awaited.is_some_and(|(node, is_dead)| dead[node.index()] != is_dead) {
-            let happening = deployment.driver.step().await;
-            follow(deployment, scenario, dead, &happening);
+            let event = deployment.driver.step().await;
+            follow(deployment, scenario, dead, &event);
         }
         deployment.driver.synchronize().await;
     };

@@ -12,7 +12,7 @@ use ndnemu_core::units::Time;
 use ndnemu_formats::files;
 use ndnemu_runtime::ndn::format::{self, TlvPacket};
 use ndnemu_runtime::ndn::lp::{self, Fields};
-use ndnemu_runtime::ndn::management::{commands, wall_clock};
+use ndnemu_runtime::ndn::registration::{self, wall_clock};
 use ndnemu_runtime::socket::Endpoint;
 use tokio::time::timeout;
 
@@ -34,7 +34,7 @@ pub(crate) async fn put(
     let file = File::open(path).map_err(cannot_read)?;
     let (size, sha256) =
         (file.metadata().map_err(cannot_read)?.len(), digest(&file).map_err(cannot_read)?);
-    let command = commands::register(name, true, None).filter(|_| name.wire().len() <= MAX_NAME);
+    let command = registration::command(name, true, None).filter(|_| name.wire().len() <= MAX_NAME);
     let signed = |it: Name| Some((format::encode_signed_interest(&it, wall_clock())?, it));
     let (signed, command) = command.and_then(signed).ok_or_else(|| {
         Error::input(format_args!("a file's name is limited to {MAX_NAME} bytes"))
@@ -60,7 +60,7 @@ pub(crate) async fn put(
         let asked = match lp::decode_whole(&packet) {
             Ok((Fields { nack: None, .. }, TlvPacket::Interest(interest))) => interest,
             Ok((_, TlvPacket::Data(response))) if response.name.starts_with(&command) => {
-                if let Some(why) = commands::refusal(response.content) {
+                if let Some(why) = registration::refusal(response.content) {
                     return Err(Error::input(format_args!("the node refuses {name}: {why}")));
                 }
                 ready.take().into_iter().for_each(|ready| ready(&manifest));

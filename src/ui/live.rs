@@ -10,20 +10,20 @@ use ndnemu_core::packet::{Name, NodeId, NodeIdExt};
 use ndnemu_core::units::TimeExt;
 use ndnemu_formats::topology::map::Map;
 use ndnemu_formats::topology::{LinkSpec, pair};
+use ndnemu_runtime::change::{Change, ProcessAction};
 use ndnemu_runtime::node::Table;
 use ndnemu_runtime::realtime::board::Board;
-use ndnemu_runtime::realtime::protocol::{Message, News};
-use ndnemu_runtime::scenario::Change;
+use ndnemu_runtime::realtime::protocol::{FromNode, ToNode};
 use serde::Deserialize;
 use serde_json::{Value as Json, json};
 use tokio::sync::OnceCell;
 use tokio::sync::mpsc::UnboundedSender;
 use tokio::time::sleep;
 
-use super::server::number;
+use super::api::{self, number};
 use super::timeline::Timeline;
 use crate::testbed::client::Client;
-use crate::testbed::supervisor::{self, Order};
+use crate::testbed::supervisor;
 
 const TICK: Duration = Duration::from_millis(250);
 const TICKS_PER_POINT: u64 = 4;
@@ -61,8 +61,8 @@ struct Action {
 /// Has a node write on the board. One in another process sends its pulses, and this writes them.
 async fn follow(client: Client, node: NodeId, board: Board) {
     loop {
-        if let Ok(mut line) = client.open(node, &[Message::Publish(Some(board.clone()))]).await {
-            while let Ok(News::Pulse(pulse)) = line.next().await {
+        if let Ok(mut line) = client.open(node, &[ToNode::Publish(Some(board.clone()))]).await {
+            while let Ok(FromNode::Pulse(pulse)) = line.next().await {
                 board.post(node, *pulse);
             }
         }
@@ -112,7 +112,7 @@ impl Live {
             map.links.extend(self.timeline().links());
         }
         // A large one takes seconds, in which the workload must go on.
-        let drawn = tokio::task::spawn_blocking(move || super::drawing(&title, &map));
+        let drawn = tokio::task::spawn_blocking(move || api::drawing(&title, &map));
         let mut drawing = drawn.await.unwrap_or_default();
         drawing["view"] = "live".into();
         drawing["can_change"] = (!matches!(self.controls, Controls::None)).into();
@@ -139,7 +139,7 @@ impl Live {
             (["fetch"], _) => {
                 let name: Name = name.trim().parse().map_err(Error::input)?;
                 let (outcome, journey) = self.client.fetch(node, &name, false).await?;
-                let mut answer = super::journey(&journey, &self.client.names);
+                let mut answer = api::journey(&journey, &self.client.names);
                 answer["latency_ms"] = json!(outcome.answer.map(|it| it.latency.as_millis_f64()));
                 return Ok(Some(answer));
             }
@@ -154,16 +154,15 @@ impl Live {
             _ => return Ok(None),
         };
         match (&self.controls, change) {
-            (Controls::Driver(driver), _) => {
+            (Controls::Driver(driver), change) => {
                 driver.send(change).map_err(|_| Error::failure("the run has ended"))
             }
+            // A testbed's node goes down with its process.
             (Controls::Supervisor(folder), Change::Node { .. }) => {
-                supervisor::order(folder, if up { Order::Start(node) } else { Order::Stop(node) })
-                    .await
+                let action = if up { ProcessAction::Start } else { ProcessAction::Kill };
+                supervisor::change(folder, Change::Process { node, action }).await
             }
-            (Controls::Supervisor(folder), _) => {
-                supervisor::order(folder, Order::Change(change)).await
-            }
+            (Controls::Supervisor(folder), change) => supervisor::change(folder, change).await,
             (Controls::None, _) => {
                 Err(Error::input("nodes that were started by hand have no controller"))
             }

@@ -1,5 +1,6 @@
 //! The page that shows a running network or a capture, and its server on loopback.
 
+mod api;
 mod live;
 mod replay;
 mod server;
@@ -8,6 +9,7 @@ mod timeline;
 use std::net::{Ipv4Addr, TcpListener};
 use std::sync::Arc;
 
+pub(crate) use api::too_large;
 pub(crate) use live::Controls;
 use ndnemu_core::error::{Error, ErrorExt, Result};
 use ndnemu_core::units::{Time, TimeExt};
@@ -26,10 +28,6 @@ pub(crate) struct Page {
     socket: TcpListener,
     port: u16,
     token: String,
-}
-
-pub(crate) fn too_large() -> Error {
-    Error::input(format_args!("the page draws up to {MAX_DRAWN} nodes"))
 }
 
 impl Page {
@@ -92,28 +90,4 @@ impl Page {
         });
         Ok(())
     }
-}
-
-/// The map with its nodes placed.
-fn drawing(title: &str, map: &Map) -> Json {
-    let nodes = map.nodes.iter().zip(map.lay_out());
-    let nodes: Vec<_> = nodes
-        .map(|(node, [x, y])| json!({"name": node.name, "prefix": node.prefix, "x": x, "y": y}))
-        .collect();
-    let links: Vec<_> =
-        map.links.iter().filter(|link| link[0].max(link[1]) < nodes.len()).collect();
-    json!({"title": title, "nodes": nodes, "links": links})
-}
-
-/// A record, dated from `start`.
-fn step(record: &Record, start: Time, names: &Names) -> Json {
-    let [place, name, what] = describe(record, names);
-    let ms = (record.time - start).as_millis_f64();
-    json!({"ms": ms, "node": record.node, "to": record.receiver(), "kind": record.kind(), "place": place, "name": name, "what": what})
-}
-
-fn journey(journey: &Journey, names: &Names) -> Json {
-    let start = journey.records.first().map_or(Time::ZERO, |first| first.time);
-    let steps: Vec<_> = journey.records.iter().map(|record| step(record, start, names)).collect();
-    json!({"steps": steps, "path": journey.path(), "ending": journey.ending(names)})
 }

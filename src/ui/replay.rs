@@ -3,13 +3,13 @@
 use std::collections::BTreeSet;
 
 use ndnemu_core::error::{Error, Result};
-use ndnemu_core::journal::Trace;
+use ndnemu_core::journal::JournalEntry;
 use ndnemu_core::packet::{NodeId, NodeIdExt};
 use ndnemu_formats::capture::{Journey, Names, Reader, Record};
 use ndnemu_formats::topology::map::{MAX_DRAWN, Map};
 use serde_json::Value as Json;
 
-use super::server::number;
+use super::api::{self, number};
 
 const PAGE_OF_RECORDS: usize = 500;
 /// How many earlier requests for its name are tried for the one that a record belongs to.
@@ -33,7 +33,7 @@ impl Replay {
         let map =
             reader.map().filter(|map| (count..=MAX_DRAWN).contains(&map.nodes.len())).cloned();
         if count > MAX_DRAWN {
-            return Err(super::too_large());
+            return Err(api::too_large());
         }
         let mut map =
             map.unwrap_or_else(|| Map::of_names(NodeId::range(count).map(|node| names.of(node))));
@@ -44,7 +44,7 @@ impl Replay {
         let links: BTreeSet<_> =
             map.links.drain(..).chain(crossed).map(|[a, b]| [a.min(b), a.max(b)]).collect();
         map.links.extend(links);
-        let mut drawing = super::drawing(title, &map);
+        let mut drawing = api::drawing(title, &map);
         (drawing["view"], drawing["records"]) = ("replay".into(), records.len().into());
         Ok(Self { records, names, drawing })
     }
@@ -56,7 +56,7 @@ impl Replay {
                 self.records.chunks(PAGE_OF_RECORDS).nth(number(page)?).map(|records| {
                     records
                         .iter()
-                        .map(|it| super::step(it, self.records[0].time, &self.names))
+                        .map(|it| api::step(it, self.records[0].time, &self.names))
                         .collect()
                 })
             }
@@ -73,9 +73,9 @@ impl Replay {
 
     /// The journey of the request that a record belongs to.
     fn follow(&self, record: &Record) -> Option<Json> {
-        let name = match &record.trace {
-            Trace::Event(event) => event.name.clone(),
-            Trace::Sent { .. } => record.packet()?.name().clone(),
+        let name = match &record.entry {
+            JournalEntry::Event(event) => event.name.clone(),
+            JournalEntry::Sent { .. } => record.packet()?.name().clone(),
         };
         let records = Journey::candidates(
             self.records.iter().filter(|it| it.concerns(&name)).cloned(),
@@ -88,6 +88,6 @@ impl Replay {
             starts.rev().take(MAX_OVERLAP).map(|start| Journey::follow(&records[start..]));
         journeys
             .find(|journey| journey.records.contains(record))
-            .map(|it| super::journey(&it, &self.names))
+            .map(|it| api::journey(&it, &self.names))
     }
 }

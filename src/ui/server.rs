@@ -37,11 +37,6 @@ pub(super) struct Server {
     pub view: View,
 }
 
-/// A number in a path.
-pub(super) fn number(text: &str) -> Result<usize> {
-    text.parse().map_err(|_| Error::input(format_args!("{text:?} is not a number")))
-}
-
 /// Why a request cannot be the page's own.
 ///
 /// A site can make its own name lead to loopback, but the browser still sends that name as the host.

@@ -41,6 +41,7 @@ impl Placement for Probe {
                 self.since = node.now();
                 node.set_timer(Time::from_millis(number), u64::from(order == "tick"));
             }
+            "stall" => std::thread::sleep(std::time::Duration::from_millis(number)),
             "cancel" => node.set_timer(Time::FOREVER, 0),
             "data" => header.set_data(&vec![9; number as usize]),
             "evict" => _ = node.evict(&item(number)),

@@ -76,5 +76,5 @@ fn a_bad_client_loses_only_its_own_face_and_a_prefix_goes_with_its_application()
     });
     let outcome = Outcome(serve.stop(Signal::SIGTERM).json());
     assert_eq!(outcome.node("c")["clients_dropped"], 2);
-    assert!(outcome.node("c")["nacks_no_route"].as_u64() > Some(1));
+    assert!(outcome.node("c")["nacks_no_route"].as_u64().unwrap() > 1);
 }

@@ -94,7 +94,7 @@ fn a_roaming_consumer_attaches_elsewhere() {
     let used = outcome
         .list("links")
         .iter()
-        .filter(|it| it["ends"][0] == "c" && it["interests"].as_u64() > Some(0));
+        .filter(|it| it["ends"][0] == "c" && it["interests"].as_u64().unwrap() > 0);
     assert_eq!((used.count(), outcome.count("failed")), (4, 0));
     assert!(outcome.count("retransmissions") > 100);
 }

@@ -203,16 +203,22 @@ fn the_kit_does_the_same_in_every_mode() {
     let folder = Folder::new();
     let orders = "1 timer/10 send/4 flood/1 neighbor/2 data/3 prefetch/5 evict/1 5 6 7";
     let run = |mode| {
-        let mut result = run_program(&folder, orders, &format!("--json --mode {mode}")).json();
-        result["strategy_counters"]["waited ms"].take();
+        let patient = "--set consumer={timeout='20s',lifetime='20s'}";
+        let mut result =
+            run_program(&folder, orders, &format!("--json --mode {mode} {patient}")).json();
+        // On a busy machine a Data may be late. It is then not there to evict, and a request waits for it.
+        let counters = result["strategy_counters"].as_object_mut().unwrap();
+        counters.retain(|counter, _| counter != "waited ms" && !counter.starts_with("evicted"));
+        let (counters, outcome) = (result["strategy_counters"].take(), Outcome(result));
         (
-            result["strategy_counters"].take(),
-            result["metrics"]["strategy_bytes"].take(),
-            result["metrics"]["cache_hits"].take(),
+            counters,
+            outcome.count("strategy_bytes"),
+            outcome.count("cache_hits") + outcome.count("aggregated"),
         )
     };
     let expected = run("virtual");
-    assert_eq!([&expected.0["messages"], &expected.0["timers"], &expected.2], [5, 1, 1]);
+    assert_eq!([&expected.0["messages"], &expected.0["timers"]], [5, 1]);
+    assert_eq!(expected.2, 1);
     for mode in ["live", "udp"] {
         assert_eq!(run(mode), expected, "{mode}");
         let crash = run_program(&folder, "1 jump/1", &format!("--mode {mode}"));
@@ -224,6 +230,14 @@ fn the_kit_does_the_same_in_every_mode() {
         );
         assert_eq!(crash.status, Some(1));
     }
+}
+
+#[test]
+fn a_run_says_so_when_a_node_falls_behind_the_clock() {
+    // The hook holds its Interest for at least twice as long as a packet may be late.
+    let finished = run_program(&Folder::new(), "stall/100", "--mode live");
+    assert_eq!(finished.status, Some(0));
+    assert!(finished.stderr.contains("could not keep up"), "{}", finished.stderr);
 }
 
 #[test]

@@ -106,11 +106,12 @@ fn the_series_shows_the_caches_warming() {
     let series = outcome.list("series");
     assert_eq!(series.len(), 100);
     assert!(
-        series[0]["hit_ratio"].as_f64() < Some(0.7) && series[0]["cache_fill"].as_f64() < Some(1.0)
+        series[0]["hit_ratio"].as_f64().unwrap() < 0.7
+            && series[0]["cache_fill"].as_f64().unwrap() < 1.0
     );
     assert_eq!((&series[49]["measured"], &series[50]["measured"]), (&false.into(), &true.into()));
     assert_eq!((&series[99]["hit_ratio"], &series[99]["cache_fill"]), (&1.0.into(), &1.0.into()));
-    assert!(series.iter().any(|point| point["pit_entries"].as_f64() > Some(0.0)));
+    assert!(series.iter().any(|point| point["pit_entries"].as_f64().unwrap() > 0.0));
 }
 
 #[test]

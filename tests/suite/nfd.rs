@@ -1,6 +1,7 @@
 //! What an application sees on a node's sockets: management, bursts, large packets and neighbours.
 
 use std::io::{Read, Write};
+use std::mem::MaybeUninit;
 use std::os::unix::net::UnixStream;
 use std::time::Duration;
 
@@ -58,6 +59,12 @@ impl App {
         let length = Some(read(2) % 256).filter(|&short| short < 253).unwrap_or_else(|| read(2));
         read(length);
         packet
+    }
+
+    /// Whether [`Self::next`] would have something at once.
+    fn has_packet(&self) -> bool {
+        let flags = nix::libc::MSG_PEEK | nix::libc::MSG_DONTWAIT;
+        socket2::SockRef::from(&self.0).recv_with_flags(&mut [MaybeUninit::uninit()], flags).is_ok()
     }
 
     /// Its status code.
@@ -205,22 +212,21 @@ fn two_networks_reach_each_other_as_neighbors_if_the_second_lets_the_first_regis
         for (asking, prefix) in [(0, "/far"), (1, "/near")] {
             apps[asking].awaits_route(prefix);
             let uri = format!("{prefix}/1");
-            eventually("the other network to have the route", || {
-                let probe = apps[asking]
-                    .send(&interest(&name(&format!("{prefix}/0"), &[])))
-                    .0
-                    .try_clone()
-                    .unwrap();
-                std::thread::sleep(Duration::from_millis(300));
-                probe.set_nonblocking(true).unwrap();
-                let is_refused = (&probe).read(&mut [0; 9000]).is_ok();
-                probe.set_nonblocking(false).unwrap();
-                !is_refused
+            // Until the other network has the route too, it answers with a Nack.
+            let [near, far] = &mut apps;
+            let (asker, asked) = if asking == 0 { (near, far) } else { (far, near) };
+            eventually("an Interest to reach the other network", || {
+                asker.send(&interest(&name(&uri, &[])));
+                eventually("the Interest or its Nack", || asker.has_packet() || asked.has_packet());
+                let has_arrived = asked.has_packet();
+                if !has_arrived {
+                    asker.next();
+                }
+                has_arrived
             });
-            apps[asking].send(&interest(&name(&uri, &[])));
-            while !holds(&apps[1 - asking].next(), &name(&uri, &[])) {}
-            apps[1 - asking].send(&data(&uri, 8000));
-            assert_eq!(apps[asking].next(), data(&uri, 8000));
+            assert!(holds(&asked.next(), &name(&uri, &[])));
+            asked.send(&data(&uri, 8000));
+            assert_eq!(asker.next(), data(&uri, 8000));
         }
     }
 }

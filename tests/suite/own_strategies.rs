@@ -86,7 +86,7 @@ fn cooperative_fails_no_more_than_lce_whichever_node_dies() {
     }
     // The first cache coordinates, and the next takes over.
     let outcome = run("strategy.name=cooperative", &deaths[0]);
-    assert!(outcome.node("b")["strategy_counters"]["plans"].as_u64() > Some(3));
+    assert!(outcome.node("b")["strategy_counters"]["plans"].as_u64().unwrap() > 3);
 }
 
 #[test]

@@ -108,7 +108,7 @@ fn classes_have_their_own_rates_catalogues_consumers_and_payloads() {
     let outcome = Sketch::new("c1-a-p c2-b-p").run(workload, &[]);
     let [hot, cold] = outcome.list("classes") else { panic!() };
     assert!(hot["requests"].as_u64().unwrap().abs_diff(6000) < 150);
-    assert!(hot["hit_ratio"].as_f64() > Some(0.95) && cold["cache_hits"] == 0, "{hot} {cold}");
+    assert!(hot["hit_ratio"].as_f64().unwrap() > 0.95 && cold["cache_hits"] == 0, "{hot} {cold}");
     assert_eq!(
         (&outcome.node("c1")["requests"], outcome.holders("/p/hot/1")),
         (&hot["requests"], vec!["a"])

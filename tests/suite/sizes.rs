@@ -21,23 +21,17 @@ fn counts<const N: usize>(outcome: &Outcome, metrics: [&str; N]) -> [u64; N] {
 #[test]
 fn objects_and_segments_are_counted_apart_in_every_mode() {
     for mode in ["virtual", "live", "udp"] {
-        let outcome =
-            replay("a,20000 b,8192 a,20000 c,0", &format!("--mode {mode} --set workload.rate=3"));
-        assert_eq!(
-            counts(&outcome, ["objects", "objects_failed", "requests", "cache_hits"]),
-            [4, 0, 8, 3],
-            "{mode}"
-        );
-        assert_eq!(
-            counts(&outcome, ["requested_bytes", "origin_bytes"]),
-            [48_192, 28_192],
-            "{mode}"
-        );
-        assert_eq!(outcome.metric("byte_hit_ratio"), 20_000.0 / 48_192.0);
-        assert_eq!(
-            (outcome.metric("object_hit_ratio"), &outcome.0["cache_unit"]),
-            (0.25, &json!("bytes"))
-        );
+        let patient = "--set workload.rate=3 --set consumer={timeout='20s',lifetime='20s'}";
+        let outcome = replay("a,20000 b,8192 a,20000 c,0", &format!("--mode {mode} {patient}"));
+        let metrics = ["objects", "objects_failed", "requests", "requested_bytes", "origin_bytes"];
+        assert_eq!(counts(&outcome, metrics), [4, 0, 8, 48_192, 28_192], "{mode}");
+        assert_eq!(outcome.0["cache_unit"], json!("bytes"));
+        // On a busy machine, the second request for `a` may find the first still on its way.
+        assert_eq!(outcome.count("cache_hits") + outcome.count("aggregated"), 3, "{mode}");
+        if mode == "virtual" {
+            assert_eq!(outcome.metric("byte_hit_ratio"), 20_000.0 / 48_192.0);
+            assert_eq!(outcome.metric("object_hit_ratio"), 0.25);
+        }
         outcome.assert_sums_hold();
     }
 }

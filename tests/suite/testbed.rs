@@ -126,12 +126,6 @@ fn no_node_outlives_its_launcher_and_ctrl_c_gives_partial_results() {
     }
 }
 
-#[test]
-fn a_run_says_so_when_the_machine_cannot_keep_up() {
-    let flood = "run s.toml --mode live --json --set workload={rate=1e12,requests=300000,contents=1} --set nodes.c.cache=1";
-    assert!(sketch("c-p").ndnemu(flood).stderr.contains("could not keep up"));
-}
-
 /// Takes its testbed down, even if the test fails.
 struct Testbed(Folder);
 
@@ -331,9 +325,14 @@ fn a_scenario_is_played_on_nodes_that_were_started_by_hand_and_each_time_afresh(
 #[test]
 fn addresses_that_cannot_reach_each_other_are_pointed_out() {
     let config = |hosts| sketch("c-p").ndnemu(&format!("testbed config s.toml --out net {hosts}"));
-    assert!(config("--host c=192.0.2.1 --host p=2001:db8::7").stderr.contains("IPv6"));
-    assert!(config("--host c=lab1").stderr.contains("loopback"));
-    assert!(!config("--host c=lab1 --host p=lab2").stderr.contains("warning"));
+    let warnings = |hosts| {
+        let finished = config(hosts);
+        assert_eq!(finished.status, Some(0), "{}", finished.stderr);
+        finished.stderr
+    };
+    assert!(warnings("--host c=192.0.2.1 --host p=2001:db8::7").contains("IPv6"));
+    assert!(warnings("--host c=lab1").contains("loopback"));
+    assert!(!warnings("--host c=lab1 --host p=lab2").contains("warning"));
 }
 
 #[test]

@@ -7,7 +7,7 @@ use crate::units::Time;
 
 /// One thing that a node did.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-pub enum Trace {
+pub enum JournalEntry {
     /// It put a packet on the link to a neighbour.
     Sent {
         to: NodeId,
@@ -43,7 +43,7 @@ pub enum Decision {
         range: Option<[u64; 2]>,
     },
     Hit,
-    /// With the gain that the strategy noted, which is its bid.
+    /// With the gain that the strategy chose, which is its bid.
     Miss {
         gain: f64,
     },

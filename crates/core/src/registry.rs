@@ -108,7 +108,7 @@ pub impl Registry {
         let replacements = self.replacements.entries.iter_mut().map(|entry| &mut entry.0);
         let forwardings = self.forwardings.entries.iter_mut().map(|entry| &mut entry.0);
         for registration in placements.chain(replacements).chain(forwardings) {
-            registration.0.habits.is_built_in = true;
+            registration.0.capabilities.is_built_in = true;
         }
     }
 }
@@ -142,7 +142,7 @@ pub struct Declaration {
     pub name: String,
     pub summary: String,
     pub params: Vec<Param>,
-    pub habits: Habits,
+    pub capabilities: Capabilities,
     /// A hash of its code, if that is not in the program.
     pub code: Option<String>,
 }
@@ -152,7 +152,7 @@ pub type Enclosure = fn(&mut (dyn FnMut() + Send));
 
 /// What a strategy has declared about itself, for the checks of a scenario.
 #[derive(Debug, Clone, Copy, Default)]
-pub struct Habits {
+pub struct Capabilities {
     pub routes_to_any_node: bool,
     pub answers_directly: bool,
     pub needs_answers: bool,
@@ -183,21 +183,21 @@ impl Registration {
     /// Declares that the strategy sends packets or messages to any cache or consumer. That takes
     /// routes to all of them, so a network too large for those is refused before it runs.
     pub fn routes_to_any_node(&mut self) -> &mut Self {
-        self.0.habits.routes_to_any_node = true;
+        self.0.capabilities.routes_to_any_node = true;
         self
     }
 
     /// Declares that a placement strategy sets `reply_to`, so that Data need not come back the
     /// way that its Interest went.
     pub fn answers_directly(&mut self) -> &mut Self {
-        self.0.habits.answers_directly = true;
+        self.0.capabilities.answers_directly = true;
         self
     }
 
     /// Declares that a forwarding strategy learns from the Data that comes back. A scenario that
     /// pairs it with a placement strategy that [answers directly](Self::answers_directly) is refused.
     pub fn needs_answers(&mut self) -> &mut Self {
-        self.0.habits.needs_answers = true;
+        self.0.capabilities.needs_answers = true;
         self
     }
 
@@ -205,7 +205,7 @@ impl Registration {
     /// [`Context::object_size`](crate::forwarder::Context::object_size). The packets of each segment then say
     /// how large its object is, which adds a few bytes to them.
     pub fn needs_object_size(&mut self) -> &mut Self {
-        self.0.habits.needs_object_size = true;
+        self.0.capabilities.needs_object_size = true;
         self
     }
 }
@@ -239,7 +239,7 @@ impl<T: ?Sized> Catalogue<T> {
             name: name.into(),
             summary: summary.into(),
             params: Vec::new(),
-            habits: Habits::default(),
+            capabilities: Capabilities::default(),
             code: None,
         };
         &mut self.entries.push_mut((Registration(declaration), configure)).0

@@ -154,7 +154,6 @@ impl Merge {
 
 #[cfg(test)]
 mod tests {
-    use ndnemu_core::collections::Order;
 
     use super::*;
 
@@ -167,7 +166,7 @@ mod tests {
         let sorted = sorter.finish().unwrap();
         assert!(sorted.runs.len() > 20);
 
-        records.order_by_key(|record| record.0);
+        records.sort_by_key(|record| record.0);
         let mut passes = [sorted.merge().unwrap(), sorted.merge().unwrap()];
         for record in records.into_iter().map(Some).chain([None]) {
             passes.iter_mut().for_each(|pass| assert_eq!(pass.next().unwrap(), record));

@@ -3,19 +3,17 @@
 use std::collections::{BTreeMap, VecDeque};
 use std::sync::Arc;
 
-use ndnemu_core::forwarder::LinkParams;
 use ndnemu_core::packet::NodeId;
 use ndnemu_core::random::{self, Between};
 use ndnemu_core::routing::{Advert, Edge, Routing, RoutingExt};
 use ndnemu_core::units::Time;
-use ndnemu_formats::topology::Link;
 use ndnemu_formats::topology::mobility::Movement;
+use ndnemu_formats::topology::{Link, pair};
 
-use crate::host::Command;
-use crate::node::{Blueprint, Node};
-use crate::scenario::forwarding::Switch;
-use crate::scenario::settings::LinkParamsExt;
-use crate::scenario::{Change, Scenario};
+use crate::change::{Change, Impairment, Switch};
+use crate::link::LinkParams;
+use crate::node::{Input, Node, NodeConfig};
+use crate::scenario::Scenario;
 
 type Pair = (NodeId, NodeId);
 
@@ -64,9 +62,15 @@ impl Network {
         !link.cut && link.in_range && self.powered[a.index()] && self.powered[b.index()]
     }
 
+    /// One direction of a link that exists, as it is now.
+    fn link_from(&self, from: NodeId, to: NodeId) -> Change {
+        let link = &self.links[&pair(from, to)];
+        Change::LinkIs { from, to, params: link.params, up: self.is_up((from, to), link) }
+    }
+
     /// Applies a change, and returns the links that it may have touched.
-    fn apply(&mut self, change: Change) -> Vec<Pair> {
-        match change {
+    fn apply(&mut self, change: &Change) -> Vec<Pair> {
+        match *change {
             Change::Link { ends, up, spec } => {
                 let link = self.links.entry(ends).or_insert_with(|| self.new_links.between(ends));
                 (link.params, link.cut) = (link.params.with(spec), up.map_or(link.cut, |up| !up));
@@ -87,7 +91,7 @@ impl Network {
                 self.serving[node.index()] = up;
                 Vec::new()
             }
-            Change::Crowd | Change::Forwarding(_) => Vec::new(),
+            _ => Vec::new(),
         }
     }
 
@@ -107,9 +111,6 @@ impl Network {
     }
 }
 
-/// A forwarding strategy for some nodes, in order, or for all.
-type Switches = (Option<Vec<NodeId>>, Switch);
-
 pub struct Controller {
     adverts: Vec<Advert>,
     actual: Network,
@@ -119,9 +120,9 @@ pub struct Controller {
     has_sampled: bool,
     delay: Time,
     events: VecDeque<(Time, Change)>,
-    /// What [`Change::Forwarding`] refers to, and the numbers of those that have happened.
-    switches: Vec<Switches>,
-    switched: Vec<usize>,
+    /// What a node that restarts must be told again.
+    switches: Vec<Switch>,
+    impairments: Vec<(NodeId, NodeId, Impairment)>,
     movement: Option<Movement>,
     /// Changes that have happened, and when routing will learn of each.
     unlearned: VecDeque<(Time, Change)>,
@@ -156,7 +157,7 @@ impl Controller {
         // The nodes' first positions decide the first links, with no delay.
         if let Some(movement) = movement.as_mut().filter(|it| it.next_time() == Some(Time::ZERO)) {
             for (ends, up) in movement.advance() {
-                network.apply(Change::Contact { ends, up });
+                network.apply(&Change::Contact { ends, up });
             }
         }
         Self {
@@ -166,13 +167,9 @@ impl Controller {
             has_sampled: false,
             actual: network,
             delay: dynamics.controller_delay,
-            events: dynamics.events.iter().copied().collect(),
-            switches: dynamics
-                .forwarding
-                .iter()
-                .map(|it| (it.nodes.clone(), it.switch()))
-                .collect(),
-            switched: Vec::new(),
+            events: dynamics.events.iter().cloned().collect(),
+            switches: Vec::new(),
+            impairments: Vec::new(),
             movement,
             hands_out_routes: scenario.node_settings.link_state.is_none(),
             unlearned: VecDeque::new(),
@@ -212,17 +209,17 @@ impl Controller {
         scenario.topology.ids().map(move |id| {
             links.clear();
             links.extend(std::iter::from_fn(|| ends.next_if(|end| end.0 == id)).map(|end| end.1));
-            let blueprint = Blueprint {
+            let config = NodeConfig {
                 id,
                 name: scenario.topology.node(id).name.as_str().into(),
                 prefixes: scenario.topology.node(id).produces.clone(),
                 capacity: routing.capacity(id),
-                recipe: scenario.strategies.of(id).clone(),
+                strategies: scenario.strategies.of(id).clone(),
                 weights: scenario.weights[id.index()],
                 timing: scenario.timings.of(id),
                 settings: Arc::clone(&scenario.node_settings),
             };
-            Node::new(blueprint, &links, Arc::clone(&routing))
+            Node::new(config, &links, Arc::clone(&routing))
         })
     }
 
@@ -231,36 +228,29 @@ impl Controller {
         self.has_sampled || self.routing.has_sampled()
     }
 
+    /// The nodes to which one has a link, working or not.
+    pub fn peers(&self, node: NodeId) -> impl Iterator<Item = NodeId> {
+        let ends = self.actual.links.keys().flat_map(|&(a, b)| [(a, b), (b, a)]);
+        ends.filter(move |ends| ends.0 == node).map(|ends| ends.1)
+    }
+
     /// What a node that has just restarted must be told.
-    pub fn catch_up(&self, node: NodeId) -> Vec<Command> {
-        let own = self.actual.links.iter().filter(|(ends, _)| ends.0 == node || ends.1 == node);
-        let links = own.map(|(&(a, b), link)| Command::Link {
-            peer: if a == node { b } else { a },
-            params: link.params,
-            up: self.actual.is_up((a, b), link),
-        });
-        let routes = self.hands_out_routes.then(|| Command::Routes(Arc::clone(&self.routing)));
-        let index = node.index();
+    pub fn catch_up(&self, node: NodeId) -> Vec<Input> {
+        let links = self.peers(node).map(|peer| self.actual.link_from(node, peer));
+        let impairments = self.impairments.iter().filter(|it| it.0 == node);
+        let impairments =
+            impairments.map(|&(from, to, impairment)| Change::Impair { from, to, impairment });
+        let routes = self.hands_out_routes.then(|| Input::Routes(Arc::clone(&self.routing)));
+        let own = self.switches.iter().filter_map(|switch| switch.at(node)).chain([
+            Change::Producer { node, up: self.actual.serving[node.index()] },
+            Change::Node { node, up: self.actual.powered[node.index()] },
+        ]);
         links
+            .chain(impairments)
+            .map(Input::from)
             .chain(routes)
-            .chain(self.switched.iter().filter_map(|&number| self.switch_at(number, node)))
-            .chain([
-                Command::Serve(self.actual.serving[index]),
-                Command::Power(self.actual.powered[index]),
-            ])
+            .chain(own.map(Input::from))
             .collect()
-    }
-
-    /// The change that gives nodes a forwarding strategy which the scenario does not list.
-    pub fn add_switch(&mut self, switches: Switches) -> Change {
-        self.switches.push(switches);
-        Change::Forwarding(self.switches.len() - 1)
-    }
-
-    fn switch_at(&self, number: usize, node: NodeId) -> Option<Command> {
-        let (nodes, switch) = self.switches.get(number)?;
-        let applies = nodes.as_ref().is_none_or(|nodes| nodes.binary_search(&node).is_ok());
-        applies.then(|| Command::Forwarding(switch.clone()))
     }
 
     /// The scenario's events that have not happened yet.
@@ -275,8 +265,8 @@ impl Controller {
         queued.into_iter().chain([moves]).flatten().min().unwrap_or(Time::FOREVER)
     }
 
-    /// Does all that is due by `now`, and adds the nodes' commands to `out`.
-    pub fn advance(&mut self, now: Time, out: &mut VecDeque<(NodeId, Command)>) {
+    /// Does all that is due by `now`, and adds what the nodes must be told to `out`.
+    pub fn advance(&mut self, now: Time, out: &mut VecDeque<(NodeId, Input)>) {
         while let Some((_, change)) = self.events.pop_front_if(|event| event.0 <= now) {
             self.apply(now, change, out);
         }
@@ -289,37 +279,45 @@ impl Controller {
         }
         let mut learned = false;
         while let Some((_, change)) = self.unlearned.pop_front_if(|change| change.0 <= now) {
-            self.known.iter_mut().for_each(|known| _ = known.apply(change));
+            self.known.iter_mut().for_each(|known| _ = known.apply(&change));
             learned = true;
         }
         if let Some(known) = self.known.as_ref().filter(|_| learned) {
             self.has_sampled = self.has_sampled();
             self.routing = known.routing(&self.adverts);
             out.extend(
-                self.routing.nodes().map(|node| (node, Command::Routes(Arc::clone(&self.routing)))),
+                self.routing.nodes().map(|node| (node, Input::Routes(Arc::clone(&self.routing)))),
             );
         }
     }
 
-    /// Makes a change now.
-    pub fn apply(&mut self, now: Time, change: Change, out: &mut VecDeque<(NodeId, Command)>) {
+    /// Makes a change now, and adds what the nodes must be told of it to `out`.
+    pub fn apply(&mut self, now: Time, change: Change, out: &mut VecDeque<(NodeId, Input)>) {
         match change {
-            Change::Node { node, up } => out.push_back((node, Command::Power(up))),
-            Change::Producer { node, up } => out.push_back((node, Command::Serve(up))),
-            Change::Link { .. } | Change::Contact { .. } => {}
-            Change::Crowd => return,
-            Change::Forwarding(number) => {
-                self.switched.push(number);
-                let nodes = self.routing.nodes();
-                return out.extend(nodes.filter_map(|it| Some((it, self.switch_at(number, it)?))));
+            Change::Forwarding(switch) => {
+                out.extend(self.routing.nodes().filter_map(|it| Some((it, switch.at(it)?.into()))));
+                self.switches.push(switch);
             }
+            Change::Impair { from, to, impairment } => {
+                self.impairments.push((from, to, impairment));
+                out.push_back((from, change.into()));
+            }
+            Change::Node { node, .. } | Change::Producer { node, .. } => {
+                out.push_back((node, change.clone().into()));
+                self.change_network(now, change, out);
+            }
+            Change::Link { .. } | Change::Contact { .. } => self.change_network(now, change, out),
+            Change::LinkIs { .. } | Change::Process { .. } | Change::Crowd => {}
         }
+    }
+
+    /// For a change that routing will learn of.
+    fn change_network(&mut self, now: Time, change: Change, out: &mut VecDeque<(NodeId, Input)>) {
         self.known.get_or_insert_with(|| self.actual.clone());
-        for ends @ (a, b) in self.actual.apply(change) {
-            let link = &self.actual.links[&ends];
-            let (params, up) = (link.params, self.actual.is_up(ends, link));
+        for (a, b) in self.actual.apply(&change) {
+            self.impairments.retain(|&(from, to, _)| pair(from, to) != (a, b));
             out.extend(
-                [(a, b), (b, a)].map(|(node, peer)| (node, Command::Link { peer, params, up })),
+                [(a, b), (b, a)].map(|(from, to)| (from, self.actual.link_from(from, to).into())),
             );
         }
         self.unlearned.extend(self.hands_out_routes.then_some((now + self.delay, change)));

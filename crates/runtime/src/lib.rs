@@ -6,13 +6,14 @@
 #![allow(missing_docs, reason = "none of this is public API")]
 
 pub mod app;
+pub mod change;
 pub mod controller;
-pub mod host;
+mod delay_queue;
+pub mod link;
 pub mod metrics;
 pub mod ndn;
 pub mod node;
 pub mod process;
-mod queue;
 pub mod realtime;
 pub mod scenario;
 pub mod script;

@@ -1,4 +1,4 @@
-//! What happens to a network from outside, in order of time: requests and the controller's commands.
+//! What happens to a network from outside, in order of time: requests and the controller's changes.
 
 use std::collections::VecDeque;
 
@@ -9,10 +9,11 @@ use ndnemu_core::units::Time;
 use ndnemu_formats::request::Request;
 
 use crate::Progress;
+use crate::change::Change;
 use crate::controller::Controller;
-use crate::host::{Command, Input};
 use crate::metrics::{NodeSummary, Report, Tally};
-use crate::scenario::{Change, Scenario};
+use crate::node::Input;
+use crate::scenario::Scenario;
 use crate::workload::Stream;
 
 const PROGRESS_STEP: u64 = 1024;
@@ -26,8 +27,8 @@ pub struct Script {
     until_full: bool,
     may_detour: bool,
     request: Option<Request>,
-    commands: VecDeque<(NodeId, Command)>,
-    /// When the controller next has work, or when `commands` fell due.
+    changes: VecDeque<(NodeId, Input)>,
+    /// When the controller next has work, or when `changes` fell due.
     control_time: Time,
     progress: Progress,
     /// Whether events and movement go on after the last request.
@@ -47,7 +48,7 @@ impl Script {
             segment: scenario.node_settings.consumer.segment,
             request: stream.next().transpose()?,
             control_time: controller.next_time(),
-            commands: VecDeque::new(),
+            changes: VecDeque::new(),
             until_full: scenario.workload.until_full,
             may_detour: scenario.has_unforeseen_detours(),
             controller,
@@ -71,17 +72,17 @@ impl Script {
 
     /// Makes a change that the scenario does not list.
     pub fn change(&mut self, now: Time, change: Change) {
-        self.controller.apply(now, change, &mut self.commands);
+        self.controller.apply(now, change, &mut self.changes);
         self.control_time = self.control_time.min(now);
     }
 
     /// Whether every request has been made and has ended. Events and movement stop there.
     #[inline]
     pub fn is_over(&self) -> bool {
-        !self.standing
-            && self.request.is_none()
+        self.request.is_none()
+            && !self.standing
             && self.tally.outstanding() == 0
-            && self.commands.is_empty()
+            && self.changes.is_empty()
     }
 
     /// Whether the measured period is on. A network that stands without a workload is all measured.
@@ -108,7 +109,7 @@ impl Script {
     #[inline]
     pub fn pop(&mut self) -> Option<(NodeId, Input)> {
         let Some(request) = self.request.take_if(|request| request.time < self.control_time) else {
-            return self.pop_command();
+            return self.pop_change();
         };
         self.tally.issue(&request);
         if self.until_full && self.tally.caches_are_full() {
@@ -126,16 +127,16 @@ impl Script {
     }
 
     #[cold]
-    fn pop_command(&mut self) -> Option<(NodeId, Input)> {
-        if self.commands.is_empty() {
-            self.controller.advance(self.control_time, &mut self.commands);
+    fn pop_change(&mut self) -> Option<(NodeId, Input)> {
+        if self.changes.is_empty() {
+            self.controller.advance(self.control_time, &mut self.changes);
             self.tally.links = self.controller.link_counts();
         }
-        let next = self.commands.pop_front();
-        if self.commands.is_empty() {
+        let next = self.changes.pop_front();
+        if self.changes.is_empty() {
             self.control_time = self.controller.next_time();
         }
-        next.map(|(node, command)| (node, Input::Command(Box::new(command))))
+        next
     }
 
     pub fn report(

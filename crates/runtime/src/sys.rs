@@ -1,4 +1,4 @@
-//! Batched UDP system calls, the kernel's timer and the processor's prefetch. This is the only module with `unsafe`.
+//! Batched UDP system calls and the kernel's timer. This is the only module with `unsafe`.
 #![allow(unsafe_code)]
 
 use std::net::SocketAddr;
@@ -7,19 +7,6 @@ use ndnemu_core::packet::MAX_PACKET;
 use socket2::Socket;
 use tokio::io::Interest;
 use tokio::io::unix::AsyncFd;
-
-/// Starts to load the cache lines of some bytes that will soon be needed.
-#[inline(always)]
-#[cfg_attr(not(target_arch = "x86_64"), expect(unused_variables))]
-pub fn prefetch(address: usize, bytes: usize) {
-    #[cfg(target_arch = "x86_64")]
-    for line in 0..=bytes / 64 {
-        use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
-        let line = std::ptr::without_provenance(address.wrapping_add(64 * line));
-        // SAFETY: a prefetch reads nothing and cannot fault, whatever the address.
-        unsafe { _mm_prefetch::<_MM_HINT_T0>(line) };
-    }
-}
 
 pub const BATCH: usize = 32;
 /// One byte more than any packet, so that an oversized one shows.

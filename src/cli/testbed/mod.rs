@@ -13,16 +13,15 @@ use ndnemu_core::settings::{Value, text_argument};
 use ndnemu_core::units::TimeExt;
 use ndnemu_formats::input::{ValueExt, parse_override};
 use ndnemu_formats::topology::{LinkSpec, pair};
+use ndnemu_runtime::change::{Change, ProcessAction, Switch};
 use ndnemu_runtime::node::Table;
-use ndnemu_runtime::scenario::Change;
-use ndnemu_runtime::scenario::forwarding::Switch;
 use serde_json::{Value as Json, json};
 
 use super::realtime::block_on;
 use super::{inspect, output};
 use crate::testbed::client::Client;
 use crate::testbed::manifest::{Manifest, named_folder};
-use crate::testbed::supervisor::{self, Order};
+use crate::testbed::supervisor;
 
 /// Keep a network of UDP processes up, look into it and change it
 #[derive(Args)]
@@ -140,7 +139,9 @@ impl Testbed {
         };
         let manifest = Manifest::open(&folder)?;
         let client = Client::of_processes(manifest.clone());
-        let order = |order| supervisor::order(&folder, order);
+        let change = |change| supervisor::change(&folder, change);
+        let process =
+            |node, action| manifest.find(node).map(|node| Change::Process { node, action });
         block_on(false, async {
             match &self.command {
                 Command::Status => self.status(&manifest, &client).await,
@@ -148,15 +149,15 @@ impl Testbed {
                     self.print_rows(&client.dump(manifest.find(node)?, *table).await?)
                 }
                 Command::Fetch { node, uri } => self.fetch(&client, node, uri).await,
-                Command::Down => order(Order::Down).await,
-                Command::Stop { node } => order(Order::Stop(manifest.find(node)?)).await,
-                Command::Start { node } => order(Order::Start(manifest.find(node)?)).await,
+                Command::Down => supervisor::shut_down(&folder).await,
+                Command::Stop { node } => change(process(node, ProcessAction::Kill)?).await,
+                Command::Start { node } => change(process(node, ProcessAction::Start)?).await,
                 Command::Restart { node } => {
-                    order(Order::Stop(manifest.find(node)?)).await?;
-                    order(Order::Start(manifest.find(node)?)).await
+                    change(process(node, ProcessAction::Kill)?).await?;
+                    change(process(node, ProcessAction::Start)?).await
                 }
-                Command::Link(link) => order(Order::Change(link.change(&manifest)?)).await,
-                Command::Forwarding(forward) => order(forward.order(&manifest)?).await,
+                Command::Link(link) => change(link.change(&manifest)?).await,
+                Command::Forwarding(forward) => change(forward.change(&manifest)?).await,
                 Command::Ui(ui) => ui.execute(&folder, &manifest, client.clone()).await,
                 Command::Capture(capture) => capture.execute(&folder, &manifest, &client).await,
                 Command::Up(_) | Command::Config(_) | Command::Run(_) => Ok(()),
@@ -263,7 +264,7 @@ impl Link {
 }
 
 impl Forward {
-    fn order(&self, manifest: &Manifest) -> Result<Order> {
+    fn change(&self, manifest: &Manifest) -> Result<Change> {
         let mut settings = toml::Table::from_iter([("name".into(), self.strategy.as_str().into())]);
         for setting in &self.set {
             let setting = parse_override(setting)?;
@@ -271,7 +272,7 @@ impl Forward {
         }
         let mut nodes = self.node.iter().map(|it| manifest.find(it)).collect::<Result<Vec<_>>>()?;
         nodes.sort_unstable();
-        let switch = Switch { prefix: self.prefix.clone(), settings };
-        Ok(Order::Forwarding(Some(nodes).filter(|nodes| !nodes.is_empty()), switch))
+        let nodes = Some(nodes).filter(|nodes| !nodes.is_empty());
+        Ok(Change::Forwarding(Switch { nodes, prefix: self.prefix.clone(), settings }))
     }
 }

@@ -1,6 +1,6 @@
 //! Chooses an experiment's plots and gathers their data.
 
-use ndnemu_core::collections::{Order, Score};
+use ndnemu_core::collections::Score;
 use ndnemu_core::error::Result;
 use ndnemu_core::units::ratio;
 
@@ -190,7 +190,7 @@ impl Source<'_> {
         let mut bars: Vec<_> = names
             .filter_map(|(series, name)| Some((name.clone(), self.estimate(&[series], metric)?)))
             .collect();
-        bars.order_by_key(|bar| rank_key(metric, Some(bar.1.mean)));
+        bars.sort_by_key(|bar| rank_key(metric, Some(bar.1.mean)));
         let bound = |&(name, label): &(&str, &'static str)| {
             (0..bars.len()).find_map(|series| Some((self.estimate(&[series], name)?.mean, label)))
         };
@@ -216,7 +216,7 @@ impl Source<'_> {
                 Some((tick.0, self.estimate(&[&[series, x][..], panel].concat(), metric)?))
             };
             let mut points: Vec<_> = axis.ticks.iter().enumerate().filter_map(point).collect();
-            points.order_by_key(|point| Score(point.0));
+            points.sort_by_key(|point| Score(point.0));
             Some(Line { name, colour: series, style, points })
                 .filter(|line| !line.points.is_empty())
         };

@@ -2,7 +2,6 @@
 
 use std::collections::HashMap;
 
-use ndnemu_core::collections::Order;
 use ndnemu_core::error::Result;
 use ndnemu_core::units::ratio;
 use ndnemu_formats::topology::map::{Map, MapNode};
@@ -22,7 +21,7 @@ pub(super) fn draw(heading: &str, report: &Report) -> Result<String> {
         Some(([*index.get(&link.ends[0])?, *index.get(&link.ends[1])?], link.load))
     });
     let mut links: Vec<_> = links.collect();
-    links.order_by(|a, b| a.1.total_cmp(&b.1));
+    links.sort_by(|a, b| a.1.total_cmp(&b.1));
     let nodes =
         report.nodes.iter().map(|it| MapNode { position: it.position, ..MapNode::default() });
     let points = Map {

@@ -1,6 +1,6 @@
 //! Each experiment's series, best first.
 
-use ndnemu_core::collections::{Order, Score};
+use ndnemu_core::collections::Score;
 use ndnemu_core::units::figure;
 use serde::Serialize;
 
@@ -79,7 +79,7 @@ fn rank(results: &Results, index: usize) -> Ranking {
     let score =
         |&series: &usize| rank_key(first, Estimate::of(samples(series, first)).map(|it| it.mean));
     let mut order: Vec<usize> = (0..names.len()).collect();
-    order.order_by_key(score);
+    order.sort_by_key(score);
 
     let baseline = names
         .iter()

@@ -1,6 +1,6 @@
 //! Latency against origin load, with link load as colour and the Pareto front as a line.
 
-use ndnemu_core::collections::{Order, Score};
+use ndnemu_core::collections::Score;
 use ndnemu_core::error::Result;
 use ndnemu_core::units::ratio;
 use plotters::element::DashedPathElement;
@@ -26,7 +26,7 @@ pub(super) struct Candidate {
 pub(super) fn pareto_front(candidates: &[Candidate]) -> Vec<&Candidate> {
     let costs = |it: &Candidate| (Score(it.latency_ms), Score(it.origin_load));
     let mut sorted: Vec<_> = candidates.iter().collect();
-    sorted.order_by_key(|it| costs(it));
+    sorted.sort_by_key(|it| costs(it));
     let mut front: Vec<&Candidate> = Vec::new();
     for it in sorted {
         if front

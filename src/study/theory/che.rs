@@ -1,7 +1,6 @@
 //! Che's approximation: an LRU cache holds an item of request rate λ with probability
 //! 1 − exp(−λT), where its characteristic time T makes those probabilities add up to its size.
 
-use ndnemu_core::collections::Order;
 use ndnemu_core::packet::NodeId;
 use ndnemu_core::routing::{Routing, RoutingExt};
 use ndnemu_runtime::workload::Synthetic;
@@ -109,7 +108,7 @@ pub(super) fn along_routes(workload: &Synthetic, routing: &Routing) -> Option<f6
             .nodes()
             .filter_map(|node| Some((node, routing.next_hop(node, producer)?)))
             .collect();
-        order.order_by_key(|&(node, _)| std::cmp::Reverse(routing.hops(node, producer)));
+        order.sort_by_key(|&(node, _)| std::cmp::Reverse(routing.hops(node, producer)));
         (producer, order)
     };
     let orders: std::collections::BTreeMap<_, _> = routing.producers().iter().map(toward).collect();

@@ -7,7 +7,6 @@ mod on_path;
 
 use std::collections::BTreeMap;
 
-use ndnemu_core::collections::Order;
 use ndnemu_core::packet::{Name, NodeId};
 use ndnemu_core::routing::Routing;
 use ndnemu_core::units::Unit;
@@ -92,7 +91,7 @@ fn bands(workload: &Synthetic, named: u64, growth: f64) -> Vec<Band<'_>> {
 /// do better, even if every request found every cache.
 fn bound(workload: &Synthetic, mut capacity: f64) -> f64 {
     let mut bands = bands(workload, 1000, 1.002);
-    bands.order_by(|a, b| b.share.total_cmp(&a.share));
+    bands.sort_by(|a, b| b.share.total_cmp(&a.share));
     let held = bands.iter().map(|band| {
         let items = band.items.min(capacity);
         capacity -= items;

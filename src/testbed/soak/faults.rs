@@ -3,7 +3,8 @@
 use ndnemu_core::packet::{NodeId, NodeIdExt};
 use ndnemu_core::random::{self, Between, Rng};
 use ndnemu_core::units::Time;
-use ndnemu_formats::topology::Topology;
+use ndnemu_formats::topology::{LinkSpec, Topology, pair};
+use ndnemu_runtime::change::{Change, Impairment, ProcessAction};
 use rand::RngExt;
 use rand::seq::{IndexedRandom, SliceRandom};
 use serde::Serialize;
@@ -11,6 +12,10 @@ use serde::Serialize;
 /// Longer than link-state routing takes to notice, and shorter than the control connection does.
 const LONGEST: Time = Time::from_millis(3500);
 
+/// Enough to reorder the packets of any load that is worth a soak.
+const JITTER: Time = Time::from_millis(20);
+
+/// What the report calls a fault. What it does is a list of [`Change`]s.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "kebab-case")]
 pub(crate) enum Kind {
@@ -75,6 +80,48 @@ impl Fault {
         let ends = self.links.iter().map(|&link| topology.links[link].ends);
         ends.map(|[a, b]| if self.is_reversed { [b, a] } else { [a, b] }).collect()
     }
+
+    /// The nodes whose processes it strikes.
+    pub(super) fn victims(&self) -> &[NodeId] {
+        if self.kind == Kind::Partition { &[] } else { &self.nodes }
+    }
+
+    /// The changes that start it.
+    pub(super) fn beginning(&self, topology: &Topology) -> Vec<Change> {
+        let on_links = self.ends(topology).into_iter().flat_map(|[a, b]| {
+            let impair = |from, to, impairment| Change::Impair { from, to, impairment };
+            let both_ways = |impairment| vec![impair(a, b, impairment), impair(b, a, impairment)];
+            match self.kind {
+                Kind::Loss => both_ways(Impairment::Loss(self.share)),
+                Kind::Duplication => both_ways(Impairment::Duplication(self.share as f32)),
+                Kind::Reordering => both_ways(Impairment::MoreJitter(JITTER)),
+                Kind::OneWay => vec![impair(a, b, Impairment::Loss(1.0))],
+                _ => vec![set_link([a, b], false)],
+            }
+        });
+        let action = match self.kind {
+            Kind::Kill => ProcessAction::Kill,
+            Kind::Restart => ProcessAction::Terminate,
+            _ => ProcessAction::Pause(self.lasts),
+        };
+        on_links
+            .chain(self.victims().iter().map(|&node| Change::Process { node, action }))
+            .collect()
+    }
+
+    /// The changes that end it. Any change to a link also ends its impairments.
+    pub(super) fn ending(&self, topology: &Topology) -> Vec<Change> {
+        let on_links = self.ends(topology).into_iter().map(|ends| set_link(ends, true));
+        let action =
+            if self.kind == Kind::Pause { ProcessAction::Resume } else { ProcessAction::Start };
+        on_links
+            .chain(self.victims().iter().map(|&node| Change::Process { node, action }))
+            .collect()
+    }
+}
+
+fn set_link([a, b]: [NodeId; 2], up: bool) -> Change {
+    Change::Link { ends: pair(a, b), up: Some(up), spec: LinkSpec::default() }
 }
 
 pub(super) struct Schedule<'a> {

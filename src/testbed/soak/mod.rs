@@ -21,10 +21,9 @@ use history::History;
 use ndnemu_core::error::{Error, Result};
 use ndnemu_core::units::Time;
 use ndnemu_formats::files;
-use ndnemu_runtime::host::{Command, Sabotage};
 use ndnemu_runtime::realtime::Interrupt;
-use ndnemu_runtime::realtime::driver::Happening;
-use ndnemu_runtime::realtime::protocol::{Message, News};
+use ndnemu_runtime::realtime::driver::DriverEvent;
+use ndnemu_runtime::realtime::protocol::{FromNode, ToNode};
 use ndnemu_runtime::scenario::Scenario;
 use ndnemu_runtime::script::Script;
 use ndnemu_runtime::workload::{Source, Workload};
@@ -33,6 +32,7 @@ use silences::Silences;
 
 use super::deployment::{Deployment, Options};
 use super::manifest::Manifest;
+use super::sabotage::Bug;
 
 pub(crate) const REPORT_FILE: &str = "report.json";
 pub(crate) const PAGE_FILE: &str = "report.html";
@@ -52,7 +52,7 @@ pub(crate) struct Plan {
     pub capture: bool,
     /// Whether a node may go silent without the soak's doing, as when someone else kills it.
     pub allow_outages: bool,
-    pub sabotage: Option<Sabotage>,
+    pub sabotage: Option<Bug>,
     /// Nodes that are running already. Without it, the soak starts processes.
     pub remote: Option<Manifest>,
 }
@@ -144,7 +144,7 @@ impl<'a> Soak<'a> {
         let ((faults, active, requests), history) =
             (Default::default(), History::new(plan.duration, nodes));
         let (silences, absent) = (Silences::new(nodes), vec![false; nodes]);
-        scenario.topology.ids().for_each(|node| deployment.driver.tell(node, Message::Remember));
+        scenario.topology.ids().for_each(|node| deployment.driver.tell(node, ToNode::Remember));
         Self {
             scenario,
             plan,
@@ -170,20 +170,23 @@ impl<'a> Soak<'a> {
         let (mut next_save, mut next_page, mut drained_by) =
             (Time::ZERO, Time::ZERO, Time::FOREVER);
         loop {
-            let happening =
+            let event =
                 tokio::time::timeout(Duration::from_millis(20), self.deployment.driver.step())
                     .await;
             let now = self.deployment.driver.now();
             if let Some(bug) = sabotage.take_if(|_| now > limits.warmup) {
                 let producer = self.deployment.driver.script.controller.routing.producers()[0];
-                self.deployment.driver.tell(producer, Message::Command(Command::Sabotage(bug)));
+                self.deployment.client.sabotage(producer, bug).await?;
             }
             if let Some(fault) = schedule.next_if(|fault| fault.start <= now) {
-                self.begin(fault);
+                self.begin(fault)?;
+            }
+            if let Ok(DriverEvent::Asked(change)) = &event {
+                self.begin_by_hand(now, change.clone())?;
             }
             self.tend_faults(now)?;
-            let verdict = happening
-                .map_or(Ok(()), |happening| self.observe(now, happening))
+            let verdict = event
+                .map_or(Ok(()), |event| self.observe(now, event))
                 .and_then(|()| self.audit(now));
             if verdict.is_err() {
                 return Ok(verdict);
@@ -216,9 +219,9 @@ impl<'a> Soak<'a> {
         }
     }
 
-    fn observe(&mut self, now: Time, happening: Happening) -> Verdict {
-        match happening {
-            Happening::Ended { request, outcome } => {
+    fn observe(&mut self, now: Time, event: DriverEvent) -> Verdict {
+        match event {
+            DriverEvent::Ended { request, outcome } => {
                 *if outcome.answer.is_some() {
                     &mut self.requests.satisfied
                 } else {
@@ -229,20 +232,19 @@ impl<'a> Soak<'a> {
                 self.history.ended(now, Some(&outcome));
                 return self.judge.ended(&request, &outcome);
             }
-            Happening::WrittenOff => {
+            DriverEvent::WrittenOff => {
                 self.requests.lost_with_node += 1;
                 self.history.ended(now, None);
             }
-            Happening::Asked(change) => self.begin_by_hand(now, change),
-            Happening::Stray(node, id) => {
+            DriverEvent::Stray(node, id) => {
                 return require(false, Check::Accounting, node, || {
                     format!("it reported request {id}, which was not open")
                 });
             }
-            Happening::News(node, News::Crashed(why)) => {
+            DriverEvent::FromNode(node, FromNode::Crashed(why)) => {
                 return require(false, Check::Crash, node, || why);
             }
-            Happening::News(node, News::Lost) if !self.absent[node.index()] => {
+            DriverEvent::FromNode(node, FromNode::Lost) if !self.absent[node.index()] => {
                 require(self.plan.allow_outages, Check::Crash, node, || {
                     "it stopped answering, and no fault explains that".into()
                 })?;
@@ -253,16 +255,16 @@ impl<'a> Soak<'a> {
                 });
                 self.absent[node.index()] = true;
             }
-            Happening::News(node, News::Connected) => {
+            DriverEvent::FromNode(node, FromNode::Connected) => {
                 self.absent[node.index()] = false;
-                self.deployment.driver.tell(node, Message::Remember);
+                self.deployment.driver.tell(node, ToNode::Remember);
             }
-            Happening::News(node, News::Status(status)) => {
+            DriverEvent::FromNode(node, FromNode::Status(status)) => {
                 self.silences.hear(now, node);
                 self.history.memory(now, node, status.resident_bytes);
                 return self.judge.status(now, node, &status);
             }
-            Happening::News(..) => {}
+            DriverEvent::FromNode(..) | DriverEvent::Asked(_) => {}
         }
         Ok(())
     }
@@ -296,11 +298,12 @@ impl<'a> Soak<'a> {
 
     async fn last_checks(&mut self) -> Verdict {
         self.judge_requests(Time::FOREVER)?;
-        let pick =
-            |news| if let News::Status(status) = news { Some(status.pit_entries) } else { None };
+        let pick = |answer| {
+            if let FromNode::Status(status) = answer { Some(status.pit_entries) } else { None }
+        };
         // A status that was already on its way is from before the drain.
         self.deployment.driver.synchronize().await;
-        for (node, entries) in self.deployment.driver.gather(Message::Status, pick).await {
+        for (node, entries) in self.deployment.driver.gather(ToNode::Status, pick).await {
             require(entries == 0, Check::PitDrain, node, || {
                 format!("its PIT has {entries} entries after the load has ended")
             })?;

@@ -1,12 +1,11 @@
 //! What a soak leaves in its folder.
 
-use ndnemu_core::collections::Order;
 use ndnemu_core::error::{Error, ErrorExt, Result};
 use ndnemu_core::packet::NodeId;
 use ndnemu_core::units::Time;
 use ndnemu_formats::capture::{Filter, Legend, Record, Writer};
 use ndnemu_formats::files;
-use ndnemu_runtime::realtime::protocol::{Message, News};
+use ndnemu_runtime::realtime::protocol::{FromNode, ToNode};
 
 use super::checks::Violation;
 use super::faults::Kind;
@@ -23,14 +22,14 @@ impl Soak<'_> {
     ) -> ViolationReport {
         let Violation { check, node, detail } = violation;
         let time_s = self.deployment.driver.now().as_secs_f64();
-        let pick = |news| if let News::Records(records) = news { Some(records) } else { None };
+        let pick = |news| if let FromNode::Records(records) = news { Some(records) } else { None };
         let (path, filter) = (
             self.plan.folder.join(CAPTURE_FILE),
             Filter { nodes: vec![node], prefixes: Vec::new() },
         );
-        let recent = self.deployment.driver.gather(Message::Recent, pick).await;
+        let recent = self.deployment.driver.gather(ToNode::Recent, pick).await;
         records.extend(recent.into_values().flatten().filter(|record| filter.allows(record)));
-        records.order_by_key(|record| record.time);
+        records.sort_by_key(|record| record.time);
         let written = Writer::create(&path, Legend::of(&self.scenario.topology), filter).and_then(
             |mut writer| {
                 records.iter().for_each(|record| writer.write(record));

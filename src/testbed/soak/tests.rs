@@ -3,7 +3,7 @@ use ndnemu_formats::capture::Names;
 use ndnemu_runtime::app::Outcome;
 use ndnemu_runtime::realtime::alarm::Alarms;
 use ndnemu_runtime::realtime::driver::Driver;
-use ndnemu_runtime::realtime::protocol::{Orders, Reply};
+use ndnemu_runtime::realtime::protocol::{FromNodeSender, ToNodeSender};
 use tokio::sync::mpsc::unbounded_channel;
 
 use super::*;
@@ -12,21 +12,21 @@ use crate::testbed::client::Client;
 const REQUESTS: usize = 50;
 
 /// A node that reports all its outcomes in one batch, with an empty PIT, once it has had them all.
-fn hoarder(id: NodeId, reply: Reply) -> Orders {
-    let (orders, mut messages): (Orders, _) = unbounded_channel();
+fn hoarder(id: NodeId, reply: FromNodeSender) -> ToNodeSender {
+    let (orders, mut messages): (ToNodeSender, _) = unbounded_channel();
     let tell = move |news| drop(reply.send((id, news)));
-    tell(News::Connected);
+    tell(FromNode::Connected);
     tokio::spawn(async move {
         let mut outcomes = Vec::new();
         while let Some((message, _)) = messages.recv().await {
             match message {
-                Message::Status => tell(News::Status(Box::default())),
-                Message::Dump(_) => tell(News::Rows(Vec::new())),
-                Message::Request(request) => outcomes.push(Outcome::failed(&request)),
+                ToNode::Status => tell(FromNode::Status(Box::default())),
+                ToNode::Dump(_) => tell(FromNode::Rows(Vec::new())),
+                ToNode::Request(request) => outcomes.push(Outcome::failed(&request)),
                 _ => {}
             }
             if outcomes.len() == REQUESTS {
-                tell(News::Progress {
+                tell(FromNode::Progress {
                     outcomes: std::mem::take(&mut outcomes),
                     gauges: Default::default(),
                 });

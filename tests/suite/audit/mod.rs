@@ -38,16 +38,17 @@ fn for_each_seed(count: u64, check: impl Fn(u64) -> (Case, Findings)) {
     assert_eq!(first_case, None, "the first of:\n{}", failures.join("\n"));
 }
 
+/// Writes a case's files.
+fn settings(case: &Case, folder: &Folder) -> Settings {
+    folder.write("scenario.toml", &case.scenario).write("trace.csv", &case.trace);
+    let file = Some(folder.path("scenario.toml"));
+    Settings { file, table: None, overrides: Vec::new(), stand_ins: Vec::new() }
+}
+
 /// The result and, if it is wanted, the capture.
 fn run(case: &Case, with_capture: bool) -> Result<(Outcome, Option<Capture>), String> {
     let folder = Folder::new();
-    folder.write("scenario.toml", &case.scenario).write("trace.csv", &case.trace);
-    let settings = Settings {
-        file: Some(folder.path("scenario.toml")),
-        table: None,
-        overrides: Vec::new(),
-        stand_ins: Vec::new(),
-    };
+    let settings = settings(case, &folder);
     let capture = with_capture.then(|| folder.path("run.pcapng"));
     let (registry, watch) = (wanderer::registry(), Watch::new(|| ()));
     let runs = embed::run(&settings, &registry, "virtual", capture.clone(), &watch);
@@ -92,4 +93,21 @@ fn renaming_the_nodes_changes_nothing_else() {
 fn scaling_all_times_changes_nothing_else() {
     let slower = Spelling { slowdown: 2, ..Spelling::default() };
     for_each_seed(100, |seed| compare_spellings(seed, Limits::NoFixedTimes, slower));
+}
+
+#[test]
+fn virtual_times_short_cuts_change_no_result() {
+    for_each_seed(200, |seed| {
+        let (case, folder) =
+            (generator::draw(seed, Limits::None, Spelling::default()), Folder::new());
+        let (settings, registry) = (settings(&case, &folder), wanderer::registry());
+        let with = embed::run(&settings, &registry, "virtual", None, &Watch::new(|| ())).unwrap();
+        let [with]: [Value; 1] = serde_json::from_str(&with.results().unwrap()).unwrap();
+        let without = embed::run_without_short_cuts(&settings, &registry).unwrap();
+        let without: Value = serde_json::from_str(&without).unwrap();
+        let differing =
+            with.as_object().unwrap().iter().filter(|(key, value)| without[key] != **value);
+        let findings = differing.map(|(key, _)| format!("{key} differs")).collect();
+        (case, findings)
+    });
 }

@@ -4,6 +4,7 @@
 use std::cmp::Ordering;
 
 use super::grow_to;
+use crate::units::Time;
 
 const ABSENT: u32 = u32::MAX;
 
@@ -32,21 +33,33 @@ impl<K: Ord + Copy> SlotHeap<K> {
     }
 
     /// Inserts the slot, or changes its key.
+    #[inline]
     pub fn set(&mut self, slot: usize, key: K) {
-        let at = self.position(slot).unwrap_or_else(|| {
-            grow_to(&mut self.positions, slot, ABSENT);
-            self.entries.push((key, slot as u32));
-            self.entries.len() - 1
-        });
-        self.settle(at, (key, slot as u32));
+        let at = match self.position(slot) {
+            Some(at) if self.entries[at].0 == key => return,
+            Some(at) => at,
+            None => {
+                *grow_to(&mut self.positions, slot, ABSENT) = self.entries.len() as u32;
+                let follows_parent =
+                    self.entries.len().checked_sub(1).is_none_or(|at| self.entries[at / 2].0 < key);
+                self.entries.push((key, slot as u32));
+                // Keys mostly come in order, as deadlines do, and then it is in its place.
+                if follows_parent {
+                    return;
+                }
+                self.entries.len() - 1
+            }
+        };
+        self.sift(at, (key, slot as u32));
     }
 
     /// Removes the slot, if it is there.
+    #[inline]
     pub fn remove(&mut self, slot: usize) {
         let Some(at) = self.position(slot) else { return };
         self.positions[slot] = ABSENT;
         if let Some(last) = self.entries.pop().filter(|_| at < self.entries.len()) {
-            self.settle(at, last);
+            self.sift(at, last);
         }
     }
 
@@ -62,7 +75,7 @@ impl<K: Ord + Copy> SlotHeap<K> {
     }
 
     /// Moves the hole at `at` up or down to where `entry` belongs, and fills it.
-    fn settle(&mut self, mut at: usize, entry: (K, u32)) {
+    fn sift(&mut self, mut at: usize, entry: (K, u32)) {
         while at > 0 && entry < self.entries[(at - 1) / 2] {
             self.place(at, self.entries[(at - 1) / 2]);
             at = (at - 1) / 2;
@@ -85,6 +98,15 @@ impl<K: Ord + Copy> SlotHeap<K> {
         self.entries[at] = entry;
         self.positions[entry.1 as usize] = at as u32;
     }
+}
+
+/// When each of some slots is due. They come out by time, and then by slot.
+pub type Deadlines = SlotHeap<Time>;
+
+/// The first of some deadlines, or [`Time::FOREVER`] if there is none.
+#[inline]
+pub fn earliest(deadlines: &Deadlines) -> Time {
+    deadlines.first().map_or(Time::FOREVER, |(_, due)| due)
 }
 
 /// A float that can be a key.

@@ -1,16 +1,12 @@
-//! Containers that are indexed by slot or by hash, and a sort.
+//! Containers that are indexed by slot or by hash.
 
-mod deadlines;
 mod heap;
-mod order;
 mod slot_list;
 
 use std::collections::HashMap;
 use std::hash::{BuildHasherDefault, Hasher};
 
-pub use deadlines::Deadlines;
-pub use heap::{Score, SlotHeap};
-pub use order::Order;
+pub use heap::{Deadlines, Score, SlotHeap, earliest};
 pub use slot_list::SlotList;
 
 /// A map whose keys are hashes already, such as [`Name::stable_hash`](crate::packet::Name::stable_hash).

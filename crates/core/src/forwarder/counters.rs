@@ -2,7 +2,10 @@
 
 use serde::{Deserialize, Serialize};
 
-/// Defines a struct of `u64` counters that can be summed and listed by name.
+use crate::journal::Loss;
+use crate::packet::NackReason;
+
+/// Defines a struct of `u64` counters that can be summed.
 #[macro_export]
 macro_rules! counters {
     ($(#[$meta:meta])* $name:ident { $($(#[$doc:meta])* $field:ident,)* }) => {
@@ -82,6 +85,32 @@ counters! {
 }
 
 impl Counters {
+    /// Counts a packet that the forwarder drops. A link counts the causes that are its own.
+    pub fn count_drop(&mut self, measured: bool, cause: Loss) {
+        let counter = match cause {
+            Loss::HopLimit => &mut self.dropped_hop_limit,
+            Loss::Scope => &mut self.dropped_scope,
+            Loss::Duplicate => &mut self.dropped_duplicate,
+            Loss::Unsolicited => &mut self.dropped_unsolicited,
+            Loss::Unroutable => &mut self.dropped_unroutable,
+            Loss::NodeBusy => &mut self.dropped_node_busy,
+            Loss::Random | Loss::QueueFull | Loss::LinkDown | Loss::LinkBroke | Loss::Held => {
+                return;
+            }
+        };
+        *counter += u64::from(measured);
+    }
+
+    /// Counts a Nack that this node starts.
+    pub(super) fn count_refusal(&mut self, measured: bool, reason: NackReason) {
+        let counter = match reason {
+            NackReason::Congestion => &mut self.nacks_congestion,
+            NackReason::Duplicate => &mut self.nacks_duplicate,
+            NackReason::NoRoute | NackReason::Unspecified => &mut self.nacks_no_route,
+        };
+        *counter += u64::from(measured);
+    }
+
     #[inline]
     pub fn count_produced(&mut self, measured: bool, bytes: u64) {
         if measured {

@@ -54,16 +54,6 @@ impl Popularity {
         Self { arrivals: has_periods.then(Box::default), ..self }
     }
 
-    #[cfg(test)]
-    pub(super) fn with_limit(self, limit: usize) -> Self {
-        Self { limit, ..self }
-    }
-
-    #[cfg(test)]
-    pub(super) fn remembered(&self) -> usize {
-        self.counts.len().max(self.departures.len())
-    }
-
     /// The requests for a name in the window.
     pub fn count(&mut self, node: &Context<'_>, name: &Name) -> u32 {
         self.slide(node.now());
@@ -173,5 +163,27 @@ impl Replacement for Popularity {
 
     fn on_routes(&mut self, node: &mut Context<'_>) {
         self.ranking.update_distances(node);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::forwarder::with_bare_context;
+
+    #[test]
+    fn request_counts_are_bounded_and_keep_the_popular() {
+        let (popular, header) = ("/popular".parse().unwrap(), Header::default());
+        for window in [Time::FOREVER, Time::from_secs(1)] {
+            let mut counts = Popularity { limit: 50, ..Popularity::new(window, Distance::Ignored) };
+            with_bare_context(|node| {
+                for item in 0..1_000 {
+                    counts.on_request(node, &popular, &header);
+                    counts.on_request(node, &format!("/rare/{item}").parse().unwrap(), &header);
+                    assert!(counts.counts.len().max(counts.departures.len()) <= 52);
+                }
+                assert!(counts.count(node, &popular) >= 25);
+            });
+        }
     }
 }

@@ -1,144 +1,56 @@
-//! Decodes `ndnemu.v1.Packet`. Field numbers follow `proto/ndnemu/v1/packet.proto`.
-
-use std::num::NonZeroU64;
-use std::ops::Range;
+//! Reads a packet's body in place: its name and fields are found in the bytes, with no allocation.
 
 use bytes::Bytes;
 use prost::Message;
 use sha2::{Digest, Sha256};
 
-use super::header::{NodeIdExt, StrategyData};
-use super::protobuf::Reader;
+use super::keys::{body, data, fragment, interest, nack};
+use super::protobuf::{Key, Reader};
 use super::schema::nack::Reason;
 use super::{
-    Component, DEFAULT_LIFETIME, Data, Frame, Header, Interest, Kind, MAX_PACKET, NackReason, Name,
-    NodeId, Packet, schema, tlv,
+    Component, DEFAULT_LIFETIME, Interest, Kind, NackReason, Name, NameExt, Packet, schema, tlv,
 };
-use crate::packet::NameExt;
 use crate::units::Time;
 
-fn is_packet_field(number: u64) -> bool {
-    number <= 37
-}
-
-impl Frame {
-    /// Makes its packet the one that decoding its bytes gives. `None` if they are malformed.
-    #[inline(always)]
-    pub fn receive(&mut self) -> Option<()> {
-        let Packet { header, envelope, kind, .. } = &mut self.packet;
-        (header.retransmission, header.no_cache) = (false, false);
-        let is_as_sent = envelope.is_none()
-            && match kind {
-                Kind::Interest(interest) => interest.lifetime != Time::ZERO,
-                kind => matches!(kind, Kind::Data { .. }),
-            };
-        if !is_as_sent {
-            return self.decode();
-        }
-        debug_assert!(self.is_as_decoded(), "{self:?}");
-        Some(())
-    }
-
-    fn is_as_decoded(&self) -> bool {
-        let Header { max_gain, weights, .. } = self.packet.header;
-        let has_nan = max_gain.is_nan() || weights.iter().any(|weight| weight.is_nan());
-        has_nan
-            || Packet::from_parts(self.parts()[0], self.packet.body.clone()).as_ref()
-                == Some(&self.packet)
-    }
-
-    #[inline(never)]
-    fn decode(&mut self) -> Option<()> {
-        let body = std::mem::take(&mut self.packet.body);
-        Packet::from_parts(self.parts()[0], body).map(|packet| self.packet = packet)
-    }
-}
-
 impl Packet {
-    fn from_parts(head: &[u8], body: Bytes) -> Option<Self> {
-        let (mut packet, mut head) = (Self::from_body(body)?, Reader::new(head));
-        while !head.is_done(is_packet_field) {
-            read_header(&mut head, &mut packet.header);
-        }
-        head.finish().map(|()| packet)
-    }
-
+    /// Sets the name and the kind from the body. `None` if that is malformed.
     #[inline(always)]
-    fn take_body(&mut self, body: &mut Bytes) -> Option<()> {
-        let mut reader = Reader::new(body);
-        let (field, message) = next_body(&mut reader).filter(|_| reader.left() == 0)?;
-        self.read_body(field, message)?;
-        std::mem::swap(&mut self.body, body);
-        Some(())
+    pub(super) fn parse_body(&mut self) -> Option<()> {
+        let (key, message) = open(&self.body)?;
+        let name = match key {
+            body::INTEREST => {
+                let mut interest = InterestFields::default();
+                interest.merge(message)?;
+                self.kind = Kind::Interest(interest.fields);
+                interest.tlv.name
+            }
+            body::DATA => {
+                let DataFields { name, freshness, content, .. } = DataFields::read(message)?;
+                (self.kind, self.content_len) = (Kind::Data { freshness }, content.len() as u32);
+                name
+            }
+            body::NACK => {
+                let (interest, reason) = read_nack(message)?;
+                self.kind = Kind::Nack(interest.fields, reason);
+                interest.tlv.name
+            }
+            body::ROUTING | body::MESSAGE => {
+                self.kind = if key == body::ROUTING { Kind::Routing } else { Kind::Message };
+                &[]
+            }
+            body::FRAGMENT => {
+                self.kind = Kind::Fragment;
+                read_prefix(message).unwrap_or_default()
+            }
+            _ => return None,
+        };
+        self.name.set_within(&self.body, name).ok()
     }
 
     /// The packet with this encoded body, of any size. `None` if it is malformed.
-    pub(super) fn from_body(mut body: Bytes) -> Option<Self> {
-        let mut packet = Self::default();
-        packet.take_body(&mut body).map(|()| packet)
-    }
-
-    /// Decodes a datagram into a blank packet. `None` if it is malformed or oversized.
-    ///
-    /// The body is copied, so that a cached Data does not keep a receive buffer alive.
-    pub fn read_datagram(&mut self, datagram: &[u8]) -> Option<()> {
-        self.read_of_any_size(Some(datagram).filter(|it| it.len() <= MAX_PACKET)?)
-    }
-
-    /// Also decodes a packet whose fragments have been joined.
-    pub fn read_of_any_size(&mut self, datagram: &[u8]) -> Option<()> {
-        let mut reader = Reader::new(datagram);
-        let mut found: Option<(u16, &[u8], Range<usize>)> = None;
-        while !reader.is_done(is_packet_field) {
-            read_header(&mut reader, &mut self.header);
-            let start = datagram.len() - reader.left();
-            if let Some((field, message)) = next_body(&mut reader)
-                && found.replace((field, message, start..datagram.len() - reader.left())).is_some()
-            {
-                // Protobuf lets a writer split a message into pieces. `prost` joins them.
-                return self
-                    .read_of_any_size(&schema::Packet::decode(datagram).ok()?.encode_to_vec());
-            }
-        }
-        reader.finish()?;
-        let (field, message, span) = found?;
-        self.read_body(field, message)?;
-        self.body = Bytes::copy_from_slice(&datagram[span]);
-        Some(())
-    }
-
-    pub fn from_datagram(datagram: &[u8]) -> Option<Self> {
-        let mut packet = Self::default();
-        packet.read_datagram(datagram).map(|()| packet)
-    }
-
-    #[inline(always)]
-    fn read_body(&mut self, field: u16, message: &[u8]) -> Option<()> {
-        let name;
-        (name, self.kind) = match field {
-            1 => read_interest(message).map(|(name, interest)| (name, Kind::Interest(interest)))?,
-            2 => read_data(message).map(|(name, freshness, _)| (name, Kind::Data { freshness }))?,
-            3 => return self.read_nack(message),
-            4 => (&[][..], Kind::Routing),
-            27 => (&[][..], Kind::Message),
-            _ => (Reader::new(message).bytes(1).unwrap_or_default(), Kind::Fragment),
-        };
-        self.name.set_wire(name).ok()
-    }
-
-    #[cold]
-    fn read_nack(&mut self, message: &[u8]) -> Option<()> {
-        let nack = schema::Nack::decode(message).ok()?;
-        let reason = match nack.reason() {
-            Reason::Congestion => NackReason::Congestion,
-            Reason::Duplicate => NackReason::Duplicate,
-            Reason::NoRoute => NackReason::NoRoute,
-            Reason::Unspecified => NackReason::Unspecified,
-        };
-        let encoded = nack.interest?.encode_to_vec();
-        let (name, interest) = read_interest(&encoded)?;
-        self.kind = Kind::Nack(interest, reason);
-        self.name.set_wire(name).ok()
+    pub(super) fn from_body(body: Bytes) -> Option<Self> {
+        let mut packet = Self { body, ..Self::default() };
+        packet.parse_body().map(|()| packet)
     }
 
     /// The whole body, with the fields that forwarding never looks at.
@@ -155,44 +67,42 @@ impl Packet {
 
     /// A Data's content. Other packets have none.
     pub fn content(&self) -> &[u8] {
-        content(&self.body)
+        DataFields::of(&self.body).map_or(&[], |data| data.content)
     }
 
     /// The TLV packet of a Data that came from an NDN application.
     pub fn tlv_data(&self) -> Option<&[u8]> {
-        let mut reader = Reader::new(Reader::new(&self.body).bytes(2)?);
-        let mut is_tlv = false;
-        while !reader.is_done(|number| number <= 4) {
-            let _ = (reader.bytes(1), reader.varint(2), reader.bytes(3));
-            set(&mut is_tlv, reader.varint(4).map(|n| n != 0));
-        }
-        is_tlv.then(|| self.content())
+        tlv_data(&self.body)
     }
 
     /// The name of an application's Data, with its implicit digest.
-    #[cold]
-    pub fn full_name(&self) -> Option<Name> {
-        self.name.join(Component::implicit_digest(&Sha256::digest(self.tlv_data()?))).ok()
+    pub(crate) fn full_name(&self) -> Option<Name> {
+        self.name.join(Component::implicit_digest(&implicit_digest(&self.body)?)).ok()
     }
 
     /// The names in the ForwardingHint of an application's Interest.
-    pub fn forwarding_hint(&self) -> Vec<Name> {
+    pub(crate) fn forwarding_hint(&self) -> Vec<Name> {
         let mut elements = tlv::elements(tlv_parts(&self.body).elements);
         let hint = elements.find(|it| it.0 == tlv::FORWARDING_HINT).map_or(&[][..], |it| it.1);
         tlv::delegations(hint).filter_map(|name| Name::from_wire(name).ok()).collect()
     }
 }
 
-impl Data {
-    pub fn content(&self) -> &[u8] {
-        content(&self.body)
-    }
+/// The key and the message of a body, which is one field.
+#[inline]
+fn open(body: &[u8]) -> Option<(Key, &[u8])> {
+    let mut reader = Reader(body);
+    let field = (reader.key()?, reader.bytes()?);
+    reader.is_empty().then_some(field)
+}
 
-    /// Whether it came from an NDN application as a packet with this SHA-256 digest.
-    #[cold]
-    pub fn has_digest(&self, digest: &[u8]) -> bool {
-        Sha256::digest(self.content())[..] == *digest
-    }
+fn tlv_data(body: &[u8]) -> Option<&[u8]> {
+    DataFields::of(body).filter(|data| data.content_is_tlv).map(|data| data.content)
+}
+
+/// The SHA-256 digest of the Data with this body, if it came from an NDN application.
+pub(crate) fn implicit_digest(body: &[u8]) -> Option<[u8; 32]> {
+    Some(Sha256::digest(tlv_data(body)?).into())
 }
 
 /// An application's Interest, as the three parts of its TLV packet.
@@ -205,136 +115,108 @@ pub struct TlvParts<'a> {
     pub parameters: &'a [u8],
 }
 
-/// Of an Interest's encoded body.
+/// Of an Interest's encoded body. Any other body has none.
 pub fn tlv_parts(body: &[u8]) -> TlvParts<'_> {
-    let mut reader = Reader::new(Reader::new(body).bytes(1).unwrap_or_default());
-    let mut parts = TlvParts::default();
-    while !reader.is_done(|number| matches!(number, 1 | 6 | 7)) {
-        set(&mut parts.name, reader.bytes(1));
-        set(&mut parts.parameters, reader.bytes(6));
-        set(&mut parts.elements, reader.bytes(7));
+    let mut interest = InterestFields::default();
+    if let Some((body::INTEREST, message)) = open(body) {
+        interest.merge(message);
     }
-    parts
+    interest.tlv
 }
 
-fn content(body: &[u8]) -> &[u8] {
-    Reader::new(body).bytes(2).and_then(read_data).map_or(&[], |data| data.2)
+struct InterestFields<'a> {
+    fields: Interest,
+    tlv: TlvParts<'a>,
 }
 
-/// The datagrams that segmentation offload has sent as one, which is how tcpdump sees them.
-///
-/// A node writes a packet's body last, so another starts wherever a field follows a body.
-pub fn split_datagrams(joined: &[u8]) -> Vec<&[u8]> {
-    let (mut reader, mut ends) = (Reader::new(joined), vec![0]);
-    while !reader.is_done(is_packet_field) {
-        read_header(&mut reader, &mut Header::default());
-        ends.extend(next_body(&mut reader).map(|_| joined.len() - reader.left()));
-    }
-    if ends.len() > 2 && ends.last() == Some(&joined.len()) {
-        ends.windows(2).map(|pair| &joined[pair[0]..pair[1]]).collect()
-    } else {
-        vec![joined]
+impl Default for InterestFields<'_> {
+    fn default() -> Self {
+        Self { fields: Interest::new(0), tlv: TlvParts::default() }
     }
 }
 
-#[inline(always)]
-fn next_body<'a>(reader: &mut Reader<'a>) -> Option<(u16, &'a [u8])> {
-    // Written out, as a loop over the numbers is not unrolled and then costs 2% of a run.
-    if let Some(interest) = reader.bytes(1) {
-        Some((1, interest))
-    } else if let Some(data) = reader.bytes(2) {
-        Some((2, data))
-    } else {
-        [3, 4, 27, 33].into_iter().find_map(|field| Some((field, reader.bytes(field)?)))
-    }
-}
-
-/// Overwrites `target` if the field was there.
-#[inline(always)]
-fn set<T>(target: &mut T, value: Option<T>) {
-    if let Some(value) = value {
-        *target = value;
-    }
-}
-
-/// One round of the hop-by-hop fields.
-#[inline(always)]
-fn read_header(reader: &mut Reader<'_>, header: &mut Header) {
+impl<'a> InterestFields<'a> {
     #[inline(always)]
-    fn node(reader: &mut Reader<'_>, field: u16) -> Option<Option<NodeId>> {
-        let index = reader.varint(field)?;
-        reader.check((index < u32::MAX.into()).then(|| Some(NodeId::new(index as usize))))
-    }
-    set(&mut header.hop_count, reader.varint(5).map(|n| n as u32));
-    set(&mut header.max_gain, reader.fixed64(6).map(f64::from_bits));
-    set(&mut header.hash_target, node(reader, 7));
-    set(&mut header.cache_count, reader.varint(8).map(|n| n as u32));
-    set(&mut header.measured, reader.varint(9).map(|n| n != 0));
-    set(&mut header.link_delay, reader.fixed64(10).map(Time::from_nanos));
-    if reader.left() == 0 {
-        return;
-    }
-    set(&mut header.served_by, node(reader, 11));
-    set(&mut header.from_cache, reader.varint(12).map(|n| n != 0));
-    set(&mut header.server_distance, reader.varint(13).map(|n| n as u32));
-    set(&mut header.served_after, reader.fixed64(14).map(Time::from_nanos));
-    set(&mut header.waypoint, node(reader, 15));
-    if reader.left() == 0 {
-        return;
-    }
-    set(&mut header.hop_limit, reader.varint(16).map(|n| Some(n as u32)));
-    set(&mut header.reply_to, node(reader, 17));
-    set(&mut header.destination, node(reader, 18));
-    set(&mut header.copy_to, node(reader, 19));
-    set(&mut header.aggregated, reader.varint(20).map(|n| n != 0));
-    set(&mut header.wait, reader.fixed64(21).map(Time::from_nanos));
-    set(&mut header.path_capacity, reader.varint(22));
-    set(&mut header.tag, reader.varint(23));
-    set(&mut header.weights[0], reader.fixed32(24).map(f32::from_bits));
-    set(&mut header.weights[1], reader.fixed32(25).map(f32::from_bits));
-    set(&mut header.weights[2], reader.fixed32(26).map(f32::from_bits));
-    if let Some(data) = reader.bytes(28) {
-        set(&mut header.data, reader.check(StrategyData::new(data)));
-    }
-    set(&mut header.prefetch, reader.varint(29).map(|n| n != 0));
-    set(&mut header.content_size, reader.varint(30).map(|n| Some(n as u32)));
-    set(&mut header.tree_root, node(reader, 31));
-    set(&mut header.congestion_mark, reader.varint(32).map(|n| n.min(255) as u8));
-    set(&mut header.object_size, reader.varint(34).map(NonZeroU64::new));
-    set(&mut header.redirects, reader.varint(35).map(|n| (n as u32).min(255) as u8));
-    set(&mut header.redirected, reader.varint(36).map(|n| n != 0));
-    set(&mut header.freshness, reader.varint(37).map(Time::from_nanos));
-}
-
-#[inline(always)]
-fn read_interest(message: &[u8]) -> Option<(&[u8], Interest)> {
-    let (mut name, mut interest) = (&[][..], Interest::new(0));
-    let lifetime = |nanos| if nanos == 0 { DEFAULT_LIFETIME } else { Time::from_nanos(nanos) };
-    let mut reader = Reader::new(message);
-    while !reader.is_done(|number| number <= 7) {
-        set(&mut name, reader.bytes(1));
-        set(&mut interest.nonce, reader.fixed64(2));
-        if reader.left() == 0 {
-            break;
+    fn merge(&mut self, message: &'a [u8]) -> Option<()> {
+        let (mut reader, Self { fields, tlv }) = (Reader(message), self);
+        while !reader.is_empty() {
+            match reader.key()? {
+                interest::NAME => tlv.name = reader.bytes()?,
+                interest::NONCE => fields.nonce = reader.fixed64()?,
+                interest::LIFETIME => {
+                    fields.lifetime = match reader.varint()? {
+                        0 => DEFAULT_LIFETIME,
+                        nanos => Time::from_nanos(nanos),
+                    }
+                }
+                interest::CAN_BE_PREFIX => fields.can_be_prefix = reader.flag()?,
+                interest::MUST_BE_FRESH => fields.must_be_fresh = reader.flag()?,
+                interest::PARAMETERS => tlv.parameters = reader.bytes()?,
+                interest::TLV_ELEMENTS => {
+                    (tlv.elements, fields.from_application) = (reader.bytes()?, true);
+                }
+                key => reader.skip_unknown(key, interest::LAST)?,
+            }
         }
-        set(&mut interest.lifetime, reader.varint(3).map(lifetime));
-        set(&mut interest.can_be_prefix, reader.varint(4).map(|n| n != 0));
-        set(&mut interest.must_be_fresh, reader.varint(5).map(|n| n != 0));
-        reader.bytes(6);
-        interest.from_application |= reader.bytes(7).is_some();
+        Some(())
     }
-    reader.finish().map(|()| (name, interest))
 }
 
-/// A Data's name, freshness and content.
-#[inline(always)]
-fn read_data(message: &[u8]) -> Option<(&[u8], Time, &[u8])> {
-    let (mut name, mut freshness, mut content) = (&[][..], Time::ZERO, &[][..]);
-    let mut reader = Reader::new(message);
-    while !reader.is_done(|number| number <= 3) {
-        set(&mut name, reader.bytes(1));
-        set(&mut freshness, reader.varint(2).map(Time::from_nanos));
-        set(&mut content, reader.bytes(3));
+#[derive(Default)]
+struct DataFields<'a> {
+    name: &'a [u8],
+    freshness: Time,
+    content: &'a [u8],
+    content_is_tlv: bool,
+}
+
+impl<'a> DataFields<'a> {
+    /// `None` if the body is not a Data's.
+    fn of(body: &'a [u8]) -> Option<Self> {
+        let (body::DATA, message) = open(body)? else { return None };
+        Self::read(message)
     }
-    reader.finish().map(|()| (name, freshness, content))
+
+    #[inline(always)]
+    fn read(message: &'a [u8]) -> Option<Self> {
+        let (mut reader, mut fields) = (Reader(message), Self::default());
+        while !reader.is_empty() {
+            match reader.key()? {
+                data::NAME => fields.name = reader.bytes()?,
+                data::FRESHNESS => fields.freshness = Time::from_nanos(reader.varint()?),
+                data::CONTENT => fields.content = reader.bytes()?,
+                data::CONTENT_IS_TLV => fields.content_is_tlv = reader.flag()?,
+                key => reader.skip_unknown(key, data::LAST)?,
+            }
+        }
+        Some(fields)
+    }
+}
+
+#[cold]
+fn read_nack(message: &[u8]) -> Option<(InterestFields<'_>, NackReason)> {
+    let (mut reader, mut interest, mut reason) = (Reader(message), None, 0);
+    while !reader.is_empty() {
+        match reader.key()? {
+            nack::INTEREST => {
+                InterestFields::merge(interest.get_or_insert_default(), reader.bytes()?)?
+            }
+            nack::REASON => reason = reader.varint()? as i32,
+            key => reader.skip_unknown(key, nack::LAST)?,
+        }
+    }
+    let reason = match Reason::try_from(reason) {
+        Ok(Reason::Congestion) => NackReason::Congestion,
+        Ok(Reason::Duplicate) => NackReason::Duplicate,
+        Ok(Reason::NoRoute) => NackReason::NoRoute,
+        Ok(Reason::Unspecified) | Err(_) => NackReason::Unspecified,
+    };
+    Some((interest?, reason))
+}
+
+/// The start of its packet's name, with which a fragment begins.
+fn read_prefix(message: &[u8]) -> Option<&[u8]> {
+    let mut reader = Reader(message);
+    reader.key().filter(|&key| key == fragment::PREFIX)?;
+    reader.bytes()
 }

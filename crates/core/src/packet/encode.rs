@@ -1,107 +1,14 @@
-//! Encodes `ndnemu.v1.Packet`. Field numbers follow `proto/ndnemu/v1/packet.proto`.
+//! Makes packets' bodies. A node encodes one only where a packet starts, and others pass it on.
 
 use bytes::Bytes;
 
-use super::protobuf::{Writer, delimited_len, varint_len};
+use super::keys::{body, data, interest};
+use super::protobuf::{Key, Writer, delimited_len, varint_len};
 use super::schema::nack::Reason;
-use super::{
-    DEFAULT_LIFETIME, Data, Frame, Header, Interest, Kind, MAX_HEADER, MAX_PACKET, NackReason,
-    Name, NodeId, Packet, TlvParts, schema,
-};
+use super::{DEFAULT_LIFETIME, Header, Interest, Kind, NackReason, Name, Packet, TlvParts, schema};
 use crate::units::Time;
 
-impl Frame {
-    /// Brings the head up to date with the packet's header.
-    #[inline(always)]
-    pub fn encode(&mut self) {
-        let header = &self.packet.header;
-        let mut out = Writer::new(&mut self.head);
-        out.varint(5, header.hop_count.into());
-        out.fixed64(6, header.max_gain.to_bits());
-        out.optional(7, node(header.hash_target));
-        out.varint(8, header.cache_count.into());
-        out.varint(9, header.measured.into());
-        out.fixed64(10, header.link_delay.as_nanos());
-        out.optional(11, node(header.served_by));
-        out.varint(12, header.from_cache.into());
-        out.varint(13, header.server_distance.into());
-        out.fixed64(14, header.served_after.as_nanos());
-        out.optional(15, node(header.waypoint));
-        self.head_len = out.len();
-        let Header { reply_to, destination, copy_to, hop_limit, content_size, .. } = header;
-        let words = header.wait.as_nanos()
-            | header.freshness.as_nanos()
-            | header.path_capacity
-            | header.tag;
-        let weights = &header.weights;
-        if words != 0
-            || weights[0].to_bits() | weights[1].to_bits() | weights[2].to_bits() != 0
-            || header.aggregated
-                | header.prefetch
-                | !header.data.is_empty()
-                | reply_to.is_some()
-                | destination.is_some()
-                | copy_to.is_some()
-                | hop_limit.is_some()
-                | content_size.is_some()
-                | header.tree_root.is_some()
-                | (header.congestion_mark != 0)
-                | header.object_size.is_some()
-                | (header.redirects != 0)
-                | header.redirected
-        {
-            self.add_rare_fields();
-        }
-    }
-
-    /// Apart, so that the packets that have none of these need few registers.
-    #[inline(never)]
-    fn add_rare_fields(&mut self) {
-        let Packet { header, body, .. } = &mut self.packet;
-        if MAX_HEADER + 3 + header.data().len() + body.len() > MAX_PACKET {
-            header.set_data(&[]);
-        }
-        let mut out = Writer::new(&mut self.head[self.head_len..]);
-        out.optional(16, header.hop_limit.map(u64::from));
-        out.optional(17, node(header.reply_to));
-        out.optional(18, node(header.destination));
-        out.optional(19, node(header.copy_to));
-        out.varint(20, header.aggregated.into());
-        out.fixed64(21, header.wait.as_nanos());
-        out.varint(22, header.path_capacity);
-        out.varint(23, header.tag);
-        out.fixed32(24, header.weights[0].to_bits());
-        out.fixed32(25, header.weights[1].to_bits());
-        out.fixed32(26, header.weights[2].to_bits());
-        let data = header.data();
-        if !data.is_empty() {
-            out.open(28, data.len());
-            out.put(data);
-        }
-        out.varint(29, header.prefetch.into());
-        out.optional(30, header.content_size.map(u64::from));
-        out.optional(31, node(header.tree_root));
-        out.varint(32, header.congestion_mark.into());
-        out.optional(34, header.object_size.map(u64::from));
-        out.varint(35, header.redirects.into());
-        out.varint(36, header.redirected.into());
-        out.varint(37, header.freshness.as_nanos());
-        self.head_len += out.len();
-    }
-}
-
-#[inline(always)]
-fn node(node: Option<NodeId>) -> Option<u64> {
-    node.map(|node| node.index() as u64)
-}
-
 impl Packet {
-    pub fn to_datagram(&self) -> Vec<u8> {
-        let mut frame = Frame { packet: self.clone(), ..Frame::default() };
-        frame.encode();
-        frame.to_vec()
-    }
-
     pub fn interest(header: Header, name: Name, interest: Interest) -> Self {
         let mut packet = Self { header, ..Self::default() };
         packet.become_interest(&name, interest);
@@ -112,8 +19,8 @@ impl Packet {
     #[inline]
     pub fn become_interest(&mut self, name: &Name, interest: Interest) {
         self.body = encode_interest(name, &interest, 0, |_| {}).into();
-        (self.envelope, self.kind) = (None, Kind::Interest(interest));
-        self.name.clone_from(name);
+        (self.envelope, self.kind, self.content_len) = (None, Kind::Interest(interest), 0);
+        self.name = name.clone();
     }
 
     /// An NDN application's Interest.
@@ -121,10 +28,8 @@ impl Packet {
         let TlvParts { elements, parameters, .. } = parts;
         let more = delimited_len(parameters.len()) + delimited_len(elements.len());
         let body = encode_interest(&name, &interest, more, |out| {
-            for (field, bytes) in [(6, parameters), (7, elements)] {
-                out.open(field, bytes.len());
-                out.put(bytes);
-            }
+            out.bytes(interest::PARAMETERS, parameters);
+            out.bytes(interest::TLV_ELEMENTS, elements);
         });
         let kind = Kind::Interest(Interest { from_application: true, ..interest });
         Self { name, kind, body: body.into(), ..Self::default() }
@@ -150,13 +55,14 @@ impl Packet {
     #[inline]
     pub fn become_data(&mut self, freshness: Time, size: usize, fill: impl FnOnce(&mut [u8])) {
         let rest = varint_len(freshness.as_nanos()) + delimited_len(size);
-        let mut body = encode_body(2, &self.name, rest, |out| {
-            out.varint(2, freshness.as_nanos());
-            out.open(3, size);
+        let mut body = encode_body(body::DATA, &self.name, rest, |out| {
+            out.varint(data::FRESHNESS, freshness.as_nanos());
+            out.open(data::CONTENT, size);
         });
         let start = body.len() - size;
         fill(&mut body[start..]);
-        (self.kind, self.body) = (Kind::Data { freshness }, body.into());
+        (self.kind, self.content_len) = (Kind::Data { freshness }, size as u32);
+        self.body = body.into();
     }
 
     /// Becomes the Data that the emulator's own producers give for its name.
@@ -164,17 +70,6 @@ impl Packet {
     pub fn become_synthetic_data(&mut self, freshness: Time, size: usize) {
         let hash = self.name.stable_hash();
         self.become_data(freshness, size, |content| fill(hash, content));
-    }
-
-    /// Becomes a synthetic Data of which only the name, the freshness and the body's length were kept.
-    pub fn load_hollow(&mut self, data: &Data, body_len: usize) {
-        let others = delimited_len(data.name.wire().len()) + varint_len(data.freshness.as_nanos());
-        let fits = |&size: &usize| delimited_len(others + delimited_len(size)) <= body_len;
-        self.name.clone_from(&data.name);
-        self.become_synthetic_data(
-            data.freshness,
-            (0..body_len.saturating_sub(others + 3)).rfind(fits).unwrap_or(0),
-        );
     }
 
     /// Whether its content is what [`Self::become_synthetic_data`] makes.
@@ -187,18 +82,18 @@ impl Packet {
     /// A Data that carries an NDN application's whole packet.
     pub fn from_tlv_data(name: Name, freshness: Time, tlv: &[u8]) -> Self {
         let rest = varint_len(freshness.as_nanos()) + delimited_len(tlv.len()) + 2;
-        let body = encode_body(2, &name, rest, |out| {
-            out.varint(2, freshness.as_nanos());
-            out.open(3, tlv.len());
-            out.put(tlv);
-            out.varint(4, 1);
+        let body = encode_body(body::DATA, &name, rest, |out| {
+            out.varint(data::FRESHNESS, freshness.as_nanos());
+            out.bytes(data::CONTENT, tlv);
+            out.varint(data::CONTENT_IS_TLV, 1);
         });
-        Self { name, kind: Kind::Data { freshness }, body: body.into(), ..Self::default() }
+        let (kind, content_len) = (Kind::Data { freshness }, tlv.len() as u32);
+        Self { name, kind, content_len, body: body.into(), ..Self::default() }
     }
 
     /// Becomes a Nack for an Interest of the same name.
     pub fn become_nack(&mut self, interest: Interest, reason: NackReason) {
-        self.kind = Kind::Nack(interest, reason);
+        (self.kind, self.content_len) = (Kind::Nack(interest, reason), 0);
         let reason = match reason {
             NackReason::Congestion => Reason::Congestion,
             NackReason::Duplicate => Reason::Duplicate,
@@ -237,7 +132,6 @@ fn lifetime_on_wire(interest: &Interest) -> u64 {
 }
 
 /// `write` adds `more` bytes after the usual fields.
-#[inline(always)]
 fn encode_interest(
     name: &Name,
     interest: &Interest,
@@ -247,24 +141,24 @@ fn encode_interest(
     let lifetime = lifetime_on_wire(interest);
     let flags = usize::from(interest.can_be_prefix) + usize::from(interest.must_be_fresh);
     let rest = 9 * usize::from(interest.nonce != 0) + varint_len(lifetime) + 2 * flags;
-    encode_body(1, name, rest + more, |out| {
-        out.fixed64(2, interest.nonce);
-        out.varint(3, lifetime);
-        out.varint(4, interest.can_be_prefix.into());
-        out.varint(5, interest.must_be_fresh.into());
+    encode_body(body::INTEREST, name, rest + more, |out| {
+        out.fixed64(interest::NONCE, interest.nonce);
+        out.varint(interest::LIFETIME, lifetime);
+        out.varint(interest::CAN_BE_PREFIX, interest.can_be_prefix.into());
+        out.varint(interest::MUST_BE_FRESH, interest.must_be_fresh.into());
         write(out);
     })
 }
 
 /// Encodes a body field that starts with `name` and has `rest` more bytes.
 #[inline]
-fn encode_body(field: u16, name: &Name, rest: usize, write: impl FnOnce(&mut Writer)) -> Vec<u8> {
+fn encode_body(key: Key, name: &Name, rest: usize, write: impl FnOnce(&mut Writer)) -> Vec<u8> {
     let length = delimited_len(name.wire().len()) + rest;
     let mut body = vec![0; delimited_len(length)];
     let mut out = Writer::new(&mut body);
-    out.open(field, length);
-    out.open(1, name.wire().len());
-    out.put(name.wire());
+    out.open(key, length);
+    // An Interest and a Data give their name the same key.
+    out.bytes(data::NAME, name.wire());
     write(&mut out);
     body
 }

@@ -73,11 +73,6 @@ impl Default for StrategyData {
 }
 
 impl StrategyData {
-    #[inline]
-    pub(super) fn is_empty(&self) -> bool {
-        self.len == 0
-    }
-
     /// `None` if it is too long.
     #[inline]
     pub(crate) fn new(data: &[u8]) -> Option<Self> {

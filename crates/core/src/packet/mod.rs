@@ -1,10 +1,16 @@
 //! Names, packets and their encoding.
+//!
+//! A link carries a [`Frame`], which is only bytes. The node that receives it decodes a [`Packet`],
+//! works on that in place, and encodes it into a frame again for the next link.
 
 mod decode;
 mod encode;
 mod face;
 mod fragments;
+mod frame;
 mod header;
+mod header_codec;
+mod keys;
 mod name;
 mod protobuf;
 #[cfg(test)]
@@ -13,9 +19,11 @@ pub mod tlv;
 mod uri;
 
 use bytes::Bytes;
-pub use decode::{TlvParts, split_datagrams, tlv_parts};
+pub(crate) use decode::implicit_digest;
+pub use decode::{TlvParts, tlv_parts};
 pub use face::{Envelope, Face};
 pub use fragments::{LinkReassembly, Reassembly};
+pub use frame::{Frame, split_datagrams};
 pub use header::{Header, HeaderExt, NodeId, NodeIdExt};
 pub use name::{Component, Name, NameError, NameExt};
 use serde::{Deserialize, Serialize};
@@ -34,8 +42,10 @@ pub const MAX_PACKET: usize = 8800;
 /// Enough for all the hop-by-hop fields that one kind of packet can have, at their longest, in a
 /// network of up to two million nodes. A strategy's data comes on top.
 const MAX_HEADER: usize = 160;
-/// Enough for whatever numbers a neighbour may send.
-const MAX_HEAD: usize = MAX_HEADER + 42 + 3 + Header::MAX_DATA;
+/// Enough for every hop-by-hop field with whatever number a neighbour may send.
+const MAX_HEAD: usize = MAX_HEADER + 42 + DATA_KEY_AND_LENGTH + Header::MAX_DATA;
+/// What the field of a strategy's data takes besides that data.
+const DATA_KEY_AND_LENGTH: usize = 3;
 /// A larger body crosses a link in fragments.
 const MAX_BODY: usize = MAX_PACKET - MAX_HEADER;
 /// The most that a Data's name and content may add up to, leaving room for the largest header.
@@ -52,6 +62,7 @@ pub struct Packet {
     pub envelope: Option<Box<Envelope>>,
     name: Name,
     kind: Kind,
+    content_len: u32,
     /// The encoding of `name` and `kind`, which the next hop gets unchanged.
     body: Bytes,
 }
@@ -76,7 +87,7 @@ pub struct Interest {
     pub lifetime: Time,
     pub can_be_prefix: bool,
     pub must_be_fresh: bool,
-    /// An NDN application sent it, so NFD's rules hold where the caching papers' differ.
+    /// An NDN application sent it, and not one of the emulator's consumers.
     pub from_application: bool,
 }
 
@@ -98,21 +109,18 @@ pub enum NackReason {
     Unspecified,
 }
 
-/// A Data without a header, as a cache keeps it.
-#[derive(Debug, Clone, PartialEq)]
-pub struct Data {
-    pub name: Name,
-    pub freshness: Time,
-    body: Bytes,
-}
-
 impl Default for Packet {
     /// A blank to decode into.
     #[inline]
     fn default() -> Self {
-        let kind = Kind::Data { freshness: Time::ZERO };
-        let (header, envelope, body) = Default::default();
-        Self { header, envelope, name: Name::ROOT, kind, body }
+        Self {
+            header: Header::default(),
+            envelope: None,
+            name: Name::ROOT,
+            kind: Kind::Data { freshness: Time::ZERO },
+            content_len: 0,
+            body: Bytes::new(),
+        }
     }
 }
 
@@ -158,59 +166,26 @@ impl Packet {
         &self.body
     }
 
-    /// A Data packet's body, sharing its bytes, or without them if it `is_hollow`.
+    /// The bytes of a Data's content. Other packets have none.
     #[inline]
-    pub fn to_data(&self, is_hollow: bool) -> Data {
-        let body = if is_hollow { Bytes::new() } else { self.body.clone() };
-        Data { name: self.name.clone(), freshness: self.freshness(), body }
+    pub fn content_len(&self) -> u32 {
+        self.content_len
     }
 
-    /// The same in the place of another. Returns that one's name.
-    #[inline(always)]
-    pub fn overwrite(&self, data: &mut Data, is_hollow: bool) -> Name {
-        if !is_hollow {
-            data.body = self.body.clone();
-        }
-        data.freshness = self.freshness();
-        std::mem::replace(&mut data.name, self.name.clone())
-    }
-
-    /// Replaces the body with a cached Data.
-    pub fn load(&mut self, data: &Data) {
-        self.name = data.name.clone();
-        self.kind = Kind::Data { freshness: data.freshness };
-        self.body = data.body.clone();
-    }
-}
-
-/// An encoded packet. Its head and its body, one after the other, are the datagram.
-///
-/// Within one process it keeps the fields that it was encoded from, so the next hop need not parse it.
-#[derive(Debug, Clone)]
-pub struct Frame {
-    pub packet: Packet,
-    head_len: usize,
-    head: [u8; MAX_HEAD],
-}
-
-impl Default for Frame {
-    fn default() -> Self {
-        Self { packet: Packet::default(), head_len: 0, head: [0; MAX_HEAD] }
-    }
-}
-
-impl Frame {
-    #[inline]
-    pub fn parts(&self) -> [&[u8]; 2] {
-        [&self.head[..self.head_len], &self.packet.body]
-    }
-
-    #[inline]
-    pub fn len(&self) -> usize {
-        self.head_len + self.packet.body.len()
-    }
-
-    pub fn to_vec(&self) -> Vec<u8> {
-        self.parts().concat()
+    /// Becomes a Data that a cache has kept. Without its body, it is one that
+    /// [`Self::become_synthetic_data`] can make again.
+    pub(crate) fn load(
+        &mut self,
+        name: &Name,
+        freshness: Time,
+        content_len: u32,
+        body: Option<&Bytes>,
+    ) {
+        self.name = name.clone();
+        let Some(body) = body else {
+            return self.become_synthetic_data(freshness, content_len as usize);
+        };
+        (self.kind, self.content_len) = (Kind::Data { freshness }, content_len);
+        self.body = body.clone();
     }
 }

@@ -5,6 +5,7 @@ use std::fmt;
 use std::hash::{Hash, Hasher};
 use std::sync::Arc;
 
+use bytes::Bytes;
 use easy_ext::ext;
 use smallvec::SmallVec;
 use xxhash_rust::const_xxh3;
@@ -15,7 +16,10 @@ use super::tlv;
 /// The type of an ordinary component.
 pub(super) const GENERIC: u16 = 8;
 pub(super) const IMPLICIT_DIGEST: u16 = 1;
-const INLINE: usize = 31;
+/// Its type, its length and 32 bytes.
+const DIGEST_COMPONENT_LEN: usize = 34;
+/// The most bytes that a name holds without an allocation.
+const INLINE: usize = 32;
 
 /// A sequence of binary components, such as `/video/a%2Fb/seg=3`.
 ///
@@ -23,11 +27,19 @@ const INLINE: usize = 31;
 pub struct Name {
     /// Computed once and shared by the CS, the PIT and the strategies.
     hash: u64,
-    /// The first bytes, padded with zeros, and last their number. It is a copy, as a table's entry
-    /// must not keep a whole packet alive.
-    start: [u8; INLINE + 1],
-    /// All the bytes, if there are more.
-    long: Option<Arc<Box<[u8]>>>,
+    storage: Storage,
+}
+
+/// Where a name's encoding is.
+enum Storage {
+    /// Every short name is so, padded with zeros.
+    Inline {
+        len: u8,
+        bytes: [u8; INLINE],
+    },
+    /// A long name that has been decoded. It shares its packet's bytes.
+    InPacket(Bytes),
+    Owned(Arc<[u8]>),
 }
 
 /// Why text or bytes are not a [`Name`].
@@ -68,7 +80,7 @@ impl<'a> Component<'a> {
     }
 
     /// Splits off the first component. `None` at the end, and for malformed bytes.
-    #[inline(always)]
+    #[inline]
     fn split(wire: &mut &'a [u8]) -> Option<Self> {
         // Nearly always the type and the length have one byte each.
         if let [kind @ 1..=252, length @ 0..=252, rest @ ..] = *wire {
@@ -79,7 +91,7 @@ impl<'a> Component<'a> {
         Self::split_long(wire)
     }
 
-    #[inline(never)]
+    #[cold]
     fn split_long(wire: &mut &'a [u8]) -> Option<Self> {
         let (kind, value) = tlv::split_element(wire)?;
         Some(Self { kind: u16::try_from(kind).ok().filter(|&kind| kind != 0)?, value })
@@ -90,12 +102,16 @@ impl Name {
     /// Reads what [`wire`](Self::wire) gives.
     pub fn from_wire(wire: &[u8]) -> Result<Self, NameError> {
         let mut name = Self::ROOT;
-        name.set_wire(wire).map(|()| name)
+        name.set(wire, || Storage::Owned(wire.into())).map(|()| name)
     }
 
-    /// Like [`Self::from_wire`], in place.
-    #[inline]
-    pub(crate) fn set_wire(&mut self, wire: &[u8]) -> Result<(), NameError> {
+    /// Turns the root into the name whose encoding is `wire`, which is a part of `packet`.
+    pub(super) fn set_within(&mut self, packet: &Bytes, wire: &[u8]) -> Result<(), NameError> {
+        self.set(wire, || Storage::InPacket(packet.slice_ref(wire)))
+    }
+
+    /// For the root name, whose padding is in place. `if_long` gives the storage for a name that does not fit inline.
+    fn set(&mut self, wire: &[u8], if_long: impl FnOnce() -> Storage) -> Result<(), NameError> {
         if wire.len() > Self::MAX_LEN {
             return Err(NameError::TooLong);
         }
@@ -103,27 +119,24 @@ impl Name {
         while !rest.is_empty() {
             Component::split(&mut rest).ok_or(NameError::BadComponent)?;
         }
-        let length = wire.len().min(INLINE);
-        (self.hash, self.start) = (xxh3_64(wire), [0; INLINE + 1]);
-        self.start[..length].copy_from_slice(&wire[..length]);
-        self.start[INLINE] = length as u8;
-        self.long = (wire.len() > INLINE).then(|| Arc::new(wire.into()));
+        self.hash = xxh3_64(wire);
+        if wire.len() > INLINE {
+            self.storage = if_long();
+        } else if let Storage::Inline { len, bytes } = &mut self.storage {
+            bytes[..wire.len()].copy_from_slice(wire);
+            *len = wire.len() as u8;
+        }
         Ok(())
     }
 
     /// The name as bytes, for a message: the TLV-VALUE of NDN's Name element.
     #[inline]
     pub fn wire(&self) -> &[u8] {
-        match &self.long {
-            None => &self.start[..usize::from(self.start[INLINE]) & INLINE],
-            Some(bytes) => bytes,
+        match &self.storage {
+            Storage::Inline { len, bytes } => &bytes[..usize::from(*len).min(INLINE)],
+            Storage::InPacket(bytes) => bytes,
+            Storage::Owned(bytes) => bytes,
         }
-    }
-
-    /// The first 16 bytes of that, padded with zeros.
-    #[inline(always)]
-    pub(crate) fn head(&self) -> u128 {
-        self.start.first_chunk().map_or(0, |bytes| u128::from_le_bytes(*bytes))
     }
 
     /// A 64-bit hash that is the same in every process and release: XXH3 of the TLV encoding.
@@ -138,35 +151,22 @@ impl Name {
     }
 
     /// Whether `prefix` is this name or an ancestor of it.
-    #[inline(always)]
+    #[inline]
     pub fn starts_with(&self, prefix: &Name) -> bool {
-        let length = usize::from(prefix.start[INLINE]);
-        if length > 16 {
-            return self.wire().starts_with(prefix.wire());
-        }
-        length <= self.start[INLINE].into() && self.head() & Self::mask(length) == prefix.head()
+        self.wire().starts_with(prefix.wire())
     }
 
-    /// What keeps this many bytes of a [`Self::head`].
-    #[inline(always)]
-    pub(crate) fn mask(length: usize) -> u128 {
-        const MASKS: [u128; 17] = {
-            let (mut masks, mut length) = ([0; 17], 1);
-            while length <= 16 {
-                masks[length] = u128::MAX >> (128 - 8 * length);
-                length += 1;
-            }
-            masks
-        };
-        MASKS[length.min(16)]
+    /// Whether its last bytes are those of an implicit SHA-256 digest component.
+    pub(crate) fn ends_in_digest(&self) -> bool {
+        let last = self.wire().last_chunk::<DIGEST_COMPONENT_LEN>();
+        last.is_some_and(|last| last.starts_with(&[IMPLICIT_DIGEST as u8, 32]))
     }
 
     /// The name before an implicit SHA-256 digest, and that digest, if it ends in one.
-    #[inline]
     pub(crate) fn split_digest(&self) -> Option<(Self, &[u8])> {
-        let (parent, last) = self.wire().split_last_chunk::<34>()?;
-        let digest = last.strip_prefix(&[IMPLICIT_DIGEST as u8, 32])?;
-        Some((Self::from_wire(parent).ok()?, digest))
+        let wire = Some(self.wire()).filter(|_| self.ends_in_digest())?;
+        let (parent, last) = wire.split_last_chunk::<DIGEST_COMPONENT_LEN>()?;
+        Some((Self::from_wire(parent).ok()?, &last[2..]))
     }
 
     /// Whether it ends in a segment number, and so names a part of an object.
@@ -206,7 +206,10 @@ pub impl Name {
     const SEGMENT: u16 = 50;
 
     /// The name `/`, which has no components.
-    const ROOT: Self = Self { hash: const_xxh3::xxh3_64(&[]), start: [0; INLINE + 1], long: None };
+    const ROOT: Self = Self {
+        hash: const_xxh3::xxh3_64(&[]),
+        storage: Storage::Inline { len: 0, bytes: [0; INLINE] },
+    };
 
     fn typed_components(&self) -> impl Iterator<Item = Component<'_>> {
         let mut rest = self.wire();
@@ -239,14 +242,6 @@ pub impl Name {
     /// This name with one more component.
     #[inline]
     fn join(&self, component: Component<'_>) -> Result<Name, NameError> {
-        let (kind, value, length) = (component.kind, component.value, self.wire().len());
-        if (1..=252).contains(&kind) && length + 2 + value.len() <= INLINE {
-            let (mut start, end) = (self.start, length + 2 + value.len());
-            (start[length], start[length + 1], start[INLINE]) =
-                (kind as u8, value.len() as u8, end as u8);
-            start[length + 2..end].copy_from_slice(value);
-            return Ok(Self { hash: xxh3_64(&start[..end]), start, long: None });
-        }
         let mut wire = SmallVec::<[u8; 64]>::from_slice(self.wire());
         tlv::put_element(&mut wire, component.kind.into(), component.value);
         Self::from_wire(&wire)
@@ -272,24 +267,30 @@ pub impl Name {
 }
 
 impl Clone for Name {
+    /// A clone has its own bytes, as a table that keeps a name must not keep a whole packet alive.
     #[inline]
     fn clone(&self) -> Self {
-        Self { hash: self.hash, start: self.start, long: self.long.clone() }
-    }
-
-    #[inline(always)]
-    fn clone_from(&mut self, other: &Self) {
-        (self.hash, self.start) = (other.hash, other.start);
-        if self.long.is_some() | other.long.is_some() {
-            self.long.clone_from(&other.long);
-        }
+        let storage = match self.storage {
+            Storage::Inline { len, bytes } => Storage::Inline { len, bytes },
+            Storage::InPacket(ref bytes) => Storage::Owned(bytes[..].into()),
+            Storage::Owned(ref bytes) => Storage::Owned(Arc::clone(bytes)),
+        };
+        Self { hash: self.hash, storage }
     }
 }
 
 impl PartialEq for Name {
     #[inline]
     fn eq(&self, other: &Self) -> bool {
-        self.hash == other.hash && self.start == other.start && self.long == other.long
+        self.hash == other.hash
+            && match (&self.storage, &other.storage) {
+                // Comparing whole arrays takes no call.
+                (
+                    Storage::Inline { len, bytes },
+                    Storage::Inline { len: other_len, bytes: other_bytes },
+                ) => len == other_len && bytes == other_bytes,
+                _ => self.wire() == other.wire(),
+            }
     }
 }
 

@@ -169,12 +169,12 @@ proptest! {
     #[test]
     fn a_frame_gives_back_its_packet(message in any_message()) {
         let packet = Packet::from_datagram(&message.encode_to_vec()).unwrap();
-        let mut frame = Frame { packet: packet.clone(), ..Frame::default() };
-        (frame.packet.header.retransmission, frame.packet.header.no_cache) = (true, true);
-        frame.encode();
-        let decoded = Packet::from_datagram(&frame.to_vec());
-        prop_assert_eq!(frame.receive(), Some(()));
-        prop_assert_eq!((&frame.packet, &decoded), (&packet, &Some(packet.clone())));
+        let (mut frame, mut sent, mut received) = (Frame::default(), packet.clone(), Packet::default());
+        // These two never leave a node.
+        (sent.header.retransmission, sent.header.no_cache) = (true, true);
+        frame.encode(&mut sent);
+        prop_assert_eq!(frame.decode(&mut received), Some(()));
+        prop_assert_eq!(received, packet);
     }
 
     #[test]
@@ -280,13 +280,30 @@ fn reassembly_is_bounded_in_size_count_and_number() {
 }
 
 #[test]
-fn a_hollow_data_comes_back_with_the_same_bytes() {
+fn a_synthetic_data_is_made_again_with_the_same_bytes() {
     for (size, freshness) in (0..300).chain([8000]).flat_map(|it| [(it, 0), (it, 1 << 40)]) {
         let mut packet =
             Packet::interest(Header::default(), "/a/b".parse().unwrap(), Interest::new(1));
         let mut loaded = packet.clone();
         packet.become_synthetic_data(Time::from_nanos(freshness), size);
-        loaded.load_hollow(&packet.to_data(true), packet.body().len());
+        loaded.load(packet.name(), packet.freshness(), packet.content_len(), None);
         assert_eq!(loaded, packet);
     }
+}
+
+#[test]
+fn a_long_name_is_decoded_in_place_and_its_clone_lets_the_packet_go() {
+    let sent = Packet::interest(Header::default(), name(&"/long".repeat(20)), Interest::new(1));
+    let received = Packet::from_datagram(&sent.to_datagram()).unwrap();
+    let is_in_body = |name: &Name| received.body().as_ptr_range().contains(&name.wire().as_ptr());
+    assert!(is_in_body(received.name()));
+    assert!(!is_in_body(&received.name().clone()));
+    assert_eq!(received.name(), sent.name());
+}
+
+#[test]
+fn a_later_releases_field_may_be_longer_than_any_head() {
+    let packet = Packet::interest(Header::default(), name("/a"), Interest::new(9));
+    let datagram = [&[0xfa, 0x07, 0x80, 0x08][..], &[0; 1024], &packet.to_datagram()].concat();
+    assert_eq!(Packet::from_datagram(&datagram), Some(packet));
 }

@@ -1,7 +1,6 @@
 //! Betweenness centrality, unweighted, counting each pair of nodes once.
 
 use super::graph::{Graph, Search};
-use crate::collections::Order;
 use crate::packet::{NodeId, NodeIdExt};
 
 /// A search from each node of a larger core takes over half a minute.
@@ -21,7 +20,7 @@ pub(super) fn estimate(
 ) -> Option<Vec<f64>> {
     from_sources(graph, |sources| {
         let is_large = sources.len() > exact;
-        sources.order_by_key(|&node| key(node));
+        sources.sort_by_key(|&node| key(node));
         sources.truncate(sample);
         is_large
     })

@@ -6,7 +6,6 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use super::{Routing, Step};
-use crate::collections::Order;
 use crate::packet::{Name, NodeId};
 
 /// How an application has registered a prefix, with NFD's route flags.
@@ -63,7 +62,7 @@ impl Routing {
                 .then_some((it.producer, Step { next: arc.to, hops, delay, weight }))
         });
         let mut onward: Vec<_> = onward.collect();
-        onward.order_by_key(|(_, step)| step.next != own.step.next);
+        onward.sort_by_key(|(_, step)| step.next != own.step.next);
         onward
     }
 
@@ -80,7 +79,7 @@ impl Routing {
         let key = |rank: Rank| (rank.weight, rank.step.hops);
         let mut order: Vec<_> =
             self.nodes().filter_map(|node| Some((key(ranks[node.index()]?), node))).collect();
-        order.order();
+        order.sort();
         for (own, node) in order.into_iter().filter(|(own, _)| own.1 > 0) {
             let on_best_routes = self.graph.arcs(node).iter().filter_map(|arc| {
                 ranks[arc.to.index()]

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use ndnemu_core::journal::{Decision, Loss, Trace};
+use ndnemu_core::journal::{Decision, JournalEntry, Loss};
 use ndnemu_core::packet::schema::packet::Body;
 use ndnemu_core::packet::schema::routing::Message;
 use ndnemu_core::packet::{HeaderExt, Kind, NodeId, NodeIdExt, Packet};
@@ -105,13 +105,13 @@ fn fields(packet: &Packet, names: &Names) -> serde_json::Map<String, Json> {
 pub fn to_json(record: &Record, names: &Names) -> Json {
     let mut all =
         json!({"time_ns": record.time, "node": names.of(record.node), "type": record.kind()});
-    let more = match (&record.trace, record.packet()) {
-        (Trace::Sent { to, datagram }, Some(packet)) => {
+    let more = match (&record.entry, record.packet()) {
+        (JournalEntry::Sent { to, datagram }, Some(packet)) => {
             let mut more = json!({"to": names.of(*to), "name": packet.name(), "nonce": packet.nonce(), "bytes": datagram.len()});
             fields(&packet, names).into_iter().for_each(|(key, value)| more[key] = value);
             more
         }
-        (Trace::Event(event), _) => json!(event),
+        (JournalEntry::Event(event), _) => json!(event),
         _ => Json::Null,
     };
     more.as_object().into_iter().flatten().for_each(|(key, value)| all[key] = value.clone());
@@ -121,9 +121,11 @@ pub fn to_json(record: &Record, names: &Names) -> Json {
 /// Where it happened, the name that it concerns, and what happened.
 pub fn describe(record: &Record, names: &Names) -> [String; 3] {
     let node = names.of(record.node);
-    match (&record.trace, record.packet()) {
-        (Trace::Event(event), _) => [node, event.name.to_string(), decision(&event.decision)],
-        (Trace::Sent { to, .. }, packet) => {
+    match (&record.entry, record.packet()) {
+        (JournalEntry::Event(event), _) => {
+            [node, event.name.to_string(), decision(&event.decision)]
+        }
+        (JournalEntry::Sent { to, .. }, packet) => {
             let packet = packet.unwrap_or_default();
             let field = |(key, value): (String, Json)| match value.as_str() {
                 Some(hex) if key == "payload" && hex.len() > 32 => {

@@ -5,7 +5,7 @@
 
 use std::collections::HashSet;
 
-use ndnemu_core::journal::{Decision, Event, Trace};
+use ndnemu_core::journal::{Decision, Event, JournalEntry};
 use ndnemu_core::packet::{HeaderExt, Kind, LinkReassembly, Name, NodeId, Packet};
 
 use super::{Names, Record, describe};
@@ -32,7 +32,7 @@ impl Journey {
         let mut reassembly = LinkReassembly::default();
         let joined = records.filter(|record| record.concerns(name)).filter_map(|mut record| {
             if let Some(fragment) = record.packet().filter(|packet| packet.kind() == Kind::Fragment)
-                && let Trace::Sent { datagram, .. } = &mut record.trace
+                && let JournalEntry::Sent { datagram, .. } = &mut record.entry
             {
                 *datagram = reassembly.add(record.time, record.node, &fragment)?.to_datagram();
             }
@@ -44,9 +44,9 @@ impl Journey {
     /// Where each request for `name` begins. Without events, each new nonce counts as a request.
     pub fn starts(records: &[Record], name: &Name) -> Vec<usize> {
         let (mut requests, mut nonces) = (HashSet::new(), HashSet::new());
-        let mut begins = |record: &Record| match (&record.trace, record.packet()) {
+        let mut begins = |record: &Record| match (&record.entry, record.packet()) {
             (
-                Trace::Event(Event {
+                JournalEntry::Event(Event {
                     name: asked,
                     nonce,
                     decision: Decision::Requested { request, .. },
@@ -71,16 +71,18 @@ impl Journey {
         if let Some(first) = records.first() {
             journey.consumer = Some(first.node);
             journey.nonces.extend(first.packet().and_then(|packet| packet.nonce()));
-            if let Trace::Event(Event { decision: Decision::Requested { request, .. }, .. }) =
-                first.trace
+            if let JournalEntry::Event(Event {
+                decision: Decision::Requested { request, .. },
+                ..
+            }) = first.entry
             {
                 journey.request = Some(request);
             }
         }
         for record in records {
-            let belongs = match (&record.trace, record.packet()) {
-                (Trace::Event(event), _) => journey.takes_event(record.node, event),
-                (Trace::Sent { to, .. }, Some(packet)) => {
+            let belongs = match (&record.entry, record.packet()) {
+                (JournalEntry::Event(event), _) => journey.takes_event(record.node, event),
+                (JournalEntry::Sent { to, .. }, Some(packet)) => {
                     journey.takes_packet(record.node, *to, &packet)
                 }
                 _ => false,
@@ -164,9 +166,9 @@ impl Journey {
     /// How it ended, in a sentence.
     pub fn ending(&self, names: &Names) -> String {
         let last = |test: fn(&Decision) -> bool| {
-            self.records
-                .iter()
-                .rfind(|it| matches!(&it.trace, Trace::Event(event) if test(&event.decision)))
+            self.records.iter().rfind(
+                |it| matches!(&it.entry, JournalEntry::Event(event) if test(&event.decision)),
+            )
         };
         let satisfied = last(|it| matches!(it, Decision::Satisfied { .. })).is_some();
         if satisfied || (self.request.is_none() && self.answered) {

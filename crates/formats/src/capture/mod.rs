@@ -10,7 +10,7 @@ use std::net::Ipv4Addr;
 
 pub use describe::{Names, describe, to_json};
 pub use follow::Journey;
-use ndnemu_core::journal::{Decision, Trace};
+use ndnemu_core::journal::{Decision, JournalEntry};
 use ndnemu_core::packet::{Kind, Name, NodeId, NodeIdExt, Packet};
 use ndnemu_core::units::Time;
 pub use read::Reader;
@@ -26,20 +26,20 @@ pub const DISSECTOR: &str = include_str!("ndnemu.lua");
 const FORMAT: u64 = 1;
 const PORT: u16 = 7363;
 /// A block type for local use, which other programs skip without counting it as a frame.
-const NOTE_BLOCK: u32 = 0x8000_4e45;
+const CUSTOM_BLOCK: u32 = 0x8000_4e45;
 
 /// Something that a node did, and when: since 1970 in real time, or since the start in virtual.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct Record {
     pub time: Time,
     pub node: NodeId,
-    pub trace: Trace,
+    pub entry: JournalEntry,
 }
 
-/// The JSON in a [`NOTE_BLOCK`].
+/// The JSON in a [`CUSTOM_BLOCK`].
 #[derive(Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
-enum Note {
+enum CustomBlock {
     /// The first block, which says that addresses stand for node numbers.
     Format(u64),
     /// For drawing the network.
@@ -53,20 +53,17 @@ enum Note {
 
 impl Record {
     pub fn packet(&self) -> Option<Packet> {
-        match &self.trace {
-            Trace::Sent { datagram, .. } => {
-                let mut packet = Packet::default();
-                packet.read_of_any_size(datagram).map(|()| packet)
-            }
-            Trace::Event(_) => None,
+        match &self.entry {
+            JournalEntry::Sent { datagram, .. } => Packet::from_bytes(datagram),
+            JournalEntry::Event(_) => None,
         }
     }
 
     /// Whether it may belong to a request for `name`. With CanBePrefix, a longer Data does.
     pub fn concerns(&self, name: &Name) -> bool {
-        match &self.trace {
-            Trace::Event(event) => event.name.starts_with(name),
-            Trace::Sent { .. } => {
+        match &self.entry {
+            JournalEntry::Event(event) => event.name.starts_with(name),
+            JournalEntry::Sent { .. } => {
                 // A fragment has only the start of its packet's name.
                 self.packet().is_some_and(|it| {
                     it.name().starts_with(name)
@@ -77,7 +74,7 @@ impl Record {
     }
 
     pub fn receiver(&self) -> Option<NodeId> {
-        if let Trace::Sent { to, .. } = self.trace { Some(to) } else { None }
+        if let JournalEntry::Sent { to, .. } = self.entry { Some(to) } else { None }
     }
 }
 
@@ -102,9 +99,9 @@ impl Filter {
     pub fn allows(&self, record: &Record) -> bool {
         let at = |node| self.nodes.contains(&node);
         let under = |name: &Name| self.prefixes.iter().any(|prefix| name.starts_with(prefix));
-        let by_name = || match &record.trace {
-            Trace::Sent { .. } => record.packet().is_some_and(|packet| under(packet.name())),
-            Trace::Event(event) => {
+        let by_name = || match &record.entry {
+            JournalEntry::Sent { .. } => record.packet().is_some_and(|packet| under(packet.name())),
+            JournalEntry::Event(event) => {
                 under(&event.name)
                     || matches!(&event.decision, Decision::Stored { evicted: Some(it) } if under(it))
             }

@@ -7,7 +7,7 @@ use std::net::{IpAddr, SocketAddr};
 use std::path::Path;
 
 use ndnemu_core::error::{Error, Result};
-use ndnemu_core::journal::Trace;
+use ndnemu_core::journal::JournalEntry;
 use ndnemu_core::packet::{NodeId, NodeIdExt, Packet, split_datagrams};
 use ndnemu_core::units::Time;
 use pcap_file::DataLink;
@@ -16,7 +16,7 @@ use pcap_file::pcapng::blocks::name_resolution;
 use pcap_file::pcapng::{Block, PcapNgReader};
 
 use super::frames::{Frame, Frames};
-use super::{FORMAT, NOTE_BLOCK, Names, Note, Record, node_at};
+use super::{CUSTOM_BLOCK, CustomBlock, FORMAT, Names, Record, node_at};
 use crate::files;
 use crate::topology::map::Map;
 
@@ -181,13 +181,17 @@ impl Decoder {
                     }
                 }
             }
-            Block::Unknown(block) if block.type_ == NOTE_BLOCK => {
+            Block::Unknown(block) if block.type_ == CUSTOM_BLOCK => {
                 match serde_json::from_slice(&block.value) {
-                    Ok(Note::Event { time_ns: time, node, event }) => {
-                        self.records.push_back(Record { time, node, trace: Trace::Event(event) });
+                    Ok(CustomBlock::Event { time_ns: time, node, event }) => {
+                        self.records.push_back(Record {
+                            time,
+                            node,
+                            entry: JournalEntry::Event(event),
+                        });
                     }
-                    Ok(Note::Map(map)) => self.map = Some(map),
-                    Ok(Note::Format(format)) => {
+                    Ok(CustomBlock::Map(map)) => self.map = Some(map),
+                    Ok(CustomBlock::Format(format)) => {
                         (self.names.are_ours, self.later_format) = (true, format > FORMAT)
                     }
                     Err(_) => self.skipped += 1,
@@ -212,7 +216,7 @@ impl Decoder {
                 self.records.push_back(Record {
                     time,
                     node,
-                    trace: Trace::Sent { to, datagram: datagram.into() },
+                    entry: JournalEntry::Sent { to, datagram: datagram.into() },
                 });
             } else {
                 self.skipped += 1;

@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 
 use etherparse::PacketBuilder;
 use ndnemu_core::error::Result;
-use ndnemu_core::journal::Trace;
+use ndnemu_core::journal::JournalEntry;
 use ndnemu_core::packet::NodeId;
 use ndnemu_core::units::Time;
 use pcap_file::DataLink;
@@ -20,7 +20,7 @@ use pcap_file::pcapng::blocks::interface_description::{
 use pcap_file::pcapng::blocks::name_resolution::{self, Ipv4Record, NameResolutionBlock};
 use pcap_file::pcapng::blocks::unknown::UnknownBlock;
 
-use super::{FORMAT, Filter, NOTE_BLOCK, Note, PORT, Reader, Record, address};
+use super::{CUSTOM_BLOCK, CustomBlock, FORMAT, Filter, PORT, Reader, Record, address};
 use crate::files;
 use crate::topology::Topology;
 use crate::topology::map::Map;
@@ -131,10 +131,10 @@ fn start(output: Box<dyn Write + Send>, legend: &Legend) -> io::Result<Output> {
     let options = vec![InterfaceDescriptionOption::IfTsResol(InterfaceTsResolution::NANO)];
     let interface = InterfaceDescriptionBlock { linktype: DataLink::RAW, snaplen: 0xffff, options };
     output.write_pcapng_block(interface).map_err(cause)?;
-    write_note(&mut output, &Note::Format(FORMAT))?;
+    write_note(&mut output, &CustomBlock::Format(FORMAT))?;
     let fits = |map: &&Map| serde_json::to_vec(map).is_ok_and(|json| json.len() <= MAX_MAP);
     if let Some(map) = legend.map.as_ref().filter(fits) {
-        write_note(&mut output, &Note::Map(map.clone()))?;
+        write_note(&mut output, &CustomBlock::Map(map.clone()))?;
     }
     for names in legend.names.chunks(NAMES_PER_BLOCK) {
         let records = names.iter().map(|(node, name)| {
@@ -150,20 +150,20 @@ fn start(output: Box<dyn Write + Send>, legend: &Legend) -> io::Result<Output> {
     Ok(output)
 }
 
-fn write_note(output: &mut Output, note: &Note) -> io::Result<usize> {
+fn write_note(output: &mut Output, note: &CustomBlock) -> io::Result<usize> {
     let mut json = serde_json::to_vec(note)?;
     json.resize(json.len().next_multiple_of(4), b' ');
-    let block = UnknownBlock::new(NOTE_BLOCK, json.len() as u32 + 12, &json);
+    let block = UnknownBlock::new(CUSTOM_BLOCK, json.len() as u32 + 12, &json);
     output.write_pcapng_block(block).map_err(cause)
 }
 
 fn write_record(output: &mut Output, time: Time, record: &Record) -> io::Result<usize> {
-    let (to, datagram) = match &record.trace {
-        Trace::Sent { to, datagram } => (*to, datagram),
-        Trace::Event(event) => {
+    let (to, datagram) = match &record.entry {
+        JournalEntry::Sent { to, datagram } => (*to, datagram),
+        JournalEntry::Event(event) => {
             return write_note(
                 output,
-                &Note::Event { time_ns: time, node: record.node, event: event.clone() },
+                &CustomBlock::Event { time_ns: time, node: record.node, event: event.clone() },
             );
         }
     };

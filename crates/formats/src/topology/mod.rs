@@ -18,7 +18,6 @@ use std::sync::OnceLock;
 pub use builtin::BUILT_IN;
 pub use generate::GENERATORS;
 pub use geometry::{Position, Radio};
-use ndnemu_core::collections::Order;
 use ndnemu_core::error::Result;
 use ndnemu_core::packet::{Name, NodeId, NodeIdExt};
 use ndnemu_core::routing::components;
@@ -144,8 +143,12 @@ impl LinkSpec {
             jitter: section.read("jitter", Value::duration)?,
             loss: section.read("loss", Value::share)?,
             bandwidth: section.read("bandwidth", Value::bandwidth)?,
-            queue: section.read("queue", |queue| queue.count(0..=1_000_000))?,
+            queue: section.read("queue", Self::read_queue)?,
         })
+    }
+
+    pub fn read_queue(value: &Value) -> Result<usize> {
+        value.count(0..=1_000_000)
     }
 
     pub fn or(self, fallback: Self) -> Self {
@@ -310,7 +313,7 @@ impl Directory {
                 return format!("node {name:?} cannot reach the component that the run uses");
             }
             let mut known: Vec<_> = self.ids.iter().collect();
-            known.order_by_key(|entry| entry.1);
+            known.sort_by_key(|entry| entry.1);
             unknown("node", name, known.into_iter().map(|entry| entry.0.as_str()))
         })
     }

@@ -2,8 +2,6 @@
 
 use std::net::IpAddr;
 
-use ndnemu_core::collections::Order;
-
 use super::operations::Operation;
 use super::roles::{ByRole, Role, URLS};
 use super::row::{Cells, is_missing};
@@ -92,7 +90,7 @@ impl Sample<'_> {
             return false;
         }
         let mut values: Vec<&str> = self.values(column).collect();
-        values.order();
+        values.sort();
         values.windows(2).all(|pair| pair[0] != pair[1])
     }
 

@@ -170,7 +170,7 @@ impl Rows {
         ];
         let tallies = tallies.iter().filter(|tally| tally.1 > 0);
         let notes = tallies.map(|(place, count, what)| format!("{place}: {what}: {count}"));
-        let doubts = [
+        let cautions = [
             (
                 counts.ends_in_total,
                 "the last row counts as a request; remove it if it is a row of totals",
@@ -180,7 +180,7 @@ impl Rows {
                 "only later lines name a host, so it is left out of the ids",
             ),
         ];
-        let doubts = doubts.iter().filter(|it| it.0).map(|(_, what)| format!("{file}: {what}"));
-        Ok(notes.chain(doubts).chain(self.lines.encoding_note()).collect())
+        let cautions = cautions.iter().filter(|it| it.0).map(|(_, what)| format!("{file}: {what}"));
+        Ok(notes.chain(cautions).chain(self.lines.encoding_note()).collect())
     }
 }

@@ -171,11 +171,11 @@ impl SizeReader {
         if !(0.0..=MAX_OBJECT as f64).contains(&bytes) {
             return Err(refuse("is not between 0 and 1 TB"));
         }
-        let doubts = [
+        let cautions = [
             (is_doubtful && self.stated_mark.is_none(), "workload.decimal changes that"),
             (unit > 1 && unit.is_multiple_of(1000), "write KiB, MiB or GiB for powers of 1,024"),
         ];
-        for (assumed, (_, remedy)) in self.assumed.iter_mut().zip(doubts).filter(|it| it.1.0) {
+        for (assumed, (_, remedy)) in self.assumed.iter_mut().zip(cautions).filter(|it| it.1.0) {
             assumed.get_or_insert_with(|| {
                 format!("the size {} is read as {bytes} bytes ({remedy})", excerpt(text))
             });

@@ -2,7 +2,7 @@
 
 use std::num::NonZeroU64;
 
-use ndnemu_core::collections::Deadlines;
+use ndnemu_core::collections::{Deadlines, earliest};
 use ndnemu_core::packet::{Header, HeaderExt, Interest, Kind, Name, NodeId, Packet};
 use ndnemu_core::random::{self, Rng};
 use ndnemu_core::units::Time;
@@ -218,7 +218,7 @@ impl Consumer {
 
     #[inline]
     pub fn deadline(&self) -> Time {
-        self.timeouts.earliest()
+        earliest(&self.timeouts)
     }
 
     /// Fails one unanswered request, if there is one.
@@ -246,7 +246,6 @@ impl Consumer {
         outcome
     }
 
-    #[inline(never)]
     fn end_segment(&mut self, now: Time, at: usize, outcome: &mut Outcome) {
         outcome.ending = self.transfers[at].end(now, &mut outcome.answer);
         if outcome.ending == Ending::Segment {

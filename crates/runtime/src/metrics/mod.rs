@@ -11,13 +11,15 @@ mod tally;
 
 pub use digest::digest;
 pub use lateness::{Excess, Lateness};
-use ndnemu_core::forwarder::{Counters, Ledger, LinkCounters};
+use ndnemu_core::forwarder::{Counters, StrategyResults};
 use ndnemu_core::packet::{Name, NodeId};
 use ndnemu_core::units::{Time, TimeExt};
 pub use report::{LinkReport, Metrics, NodeReport, Report};
 use serde::{Deserialize, Serialize};
 pub use series::{NodePoint, Point};
 pub use tally::Tally;
+
+use crate::link::LinkCounters;
 
 /// Of a histogram of nanoseconds.
 fn quantile_ms(times: Option<&hdrhistogram::Histogram<u64>>, share: f64) -> f64 {
@@ -39,7 +41,7 @@ pub struct Gauges {
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub struct NodeSummary {
     pub counters: Counters,
-    pub ledger: Ledger,
+    pub strategy_results: StrategyResults,
     pub links: Vec<(NodeId, LinkCounters)>,
     pub pit_entries: usize,
     pub pit_peak: usize,

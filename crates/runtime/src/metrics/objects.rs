@@ -31,7 +31,6 @@ impl Objects {
         }
     }
 
-    #[inline(never)]
     pub(super) fn finish(&mut self, outcome: &Outcome) {
         let bytes = outcome.bytes;
         let unasked = if let Ending::Last { unasked, .. } = outcome.ending { unasked } else { 0 };

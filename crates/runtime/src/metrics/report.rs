@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use ndnemu_core::forwarder::{Counters, Ledger};
+use ndnemu_core::forwarder::{Counters, StrategyResults};
 use ndnemu_core::packet::Name;
 use ndnemu_core::units::Unit;
 use serde::{Deserialize, Serialize};
@@ -235,7 +235,7 @@ pub struct NodeReport {
     #[serde(flatten)]
     pub counters: Counters,
     #[serde(flatten)]
-    pub ledger: Ledger,
+    pub strategy_results: StrategyResults,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub cache_contents: Option<Vec<Name>>,
     #[serde(skip_serializing_if = "Vec::is_empty")]

@@ -25,7 +25,8 @@ impl Tally {
         let mut counters = Counters::default();
         summaries.iter().for_each(|summary| counters.add(&summary.counters));
         let mut strategy_counters = BTreeMap::new();
-        for (name, count) in summaries.iter().flat_map(|it| &it.ledger.strategy_counters) {
+        for (name, count) in summaries.iter().flat_map(|it| &it.strategy_results.strategy_counters)
+        {
             let sum: &mut u64 = strategy_counters.entry(name.clone()).or_default();
             *sum = sum.saturating_add(*count);
         }
@@ -194,7 +195,7 @@ impl Tally {
             pit_peak: summary.pit_peak,
             pit_entries: summary.pit_entries,
             counters: summary.counters,
-            ledger: summary.ledger,
+            strategy_results: summary.strategy_results,
             cache_contents: summary.cached_names,
             series: self.series.of_node(id),
         }

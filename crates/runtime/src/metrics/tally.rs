@@ -217,7 +217,7 @@ impl Tally {
     }
 
     /// The same for a caller that knows what it last said. Most changes then touch nothing of the node's.
-    #[inline(always)]
+    #[inline]
     pub fn change(&mut self, id: NodeId, old: Gauges, gauges: Gauges) {
         self.levels.pit += i64::from(gauges.pit) - i64::from(old.pit);
         if (old.cs, old.in_use) != (gauges.cs, gauges.in_use) || self.series.is_by_node() {

@@ -9,9 +9,11 @@ mod faces;
 pub mod format;
 pub mod listen;
 pub mod lp;
-pub mod management;
+mod management;
 mod neighbor;
+mod parameters;
 mod queue;
+pub mod registration;
 #[cfg(test)]
 mod tests;
 mod transport;
@@ -19,11 +21,11 @@ mod transport;
 use std::ops::RangeInclusive;
 
 pub use faces::{Event, Faces, Input};
-pub use management::Managed;
-pub use management::parameters::Parameters;
+pub(crate) use management::Managed;
 use ndnemu_core::packet::{Face, MAX_PACKET};
 use ndnemu_core::units::Time;
 pub use neighbor::Neighbor;
+pub use parameters::Parameters;
 
 /// The least leaves room for a fragment's own fields.
 pub const MTUS: RangeInclusive<u64> = 128..=MAX_PACKET as u64;

@@ -6,7 +6,7 @@ use ndnemu_core::units::Time;
 use super::face::LinkService;
 use super::format::{self, TlvPacket};
 use super::lp::Fields;
-use super::management::{self, commands};
+use super::registration;
 use crate::socket::Endpoint;
 
 const RETRY: Time = Time::from_secs(2);
@@ -54,9 +54,9 @@ impl Announcer {
         let mut is_ignored = false;
         // NFD wants each command to be later than the one before.
         let due = self.prefixes.iter_mut().filter(|it| it.2 <= now);
-        for ((prefix, unanswered, next), time) in due.zip(management::wall_clock()..) {
+        for ((prefix, unanswered, next), time) in due.zip(registration::wall_clock()..) {
             is_ignored |= unanswered.is_some();
-            *unanswered = commands::register(prefix, is_local, Some((self.cost, EXPIRATION)));
+            *unanswered = registration::command(prefix, is_local, Some((self.cost, EXPIRATION)));
             *next = now + RETRY;
             if let Some(wire) =
                 unanswered.as_ref().and_then(|it| format::encode_signed_interest(it, time))
@@ -78,7 +78,7 @@ impl Announcer {
             return false;
         };
         if let Some(Ok(TlvPacket::Data(response))) = packet.tlv_data().map(format::decode) {
-            match commands::refusal(response.content) {
+            match registration::refusal(response.content) {
                 None => (*unanswered, *next) = (None, now + REFRESH),
                 Some(why) => self.warn(&why),
             }

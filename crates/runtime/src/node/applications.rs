@@ -1,21 +1,21 @@
 //! A node's dealings with the NDN applications that are attached to it.
 
-use ndnemu_core::forwarder::{Face, Outbox, Registration, Rib};
+use ndnemu_core::forwarder::{Outbox, Registration, Rib};
 use ndnemu_core::journal::Decision;
-use ndnemu_core::packet::{HeaderExt, Kind, Name, Packet};
+use ndnemu_core::packet::{Face, HeaderExt, Kind, Name, Packet};
 use ndnemu_core::routing::Terms;
 use ndnemu_core::units::Time;
 
-use super::Node;
-use crate::host::Host;
+use super::{Node, Workspace};
 use crate::ndn::{Context, FaceSettings, Managed};
+use crate::node::Host;
 
 /// NFD's number for routes that an operator has set.
 const STATIC_ORIGIN: u64 = 255;
 
 impl Node {
     pub fn face_settings(&self) -> FaceSettings {
-        self.blueprint.settings.faces
+        self.config.settings.faces
     }
 
     /// Takes over what applications have registered with the node that this one replaces.
@@ -34,10 +34,21 @@ impl Node {
     }
 
     /// What management commands may see and change.
-    pub fn managed<'a>(&'a mut self, now: Time, out: &'a mut Outbox) -> Managed<'a> {
+    pub(crate) fn managed<'a>(
+        &'a mut self,
+        now: Time,
+        workspace: &'a mut Workspace,
+    ) -> Managed<'a> {
         let (strategies, link_state) =
-            (&self.blueprint.recipe.forwarding.catalogue, self.link_state.as_deref());
-        Managed { now, forwarder: &mut self.forwarder, out, strategies, link_state }
+            (&self.config.strategies.forwarding.catalogue, self.link_state.as_deref());
+        Managed {
+            now,
+            forwarder: &mut self.forwarder,
+            env: workspace.env(&self.links),
+            links: &self.links,
+            strategies,
+            link_state,
+        }
     }
 
     /// When to call [`Self::apply_rib`] at the latest.
@@ -46,10 +57,10 @@ impl Node {
     }
 
     /// Puts what applications have registered in the FIB, and tells the other nodes.
-    pub fn apply_rib(&mut self, now: Time, host: &mut impl Host) {
-        if self.forwarder.apply_rib(now, &mut host.workspace().outbox) {
+    pub fn apply_rib(&mut self, host: &mut impl Host) {
+        if self.forwarder.apply_rib(host.now(), &mut host.workspace().env(&self.links)) {
             self.advertise();
-            self.run_link_state(now, host);
+            self.run_link_state(host);
         }
     }
 
@@ -59,51 +70,57 @@ impl Node {
         let route = Registration { face, origin: STATIC_ORIGIN, terms, expires: Time::FOREVER };
         if !prefixes.iter().all(|prefix| self.forwarder.rib_mut().register(now, prefix, route)) {
             tracing::error!(
-                node = &*self.blueprint.name,
+                node = &*self.config.name,
                 "the RIB has no room for a neighbour's routes"
             );
         }
     }
 
-    pub fn close_face(&mut self, now: Time, face: Face, host: &mut impl Host) {
-        self.forwarder.close_face(now, face, &mut host.workspace().outbox);
+    pub fn close_face(&mut self, face: Face, host: &mut impl Host) {
+        self.forwarder.close_face(host.now(), face, &mut host.workspace().env(&self.links));
     }
 
-    /// Takes a packet from an application.
-    pub fn admit_from(&mut self, now: Time, face: Face, packet: &mut Packet, host: &mut impl Host) {
-        self.apply_rib(now, host);
-        if let Some(distance) = packet.envelope.is_some().then(|| self.distance(packet.name())) {
-            packet.envelope.iter_mut().for_each(|envelope| envelope.distance = distance);
-        }
-        if self.powered {
-            self.forward(now, face, packet, host);
-        } else {
-            host.workspace().outbox.unanswered.extend(packet.envelope.take().map(|it| *it));
-        }
-    }
-
-    /// Hands a packet to an application. If that refuses it, returns where the Nack goes.
-    #[inline(never)]
-    pub(super) fn deliver(
+    #[cold]
+    pub(super) fn receive_from_application(
         &mut self,
-        now: Time,
+        face: Face,
+        mut packet: Packet,
+        host: &mut impl Host,
+    ) {
+        // It may have registered a prefix just before.
+        self.apply_rib(host);
+        let distance =
+            packet.envelope.as_ref().and_then(|_| self.forwarder.distance(packet.name()));
+        if let Some(envelope) = &mut packet.envelope {
+            envelope.distance = distance.unwrap_or(0);
+        }
+        if self.is_up {
+            self.forward(face, &mut packet, host);
+        } else {
+            host.workspace().outbox.unanswered.extend(packet.envelope.map(|it| *it));
+        }
+    }
+
+    /// If the application's face refuses an Interest, returns the face on which the Nack leaves.
+    #[cold]
+    pub(super) fn send_to_application(
+        &mut self,
         face: Face,
         packet: &mut Packet,
         host: &mut impl Host,
     ) -> Option<Face> {
         let is_data = matches!(packet.kind(), Kind::Data { .. });
         let distance = if is_data { self.forwarder.distance_of_answer(packet) } else { 0 };
-        let context = Context { now, arrival: self.forwarder.arrival(), distance };
-        let reason = host.deliver(face.application()?, packet, context).err()?;
+        let context = Context { now: host.now(), arrival: self.forwarder.arrival(), distance };
+        let reason = host.send_to_application(face.application()?, packet, context).err()?;
         let Kind::Interest(interest) = packet.kind() else {
             self.counters().dropped_overflow += 1;
             return None;
         };
-        let outbox = &mut host.workspace().outbox;
-        outbox.note_packet(packet, || Decision::Refused { reason });
+        host.workspace().outbox.log_packet(packet, || Decision::Refused { reason });
         packet.header = Default::default();
         packet.header.set_measured(true);
         packet.become_nack(interest, reason);
-        self.forwarder.handle_packet(now, face, packet, outbox)
+        self.run_forwarder(face, packet, host)
     }
 }

@@ -1,13 +1,13 @@
 //! What a node can say about itself.
 
-use ndnemu_core::collections::Order;
-use ndnemu_core::forwarder::{Face, Link, LinkCounters, LinkParams, RouteExt};
-use ndnemu_core::packet::NodeId;
+use ndnemu_core::forwarder::RouteExt;
+use ndnemu_core::packet::{Face, NodeId};
 use ndnemu_core::units::Time;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value as Json, json};
 
 use super::Node;
+use crate::link::{Link, LinkCounters, LinkParams};
 use crate::metrics::{Gauges, NodeSummary, Status};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
@@ -42,24 +42,24 @@ pub struct LinkVitals {
 impl Node {
     #[inline]
     pub fn gauges(&self) -> Gauges {
-        let (pit, cs) = (self.forwarder.pit().len() as u32, self.forwarder.cs().used() as u64);
+        let (pit, cs) = (self.forwarder.pit().size() as u32, self.forwarder.cs().used() as u64);
         Gauges { pit, cs, in_use: self.forwarder.uses_cache() }
     }
 
     pub fn summary(&self, with_names: bool) -> NodeSummary {
-        let names = || self.forwarder.cs().names().map(|(_, name)| name);
+        let names = || self.forwarder.cs().entries().map(|(_, entry)| &entry.name);
         let counters = |link: &Link| (link.peer, link.final_counters());
         NodeSummary {
             counters: self.forwarder.counters().clone(),
-            ledger: self.forwarder.ledger(),
-            links: self.forwarder.links().iter().map(counters).collect(),
-            pit_entries: self.forwarder.pit().len(),
+            strategy_results: self.forwarder.strategy_results(),
+            links: self.links.iter().map(counters).collect(),
+            pit_entries: self.forwarder.pit().size(),
             pit_peak: self.forwarder.pit().peak(),
             cached: names().map(|name| name.stable_hash()).collect(),
             parts_in_use: self.forwarder.cs().parts_in_use(),
             cached_names: with_names.then(|| {
                 let mut names: Vec<_> = names().cloned().collect();
-                names.order();
+                names.sort();
                 names
             }),
             ..NodeSummary::default()
@@ -80,33 +80,33 @@ impl Node {
                 duplication,
             }
         };
-        let (cs, links) = (self.forwarder.cs(), self.forwarder.links().iter().map(link).collect());
-        let (cs_used, cs_limit, pit) = (cs.used(), cs.capacity(), self.forwarder.pit().len());
-        Vitals { is_powered: self.powered, cs_used, cs_limit, pit, links }
+        let (cs, links) = (self.forwarder.cs(), self.links.iter().map(link).collect());
+        let (cs_used, cs_limit, pit) = (cs.used(), cs.capacity(), self.forwarder.pit().size());
+        Vitals { is_powered: self.is_up, cs_used, cs_limit, pit, links }
     }
 
     /// The part of a status that does not concern the process.
     pub fn status(&self, now: Time) -> Status {
-        let (forwarder, settings) = (&self.forwarder, &self.blueprint.settings);
+        let (forwarder, settings) = (&self.forwarder, &self.config.settings);
         let last_arrivals = forwarder
             .pit()
             .entries()
             .filter_map(|it| it.in_records.iter().map(|it| it.arrived).max());
         let mut sent = LinkCounters::default();
-        self.forwarder.links().iter().for_each(|link| sent.add(&link.counters()));
+        self.links.iter().for_each(|link| sent.add(&link.counters()));
         Status {
-            name: self.blueprint.name.to_string(),
+            name: self.config.name.to_string(),
             id: self.id().index(),
             uptime_s: now.as_secs_f64(),
-            cs_entries: forwarder.cs().len(),
+            cs_entries: forwarder.cs().entries().len(),
             cs_used: forwarder.cs().used(),
             cs_limit: forwarder.cs().capacity(),
-            pit_entries: forwarder.pit().len(),
+            pit_entries: forwarder.pit().size(),
             pit_limit: settings.forwarder.pit_size,
             pit_idle_s: last_arrivals.min().map_or(0.0, |arrived| (now - arrived).as_secs_f64()),
             dead_nonces: forwarder.dead_nonce_count(),
             dead_nonce_limit: settings.forwarder.dead_nonces,
-            fib_entries: forwarder.fib().len(),
+            fib_entries: forwarder.fib().size(),
             neighbors: forwarder.routing().neighbors(self.id()).count(),
             reachable: forwarder.routing().reachable(self.id()).count(),
             counters: forwarder.counters().clone(),
@@ -129,7 +129,7 @@ impl Node {
         let (cs, mut rows) = (self.forwarder.cs(), Vec::new());
         match table {
             Table::Cs => rows.extend(cs.entries().map(|(_, entry)| {
-                let (name, bytes, stale_at) = (&entry.data.name, entry.content_len(), entry.stale_at());
+                let (name, bytes, stale_at) = (&entry.name, entry.content_len, entry.stale_at());
                 (name, json!({"name": name, "bytes": bytes, "fresh_ms": millis(stale_at)}))
             })),
             Table::Pit => rows.extend(self.forwarder.pit().entries().map(|entry| {
@@ -146,12 +146,12 @@ impl Node {
             })),
             Table::Counters => {
                 let row = |(counter, value)| json!({"counter": counter, "value": value});
-                let own = self.forwarder.ledger().strategy_counters.into_iter();
+                let own = self.forwarder.strategy_results().strategy_counters.into_iter();
                 let own = own.map(|(name, count)| (format!("strategy.{name}"), count));
                 return self.status(now).counts().into_iter().chain(own).map(row).collect();
             }
         }
-        rows.order_by_key(|row| row.0);
+        rows.sort_by_key(|row| row.0);
         rows.into_iter().map(|row| row.1).collect()
     }
 }

@@ -1,43 +1,40 @@
 //! The time that a node takes: one queue for its service rate, and then delays that overlap.
 
-use std::collections::BTreeMap;
-
-use ndnemu_core::forwarder::Face;
 use ndnemu_core::journal::Loss;
-use ndnemu_core::packet::{HeaderExt, Kind, Packet};
+use ndnemu_core::packet::{Face, HeaderExt, Kind, Packet};
 use ndnemu_core::units::Time;
 
-use super::Node;
-use crate::host::Host;
+use super::{Host, Node};
+use crate::delay_queue::DelayQueue;
 use crate::scenario::Timing;
 
+/// What a packet is waiting for.
 #[derive(Clone, Copy)]
-enum Way {
-    From(Face),
-    /// A Data that the cache is reading.
-    To(Face),
+enum Stage {
+    /// The forwarder, to which it has come from this face.
+    Processing(Face),
+    /// The cache, which is reading it for this face.
+    CacheRead(Face),
 }
 
 pub(super) struct Processor {
     timing: Timing,
     /// When it will have served all that wait.
     free_at: Time,
-    /// By when each is due, and then in the order of arrival.
-    packets: BTreeMap<(Time, u64), (Way, Packet)>,
-    count: u64,
+    packets: DelayQueue<(Stage, Box<Packet>)>,
 }
 
 impl Processor {
     pub(super) fn new(timing: Timing) -> Self {
-        Self { timing, free_at: Time::ZERO, packets: BTreeMap::new(), count: 0 }
+        Self { timing, free_at: Time::ZERO, packets: DelayQueue::default() }
     }
 
     pub(super) fn clear(&mut self) {
         *self = Self::new(self.timing);
     }
 
-    pub(super) fn deadline(&self) -> Option<Time> {
-        self.packets.first_key_value().map(|(key, _)| key.0)
+    pub(super) fn deadline(&self) -> Time {
+        self.packets.deadline()
     }
 
     /// How long a packet that arrives now takes. `None` if the queue is full.
@@ -51,63 +48,56 @@ impl Processor {
         Some(self.free_at - now + self.timing.processing)
     }
 
-    fn hold(&mut self, now: Time, delay: Time, way: Way, mut packet: Packet) {
+    fn hold(&mut self, now: Time, delay: Time, stage: Stage, mut packet: Box<Packet>) {
         packet.header.add_wait(delay);
-        self.count += 1;
-        self.packets.insert((now + delay, self.count), (way, packet));
+        self.packets.push(now + delay, (stage, packet));
     }
 }
 
 impl Node {
     /// Takes a packet in, to be forwarded when its turn has come.
-    #[inline(never)]
-    pub(super) fn admit(
+    pub(super) fn queue_for_processing(
         &mut self,
-        now: Time,
-        face: Face,
+        from: Face,
         packet: &mut Packet,
         host: &mut impl Host,
     ) {
-        let Some(processor) = self.processor.as_mut().filter(|_| self.powered) else { return };
+        let (Some(processor), now) = (&mut self.processor, host.now()) else { return };
         if let Some(delay) = processor.serve(now) {
-            processor.hold(now, delay, Way::From(face), std::mem::take(packet));
+            processor.hold(now, delay, Stage::Processing(from), Box::new(std::mem::take(packet)));
         } else {
-            self.counters().dropped_node_busy += u64::from(packet.header.measured());
-            host.workspace().outbox.drop_interest(packet, Loss::NodeBusy);
+            self.counters().count_drop(packet.header.measured(), Loss::NodeBusy);
+            host.workspace().outbox.discard(packet, Loss::NodeBusy);
         }
     }
 
     /// Goes on with the packets whose time is up.
-    pub(super) fn resume(&mut self, now: Time, host: &mut impl Host) {
-        while let Some(processor) =
-            self.processor.as_mut().filter(|it| it.deadline().is_some_and(|due| due <= now))
-            && let Some((_, (way, mut packet))) = processor.packets.pop_first()
+    pub(super) fn resume_processing(&mut self, host: &mut impl Host) {
+        while let Some(processor) = &mut self.processor
+            && let Some((_, (stage, mut packet))) = processor.packets.pop_due(host.now())
         {
-            let next = match way {
-                Way::To(face) => Some(face),
-                Way::From(face) => {
-                    let was_interest = matches!(packet.kind(), Kind::Interest(_));
-                    let next = self.forwarder.handle_packet(
-                        now,
-                        face,
-                        &mut packet,
-                        &mut host.workspace().outbox,
-                    );
-                    match (next, packet.kind()) {
-                        (Some(face), Kind::Data { .. }) if was_interest => {
-                            processor.hold(
-                                now,
-                                processor.timing.cache_read,
-                                Way::To(face),
-                                std::mem::take(&mut packet),
-                            );
-                            None
-                        }
-                        _ => next,
-                    }
-                }
-            };
-            self.dispatch(now, next, &mut packet, host);
+            match stage {
+                Stage::Processing(from) => self.process(from, packet, host),
+                Stage::CacheRead(face) => self.send(face, &mut packet, host),
+            }
+            self.send_outbox(host);
+        }
+    }
+
+    fn process(&mut self, from: Face, mut packet: Box<Packet>, host: &mut impl Host) {
+        let was_interest = matches!(packet.kind(), Kind::Interest(_));
+        let Some(face) = self.run_forwarder(from, &mut packet, host) else { return };
+        let is_hit = was_interest && matches!(packet.kind(), Kind::Data { .. });
+        match &mut self.processor {
+            Some(processor) if is_hit => {
+                processor.hold(
+                    host.now(),
+                    processor.timing.cache_read,
+                    Stage::CacheRead(face),
+                    packet,
+                );
+            }
+            _ => self.send(face, &mut packet, host),
         }
     }
 }

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
+use std::task::{Context, Poll};
 
 use ndnemu_core::error::Result;
 use ndnemu_core::forwarder::Counters;
@@ -10,17 +11,19 @@ use tokio::sync::mpsc::{self, Receiver, Sender};
 
 use super::Clock;
 use super::alarm::Alarms;
-use super::audience::SharedWriter;
 use super::driver::Driver;
-use super::protocol::News;
-use super::station::{Handle, Station, Transport, Wire};
-use crate::host::{Delivery, Input};
-use crate::node::Node;
+use super::protocol::FromNode;
+use super::subscribers::SharedWriter;
+use super::task::{Handle, RealTime};
+use super::transport::{Frames, Transport};
+use crate::node::{Delivery, Input, Node, Workspace};
 use crate::scenario::Scenario;
 use crate::script::Script;
 
 /// How many frames may wait for a node's task.
 const BACKLOG: usize = 8192;
+/// The most that it takes before its other inputs get a turn.
+const BATCH: usize = 64;
 
 struct Inlet {
     frames: Sender<Box<Delivery>>,
@@ -37,17 +40,15 @@ struct Channels {
 }
 
 impl Transport for Channels {
-    async fn ready(&mut self) {
-        self.frames.recv_many(&mut self.arrived, 64).await;
+    fn poll_ready(&mut self, context: &mut Context<'_>) -> Poll<()> {
+        self.frames.poll_recv_many(context, &mut self.arrived, BATCH).map(drop)
     }
 
-    fn receive(&mut self, now: Time, node: &mut Node, wire: &mut Wire) {
-        self.arrived
-            .drain(..)
-            .for_each(|delivery| node.handle(now, Input::Delivery(delivery), wire));
+    fn receive(&mut self, _: Time, frames: &mut Frames, _: &mut Workspace, _: &mut Counters) {
+        frames.extend(self.arrived.drain(..));
     }
 
-    fn send(&mut self, frames: &mut Vec<Box<Delivery>>, _: &mut Counters) {
+    fn send(&mut self, frames: &mut Frames, _: &mut Counters) {
         for delivery in frames.drain(..) {
             if let Some(inlet) = self.inlets.get(delivery.to.index())
                 && inlet.frames.try_send(delivery).is_err()
@@ -72,27 +73,27 @@ pub fn start(
         scenario.topology.ids().map(|_| mpsc::channel(BACKLOG)).unzip();
     let inlets: Arc<[Inlet]> =
         inlets.into_iter().map(|frames| Inlet { frames, overflows: 0.into() }).collect();
-    let (reply, news) = mpsc::unbounded_channel();
+    let (reply, answers) = mpsc::unbounded_channel();
     let nodes: Vec<_> = script.controller.nodes(scenario).collect();
     let (clock, alarms) = (Clock::start(), Alarms::start()?);
     let spawn = |(node, frames): (Node, _)| {
         let (id, reply) = (node.id(), reply.clone());
         let channels =
             Channels { own: id.index(), inlets: Arc::clone(&inlets), frames, arrived: Vec::new() };
-        let (mut station, handle) =
-            Station::new(node, channels, clock, alarms.alarm(), capture.cloned());
-        station.await_begin();
-        let task = tokio::spawn(station.run());
-        let _ = reply.send((id, News::Connected));
+        let (mut mode, handle) =
+            RealTime::new(Box::new(channels), clock, alarms.alarm(), capture.cloned());
+        mode.waits_for_driver = true;
+        let task = mode.spawn(node);
+        let _ = reply.send((id, FromNode::Connected));
         // A bug in a user's strategy ends the task, and the driver must hear of it.
         tokio::spawn(async move {
             if !matches!(task.await, Ok(Ok(()))) {
-                let _ = reply.send((id, News::Lost));
+                let _ = reply.send((id, FromNode::Lost));
             }
         });
         handle
     };
     let handles: Vec<Handle> = nodes.into_iter().zip(receivers).map(spawn).collect();
-    let orders = handles.iter().map(|handle| handle.orders.clone()).collect();
-    Ok((Driver::new(script, orders, reply, news, alarms.alarm()), handles))
+    let senders = handles.iter().map(|handle| handle.control.clone()).collect();
+    Ok((Driver::new(script, senders, reply, answers, alarms.alarm()), handles))
 }

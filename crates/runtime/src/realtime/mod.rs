@@ -1,12 +1,14 @@
 //! Nodes on the wall clock: `--mode live` over channels, and `--mode udp` over sockets.
 
 pub mod alarm;
-pub mod audience;
+mod answers;
 pub mod board;
 pub mod driver;
 pub mod live;
 pub mod protocol;
-pub mod station;
+pub mod subscribers;
+pub mod task;
+pub mod transport;
 pub mod udp;
 
 use std::sync::Arc;

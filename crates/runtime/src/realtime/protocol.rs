@@ -1,8 +1,10 @@
 //! What is said to a running node, and what it says back. Between processes each is a line of JSON.
 
 use std::net::SocketAddr;
+use std::sync::Arc;
 
 use ndnemu_core::packet::NodeId;
+use ndnemu_core::routing::Routing;
 use ndnemu_core::units::Time;
 use ndnemu_formats::capture::{Filter, Record};
 use ndnemu_formats::request::Request;
@@ -11,18 +13,16 @@ use tokio::sync::mpsc::UnboundedSender;
 
 use super::board::{Board, Pulse};
 use crate::app::Outcome;
-use crate::host::Command;
+use crate::change::Change;
 use crate::metrics::{Gauges, NodeSummary, Status};
 use crate::node::Table;
 use crate::workload::Catalogue;
 
 #[derive(Clone, Serialize, Deserialize)]
-pub enum Message {
-    /// Must come first on a TCP connection.
-    Secret(String),
-    /// Asks for [`News::Progress`] from now on.
+pub enum ToNode {
+    /// Asks for [`FromNode::Progress`] from now on.
     Subscribe,
-    /// Asks for a pulse four times a second: on the board, or from another process as [`News::Pulse`].
+    /// Asks for a pulse four times a second: on the board, or from another process as [`FromNode::Pulse`].
     Publish(#[serde(skip)] Option<Board>),
     /// Makes a node start afresh from the text of a node file. It keeps its sockets.
     Configure(String),
@@ -35,7 +35,8 @@ pub enum Message {
     /// Every node has its neighbours' addresses, so what a strategy sends will arrive.
     Begin,
     Request(Request),
-    Command(Command),
+    Change(Change),
+    Routes(#[serde(with = "snapshot")] Arc<Routing>),
     /// A neighbour is at this address.
     Peer(NodeId, SocketAddr),
     Status,
@@ -43,19 +44,16 @@ pub enum Message {
         names: bool,
     },
     Dump(Table),
-    /// Asks for [`News::Records`] of all that passes the filter from now on.
+    /// Asks for [`FromNode::Records`] of all that passes the filter from now on.
     Watch(Filter),
-    /// Starts keeping the last records, for [`Message::Recent`].
+    /// Starts keeping the last records, for [`ToNode::Recent`].
     Remember,
     Recent,
-    /// Faults that a process in a container brings on itself, since no one else may signal it.
-    Freeze(Time),
-    Crash,
     Stop,
 }
 
 #[derive(Serialize, Deserialize)]
-pub enum News {
+pub enum FromNode {
     Progress {
         outcomes: Vec<Outcome>,
         gauges: Gauges,
@@ -73,6 +71,29 @@ pub enum News {
     Lost,
 }
 
-/// Where a node's news goes. The requests that may be open bound how much can pile up.
-pub type Reply = UnboundedSender<(NodeId, News)>;
-pub type Orders = UnboundedSender<(Message, Reply)>;
+/// Where a node's answers go. The requests that may be open bound how much can pile up.
+pub type FromNodeSender = UnboundedSender<(NodeId, FromNode)>;
+pub type ToNodeSender = UnboundedSender<(ToNode, FromNodeSender)>;
+
+/// A routing database crosses to another process as its adverts and edges.
+mod snapshot {
+    use ndnemu_core::routing::{Advert, Edge, RoutingExt};
+    use serde::de::Error;
+    use serde::{Deserializer, Serializer};
+
+    use super::*;
+
+    pub(super) fn serialize<S: Serializer>(routing: &Routing, out: S) -> Result<S::Ok, S::Error> {
+        routing.parts().serialize(out)
+    }
+
+    pub(super) fn deserialize<'de, D: Deserializer<'de>>(
+        input: D,
+    ) -> Result<Arc<Routing>, D::Error> {
+        let (adverts, edges) = <(Vec<Advert>, Vec<Edge>)>::deserialize(input)?;
+        if edges.iter().any(|edge| edge.ends.0.max(edge.ends.1).index() >= adverts.len()) {
+            return Err(D::Error::custom("an edge ends at no node"));
+        }
+        Ok(Arc::new(Routing::new(adverts, &edges)))
+    }
+}

@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::io;
 use std::net::SocketAddr;
+use std::task::{Context, Poll, ready};
 
 use ndnemu_core::forwarder::Counters;
 use ndnemu_core::packet::{MAX_PACKET, NodeId, Packet};
@@ -10,15 +11,15 @@ use ndnemu_core::units::Time;
 use socket2::{Domain, Socket, Type};
 use tokio::io::unix::AsyncFd;
 
-use super::station::{Transport, Wire};
-use crate::host::{Delivery, Host};
+use super::transport::{Frames, Transport};
 use crate::metrics::Status;
-use crate::node::Node;
+use crate::node::{Delivery, Host, Node, Workspace};
 use crate::sys::{self, Batch};
 
 const OFFLOAD_FROM: usize = 8;
 
 pub struct Udp {
+    node: NodeId,
     socket: AsyncFd<Socket>,
     address: SocketAddr,
     addresses: BTreeMap<NodeId, SocketAddr>,
@@ -30,7 +31,7 @@ pub struct Udp {
 }
 
 impl Udp {
-    pub fn bind(address: SocketAddr) -> io::Result<Self> {
+    pub fn bind(node: NodeId, address: SocketAddr) -> io::Result<Self> {
         let socket = Socket::new(Domain::for_address(address), Type::DGRAM, None)?;
         if address.is_ipv6() {
             socket.set_only_v6(false)?;
@@ -39,6 +40,7 @@ impl Udp {
         socket.set_nonblocking(true)?;
         crate::socket::enlarge_buffers(&socket);
         Ok(Self {
+            node,
             address: socket.local_addr()?.as_socket().unwrap_or(address),
             socket: sys::register(socket)?,
             addresses: BTreeMap::new(),
@@ -55,49 +57,52 @@ impl Udp {
 }
 
 impl Transport for Udp {
-    async fn ready(&mut self) {
-        loop {
-            // A socket that is always readable must not keep the other tasks from running.
-            tokio::task::coop::consume_budget().await;
-            let Ok(mut guard) = self.socket.readable().await else {
-                return std::future::pending().await;
-            };
+    fn poll_ready(&mut self, context: &mut Context<'_>) -> Poll<()> {
+        // This fails only as the runtime shuts down.
+        while let Ok(mut guard) = ready!(self.socket.poll_read_ready(context)) {
             let received = sys::receive(guard.get_inner(), &mut self.batch);
             // A short batch has emptied the socket, which saves the call that would say so.
             if self.batch.datagrams().len() < sys::BATCH {
                 guard.clear_ready();
             }
             if received.is_ok() {
-                return;
+                return Poll::Ready(());
             }
         }
+        Poll::Pending
     }
 
-    fn receive(&mut self, now: Time, node: &mut Node, wire: &mut Wire) {
+    fn receive(
+        &mut self,
+        now: Time,
+        frames: &mut Frames,
+        workspace: &mut Workspace,
+        counters: &mut Counters,
+    ) {
         for (source, datagram) in self.batch.datagrams() {
-            let mut packet = Packet::default();
             match self.peers.get(&source) {
                 None => {
-                    node.counters().dropped_unknown_peer += 1;
+                    counters.dropped_unknown_peer += 1;
                     if !std::mem::replace(&mut self.has_met_a_stranger, true) {
                         tracing::info!(
                             "ignoring packets from {source}, which is no peer's address yet"
                         );
                     }
                 }
-                Some(_) if datagram.len() > MAX_PACKET => node.counters().dropped_oversized += 1,
-                Some(&peer) => match packet.read_datagram(datagram) {
-                    Some(()) => {
-                        wire.count_arrival(peer, &packet, datagram.len());
-                        node.receive(now, peer, now, &mut packet, wire);
+                Some(_) if datagram.len() > MAX_PACKET => counters.dropped_oversized += 1,
+                Some(&peer) => {
+                    // A datagram does not say when it was sent.
+                    let mut delivery = workspace.delivery(peer, self.node, now);
+                    match delivery.frame.set_datagram(datagram) {
+                        Some(()) => frames.push_back(delivery),
+                        None => counters.dropped_malformed += 1,
                     }
-                    None => node.counters().dropped_malformed += 1,
-                },
+                }
             }
         }
     }
 
-    fn send(&mut self, frames: &mut Vec<Box<Delivery>>, counters: &mut Counters) {
+    fn send(&mut self, frames: &mut Frames, counters: &mut Counters) {
         let addressed =
             frames.iter().filter_map(|it| Some((*self.addresses.get(&it.to)?, it.frame.parts())));
         let mut datagrams: Vec<_> = addressed.collect();

@@ -2,7 +2,6 @@
 
 use std::collections::BTreeSet;
 
-use ndnemu_core::collections::Order;
 use ndnemu_core::error::Result;
 use ndnemu_core::packet::NodeId;
 use ndnemu_core::random::{self, Between};
@@ -188,7 +187,7 @@ fn apportion(total: usize, weights: &[f64]) -> Vec<usize> {
     let exact: Vec<f64> = weights.iter().map(|weight| weight / sum * total as f64).collect();
     let mut parts: Vec<usize> = exact.iter().map(|&share| share as usize).collect();
     let mut order: Vec<usize> = (0..parts.len()).collect();
-    order.order_by(|&a, &b| exact[b].fract().total_cmp(&exact[a].fract()));
+    order.sort_by(|&a, &b| exact[b].fract().total_cmp(&exact[a].fract()));
     let left = total.saturating_sub(parts.iter().sum());
     order.into_iter().take(left).for_each(|index| parts[index] += 1);
     parts

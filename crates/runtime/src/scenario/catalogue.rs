@@ -4,7 +4,7 @@ use easy_ext::ext;
 use ndnemu_core::error::Result;
 use ndnemu_core::forwarder::{Choice, Forwarding};
 use ndnemu_core::packet::Name;
-use ndnemu_core::registry::{Catalogue, Factory, Habits, Param, Params, ParamsExt};
+use ndnemu_core::registry::{Capabilities, Catalogue, Factory, Param, Params, ParamsExt};
 use ndnemu_core::settings::{Kind, Section, Source, Value, fold};
 use ndnemu_formats::input::{ValueExt, parse_override, parse_toml};
 
@@ -12,7 +12,7 @@ use ndnemu_formats::input::{ValueExt, parse_override, parse_toml};
 pub struct Configured<T: ?Sized> {
     pub name: String,
     pub params: Params,
-    pub habits: Habits,
+    pub capabilities: Capabilities,
     pub make: Factory<T>,
 }
 
@@ -63,9 +63,9 @@ pub impl<T: ?Sized> Catalogue<T> {
             let value = given.cloned().map_or_else(|| default_value(param), Ok)?;
             params.push((param.name.clone(), value));
         }
-        let (name, habits) = (registration.name.clone(), registration.habits);
+        let (name, capabilities) = (registration.name.clone(), registration.capabilities);
         let params = Params::new(params);
-        Ok(Configured { name, habits, make: configure(&params)?, params })
+        Ok(Configured { name, capabilities, make: configure(&params)?, params })
     }
 }
 

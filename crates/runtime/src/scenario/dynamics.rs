@@ -1,8 +1,6 @@
 //! What changes during a run: timed events and mobility.
 
-use ndnemu_core::collections::Order;
 use ndnemu_core::error::Result;
-use ndnemu_core::forwarder::LinkParams;
 use ndnemu_core::packet::NodeId;
 use ndnemu_core::random::Between;
 use ndnemu_core::registry::{Registry, RegistryExt};
@@ -13,34 +11,8 @@ use ndnemu_formats::topology::{LinkSpec, Position, Radio, Topology, pair};
 
 use super::forwarding::Rule;
 use super::roles::Selector;
-use crate::scenario::settings::LinkParamsExt;
-
-#[derive(Debug, Clone, Copy, PartialEq, serde::Serialize, serde::Deserialize)]
-pub enum Change {
-    /// A link is cut or mended, or gets new parameters.
-    Link {
-        ends: (NodeId, NodeId),
-        up: Option<bool>,
-        spec: LinkSpec,
-    },
-    /// Two nodes come into range of each other or leave it.
-    Contact {
-        ends: (NodeId, NodeId),
-        up: bool,
-    },
-    Node {
-        node: NodeId,
-        up: bool,
-    },
-    Producer {
-        node: NodeId,
-        up: bool,
-    },
-    /// A flash crowd begins, which only the workload acts on.
-    Crowd,
-    /// The forwarding rule with this number takes effect.
-    Forwarding(usize),
-}
+use crate::change::Change;
+use crate::link::LinkParams;
 
 #[derive(Clone, Default)]
 pub struct Dynamics {
@@ -67,11 +39,12 @@ impl Dynamics {
                 return read_event(event, selector, mobility.is_some());
             }
             let selector = Selector { variant: forwarding.len(), ..selector };
-            forwarding.push(Rule::of_event(root, registry.forwardings(), event, selector)?);
-            Ok((Section(event).need("at")?.duration()?, Change::Forwarding(forwarding.len() - 1)))
+            let rule =
+                forwarding.push_mut(Rule::of_event(root, registry.forwardings(), event, selector)?);
+            Ok((Section(event).need("at")?.duration()?, Change::Forwarding(rule.switch())))
         });
         let mut events = events.collect::<Result<Vec<_>>>()?;
-        events.order_by_key(|event| event.0);
+        events.sort_by_key(|event| event.0);
         let controller_delay =
             root.need("controller")?.section(&["delay"])?.need("delay")?.duration()?;
         Ok(Self { events, forwarding, mobility, controller_delay })

@@ -3,16 +3,17 @@
 use std::sync::Arc;
 
 use ndnemu_core::error::Result;
-use ndnemu_core::forwarder::{Choice, Forwarding, Paths};
+use ndnemu_core::forwarder::{Choice, Forwarding, Paths, Placement};
 use ndnemu_core::packet::{Name, NameExt, NodeId};
-use ndnemu_core::registry::{Catalogue, Habits};
+use ndnemu_core::registry::{Capabilities, Catalogue};
 use ndnemu_core::settings::{Kind, Section, Source, Value};
 use ndnemu_formats::input::parse_toml;
 use ndnemu_formats::topology::Topology;
 use serde::{Deserialize, Serialize};
 
+use super::catalogue::Configured;
 use super::roles::Selector;
-use super::strategies::Strategies;
+use crate::change::Switch;
 use crate::scenario::catalogue::{CatalogueExt, ForwardingCatalogueExt};
 
 const DEFAULT: &str = "name = 'best-route'";
@@ -29,14 +30,7 @@ pub struct Plan {
     pub choices: Vec<Arc<Choice>>,
     pub catalogue: Catalogue<dyn Forwarding>,
     /// Of all in the catalogue, since an event or a command may choose any of them.
-    pub habits: Vec<Habits>,
-}
-
-/// A choice as it is sent to a running node.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-pub struct Switch {
-    pub prefix: Name,
-    pub settings: toml::Table,
+    pub capabilities: Vec<Capabilities>,
 }
 
 /// A choice that a scenario makes.
@@ -45,7 +39,7 @@ pub struct Rule {
     pub choice: Arc<Choice>,
     /// Sorted, or `None` for all.
     pub nodes: Option<Vec<NodeId>>,
-    habits: Habits,
+    capabilities: Capabilities,
     source: Value,
 }
 
@@ -65,8 +59,13 @@ impl Rule {
         let tables: Vec<_> =
             [Some(strategy), root.get("forwarding")].into_iter().flatten().collect();
         let configured = catalogue.configure(name, &tables)?;
-        let (habits, source) = (configured.habits, name.clone());
-        Ok(Self { choice: Arc::new(configured.for_prefix(prefix)), nodes: None, habits, source })
+        let (capabilities, source) = (configured.capabilities, name.clone());
+        Ok(Self {
+            choice: Arc::new(configured.for_prefix(prefix)),
+            nodes: None,
+            capabilities,
+            source,
+        })
     }
 
     /// Reads an event that has `forwarding`.
@@ -92,6 +91,7 @@ impl Rule {
 
     pub fn switch(&self) -> Switch {
         Switch {
+            nodes: self.nodes.clone(),
             prefix: self.choice.prefix.clone(),
             settings: super::catalogue::settings_of(&self.choice),
         }
@@ -106,19 +106,23 @@ impl Rule {
     }
 
     /// Refuses a pair of which one would be idle, and its results taken for those of both.
-    pub(super) fn check(&self, strategies: &Strategies, topology: &Topology) -> Result<()> {
+    pub(super) fn check<'a>(
+        &self,
+        placements: impl Iterator<Item = &'a Configured<dyn Placement>>,
+        topology: &Topology,
+    ) -> Result<()> {
         if !self.makes_detours(topology) {
             return Ok(());
         }
         let (own, is_tree) = (&self.choice.name, (self.choice.make)().paths() == Paths::Tree);
-        for placement in strategies.recipes().map(|recipe| &recipe.placement) {
-            let (other, habits) = (&placement.name, placement.habits);
-            if is_tree && habits.routes_to_any_node {
+        for placement in placements {
+            let (other, capabilities) = (&placement.name, placement.capabilities);
+            if is_tree && capabilities.routes_to_any_node {
                 return Err(self.source.error(format_args!(
                     "{own} sends each Interest to all its producers, so {other} could not steer it to \
                      a cache; choose {own} for other prefixes than the workload's"
                 )));
-            } else if self.habits.needs_answers && habits.answers_directly {
+            } else if self.capabilities.needs_answers && capabilities.answers_directly {
                 return Err(self.source.error(format_args!(
                     "{own} learns from the Data that comes back, but {other} sends that straight to \
                      the consumer by another way"
@@ -177,7 +181,7 @@ impl Plan {
             }
         }
         choices.extend(rules.map(|rule| Arc::clone(&rule.choice)));
-        let habits = catalogue.registrations().map(|it| it.habits).collect();
-        Ok(Arc::new(Self { choices, catalogue: catalogue.clone(), habits }))
+        let capabilities = catalogue.registrations().map(|it| it.capabilities).collect();
+        Ok(Arc::new(Self { choices, catalogue: catalogue.clone(), capabilities }))
     }
 }

@@ -18,10 +18,9 @@ pub mod workload;
 use std::path::Path;
 use std::sync::Arc;
 
-pub use dynamics::{Change, Dynamics};
+pub use dynamics::Dynamics;
 use forwarding::Rule;
 use ndnemu_core::error::{Error, Result};
-use ndnemu_core::forwarder::LinkParams;
 use ndnemu_core::packet::NodeId;
 use ndnemu_core::registry::{Program, Registry, RegistryExt};
 use ndnemu_core::settings::{Section, Source, Value};
@@ -34,8 +33,8 @@ pub use timing::Timing;
 use timing::Timings;
 pub use usage::Usage;
 
+use crate::link::LinkParams;
 use crate::ndn::Neighbor;
-use crate::scenario::settings::LinkParamsExt;
 use crate::workload::Workload;
 
 const FORMAT: u64 = 1;
@@ -232,7 +231,8 @@ impl Scenario {
 
     /// Refuses forwarding strategies that do not go with the placement strategies.
     pub fn check_forwarding(&self) -> Result<()> {
-        self.forwarding_rules().try_for_each(|rule| rule.check(&self.strategies, &self.topology))
+        let placements = || self.strategies.configs().map(|config| &*config.placement);
+        self.forwarding_rules().try_for_each(|rule| rule.check(placements(), &self.topology))
     }
 
     /// Whether a forwarding strategy may take requests off the best route.

@@ -3,13 +3,15 @@
 use std::sync::Arc;
 
 use ndnemu_core::error::Result;
-use ndnemu_core::forwarder::{self, LinkParams, Reforward};
+use ndnemu_core::forwarder;
+use ndnemu_core::forwarder::Reforward;
 use ndnemu_core::routing::link_state::Timers;
 use ndnemu_core::settings::{Section, Value};
 use ndnemu_core::units::{Time, Unit};
 use ndnemu_formats::topology::{Link, LinkSpec};
 
 use crate::app::{ConsumerSettings, Producer};
+use crate::link::LinkParams;
 use crate::ndn::FaceSettings;
 
 const MAX_TABLE: usize = 100_000_000;
@@ -27,28 +29,9 @@ fn links(root: Section<'_>) -> Result<Section<'_>> {
     root.need("links")?.section(&[&LinkSpec::KEYS[..], &["hold"]].concat())
 }
 
-#[easy_ext::ext(LinkParamsExt)]
-pub impl LinkParams {
-    fn read_defaults(root: Section<'_>) -> Result<LinkParams> {
+impl LinkParams {
+    pub fn read_defaults(root: Section<'_>) -> Result<Self> {
         Ok(Self { weight: 1.0, ..Self::default() }.with(LinkSpec::read(links(root)?)?))
-    }
-
-    /// A topology's link, with these parameters where it has none.
-    fn of(self, link: &Link) -> Self {
-        Self { weight: link.weight.unwrap_or(self.weight), ..self.with(link.spec) }
-    }
-
-    /// These parameters, changed where `spec` has a value.
-    fn with(self, spec: LinkSpec) -> Self {
-        Self {
-            weight: self.weight,
-            duplication: self.duplication,
-            delay: spec.delay.unwrap_or(self.delay),
-            jitter: spec.jitter.unwrap_or(self.jitter),
-            loss: spec.loss.unwrap_or(self.loss),
-            bandwidth: spec.bandwidth.or(self.bandwidth),
-            queue: spec.queue.unwrap_or(self.queue),
-        }
     }
 }
 

@@ -4,10 +4,10 @@ use std::collections::HashMap;
 use std::sync::Arc;
 
 use ndnemu_core::error::Result;
-use ndnemu_core::forwarder::parts::{Division, MAX_PARTS, Members};
+use ndnemu_core::forwarder::tables::parts::{Division, MAX_PARTS, Members};
 use ndnemu_core::forwarder::{Placement, Replacement, Strategy};
 use ndnemu_core::packet::NodeId;
-use ndnemu_core::registry::{Catalogue, Enclosure, Habits, ParamsExt, Registry, RegistryExt};
+use ndnemu_core::registry::{Capabilities, Catalogue, Enclosure, ParamsExt, Registry, RegistryExt};
 use ndnemu_core::settings::{Kind, Section, Value, unknown};
 use ndnemu_formats::topology::Topology;
 
@@ -19,7 +19,7 @@ use crate::scenario::catalogue::{CatalogueExt, Configured};
 
 /// Makes one node's [`Strategy`], at the start and after each restart.
 #[derive(Clone)]
-pub struct Recipe {
+pub struct StrategyConfig {
     pub placement: Arc<Configured<dyn Placement>>,
     pub policy: Arc<Configured<dyn Replacement>>,
     /// The parts of the cache, and the policy of each. There are none under a strategy that picks
@@ -65,7 +65,7 @@ fn read_parts(
     Ok((division.into(), policies.into()))
 }
 
-impl Recipe {
+impl StrategyConfig {
     /// Reads one node's `[strategy]`, `[cache]` and `[forwarding]`.
     pub fn read(root: Section<'_>, registry: &Registry) -> Result<Self> {
         let rules = forwarding::read(root, registry.forwardings(), None)?;
@@ -143,19 +143,19 @@ impl Recipe {
     }
 
     /// What its strategy, its policies and its forwarding strategies have declared.
-    fn habits(&self) -> impl Iterator<Item = Habits> {
-        let policies = self.policies().map(|policy| policy.habits);
-        let forwarding = self.forwarding.habits.iter().copied();
-        [self.placement.habits].into_iter().chain(policies).chain(forwarding)
+    fn capabilities(&self) -> impl Iterator<Item = Capabilities> {
+        let policies = self.policies().map(|policy| policy.capabilities);
+        let forwarding = self.forwarding.capabilities.iter().copied();
+        [self.placement.capabilities].into_iter().chain(policies).chain(forwarding)
     }
 
     /// None of the built-in ones does.
     pub fn may_prefetch(&self) -> bool {
-        self.habits().any(|habits| !habits.is_built_in)
+        self.capabilities().any(|capabilities| !capabilities.is_built_in)
     }
 
     pub fn needs_object_size(&self) -> bool {
-        self.habits().any(|habits| habits.needs_object_size)
+        self.capabilities().any(|capabilities| capabilities.needs_object_size)
     }
 
     pub fn make(&self) -> Strategy {
@@ -170,8 +170,8 @@ impl Recipe {
 
 #[derive(Clone)]
 pub struct Strategies {
-    pub default: Recipe,
-    own: HashMap<NodeId, Recipe>,
+    pub default: StrategyConfig,
+    own: HashMap<NodeId, StrategyConfig>,
     /// Those of the start.
     pub forwarding: Vec<Rule>,
 }
@@ -184,7 +184,7 @@ impl Strategies {
     ) -> Result<Self> {
         let topology = selector.topology;
         let forwarding = forwarding::read(root, registry.forwardings(), Some(selector))?;
-        let default = Recipe::read_with_parts(root, registry, &forwarding)?;
+        let default = StrategyConfig::read_with_parts(root, registry, &forwarding)?;
         let (mut own, mut plans) = (HashMap::new(), HashMap::new());
         for (id, node) in topology.ids().zip(&topology.nodes) {
             if forwarding.iter().any(|rule| rule.nodes.is_some() && rule.applies_at(id)) {
@@ -195,7 +195,7 @@ impl Strategies {
                 }
                 own.insert(
                     id,
-                    Recipe { forwarding: Arc::clone(&plans[&applies]), ..default.clone() },
+                    StrategyConfig { forwarding: Arc::clone(&plans[&applies]), ..default.clone() },
                 );
             }
             if let Some(strategy) = &node.strategy {
@@ -209,44 +209,46 @@ impl Strategies {
         }
         let own = own
             .into_iter()
-            .map(|(id, recipe): (_, Recipe)| (id, recipe.without_idle_parts()))
+            .map(|(id, config): (_, StrategyConfig)| (id, config.without_idle_parts()))
             .collect();
         Ok(Self { default: default.without_idle_parts(), own, forwarding })
     }
 
-    pub fn of(&self, node: NodeId) -> &Recipe {
+    pub fn of(&self, node: NodeId) -> &StrategyConfig {
         self.own.get(&node).unwrap_or(&self.default)
     }
 
-    /// The one recipe of all the nodes, if they have the same.
-    pub fn uniform(&self) -> Option<&Recipe> {
+    /// The one config of all the nodes, if they have the same.
+    pub fn uniform(&self) -> Option<&StrategyConfig> {
         self.own.is_empty().then_some(&self.default)
     }
 
     /// The common one first, and the others in no particular order.
-    pub(super) fn recipes(&self) -> impl Iterator<Item = &Recipe> {
+    pub(super) fn configs(&self) -> impl Iterator<Item = &StrategyConfig> {
         [&self.default].into_iter().chain(self.own.values())
     }
 
     pub fn enclosure(&self) -> Option<Enclosure> {
-        self.recipes().flat_map(Recipe::habits).find_map(|habits| habits.enclosure)
+        self.configs()
+            .flat_map(StrategyConfig::capabilities)
+            .find_map(|capabilities| capabilities.enclosure)
     }
 
     pub(super) fn need_object_size(&self) -> bool {
-        self.recipes().any(Recipe::needs_object_size)
+        self.configs().any(StrategyConfig::needs_object_size)
     }
 
     pub fn may_prefetch(&self) -> bool {
-        self.recipes().any(Recipe::may_prefetch)
+        self.configs().any(StrategyConfig::may_prefetch)
     }
 
     pub(super) fn routes_to_any_node(&self) -> bool {
-        self.recipes().any(|recipe| recipe.placement.habits.routes_to_any_node)
+        self.configs().any(|config| config.placement.capabilities.routes_to_any_node)
     }
 
     /// Adds the parameters that took their defaults to the settings.
     pub(super) fn record_params(&self, settings: &mut Value) {
-        let Recipe { placement, policy, .. } = &self.default;
+        let StrategyConfig { placement, policy, .. } = &self.default;
         for (table, params) in [("strategy", &placement.params), ("cache", &policy.params)] {
             for (key, value) in params.values() {
                 settings.insert_missing(table, key, value);

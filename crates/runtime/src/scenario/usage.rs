@@ -10,8 +10,9 @@ use ndnemu_core::settings::{Kind, Value};
 use ndnemu_core::units::Time;
 use ndnemu_formats::topology::LinkSpec;
 
-use super::strategies::Recipe;
-use super::{Change, Scenario, caches};
+use super::strategies::StrategyConfig;
+use super::{Scenario, caches};
+use crate::change::Change;
 use crate::scenario::catalogue::Configured;
 use crate::workload::Source;
 
@@ -179,9 +180,9 @@ impl Review<'_> {
     }
 
     fn parameters(&mut self) {
-        let recipes = || self.scenario.strategies.recipes();
-        let placements: Vec<_> = recipes().map(|it| &*it.placement).collect();
-        let policies: Vec<_> = recipes().flat_map(Recipe::policies).collect();
+        let configs = || self.scenario.strategies.configs();
+        let placements: Vec<_> = configs().map(|it| &*it.placement).collect();
+        let policies: Vec<_> = configs().flat_map(StrategyConfig::policies).collect();
         self.parameters_in("strategy", &["name"], &placements, "no strategy that runs takes it");
         self.parameters_in("cache", &caches::KEYS, &policies, "no policy that runs takes it");
     }

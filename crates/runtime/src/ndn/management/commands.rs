@@ -9,13 +9,13 @@ use ndnemu_core::routing::Terms;
 use ndnemu_core::units::Time;
 use ndnemu_formats::input::{ValueExt, parse_override};
 
-use super::parameters::{
-    CONGESTION_THRESHOLD, COST, EXPIRATION, FACE_ID, FLAGS, LOCAL_URI, MARKING_INTERVAL, MASK, MTU,
-    ORIGIN, PERSISTENCY, Parameters, Response, STATUS_CODE, STATUS_TEXT, STRATEGY, URI,
-};
 use super::{Managed, Request};
 use crate::ndn::faces::{Entry, Persistency};
 use crate::ndn::format::{self, VERSION, element};
+use crate::ndn::parameters::{
+    CONGESTION_THRESHOLD, COST, EXPIRATION, FACE_ID, FLAGS, LOCAL_URI, MARKING_INTERVAL, MASK, MTU,
+    ORIGIN, PERSISTENCY, Parameters, Response, STATUS_CODE, STATUS_TEXT, STRATEGY, URI,
+};
 use crate::ndn::{Faces, MTUS};
 use crate::scenario::catalogue::ForwardingCatalogueExt;
 use crate::socket::Endpoint;
@@ -25,7 +25,6 @@ const CAPTURE: u64 = 2;
 const LOCAL_FIELDS: u64 = 1;
 const RELIABILITY: u64 = 2;
 const CONGESTION_MARKING: u64 = 4;
-const CLIENT_ORIGIN: u64 = 65;
 /// As in NFD.
 const MAX_COMPONENTS: usize = 32;
 const MAX_CHOICES: usize = 1024;
@@ -254,7 +253,7 @@ fn set_strategy(given: Parameters, node: &mut Managed<'_>) -> Result<Parameters,
         return Err(Response::refusal(507, "this node has too many strategy choices"));
     }
     let answer = given.with(STRATEGY, element(NAME, strategy_name(&choice).wire()));
-    node.forwarder.set_choice(node.now, choice.into(), node.out);
+    node.forwarder.set_choice(node.now, choice.into(), &mut node.env);
     Ok(answer)
 }
 
@@ -264,24 +263,4 @@ fn unset_strategy(given: Parameters, node: &mut Managed<'_>) -> Result<Parameter
     }
     node.forwarder.unset_choice(&given.name());
     Ok(given)
-}
-
-/// The name of the command that registers a prefix, perhaps with a cost and for a time.
-pub fn register(prefix: &Name, is_local: bool, terms: Option<(u64, Time)>) -> Option<Name> {
-    let mut parameters = Parameters::default().with(NAME, prefix.wire());
-    if let Some((cost, lasts)) = terms {
-        parameters = parameters
-            .with_number(ORIGIN, CLIENT_ORIGIN)
-            .with_number(COST, cost)
-            .with_number(EXPIRATION, format::millis(lasts));
-    }
-    let scope = if is_local { "localhost" } else { "localhop" };
-    format!("/{scope}/nfd/rib/register").parse::<Name>().ok()?.child(&parameters.encode()).ok()
-}
-
-/// The status text of a response, unless it reports success.
-pub fn refusal(content: &[u8]) -> Option<String> {
-    let fields = tlv::elements(content).next().map_or(&[][..], |response| response.1);
-    let field = |kind| tlv::find(fields, kind).unwrap_or_default();
-    (field(STATUS_CODE) != [200]).then(|| String::from_utf8_lossy(field(STATUS_TEXT)).into_owned())
 }

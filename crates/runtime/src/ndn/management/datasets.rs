@@ -2,21 +2,22 @@
 
 use std::collections::BTreeMap;
 
-use ndnemu_core::forwarder::{Counters, LinkCounters, RouteExt};
+use ndnemu_core::forwarder::{Counters, RouteExt};
 use ndnemu_core::packet::tlv::{self, NAME};
 use ndnemu_core::packet::{Component, Face, MAX_PACKET, Name};
 use ndnemu_core::routing::RoutingExt;
 use ndnemu_core::units::Time;
 
 use super::commands::{route_flags, strategy_name};
-use super::parameters::{
-    CAPACITY, CONGESTION_THRESHOLD, COST, EXPIRATION, FACE_ID, FLAGS, LOCAL_URI, MARKING_INTERVAL,
-    MTU, ORIGIN, PERSISTENCY, STRATEGY, URI,
-};
 use super::{Managed, face_id, wall_clock};
+use crate::link::LinkCounters;
 use crate::ndn::face::Traffic;
 use crate::ndn::faces::Persistency;
 use crate::ndn::format::{element, millis, number, only_element};
+use crate::ndn::parameters::{
+    CAPACITY, CONGESTION_THRESHOLD, COST, EXPIRATION, FACE_ID, FLAGS, LOCAL_URI, MARKING_INTERVAL,
+    MTU, ORIGIN, PERSISTENCY, STRATEGY, URI,
+};
 use crate::ndn::{Faces, queue};
 
 /// The type of an item in nearly every dataset, and that of a part of one.
@@ -162,7 +163,7 @@ impl Faces {
             ["producer://".into(), own.clone()],
             Default::default(),
         );
-        let links = node.forwarder.links().iter().map(|link| {
+        let links = node.links.iter().map(|link| {
             let LinkCounters { interests, data, nacks, bytes, .. } = link.counters();
             let received = self.link_traffic.get(&link.peer).copied().unwrap_or_default();
             let traffic = [received, Traffic { interests, data, nacks, bytes }];
@@ -189,7 +190,7 @@ impl Faces {
             traffic.fold(self.past_traffic, |sum, it| [sum[0].plus(it[0]), sum[1].plus(it[1])]);
         let Counters { lookup_hits, data_received, dropped_unsolicited, pit_expired, .. } =
             *forwarder.counters();
-        let (fib, pit) = (forwarder.fib().len() as u64, forwarder.pit().len() as u64);
+        let (fib, pit) = (forwarder.fib().size() as u64, forwarder.pit().size() as u64);
         let version = concat!("ndnemu-", env!("CARGO_PKG_VERSION"));
         [
             element(128, version.as_bytes()),
@@ -200,7 +201,7 @@ impl Faces {
                 (132, fib),
                 (133, pit),
                 (134, 0),
-                (CS_ENTRIES, forwarder.cs().len() as u64),
+                (CS_ENTRIES, forwarder.cs().entries().len() as u64),
             ]),
             numbers(packets(traffic)),
             numbers([
@@ -274,7 +275,7 @@ fn content_store(node: &Managed<'_>) -> Vec<u8> {
     let fields = [
         (CAPACITY, cs.capacity() as u64),
         (FLAGS, ADMITS_AND_SERVES),
-        (CS_ENTRIES, cs.len() as u64),
+        (CS_ENTRIES, cs.entries().len() as u64),
         (129, counters.lookup_hits),
         (130, counters.lookup_misses),
     ];

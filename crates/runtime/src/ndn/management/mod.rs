@@ -1,13 +1,12 @@
 //! NFD's management protocol, as far as applications and `nfdc` need it.
 
-pub mod commands;
+mod commands;
 mod datasets;
-pub(super) mod parameters;
 
 use std::collections::VecDeque;
 use std::time::SystemTime;
 
-use ndnemu_core::forwarder::{Forwarder, Forwarding, Outbox};
+use ndnemu_core::forwarder::{Env, Forwarder, Forwarding};
 use ndnemu_core::packet::{Component, Face, Kind, Name, NameExt, NodeId, NodeIdExt, Packet, tlv};
 use ndnemu_core::registry::Catalogue;
 use ndnemu_core::routing::link_state::{self, LinkState};
@@ -16,6 +15,8 @@ use ndnemu_core::units::Time;
 use super::format::{self, VERSION};
 use super::lp::Fields;
 use super::{FaceSettings, Faces};
+use crate::link::LinkTable;
+use crate::ndn::registration::wall_clock;
 
 /// Face ids. NFD reserves those below 256.
 const PRODUCER: u64 = 2;
@@ -30,10 +31,11 @@ const SEGMENT_AND_NAME: usize = 8600;
 const KEPT_DATASETS: usize = 16;
 
 /// The parts of a node that management may see and change.
-pub struct Managed<'a> {
+pub(crate) struct Managed<'a> {
     pub now: Time,
     pub forwarder: &'a mut Forwarder,
-    pub out: &'a mut Outbox,
+    pub env: Env<'a>,
+    pub links: &'a LinkTable,
     pub strategies: &'a Catalogue<dyn Forwarding>,
     pub link_state: Option<&'a LinkState>,
 }
@@ -86,11 +88,6 @@ impl Manager {
     }
 }
 
-/// In milliseconds since 1970.
-pub fn wall_clock() -> u64 {
-    SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_millis() as u64
-}
-
 /// `None` stands for the cache.
 pub(super) fn face_id(face: Option<Face>) -> u64 {
     match face {
@@ -112,7 +109,7 @@ impl Faces {
     }
 
     /// Answers a request. As with NFD, one that means nothing gets no answer.
-    pub fn manage(&mut self, request: &Request, node: &mut Managed<'_>) {
+    pub(crate) fn manage(&mut self, request: &Request, node: &mut Managed<'_>) {
         let parts: Vec<_> = request.name.typed_components().skip(2).collect();
         let [module, verb, rest @ ..] = &parts[..] else { return };
         let words = (module.value, verb.value);

@@ -149,13 +149,13 @@ fn a_route_goes_when_it_expires_or_its_face_closes() {
         &name("/z"),
         Registration { face: Z, expires: Time::from_secs(1), ..route },
     );
-    assert!(node.forwarder.apply_rib(node.now, out));
+    assert!(node.forwarder.apply_rib(node.now, &mut env(out)));
     assert_eq!([node.faces(Y, ask("/z/1", 1)), node.faces(X, ask("/y/1", 1))], [[Z], [Y]]);
-    node.forwarder.close_face(node.now, Y, out);
+    node.forwarder.close_face(node.now, Y, &mut env(out));
     assert_eq!((out.unanswered.len(), node.faces(Z, answer("/z/1", 0))), (1, vec![]));
     assert_eq!(node.forwarder.rib().unwrap().deadline(), Time::from_millis(20));
     node.wait(1000);
-    node.forwarder.apply_rib(node.now, out);
+    node.forwarder.apply_rib(node.now, &mut env(out));
     for uri in ["/y/1", "/z/2"] {
         assert_eq!(seen(&mut node, X, ask(uri, 2)), [(X, "NoRoute".into())]);
     }
@@ -221,7 +221,7 @@ fn multicast_never_refuses_and_reaches_those_who_register_while_it_is_pending() 
     let (route, out) =
         (node.forwarder.rib().unwrap().entries()[&name("/y")][0], &mut Outbox::default());
     node.forwarder.rib_mut().register(node.now, &name("/late"), route);
-    node.forwarder.apply_rib(node.now, out);
+    node.forwarder.apply_rib(node.now, &mut env(out));
     assert_eq!(out.packets.iter().map(|sent| sent.0).collect::<Vec<_>>(), [Y]);
     assert_eq!(node.faces(Y, answer("/late", 0)), [X]);
 }

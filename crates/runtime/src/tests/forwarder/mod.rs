@@ -4,20 +4,26 @@ mod applications;
 mod pit_model;
 mod rules;
 
-use ndnemu_core::forwarder::cs::ContentStore;
+use ndnemu_core::forwarder::tables::cs::ContentStore;
 use ndnemu_core::forwarder::*;
 use ndnemu_core::packet::{Header, NackReason, *};
 use ndnemu_core::settings::Source;
 use ndnemu_core::units::Time;
 use ndnemu_formats::input::parse_toml;
 
-use crate::scenario::strategies::Recipe;
+use crate::scenario::strategies::StrategyConfig;
 use crate::scenario::{KEYS, with_defaults};
 use crate::tests::{adverts, name, network};
 
 const A: Face = Face::link(1);
 const B: Face = Face::link(2);
 const UP: Face = Face::link(3);
+
+fn env(out: &mut Outbox) -> Env<'_> {
+    const PHASE: Phase =
+        Phase { measuring: false, measures_all_prefetches: false, strategies_end: None };
+    Env { links: &(), phase: &PHASE, out }
+}
 
 fn interest(uri: &str, nonce: u64) -> Packet {
     interest_with(uri, Interest::new(nonce))
@@ -62,7 +68,7 @@ impl Bench {
         let root = settings.section(&KEYS).unwrap();
         let producer = crate::app::Producer::new(Vec::new());
         let shared = crate::scenario::NodeSettings::read(root, producer, 1, false).unwrap();
-        let strategy = Recipe::read(root, &crate::built_in_registry()).unwrap().make();
+        let strategy = StrategyConfig::read(root, &crate::built_in_registry()).unwrap().make();
         let mut adverts = adverts(&[capacity, 0, 0, 0, 0, 0]);
         for (node, prefix) in [(3, "/p"), (4, "/q"), (5, "/r")] {
             adverts[node].prefixes.push(name(prefix));
@@ -76,13 +82,13 @@ impl Bench {
             &shared.forwarder,
             1,
         );
-        forwarder.start(Time::ZERO, &mut Outbox::default());
+        forwarder.start(Time::ZERO, &mut env(&mut Outbox::default()));
         Self { forwarder, now: Time::ZERO, nonce: 1000 }
     }
 
     fn give(&mut self, face: Face, mut packet: Packet) -> Vec<(Face, Packet)> {
         let mut out = Outbox::default();
-        let next = self.forwarder.handle_packet(self.now, face, &mut packet, &mut out);
+        let next = self.forwarder.handle_packet(self.now, face, &mut packet, &mut env(&mut out));
         out.packets.into_iter().chain(next.map(|face| (face, packet))).collect()
     }
 
@@ -92,7 +98,7 @@ impl Bench {
             ndnemu_core::routing::Terms { cost, child_inherit: flags[0], capture: flags[1] };
         let route = Registration { face, origin: 0, terms, expires: Time::FOREVER };
         self.forwarder.rib_mut().register(self.now, &name(prefix), route);
-        self.forwarder.apply_rib(self.now, &mut Outbox::default());
+        self.forwarder.apply_rib(self.now, &mut env(&mut Outbox::default()));
     }
 
     /// The faces on which packets leave.
@@ -102,7 +108,7 @@ impl Bench {
 
     pub fn wait(&mut self, millis: u64) {
         self.now += Time::from_millis(millis);
-        self.forwarder.handle_timeout(self.now, &mut Outbox::default());
+        self.forwarder.handle_timeout(self.now, &mut env(&mut Outbox::default()));
     }
 
     /// A whole exchange. `adjust` sets the header that both the Interest and the Data carry.
@@ -124,7 +130,8 @@ impl Bench {
     }
 
     pub fn cached(&self) -> Vec<String> {
-        let mut names: Vec<_> = self.forwarder.cs().names().map(|it| it.1.to_string()).collect();
+        let mut names: Vec<_> =
+            self.forwarder.cs().entries().map(|it| it.1.name.to_string()).collect();
         names.sort();
         names
     }

@@ -92,7 +92,7 @@ proptest! {
                     model.retain(|entry| entry.expires() > node.now);
                 }
             }
-            prop_assert_eq!(node.forwarder.pit().len(), model.len());
+            prop_assert_eq!(node.forwarder.pit().size(), model.len());
             prop_assert_eq!(node.forwarder.deadline(), model.iter().map(Modelled::expires).min().unwrap_or(Time::FOREVER));
         }
     }

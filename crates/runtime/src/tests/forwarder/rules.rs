@@ -115,7 +115,7 @@ fn an_entry_lasts_until_its_last_in_record_expires() {
 
     node.give(A, interest("/p/2", 3));
     node.wait(4_000);
-    assert_eq!((node.forwarder.pit().len(), node.forwarder.counters().pit_expired), (0, 1));
+    assert_eq!((node.forwarder.pit().size(), node.forwarder.counters().pit_expired), (0, 1));
 }
 
 #[test]
@@ -161,7 +161,7 @@ fn the_fib_takes_the_longest_prefix_and_the_cheapest_other_face() {
     assert_eq!(node.faces(A, interest("/p/xy", 3)), [UP]);
     assert_eq!(node.give(UP, interest("/p/1", 4)), [(UP, nack("/p/1", 4, NoRoute))]);
     assert_eq!(node.give(A, interest("/none", 5)), [(A, nack("/none", 5, NoRoute))]);
-    assert_eq!(node.forwarder.pit().len(), 3);
+    assert_eq!(node.forwarder.pit().size(), 3);
 }
 
 #[test]
@@ -182,7 +182,7 @@ fn a_nack_counts_only_with_the_last_nonce_and_reaches_each_face_with_its_own() {
     assert_eq!(node.faces(B, nack("/p/1", 3, NoRoute)), []);
     let expected = [(A, nack("/p/1", 3, NoRoute)), (B, nack("/p/1", 2, NoRoute))];
     assert_eq!(node.give(UP, nack("/p/1", 3, NoRoute)), expected);
-    assert_eq!((node.forwarder.pit().len(), node.forwarder.counters().dropped_nacks), (0, 2));
+    assert_eq!((node.forwarder.pit().size(), node.forwarder.counters().dropped_nacks), (0, 2));
 }
 
 #[test]
@@ -227,7 +227,7 @@ fn an_interest_with_a_routed_answer_leaves_no_state_and_its_data_is_not_stored()
     let mut request = interest("/p/1", 1);
     request.header.reply_to = A.neighbor();
     assert_eq!(node.faces(A, request.clone()), [UP]);
-    assert_eq!(node.forwarder.pit().len(), 0);
+    assert_eq!(node.forwarder.pit().size(), 0);
     let (face, refusal) = node.give(B, request).remove(0);
     assert_eq!((face, refusal.kind()), (A, Kind::Nack(Interest::new(1), Duplicate)));
 

@@ -1,0 +1,52 @@
+//! The Interest finalize pipeline: the end of a PIT entry, by Data, by Nacks or by time.
+
+use crate::forwarder::rules::DyingNonces;
+use crate::forwarder::tables::dead_nonces::Key;
+use crate::forwarder::{Forwarder, Outbox, Subject};
+use crate::journal::Decision;
+use crate::units::Time;
+
+impl Forwarder {
+    /// Ends the entries whose last in-record has expired.
+    pub(crate) fn expire_pit_entries(&mut self, now: Time, out: &mut Outbox) {
+        while let Some((slot, expired)) = self.pit.first_expired(now) {
+            let entry = &self.pit[slot];
+            for record in &entry.in_records {
+                let subject = Subject::named(&entry.name, record.measured);
+                out.log(Subject { nonce: Some(record.nonce), ..subject }, || Decision::Expired);
+            }
+            let is_measured = entry.in_records.iter().any(|record| record.measured);
+            self.state.counters.pit_expired += u64::from(is_measured);
+            self.finalize(slot, expired, None, out);
+        }
+    }
+
+    /// Removes an entry, and moves its nonces to the Dead Nonce List. `answer` is the freshness of
+    /// the Data that has satisfied it, if one has.
+    #[inline(always)]
+    pub(super) fn finalize(
+        &mut self,
+        slot: usize,
+        now: Time,
+        answer: Option<Time>,
+        out: &mut Outbox,
+    ) {
+        let entry = &mut self.pit[slot];
+        if answer.is_none() || self.satisfied_interests_may_loop {
+            let mut insert = |nonce, face| {
+                self.dead_nonces.insert(Key::new(&entry.name, entry.leg, nonce), face, now);
+            };
+            match entry.rules.dying_nonces(entry.selectors.must_be_fresh, answer) {
+                DyingNonces::None => {}
+                DyingNonces::OfInRecords => {
+                    entry.in_records.iter().for_each(|it| insert(it.nonce, it.face))
+                }
+                DyingNonces::OfOutRecords => {
+                    entry.out_records.iter().for_each(|it| insert(it.nonce, it.face))
+                }
+            }
+        }
+        entry.give_up_kept(&mut out.unanswered);
+        self.pit.remove(slot);
+    }
+}

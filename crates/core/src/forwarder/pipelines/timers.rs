@@ -1,0 +1,47 @@
+//! Carries out what hooks have asked for: their messages and prefetches, and then their timers.
+
+use crate::forwarder::hooks::state::{Deferred, Role};
+use crate::forwarder::{Context, Env, Forwarder};
+use crate::units::Time;
+
+impl Forwarder {
+    pub(crate) fn run_due_hook_work(&mut self, now: Time, env: &mut Env<'_>) {
+        while let Some(hooks) = self.state.hooks.as_mut().filter(|it| it.deadline() <= now) {
+            (self.state.now, self.state.arrival) = (now, None);
+            if env.phase.have_strategies_ended(now) {
+                return hooks.clear();
+            }
+            match hooks.deferred.pop_front() {
+                Some((_, Deferred::Message { role, to, payload })) => {
+                    self.send_message(role, to, payload, env)
+                }
+                Some((_, Deferred::Prefetch { name, measured })) => {
+                    self.prefetch(name, measured, env)
+                }
+                None => {
+                    let Some((role, token)) = hooks.timers.pop() else { return };
+                    self.fire_timer(role, token, env);
+                }
+            }
+        }
+    }
+
+    fn fire_timer(&mut self, role: Role, token: u64, env: &mut Env<'_>) {
+        let (node, strategy) = (&mut Context::idle(&mut self.state, env), &mut self.strategy);
+        match role {
+            Role::Placement => {
+                strategy.call_placement(node, "on_timer", |it, node| it.on_timer(node, token))
+            }
+            Role::Policy(part) => {
+                strategy.call_policy(part, node, "on_timer", |it, node| it.on_timer(node, token))
+            }
+            Role::Forwarding(id) => {
+                // The instance may have been replaced since.
+                if let Some(at) = strategy.choices.position(id) {
+                    strategy
+                        .call_forwarding(at, node, "on_timer", |it, node| it.on_timer(node, token));
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,279 @@
+//! The Content Store (CS): a node's cache. Which item to give up is the replacement policy's business.
+
+use std::collections::BTreeMap;
+use std::num::NonZeroU64;
+
+use bytes::Bytes;
+use hashbrown::HashTable;
+use slab::Slab;
+
+use super::parts::{Division, Parts, Space};
+use crate::packet::{Interest, Name, Packet, implicit_digest};
+use crate::units::{Time, Unit};
+
+/// A cached Data, without a header.
+#[derive(Debug)]
+pub struct Entry {
+    pub name: Name,
+    pub content_len: u32,
+    /// `None` if the store has been told to [`ContentStore::forget_contents`].
+    body: Option<Bytes>,
+    freshness: Time,
+    stored: Time,
+    /// As the header had it. A prefetch that hits does not know it.
+    object_size: Option<NonZeroU64>,
+    /// Whether a measured prefetch brought it, and no request has hit it yet.
+    is_unused_prefetch: bool,
+    pub(crate) part: u8,
+}
+
+impl Entry {
+    pub fn stale_at(&self) -> Time {
+        self.stored + self.freshness
+    }
+}
+
+/// An item is known by its slot. The next item takes the slot that was emptied last, so slots stay
+/// below the capacity, as policies are promised.
+#[derive(Debug)]
+pub struct ContentStore {
+    entries: Slab<Entry>,
+    /// The slots by the hash of the name.
+    index: HashTable<u32>,
+    /// The same by name, built when the first Interest with CanBePrefix arrives. Most runs have none.
+    #[expect(clippy::box_collection, reason = "a store without it is smaller")]
+    ordered: Option<Box<BTreeMap<Name, usize>>>,
+    whole: Space,
+    parts: Option<Box<Parts>>,
+    unit: Unit,
+    keeps_contents: bool,
+    /// The bytes of the last item stored, which is the best guess at the next one's.
+    last_len: u32,
+    /// How long after it is stored an item can be served.
+    write_delay: Time,
+}
+
+impl ContentStore {
+    /// One of so many entries, which is not divided and takes no time.
+    pub fn new(capacity: usize) -> Self {
+        Self::shaped(capacity, Unit::Entries, &Division::default(), Time::ZERO)
+    }
+
+    pub fn shaped(capacity: usize, unit: Unit, division: &Division, write_delay: Time) -> Self {
+        Self {
+            entries: Slab::new(),
+            index: HashTable::new(),
+            ordered: None,
+            whole: Space { capacity, used: 0 },
+            parts: (!division.is_empty()).then(|| Box::new(Parts::new(capacity, division))),
+            unit,
+            keeps_contents: true,
+            last_len: 1,
+            write_delay,
+        }
+    }
+
+    /// Until an item is stored, this is the guess at the bytes of one whose Interest does not say.
+    pub fn expecting(self, bytes: usize) -> Self {
+        Self { last_len: bytes as u32, ..self }
+    }
+
+    /// Keeps no item's bytes from now on, and makes them again from its name at each hit. That is
+    /// right only where all content is the emulator's own.
+    pub(crate) fn forget_contents(&mut self) {
+        self.keeps_contents = false;
+    }
+
+    pub(crate) fn clear(&mut self) {
+        (self.entries, self.index, self.ordered) = Default::default();
+        let parts = self.parts.iter_mut().flat_map(|parts| &mut parts.spaces);
+        parts.chain([&mut self.whole]).for_each(|space| space.used = 0);
+    }
+
+    /// In entries or in bytes, as are [`Self::used`] and every size here.
+    #[inline]
+    pub fn capacity(&self) -> usize {
+        self.whole.capacity
+    }
+
+    #[inline]
+    pub fn used(&self) -> usize {
+        self.whole.used
+    }
+
+    pub(crate) fn unit(&self) -> Unit {
+        self.unit
+    }
+
+    /// The parts that hold anything, if the cache is divided.
+    pub fn parts_in_use(&self) -> Vec<u8> {
+        let spaces = self.parts.iter().flat_map(|parts| &parts.spaces);
+        spaces.zip(0..).filter(|(space, _)| space.used > 0).map(|(_, part)| part).collect()
+    }
+
+    #[inline]
+    pub(crate) fn part_of(&self, name: &Name) -> u8 {
+        self.parts.as_ref().map_or(0, |parts| parts.of(name))
+    }
+
+    #[inline]
+    pub(crate) fn space(&self, part: u8) -> Space {
+        self.parts.as_ref().map_or(self.whole, |parts| parts.spaces[usize::from(part)])
+    }
+
+    #[inline]
+    pub(crate) fn fits(&self, part: u8, size: usize) -> bool {
+        let Space { capacity, used } = self.space(part);
+        used + size <= capacity
+    }
+
+    /// The room that content of this length takes. Empty content takes some, or there could be no end of it.
+    #[inline]
+    pub(crate) fn size_for(&self, content_len: Option<u32>) -> usize {
+        match self.unit {
+            Unit::Entries => 1,
+            Unit::Bytes => content_len.unwrap_or(self.last_len).max(1) as usize,
+        }
+    }
+
+    #[inline]
+    pub(crate) fn size_of(&self, entry: &Entry) -> usize {
+        self.size_for(Some(entry.content_len))
+    }
+
+    /// Each item, with its slot.
+    pub fn entries(&self) -> impl ExactSizeIterator<Item = (usize, &Entry)> {
+        self.entries.iter()
+    }
+
+    #[inline]
+    pub fn entry(&self, slot: usize) -> Option<&Entry> {
+        self.entries.get(slot)
+    }
+
+    /// Turns a packet into the Data in a slot.
+    pub(crate) fn load(&self, slot: usize, packet: &mut Packet) {
+        let entry = &self.entries[slot];
+        packet.load(&entry.name, entry.freshness, entry.content_len, entry.body.as_ref());
+        packet.header.object_size = entry.object_size.or(packet.header.object_size);
+    }
+
+    pub(crate) fn mark_as_prefetched(&mut self, name: &Name) {
+        if let Some(slot) = self.slot_of(name) {
+            self.entries[slot].is_unused_prefetch = true;
+        }
+    }
+
+    /// Whether the item in a slot had the mark of [`Self::mark_as_prefetched`].
+    pub(crate) fn take_prefetch_mark(&mut self, slot: usize) -> bool {
+        std::mem::take(&mut self.entries[slot].is_unused_prefetch)
+    }
+
+    /// The slot of the item with exactly this name, usable or not.
+    #[inline]
+    pub(crate) fn slot_of(&self, name: &Name) -> Option<usize> {
+        let has_name = |&slot: &u32| self.entries[slot as usize].name == *name;
+        self.index.find(name.stable_hash(), has_name).map(|&slot| slot as usize)
+    }
+
+    /// The slot of the Data whose name and implicit digest make up `name`.
+    #[inline]
+    fn slot_by_digest(&self, name: &Name) -> Option<usize> {
+        let (parent, digest) = name.split_digest()?;
+        let slot = self.slot_of(&parent)?;
+        (implicit_digest(self.entries[slot].body.as_ref()?)? == digest).then_some(slot)
+    }
+
+    /// Whether the item in a slot is still being written.
+    pub(crate) fn is_writing(&self, slot: usize, now: Time) -> bool {
+        now < self.entries[slot].stored + self.write_delay
+    }
+
+    /// The slot of a Data that satisfies the Interest: of several, the first in canonical order.
+    #[inline]
+    pub fn lookup(&mut self, name: &Name, interest: &Interest, now: Time) -> Option<usize> {
+        if interest.can_be_prefix {
+            return self.lookup_by_prefix(name, interest, now);
+        }
+        let slot = self.slot_of(name).or_else(|| self.slot_by_digest(name))?;
+        self.is_usable(slot, interest, now).then_some(slot)
+    }
+
+    fn is_usable(&self, slot: usize, interest: &Interest, now: Time) -> bool {
+        let is_fresh = now < self.entries[slot].stale_at();
+        !self.is_writing(slot, now) && (is_fresh || !interest.must_be_fresh)
+    }
+
+    #[cold]
+    fn lookup_by_prefix(&mut self, name: &Name, interest: &Interest, now: Time) -> Option<usize> {
+        if self.ordered.is_none() {
+            let ordered = self.entries.iter().map(|(slot, entry)| (entry.name.clone(), slot));
+            self.ordered = Some(Box::new(ordered.collect()));
+        }
+        let after = self.ordered.as_ref()?.range::<Name, _>(name..);
+        let under = after.take_while(|(cached, _)| cached.starts_with(name));
+        let mut slots = self.slot_by_digest(name).into_iter().chain(under.map(|(_, &slot)| slot));
+        slots.find(|&slot| self.is_usable(slot, interest, now))
+    }
+
+    /// Stores a Data that is not here yet, and for which there is room. Returns its slot.
+    #[inline(always)]
+    pub fn insert(&mut self, data: &Packet, part: u8, now: Time) -> usize {
+        if self.entries.len() == self.entries.capacity() {
+            self.grow();
+        }
+        let (name, content_len) = (data.name(), data.content_len());
+        let slot = self.entries.insert(Entry {
+            name: name.clone(),
+            content_len,
+            body: self.keeps_contents.then(|| data.body().clone()),
+            freshness: data.freshness(),
+            stored: now,
+            object_size: data.header.object_size,
+            is_unused_prefetch: false,
+            part,
+        });
+        let rehash = |&slot: &u32| self.entries[slot as usize].name.stable_hash();
+        self.index.insert_unique(name.stable_hash(), slot as u32, rehash);
+        if let Some(ordered) = &mut self.ordered {
+            ordered.insert(name.clone(), slot);
+        }
+        let size = self.size_for(Some(content_len));
+        self.whole.used += size;
+        if let Some(parts) = &mut self.parts {
+            parts.spaces[usize::from(part)].used += size;
+        }
+        self.last_len = content_len;
+        slot
+    }
+
+    /// Empties a slot that has an item, and returns that item's name.
+    #[inline(always)]
+    pub fn remove(&mut self, slot: usize) -> Name {
+        let entry = self.entries.remove(slot);
+        if let Ok(found) =
+            self.index.find_entry(entry.name.stable_hash(), |&it| it as usize == slot)
+        {
+            found.remove();
+        }
+        if let Some(ordered) = &mut self.ordered {
+            ordered.remove(&entry.name);
+        }
+        let size = self.size_of(&entry);
+        self.whole.used -= size;
+        if let Some(parts) = &mut self.parts {
+            parts.spaces[usize::from(entry.part)].used -= size;
+        }
+        entry.name
+    }
+
+    #[cold]
+    fn grow(&mut self) {
+        // Doubling past the capacity would waste up to half of a full cache's table.
+        let len = self.entries.len();
+        self.entries.reserve_exact(len.max(1).min(self.whole.capacity - len));
+        // An index more than half full keeps rehashing to clear what evictions leave behind.
+        let rehash = |&slot: &u32| self.entries[slot as usize].name.stable_hash();
+        self.index.reserve(2 * self.entries.capacity() - len, rehash);
+    }
+}

@@ -1,0 +1,156 @@
+//! A packet as bytes: what crosses a link, and all that the next node gets.
+//!
+//! Concatenated protobuf messages merge. So a datagram is a head with the hop-by-hop fields, which
+//! each sender encodes anew, followed by a body, which passes from hop to hop as shared bytes.
+
+use std::ops::Range;
+
+use bytes::Bytes;
+use prost::Message;
+
+use super::keys::body;
+use super::protobuf::Reader;
+use super::{DATA_KEY_AND_LENGTH, Header, MAX_HEAD, MAX_HEADER, MAX_PACKET, Packet, schema};
+
+/// An encoded packet. It has room for any head, so one frame can be used again and again.
+#[derive(Debug, Clone)]
+pub struct Frame {
+    head: [u8; MAX_HEAD],
+    head_len: usize,
+    body: Bytes,
+}
+
+impl Default for Frame {
+    fn default() -> Self {
+        Self { head: [0; MAX_HEAD], head_len: 0, body: Bytes::new() }
+    }
+}
+
+impl Frame {
+    /// Becomes the encoding of a packet, and takes its body.
+    #[inline]
+    pub fn encode(&mut self, packet: &mut Packet) {
+        std::mem::swap(&mut self.body, &mut packet.body);
+        self.encode_header(&packet.header);
+    }
+
+    /// Replaces the head, and keeps the body.
+    #[inline]
+    pub fn encode_header(&mut self, header: &Header) {
+        self.head_len = header.encode(&mut self.head, self.body.len());
+    }
+
+    /// Parses its bytes into a blank packet, which takes the body. `None` if they are malformed.
+    ///
+    /// The caller provides the packet, as returning one this large would copy it.
+    pub fn decode(&mut self, blank: &mut Packet) -> Option<()> {
+        std::mem::swap(&mut self.body, &mut blank.body);
+        blank.header.merge(&self.head[..self.head_len])?;
+        blank.parse_body()
+    }
+
+    /// Becomes a datagram that has come from a socket or a file. `None` if it has no body.
+    ///
+    /// The bytes are copied, so that a cached Data does not keep a receive buffer alive.
+    pub fn set_datagram(&mut self, datagram: &[u8]) -> Option<()> {
+        // A writer may split a message into pieces, or add long fields that this release does not
+        // know. `prost` joins the first and drops the second.
+        self.split(datagram)
+            .or_else(|| self.split(&schema::Packet::decode(datagram).ok()?.encode_to_vec()))
+    }
+
+    /// `None` unless the datagram has one body, and the other fields fit in the head.
+    fn split(&mut self, datagram: &[u8]) -> Option<()> {
+        let mut bodies = Bodies::of(datagram);
+        let (Some(body), None, true) = (bodies.next(), bodies.next(), bodies.is_done()) else {
+            return None;
+        };
+        let head = self.head.get_mut(..datagram.len() - body.len())?;
+        head[..body.start].copy_from_slice(&datagram[..body.start]);
+        head[body.start..].copy_from_slice(&datagram[body.end..]);
+        (self.head_len, self.body) = (head.len(), Bytes::copy_from_slice(&datagram[body]));
+        Some(())
+    }
+
+    /// The head and the body, which one after the other are the datagram.
+    #[inline]
+    pub fn parts(&self) -> [&[u8]; 2] {
+        [&self.head[..self.head_len], &self.body]
+    }
+
+    /// The datagram's size in bytes.
+    #[inline]
+    pub fn size(&self) -> usize {
+        self.head_len + self.body.len()
+    }
+
+    pub fn to_vec(&self) -> Vec<u8> {
+        self.parts().concat()
+    }
+}
+
+impl Packet {
+    /// `None` if it is malformed or oversized.
+    pub fn from_datagram(datagram: &[u8]) -> Option<Self> {
+        Self::from_bytes(Some(datagram).filter(|it| it.len() <= MAX_PACKET)?)
+    }
+
+    /// Also decodes a packet whose fragments have been joined, and which no datagram could hold.
+    pub fn from_bytes(bytes: &[u8]) -> Option<Self> {
+        let (mut frame, mut packet) = (Frame::default(), Self::default());
+        frame.set_datagram(bytes)?;
+        frame.decode(&mut packet).map(|()| packet)
+    }
+
+    pub fn to_datagram(&self) -> Vec<u8> {
+        let mut frame = Frame::default();
+        frame.encode(&mut self.clone());
+        frame.to_vec()
+    }
+}
+
+/// Where the body fields are in some bytes. It ends early at a malformed field.
+struct Bodies<'a> {
+    rest: &'a [u8],
+    position: usize,
+}
+
+impl<'a> Bodies<'a> {
+    fn of(bytes: &'a [u8]) -> Self {
+        Self { rest: bytes, position: 0 }
+    }
+
+    fn is_done(&self) -> bool {
+        self.rest.is_empty()
+    }
+}
+
+impl Iterator for Bodies<'_> {
+    type Item = Range<usize>;
+
+    fn next(&mut self) -> Option<Range<usize>> {
+        while !self.is_done() {
+            let (mut reader, start) = (Reader(self.rest), self.position);
+            let key = reader.key()?;
+            reader.skip(key)?;
+            self.position += self.rest.len() - reader.0.len();
+            self.rest = reader.0;
+            if body::ALL.contains(&key) {
+                return Some(start..self.position);
+            }
+        }
+        None
+    }
+}
+
+/// The datagrams that segmentation offload has sent as one, which is how tcpdump sees them.
+///
+/// A node writes a packet's body last, so another starts wherever a field follows a body.
+pub fn split_datagrams(joined: &[u8]) -> Vec<&[u8]> {
+    let ends: Vec<_> = [0].into_iter().chain(Bodies::of(joined).map(|body| body.end)).collect();
+    if ends.last() == Some(&joined.len()) && !joined.is_empty() {
+        ends.windows(2).map(|pair| &joined[pair[0]..pair[1]]).collect()
+    } else {
+        vec![joined]
+    }
+}

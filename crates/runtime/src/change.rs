@@ -1,0 +1,112 @@
+//! A change to a running network. Scenario events, movement, soaks, the page and the `testbed`
+//! commands all make these, and the controller and the nodes take them.
+
+use ndnemu_core::packet::{Name, NodeId};
+use ndnemu_core::units::Time;
+use ndnemu_formats::topology::LinkSpec;
+use serde::{Deserialize, Serialize};
+
+use crate::link::LinkParams;
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub enum Change {
+    /// A link is cut or mended, or gets new parameters.
+    Link {
+        ends: (NodeId, NodeId),
+        up: Option<bool>,
+        spec: LinkSpec,
+    },
+    /// Two nodes come into range of each other or leave it.
+    Contact {
+        ends: (NodeId, NodeId),
+        up: bool,
+    },
+    /// One direction of a link is now exactly so. Whether a link is up depends on both its ends and
+    /// on their range, so the controller works this out from every change that touches the link.
+    LinkIs {
+        from: NodeId,
+        to: NodeId,
+        params: LinkParams,
+        up: bool,
+    },
+    /// One direction of a link gets worse, until the next change to the link. Routing is not told.
+    Impair {
+        from: NodeId,
+        to: NodeId,
+        impairment: Impairment,
+    },
+    /// A node that goes down loses its tables and its open requests.
+    Node {
+        node: NodeId,
+        up: bool,
+    },
+    /// A node's producer starts or stops.
+    Producer {
+        node: NodeId,
+        up: bool,
+    },
+    /// Something is done to a node's process, where it has one.
+    Process {
+        node: NodeId,
+        action: ProcessAction,
+    },
+    /// A flash crowd begins, which only the workload acts on.
+    Crowd,
+    Forwarding(Switch),
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub enum Impairment {
+    /// This share of the packets is lost.
+    Loss(f64),
+    /// This share arrives twice.
+    Duplication(f32),
+    MoreJitter(Time),
+}
+
+impl Impairment {
+    pub(crate) fn applied_to(self, params: LinkParams) -> LinkParams {
+        match self {
+            Self::Loss(loss) => LinkParams { loss, ..params },
+            Self::Duplication(duplication) => LinkParams { duplication, ..params },
+            Self::MoreJitter(more) => LinkParams { jitter: params.jitter + more, ..params },
+        }
+    }
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub enum ProcessAction {
+    /// SIGKILL.
+    Kill,
+    /// SIGTERM.
+    Terminate,
+    /// SIGSTOP. A process that no one may signal sleeps for this long instead.
+    Pause(Time),
+    /// SIGCONT.
+    Resume,
+    /// A new process, in the place of one that has ended.
+    Start,
+}
+
+/// A prefix gets another forwarding strategy.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Switch {
+    /// Sorted, or `None` for all.
+    pub nodes: Option<Vec<NodeId>>,
+    pub prefix: Name,
+    /// The strategy's name and parameters.
+    pub settings: toml::Table,
+}
+
+impl Switch {
+    /// The change that one node is sent, if it is among the chosen.
+    pub(crate) fn at(&self, node: NodeId) -> Option<Change> {
+        let applies = self.nodes.as_ref().is_none_or(|nodes| nodes.binary_search(&node).is_ok());
+        let own = || Self {
+            nodes: Some(vec![node]),
+            prefix: self.prefix.clone(),
+            settings: self.settings.clone(),
+        };
+        applies.then(|| Change::Forwarding(own()))
+    }
+}

@@ -1,0 +1,77 @@
+//! A node's links. Each node emulates the direction away from it, in every mode.
+
+mod emulation;
+mod meter;
+mod params;
+
+use std::sync::Arc;
+
+pub use emulation::{Link, LinkCounters};
+use ndnemu_core::forwarder::{LinkStatus, Links};
+use ndnemu_core::packet::NodeId;
+use ndnemu_core::units::Time;
+pub use params::LinkParams;
+
+pub(crate) struct LinkTable {
+    /// Sorted by peer.
+    links: Vec<Link>,
+    /// When a link last changed, if all are up. No frame that was sent since can have been cut off.
+    all_up_since: Option<Time>,
+}
+
+impl LinkTable {
+    /// With all of them up.
+    pub(crate) fn new(peers: &[(NodeId, Arc<LinkParams>)]) -> Self {
+        let up = |(peer, params): &_| Link::new(*peer, Arc::clone(params), Some(Time::ZERO));
+        let mut links: Vec<_> = peers.iter().map(up).collect();
+        links.sort_unstable_by_key(|link| link.peer);
+        Self { links, all_up_since: Some(Time::ZERO) }
+    }
+
+    pub(crate) fn iter(&self) -> impl Iterator<Item = &Link> {
+        self.links.iter()
+    }
+
+    pub(crate) fn iter_mut(&mut self) -> impl Iterator<Item = &mut Link> {
+        self.links.iter_mut()
+    }
+
+    fn position(&self, peer: NodeId) -> Result<usize, usize> {
+        self.links.binary_search_by_key(&peer, |link| link.peer)
+    }
+
+    pub(crate) fn to(&mut self, peer: NodeId) -> Option<&mut Link> {
+        self.position(peer).ok().map(|at| &mut self.links[at])
+    }
+
+    /// The link from `peer`, if it has been down at any time since a frame was put on it.
+    pub(crate) fn broken_since(&mut self, peer: NodeId, sent: Time) -> Option<&mut Link> {
+        if self.all_up_since.is_some_and(|since| since <= sent) {
+            return None;
+        }
+        self.to(peer).filter(|link| !link.has_been_up_since(sent))
+    }
+
+    /// Changes the link to `peer`, or makes one.
+    pub(crate) fn set(
+        &mut self,
+        now: Time,
+        peer: NodeId,
+        params: LinkParams,
+        up: bool,
+    ) -> &mut Link {
+        let at = self.position(peer).unwrap_or_else(|at| {
+            self.links.insert(at, Link::new(peer, params.into(), None));
+            at
+        });
+        self.links[at].set(now, params, up);
+        self.all_up_since = self.links.iter().all(Link::is_up).then_some(now);
+        &mut self.links[at]
+    }
+}
+
+impl Links for LinkTable {
+    fn status(&self, position: usize, now: Time) -> Option<LinkStatus> {
+        self.links.get(position).map(|link| link.status(now))
+    }
+}

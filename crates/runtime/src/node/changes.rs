@@ -1,0 +1,103 @@
+//! What changes a node from outside the network: faults, new routes and new strategies.
+
+use std::sync::Arc;
+
+use ndnemu_core::forwarder::Subject;
+use ndnemu_core::journal::Decision;
+use ndnemu_core::packet::{Face, HeaderExt, Name, NameExt, NodeId};
+use ndnemu_core::routing::{Routing, RoutingExt};
+use ndnemu_core::units::Time;
+
+use super::{Host, Node, link_state};
+use crate::change::{Change, Switch};
+use crate::link::LinkParams;
+use crate::scenario::catalogue::ForwardingCatalogueExt;
+
+impl Node {
+    #[cold]
+    pub(super) fn apply(&mut self, change: Change, host: &mut impl Host) {
+        match change {
+            Change::LinkIs { to, params, up, .. } => self.set_link(to, params, up, host),
+            Change::Impair { to, impairment, .. } => {
+                if let Some(link) = self.links.to(to) {
+                    let (params, up) = (impairment.applied_to(*link.params()), link.is_up());
+                    self.set_link(to, params, up, host);
+                }
+            }
+            Change::Node { up, .. } if up == self.is_up => {}
+            Change::Node { up: false, .. } => self.go_down(host),
+            Change::Node { up: true, .. } => {
+                self.is_up = true;
+                self.start(host);
+            }
+            Change::Producer { up, .. } => {
+                self.is_serving = up;
+                self.advertise();
+            }
+            Change::Forwarding(switch) => self.switch_forwarding(switch, host),
+            // These are for the controller, the node's process and the workload.
+            Change::Link { .. }
+            | Change::Contact { .. }
+            | Change::Process { .. }
+            | Change::Crowd => {}
+        }
+        self.run_link_state(host);
+        self.send_outbox(host);
+    }
+
+    #[cold]
+    pub(super) fn take_routes(&mut self, routing: Arc<Routing>, host: &mut impl Host) {
+        if self.id().index() >= routing.node_count() {
+            return;
+        } else if !self.is_up {
+            return self.forwarder.keep_routing(routing);
+        }
+        self.forwarder.set_routing(host.now(), routing, &mut host.workspace().env(&self.links));
+        self.send_outbox(host);
+    }
+
+    fn switch_forwarding(&mut self, switch: Switch, host: &mut impl Host) {
+        let catalogue = &self.config.strategies.forwarding.catalogue;
+        match catalogue.choose(switch.prefix, &switch.settings) {
+            Ok(choice) => {
+                self.forwarder.set_choice(
+                    host.now(),
+                    choice.into(),
+                    &mut host.workspace().env(&self.links),
+                );
+            }
+            Err(error) => tracing::error!(node = &*self.config.name, "{error}"),
+        }
+    }
+
+    /// A link that has returned sends the packets that have waited for it.
+    fn set_link(&mut self, peer: NodeId, params: LinkParams, up: bool, host: &mut impl Host) {
+        let (now, outbox) = (host.now(), &mut host.workspace().outbox);
+        let link = self.links.set(now, peer, params, up);
+        link.drop_held(now, self.config.settings.hold);
+        for (since, mut packet) in link.release() {
+            packet.header.add_wait(now - since);
+            outbox.log_packet(&packet, || Decision::Released);
+            outbox.push(Face::Link(peer), packet);
+        }
+        if let Some(protocol) = &mut self.link_state {
+            protocol.set_link(peer, params.weight, params.delay);
+        }
+        self.send_outbox(host);
+    }
+
+    /// Loses all that a crash would.
+    fn go_down(&mut self, host: &mut impl Host) {
+        self.is_up = false;
+        let (now, workspace) = (host.now(), host.workspace());
+        workspace
+            .outbox
+            .log(Subject::named(&Name::ROOT, workspace.phase.measuring), || Decision::WentDown);
+        self.abandon_requests(host);
+        self.links.iter_mut().for_each(|link| link.drop_held(now, Time::ZERO));
+        self.processor.iter_mut().for_each(|processor| processor.clear());
+        self.forwarder.reset(self.config.strategies.make(), &mut host.workspace().outbox);
+        self.link_state = link_state::start(&self.config, &self.links);
+        self.advertise();
+    }
+}

@@ -1,0 +1,82 @@
+//! The two ends of a link crossing: from a neighbour's bytes to a packet, and from a packet to bytes.
+
+use ndnemu_core::journal::{JournalEntry, Loss};
+use ndnemu_core::packet::{Face, HeaderExt, Kind, NodeId, Packet};
+use ndnemu_core::units::Time;
+use rand::RngExt;
+
+use super::{Delivery, Host, Node};
+
+impl Node {
+    pub(super) fn receive_frame(&mut self, mut delivery: Box<Delivery>, host: &mut impl Host) {
+        let (from, sent, size) = (delivery.from, delivery.sent, delivery.frame.size());
+        let packet = &mut Packet::default();
+        let decoded = delivery.frame.decode(packet);
+        host.workspace().recycle(delivery);
+        if decoded.is_none() {
+            self.counters().dropped_malformed += 1;
+            return;
+        }
+        host.count_arrival(from, packet, size);
+
+        if let Some(link) = self.links.broken_since(from, sent) {
+            link.count_loss(packet);
+            return host.workspace().outbox.log_loss(packet, Loss::LinkBroke);
+        }
+        if packet.kind() == Kind::Fragment {
+            let reassembly = self.reassembly.get_or_insert_default();
+            let Some(whole) = reassembly.add(host.now(), from, packet) else { return };
+            *packet = whole;
+            host.count_arrival(from, packet, 0);
+        }
+        match packet.kind() {
+            Kind::Routing => self.receive_routing(from, packet, host),
+            _ => self.forward(Face::Link(from), packet, host),
+        }
+    }
+
+    /// Puts a packet on the link to a neighbour. The frame takes the packet's body.
+    #[inline(always)]
+    pub(super) fn transmit(&mut self, peer: NodeId, packet: &mut Packet, host: &mut impl Host) {
+        let (now, workspace) = (host.now(), host.workspace());
+        let Some(link) = self.links.to(peer) else {
+            self.counters().count_drop(packet.header.measured(), Loss::Unroutable);
+            return workspace.outbox.log_loss(packet, Loss::Unroutable);
+        };
+        if !packet.fits_in_a_datagram() {
+            if link.is_up() {
+                link.count(packet, 0);
+            }
+            return self.transmit_in_fragments(peer, packet, host);
+        }
+        let mut delivery = workspace.delivery(self.config.id, peer, now);
+        let (hold, rng) = (self.config.settings.hold, &mut self.link_rng);
+        let arrival = link.transmit(now, packet, &mut delivery.frame, hold, rng);
+
+        // A frame that is lost on the way has still been sent.
+        if let (Some(journal), Ok(_) | Err(Loss::Random)) = (&mut workspace.outbox.journal, arrival)
+        {
+            journal.push(JournalEntry::Sent { to: peer, datagram: delivery.frame.to_vec() });
+        }
+        match arrival {
+            Ok(arrival) => {
+                let duplication = link.params().duplication;
+                if duplication > 0.0 && rng.random::<f32>() < duplication {
+                    host.carry(arrival, delivery.clone());
+                }
+                host.carry(arrival, delivery);
+            }
+            Err(cause) => {
+                workspace.outbox.log_loss(packet, cause);
+                workspace.recycle(delivery);
+            }
+        }
+    }
+
+    #[cold]
+    fn transmit_in_fragments(&mut self, peer: NodeId, packet: &Packet, host: &mut impl Host) {
+        for mut fragment in packet.fragments(self.link_rng.random()) {
+            self.transmit(peer, &mut fragment, host);
+        }
+    }
+}

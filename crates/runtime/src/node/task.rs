@@ -1,0 +1,80 @@
+//! A node's task, which is the same loop in every mode.
+
+use std::any::Any;
+use std::future::poll_fn;
+use std::ops::DerefMut;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::pin::{Pin, pin};
+use std::task::Poll;
+
+use ndnemu_core::error::{Error, ErrorExt, Result};
+use ndnemu_core::forwarder::{Abort, HookOwner};
+use ndnemu_core::units::Time;
+
+use super::{Host, Input, Node, NodeConfig};
+
+/// A node's inbox, and what stands behind it: virtual time's scheduler, or the wall clock with
+/// channels or sockets.
+pub(crate) trait Mode {
+    /// Waits for the node's next input. `None` when the node is to stop.
+    async fn recv(&mut self, node: &mut Node) -> Option<Input>;
+
+    /// Where the node gets the time and puts its output.
+    fn host(&mut self) -> impl DerefMut<Target = impl Host>;
+
+    /// The node has finished with an input.
+    fn input_handled(&mut self, node: &Node);
+}
+
+/// What a hook in another language unwinds with: its exception, as text.
+pub struct Raised(pub String);
+
+impl Node {
+    /// Runs until the inbox closes. A panic, as in a user's strategy, ends it with an error.
+    pub(crate) async fn run(&mut self, mode: &mut impl Mode) -> Result<()> {
+        let ended = catch_panic(pin!(async {
+            while let Some(input) = mode.recv(self).await {
+                self.handle(input, &mut *mode.host());
+                mode.input_handled(self);
+            }
+        }))
+        .await;
+        ended.map_err(|panic| self.explain_panic(mode.host().now(), &*panic))
+    }
+
+    /// Says whose hook it came from, if any.
+    fn explain_panic(&mut self, now: Time, panic: &(dyn Any + Send)) -> Error {
+        let (verb, text) = if let Some(Raised(text)) = panic.downcast_ref() {
+            ("raised an exception", text.as_str())
+        } else if let Some(Abort(text)) = panic.downcast_ref() {
+            ("made a mistake", text.as_str())
+        } else {
+            let text = panic.downcast_ref::<String>().map(String::as_str);
+            ("panicked", text.or(panic.downcast_ref::<&str>().copied()).unwrap_or("no message"))
+        };
+        let NodeConfig { name, strategies, .. } = &self.config;
+        let place = match self.forwarder.failed_hook() {
+            Some((hook, HookOwner::Forwarding(name))) => {
+                format!("forwarding strategy {name:?} {verb} in {hook}: ")
+            }
+            Some((hook, HookOwner::Policy(part))) => {
+                format!("policy {:?} {verb} in {hook}: ", strategies.policy_of(part).name)
+            }
+            Some((hook, HookOwner::Placement)) => {
+                format!("strategy {:?} {verb} in {hook}: ", strategies.placement.name)
+            }
+            None => String::new(),
+        };
+        Error::failure(format_args!("node {name:?} crashed at {now}: {place}{text}"))
+    }
+}
+
+/// [`catch_unwind`] for a future.
+fn catch_panic(
+    mut work: Pin<&mut impl Future<Output = ()>>,
+) -> impl Future<Output = std::thread::Result<()>> {
+    poll_fn(move |context| match catch_unwind(AssertUnwindSafe(|| work.as_mut().poll(context))) {
+        Ok(poll) => poll.map(Ok),
+        Err(panic) => Poll::Ready(Err(panic)),
+    })
+}

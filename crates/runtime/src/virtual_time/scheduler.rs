@@ -1,0 +1,142 @@
+//! Virtual time's clock and links, which the nodes' tasks share. It holds no node's tables.
+
+use std::ops::Range;
+
+use ndnemu_core::forwarder::Phase;
+use ndnemu_core::packet::{NodeId, NodeIdExt};
+use ndnemu_core::units::Time;
+use ndnemu_formats::capture::Writer;
+
+use super::inbox::{self, Receiver, Sender};
+use super::queue::EventQueue;
+use crate::app::Outcome;
+use crate::metrics::Gauges;
+use crate::node::{Delivery, Host, Input, Node, Workspace};
+use crate::scenario::{NodeSettings, Scenario};
+use crate::script::Script;
+
+/// Hellos never stop, so waiting out an Interest lifetime of days would take as many.
+const MAX_LINGER: Time = Time::from_millis(60_000);
+
+/// How long strategies' timers and messages go on after the last request has ended.
+const AFTERMATH: Time = Time::from_secs(1);
+
+pub(super) struct Scheduler {
+    now: Time,
+    queue: EventQueue,
+    pub script: Script,
+    /// By node. Closing them ends the tasks.
+    inboxes: Vec<Sender<Input>>,
+    /// The nodes that have yet to get [`Input::Start`].
+    unstarted: Range<usize>,
+    workspace: Workspace,
+    /// How long link-state routing gets before the script starts.
+    settle: Time,
+    /// How long routing messages may keep the queue busy after the last request has ended.
+    linger: Time,
+    /// Set when that request has ended. No later event is handed out.
+    end: Time,
+    pub capture: Option<Writer>,
+}
+
+impl Scheduler {
+    pub(super) fn new(scenario: &Scenario, script: Script, capture: Option<Writer>) -> Self {
+        let NodeSettings { link_state, consumer, .. } = *scenario.node_settings;
+        let count = scenario.topology.nodes.len();
+        let mut workspace = Workspace::new(capture.is_some());
+        workspace.phase.measures_all_prefetches = scenario.workload.warmup == 0;
+        Self {
+            now: Time::ZERO,
+            queue: EventQueue::new(count),
+            script,
+            inboxes: Vec::with_capacity(count),
+            unstarted: 0..count,
+            workspace,
+            settle: link_state.map_or(Time::ZERO, |timers| timers.settle),
+            linger: link_state
+                .map_or(Time::FOREVER, |_| (consumer.lifetime + consumer.lifetime).min(MAX_LINGER)),
+            end: Time::FOREVER,
+            capture,
+        }
+    }
+
+    /// The inbox of the next node, in the order of the topology.
+    pub(super) fn add_inbox(&mut self) -> Receiver<Input> {
+        let (sender, receiver) = inbox::channel();
+        self.inboxes.push(sender);
+        receiver
+    }
+
+    /// Takes in what a node's last input has changed. `gauges` are what the tally last heard of it.
+    #[inline]
+    pub(super) fn account_for(&mut self, node: &Node, gauges: &mut Gauges) {
+        if let Some(capture) = &mut self.capture {
+            self.workspace.records(self.now, node.id()).for_each(|record| capture.write(&record));
+        }
+        self.queue.set_deadline(node.id(), node.deadline());
+        let old = std::mem::replace(gauges, node.gauges());
+        self.script.tally.change(node.id(), old, *gauges);
+    }
+
+    /// Advances the clock to the next input and sends that to its node. With none left, the run ends.
+    #[inline(always)]
+    pub(super) fn send_next_input(&mut self) {
+        let Some((time, node, input)) = self.next_input() else { return self.end_run() };
+        self.now = time;
+        if let Some(inbox) = self.inboxes.get(node.index()) {
+            inbox.send(input);
+        }
+    }
+
+    pub(super) fn end_run(&mut self) {
+        self.inboxes = Vec::new();
+    }
+
+    /// At one instant, the queue's events come before the script's.
+    #[inline(always)]
+    fn next_input(&mut self) -> Option<(Time, NodeId, Input)> {
+        if let Some(node) = self.unstarted.next() {
+            return Some((Time::ZERO, NodeId::new(node), Input::Start));
+        }
+        loop {
+            if self.script.is_over() && self.workspace.phase.strategies_end.is_none() {
+                self.begin_to_drain();
+            }
+            let scripted = self.script.next_time() + self.settle;
+            if let Some(event) = self.queue.pop(scripted.min(self.end)) {
+                return Some(event);
+            } else if scripted == Time::FOREVER {
+                return None;
+            } else if let Some((node, input)) = self.script.pop() {
+                self.workspace.phase.measuring = self.script.is_measuring();
+                return Some((scripted, node, input));
+            }
+        }
+    }
+
+    #[cold]
+    fn begin_to_drain(&mut self) {
+        self.workspace.phase =
+            Phase { strategies_end: Some(self.now + AFTERMATH), ..Phase::default() };
+        self.end = self.now + self.linger;
+    }
+}
+
+impl Host for Scheduler {
+    fn now(&self) -> Time {
+        self.now
+    }
+
+    fn workspace(&mut self) -> &mut Workspace {
+        &mut self.workspace
+    }
+
+    #[inline]
+    fn carry(&mut self, arrival: Time, delivery: Box<Delivery>) {
+        self.queue.push(arrival, delivery);
+    }
+
+    fn report(&mut self, outcome: &Outcome) {
+        self.script.tally.finish(self.now - self.settle, outcome);
+    }
+}
