@@ -1,8 +1,5 @@
 //! The `node` that a hook is given, which is good for that one call.
 
-use std::cell::Cell;
-use std::sync::atomic::{AtomicU64, Ordering};
-
 use ndnemu::{NodeId, Time};
 use pyo3::exceptions::{PyRuntimeError, PyValueError};
 use pyo3::prelude::*;

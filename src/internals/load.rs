@@ -52,7 +52,8 @@ impl Load {
                 true,
             )
         };
-        let (mut batch, mut heard, mut sent, mut received) = (Batch::new(), Instant::now(), 0, 0);
+        let (mut batch, mut heard, mut sent, mut received) =
+            (Batch::default(), Instant::now(), 0, 0);
         while received < count {
             let room = (WINDOW - (sent - received)).min(count - sent);
             if room >= BATCH as u64 || sent + room == count {
@@ -94,7 +95,7 @@ pub fn relay(socket: UdpSocket, ends: [SocketAddr; 2], stop: &AtomicBool) -> io:
     use std::os::fd::AsFd;
     socket.set_nonblocking(true)?;
     let (socket, mut batch, began) =
-        (Socket::from(socket), Batch::new(), ndnemu_runtime::process::thread_time());
+        (Socket::from(socket), Batch::default(), ndnemu_runtime::process::thread_time());
     while !stop.load(Ordering::Relaxed) {
         if sys::receive(&socket, &mut batch).is_err() {
             nix::poll::poll(

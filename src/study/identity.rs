@@ -51,8 +51,8 @@ impl<'a> Keys<'a> {
                 self.file(trace.path()?, |path| Ok((files::fingerprint(path)?, false)))?.0.into();
         }
         if !mixed {
-            drop_unused_params(&mut json["strategy"], "name", &self.registry.placements());
-            drop_unused_params(&mut json["cache"], "policy", &self.registry.replacements());
+            drop_unused_params(&mut json["strategy"], "name", self.registry.placements());
+            drop_unused_params(&mut json["cache"], "policy", self.registry.replacements());
         }
         // A build's hash does not cover the code that an interpreter runs.
         let (placements, replacements) = (self.registry.placements(), self.registry.replacements());

@@ -114,8 +114,8 @@ fn read_node(file: &NodeFile, root: Section<'_>, registry: &Registry) -> Result<
         prefixes: file.produces.clone(),
         capacity: bytes.or(cache.read("size", |it| it.count(0..=MAX_CACHE))?).unwrap_or(0),
         timing: root.read("timing", |it| Timing::default().with(it))?.and_then(Timing::if_any),
-        strategies,
-        weights: file.weights.unwrap_or_default(),
+        strategies: Arc::new(strategies),
+        lvf_weights: file.weights.unwrap_or_default(),
         settings: Arc::new(settings),
     })
 }

@@ -6,21 +6,16 @@ use std::os::unix::fs::OpenOptionsExt;
 use std::path::Path;
 
 use ndnemu_core::error::{Error, Result};
-use ndnemu_core::forwarder::tables::parts::Members;
 use ndnemu_core::packet::NodeId;
-use ndnemu_core::registry::{Params, ParamsExt};
 use ndnemu_core::routing::link_state;
 use ndnemu_formats::files;
-use ndnemu_formats::input::ValueExt;
 use ndnemu_formats::topology::export::{Format, plain_names};
 use ndnemu_formats::topology::{Link, LinkSpec, Topology};
 use ndnemu_runtime::controller::Controller;
 use ndnemu_runtime::link::LinkParams;
-use ndnemu_runtime::ndn::Neighbor;
-use ndnemu_runtime::scenario::strategies::StrategyConfig;
-use ndnemu_runtime::scenario::{Scenario, Timing};
+use ndnemu_runtime::scenario::Scenario;
 use ndnemu_runtime::socket::Endpoint;
-use toml::{Table, Value as Toml};
+use toml::Table;
 
 use super::addresses::written_obstacle;
 use super::keys::Write as _;

@@ -42,7 +42,7 @@ pub(super) fn strategy(strategies: &StrategyConfig) -> Toml {
 }
 
 pub(super) fn cache(scenario: &Scenario, node: NodeId) -> Toml {
-    let StrategyConfig { policy, division, part_policies, .. } = scenario.strategies.of(node);
+    let StrategyConfig { policy, division, part_policies, .. } = &**scenario.strategies.of(node);
     let parts = division.iter().zip(part_policies.iter()).map(|((members, share), policy)| {
         let members = match members {
             Members::Class(class) => ("class", class.write()),

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use ndnemu_core::error::{Error, ErrorExt, Result};
 use ndnemu_core::packet::NodeId;
-use ndnemu_runtime::change::{Change, ProcessAction, Switch};
+use ndnemu_runtime::change::{Change, ProcessAction};
 use ndnemu_runtime::realtime::Interrupt;
 use ndnemu_runtime::realtime::driver::DriverEvent;
 use ndnemu_runtime::realtime::protocol::FromNode;
@@ -13,7 +13,6 @@ use ndnemu_runtime::scenario::Scenario;
 use ndnemu_runtime::scenario::catalogue::ForwardingCatalogueExt;
 use ndnemu_runtime::script::Script;
 use ndnemu_runtime::socket::{Endpoint, Listener};
-use nix::sys::signal::Signal;
 use serde::{Deserialize, Serialize};
 use tokio::time::timeout;
 

@@ -12,12 +12,10 @@ use std::sync::Arc;
 pub(crate) use api::too_large;
 pub(crate) use live::Controls;
 use ndnemu_core::error::{Error, ErrorExt, Result};
-use ndnemu_core::units::{Time, TimeExt};
-use ndnemu_formats::capture::{Journey, Names, Reader, Record, describe};
-use ndnemu_formats::topology::map::{MAX_DRAWN, Map};
+use ndnemu_formats::capture::{Reader, Record};
+use ndnemu_formats::topology::map::Map;
 use ndnemu_runtime::scenario::Scenario;
 use ndnemu_runtime::socket::{Endpoint, Listener};
-use serde_json::{Value as Json, json};
 use server::{Server, View};
 
 use crate::testbed::client::Client;

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use hyper::header::{self, HeaderValue};
-use ndnemu_core::error::{Error, Result};
+use ndnemu_core::error::Result;
 use serde_json::Value as Json;
 use sha2::{Digest, Sha256};
 

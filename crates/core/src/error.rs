@@ -14,6 +14,7 @@ pub struct Error {
     bad_input: bool,
 }
 
+/// With [`Error`] unless another is named.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
 impl Error {

@@ -4,12 +4,18 @@
 //! Users name only the `ndnemu` crate, and nothing here is promised to them unless `ndnemu-api`
 //! re-exports it. Where such a type has members that only the emulator may use, those are in an
 //! extension trait, such as [`packet::NameExt`], which a strategy has no way to import.
-#![allow(missing_docs, reason = "the modules of the public types ask for them again")]
+#![allow(
+    missing_docs,
+    reason = "the modules of the traits, the kit and the packet's public types ask for them again"
+)]
 
+#[warn(missing_docs)]
 pub mod collections;
+#[warn(missing_docs)]
 pub mod error;
 pub mod forwarder;
 pub mod journal;
+#[warn(missing_docs)]
 pub mod kit;
 pub mod packet;
 pub mod random;

@@ -81,7 +81,7 @@ pub impl Time {
     const LIMIT: Self = Self::from_secs(100 * 365 * 86_400);
 
     #[inline]
-    fn as_millis_f64(self) -> f64 {
+    fn as_millis_f64(&self) -> f64 {
         self.0 as f64 / 1e6
     }
 }
@@ -198,7 +198,7 @@ pub fn byte_unit(word: &str) -> Option<u64> {
 }
 
 /// Reads a size such as `1024`, `64MB` or `1.5 GiB`.
-pub fn parse_bytes(text: &str) -> Result<u64, String> {
+pub(crate) fn parse_bytes(text: &str) -> Result<u64, String> {
     let (number, unit) = split_unit(text)?;
     match byte_unit(unit) {
         Some(1) if number.fract() != 0.0 => Err(format!("{text:?} is not a whole number of bytes")),

@@ -123,12 +123,12 @@ pub struct Merge {
 }
 
 impl Merge {
-    pub fn next_key(&self) -> Option<i128> {
+    pub(crate) fn next_key(&self) -> Option<i128> {
         self.heads.peek().map(|head| head.0.key)
     }
 
     /// The next record, after its key.
-    pub fn next<M: Message + Default>(&mut self) -> Result<Option<(i128, M)>> {
+    pub(crate) fn next<M: Message + Default>(&mut self) -> Result<Option<(i128, M)>> {
         let Some(Reverse(Head { key, run })) = self.heads.pop() else { return Ok(None) };
         self.read_record(run).map_err(failure)?;
         Ok(Some((key, M::decode(&self.encoded[..]).map_err(Error::failure)?)))

@@ -189,7 +189,7 @@ impl Controller {
     }
 
     /// How many internal and external links there are now, working or not.
-    pub fn link_counts(&self) -> [u64; 2] {
+    pub(crate) fn link_counts(&self) -> [u64; 2] {
         self.actual.in_range
     }
 
@@ -215,7 +215,7 @@ impl Controller {
                 prefixes: scenario.topology.node(id).produces.clone(),
                 capacity: routing.capacity(id),
                 strategies: scenario.strategies.of(id).clone(),
-                weights: scenario.weights[id.index()],
+                lvf_weights: scenario.weights[id.index()],
                 timing: scenario.timings.of(id),
                 settings: Arc::clone(&scenario.node_settings),
             };
@@ -224,7 +224,7 @@ impl Controller {
     }
 
     /// Whether a strategy has been given an estimate of betweenness.
-    pub fn has_sampled(&self) -> bool {
+    pub(crate) fn has_sampled(&self) -> bool {
         self.has_sampled || self.routing.has_sampled()
     }
 
@@ -235,7 +235,7 @@ impl Controller {
     }
 
     /// What a node that has just restarted must be told.
-    pub fn catch_up(&self, node: NodeId) -> Vec<Input> {
+    pub(crate) fn catch_up(&self, node: NodeId) -> Vec<Input> {
         let links = self.peers(node).map(|peer| self.actual.link_from(node, peer));
         let impairments = self.impairments.iter().filter(|it| it.0 == node);
         let impairments =
@@ -254,12 +254,12 @@ impl Controller {
     }
 
     /// The scenario's events that have not happened yet.
-    pub fn events_left(&self) -> usize {
+    pub(crate) fn events_left(&self) -> usize {
         self.events.len()
     }
 
     /// When [`Self::advance`] next has work; [`Time::FOREVER`] for never.
-    pub fn next_time(&self) -> Time {
+    pub(crate) fn next_time(&self) -> Time {
         let queued = [&self.events, &self.unlearned].map(|queue| queue.front().map(|next| next.0));
         let moves = self.movement.as_ref().and_then(Movement::next_time);
         queued.into_iter().chain([moves]).flatten().min().unwrap_or(Time::FOREVER)

@@ -20,7 +20,7 @@ impl<T> Default for DelayQueue<T> {
 }
 
 impl<T> DelayQueue<T> {
-    #[inline]
+    #[inline(always)]
     pub(crate) fn push(&mut self, due: Time, item: T) {
         self.pushed += 1;
         let new = Waiting { due, sequence: self.pushed, item };

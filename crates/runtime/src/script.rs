@@ -87,7 +87,7 @@ impl Script {
 
     /// Whether the measured period is on. A network that stands without a workload is all measured.
     #[inline]
-    pub fn is_measuring(&self) -> bool {
+    pub(crate) fn is_measuring(&self) -> bool {
         if self.tally.has_measured() {
             !self.is_over()
         } else {
@@ -97,7 +97,7 @@ impl Script {
 
     /// When [`Self::pop`] is next due; [`Time::FOREVER`] for never.
     #[inline]
-    pub fn next_time(&self) -> Time {
+    pub(crate) fn next_time(&self) -> Time {
         match &self.request {
             Some(request) => request.time.min(self.control_time),
             None if self.is_over() => Time::FOREVER,

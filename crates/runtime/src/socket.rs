@@ -119,18 +119,18 @@ impl Ends {
     }
 }
 
-pub fn face_uri(protocol: &str, address: SocketAddr) -> String {
+pub(crate) fn face_uri(protocol: &str, address: SocketAddr) -> String {
     format!("{protocol}{}://{address}", if address.is_ipv6() { 6 } else { 4 })
 }
 
 /// The kernel grants no more than its own limit.
-pub fn enlarge_buffers(socket: &impl AsFd) {
+pub(crate) fn enlarge_buffers(socket: &impl AsFd) {
     let (socket, size) = (socket2::SockRef::from(socket), 4 << 20);
     let _ = (socket.set_recv_buffer_size(size), socket.set_send_buffer_size(size));
 }
 
 /// A socket on a free port, which others can reach only if `peer` is on another machine.
-pub fn udp_toward(peer: SocketAddr) -> io::Result<UdpSocket> {
+pub(crate) fn udp_toward(peer: SocketAddr) -> io::Result<UdpSocket> {
     let any: IpAddr =
         if peer.is_ipv6() { Ipv6Addr::UNSPECIFIED.into() } else { Ipv4Addr::UNSPECIFIED.into() };
     let socket =
@@ -160,7 +160,7 @@ pub async fn connect(endpoint: &Endpoint) -> io::Result<Stream> {
     connect_with_ends(endpoint).await.map(|connection| connection.0)
 }
 
-pub async fn connect_with_ends(endpoint: &Endpoint) -> io::Result<(Stream, Ends)> {
+pub(crate) async fn connect_with_ends(endpoint: &Endpoint) -> io::Result<(Stream, Ends)> {
     match endpoint {
         Endpoint::Unix(path) => Ok(unix(UnixStream::connect(path).await?, path)),
         Endpoint::Tcp(address) => {
@@ -233,7 +233,7 @@ impl Listener {
         &self.endpoint
     }
 
-    pub fn face_uri(&self) -> String {
+    pub(crate) fn face_uri(&self) -> String {
         match &self.socket {
             Socket::Unix(_, path) => unix_uri(path),
             Socket::Tcp(socket) => {
@@ -247,7 +247,7 @@ impl Listener {
     }
 
     /// Waits out errors, such as having no file descriptor to spare.
-    pub async fn accept_with_ends(&self) -> (Stream, Ends) {
+    pub(crate) async fn accept_with_ends(&self) -> (Stream, Ends) {
         loop {
             let accepted = match &self.socket {
                 Socket::Unix(socket, path) => socket.accept().await.map(|it| unix(it.0, path)),

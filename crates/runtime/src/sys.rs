@@ -18,11 +18,13 @@ pub struct Batch {
     received: Vec<(SocketAddr, usize)>,
 }
 
-impl Batch {
-    pub fn new() -> Self {
+impl Default for Batch {
+    fn default() -> Self {
         Self { buffers: vec![0; BATCH * SLOT], received: Vec::with_capacity(BATCH) }
     }
+}
 
+impl Batch {
     pub fn datagrams(&self) -> impl ExactSizeIterator<Item = (SocketAddr, &[u8])> {
         let slots = self.received.iter().zip(self.buffers.chunks(SLOT));
         slots.map(|(&(from, length), slot)| (from, &slot[..length.min(SLOT)]))
@@ -80,7 +82,7 @@ mod linux {
         }
 
         /// It need not be read: setting it clears it, and each expiry is a new edge.
-        pub async fn expired(&self) {
+        pub(crate) async fn expired(&self) {
             match self.1.readable().await {
                 Ok(mut ready) => ready.clear_ready(),
                 Err(_) => std::future::pending().await,
@@ -206,7 +208,7 @@ mod portable {
 
     use super::{Batch, Outgoing, SLOT};
 
-    pub fn receive(socket: &Socket, batch: &mut Batch) -> io::Result<()> {
+    pub(super) fn receive(socket: &Socket, batch: &mut Batch) -> io::Result<()> {
         batch.received.clear();
         let socket = UdpSocket::from(socket.try_clone()?);
         let slots = batch.buffers.chunks_mut(SLOT).map_while(|slot| socket.recv_from(slot).ok());
@@ -214,16 +216,16 @@ mod portable {
         if batch.received.is_empty() { Err(io::ErrorKind::WouldBlock.into()) } else { Ok(()) }
     }
 
-    pub fn send(socket: &Socket, datagrams: &[Outgoing<'_>], _: bool) -> io::Result<usize> {
+    pub(super) fn send(socket: &Socket, datagrams: &[Outgoing<'_>], _: bool) -> io::Result<usize> {
         let (to, parts) = datagrams[0];
         socket.send_to_vectored(&parts.map(IoSlice::new), &to.into()).map(|_| 1)
     }
 
     /// A thread that sleeps, since tokio's timer rounds up to a millisecond.
-    pub struct Timer(mpsc::Sender<Duration>, Arc<Notify>);
+    pub(super) struct Timer(mpsc::Sender<Duration>, Arc<Notify>);
 
     impl Timer {
-        pub fn new() -> io::Result<Self> {
+        pub(super) fn new() -> io::Result<Self> {
             let ((sender, settings), expiry) = (mpsc::channel(), Arc::new(Notify::new()));
             let timer = Self(sender, Arc::clone(&expiry));
             std::thread::Builder::new().spawn(move || {
@@ -241,11 +243,11 @@ mod portable {
             Ok(timer)
         }
 
-        pub fn set(&self, after: Duration) {
+        pub(super) fn set(&self, after: Duration) {
             let _ = self.0.send(after);
         }
 
-        pub async fn expired(&self) {
+        pub(crate) async fn expired(&self) {
             self.1.notified().await;
         }
     }
@@ -299,7 +301,7 @@ mod tests {
             let ((sender, from), (receiver, to)) = (bound(), bound());
             assert_eq!(send(&sender, &[(to, [b"ab", b"c"])], false).unwrap(), 1);
             assert_eq!(send(&sender, &[(to, [b"", &[7; 9000]])], false).unwrap(), 1);
-            let mut batch = Batch::new();
+            let mut batch = Batch::default();
             receive(&receiver, &mut batch).unwrap();
             assert_eq!(
                 batch.datagrams().collect::<Vec<_>>(),
@@ -315,7 +317,7 @@ mod tests {
         let sent: [Outgoing; 4] =
             [(to, [b"a", b"bc"]), (to, [b"de", b"f"]), (to, [b"g", b""]), (to, [b"", b"h"])];
         assert_eq!(send(&sender, &sent, true).unwrap(), 4);
-        let mut batch = Batch::new();
+        let mut batch = Batch::default();
         receive(&receiver, &mut batch).unwrap();
         assert_eq!(
             batch.datagrams().map(|it| it.1).collect::<Vec<_>>(),
@@ -330,7 +332,7 @@ mod tests {
         receiver.set_recv_buffer_size(1).unwrap();
         (0..20)
             .for_each(|_| assert_eq!(send(&sender, &[(to, [b"", &[0; 1000]])], false).unwrap(), 1));
-        let mut batch = Batch::new();
+        let mut batch = Batch::default();
         receive(&receiver, &mut batch).unwrap();
         assert!(overflows(&receiver) > 0);
         assert_eq!(overflows(&receiver) + batch.datagrams().len() as u64, 20);

@@ -2,10 +2,7 @@
 
 use ndnemu_core::error::Result;
 use ndnemu_core::units::Time;
-use ndnemu_formats::topology::{LinkSpec, pair};
 use ndnemu_runtime::change::Change;
-use ndnemu_runtime::realtime::protocol::ToNode;
-use nix::sys::signal::Signal;
 
 use super::Soak;
 use super::faults::{Fault, Kind};

@@ -3,14 +3,10 @@
 use std::path::Path;
 
 use ndnemu::Name;
+pub(super) use ndnemu_core::packet::schema;
 use pcap_file::pcapng::{Block, PcapNgReader};
 use prost::Message;
 use serde::Deserialize;
-
-#[allow(unreachable_pub, missing_docs)]
-pub(super) mod schema {
-    include!("../../../crates/core/src/packet/generated/ndnemu.v1.rs");
-}
 
 /// An IPv4 header and a UDP header.
 const FRAMING: usize = 28;

@@ -33,7 +33,7 @@ impl<K: Ord + Copy> SlotHeap<K> {
     }
 
     /// Inserts the slot, or changes its key.
-    #[inline]
+    #[inline(always)]
     pub fn set(&mut self, slot: usize, key: K) {
         let at = match self.position(slot) {
             Some(at) if self.entries[at].0 == key => return,

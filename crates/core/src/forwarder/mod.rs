@@ -22,7 +22,7 @@ pub use hooks::context::{Abort, Context, Message, abort, check_object_size};
 pub use hooks::forwarding::{FaceId, Forwarding, NextHop, NextHops, Paths};
 pub use hooks::state::StrategyResults;
 use hooks::state::{Role, State};
-pub use hooks::strategy::Strategy;
+pub use hooks::strategy::NodeStrategies;
 pub use hooks::strategy_choice::Choice;
 pub use settings::{Reforward, Settings};
 use tables::cs::ContentStore;
@@ -52,7 +52,7 @@ pub struct Forwarder {
     dead_nonces: DeadNonces,
     /// Made when an application first registers a prefix.
     rib: Option<Box<Rib>>,
-    strategy: Strategy,
+    strategies: NodeStrategies,
     /// What the placement strategy last said.
     uses_cache: bool,
     /// The last routes to prefixes that are now cut off. Only the metrics use them.
@@ -69,7 +69,7 @@ impl Forwarder {
         id: NodeId,
         cs: ContentStore,
         routing: Arc<Routing>,
-        strategy: Strategy,
+        strategies: NodeStrategies,
         settings: &Arc<Settings>,
         seed: u64,
     ) -> Self {
@@ -78,7 +78,7 @@ impl Forwarder {
             pit: Pit::new(settings.pit_size),
             dead_nonces: DeadNonces::new(settings.dead_nonces),
             rib: None,
-            strategy,
+            strategies,
             uses_cache: false,
             lost_routes: None,
             takes_detours: false,
@@ -105,18 +105,18 @@ impl Forwarder {
 
     /// Empties the tables as a crash does, until the next [`Self::start`]. The counters stay, and
     /// so do the RIB and the strategy choices, which are its configuration.
-    pub fn reset(&mut self, mut strategy: Strategy, out: &mut Outbox) {
+    pub fn reset(&mut self, mut strategies: NodeStrategies, out: &mut Outbox) {
         self.state.cs.clear();
         for slot in self.pit.slots() {
             self.pit[slot].give_up_kept(&mut out.unanswered);
         }
         self.pit = Pit::new(self.state.settings.pit_size);
         self.dead_nonces = DeadNonces::new(self.state.settings.dead_nonces);
-        strategy.choices = Default::default();
+        strategies.choices = Default::default();
         for choice in self.choices() {
-            strategy.choices.set(Arc::clone(choice));
+            strategies.choices.set(Arc::clone(choice));
         }
-        self.strategy = strategy;
+        self.strategies = strategies;
         self.state.hooks.iter_mut().for_each(|hooks| hooks.clear());
     }
 
@@ -130,7 +130,7 @@ impl Forwarder {
         packet: &mut Packet,
         env: &mut Env<'_>,
     ) -> Option<Face> {
-        // A packet may be handled before a timer that was due earlier.
+        // The mode may deliver a packet before a timeout that is due already, so run that first.
         if self.deadline() <= now {
             self.handle_timeout(now, env);
         }
@@ -168,7 +168,7 @@ impl Forwarder {
         self.state.fib.lookup(name).first().map(|route| route.hops)
     }
 
-    /// The same before the producer was cut off. A copy saves that way even while it is closed.
+    /// The hops to the producer before it was cut off, so that a hit still counts those that it saves.
     #[cold]
     fn former_distance(&self, name: &Name) -> u32 {
         let routes = self.lost_routes.as_ref().map_or(&[][..], |lost| lost.lookup(name));
@@ -197,11 +197,11 @@ impl Forwarder {
     pub fn failed_hook(&mut self) -> Option<(&'static str, HookOwner)> {
         let (role, hook) = self.state.hooks.as_mut()?.failed.take()?;
         let owner = match role {
-            Role::Policy(part) if !self.strategy.has_own_policy => HookOwner::Policy(part),
+            Role::Policy(part) if !self.strategies.has_own_policy => HookOwner::Policy(part),
             Role::Placement | Role::Policy(_) => HookOwner::Placement,
             Role::Forwarding(id) => {
-                let at = self.strategy.choices.position(id)?;
-                HookOwner::Forwarding(self.strategy.choices.0[at].choice.name.clone())
+                let at = self.strategies.choices.position(id)?;
+                HookOwner::Forwarding(self.strategies.choices.0[at].choice.name.clone())
             }
         };
         Some((hook, owner))
@@ -210,6 +210,11 @@ impl Forwarder {
     /// The face of the packet that was handled last. `None` if the cache has answered it.
     pub fn arrival(&self) -> Option<Face> {
         self.state.arrival
+    }
+
+    /// For a Data that the cache answered with earlier, and that leaves only now.
+    pub fn clear_arrival(&mut self) {
+        self.state.arrival = None;
     }
 
     pub fn id(&self) -> NodeId {

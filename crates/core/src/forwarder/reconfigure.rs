@@ -23,12 +23,13 @@ impl Forwarder {
         self.state.routing = routing;
         self.make_fib(now);
         let node = &mut Context::idle(&mut self.state, env);
-        self.strategy.call_placement(node, "on_routes", |it, node| it.on_routes(node));
-        for part in self.strategy.parts() {
-            self.strategy.call_policy(part, node, "on_routes", |it, node| it.on_routes(node));
+        self.strategies.call_placement(node, "on_routes", |it, node| it.on_routes(node));
+        for part in self.strategies.parts() {
+            self.strategies.call_policy(part, node, "on_routes", |it, node| it.on_routes(node));
         }
-        self.uses_cache = self.strategy.call_placement(node, "uses_cache", |it, _| it.uses_cache());
-        (0..self.strategy.choices.0.len()).for_each(|at| self.start_choice(at, env));
+        self.uses_cache =
+            self.strategies.call_placement(node, "uses_cache", |it, _| it.uses_cache());
+        (0..self.strategies.choices.0.len()).for_each(|at| self.start_choice(at, env));
         self.extend_multicast_trees(env);
     }
 
@@ -80,34 +81,34 @@ impl Forwarder {
             for record in entry.in_records.iter_mut().filter(|record| record.face == face) {
                 *record = InRecord { expires: now, ..*record };
             }
-            let gone = entry.kept.extract_if(.., |kept| kept.0.face == face);
+            let gone = entry.kept_interests.extract_if(.., |kept| kept.0.face == face);
             env.out.unanswered.extend(gone.filter_map(|kept| Some(*kept.1.envelope?)));
         }
     }
 
     /// Shortest prefix first.
     pub fn choices(&self) -> impl Iterator<Item = &Arc<Choice>> {
-        self.strategy.choices.0.iter().map(|chosen| &chosen.choice)
+        self.strategies.choices.0.iter().map(|chosen| &chosen.choice)
     }
 
     /// Gives a prefix a forwarding strategy, with a new instance.
     pub fn set_choice(&mut self, now: Time, choice: Arc<Choice>, env: &mut Env<'_>) {
         (self.state.now, self.state.arrival) = (now, None);
-        let at = self.strategy.choices.set(choice);
-        let role = Role::Forwarding(self.strategy.choices.0[at].id);
+        let at = self.strategies.choices.set(choice);
+        let role = Role::Forwarding(self.strategies.choices.0[at].id);
         self.state.hooks.iter_mut().for_each(|hooks| hooks.timers.cancel_all_of(role));
         self.start_choice(at, env);
     }
 
     /// Leaves a prefix to the strategy of a shorter one. The root always has its own.
     pub fn unset_choice(&mut self, prefix: &Name) {
-        self.strategy.choices.0.retain(|it| it.choice.prefix != *prefix || *prefix == Name::ROOT);
+        self.strategies.choices.0.retain(|it| it.choice.prefix != *prefix || *prefix == Name::ROOT);
     }
 
     fn start_choice(&mut self, at: usize, env: &mut Env<'_>) {
-        let chosen = &self.strategy.choices.0[at];
+        let chosen = &self.strategies.choices.0[at];
         self.takes_detours |= chosen.paths != Paths::Best && !chosen.choice.is_for_applications;
         let node = &mut Context::idle(&mut self.state, env);
-        self.strategy.call_forwarding(at, node, "on_routes", |it, node| it.on_routes(node));
+        self.strategies.call_forwarding(at, node, "on_routes", |it, node| it.on_routes(node));
     }
 }

@@ -71,6 +71,12 @@ impl Rules {
         }
     }
 
+    /// The rules that detect an Interest's loop. Without a PIT entry, NFD's would take every
+    /// retransmission for one.
+    pub(crate) fn for_loops(self, is_stateless: bool) -> Self {
+        if is_stateless { Self::Emulator } else { self }
+    }
+
     /// Whether an Interest has looped. The records are those of its PIT entry, and `dead_on` is the
     /// face with which the Dead Nonce List has its nonce.
     pub(crate) fn is_loop(

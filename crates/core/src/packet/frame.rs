@@ -10,7 +10,7 @@ use prost::Message;
 
 use super::keys::body;
 use super::protobuf::Reader;
-use super::{DATA_KEY_AND_LENGTH, Header, MAX_HEAD, MAX_HEADER, MAX_PACKET, Packet, schema};
+use super::{Header, MAX_HEAD, MAX_PACKET, Packet, schema};
 
 /// An encoded packet. It has room for any head, so one frame can be used again and again.
 #[derive(Debug, Clone)]
@@ -27,7 +27,8 @@ impl Default for Frame {
 }
 
 impl Frame {
-    /// Becomes the encoding of a packet, and takes its body.
+    /// Becomes the encoding of a packet, and takes its body. The packet is left with the frame's last
+    /// one, so only its header, name and kind may be read afterwards.
     #[inline]
     pub fn encode(&mut self, packet: &mut Packet) {
         std::mem::swap(&mut self.body, &mut packet.body);

@@ -125,6 +125,8 @@ pub struct Header {
     pub(crate) retransmission: bool,
     /// An application's Data that asks its own node not to store it. Never sent either.
     pub(crate) no_cache: bool,
+    /// Whether the request counts in the metrics, as opposed to warming the caches.
+    pub(crate) measured: bool,
     // The rest is documented in the schema.
     pub(crate) data: StrategyData,
     pub(crate) prefetch: bool,
@@ -143,7 +145,6 @@ pub struct Header {
     pub(crate) server_distance: u32,
     pub(crate) from_cache: bool,
     pub(crate) aggregated: bool,
-    pub(crate) measured: bool,
     pub(crate) link_delay: Time,
     pub(crate) wait: Time,
     pub(crate) served_after: Time,
@@ -318,7 +319,7 @@ pub impl Header {
     }
 
     /// Counts a link that the packet takes this long to cross.
-    #[inline(always)]
+    #[inline]
     fn cross(&mut self, flight: Time) {
         self.hop_count = self.hop_count.saturating_add(1);
         self.link_delay += flight;

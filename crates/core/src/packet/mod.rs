@@ -8,9 +8,11 @@ mod encode;
 mod face;
 mod fragments;
 mod frame;
+#[warn(missing_docs)]
 mod header;
 mod header_codec;
 mod keys;
+#[warn(missing_docs)]
 mod name;
 mod protobuf;
 #[cfg(test)]

@@ -19,7 +19,7 @@ pub(super) const IMPLICIT_DIGEST: u16 = 1;
 /// Its type, its length and 32 bytes.
 const DIGEST_COMPONENT_LEN: usize = 34;
 /// The most bytes that a name holds without an allocation.
-const INLINE: usize = 32;
+const INLINE: usize = 31;
 
 /// A sequence of binary components, such as `/video/a%2Fb/seg=3`.
 ///
@@ -32,14 +32,19 @@ pub struct Name {
 
 /// Where a name's encoding is.
 enum Storage {
-    /// Every short name is so, padded with zeros.
-    Inline {
-        len: u8,
-        bytes: [u8; INLINE],
-    },
+    /// Every short name is so.
+    Inline(Inline),
     /// A long name that has been decoded. It shares its packet's bytes.
     InPacket(Bytes),
     Owned(Arc<[u8]>),
+}
+
+/// Padded with zeros, and aligned so that it is copied and compared as four words.
+#[derive(Clone, Copy, PartialEq)]
+#[repr(align(8))]
+struct Inline {
+    bytes: [u8; INLINE],
+    len: u8,
 }
 
 /// Why text or bytes are not a [`Name`].
@@ -63,18 +68,21 @@ pub enum NameError {
     TooLong,
 }
 
-/// One component: its TLV type and its bytes.
+/// One component of a name.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Component<'a> {
+    /// Its TLV type.
     pub kind: u16,
+    /// Its bytes.
     pub value: &'a [u8],
 }
 
 impl<'a> Component<'a> {
-    pub fn generic(value: &'a [u8]) -> Self {
+    pub(crate) fn generic(value: &'a [u8]) -> Self {
         Self { kind: GENERIC, value }
     }
 
+    /// The SHA-256 digest of a Data, with which its full name ends.
     pub fn implicit_digest(value: &'a [u8]) -> Self {
         Self { kind: IMPLICIT_DIGEST, value }
     }
@@ -88,13 +96,15 @@ impl<'a> Component<'a> {
             (value, *wire) = rest.split_at_checked((*length).into())?;
             return Some(Self { kind: (*kind).into(), value });
         }
-        Self::split_long(wire)
+        let (component, rest) = Self::split_long(wire)?;
+        *wire = rest;
+        Some(component)
     }
 
     #[cold]
-    fn split_long(wire: &mut &'a [u8]) -> Option<Self> {
-        let (kind, value) = tlv::split_element(wire)?;
-        Some(Self { kind: u16::try_from(kind).ok().filter(|&kind| kind != 0)?, value })
+    fn split_long(mut wire: &'a [u8]) -> Option<(Self, &'a [u8])> {
+        let (kind, value) = tlv::split_element(&mut wire)?;
+        Some((Self { kind: u16::try_from(kind).ok().filter(|&kind| kind != 0)?, value }, wire))
     }
 }
 
@@ -106,11 +116,13 @@ impl Name {
     }
 
     /// Turns the root into the name whose encoding is `wire`, which is a part of `packet`.
+    #[inline]
     pub(super) fn set_within(&mut self, packet: &Bytes, wire: &[u8]) -> Result<(), NameError> {
         self.set(wire, || Storage::InPacket(packet.slice_ref(wire)))
     }
 
     /// For the root name, whose padding is in place. `if_long` gives the storage for a name that does not fit inline.
+    #[inline(always)]
     fn set(&mut self, wire: &[u8], if_long: impl FnOnce() -> Storage) -> Result<(), NameError> {
         if wire.len() > Self::MAX_LEN {
             return Err(NameError::TooLong);
@@ -122,7 +134,7 @@ impl Name {
         self.hash = xxh3_64(wire);
         if wire.len() > INLINE {
             self.storage = if_long();
-        } else if let Storage::Inline { len, bytes } = &mut self.storage {
+        } else if let Storage::Inline(Inline { bytes, len }) = &mut self.storage {
             bytes[..wire.len()].copy_from_slice(wire);
             *len = wire.len() as u8;
         }
@@ -133,7 +145,7 @@ impl Name {
     #[inline]
     pub fn wire(&self) -> &[u8] {
         match &self.storage {
-            Storage::Inline { len, bytes } => &bytes[..usize::from(*len).min(INLINE)],
+            Storage::Inline(Inline { bytes, len }) => &bytes[..usize::from(*len)],
             Storage::InPacket(bytes) => bytes,
             Storage::Owned(bytes) => bytes,
         }
@@ -156,7 +168,18 @@ impl Name {
         self.wire().starts_with(prefix.wire())
     }
 
+    /// The encoding of its first `length` components, if it has so many.
+    #[inline]
+    pub(crate) fn prefix(&self, length: usize) -> Option<&[u8]> {
+        let (wire, mut rest) = (self.wire(), self.wire());
+        for _ in 0..length {
+            Component::split(&mut rest)?;
+        }
+        wire.get(..wire.len() - rest.len())
+    }
+
     /// Whether its last bytes are those of an implicit SHA-256 digest component.
+    #[inline]
     pub(crate) fn ends_in_digest(&self) -> bool {
         let last = self.wire().last_chunk::<DIGEST_COMPONENT_LEN>();
         last.is_some_and(|last| last.starts_with(&[IMPLICIT_DIGEST as u8, 32]))
@@ -208,7 +231,7 @@ pub impl Name {
     /// The name `/`, which has no components.
     const ROOT: Self = Self {
         hash: const_xxh3::xxh3_64(&[]),
-        storage: Storage::Inline { len: 0, bytes: [0; INLINE] },
+        storage: Storage::Inline(Inline { bytes: [0; INLINE], len: 0 }),
     };
 
     fn typed_components(&self) -> impl Iterator<Item = Component<'_>> {
@@ -271,7 +294,7 @@ impl Clone for Name {
     #[inline]
     fn clone(&self) -> Self {
         let storage = match self.storage {
-            Storage::Inline { len, bytes } => Storage::Inline { len, bytes },
+            Storage::Inline(inline) => Storage::Inline(inline),
             Storage::InPacket(ref bytes) => Storage::Owned(bytes[..].into()),
             Storage::Owned(ref bytes) => Storage::Owned(Arc::clone(bytes)),
         };
@@ -284,11 +307,7 @@ impl PartialEq for Name {
     fn eq(&self, other: &Self) -> bool {
         self.hash == other.hash
             && match (&self.storage, &other.storage) {
-                // Comparing whole arrays takes no call.
-                (
-                    Storage::Inline { len, bytes },
-                    Storage::Inline { len: other_len, bytes: other_bytes },
-                ) => len == other_len && bytes == other_bytes,
+                (Storage::Inline(own), Storage::Inline(other)) => own == other,
                 _ => self.wire() == other.wire(),
             }
     }

@@ -93,7 +93,7 @@ impl<'a> Reader<'a> {
 
     /// Passes over a field that a later release has added. If its number is not above
     /// `last_known`, the caller has failed to match its key, so it has the wrong type.
-    #[inline(always)]
+    #[inline]
     pub(super) fn skip_unknown(&mut self, key: Key, last_known: Key) -> Option<()> {
         // A copy, so that the caller's reader can stay in registers.
         let mut rest = Reader(self.0);

@@ -31,7 +31,7 @@ pub fn delegations(hint: &[u8]) -> impl Iterator<Item = &[u8]> {
 
 /// Splits off a VAR-NUMBER. Only the shortest form is valid, so equal values have equal bytes.
 #[inline]
-pub fn split_number(bytes: &mut &[u8]) -> Option<u64> {
+pub(crate) fn split_number(bytes: &mut &[u8]) -> Option<u64> {
     let (&first, rest) = bytes.split_first()?;
     let (width, least) = match first {
         0..=252 => {

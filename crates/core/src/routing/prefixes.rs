@@ -19,7 +19,7 @@ pub struct Terms {
 }
 
 /// By prefix: the nodes, each with its application's terms or `None` for its own producer.
-pub type Offers = BTreeMap<Name, Vec<(NodeId, Option<Terms>)>>;
+pub(super) type Offers = BTreeMap<Name, Vec<(NodeId, Option<Terms>)>>;
 
 /// A node's best route to any of some producers.
 #[derive(Clone, Copy)]

@@ -36,7 +36,7 @@ impl Splitter {
     }
 
     /// For a separator of several characters, within which nothing is quoted.
-    pub fn at_text(text: &'static str) -> Self {
+    pub(crate) fn at_text(text: &'static str) -> Self {
         Self { separator: None, text: Some(text) }
     }
 
@@ -79,7 +79,7 @@ impl Splitter {
     }
 
     /// The decimal mark of the countries whose spreadsheets use this separator.
-    pub fn usual_mark(&self) -> Option<Mark> {
+    pub(crate) fn usual_mark(&self) -> Option<Mark> {
         match self.separator {
             Some((b';', _)) => Some(Mark::Comma),
             Some((b',', _)) => Some(Mark::Point),

@@ -58,7 +58,7 @@ impl Content {
 
 /// Refuses a file that expands without end from its start, sooner than reading its lines would.
 /// Any other fault is left to whoever reads them, and can name the line.
-pub fn check_expansion(path: &Path) -> Result<()> {
+pub(crate) fn check_expansion(path: &Path) -> Result<()> {
     const STEP: u64 = 4 << 20;
     let expand = || {
         let mut file = File::open(path)?;

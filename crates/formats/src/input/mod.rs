@@ -12,7 +12,7 @@ mod toml_tree;
 mod write;
 
 pub use cells::Splitter;
-pub use compressed::check_expansion;
+pub(crate) use compressed::check_expansion;
 use ndnemu_core::settings::{Kind, Place, Source, Value, excerpt, fold};
 pub use number::Mark;
 pub use text::{Lines, read_text};
@@ -33,7 +33,7 @@ impl LineIndex {
 }
 
 /// Folds a column's name, so that `Delay (ms)` and `delay_ms` are the same.
-pub fn fold_column(name: &str) -> String {
+pub(crate) fn fold_column(name: &str) -> String {
     let spaced = name.replace(['(', ')', '[', ']', '（', '）'], " ");
     fold(&spaced.split_whitespace().collect::<Vec<_>>().join(" "))
 }

@@ -11,7 +11,7 @@ pub enum Mark {
 
 impl Mark {
     /// The end of a complaint about a number such as `1.500`.
-    pub const AMBIGUOUS: &str =
+    pub(crate) const AMBIGUOUS: &str =
         "is ambiguous; set workload.decimal = \"point\" or \"comma\" to the file's decimal mark";
 
     pub fn other(self) -> Self {
@@ -23,7 +23,7 @@ impl Mark {
     }
 
     /// With a decimal point and no grouping, if `text` is a number under this mark.
-    pub fn strict(self, text: &str) -> Option<Cow<'_, str>> {
+    pub(crate) fn strict(self, text: &str) -> Option<Cow<'_, str>> {
         let groups = |c| c == self.other().sign() || " \u{a0}\u{202f}'’".contains(c);
         let whole = text.split(self.sign()).next()?;
         let plain: Cow<str> = if whole.contains(groups) {

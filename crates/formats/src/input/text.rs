@@ -71,7 +71,7 @@ impl Lines {
     }
 
     /// For a file of binary records, each of which counts as a line.
-    pub fn open_records(path: &Path, what: &str) -> Result<Self> {
+    pub(crate) fn open_records(path: &Path, what: &str) -> Result<Self> {
         Self::open_with(path, what, |content| Ok(content.reader))
     }
 
@@ -120,7 +120,7 @@ impl Lines {
     }
 
     /// Says so if a code page had to be assumed.
-    pub fn encoding_note(&self) -> Option<String> {
+    pub(crate) fn encoding_note(&self) -> Option<String> {
         let place = self.source.line(self.first_legacy_line?);
         Some(format!("{place}: not UTF-8, so read as Windows-1252; save it as UTF-8 if it is not"))
     }
@@ -130,7 +130,7 @@ impl Lines {
         Some(((&self.file).stream_position().ok()?, self.file.metadata().ok()?.len()))
     }
 
-    pub fn next_record<const N: usize>(&mut self) -> Result<Option<[u8; N]>> {
+    pub(crate) fn next_record<const N: usize>(&mut self) -> Result<Option<[u8; N]>> {
         self.number += 1;
         let mut record = [0; N];
         let read = match self.reader.fill_buf() {
@@ -141,7 +141,7 @@ impl Lines {
         read.map(|()| Some(record)).map_err(|error| self.damaged(&error))
     }
 
-    pub fn next_line(&mut self) -> Result<Option<&str>> {
+    pub(crate) fn next_line(&mut self) -> Result<Option<&str>> {
         self.number += 1;
         if !self.read_line_bytes()? {
             return Ok(None);

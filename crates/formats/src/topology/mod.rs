@@ -28,7 +28,7 @@ use unicode_normalization::UnicodeNormalization;
 use crate::input::read_text;
 
 pub const MAX_NODES: usize = 1_000_000;
-pub const MAX_LINKS: usize = 5_000_000;
+pub(crate) const MAX_LINKS: usize = 5_000_000;
 pub const MAX_CACHE: usize = 1_000_000_000;
 const MAX_NODE_NAME: usize = 255;
 

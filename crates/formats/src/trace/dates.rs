@@ -7,14 +7,15 @@ use smallvec::SmallVec;
 
 /// The order of the fields of a date such as `03/02/24`.
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub enum Order {
+pub(super) enum Order {
     Dmy,
     Mdy,
     Ymd,
 }
 
 impl Order {
-    pub const ALL: [(&str, Self); 3] = [("dmy", Self::Dmy), ("mdy", Self::Mdy), ("ymd", Self::Ymd)];
+    pub(super) const ALL: [(&str, Self); 3] =
+        [("dmy", Self::Dmy), ("mdy", Self::Mdy), ("ymd", Self::Ymd)];
 
     pub(super) fn describe(self) -> &'static str {
         match self {

@@ -87,7 +87,7 @@ impl Mapping {
     }
 
     /// How long so many of the trace's nanoseconds last in a run.
-    pub fn scaled(&self, nanos: u64) -> Time {
+    pub(super) fn scaled(&self, nanos: u64) -> Time {
         let speed = self.options.speed;
         Time::from_nanos(if speed == 1.0 { nanos } else { (nanos as f64 / speed) as u64 })
     }

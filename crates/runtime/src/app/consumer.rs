@@ -134,7 +134,7 @@ impl Consumer {
 
     /// Returns the id of the Interest's request.
     #[inline]
-    pub fn write_interest(&self, slot: u32, packet: &mut Packet) -> u64 {
+    pub(crate) fn write_interest(&self, slot: u32, packet: &mut Packet) -> u64 {
         let pending = &self.pending[slot as usize];
         let interest = Interest {
             lifetime: self.settings.lifetime,
@@ -201,7 +201,7 @@ impl Consumer {
     }
 
     /// Deals with one request whose wait is over, if there is one.
-    pub fn handle_timeout(
+    pub(crate) fn handle_timeout(
         &mut self,
         now: Time,
         distance: impl FnOnce(&Name) -> Option<u32>,
@@ -222,7 +222,7 @@ impl Consumer {
     }
 
     /// Fails one unanswered request, if there is one.
-    pub fn abandon(&mut self, now: Time) -> Option<Action> {
+    pub(crate) fn abandon(&mut self, now: Time) -> Option<Action> {
         self.timeouts.first().map(|(slot, _)| self.give_up(now, slot))
     }
 

@@ -71,14 +71,14 @@ impl Answer {
         }
     }
 
-    pub fn is_cache_hit(&self) -> bool {
+    pub(crate) fn is_cache_hit(&self) -> bool {
         self.from_cache && !self.aggregated
     }
 }
 
 impl Outcome {
     /// The outcome of a request that was never sent. `segment` is the bytes in one.
-    pub fn unsent(request: &Request, segment: u32) -> Self {
+    pub(crate) fn unsent(request: &Request, segment: u32) -> Self {
         Self { bytes: fetched_bytes(request, segment), ..Self::failed(request) }
     }
 
@@ -99,7 +99,7 @@ impl Outcome {
     }
 
     /// As a capture records it.
-    pub fn to_decision(self) -> Decision {
+    pub(crate) fn to_decision(self) -> Decision {
         let (request, asked) =
             (self.id, Some(Asked { bytes: self.bytes, distance: self.distance }));
         let Some(answer) = self.answer else { return Decision::Failed { request, asked } };
@@ -115,7 +115,7 @@ impl Outcome {
     }
 
     /// An object's last outcome, as if the object had been one packet.
-    pub fn of_object(self) -> Self {
+    pub(crate) fn of_object(self) -> Self {
         let Ending::Last { took, all_hit, .. } = self.ending else { return self };
         let whole = |(answer, latency)| Answer {
             latency,

@@ -83,7 +83,7 @@ impl Producer {
 
     /// Whether a Data has the bytes that a producer gives for its name. In a trace an object's size
     /// can change, so where the request `has_size`, a cached copy need not have that size.
-    pub fn is_intact(&self, data: &Packet, has_size: bool) -> bool {
+    pub(crate) fn is_intact(&self, data: &Packet, has_size: bool) -> bool {
         let is_whole = has_size || data.content().len() == self.content(data.name()).payload;
         is_whole && data.has_synthetic_content()
     }

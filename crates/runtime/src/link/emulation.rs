@@ -92,14 +92,14 @@ impl Link {
     }
 
     /// The same when a run ends, which drops what is still held.
-    pub fn final_counters(&self) -> LinkCounters {
+    pub(crate) fn final_counters(&self) -> LinkCounters {
         let (mut counters, held) = (self.counters(), self.backlog.iter().flat_map(|it| &it.held));
         counters.dropped_link_down += held.filter(|it| it.1.header.measured()).count() as u64;
         counters
     }
 
     #[cold]
-    pub fn count_loss(&mut self, packet: &Packet) {
+    pub(crate) fn count_loss(&mut self, packet: &Packet) {
         self.backlog().counters.lost += u64::from(packet.header.measured());
     }
 
@@ -126,7 +126,7 @@ impl Link {
     /// Encodes a packet into a frame, and puts that on the link. Returns when it arrives, or why it
     /// does not. While the link is down, the packet may wait for up to `hold`.
     #[inline(always)]
-    pub fn transmit(
+    pub(crate) fn transmit(
         &mut self,
         now: Time,
         packet: &mut Packet,
@@ -223,7 +223,7 @@ impl Link {
     }
 
     /// Gives up on the packets that have been held for `hold`.
-    pub fn drop_held(&mut self, now: Time, hold: Time) {
+    pub(crate) fn drop_held(&mut self, now: Time, hold: Time) {
         let Some(Backlog { counters, held, .. }) = self.backlog.as_deref_mut() else { return };
         while let Some((_, packet)) = held.pop_front_if(|held| held.0 + hold <= now) {
             counters.dropped_link_down += u64::from(packet.header.measured());

@@ -57,7 +57,7 @@ impl Lateness {
     }
 
     /// Says so if the machine, and not the network, made much of the latency.
-    pub fn caution(&self, mean_latency_ms: f64) -> Option<String> {
+    pub(crate) fn caution(&self, mean_latency_ms: f64) -> Option<String> {
         (self.request_mean_ms > 0.25 * mean_latency_ms).then(|| {
             format!(
                 "{} ms of the mean latency of {} ms is this machine's and not the links'; use virtual \

@@ -131,7 +131,7 @@ impl Tally {
     }
 
     #[inline]
-    pub fn has_measured(&self) -> bool {
+    pub(crate) fn has_measured(&self) -> bool {
         self.measured_requests > 0
     }
 
@@ -144,7 +144,7 @@ impl Tally {
         self.levels.pit
     }
 
-    pub fn caches_are_full(&self) -> bool {
+    pub(crate) fn caches_are_full(&self) -> bool {
         self.levels.unfilled == 0
     }
 
@@ -188,7 +188,7 @@ impl Tally {
             sums.satisfied += u64::from(latency.is_some());
             sums.cache_hits += u64::from(cache_hit);
             sums.origin_hits += u64::from(origin_hit);
-            sums.latency_ms += latency.map_or(0.0, Time::as_millis_f64);
+            sums.latency_ms += latency.map_or(0.0, |it| it.as_millis_f64());
         }
         self.retransmissions += u64::from(outcome.interests.saturating_sub(1));
         self.unsent += u64::from(outcome.interests == 0 && outcome.answer.is_none());
@@ -217,7 +217,7 @@ impl Tally {
     }
 
     /// The same for a caller that knows what it last said. Most changes then touch nothing of the node's.
-    #[inline]
+    #[inline(always)]
     pub fn change(&mut self, id: NodeId, old: Gauges, gauges: Gauges) {
         self.levels.pit += i64::from(gauges.pit) - i64::from(old.pit);
         if (old.cs, old.in_use) != (gauges.cs, gauges.in_use) || self.series.is_by_node() {

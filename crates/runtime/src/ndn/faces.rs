@@ -400,7 +400,7 @@ impl Faces {
     }
 
     /// Sends a packet of the forwarder's. An answer also ends one of the node's requests.
-    pub fn deliver(
+    pub(crate) fn deliver(
         &mut self,
         id: u32,
         packet: &Packet,
@@ -427,13 +427,13 @@ impl Faces {
         sent
     }
 
-    pub fn unanswered(&self, asked: &Envelope) -> Outcome {
+    pub(crate) fn unanswered(&self, asked: &Envelope) -> Outcome {
         let mut request = ndnemu_formats::request::Request::new(asked.since, self.node, Name::ROOT);
         request.id = ndnemu_formats::request::Request::FIRST_OUTSIDE_ID;
         Outcome { distance: asked.distance, interests: asked.tries, ..Outcome::failed(&request) }
     }
 
-    pub fn count_arrival(&mut self, from: NodeId, packet: &Packet, bytes: usize) {
+    pub(crate) fn count_arrival(&mut self, from: NodeId, packet: &Packet, bytes: usize) {
         self.link_traffic.entry(from).or_default().count(packet.kind(), bytes);
     }
 }

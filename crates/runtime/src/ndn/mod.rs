@@ -28,7 +28,7 @@ pub use neighbor::Neighbor;
 pub use parameters::Parameters;
 
 /// The least leaves room for a fragment's own fields.
-pub const MTUS: RangeInclusive<u64> = 128..=MAX_PACKET as u64;
+pub(crate) const MTUS: RangeInclusive<u64> = 128..=MAX_PACKET as u64;
 
 /// Has a face read a stream that comes in these pieces.
 pub fn read_stream<'a>(pieces: impl Iterator<Item = &'a [u8]>) {

@@ -121,7 +121,7 @@ impl Response {
         Self { code: 200, text: "OK".into(), body }
     }
 
-    pub fn refusal(code: u64, text: impl ToString) -> Self {
+    pub(super) fn refusal(code: u64, text: impl ToString) -> Self {
         Self { code, text: text.to_string(), body: Parameters::default() }
     }
 

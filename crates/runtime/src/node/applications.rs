@@ -1,6 +1,6 @@
 //! A node's dealings with the NDN applications that are attached to it.
 
-use ndnemu_core::forwarder::{Outbox, Registration, Rib};
+use ndnemu_core::forwarder::{Registration, Rib};
 use ndnemu_core::journal::Decision;
 use ndnemu_core::packet::{Face, HeaderExt, Kind, Name, Packet};
 use ndnemu_core::routing::Terms;
@@ -14,12 +14,12 @@ use crate::node::Host;
 const STATIC_ORIGIN: u64 = 255;
 
 impl Node {
-    pub fn face_settings(&self) -> FaceSettings {
+    pub(crate) fn face_settings(&self) -> FaceSettings {
         self.config.settings.faces
     }
 
     /// Takes over what applications have registered with the node that this one replaces.
-    pub fn succeed(&mut self, old: &mut Self, now: Time) -> Result<(), &'static str> {
+    pub(crate) fn succeed(&mut self, old: &mut Self, now: Time) -> Result<(), &'static str> {
         let routes = old.forwarder.rib().into_iter().flat_map(|rib| rib.entries());
         for (prefix, routes) in routes {
             routes
@@ -52,12 +52,12 @@ impl Node {
     }
 
     /// When to call [`Self::apply_rib`] at the latest.
-    pub fn rib_deadline(&self) -> Time {
+    pub(crate) fn rib_deadline(&self) -> Time {
         self.forwarder.rib().map_or(Time::FOREVER, Rib::deadline)
     }
 
     /// Puts what applications have registered in the FIB, and tells the other nodes.
-    pub fn apply_rib(&mut self, host: &mut impl Host) {
+    pub(crate) fn apply_rib(&mut self, host: &mut impl Host) {
         if self.forwarder.apply_rib(host.now(), &mut host.workspace().env(&self.links)) {
             self.advertise();
             self.run_link_state(host);
@@ -65,7 +65,7 @@ impl Node {
     }
 
     /// Adds a neighbour's routes, which stay for as long as its face.
-    pub fn add_routes(&mut self, now: Time, face: Face, prefixes: &[Name], cost: u64) {
+    pub(crate) fn add_routes(&mut self, now: Time, face: Face, prefixes: &[Name], cost: u64) {
         let terms = Terms { cost, child_inherit: true, capture: false };
         let route = Registration { face, origin: STATIC_ORIGIN, terms, expires: Time::FOREVER };
         if !prefixes.iter().all(|prefix| self.forwarder.rib_mut().register(now, prefix, route)) {
@@ -76,7 +76,7 @@ impl Node {
         }
     }
 
-    pub fn close_face(&mut self, face: Face, host: &mut impl Host) {
+    pub(crate) fn close_face(&mut self, face: Face, host: &mut impl Host) {
         self.forwarder.close_face(host.now(), face, &mut host.workspace().env(&self.links));
     }
 

@@ -2,7 +2,6 @@
 
 use ndnemu_core::journal::{JournalEntry, Loss};
 use ndnemu_core::packet::{Face, HeaderExt, Kind, NodeId, Packet};
-use ndnemu_core::units::Time;
 use rand::RngExt;
 
 use super::{Delivery, Host, Node};
@@ -27,6 +26,7 @@ impl Node {
             let reassembly = self.reassembly.get_or_insert_default();
             let Some(whole) = reassembly.add(host.now(), from, packet) else { return };
             *packet = whole;
+            // The packet counts once, and its fragments have counted the bytes.
             host.count_arrival(from, packet, 0);
         }
         match packet.kind() {
@@ -44,6 +44,7 @@ impl Node {
             return workspace.outbox.log_loss(packet, Loss::Unroutable);
         };
         if !packet.fits_in_a_datagram() {
+            // The packet counts once, and its fragments will count the bytes.
             if link.is_up() {
                 link.count(packet, 0);
             }

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use ndnemu_core::forwarder::{Env, Links, Outbox, Phase};
-use ndnemu_core::packet::{Face, Frame, NackReason, NodeId, NodeIdExt, Packet};
+use ndnemu_core::packet::{Face, Frame, NackReason, NodeId, Packet};
 use ndnemu_core::routing::Routing;
 use ndnemu_core::units::Time;
 use ndnemu_formats::capture::Record;

@@ -46,8 +46,9 @@ pub struct NodeConfig {
     pub name: Box<str>,
     pub prefixes: Vec<Name>,
     pub capacity: usize,
-    pub strategies: StrategyConfig,
-    pub weights: [f32; 3],
+    pub strategies: Arc<StrategyConfig>,
+    /// What its consumer's group gives to delay, popularity and lifetime.
+    pub lvf_weights: [f32; 3],
     pub timing: Option<Arc<Timing>>,
     pub settings: Arc<NodeSettings>,
 }

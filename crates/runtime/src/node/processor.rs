@@ -78,7 +78,10 @@ impl Node {
         {
             match stage {
                 Stage::Processing(from) => self.process(from, packet, host),
-                Stage::CacheRead(face) => self.send(face, &mut packet, host),
+                Stage::CacheRead(face) => {
+                    self.forwarder.clear_arrival();
+                    self.send(face, &mut packet, host);
+                }
             }
             self.send_outbox(host);
         }

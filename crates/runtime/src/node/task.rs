@@ -32,14 +32,15 @@ pub struct Raised(pub String);
 impl Node {
     /// Runs until the inbox closes. A panic, as in a user's strategy, ends it with an error.
     pub(crate) async fn run(&mut self, mode: &mut impl Mode) -> Result<()> {
-        let ended = catch_panic(pin!(async {
-            while let Some(input) = mode.recv(self).await {
-                self.handle(input, &mut *mode.host());
-                mode.input_handled(self);
-            }
-        }))
-        .await;
+        let ended = catch_panic(pin!(self.handle_inputs(mode))).await;
         ended.map_err(|panic| self.explain_panic(mode.host().now(), &*panic))
+    }
+
+    async fn handle_inputs(&mut self, mode: &mut impl Mode) {
+        while let Some(input) = mode.recv(self).await {
+            self.handle(input, &mut *mode.host());
+            mode.input_handled(self);
+        }
     }
 
     /// Says whose hook it came from, if any.

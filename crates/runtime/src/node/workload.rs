@@ -11,8 +11,9 @@ use crate::app::{Action, Consumer, Outcome, Refusal};
 use crate::scenario::NodeSettings;
 
 impl Node {
+    #[inline(never)]
     pub(super) fn request(&mut self, request: Request, host: &mut impl Host) {
-        let NodeConfig { id, weights, ref settings, .. } = self.config;
+        let NodeConfig { id, lvf_weights, ref settings, .. } = self.config;
         if !self.is_up {
             let outcome = Outcome::unsent(&request, settings.consumer.segment);
             return report(&request.name, &outcome, host);
@@ -24,7 +25,7 @@ impl Node {
         let must_be_fresh =
             request.freshness > Time::ZERO || class.is_some_and(|class| class.freshness.is_some());
         let distance = self.forwarder.distance(&request.name).unwrap_or(0);
-        let new = || Box::new(Consumer::new(id, settings.consumer, weights, settings.seed));
+        let new = || Box::new(Consumer::new(id, settings.consumer, lvf_weights, settings.seed));
         let request = Request { time: host.now(), ..request };
         let action =
             self.consumer.get_or_insert_with(new).request(request, must_be_fresh, distance);

@@ -16,7 +16,7 @@ use super::protocol::FromNode;
 use super::subscribers::SharedWriter;
 use super::task::{Handle, RealTime};
 use super::transport::{Frames, Transport};
-use crate::node::{Delivery, Input, Node, Workspace};
+use crate::node::{Delivery, Node, Workspace};
 use crate::scenario::Scenario;
 use crate::script::Script;
 

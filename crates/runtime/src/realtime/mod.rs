@@ -44,7 +44,7 @@ impl Clock {
         self.epoch + self.now()
     }
 
-    pub fn instant(&self, time: Time) -> Instant {
+    pub(crate) fn instant(&self, time: Time) -> Instant {
         self.origin + time.min(Time::LIMIT).into()
     }
 }

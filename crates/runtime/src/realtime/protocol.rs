@@ -5,7 +5,6 @@ use std::sync::Arc;
 
 use ndnemu_core::packet::NodeId;
 use ndnemu_core::routing::Routing;
-use ndnemu_core::units::Time;
 use ndnemu_formats::capture::{Filter, Record};
 use ndnemu_formats::request::Request;
 use serde::{Deserialize, Serialize};

@@ -6,14 +6,14 @@ use std::net::SocketAddr;
 use std::task::{Context, Poll, ready};
 
 use ndnemu_core::forwarder::Counters;
-use ndnemu_core::packet::{MAX_PACKET, NodeId, Packet};
+use ndnemu_core::packet::{MAX_PACKET, NodeId};
 use ndnemu_core::units::Time;
 use socket2::{Domain, Socket, Type};
 use tokio::io::unix::AsyncFd;
 
 use super::transport::{Frames, Transport};
 use crate::metrics::Status;
-use crate::node::{Delivery, Host, Node, Workspace};
+use crate::node::Workspace;
 use crate::sys::{self, Batch};
 
 const OFFLOAD_FROM: usize = 8;
@@ -45,7 +45,7 @@ impl Udp {
             socket: sys::register(socket)?,
             addresses: BTreeMap::new(),
             peers: BTreeMap::new(),
-            batch: Batch::new(),
+            batch: Batch::default(),
             overflows: 0,
             has_met_a_stranger: false,
         })

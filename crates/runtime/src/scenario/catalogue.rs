@@ -17,7 +17,7 @@ pub struct Configured<T: ?Sized> {
 }
 
 impl Configured<dyn Forwarding> {
-    pub fn for_prefix(self, prefix: Name) -> Choice {
+    pub(crate) fn for_prefix(self, prefix: Name) -> Choice {
         let Self { name, params, make, .. } = self;
         Choice { prefix, name, params, is_for_applications: false, make }
     }

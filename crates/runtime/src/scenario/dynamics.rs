@@ -50,7 +50,7 @@ impl Dynamics {
         Ok(Self { events, forwarding, mobility, controller_delay })
     }
 
-    pub fn is_still(&self) -> bool {
+    pub(crate) fn is_still(&self) -> bool {
         self.events.is_empty() && self.mobility.is_none()
     }
 

@@ -9,7 +9,6 @@ use ndnemu_core::registry::{Capabilities, Catalogue};
 use ndnemu_core::settings::{Kind, Section, Source, Value};
 use ndnemu_formats::input::parse_toml;
 use ndnemu_formats::topology::Topology;
-use serde::{Deserialize, Serialize};
 
 use super::catalogue::Configured;
 use super::roles::Selector;
@@ -85,7 +84,7 @@ impl Rule {
         Ok(Self { nodes, ..Self::new(root, catalogue, prefix, strategy)? })
     }
 
-    pub fn applies_at(&self, node: NodeId) -> bool {
+    pub(crate) fn applies_at(&self, node: NodeId) -> bool {
         self.nodes.as_ref().is_none_or(|nodes| nodes.binary_search(&node).is_ok())
     }
 
@@ -98,7 +97,7 @@ impl Rule {
     }
 
     /// Whether it may take any of the workload's requests off the best route.
-    pub fn makes_detours(&self, topology: &Topology) -> bool {
+    pub(crate) fn makes_detours(&self, topology: &Topology) -> bool {
         let (own, mut produced) =
             (&self.choice.prefix, topology.nodes.iter().flat_map(|it| &it.produces));
         (self.choice.make)().paths() != Paths::Best

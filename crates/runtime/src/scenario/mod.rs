@@ -241,7 +241,7 @@ impl Scenario {
     }
 
     /// The same where only some nodes have that strategy, so that the others cannot tell.
-    pub fn has_unforeseen_detours(&self) -> bool {
+    pub(crate) fn has_unforeseen_detours(&self) -> bool {
         self.forwarding_rules().any(|it| it.nodes.is_some() && it.makes_detours(&self.topology))
     }
 
@@ -252,7 +252,7 @@ impl Scenario {
     }
 
     /// Every setting that the run uses, with the strategy's and the policy's default parameters.
-    pub fn resolved_settings(&self) -> Value {
+    pub(crate) fn resolved_settings(&self) -> Value {
         let mut settings = self.settings.clone();
         self.strategies.record_params(&mut settings);
         settings

@@ -8,7 +8,7 @@ use ndnemu_core::forwarder::Reforward;
 use ndnemu_core::routing::link_state::Timers;
 use ndnemu_core::settings::{Section, Value};
 use ndnemu_core::units::{Time, Unit};
-use ndnemu_formats::topology::{Link, LinkSpec};
+use ndnemu_formats::topology::LinkSpec;
 
 use crate::app::{ConsumerSettings, Producer};
 use crate::link::LinkParams;

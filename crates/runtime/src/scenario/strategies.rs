@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use ndnemu_core::error::Result;
 use ndnemu_core::forwarder::tables::parts::{Division, MAX_PARTS, Members};
-use ndnemu_core::forwarder::{Placement, Replacement, Strategy};
+use ndnemu_core::forwarder::{NodeStrategies, Placement, Replacement};
 use ndnemu_core::packet::NodeId;
 use ndnemu_core::registry::{Capabilities, Catalogue, Enclosure, ParamsExt, Registry, RegistryExt};
 use ndnemu_core::settings::{Kind, Section, Value, unknown};
@@ -17,7 +17,7 @@ use super::roles::Selector;
 use crate::app::Producer;
 use crate::scenario::catalogue::{CatalogueExt, Configured};
 
-/// Makes one node's [`Strategy`], at the start and after each restart.
+/// Makes one node's [`NodeStrategies`], at the start and after each restart.
 #[derive(Clone)]
 pub struct StrategyConfig {
     pub placement: Arc<Configured<dyn Placement>>,
@@ -130,7 +130,7 @@ impl StrategyConfig {
         Ok(())
     }
 
-    pub fn policy_of(&self, part: u8) -> &Configured<dyn Replacement> {
+    pub(crate) fn policy_of(&self, part: u8) -> &Configured<dyn Replacement> {
         usize::from(part)
             .checked_sub(1)
             .and_then(|at| self.part_policies.get(at))
@@ -150,7 +150,7 @@ impl StrategyConfig {
     }
 
     /// None of the built-in ones does.
-    pub fn may_prefetch(&self) -> bool {
+    pub(crate) fn may_prefetch(&self) -> bool {
         self.capabilities().any(|capabilities| !capabilities.is_built_in)
     }
 
@@ -158,8 +158,8 @@ impl StrategyConfig {
         self.capabilities().any(|capabilities| capabilities.needs_object_size)
     }
 
-    pub fn make(&self) -> Strategy {
-        Strategy::new(
+    pub fn make(&self) -> NodeStrategies {
+        NodeStrategies::new(
             (&self.placement.name, (self.placement.make)()),
             (&self.policy.name, (self.policy.make)()),
             self.part_policies.iter().map(|policy| (&*policy.name, (policy.make)())),
@@ -170,8 +170,8 @@ impl StrategyConfig {
 
 #[derive(Clone)]
 pub struct Strategies {
-    pub default: StrategyConfig,
-    own: HashMap<NodeId, StrategyConfig>,
+    pub default: Arc<StrategyConfig>,
+    own: HashMap<NodeId, Arc<StrategyConfig>>,
     /// Those of the start.
     pub forwarding: Vec<Rule>,
 }
@@ -209,23 +209,23 @@ impl Strategies {
         }
         let own = own
             .into_iter()
-            .map(|(id, config): (_, StrategyConfig)| (id, config.without_idle_parts()))
+            .map(|(id, config): (_, StrategyConfig)| (id, Arc::new(config.without_idle_parts())))
             .collect();
-        Ok(Self { default: default.without_idle_parts(), own, forwarding })
+        Ok(Self { default: Arc::new(default.without_idle_parts()), own, forwarding })
     }
 
-    pub fn of(&self, node: NodeId) -> &StrategyConfig {
+    pub fn of(&self, node: NodeId) -> &Arc<StrategyConfig> {
         self.own.get(&node).unwrap_or(&self.default)
     }
 
     /// The one config of all the nodes, if they have the same.
     pub fn uniform(&self) -> Option<&StrategyConfig> {
-        self.own.is_empty().then_some(&self.default)
+        self.own.is_empty().then_some(&*self.default)
     }
 
     /// The common one first, and the others in no particular order.
     pub(super) fn configs(&self) -> impl Iterator<Item = &StrategyConfig> {
-        [&self.default].into_iter().chain(self.own.values())
+        [&self.default].into_iter().chain(self.own.values()).map(Arc::as_ref)
     }
 
     pub fn enclosure(&self) -> Option<Enclosure> {
@@ -238,7 +238,7 @@ impl Strategies {
         self.configs().any(StrategyConfig::needs_object_size)
     }
 
-    pub fn may_prefetch(&self) -> bool {
+    pub(crate) fn may_prefetch(&self) -> bool {
         self.configs().any(StrategyConfig::may_prefetch)
     }
 
@@ -248,7 +248,7 @@ impl Strategies {
 
     /// Adds the parameters that took their defaults to the settings.
     pub(super) fn record_params(&self, settings: &mut Value) {
-        let StrategyConfig { placement, policy, .. } = &self.default;
+        let StrategyConfig { placement, policy, .. } = &*self.default;
         for (table, params) in [("strategy", &placement.params), ("cache", &policy.params)] {
             for (key, value) in params.values() {
                 settings.insert_missing(table, key, value);

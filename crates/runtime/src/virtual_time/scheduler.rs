@@ -79,7 +79,7 @@ impl Scheduler {
     }
 
     /// Advances the clock to the next input and sends that to its node. With none left, the run ends.
-    #[inline(always)]
+    #[inline]
     pub(super) fn send_next_input(&mut self) {
         let Some((time, node, input)) = self.next_input() else { return self.end_run() };
         self.now = time;

@@ -68,7 +68,7 @@ pub struct Piece {
 }
 
 impl Catalogue {
-    pub fn lazy(make: impl FnOnce() -> Result<Self> + Send + 'static) -> LazyCatalogue {
+    pub(crate) fn lazy(make: impl FnOnce() -> Result<Self> + Send + 'static) -> LazyCatalogue {
         Arc::new(LazyLock::new(Box::new(make)))
     }
 

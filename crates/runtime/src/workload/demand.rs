@@ -111,7 +111,7 @@ pub struct ShotNoise {
 
 impl ShotNoise {
     /// The seconds after which an item has had all but a thousandth of its requests.
-    pub fn horizon(self) -> f64 {
+    pub(crate) fn horizon(self) -> f64 {
         self.lifetime.1.as_secs_f64() * if self.profile == Profile::Flat { 1.0 } else { 7.0 }
     }
 }

@@ -41,7 +41,7 @@ impl Source {
     }
 
     /// How many requests come in so much time. A trace's is its own, from its first request on.
-    pub fn requests_within(&self, stretch: Time) -> Result<u64> {
+    pub(crate) fn requests_within(&self, stretch: Time) -> Result<u64> {
         let (mut end, mut count) = (None, 0);
         for request in self.requests()? {
             let time = request?.time;
@@ -67,7 +67,7 @@ impl Workload {
     /// The value of `requests` for a workload that goes on until it is stopped or its trace ends.
     pub const ENDLESS: u64 = 1_000_000_000_000_000;
 
-    pub fn is_endless(&self) -> bool {
+    pub(crate) fn is_endless(&self) -> bool {
         self.total() >= Self::ENDLESS
     }
 
@@ -79,7 +79,7 @@ impl Workload {
     }
 
     /// Whether requests say how long their Data stays fresh.
-    pub fn has_own_lifetimes(&self) -> bool {
+    pub(crate) fn has_own_lifetimes(&self) -> bool {
         matches!(&self.source, Source::Trace(trace) if trace.has_lifetimes())
     }
 
@@ -95,7 +95,7 @@ impl Workload {
     }
 
     /// The number of distinct items, or their bytes if they have sizes. Shot noise has none.
-    pub fn extent(&self) -> Result<Option<f64>> {
+    pub(crate) fn extent(&self) -> Result<Option<f64>> {
         match &self.source {
             Source::Synthetic(it) => Ok(it.classes.iter().map(Class::extent).sum()),
             Source::Trace(trace) => trace.extent().map(Some),
@@ -149,7 +149,7 @@ pub struct Stream {
 }
 
 impl Stream {
-    pub fn end_warmup(&mut self) {
+    pub(crate) fn end_warmup(&mut self) {
         self.warmup = 0;
     }
 }

@@ -2,7 +2,7 @@
 
 use super::context::{Context, Message};
 use crate::forwarder::tables::pit::Note;
-use crate::packet::{Header, Name, NodeId};
+use crate::packet::{Header, Name};
 use crate::units::Time;
 
 /// Decides which caches an Interest tries and which of them store its Data.

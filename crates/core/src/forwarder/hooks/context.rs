@@ -1,7 +1,6 @@
 //! What a hook may see and do.
 
 use std::fmt::Display;
-use std::num::NonZeroU64;
 
 use rand::RngExt;
 
@@ -10,7 +9,7 @@ use crate::forwarder::env::{Env, LinkStatus, Links, Outbox, Subject};
 use crate::forwarder::tables::cs::Entry;
 use crate::forwarder::tables::routes::Route;
 use crate::journal::Decision;
-use crate::packet::{Face, Header, Name, NameExt, NodeId};
+use crate::packet::{Face, Name, NameExt, NodeId};
 use crate::routing::Routing;
 use crate::units::{Time, Unit};
 

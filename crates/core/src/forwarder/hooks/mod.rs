@@ -1,9 +1,12 @@
 //! The three traits that strategies implement, what their hooks may see and do, and how the
 //! pipelines call them.
 
+#[warn(missing_docs)]
 pub(super) mod caching;
+#[warn(missing_docs)]
 pub(super) mod context;
 mod floods;
+#[warn(missing_docs)]
 pub(super) mod forwarding;
 pub(super) mod state;
 pub(super) mod strategy;

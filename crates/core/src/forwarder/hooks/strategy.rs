@@ -9,7 +9,7 @@ use super::state::Role;
 use super::strategy_choice::{Choice, StrategyChoice};
 
 /// A node's placement strategy, replacement policy and forwarding strategies.
-pub struct Strategy {
+pub struct NodeStrategies {
     placement: Box<dyn Placement>,
     policy: Box<dyn Replacement>,
     /// The policies of the parts from 1 on, each with the hash of its name.
@@ -48,7 +48,7 @@ fn call<'a, R>(
 /// An instance, and the name under which it is registered.
 type Named<'a, T> = (&'a str, Box<T>);
 
-impl Strategy {
+impl NodeStrategies {
     pub fn new<'a>(
         mut placement: Named<'a, dyn Placement>,
         policy: Named<'a, dyn Replacement>,

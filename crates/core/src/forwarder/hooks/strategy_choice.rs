@@ -2,8 +2,6 @@
 
 use std::sync::Arc;
 
-use smallvec::SmallVec;
-
 use super::forwarding::{Forwarding, Paths};
 use crate::forwarder::rules::Rules;
 use crate::packet::Name;
@@ -30,7 +28,7 @@ pub(crate) struct Chosen {
 
 /// The root comes first, and no prefix before a shorter one.
 #[derive(Default)]
-pub(crate) struct StrategyChoice(pub SmallVec<[Chosen; 1]>);
+pub(crate) struct StrategyChoice(pub Vec<Chosen>);
 
 impl StrategyChoice {
     /// Returns its position.
@@ -40,6 +38,8 @@ impl StrategyChoice {
         self.0.retain(|it| it.choice.prefix != *prefix);
         let at = self.0.partition_point(|it| it.choice.prefix < *prefix);
         let paths = instance.paths();
+        // Most nodes have only the root.
+        self.0.reserve_exact(1);
         self.0.insert(at, Chosen { paths, instance, id: id as u32, choice });
         at
     }
@@ -48,9 +48,11 @@ impl StrategyChoice {
     #[inline]
     pub(crate) fn find(&self, name: &Name, rules: Rules) -> usize {
         // The root applies to every name, and is mostly the only one.
-        if self.0.len() == 1 {
-            return 0;
-        }
+        if self.0.len() == 1 { 0 } else { self.longest_match(name, rules) }
+    }
+
+    #[cold]
+    fn longest_match(&self, name: &Name, rules: Rules) -> usize {
         let applies = |Chosen { choice, .. }: &Chosen| {
             (rules.has_nfd_strategy_defaults() || !choice.is_for_applications)
                 && name.starts_with(&choice.prefix)

@@ -39,7 +39,9 @@ impl Forwarder {
         let entry = self.pit.find_satisfied(packet, Leg::DIRECT).map(|slot| &self.pit[slot]);
         let asked = entry.and_then(|entry| {
             let forwarded = entry.in_records.get(entry.forwarded);
-            forwarded.and_then(|it| entry.interest_of(it)).or(entry.kept.first().map(|it| &it.1))
+            forwarded
+                .and_then(|it| entry.interest_of(it))
+                .or(entry.kept_interests.first().map(|it| &it.1))
         });
         let Some(asked) = asked else { return self.on_unsolicited_data(face, packet, env) };
         let bytes = packet.content_len().into();
@@ -78,10 +80,10 @@ impl Forwarder {
         loop {
             // 3. Tell the entry's forwarding strategy which face has answered.
             let Entry { name, rules, .. } = &self.pit[slot];
-            let strategy = self.strategy.choices.find(name, *rules);
+            let choice = self.strategies.choices.find(name, *rules);
             let node =
                 &mut Context::new(&mut self.state, env, Subject::of(name, &packet.header, None));
-            self.strategy.call_forwarding(strategy, node, "on_data", |it, node| {
+            self.strategies.call_forwarding(choice, node, "on_data", |it, node| {
                 it.on_data(node, name, FaceId(from))
             });
 
@@ -92,9 +94,10 @@ impl Forwarder {
             for position in 0..self.pit[slot].in_records.len() {
                 let entry = &mut self.pit[slot];
                 let record = entry.in_records[position];
-                // An application that has answered its own Interest does not get the Data back.
+                // An application or a multicast member that answers does not get the Data back.
+                // Those are the entries that have kept an Interest.
                 let is_its_source =
-                    !entry.kept.is_empty() && (record.face, record.leg) == (from, leg);
+                    !entry.kept_interests.is_empty() && (record.face, record.leg) == (from, leg);
                 if self.state.now < record.expires
                     && record.face != Face::Prefetch
                     && !is_its_source
@@ -116,12 +119,12 @@ impl Forwarder {
     #[inline(always)]
     fn offer_to_content_store(&mut self, slot: usize, packet: &mut Packet, env: &mut Env<'_>) {
         let entry = &self.pit[slot];
-        let Some(note) = entry.note.filter(|_| !packet.header.no_cache) else { return };
+        let Some(note) = entry.miss_note.filter(|_| !packet.header.no_cache) else { return };
         let nonce = entry.in_records.get(entry.forwarded).map(|record| record.nonce);
         let (length, (name, header)) = (packet.content_len(), packet.parts());
         let node =
             &mut Context::new(&mut self.state, env, Subject::of_data(name, header, length, nonce));
-        let is_wanted = self.strategy.call_placement(node, "on_data", |it, node| {
+        let is_wanted = self.strategies.call_placement(node, "on_data", |it, node| {
             Steering::guard(Stage::Return, header, |header| it.on_data(node, name, header, note))
         });
         // A stale copy is renewed either way, or it would hold its slot for ever and serve no one.
@@ -146,9 +149,9 @@ impl Forwarder {
     ) -> Option<Face> {
         self.drop_packet(packet, Loss::Unsolicited, env);
         let name = packet.name();
-        let strategy = self.strategy.choices.find(name, Rules::of_data(packet));
+        let choice = self.strategies.choices.find(name, Rules::of_data(packet));
         let node = &mut Context::new(&mut self.state, env, Subject::of(name, &packet.header, None));
-        self.strategy.call_forwarding(strategy, node, "on_data", |it, node| {
+        self.strategies.call_forwarding(choice, node, "on_data", |it, node| {
             it.on_data(node, name, FaceId(face))
         });
         None
@@ -185,7 +188,7 @@ impl OutgoingData {
         record.leg.write_to(&mut data.header);
         data.header.measured = record.measured;
         data.header.aggregated = self.was_aggregated || position != entry.forwarded;
-        if !entry.kept.is_empty() {
+        if !entry.kept_interests.is_empty() {
             self.answer_kept_interest(data, entry, &record, out);
         }
     }

@@ -20,7 +20,7 @@ impl Forwarder {
     ) -> Option<Face> {
         self.state.counters.interests_received += u64::from(packet.header.measured);
 
-        // 1. Spend a hop. The emulator's consumers count links only, and NFD an application's face too.
+        // 1. Spend a hop. A link is one, and as in NFD so is an application's face.
         if let Some(limit) = packet.header.hop_limit
             && (face.neighbor().is_some() || face.application().is_some())
         {
@@ -44,7 +44,8 @@ impl Forwarder {
 
         // 4. Find the PIT entry, and detect a loop by the nonce.
         self.find_pit_entry(packet, interest);
-        if self.is_loop(packet, interest) {
+        let may_have_come_before = interest.pit_entry.is_some() || !self.dead_nonces.is_empty();
+        if may_have_come_before && self.is_loop(packet, interest) {
             return self.on_interest_loop(packet, interest, env);
         }
 
@@ -69,7 +70,7 @@ impl Forwarder {
     }
 
     /// Sets the leg on which the Interest leaves this node, and the entry that it finds there.
-    #[inline(always)]
+    #[inline]
     fn find_pit_entry(&self, packet: &Packet, interest: &mut InterestInfo) {
         interest.leg = if interest.is_for_local_application() {
             // An application's Data says nothing of legs.
@@ -84,16 +85,11 @@ impl Forwarder {
         }
     }
 
-    #[inline]
     fn is_loop(&self, packet: &Packet, interest: &InterestInfo) -> bool {
-        if interest.pit_entry.is_none() && self.dead_nonces.is_empty() {
-            return false;
-        }
         let entry = interest.pit_entry.map(|slot| &self.pit[slot]);
         let records = entry.map(|it| (&it.in_records[..], &it.out_records[..])).unwrap_or_default();
         let key = Key::new(packet.name(), interest.leg, interest.fields.nonce);
-        // Without an entry, NFD's rule would take every retransmission for a loop.
-        let rules = if interest.is_stateless { Rules::Emulator } else { interest.rules };
+        let rules = interest.rules.for_loops(interest.is_stateless);
         rules.is_loop(&interest.in_record, records, self.dead_nonces.get(key, self.state.now))
     }
 
@@ -123,7 +119,7 @@ impl Forwarder {
         // A redirected Interest may pass a cache again, and is still one request there.
         let has_missed_before = header.redirected && self.pit.has_missed(name, nonce);
         let node = &mut Context::new(&mut self.state, env, Subject::of(name, header, Some(nonce)));
-        let wants_lookup = self.strategy.call_placement(node, "on_interest", |it, node| {
+        let wants_lookup = self.strategies.call_placement(node, "on_interest", |it, node| {
             Steering::guard(Stage::Lookup, header, |header| it.on_interest(node, name, header))
         });
         if !wants_lookup {
@@ -131,7 +127,7 @@ impl Forwarder {
         }
         if !has_missed_before {
             let part = node.state.cs.part_of(name);
-            self.strategy.call_policy(part, node, "on_request", |it, node| {
+            self.strategies.call_policy(part, node, "on_request", |it, node| {
                 it.on_request(node, name, header)
             });
         }
@@ -141,14 +137,14 @@ impl Forwarder {
 
         node.state.counters.lookup_misses += u64::from(header.measured);
         let mut note = Note::default();
-        self.strategy.call_placement(node, "on_miss", |it, node| {
+        self.strategies.call_placement(node, "on_miss", |it, node| {
             Steering::guard(Stage::Lookup, header, |header| {
                 it.on_miss(node, name, header, &mut note)
             });
         });
         node.log(|| Decision::Miss { gain: note.gain });
         if !has_missed_before {
-            interest.note = Some(note);
+            interest.miss_note = Some(note);
         }
         None
     }
@@ -183,8 +179,8 @@ impl Forwarder {
         let part = self.state.cs.part_of(name);
         let subject = Subject::of(name, header, Some(interest.fields.nonce));
         let node = &mut Context::new(&mut self.state, env, subject);
-        self.strategy.call_policy(part, node, "on_hit", |it, node| it.on_hit(node, slot));
-        self.strategy.call_placement(node, "on_hit", |it, node| {
+        self.strategies.call_policy(part, node, "on_hit", |it, node| it.on_hit(node, slot));
+        self.strategies.call_placement(node, "on_hit", |it, node| {
             Steering::guard(Stage::Hit, header, |header| it.on_hit(node, name, header));
         });
 

@@ -6,7 +6,6 @@ use crate::journal::Loss;
 use crate::packet::schema::StrategyMessage;
 use crate::packet::schema::packet::Body;
 use crate::packet::{Face, NodeId, Packet};
-use crate::random;
 use crate::routing::RoutingExt;
 
 impl Forwarder {
@@ -21,7 +20,7 @@ impl Forwarder {
         let (id, now) = (self.state.id, self.state.now);
         let is_flood = matches!(to, Recipients::WithinHops(_));
         let flood = if is_flood { self.state.hooks_mut().floods.start(id, now) } else { 0 };
-        let protocol = self.strategy.protocol(role);
+        let protocol = self.strategies.protocol(role);
         let message = StrategyMessage { origin, protocol, flood, payload: payload.into() };
         let Some(mut packet) = Packet::from_message(Body::StrategyMessage(message)) else { return };
         packet.header.measured = env.phase.measuring;
@@ -84,15 +83,16 @@ impl Forwarder {
         };
         let protocol = message.protocol;
         let message = &Message { from, hops: header.hop_count, payload: &message.payload };
-        let (node, strategy) = (&mut Context::idle(&mut self.state, env), &mut self.strategy);
-        if protocol == strategy.protocol(Role::Placement) {
-            strategy.call_placement(node, "on_message", |it, node| it.on_message(node, message));
+        let (node, strategies) = (&mut Context::idle(&mut self.state, env), &mut self.strategies);
+        if protocol == strategies.protocol(Role::Placement) {
+            strategies.call_placement(node, "on_message", |it, node| it.on_message(node, message));
         } else if let Some(part) =
-            strategy.parts().find(|&it| protocol == strategy.protocol(Role::Policy(it)))
+            strategies.parts().find(|&it| protocol == strategies.protocol(Role::Policy(it)))
         {
-            strategy.call_policy(part, node, "on_message", |it, node| it.on_message(node, message));
-        } else if let Some(at) = strategy.choices.position(protocol) {
-            strategy
+            strategies
+                .call_policy(part, node, "on_message", |it, node| it.on_message(node, message));
+        } else if let Some(at) = strategies.choices.position(protocol) {
+            strategies
                 .call_forwarding(at, node, "on_message", |it, node| it.on_message(node, message));
         }
         None

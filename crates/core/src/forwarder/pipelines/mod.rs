@@ -1,8 +1,8 @@
 //! The forwarding pipelines, which follow NFD's and are named after them.
 //!
 //! An Interest takes [`incoming_interest`], and after a miss [`outgoing_interest`], which has
-//! [`next_hops`] chosen. Its answer takes [`data`] or [`nack`]. The other modules are for what
-//! placement strategies add to NDN.
+//! [`next_hops`] chosen. Its answer takes [`data`] or [`nack`]. [`store`] caches a Data,
+//! and [`finalize`] ends a PIT entry. The other modules are for what strategies add to NDN.
 //!
 //! A pipeline changes its packet in place, and returns the face on which that leaves, if it does.
 //! Any further packets go to the outbox.
@@ -39,7 +39,7 @@ struct InterestInfo {
     /// The node's own producer or one of its applications, if that has the best route.
     local_producer: Option<Face>,
     /// The position of its forwarding strategy in the Strategy Choice table, and that one's paths.
-    strategy: usize,
+    choice: usize,
     paths: Paths,
     /// It is at its waypoint or has been redirected, and so may leave by the face on which it came.
     may_turn_back: bool,
@@ -48,8 +48,8 @@ struct InterestInfo {
     /// The leg on which it leaves this node, and the PIT entry that it finds there, if any.
     leg: Leg,
     pit_entry: Option<usize>,
-    /// Set once this node's cache has missed.
-    note: Option<Note>,
+    /// The placement strategy's, once this node's cache has missed.
+    miss_note: Option<Note>,
 }
 
 impl InterestInfo {
@@ -71,23 +71,23 @@ impl Forwarder {
         fields: Interest,
         in_record: InRecord,
     ) -> InterestInfo {
-        let (fib, choices, rules) = (&self.state.fib, &self.strategy.choices, Rules::of(&fields));
+        let (fib, choices, rules) = (&self.state.fib, &self.strategies.choices, Rules::of(&fields));
         let fib_entry = rules.find_fib_entry(fib, packet);
         let best_face = fib.best(fib_entry).map(|route| route.face);
-        let strategy = choices.find(packet.name(), rules);
+        let choice = choices.find(packet.name(), rules);
         InterestInfo {
             fields,
             rules,
             in_record,
             fib_entry,
             local_producer: best_face.filter(|face| face.neighbor().is_none()),
-            strategy,
-            paths: choices.0[strategy].paths,
+            choice,
+            paths: choices.0[choice].paths,
             may_turn_back: false,
             is_stateless: false,
             leg: Leg::DIRECT,
             pit_entry: None,
-            note: None,
+            miss_note: None,
         }
     }
 

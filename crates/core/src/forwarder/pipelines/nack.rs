@@ -35,9 +35,9 @@ impl Forwarder {
 
         // 3. Tell the forwarding strategy.
         let entry = &mut self.pit[slot];
-        let (name, strategy) = (&entry.name, self.strategy.choices.find(&entry.name, entry.rules));
+        let (name, choice) = (&entry.name, self.strategies.choices.find(&entry.name, entry.rules));
         let node = &mut Context::new(&mut self.state, env, Subject::of(name, header, None));
-        self.strategy.call_forwarding(strategy, node, "on_nack", |it, node| {
+        self.strategies.call_forwarding(choice, node, "on_nack", |it, node| {
             it.on_nack(node, name, FaceId(face))
         });
         if entry.is_pending(now) {
@@ -46,7 +46,7 @@ impl Forwarder {
 
         // 4. Every upstream has refused, so send the least severe reason downstream. A multicast
         // Interest gets no Nack.
-        if self.strategy.choices.0[strategy].paths != Paths::Tree {
+        if self.strategies.choices.0[choice].paths != Paths::Tree {
             let least_severe = entry.out_records.iter().filter_map(|record| record.refused).min();
             for record in entry.in_records.clone().iter().filter(|it| it.expires > now) {
                 become_nack_for(packet, record, interest, least_severe.unwrap_or(reason));

@@ -12,7 +12,7 @@ use crate::units::Time;
 
 impl InterestInfo {
     /// An empty list, with what a strategy may ask about the Interest.
-    pub(super) fn no_next_hops(&self, packet: &Packet) -> NextHops {
+    pub(super) fn empty_next_hops(&self, packet: &Packet) -> NextHops {
         NextHops {
             hops: SmallVec::new(),
             destination: 0,
@@ -95,7 +95,7 @@ impl Forwarder {
             let name = packet.name();
             let subject = Subject::of(name, &packet.header, Some(interest.fields.nonce));
             let node = &mut Context::new(&mut self.state, env, subject);
-            self.strategy.call_forwarding(interest.strategy, node, "forward", |it, node| {
+            self.strategies.call_forwarding(interest.choice, node, "forward", |it, node| {
                 it.forward(node, name, next_hops)
             });
         }

@@ -28,7 +28,7 @@ impl Forwarder {
 
         // 2. Have the forwarding strategy choose. A multicast Interest from another sender may have
         // branches that the earlier one did not take.
-        let next_hops = &mut interest.no_next_hops(packet);
+        let next_hops = &mut interest.empty_next_hops(packet);
         if !is_suppressed || interest.is_multicast() {
             self.choose_next_hops(packet, interest, is_suppressed, next_hops, env);
         }
@@ -58,7 +58,7 @@ impl Forwarder {
             return self.refuse(packet, interest, NackReason::Congestion, env);
         };
         let entry = &mut self.pit[slot];
-        (entry.forwarded, entry.note) = (position, interest.note);
+        (entry.forwarded, entry.miss_note) = (position, interest.miss_note);
         entry.suppression =
             (entry.suppression + entry.suppression).clamp(FIRST_SUPPRESSION, LONGEST_SUPPRESSION);
 
@@ -76,7 +76,7 @@ impl Forwarder {
                 Reforward::Nfd => {
                     entry.out_records.iter().any(|it| now < it.sent + entry.suppression)
                 }
-                Reforward::Repeat => entry.in_record_like(&interest.in_record).is_none(),
+                Reforward::Repeat => entry.in_record_renewed_by(&interest.in_record).is_none(),
             }
     }
 
@@ -190,16 +190,17 @@ impl Forwarder {
 
     /// Sends the multicast Interests that are pending to the branches that new routes have added.
     pub(crate) fn extend_multicast_trees(&mut self, env: &mut Env<'_>) {
-        if self.strategy.choices.0.iter().any(|chosen| chosen.paths == Paths::Tree) {
+        if self.strategies.choices.0.iter().any(|chosen| chosen.paths == Paths::Tree) {
             for slot in self.pit.slots() {
-                (0..self.pit[slot].kept.len()).for_each(|at| self.extend_tree(slot, at, env));
+                (0..self.pit[slot].kept_interests.len())
+                    .for_each(|at| self.extend_tree(slot, at, env));
             }
         }
     }
 
     /// For the Interest at one position among those that the entry in `slot` has kept.
     fn extend_tree(&mut self, slot: usize, position: usize, env: &mut Env<'_>) {
-        let (in_record, kept) = &self.pit[slot].kept[position];
+        let (in_record, kept) = &self.pit[slot].kept_interests[position];
         let Kind::Interest(fields) = kept.kind() else { return };
         let mut interest = self.look_up_route(kept, fields, *in_record);
         if !interest.is_multicast() || in_record.expires <= self.state.now {
@@ -210,7 +211,7 @@ impl Forwarder {
         packet.envelope = None;
         packet.header.wait += self.state.now - in_record.arrived;
 
-        let mut next_hops = NextHops { expects_answer: true, ..interest.no_next_hops(&packet) };
+        let mut next_hops = NextHops { expects_answer: true, ..interest.empty_next_hops(&packet) };
         // As if suppressed, it is offered only the branches that have not had it.
         self.choose_next_hops(&mut packet, &interest, true, &mut next_hops, env);
         if packet.header.hop_limit == Some(0) {

@@ -73,7 +73,7 @@ impl Forwarder {
         );
         if may_store
             && self
-                .strategy
+                .strategies
                 .call_placement(node, "on_copy", |it, node| it.on_copy(node, name, header))
         {
             self.store(packet, None, env);

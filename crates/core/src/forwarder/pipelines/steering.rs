@@ -101,7 +101,7 @@ impl Forwarder {
             env,
             Subject::of(name, header, Some(interest.fields.nonce)),
         );
-        self.strategy.call_placement(node, "steer", |it, node| {
+        self.strategies.call_placement(node, "steer", |it, node| {
             Steering::guard(Stage::Steer(id), header, |header| it.steer(node, name, header));
         });
         header.waypoint.take_if(|waypoint| *waypoint == id);

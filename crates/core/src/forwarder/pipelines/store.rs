@@ -1,6 +1,6 @@
 //! Puts a Data in the Content Store, and has the replacement policy make room for it.
 
-use crate::forwarder::{Context, Env, Forwarder, Item, Strategy, Subject};
+use crate::forwarder::{Context, Env, Forwarder, Item, NodeStrategies, Subject};
 use crate::journal::Decision;
 use crate::packet::{Face, Name, Packet};
 
@@ -26,13 +26,13 @@ impl Forwarder {
         let (part, size) = (cs.part_of(name), cs.size_for(Some(data.content_len())));
         let item = &Item { name, header, freshness: data.freshness(), size };
         let subject = Subject::of_data(name, header, data.content_len(), nonce);
-        let (node, strategy) =
-            (&mut Context::new(&mut self.state, env, subject), &mut self.strategy);
+        let (node, strategies) =
+            (&mut Context::new(&mut self.state, env, subject), &mut self.strategies);
 
         // 1. Remove the old copy. A policy accounts for an item by the size that it was stored with,
         // so one of another size is evicted. Otherwise the new one simply takes its slot.
         if old_copy.take_if(|slot| node.size_of(*slot) != Some(size)).is_some() {
-            strategy.call_placement(node, "evict", |_, node| node.evict(name));
+            strategies.call_placement(node, "evict", |_, node| node.evict(name));
         } else if let Some(slot) = old_copy {
             node.state.cs.remove(slot);
         }
@@ -44,27 +44,27 @@ impl Forwarder {
             node.state.counters.too_large += u64::from(header.measured && capacity > 0);
             return false;
         }
-        let Ok(last_victim) = strategy.make_room(node, part, item) else { return false };
+        let Ok(last_victim) = strategies.make_room(node, part, item) else { return false };
 
         // 3. Insert it, and tell the policy.
         let slot = node.state.cs.insert(data, part, node.state.now);
         node.log(|| Decision::Stored { evicted: last_victim.clone() });
         node.state.counters.insertions += u64::from(header.measured);
         if old_copy.is_some() {
-            strategy
+            strategies
                 .call_policy(part, node, "on_refresh", |it, node| it.on_refresh(node, slot, item));
         } else {
-            strategy
+            strategies
                 .call_policy(part, node, "on_insert", |it, node| it.on_insert(node, slot, item));
         }
         if let Some(victim) = &last_victim {
-            strategy.report_victim(node, victim);
+            strategies.report_victim(node, victim);
         }
         true
     }
 }
 
-impl Strategy {
+impl NodeStrategies {
     /// Evicts until `item` fits. Returns the last victim, if the strategy has yet to hear of it:
     /// that waits until `item` has its slot, so that no hook can take the room again.
     #[inline(always)]

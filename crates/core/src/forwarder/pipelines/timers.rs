@@ -27,18 +27,18 @@ impl Forwarder {
     }
 
     fn fire_timer(&mut self, role: Role, token: u64, env: &mut Env<'_>) {
-        let (node, strategy) = (&mut Context::idle(&mut self.state, env), &mut self.strategy);
+        let (node, strategies) = (&mut Context::idle(&mut self.state, env), &mut self.strategies);
         match role {
             Role::Placement => {
-                strategy.call_placement(node, "on_timer", |it, node| it.on_timer(node, token))
+                strategies.call_placement(node, "on_timer", |it, node| it.on_timer(node, token))
             }
             Role::Policy(part) => {
-                strategy.call_policy(part, node, "on_timer", |it, node| it.on_timer(node, token))
+                strategies.call_policy(part, node, "on_timer", |it, node| it.on_timer(node, token))
             }
             Role::Forwarding(id) => {
                 // The instance may have been replaced since.
-                if let Some(at) = strategy.choices.position(id) {
-                    strategy
+                if let Some(at) = strategies.choices.position(id) {
+                    strategies
                         .call_forwarding(at, node, "on_timer", |it, node| it.on_timer(node, token));
                 }
             }

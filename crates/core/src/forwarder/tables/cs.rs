@@ -177,7 +177,7 @@ impl ContentStore {
     }
 
     /// The slot of the Data whose name and implicit digest make up `name`.
-    #[inline]
+    #[cold]
     fn slot_by_digest(&self, name: &Name) -> Option<usize> {
         let (parent, digest) = name.split_digest()?;
         let slot = self.slot_of(&parent)?;
@@ -195,7 +195,8 @@ impl ContentStore {
         if interest.can_be_prefix {
             return self.lookup_by_prefix(name, interest, now);
         }
-        let slot = self.slot_of(name).or_else(|| self.slot_by_digest(name))?;
+        let by_digest = || name.ends_in_digest().then(|| self.slot_by_digest(name))?;
+        let slot = self.slot_of(name).or_else(by_digest)?;
         self.is_usable(slot, interest, now).then_some(slot)
     }
 

@@ -7,7 +7,11 @@ use crate::random;
 use crate::units::Time;
 
 pub(crate) const LIFETIME: Time = Time::from_secs(6);
+/// A table of up to this many nonces takes too little memory to matter.
 const SMALL: usize = 1024;
+/// While few are alive, each sweep comes one nonce later than the last, within these bounds. So a
+/// quiet node keeps a tiny table, and a busy one seldom sweeps.
+const FIRST_SWEEPS: (usize, usize) = (3, 55);
 
 /// Expired nonces stay until the table is about to grow, and then go in one sweep. That is
 /// cheaper than a queue and a removal for each.
@@ -67,7 +71,9 @@ impl DeadNonces {
         }
         // A sweep moves every live nonce, so a table too small to matter is left to grow further.
         let slack = (3 * live.len()).min(SMALL).max(live.len());
-        self.sweep_at = (live.len() + slack).max(self.sweep_at.clamp(3, 55) + 1).min(self.capacity);
+        self.sweep_at = (live.len() + slack)
+            .max(self.sweep_at.clamp(FIRST_SWEEPS.0, FIRST_SWEEPS.1) + 1)
+            .min(self.capacity);
         self.nonces.extend(live);
     }
 

@@ -1,6 +1,5 @@
 //! The Forwarding Information Base (FIB): longest-prefix match from names to faces.
 
-use easy_ext::ext;
 use hashbrown::HashTable;
 use smallvec::SmallVec;
 use xxhash_rust::xxh3::xxh3_64;
@@ -8,15 +7,14 @@ use xxhash_rust::xxh3::xxh3_64;
 use super::rib::Rib;
 use super::routes::{Route, Sources};
 use crate::collections::Prehashed;
-use crate::packet::{Face, Name, NameExt, NodeId};
+use crate::packet::{Name, NodeId};
 use crate::routing::{Routing, RoutingExt};
-use crate::units::Time;
 
 #[derive(Debug)]
 pub(crate) struct Entry {
     pub prefix: Name,
     /// Best first, and never empty.
-    pub routes: SmallVec<[Route; 1]>,
+    pub routes: Box<[Route]>,
 }
 
 /// So few prefixes are compared one by one, which saves most nodes of a large network an index.
@@ -25,7 +23,7 @@ const FEW: usize = 4;
 /// An entry is known by its position, which never changes: new routes make a new FIB.
 #[derive(Debug, Default)]
 pub struct Fib {
-    entries: SmallVec<[Entry; 1]>,
+    entries: Vec<Entry>,
     /// Made once there are more than a few entries.
     index: Option<Box<Index>>,
     /// All the next hops that cannot loop, for the destinations that a strategy has wanted them for.
@@ -58,7 +56,7 @@ impl Fib {
         if routes.is_empty() {
             return;
         }
-        self.entries.push(Entry { prefix: prefix.clone(), routes });
+        self.entries.push(Entry { prefix: prefix.clone(), routes: routes.into_boxed_slice() });
         if self.entries.len() <= FEW {
             return;
         }
@@ -108,16 +106,15 @@ impl Fib {
     /// The entry of the longest matching prefix.
     pub(crate) fn find(&self, name: &Name) -> Option<usize> {
         let Some(index) = &self.index else { return self.find_among_few(name) };
-        let (mut prefixes, mut longest_match) = (name.prefixes(), None);
-        for length in 0..index.longest + 1 {
-            let Some(prefix) = prefixes.next() else { break };
-            if length >= index.shortest {
-                let is_it = |&at: &usize| self.entries[at].prefix.wire() == prefix;
-                longest_match =
-                    index.positions.find(xxh3_64(prefix), is_it).copied().or(longest_match);
-            }
-        }
-        longest_match
+        let find_exactly = |prefix: &[u8]| {
+            index
+                .positions
+                .find(xxh3_64(prefix), |&at| self.entries[at].prefix.wire() == prefix)
+                .copied()
+        };
+        (index.shortest..index.longest + 1)
+            .rev()
+            .find_map(|length| find_exactly(name.prefix(length)?))
     }
 
     fn find_among_few(&self, name: &Name) -> Option<usize> {
@@ -144,7 +141,8 @@ impl Fib {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::packet::NodeIdExt;
+    use crate::packet::{Face, NodeIdExt};
+    use crate::units::Time;
 
     #[test]
     fn every_way_of_searching_finds_the_longest_match() {

@@ -3,7 +3,6 @@
 use hashbrown::HashTable;
 use slab::Slab;
 use smallvec::SmallVec;
-use xxhash_rust::xxh3::xxh3_64;
 
 use super::records::{InRecord, Leg, OutRecord};
 use crate::collections::{Deadlines, earliest};
@@ -57,21 +56,21 @@ pub struct Entry {
     pub out_records: SmallVec<[OutRecord; 1]>,
     /// The in-record whose Interest was last forwarded. The others are aggregated.
     pub(crate) forwarded: usize,
-    /// Set if this node's cache missed.
-    pub(crate) note: Option<Note>,
+    /// The placement strategy's, if this node's cache missed. Only then is the Data offered to it.
+    pub(crate) miss_note: Option<Note>,
     /// How long after the last Interest was forwarded NFD's rule holds back another.
     pub(crate) suppression: Time,
     /// NFD's, once any NDN application waits, here or downstream.
     pub(crate) rules: Rules,
     /// The whole Interests of some in-records: where an application is at either end, or where they
     /// may be forwarded later.
-    pub(crate) kept: Vec<(InRecord, Packet)>,
+    pub(crate) kept_interests: Vec<(InRecord, Packet)>,
 }
 
 impl Entry {
     /// The position of the in-record that `record` would renew.
-    pub(crate) fn in_record_like(&self, record: &InRecord) -> Option<usize> {
-        self.in_records.iter().position(|other| other.is_like(record))
+    pub(crate) fn in_record_renewed_by(&self, record: &InRecord) -> Option<usize> {
+        self.in_records.iter().position(|other| other.has_face_and_leg_of(record))
     }
 
     /// Whether any upstream face may still answer.
@@ -80,7 +79,7 @@ impl Entry {
     }
 
     /// Adds an out-record, in the place of any for the same face.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn set_out_record(&mut self, record: OutRecord) {
         if let Some(old) = self.out_records.iter().position(|old| old.face == record.face) {
             self.out_records.remove(old);
@@ -91,31 +90,39 @@ impl Entry {
     /// Keeps an in-record's Interest, and takes its envelope. A retransmission is the same request.
     pub(crate) fn keep(&mut self, record: InRecord, interest: &mut Packet) {
         let mut envelope = interest.envelope.take();
-        let earlier = self.kept.extract_if(.., |(other, _)| other.is_like(&record)).next();
+        let earlier = self
+            .kept_interests
+            .extract_if(.., |(other, _)| other.has_face_and_leg_of(&record))
+            .next();
         if let (Some(new), Some(old)) = (&mut envelope, earlier.and_then(|it| it.1.envelope)) {
             (new.since, new.tries) = (old.since, old.tries + 1);
         }
         let mut copy = interest.clone();
         copy.envelope = envelope;
         // A packet is large, and most entries keep only one.
-        self.kept.reserve_exact(usize::from(self.kept.is_empty()));
-        self.kept.push((record, copy));
+        self.kept_interests.reserve_exact(usize::from(self.kept_interests.is_empty()));
+        self.kept_interests.push((record, copy));
     }
 
     /// The Interest that was kept for an in-record, if any.
     pub(crate) fn interest_of(&self, record: &InRecord) -> Option<&Packet> {
-        self.kept.iter().find(|it| it.0.is_like(record)).map(|it| &it.1)
+        self.kept_interests.iter().find(|it| it.0.has_face_and_leg_of(record)).map(|it| &it.1)
     }
 
     pub(crate) fn take_envelope(&mut self, record: &InRecord) -> Option<Box<Envelope>> {
-        self.kept.iter_mut().find(|it| it.0.is_like(record))?.1.envelope.take()
+        self.kept_interests
+            .iter_mut()
+            .find(|it| it.0.has_face_and_leg_of(record))?
+            .1
+            .envelope
+            .take()
     }
 
     /// Forgets the Interests that it has kept, and hands over the envelopes that no answer took.
     #[inline]
     pub(crate) fn give_up_kept(&mut self, unanswered: &mut Vec<Envelope>) {
-        if !self.kept.is_empty() {
-            unanswered.extend(self.kept.drain(..).filter_map(|it| Some(*it.1.envelope?)));
+        if !self.kept_interests.is_empty() {
+            unanswered.extend(self.kept_interests.drain(..).filter_map(|it| Some(*it.1.envelope?)));
         }
     }
 }
@@ -194,7 +201,7 @@ impl Pit {
             self.index.iter_hash(name.stable_hash()).map(|&slot| &self.entries[slot as usize]);
         entries.any(|entry| {
             entry.name == *name
-                && entry.note.is_some()
+                && entry.miss_note.is_some()
                 && entry.in_records.iter().any(|it| it.nonce == nonce)
         })
     }
@@ -214,7 +221,7 @@ impl Pit {
         self.find_by_name(data.name(), leg).or_else(|| self.find_by_prefix_or_digest(data, leg))
     }
 
-    #[inline(always)]
+    #[inline]
     fn find_by_name(&self, name: &Name, leg: Leg) -> Option<usize> {
         let mut lowest = None;
         for selectors in SELECTORS {
@@ -267,10 +274,10 @@ impl Pit {
             in_records: SmallVec::from_buf([record]),
             out_records: SmallVec::new(),
             forwarded: 0,
-            note: None,
+            miss_note: None,
             suppression: Time::ZERO,
             rules: Rules::of(interest),
-            kept: Vec::new(),
+            kept_interests: Vec::new(),
         });
         let rehash = |&slot: &u32| self.entries[slot as usize].name.stable_hash();
         self.index.insert_unique(name.stable_hash(), slot as u32, rehash);
@@ -288,7 +295,7 @@ impl Pit {
         record: InRecord,
     ) -> (usize, Option<InRecord>) {
         let entry = &mut self.entries[slot];
-        let position = entry.in_record_like(&record);
+        let position = entry.in_record_renewed_by(&record);
         let old = position.map(|at| std::mem::replace(&mut entry.in_records[at], record));
         if old.is_none() {
             entry.in_records.push(record);

@@ -66,7 +66,7 @@ impl InRecord {
 
     /// Whether the one would renew the other, as a retransmission does.
     #[inline]
-    pub fn is_like(&self, other: &Self) -> bool {
+    pub(crate) fn has_face_and_leg_of(&self, other: &Self) -> bool {
         (self.face, self.leg) == (other.face, other.leg)
     }
 }
@@ -82,7 +82,7 @@ pub struct OutRecord {
 }
 
 impl OutRecord {
-    pub fn is_pending(&self, now: Time) -> bool {
+    pub(crate) fn is_pending(&self, now: Time) -> bool {
         self.refused.is_none() && now < self.expires
     }
 }

@@ -4,7 +4,7 @@ use std::collections::HashSet;
 
 use ndnemu_core::error::Result;
 use ndnemu_core::settings::{Place, excerpt};
-use ndnemu_core::units::{Time, TimeExt};
+use ndnemu_core::units::TimeExt;
 
 use super::File;
 use super::attributes::{Attributes, Units};
@@ -72,7 +72,7 @@ pub(super) fn read(file: File<'_>) -> Result<Topology> {
     // Mini-NDN's routing helper and NLSR both take a link's delay in milliseconds as its cost.
     if topology.links.iter().any(|link| link.spec.delay.is_some()) {
         for link in &mut topology.links {
-            link.weight = Some(link.spec.delay.map_or(DEFAULT_COST, Time::as_millis_f64));
+            link.weight = Some(link.spec.delay.map_or(DEFAULT_COST, |it| it.as_millis_f64()));
         }
         if topology.links.iter().any(|link| link.spec.delay.is_none()) {
             topology.notes.push(format!("links without a delay weigh {DEFAULT_COST}, as in NLSR"));

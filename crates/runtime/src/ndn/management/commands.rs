@@ -11,10 +11,10 @@ use ndnemu_formats::input::{ValueExt, parse_override};
 
 use super::{Managed, Request};
 use crate::ndn::faces::{Entry, Persistency};
-use crate::ndn::format::{self, VERSION, element};
+use crate::ndn::format::{VERSION, element};
 use crate::ndn::parameters::{
     CONGESTION_THRESHOLD, COST, EXPIRATION, FACE_ID, FLAGS, LOCAL_URI, MARKING_INTERVAL, MASK, MTU,
-    ORIGIN, PERSISTENCY, Parameters, Response, STATUS_CODE, STATUS_TEXT, STRATEGY, URI,
+    ORIGIN, PERSISTENCY, Parameters, Response, STRATEGY, URI,
 };
 use crate::ndn::{Faces, MTUS};
 use crate::scenario::catalogue::ForwardingCatalogueExt;

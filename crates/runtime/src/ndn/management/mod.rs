@@ -4,7 +4,6 @@ mod commands;
 mod datasets;
 
 use std::collections::VecDeque;
-use std::time::SystemTime;
 
 use ndnemu_core::forwarder::{Env, Forwarder, Forwarding};
 use ndnemu_core::packet::{Component, Face, Kind, Name, NameExt, NodeId, NodeIdExt, Packet, tlv};
@@ -67,7 +66,7 @@ impl Request {
     }
 
     /// Whether it only changes the RIB. A run of these needs no new FIB in between.
-    pub fn is_for_routes(&self) -> bool {
+    pub(crate) fn is_for_routes(&self) -> bool {
         matches!(self.name.components().nth(3), Some(b"register" | b"unregister"))
     }
 }

@@ -54,7 +54,7 @@ fn nack(uri: &str, nonce: u64, reason: NackReason) -> Packet {
 ///        0 ── 3 (UP) ── 4 ── 5
 /// 2 (B) ─┘
 /// ```
-pub struct Bench {
+pub(super) struct Bench {
     pub forwarder: Forwarder,
     pub now: Time,
     nonce: u64,
@@ -62,7 +62,7 @@ pub struct Bench {
 
 impl Bench {
     /// `settings` is the TOML of `[strategy]`, `[cache]` and `[forwarder]`.
-    pub fn new(capacity: usize, settings: &str) -> Self {
+    pub(super) fn new(capacity: usize, settings: &str) -> Self {
         let settings =
             with_defaults(&parse_toml(settings, &Source::named("test")).unwrap()).unwrap();
         let root = settings.section(&KEYS).unwrap();
@@ -106,14 +106,19 @@ impl Bench {
         self.give(face, packet).into_iter().map(|sent| sent.0).collect()
     }
 
-    pub fn wait(&mut self, millis: u64) {
+    pub(super) fn wait(&mut self, millis: u64) {
         self.now += Time::from_millis(millis);
         self.forwarder.handle_timeout(self.now, &mut env(&mut Outbox::default()));
     }
 
     /// A whole exchange. `adjust` sets the header that both the Interest and the Data carry.
     /// Returns whether the cache hit.
-    pub fn fetch_with(&mut self, uri: &str, freshness: Time, adjust: impl Fn(&mut Header)) -> bool {
+    pub(crate) fn fetch_with(
+        &mut self,
+        uri: &str,
+        freshness: Time,
+        adjust: impl Fn(&mut Header),
+    ) -> bool {
         self.nonce += 1;
         let mut request = interest(uri, self.nonce);
         adjust(&mut request.header);
@@ -125,11 +130,11 @@ impl Bench {
         face == A
     }
 
-    pub fn fetch(&mut self, uri: &str) -> bool {
+    pub(super) fn fetch(&mut self, uri: &str) -> bool {
         self.fetch_with(uri, Time::ZERO, |_| {})
     }
 
-    pub fn cached(&self) -> Vec<String> {
+    pub(super) fn cached(&self) -> Vec<String> {
         let mut names: Vec<_> =
             self.forwarder.cs().entries().map(|it| it.1.name.to_string()).collect();
         names.sort();
