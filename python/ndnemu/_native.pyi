@@ -211,7 +211,7 @@ class Registry:
         summary: str,
         is_policy: bool,
         params: Sequence[tuple[str, str, str]],
-        habits: Sequence[str],
+        capabilities: Sequence[str],
         code: str,
         make: Callable[[dict[str, Any]], tuple[dict[str, Any], dict[str, Any] | None]],
     ) -> None: ...

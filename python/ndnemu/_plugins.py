@@ -28,7 +28,7 @@ PACKED = ".pickle"
 # The keys of the `strategy` table and of the `cache` table that are no parameters.
 _RESERVED = [{"name"}, {"size", "bytes", "budget", "spread", "policy", "part"}]
 _LIKE_A_HOOK = re.compile("[Oo]n[_A-Z]")
-_HABITS = ("routes_to_any_node", "answers_directly", "needs_object_size")
+_CAPABILITIES = ("routes_to_any_node", "answers_directly", "needs_object_size")
 
 atexit.register(_native.stop_all)
 
@@ -172,7 +172,7 @@ class Plugins:
             summary=(vars(cls).get("__doc__") or "From Python").strip().split("\n")[0].rstrip("."),
             is_policy=_base(cls) is Replacement,
             params=_params(cls),
-            habits=[it for it in _HABITS if getattr(cls, it, 0)],
+            capabilities=[it for it in _CAPABILITIES if getattr(cls, it, 0)],
             # What cannot be looked into may have changed, so no saved run is taken for its.
             code=self._code[cls] or os.urandom(16).hex(),
             make=make,

@@ -86,7 +86,7 @@ impl Registry {
         summary: &str,
         is_policy: bool,
         params: Vec<Param>,
-        habits: Vec<String>,
+        capabilities: Vec<String>,
         code: String,
         make: Py<PyAny>,
     ) {
@@ -107,8 +107,8 @@ impl Registry {
         for (name, kind, default) in &params {
             registration.param(name, default, &format!("A Python {kind}"));
         }
-        for habit in habits {
-            match habit.as_str() {
+        for capability in capabilities {
+            match capability.as_str() {
                 "answers_directly" => registration.answers_directly(),
                 "needs_object_size" => registration.needs_object_size(),
                 _ => registration.routes_to_any_node(),

@@ -53,7 +53,7 @@ pub(crate) async fn record(
             biased;
             () = interrupt.wait() => end = end.min(clock.date()),
             _ = ticks.tick() => recording.records += write(&mut held, end.min(clock.date() - REORDERING), writer),
-            Some(news) = heard.recv() => match news {
+            Some(answer) = heard.recv() => match answer {
                 Ok(records) => held.extend(records),
                 Err(node) => recording.missed.extend(Some(node).filter(|it| !recording.missed.contains(it))),
             },

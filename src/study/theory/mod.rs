@@ -169,13 +169,13 @@ fn model<'a>(
         scenario.settings.get("cache").is_some_and(|cache| cache.get("part").is_some());
     let goes_stale =
         scenario.node_settings.producer.contents.iter().any(|it| it.freshness.is_some());
-    if let Some(recipe) = scenario
+    if let Some(strategies) = scenario
         .strategies
         .uniform()
         .filter(|it| it.policy.name == "lru" && !is_divided && !goes_stale)
     {
-        let params = &recipe.placement.params;
-        match recipe.placement.name.as_str() {
+        let params = &strategies.placement.params;
+        match strategies.placement.name.as_str() {
             "lce" => predictions.extend(che::along_routes(workload, routing).map(|it| (CHE, it))),
             // These three store the same items in the same caches.
             "hr-symm" | "hr-multicast" | "hr-hybrid-sm" => {

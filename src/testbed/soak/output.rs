@@ -22,7 +22,8 @@ impl Soak<'_> {
     ) -> ViolationReport {
         let Violation { check, node, detail } = violation;
         let time_s = self.deployment.driver.now().as_secs_f64();
-        let pick = |news| if let FromNode::Records(records) = news { Some(records) } else { None };
+        let pick =
+            |answer| if let FromNode::Records(records) = answer { Some(records) } else { None };
         let (path, filter) = (
             self.plan.folder.join(CAPTURE_FILE),
             Filter { nodes: vec![node], prefixes: Vec::new() },

@@ -13,8 +13,8 @@ const REQUESTS: usize = 50;
 
 /// A node that reports all its outcomes in one batch, with an empty PIT, once it has had them all.
 fn hoarder(id: NodeId, reply: FromNodeSender) -> ToNodeSender {
-    let (orders, mut messages): (ToNodeSender, _) = unbounded_channel();
-    let tell = move |news| drop(reply.send((id, news)));
+    let (control, mut messages): (ToNodeSender, _) = unbounded_channel();
+    let tell = move |answer| drop(reply.send((id, answer)));
     tell(FromNode::Connected);
     tokio::spawn(async move {
         let mut outcomes = Vec::new();
@@ -33,7 +33,7 @@ fn hoarder(id: NodeId, reply: FromNodeSender) -> ToNodeSender {
             }
         }
     });
-    orders
+    control
 }
 
 #[tokio::test]
@@ -55,10 +55,10 @@ async fn a_soak_does_not_end_before_it_has_seen_each_outcome_of_the_last_batch()
         sabotage: None,
         remote: None,
     };
-    let (reply, news) = unbounded_channel();
-    let orders = scenario.topology.ids().map(|id| hoarder(id, reply.clone())).collect();
+    let (reply, answers) = unbounded_channel();
+    let control = scenario.topology.ids().map(|id| hoarder(id, reply.clone())).collect();
     let script = Script::new(&scenario, Box::new(|_| Ok(()))).unwrap();
-    let mut driver = Driver::new(script, orders, reply, news, Alarms::start().unwrap().alarm());
+    let mut driver = Driver::new(script, control, reply, answers, Alarms::start().unwrap().alarm());
     driver.start(&scenario, || Ok(())).await.unwrap();
     let deployment =
         Deployment::new(driver, Client::of_tasks(Vec::new(), Names::default()), "udp", None);

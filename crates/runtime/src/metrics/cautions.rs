@@ -294,10 +294,11 @@ fn idle_parts(scenario: &Scenario, report: &Report, in_use: &BTreeSet<u8>) -> Op
 fn undivided(scenario: &Scenario) -> Option<String> {
     scenario.settings.get("cache")?.get("part").filter(|parts| !parts.items().is_empty())?;
     let caches = scenario.topology.ids().filter(|&id| scenario.topology.node(id).cache.is_some());
-    let recipe = caches.map(|id| scenario.strategies.of(id)).find(|it| it.division.is_empty())?;
+    let strategies =
+        caches.map(|id| scenario.strategies.of(id)).find(|it| it.division.is_empty())?;
     Some(format!(
         "cache.part is ignored under {}, which picks its own victims",
-        recipe.placement.name
+        strategies.placement.name
     ))
 }
 

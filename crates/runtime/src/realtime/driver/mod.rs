@@ -79,7 +79,7 @@ pub struct Driver {
     excess: Excess,
     /// What the nodes were last told.
     measuring: bool,
-    /// Only then do the nodes need the messages about prefetches, which an earlier release's lack.
+    /// Only then do the nodes need the messages about prefetches.
     may_prefetch: bool,
     has_warmup: bool,
 }
