@@ -5,14 +5,14 @@ use std::process::ExitCode;
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Error, Forwarding, Params, Placement, Registration, Replacement};
+use crate::{Application, Error, Forwarding, Params, Placement, Registration, Replacement};
 
 /// Runs the whole command line with these strategies, and returns its exit status.
 pub fn main(registry: &Registry) -> ExitCode {
     crate::cli::main(&registry.0)
 }
 
-/// The strategies and policies that scenarios can name.
+/// The strategies, policies and applications that scenarios can name.
 ///
 /// [`Registry::default`] has the built-in ones. Add your own and pass it to [`main`].
 #[derive(Clone)]
@@ -56,6 +56,16 @@ impl Registry {
         configure: impl Fn(&Params) -> Result<F, Error> + Send + Sync + 'static,
     ) -> &mut Registration {
         self.0.forwarding(name, summary, configure)
+    }
+
+    /// Adds a kind of application for `[[app]]` tables, in the same way as [`Self::placement`].
+    pub fn application<A: Application + Clone + Sync>(
+        &mut self,
+        name: &str,
+        summary: &str,
+        configure: impl Fn(&Params) -> Result<A, Error> + Send + Sync + 'static,
+    ) -> &mut Registration {
+        self.0.application(name, summary, configure)
     }
 }
 
@@ -112,7 +122,8 @@ impl Report {
         self.0.metric(name)
     }
 
-    /// The sum over all nodes of a counter that [`Context::count`](crate::Context::count) keeps.
+    /// The sum over all nodes of a counter that [`Context::count`](crate::Context::count) or
+    /// [`App::count`](crate::App::count) keeps.
     pub fn counter(&self, name: &str) -> u64 {
         self.0.counter(name)
     }

@@ -2,7 +2,6 @@
 
 use clap::ValueEnum;
 use ndnemu_core::error::Result;
-use ndnemu_formats::capture::Writer;
 use ndnemu_runtime::metrics::Report;
 use ndnemu_runtime::realtime::{Interrupt, block_on};
 use ndnemu_runtime::scenario::Scenario;
@@ -25,17 +24,17 @@ pub(crate) enum Mode {
 pub(crate) fn run(
     scenario: &Scenario,
     mode: Mode,
-    capture: Option<Writer>,
+    options: Options,
     progress: Progress,
     listen: impl FnOnce() -> Result<Interrupt>,
     ready: impl FnOnce(&Deployment) -> Result<()>,
 ) -> Result<Report> {
     if mode == Mode::Virtual {
-        return virtual_time::run(scenario, progress, capture).map(|it| scenario.note_usage(it));
+        return virtual_time::run(scenario, progress, options.capture)
+            .map(|it| scenario.note_usage(it));
     }
     block_on(mode == Mode::Live, async {
         let (script, mut interrupt) = (Script::new(scenario, progress)?, listen()?);
-        let options = Options { capture, ..Options::default() };
         let mut deployment =
             Deployment::start(mode == Mode::Live, scenario, script, options).await?;
         ready(&deployment)?;

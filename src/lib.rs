@@ -2,7 +2,8 @@
 //!
 //! To try a strategy of your own, implement [`Placement`], [`Replacement`] or [`Forwarding`], add it to a
 //! [`Registry`], and pass that to [`main`] for the whole command line or to [`Scenario`] for one run.
-//! [`Context`] is what a hook may see and do, [`kit`] has building blocks, and [`testing`] a harness.
+//! A consumer or producer of your own implements [`Application`], and goes the same way.
+//! [`Context`] and [`App`] are what a hook may see and do, [`kit`] has building blocks, and [`testing`] a harness.
 //!
 //! ```no_run
 //! use ndnemu::{Context, Header, Name, Note, Placement, Registry};
@@ -42,9 +43,9 @@ mod ui;
 pub use api::{Registry, Report, Scenario, main};
 #[doc(inline)]
 pub use ndnemu_api::{
-    Context, Error, FaceId, Forwarding, Header, Item, LinkStatus, Message, Name, NameError,
-    NextHop, NextHops, NodeId, Note, Params, Paths, Placement, Registration, Replacement, Route,
-    Routing, Time, kit,
+    App, Application, Context, Data, Error, FaceId, Forwarding, Header, Interest, Item, LinkStatus,
+    Message, NackReason, Name, NameError, NextHop, NextHops, NodeId, Note, Params, Paths,
+    Placement, Registration, Replacement, Route, Routing, Time, kit,
 };
 
 #[cfg(doctest)]

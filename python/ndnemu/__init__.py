@@ -9,10 +9,13 @@
 1000
 """
 
-from ._hooks import Placement, Replacement
+from ._hooks import Application, Placement, Replacement
 from ._native import (
+    App,
     Context,
+    Data,
     Header,
+    Interest,
     Item,
     LinkStatus,
     Message,
@@ -27,10 +30,14 @@ from ._results import Caution, Comparison, Result, Sweep
 from ._runs import compare, run, sweep
 
 __all__ = [
+    "App",
+    "Application",
     "Caution",
     "Comparison",
     "Context",
+    "Data",
     "Header",
+    "Interest",
     "Item",
     "LinkStatus",
     "Message",

@@ -1,16 +1,20 @@
-"""The classes from which strategies and policies derive."""
+"""The classes from which strategies, policies and applications derive."""
 
 from abc import ABC, abstractmethod
 from typing import ClassVar
 
-from ._native import Context, Header, Item, Message, Name, Note
+from ._native import App, Context, Data, Header, Item, Message, Name, Note
 
 
-class Hooks(ABC):
-    """What strategies and policies have in common."""
+class Plugin(ABC):  # noqa: B024
+    """Any class that a scenario can name."""
 
     name: ClassVar[str]
     """What scenarios call it. By default `SecondHit` is "second-hit"."""
+
+
+class Hooks(Plugin):
+    """What strategies and policies have in common."""
 
     routes_to_any_node: ClassVar[bool] = False
     """Set it if packets or messages go to any node, so that too large a network is refused."""
@@ -102,4 +106,37 @@ class Placement(Hooks):
 
     def replacement(self) -> Replacement | None:
         """A policy that overrides the scenario's. It is asked for once."""
+        return None
+
+
+class Application(Plugin):
+    """A consumer or a producer of your own, or both in one.
+
+    Every node that runs it has its own instance. Keyword parameters of `__init__` are keys of its
+    `app` table. A hook takes no time, and what it sends leaves when it has returned.
+    """
+
+    def on_start(self, app: App) -> None:
+        """Runs once, at the application's `start`."""
+
+    def on_timer(self, app: App, token: int) -> None:
+        """The timer that `app.set_timer` set with this token is due."""
+
+    def on_interest(self, app: App, name: Name) -> None:
+        """An Interest has come for a prefix that it has registered. `app.interest` has the rest."""
+
+    def on_data(self, app: App, name: Name, data: Data) -> None:
+        """The Interest for `name` has been answered."""
+
+    def on_nack(self, app: App, name: Name, reason: str) -> None:
+        """The last Interest for `name` was refused, and no timeout follows.
+
+        `reason` is "no-route", "congestion", "duplicate" or "unspecified".
+        """
+
+    def on_timeout(self, app: App, name: Name) -> None:
+        """The last Interest for `name` has expired. Nothing is sent again by itself."""
+
+    def on_end(self, app: App) -> object:
+        """Runs once, at `stop` or at the end. What it returns is its `state` in `result.apps`."""
         return None

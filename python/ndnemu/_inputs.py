@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from . import _native, _toml
-from ._hooks import Hooks
+from ._hooks import Plugin
 from ._plugins import Plugins, is_plugin
 from ._results import Caution
 
@@ -113,7 +113,7 @@ class Inputs:
         """The name of a class, or of a file that holds a graph or a table."""
         if is_plugin(value):
             return self.plugins.add(value)
-        elif isinstance(value, Hooks):
+        elif isinstance(value, Plugin):
             raise ValueError(
                 f"give the class {type(value).__name__} and not an instance, as each node makes "
                 "its own; parameters go in the settings"

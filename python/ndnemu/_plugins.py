@@ -14,8 +14,8 @@ from datetime import timedelta
 from pathlib import Path
 from typing import Any
 
-from . import _code, _native, _toml
-from ._hooks import Hooks, Placement, Replacement
+from . import _code, _native, _state, _toml
+from ._hooks import Application, Placement, Plugin, Replacement
 
 # Unlike -m, this does not look for the package in the working directory.
 COMMAND = [
@@ -25,8 +25,12 @@ COMMAND = [
     "from ndnemu.__main__ import main; sys.exit(main())",
 ]
 PACKED = ".pickle"
-# The keys of the `strategy` table and of the `cache` table that are no parameters.
-_RESERVED = [{"name"}, {"size", "bytes", "budget", "spread", "policy", "part"}]
+# For each kind of class, the keys of its table that are no parameters.
+_RESERVED: dict[type, set[str]] = {
+    Placement: {"name"},
+    Replacement: {"size", "bytes", "budget", "spread", "policy", "part"},
+    Application: {"kind", "nodes", "start", "stop", "measured", "position"},
+}
 _LIKE_A_HOOK = re.compile("[Oo]n[_A-Z]")
 _CAPABILITIES = ("routes_to_any_node", "answers_directly", "needs_object_size")
 
@@ -34,19 +38,19 @@ atexit.register(_native.stop_all)
 
 
 def is_plugin(value: object) -> bool:
-    return isinstance(value, type) and issubclass(value, Hooks)
+    return isinstance(value, type) and issubclass(value, Plugin)
 
 
 def _hook_names(base: type) -> list[str]:
-    names = (name for kind in (Hooks, base) for name in vars(kind))
+    names = (name for kind in reversed(base.__mro__) for name in vars(kind))
     return [name for name in names if inspect.isfunction(getattr(base, name)) and name[0] != "_"]
 
 
 def _base(cls: type) -> type:
-    bases = [base for base in (Placement, Replacement) if issubclass(cls, base)]
+    bases = [base for base in _RESERVED if issubclass(cls, base)]
     if len(bases) != 1:
         raise ValueError(
-            f"{cls.__name__} must be either a Placement or a Replacement; "
+            f"{cls.__name__} must be one of a Placement, a Replacement and an Application; "
             "a strategy returns a policy of its own from replacement()"
         )
     return bases[0]
@@ -83,15 +87,18 @@ def _check(cls: type, owner: type | None = None) -> None:
         raise ValueError(f"{cls.__name__} must define {missing}")
 
 
-def _own_hooks(instance: Hooks) -> dict[str, Callable[..., Any]]:
+def _own_hooks(instance: Plugin) -> dict[str, Callable[..., Any]]:
     """Those that differ from the default. The others are never called."""
     base = _base(type(instance))
     hooks = {name: getattr(instance, name) for name in _hook_names(base)}
-    return {
+    own = {
         name: hook
         for name, hook in hooks.items()
         if getattr(hook, "__func__", None) is not getattr(base, name)
     }
+    if on_end := own.get("on_end"):
+        own["on_end"] = lambda app: _state.write(on_end(app))
+    return own
 
 
 def _needs_arguments(cls: type) -> bool:
@@ -123,7 +130,7 @@ def _params(cls: type) -> list[tuple[str, str, str]]:
         if type(default).__module__ == "numpy" and getattr(default, "ndim", 1) == 0:
             default = default.item()
         if type(default) in (bool, int, float, str, timedelta) or isinstance(default, Path):
-            if name in _RESERVED[_base(cls) is Replacement]:
+            if name in _RESERVED[_base(cls)]:
                 raise ValueError(f"{cls.__name__} cannot call a parameter {name}, which is taken")
             kind = "Path" if isinstance(default, Path) else type(default).__name__
             params.append((name, kind, _toml.write(default)))
@@ -131,7 +138,7 @@ def _params(cls: type) -> list[tuple[str, str, str]]:
 
 
 class Plugins:
-    """The built-in strategies and policies, and the classes that have been added."""
+    """The built-in strategies, policies and applications, and the classes that have been added."""
 
     def __init__(self, classes: Iterable[type] = ()) -> None:
         self.registry = _native.Registry(COMMAND, _native.__file__)
@@ -170,7 +177,7 @@ class Plugins:
         self.registry.add(
             name=name,
             summary=(vars(cls).get("__doc__") or "From Python").strip().split("\n")[0].rstrip("."),
-            is_policy=_base(cls) is Replacement,
+            base=_base(cls).__name__,
             params=_params(cls),
             capabilities=[it for it in _CAPABILITIES if getattr(cls, it, 0)],
             # What cannot be looked into may have changed, so no saved run is taken for its.
@@ -194,7 +201,7 @@ class Plugins:
             base = {"strategy": Placement, "cache": Replacement}.get(table)
             chosen = [cls for cls in self.names if _base(cls) is base]
             deaf = [cls for cls in chosen if name not in (param[0] for param in _params(cls))]
-            if name and name not in _RESERVED[base is Replacement]:
+            if base and name and name not in _RESERVED[base]:
                 notes += [
                     f"{table}.{name} does not reach {cls.__name__}, as it is no parameter of its "
                     "__init__ with a number, a flag, a string, a Path or a timedelta for default"
@@ -225,7 +232,7 @@ def _classes_in(path: Path) -> list[type]:
     module = sys.modules[name] = importlib.util.module_from_spec(spec)
     spec.loader.exec_module(module)
     found = {key: it for key, it in vars(module).items() if is_plugin(it) and key[0] != "_"}
-    own = [it for it in found.values() if it.__module__ != Hooks.__module__]
+    own = [it for it in found.values() if it.__module__ != Plugin.__module__]
     # It is no mistake to be only a base for the others, or only a strategy's own policy.
     has_strategy = any(issubclass(it, Placement) for it in own)
     return [
@@ -243,7 +250,7 @@ def load(paths: list[Path]) -> _native.Registry:
         try:
             classes = _classes_in(Path(os.path.abspath(path)))
             if not classes:
-                raise ValueError("it has no class that derives from Placement or Replacement")
+                raise ValueError("it has no class that derives from Placement, Replacement or Application")
             for cls in classes:
                 plugins.add(cls)
         except Exception as error:

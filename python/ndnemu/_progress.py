@@ -10,8 +10,8 @@ _PATIENCE_S = 1.0
 
 
 @contextmanager
-def shown(progress: Progress, unit: str) -> Iterator[Callable[[int, int], object]]:
-    """What to tell of the work that is done and of all the work."""
+def shown(progress: Progress, unit: str | None) -> Iterator[Callable[[int, int], object]]:
+    """What to tell of the work that is done and of all the work. With no unit, it shows a share."""
     if callable(progress):
         yield progress
         return
@@ -23,7 +23,8 @@ def shown(progress: Progress, unit: str) -> Iterator[Callable[[int, int], object
         passed = time.monotonic() - began
         if is_wanted and done and passed > _PATIENCE_S:
             left = passed * max(total - done, 0) / done
-            line = f"{done:,} of {total:,} {unit}, {left:.0f} s left".ljust(width)
+            amount = f"{done:,} of {total:,} {unit}" if unit else f"{done / max(total, 1):.0%}"
+            line = f"{amount}, {left:.0f} s left".ljust(width)
             width = len(line)
             print("\r" + line, end="", file=sys.stderr, flush=True)
 

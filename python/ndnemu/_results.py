@@ -11,6 +11,8 @@ from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from . import _state
+
 if TYPE_CHECKING:
     import pandas
 
@@ -24,6 +26,10 @@ def _table(rows: list[dict[str, Any]]) -> pandas.DataFrame:
     import pandas
 
     return pandas.json_normalize(rows)
+
+
+def _without(row: dict[str, Any], *keys: str) -> dict[str, Any]:
+    return {key: value for key, value in row.items() if key not in keys}
 
 
 def _with_latencies(rows: list[dict[str, Any]]) -> pandas.DataFrame:
@@ -81,7 +87,42 @@ class Result(_Reported):
     @property
     def links(self) -> pandas.DataFrame:
         """A row for each link."""
-        return _table(self.document["links"])
+        return _table([_without(link, "queue") for link in self.document["links"]])
+
+    @property
+    def apps(self) -> pandas.DataFrame:
+        """A row for each application on each node. `state` is what its `on_end` has returned."""
+        import pandas
+
+        apps = self.document.get("apps", [])
+        table = _with_latencies([_without(app, "series", "state") for app in apps])
+        table["state"] = pandas.Series([_state.read(it.get("state")) for it in apps], dtype=object)
+        return table
+
+    @property
+    def app_series(self) -> pandas.DataFrame:
+        """Each application's goodput and gauges, at about a hundred points over the run."""
+        return _table(
+            [
+                {"app": app["app"], "node": app["node"], "kind": app["kind"], **point}
+                for app in self.document.get("apps", [])
+                for point in app.get("series", [])
+            ]
+        )
+
+    @property
+    def queues(self) -> pandas.DataFrame:
+        """In a run with a duration: the packets that waited on each link, in each direction."""
+        return _table(
+            [
+                {"time_s": point["time_s"], "node": node, "to": to, "packets": packets}
+                for link in self.document["links"]
+                for point in link.get("queue", [])
+                for node, to, packets in zip(
+                    link["ends"], link["ends"][::-1], point["packets"], strict=True
+                )
+            ]
+        )
 
     @property
     def series(self) -> pandas.DataFrame:

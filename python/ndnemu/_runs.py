@@ -69,6 +69,7 @@ def run(
     trace: Any = None,
     mode: Literal["virtual", "live", "udp"] = "virtual",
     capture: str | os.PathLike[str] | None = None,
+    allow_commands: bool = False,
     progress: Progress = None,
 ) -> Result:
     """Run one scenario, as `ndnemu run` does.
@@ -82,6 +83,8 @@ def run(
         trace: A file or a pandas DataFrame.
         mode: Virtual time, tasks in real time, or one process per node.
         capture: A pcapng file to write.
+        allow_commands: Whether the scenario may start programs, as applications of the kind
+            "command".
         progress: Whether to show it, or a function of the work done and of all the work. By
             default it shows on a terminal and in a notebook.
 
@@ -94,9 +97,9 @@ def run(
     inputs = Inputs(scenario, _overrides(set, named))
     if mode == "udp":
         inputs.plugins.share(inputs.folder)
-    with shown(progress, "requests") as show:
+    with shown(progress, None) as show:
         path = None if capture is None else Path(capture)
-        runs = _native.run(inputs.settings, inputs.plugins.registry, mode, path, show)
+        runs = _native.run(inputs.settings, inputs.plugins.registry, mode, path, allow_commands, show)
     result = Result(json.loads(runs.results())[0], _report(runs, inputs, 0))
     result.notes.extend(inputs.cautions())
     _warn(result.notes)
@@ -126,7 +129,7 @@ def compare(
     names = [it if isinstance(it, str) else inputs.convert(it) for it in chosen]
     if not names and not wants_all:
         raise ValueError("there is no strategy to compare")
-    with shown(progress, "requests") as show:
+    with shown(progress, None) as show:
         names = [] if wants_all else [*dict.fromkeys(names)]
         runs = _native.compare(inputs.settings, inputs.plugins.registry, names, show)
     documents = enumerate(json.loads(runs.results()))

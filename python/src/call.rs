@@ -7,13 +7,20 @@ use ndnemu::NodeId;
 use pyo3::exceptions::{PyRuntimeError, PyValueError};
 use pyo3::prelude::*;
 
-/// Hides a context's lifetime.
-trait Lender {
-    fn lend(&mut self, borrower: &mut dyn FnMut(&mut ndnemu::Context<'_>));
+/// What a hook is given: a strategy's node, or an application's face. It hides that one's lifetime.
+pub(crate) trait Lender {
+    fn lend_node(&mut self, _: &mut dyn FnMut(&mut ndnemu::Context<'_>)) {}
+    fn lend_app(&mut self, _: &mut dyn FnMut(&mut ndnemu::App<'_>)) {}
 }
 
 impl Lender for ndnemu::Context<'_> {
-    fn lend(&mut self, borrower: &mut dyn FnMut(&mut ndnemu::Context<'_>)) {
+    fn lend_node(&mut self, borrower: &mut dyn FnMut(&mut ndnemu::Context<'_>)) {
+        borrower(self);
+    }
+}
+
+impl Lender for ndnemu::App<'_> {
+    fn lend_app(&mut self, borrower: &mut dyn FnMut(&mut ndnemu::App<'_>)) {
         borrower(self);
     }
 }
@@ -26,11 +33,11 @@ thread_local!(static RUNNING: Cell<Option<Call>> = const { Cell::new(None) });
 pub(crate) struct Call(u64);
 
 impl Call {
-    pub(crate) fn with<R>(node: &mut ndnemu::Context<'_>, work: impl FnOnce(Self) -> R) -> R {
+    pub(crate) fn with<R>(lender: &mut dyn Lender, work: impl FnOnce(Self) -> R) -> R {
         static COUNT: AtomicU64 = AtomicU64::new(0);
         let call = Self(COUNT.fetch_add(1, Ordering::Relaxed));
         RUNNING.set(Some(call));
-        let result = LENT.set(node, || work(call));
+        let result = LENT.set(lender, || work(call));
         RUNNING.set(None);
         result
     }
@@ -48,8 +55,17 @@ impl Call {
     pub(crate) fn node<R>(self, work: impl FnOnce(&mut ndnemu::Context<'_>) -> R) -> PyResult<R> {
         self.check("node")?;
         let (mut work, mut result) = (Some(work), None);
-        LENT.with(|lender| lender.lend(&mut |node| result = work.take().map(|work| work(node))));
+        LENT.with(|lender| {
+            lender.lend_node(&mut |node| result = work.take().map(|work| work(node)))
+        });
         result.ok_or_else(|| PyRuntimeError::new_err("the node was not lent"))
+    }
+
+    pub(crate) fn app<R>(self, work: impl FnOnce(&mut ndnemu::App<'_>) -> R) -> PyResult<R> {
+        self.check("app")?;
+        let (mut work, mut result) = (Some(work), None);
+        LENT.with(|lender| lender.lend_app(&mut |app| result = work.take().map(|work| work(app))));
+        result.ok_or_else(|| PyRuntimeError::new_err("the app was not lent"))
     }
 
     pub(crate) fn id(self, index: usize) -> PyResult<NodeId> {

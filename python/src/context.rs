@@ -21,6 +21,15 @@ fn message(payload: &[u8]) -> PyResult<&[u8]> {
     (length <= limit).then_some(payload).ok_or_else(|| PyValueError::new_err(too_long()))
 }
 
+/// `refusal` starts the message for a number that is no time.
+pub(crate) fn seconds(seconds: f64, refusal: &str) -> PyResult<Time> {
+    match seconds {
+        f64::INFINITY => Ok(Time::FOREVER),
+        0.0.. => Ok(Time::from_secs_f64(seconds)),
+        _ => Err(PyValueError::new_err(format!("{refusal} {seconds} s"))),
+    }
+}
+
 impl Context {
     fn check_object_size(&self) -> PyResult<()> {
         self.0.node(|node| ndnemu::embed::check_object_size(node))?.map_err(PyRuntimeError::new_err)
@@ -179,11 +188,7 @@ impl Context {
     /// Have `on_timer` called once. Setting a token again moves its timer, and `math.inf` cancels it.
     #[pyo3(signature = (after, token = 0))]
     fn set_timer(&self, after: f64, token: u64) -> PyResult<()> {
-        let after = match after {
-            f64::INFINITY => Time::FOREVER,
-            0.0.. => Time::from_secs_f64(after),
-            _ => return Err(PyValueError::new_err(format!("a timer cannot be set for {after} s"))),
-        };
+        let after = seconds(after, "a timer cannot be set for")?;
         self.0.node(|node| node.set_timer(after, token))
     }
 

@@ -11,7 +11,7 @@ use pyo3::exceptions::{PyKeyboardInterrupt, PyTypeError, PyValueError};
 use pyo3::prelude::*;
 use pyo3::types::{PyBytes, PyDict};
 
-use crate::call::Call;
+use crate::call::{Call, Lender};
 use crate::stopping::check_exit;
 use crate::{context, packet};
 
@@ -35,8 +35,8 @@ macro_rules! hooks {
     ($($name:ident)*) => {
         /// The methods that an instance defines.
         #[derive(Default)]
-        struct Hooks {
-            $($name: Option<Py<PyAny>>,)*
+        pub(crate) struct Hooks {
+            $(pub $name: Option<Py<PyAny>>,)*
         }
 
         impl Hooks {
@@ -50,12 +50,13 @@ macro_rules! hooks {
 hooks!(
     steer on_interest on_miss on_hit on_data on_copy on_evict uses_cache
     on_request on_insert on_refresh evict on_remove on_message on_timer on_routes
+    on_start on_nack on_timeout on_end
 );
 
-/// One node's instance of a strategy or of a policy.
+/// One node's instance of a strategy, a policy or an application.
 pub(crate) struct Instance {
     maker: Arc<Maker>,
-    hooks: Box<Hooks>,
+    pub hooks: Box<Hooks>,
     policy: Option<Box<Instance>>,
     uses_cache: bool,
     /// What its constructor has raised. That ends the run at the first hook, which knows the node.
@@ -79,9 +80,9 @@ impl Clone for Instance {
 
 /// Makes the arguments of one call.
 #[derive(Clone, Copy)]
-struct Args<'py> {
-    py: Python<'py>,
-    call: Call,
+pub(crate) struct Args<'py> {
+    pub py: Python<'py>,
+    pub call: Call,
     hook: &'py Bound<'py, PyAny>,
 }
 
@@ -103,7 +104,7 @@ impl<'py> Args<'py> {
         })
     }
 
-    fn call(self, arguments: impl PyCallArgs<'py>) -> PyResult<Bound<'py, PyAny>> {
+    pub(crate) fn call(self, arguments: impl PyCallArgs<'py>) -> PyResult<Bound<'py, PyAny>> {
         self.hook.call1(arguments)
     }
 
@@ -129,7 +130,7 @@ impl<'py> Args<'py> {
     }
 }
 
-fn named(name: &Name) -> packet::Name {
+pub(crate) fn named(name: &Name) -> packet::Name {
     packet::Name(name.clone())
 }
 
@@ -148,10 +149,10 @@ impl Instance {
 
     /// `None` if the class does not define the hook, which then takes no lock.
     #[inline]
-    fn run<R>(
+    pub(crate) fn run<R>(
         &self,
         hook: &Option<Py<PyAny>>,
-        node: &mut Context<'_>,
+        lender: &mut dyn Lender,
         work: impl FnOnce(Args<'_>) -> PyResult<R>,
     ) -> Option<R> {
         let hook = hook.as_ref()?;
@@ -160,7 +161,7 @@ impl Instance {
             if self.maker.alerts.is_interrupted.load(Relaxed) {
                 return Err(PyKeyboardInterrupt::new_err(()));
             }
-            Call::with(node, |call| work(Args { py, call, hook: hook.bind(py) }))
+            Call::with(lender, |call| work(Args { py, call, hook: hook.bind(py) }))
         });
         Some(result.unwrap_or_else(|error| self.fail(error)))
     }
@@ -188,10 +189,15 @@ impl Instance {
         self.run(&self.hooks.on_timer, node, |it| it.call((it.node(), token)).map(drop));
     }
 
-    fn routes(&mut self, node: &mut Context<'_>) {
+    /// For the first hook.
+    pub(crate) fn check_birth(&mut self) {
         if let Some(error) = self.stillborn.take() {
             self.fail(error);
         }
+    }
+
+    fn routes(&mut self, node: &mut Context<'_>) {
+        self.check_birth();
         self.run(&self.hooks.on_routes, node, |it| it.call((it.node(),)).map(drop));
     }
 }

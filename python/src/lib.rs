@@ -1,5 +1,6 @@
 //! `ndnemu._native`, which lends the library to Python and Python's classes to the library.
 
+mod application;
 mod call;
 mod context;
 mod hooks;
@@ -35,6 +36,7 @@ mod _native {
     #[pymodule_export]
     use super::{
         RunError,
+        application::{App, Data, Interest},
         context::{Context, LinkStatus, Route},
         packet::{Header, Item, Message, Name, Note},
         registry::Registry,

@@ -82,6 +82,18 @@ impl Name {
         self.0.with_segment(number).map(Self).map_err(|why| PyValueError::new_err(why.to_string()))
     }
 
+    /// This name with `seq=N` after it, as ndnSIM's consumers ask.
+    fn with_sequence_number(&self, number: u64) -> PyResult<Self> {
+        let name = self.0.with_sequence_number(number);
+        name.map(Self).map_err(|why| PyValueError::new_err(why.to_string()))
+    }
+
+    /// The N of a name that ends in `seq=N`, or None.
+    #[getter]
+    fn sequence_number(&self) -> Option<u64> {
+        self.0.sequence_number()
+    }
+
     /// Whether `prefix` is this name or an ancestor of it.
     fn starts_with(&self, prefix: AnyName) -> bool {
         self.0.starts_with(&prefix.0)

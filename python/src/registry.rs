@@ -84,7 +84,7 @@ impl Registry {
         &mut self,
         name: &str,
         summary: &str,
-        is_policy: bool,
+        base: &str,
         params: Vec<Param>,
         capabilities: Vec<String>,
         code: String,
@@ -99,10 +99,10 @@ impl Registry {
                 alerts,
             })))
         };
-        let registration = if is_policy {
-            self.library.replacement(name, summary, configure)
-        } else {
-            self.library.placement(name, summary, configure)
+        let registration = match base {
+            "Application" => self.library.application(name, summary, configure),
+            "Replacement" => self.library.replacement(name, summary, configure),
+            _ => self.library.placement(name, summary, configure),
         };
         for (name, kind, default) in &params {
             registration.param(name, default, &format!("A Python {kind}"));

@@ -114,11 +114,13 @@ pub(crate) fn run(
     registry: &Registry,
     mode: String,
     capture: Option<PathBuf>,
+    allow_commands: bool,
     progress: &Bound<'_, PyAny>,
 ) -> PyResult<Runs> {
     let settings = settings.0.clone();
-    let work =
-        move |registry: &_, watch: &_| embed::run(&settings, registry, &mode, capture, watch);
+    let work = move |registry: &_, watch: &_| {
+        embed::run(&settings, registry, &mode, capture, allow_commands, watch)
+    };
     watched(progress.py(), registry, Some(progress), work).map(Runs)
 }
 

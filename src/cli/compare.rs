@@ -45,13 +45,15 @@ struct Document<'a> {
 /// A metric, its heading, and how a value is written.
 type Column<'a> = (&'a str, &'a str, fn(f64) -> String);
 
-const COLUMNS: [Column<'_>; 11] = [
+const COLUMNS: [Column<'_>; 13] = [
     ("mean_latency_ms", "latency\nms", |it| format!("{it:.2}")),
     (LATENCY_SHARE, "of\nbound", |it| format!("{:.0}%", 100.0 * it)),
     ("hit_ratio", "hit\nratio", |it| format!("{it:.4}")),
     (HITS_SHARE, "of\nbound", |it| format!("{:.0}%", 100.0 * it)),
     ("byte_hit_ratio", "byte hit\nratio", |it| format!("{it:.4}")),
     ("mean_completion_ms", "object\nms", |it| format!("{it:.1}")),
+    ("goodput_bps", "goodput\nMbps", |it| format!("{:.3}", it / 1e6)),
+    ("fairness", "\nfairness", |it| format!("{it:.3}")),
     ("hop_reduction", "hop\nreduction", |it| format!("{it:.4}")),
     ("net_hop_reduction", "net of\ndetours", |it| format!("{it:.4}")),
     ("internal_link_load", "load\nkB/s", |it| format!("{:.1}", it / 1e3)),
@@ -65,6 +67,7 @@ fn read_sort(word: &str) -> Result<String> {
     let short = [
         ("latency", DEFAULT_SORT),
         ("load", "internal_link_load"),
+        ("goodput", "goodput_bps"),
         ("stores", "caching_operations"),
     ];
     let choices: Vec<_> = names.iter().map(|name| (&**name, &**name)).chain(short).collect();
@@ -79,7 +82,7 @@ impl Compare {
         output::notes(&scenario.notes);
         let comparison = Comparison::new(&scenario, &self.strategies, registry)?;
         output::notes(&comparison.notes);
-        let bar = Bar::new(comparison.requests(), "requests");
+        let bar = Bar::new(comparison.extent(), scenario.extent().1);
         let (results, notes) = comparison.run(|| bar.progress())?;
         drop(bar);
         output::notes(&notes);

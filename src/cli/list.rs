@@ -8,7 +8,7 @@ use serde_json::json;
 
 use super::output;
 
-/// List the strategies, policies, topologies and generators
+/// List the strategies, policies, applications, topologies and generators
 #[derive(Args)]
 pub(super) struct List {
     /// Print the lists as JSON
@@ -21,6 +21,7 @@ impl List {
         let strategies: Vec<_> = registry.placements().registrations().collect();
         let policies: Vec<_> = registry.replacements().registrations().collect();
         let forwarding: Vec<_> = registry.forwardings().registrations().collect();
+        let applications: Vec<_> = registry.applications().registrations().collect();
         if self.json {
             let entries = |list: &[&Declaration]| -> Vec<_> {
                 list.iter()
@@ -32,6 +33,7 @@ impl List {
                 "strategies": entries(&strategies),
                 "policies": entries(&policies),
                 "forwarding": entries(&forwarding),
+                "applications": entries(&applications),
                 "topologies": BUILT_IN.map(|it| json!({"name": it.name, "summary": it.summary})),
                 "generators": GENERATORS.map(|it| json!({"name": it.name, "summary": it.summary, "keys": it.keys})),
             }));
@@ -43,6 +45,7 @@ impl List {
             ("Strategies (strategy.name)", rows(&strategies)),
             ("Policies (cache.policy)", rows(&policies)),
             ("Forwarding strategies (forwarding.name)", rows(&forwarding)),
+            ("Applications (app.kind), besides \"command\"", rows(&applications)),
             ("Topologies (topology)", topologies.into()),
             ("Generators (topology.generator)", generators.into()),
         ];

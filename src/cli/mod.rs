@@ -54,7 +54,7 @@ struct Cli {
     /// Log as lines of JSON
     #[arg(long, global = true)]
     log_json: bool,
-    /// Add the strategies and policies of a Python file; may be repeated
+    /// Add the strategies, policies and applications of a Python file; may be repeated
     #[arg(long, global = true, value_name = "FILE", env = PLUGIN_VARIABLE)]
     plugin: Vec<PathBuf>,
 }
@@ -76,6 +76,8 @@ enum Command {
     Testbed(testbed::Testbed),
     Node(node::Node),
     Health(node::Health),
+    #[command(hide = true)]
+    Keep(node::Keep),
     Soak(soak::Soak),
     Compose(soak::Compose),
     Serve(serve::Serve),
@@ -161,7 +163,11 @@ pub(crate) fn run_command(
     load: &dyn Fn(&[PathBuf]) -> Result<Registry>,
 ) -> u8 {
     let cli = Cli::parse_from(&arguments);
-    let plugins = if matches!(cli.command, Command::Health(_)) { &[][..] } else { &cli.plugin };
+    let plugins = if matches!(cli.command, Command::Health(_) | Command::Keep(_)) {
+        &[][..]
+    } else {
+        &cli.plugin
+    };
     let arguments = arguments.get(1..).unwrap_or_default();
     let Err(error) = load(plugins).and_then(|registry| execute(cli, &registry, arguments)) else {
         return 0;
@@ -198,6 +204,7 @@ fn execute(cli: Cli, registry: &Registry, arguments: &[OsString]) -> Result<()> 
             command.execute(config, registry)
         }
         Command::Health(command) => command.execute(),
+        Command::Keep(command) => command.execute(),
         Command::Soak(command) => command.execute(registry),
         Command::Compose(command) => command.execute(registry),
         Command::Serve(command) => command.execute(registry),

@@ -1,5 +1,6 @@
-//! `ndnemu node` and `ndnemu health`.
+//! `ndnemu node`, `health` and `keep`: the processes that a launcher or a container runs.
 
+use std::ffi::OsString;
 use std::path::PathBuf;
 
 use clap::Args;
@@ -11,7 +12,7 @@ use ndnemu_runtime::socket::{Endpoint, host_and_port};
 
 use super::realtime::{block_on, find_node};
 use crate::testbed::config::Config;
-use crate::testbed::{containers, daemon, http};
+use crate::testbed::{commands, containers, daemon, http};
 
 /// Run one node over UDP from its file, until SIGTERM or Ctrl-C
 #[derive(Args)]
@@ -59,5 +60,19 @@ pub(super) struct Health {
 impl Health {
     pub(super) fn execute(self) -> Result<()> {
         block_on(false, http::probe(&self.address))
+    }
+}
+
+/// Run a program until standard input closes, and say how it has ended
+#[derive(Args)]
+pub(super) struct Keep {
+    program: OsString,
+    #[arg(allow_hyphen_values = true)]
+    arguments: Vec<OsString>,
+}
+
+impl Keep {
+    pub(super) fn execute(self) -> Result<()> {
+        super::output::print_json(&block_on(false, commands::keep(&self.program, &self.arguments))?)
     }
 }

@@ -8,6 +8,7 @@ use comfy_table::{CellAlignment, Table, presets};
 use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
 use ndnemu_core::error::{Error, ErrorExt, Result};
 use ndnemu_runtime::Progress;
+use ndnemu_runtime::scenario::Scenario;
 
 /// Short runs end before this, and show no bar.
 const PATIENCE: Duration = Duration::from_millis(300);
@@ -85,6 +86,12 @@ impl Bar {
             ProgressBar::with_draw_target(Some(total), ProgressDrawTarget::stderr_with_hz(10))
                 .with_style(style),
         )
+    }
+
+    /// For one run.
+    pub(super) fn of(scenario: &Scenario) -> Self {
+        let (total, unit) = scenario.extent();
+        Self::new(total, unit)
     }
 
     pub(super) fn advance(&self) {

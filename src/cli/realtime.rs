@@ -69,17 +69,25 @@ pub(super) fn find_node(scenario: &Scenario, flag: &str, name: &str) -> Result<N
 }
 
 #[derive(Args)]
+pub(super) struct CommandArgs {
+    /// Let the scenario start the programs that its applications of the kind "command" name, with your own rights
+    #[arg(long)]
+    pub allow_commands: bool,
+}
+
+#[derive(Args)]
 pub(super) struct AttachArgs {
-    /// Let NDN applications attach to a node, at unix:PATH, tcp:[HOST:]PORT or udp:[HOST:]PORT
+    /// Let NDN applications attach to a node, at unix:PATH, tcp:[HOST:]PORT, udp:[HOST:]PORT or ws:[HOST:]PORT
     #[arg(long, value_name = "NODE=ADDRESS", value_parser = attachment, num_args = 1..)]
     attach: Vec<(String, Endpoint)>,
 }
 
 fn attachment(text: &str) -> Result<(String, Endpoint), String> {
     // A node's name and a path may both contain "=".
-    let start = ["=unix:", "=tcp", "=udp"].iter().filter_map(|scheme| text.find(scheme)).min();
     let start =
-        start.ok_or("expected NODE=unix:PATH, NODE=tcp:[HOST:]PORT or NODE=udp:[HOST:]PORT")?;
+        ["=unix:", "=tcp", "=udp", "=ws:"].iter().filter_map(|scheme| text.find(scheme)).min();
+    let start = start
+        .ok_or("expected NODE=unix:PATH, or NODE=tcp:[HOST:]PORT, or the same with udp: or ws:")?;
     Ok((text[..start].into(), text[start + 1..].parse()?))
 }
 

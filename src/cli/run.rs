@@ -4,19 +4,21 @@ use clap::Args;
 use ndnemu_core::error::{Error, ErrorExt, Result};
 use ndnemu_core::registry::Registry;
 use ndnemu_core::units::figure;
-use ndnemu_runtime::metrics::Report;
+use ndnemu_runtime::metrics::{AppReport, Report};
 use ndnemu_runtime::realtime::Interrupt;
 use ndnemu_runtime::scenario::Scenario;
 
 use super::output::{self, Bar};
-use super::realtime::{CaptureArgs, UiArgs, show};
+use super::realtime::{CaptureArgs, CommandArgs, UiArgs, show};
 use super::{ReportArgs, ScenarioArgs};
 use crate::launch::{self, Mode};
 use crate::study::RunRecord;
 use crate::study::comparison::DEFAULT_SORT;
+use crate::testbed::deployment::Options;
 
 /// The JSON has more.
 const SHOWN_REMARKS: usize = 5;
+const SHOWN_APPLICATIONS: usize = 30;
 
 /// Run one scenario and print its metrics
 #[derive(Args)]
@@ -30,6 +32,8 @@ pub(super) struct Run {
     ui: UiArgs,
     #[command(flatten)]
     capture: CaptureArgs,
+    #[command(flatten)]
+    commands: CommandArgs,
     #[command(flatten)]
     report: ReportArgs,
     /// Print the whole result, with nodes, links and time series, as JSON
@@ -49,10 +53,12 @@ impl Run {
             ));
         }
         let capture = self.capture.writer(&scenario)?;
-        let bar = Bar::new(scenario.workload.total(), "requests");
+        let options =
+            Options { capture, allow_commands: self.commands.allow_commands, ..Options::default() };
+        let bar = Bar::of(&scenario);
         let ready = |deployment: &_| show(page, &scenario, deployment);
         let report =
-            launch::run(&scenario, mode, capture, bar.progress(), Interrupt::listen, ready)?;
+            launch::run(&scenario, mode, options, bar.progress(), Interrupt::listen, ready)?;
         drop(bar);
         conclude(&scenario, &report, &self.report, self.json)
     }
@@ -132,6 +138,10 @@ fn describe(report: &Report) -> String {
         text += "\n\n";
         text += &output::table(&["class", "requests", "hit ratio", "latency ms"], rows, 1);
     }
+    if !report.apps.is_empty() {
+        text += "\n\n";
+        text += &describe_applications(&report.apps);
+    }
     if !report.strategy_counters.is_empty() {
         let rows = report
             .strategy_counters
@@ -154,4 +164,32 @@ fn describe(report: &Report) -> String {
         text += &output::table(&["s", "node", "the first remarks"], rows, 3);
     }
     text
+}
+
+fn describe_applications(apps: &[AppReport]) -> String {
+    let row = |app: &AppReport| {
+        let counters = &app.counters;
+        let figures = [
+            (app.has_asked(), counters.interests.to_string()),
+            (app.has_asked(), counters.satisfied.to_string()),
+            (counters.satisfied > 0, figure(app.mean_latency_ms)),
+            (app.has_asked(), figure(app.goodput_bps / 1e6)),
+            (counters.interests_received > 0, counters.data_sent.to_string()),
+        ];
+        let own = app.own_counters.iter().map(|(name, count)| format!("{} {count}", plain(name)));
+        let ended = [("exit status", app.exit_status), ("signal", app.signal)];
+        let ended =
+            ended.iter().filter_map(|(what, number)| Some(format!("{what} {}", (*number)?)));
+        let unmeasured = (!app.measured).then(|| "not measured".to_owned());
+        let remarks = Vec::from_iter(unmeasured.into_iter().chain(own).chain(ended)).join(", ");
+        let figures = figures.map(|(applies, text)| if applies { text } else { "-".into() });
+        [plain(&app.kind), plain(&app.node)].into_iter().chain(figures).chain([remarks]).collect()
+    };
+    let header =
+        ["application", "node", "Interests", "satisfied", "latency ms", "Mbps", "Data sent", ""];
+    let table = output::table(&header, apps.iter().take(SHOWN_APPLICATIONS).map(row), 2);
+    match apps.len().saturating_sub(SHOWN_APPLICATIONS) {
+        0 => table,
+        more => format!("{table}\n--json has the other {more}."),
+    }
 }

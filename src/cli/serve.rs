@@ -11,7 +11,7 @@ use ndnemu_runtime::script::Script;
 use ndnemu_runtime::socket::Endpoint;
 
 use super::output::{self, Bar};
-use super::realtime::{AttachArgs, CaptureArgs, UiArgs, block_on, show};
+use super::realtime::{AttachArgs, CaptureArgs, CommandArgs, UiArgs, block_on, show};
 use super::{ScenarioArgs, run};
 use crate::testbed::deployment::{Deployment, Options};
 use crate::transfer;
@@ -32,6 +32,8 @@ pub(super) struct Serve {
     #[command(flatten)]
     capture: CaptureArgs,
     #[command(flatten)]
+    commands: CommandArgs,
+    #[command(flatten)]
     ui: UiArgs,
     /// Print the whole result as JSON
     #[arg(long)]
@@ -44,8 +46,12 @@ impl Serve {
         let page = self.ui.open(&scenario)?;
         let mut script = Script::new(&scenario, Box::new(|_| Ok(())))?;
         script.stand(self.workload);
-        let options =
-            Options { attach, capture: self.capture.writer(&scenario)?, ..Options::default() };
+        let options = Options {
+            attach,
+            capture: self.capture.writer(&scenario)?,
+            allow_commands: self.commands.allow_commands,
+            ..Options::default()
+        };
         let is_live = self.mode == "live";
         let report = block_on(is_live, async {
             let mut interrupt = Interrupt::listen()?;

@@ -10,6 +10,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicU64};
 
 use clap::ValueEnum;
+pub use ndnemu_core::application::AppExt;
 use ndnemu_core::error::{Error, ErrorExt, Result};
 pub use ndnemu_core::forwarder::check_object_size;
 use ndnemu_core::registry::{Registration, RegistrationExt, RegistryExt};
@@ -21,6 +22,7 @@ use ndnemu_runtime::Progress;
 use ndnemu_runtime::metrics::Report;
 pub use ndnemu_runtime::node::Raised;
 use ndnemu_runtime::realtime::Interrupt;
+use ndnemu_runtime::scenario::applications::COMMAND;
 use ndnemu_runtime::scenario::{Draft, Scenario};
 use ndnemu_runtime::virtual_time::{self, ShortCuts};
 pub use study::{Study, work};
@@ -28,6 +30,7 @@ pub use study::{Study, work};
 use crate::Registry;
 use crate::launch::{self, Mode};
 use crate::study::comparison::{self, Comparison, DEFAULT_SORT};
+use crate::testbed::deployment::Options;
 
 /// The built-in strategies, for a library that the interpreter with this command has loaded.
 pub fn registry(command: Vec<OsString>, library: PathBuf) -> Registry {
@@ -40,11 +43,12 @@ pub fn set_plugins(registry: &mut Registry, plugins: Vec<PathBuf>) {
     registry.0.program_mut().plugins = plugins;
 }
 
-/// Of the strategies and the policies.
+/// Of the strategies, the policies and the applications.
 pub fn names(registry: &Registry) -> Vec<String> {
     let all =
         registry.0.placements().registrations().chain(registry.0.replacements().registrations());
-    all.map(|it| it.name.clone()).collect()
+    let all = all.chain(registry.0.applications().registrations());
+    all.map(|it| it.name.clone()).chain([COMMAND.into()]).collect()
 }
 
 /// `code` tells one version of it from another, and `enclosure` goes round each virtual run of it.
@@ -124,11 +128,11 @@ impl Watch {
         self.stop.store(true, Relaxed);
     }
 
-    fn progress(self: &Arc<Self>, counts_requests: bool) -> Progress {
+    fn progress(self: &Arc<Self>, counts_work: bool) -> Progress {
         let (watch, mut counted) = (Arc::clone(self), 0);
         Box::new(move |done| {
             let more = done - std::mem::replace(&mut counted, done);
-            watch.done.fetch_add(if counts_requests { more } else { 0 }, Relaxed);
+            watch.done.fetch_add(if counts_work { more } else { 0 }, Relaxed);
             (watch.pause)();
             if watch.stop.load(Relaxed) { Err(Error::failure("interrupted")) } else { Ok(()) }
         })
@@ -146,6 +150,7 @@ pub fn run(
     registry: &Registry,
     mode: &str,
     capture: Option<PathBuf>,
+    allow_commands: bool,
     watch: &Arc<Watch>,
 ) -> Result<Runs> {
     let words: Vec<_> = Mode::value_variants().iter().filter_map(Mode::to_possible_value).collect();
@@ -157,12 +162,10 @@ pub fn run(
             .map_err(Error::input)?;
         Writer::create(&path, Legend::of(&scenario.topology), Default::default())
     });
-    watch.total.store(scenario.workload.total(), Relaxed);
+    watch.total.store(scenario.extent().0, Relaxed);
     let listen = || Ok(Interrupt::Flag(Arc::clone(&watch.stop)));
-    let result =
-        launch::run(&scenario, mode, capture.transpose()?, watch.progress(true), listen, |_| {
-            Ok(())
-        })?;
+    let options = Options { capture: capture.transpose()?, allow_commands, ..Options::default() };
+    let result = launch::run(&scenario, mode, options, watch.progress(true), listen, |_| Ok(()))?;
     Ok(Runs { notes: result.notes.clone(), scenarios: vec![scenario], results: vec![result] })
 }
 
@@ -182,7 +185,7 @@ pub fn compare(
 ) -> Result<Runs> {
     let scenario = settings.check(registry)?;
     let comparison = Comparison::new(&scenario, names, &registry.0)?;
-    watch.total.store(comparison.requests(), Relaxed);
+    watch.total.store(comparison.extent(), Relaxed);
     let (results, own) = comparison.run(|| watch.progress(true))?;
     let notes = [scenario.notes, comparison.notes, own].concat();
     Ok(Runs { scenarios: comparison.scenarios, results, notes })

@@ -36,8 +36,9 @@ impl Comparison {
         Ok(comparison)
     }
 
-    pub(crate) fn requests(&self) -> u64 {
-        self.scenarios.iter().map(|it| it.workload.total()).fold(0, u64::saturating_add)
+    /// The sum of its runs' [`Scenario::extent`]s.
+    pub(crate) fn extent(&self) -> u64 {
+        self.scenarios.iter().map(|it| it.extent().0).fold(0, u64::saturating_add)
     }
 
     /// The results, and what they say beyond the scenario's own notes.

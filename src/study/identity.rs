@@ -4,13 +4,13 @@ use std::collections::{BTreeMap, HashMap};
 use std::path::{Path, PathBuf};
 
 use ndnemu_core::error::Result;
-use ndnemu_core::registry::{Catalogue, Registry, RegistryExt};
+use ndnemu_core::registry::{Catalogue, Declaration, Registry, RegistryExt};
 use ndnemu_core::settings::{Kind, Value, fold};
 use ndnemu_formats::files;
 use ndnemu_formats::input::ValueExt;
 use ndnemu_formats::topology::Topology;
 use ndnemu_formats::topology::export::Format;
-use ndnemu_runtime::scenario::{Draft, with_defaults};
+use ndnemu_runtime::scenario::{Draft, applications, with_defaults};
 
 /// A folder with more entries is not looked into. An NDN prefix such as `/` names one by chance.
 const MAX_FOLDER_ENTRIES: usize = 1000;
@@ -60,6 +60,9 @@ impl<'a> Keys<'a> {
             [&json["strategy"]["name"], &json["cache"]["policy"]].map(|it| it.as_str().map(fold));
         let code = placements.registrations().chain(replacements.registrations());
         let code = code.filter(|it| mixed || names.contains(&Some(fold(&it.name))));
+        let kinds = applications::tables(&settings).iter().filter_map(|it| it.get("kind"));
+        let is_used = |it: &&Declaration| kinds.clone().any(|kind| kind.is_word(&it.name));
+        let code = code.chain(self.registry.applications().registrations().filter(is_used));
         let code: Vec<_> = code.filter_map(|it| it.code.clone()).collect();
         if !code.is_empty() {
             json["code"] = code.into();

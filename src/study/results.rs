@@ -37,6 +37,7 @@ impl RunRecord {
         let theory = theory::predict(scenario, &result);
         if !with_map || result.nodes.len() > MAX_MAPPED {
             (result.nodes, result.links) = Default::default();
+            result.apps.iter_mut().for_each(|app| app.series.clear());
         }
         Self { format: FORMAT, theory, result, ..Self::default() }
     }
@@ -141,7 +142,13 @@ impl Results {
             "diversity",
             "caching_operations",
         ];
-        let metrics = [sort].into_iter().chain(metrics.into_iter().filter(|it| *it != sort));
+        let of_first =
+            records.first().map(|record| record.result.metrics.named()).unwrap_or_default();
+        let of_applications = ["goodput_bps", "fairness"]
+            .into_iter()
+            .filter(|it| of_first.iter().any(|has| has.0 == *it));
+        let metrics = metrics.into_iter().chain(of_applications).filter(|it| *it != sort);
+        let metrics = [sort].into_iter().chain(metrics);
         let plan = Plan {
             format: FORMAT,
             title,

@@ -4,13 +4,13 @@ use std::io;
 use std::sync::Arc;
 use std::time::Duration;
 
+use ndnemu_core::application::Outcome;
 use ndnemu_core::error::{Error, ErrorExt, Result};
 use ndnemu_core::journal::{Decision, Event, JournalEntry};
 use ndnemu_core::packet::{Name, NodeId, NodeIdExt};
 use ndnemu_core::units::Time;
 use ndnemu_formats::capture::{Filter, Journey, Names, Record};
 use ndnemu_formats::request::Request;
-use ndnemu_runtime::app::Outcome;
 use ndnemu_runtime::metrics::Status;
 use ndnemu_runtime::node::Table;
 use ndnemu_runtime::realtime::Clock;

@@ -13,6 +13,7 @@ use ndnemu_formats::topology::{MAX_CACHE, Topology, read_cache_bytes};
 use ndnemu_runtime::link::LinkParams;
 use ndnemu_runtime::ndn::Neighbor;
 use ndnemu_runtime::node::{Node, NodeConfig};
+use ndnemu_runtime::scenario::applications::{AppConfig, MAX_TABLES};
 use ndnemu_runtime::scenario::faces::read_neighbor;
 use ndnemu_runtime::scenario::strategies::StrategyConfig;
 use ndnemu_runtime::scenario::workload::read_producer;
@@ -31,6 +32,7 @@ pub(crate) struct Config {
     pub secret: Option<String>,
     pub neighbors: Vec<Neighbor>,
     node: NodeConfig,
+    applications: Vec<Arc<AppConfig>>,
     link_defaults: LinkParams,
     /// The static routes, or an empty database under link-state routing.
     routing: Arc<Routing>,
@@ -55,6 +57,9 @@ impl Config {
             routing: Arc::new(read_routes(own, &node, link_defaults)?),
             secret: secret(file.secret_file.as_deref())?,
             neighbors: Field::read(own, "neighbor", |it| read_neighbor(it, &[]))?,
+            applications: Field::read(own, "app", |it| {
+                read_application(it, registry).map(Arc::new)
+            })?,
             file,
             node,
             link_defaults,
@@ -76,7 +81,7 @@ impl Config {
         }
         let has_applications = !self.file.attach.is_empty() || !self.neighbors.is_empty();
         match self.file.control {
-            Some(Endpoint::Udp(_)) => {
+            Some(Endpoint::Udp(_) | Endpoint::WebSocket(_)) => {
                 Err(own.need("control")?.expected("unix:PATH or tcp:[HOST:]PORT"))
             }
             Some(Endpoint::Tcp(_)) if self.secret.is_none() => {
@@ -96,6 +101,11 @@ impl Config {
         let links: Vec<_> =
             peers.map(|peer| (peer.id, peer.link(self.link_defaults).into())).collect();
         Node::new(self.node.clone(), &links, Arc::clone(&self.routing))
+            .with_applications(self.applications.iter().cloned())
+    }
+
+    pub(crate) fn web_origins(&self) -> &Arc<[String]> {
+        &self.node.settings.web_origins
     }
 }
 
@@ -118,6 +128,11 @@ fn read_node(file: &NodeFile, root: Section<'_>, registry: &Registry) -> Result<
         lvf_weights: file.weights.unwrap_or_default(),
         settings: Arc::new(settings),
     })
+}
+
+fn read_application(table: &Value, registry: &Registry) -> Result<AppConfig> {
+    let position = Section(table).need("position")?.count(0..=MAX_TABLES - 1)?;
+    AppConfig::read(position, table, &["position", "kind", "start", "measured"], registry)
 }
 
 fn read_routes(own: Section<'_>, node: &NodeConfig, defaults: LinkParams) -> Result<Routing> {

@@ -160,7 +160,9 @@ impl Stack<'_> {
             )));
         }
         for (_, endpoint) in self.attach {
-            if let Endpoint::Tcp(address) | Endpoint::Udp(address) = endpoint {
+            if let Endpoint::Tcp(address) | Endpoint::Udp(address) | Endpoint::WebSocket(address) =
+                endpoint
+            {
                 published(address)?;
             }
         }
@@ -286,10 +288,12 @@ impl Stack<'_> {
             let (protocol, address) = match endpoint {
                 Endpoint::Tcp(address) => ("tcp", address),
                 Endpoint::Udp(address) => ("udp", address),
+                Endpoint::WebSocket(address) => ("ws", address),
                 Endpoint::Unix(_) => continue,
             };
             write!(out, ", \"--attach={protocol}:0.0.0.0:{}\"", 6363 + ports.len())?;
             let address = published(address).unwrap_or_default();
+            let protocol = if protocol == "udp" { "udp" } else { "tcp" };
             ports.push(quoted(&format!("{address}:{}/{protocol}", 6363 + ports.len())));
         }
         writeln!(out, "]")?;

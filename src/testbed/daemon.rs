@@ -75,7 +75,8 @@ pub(crate) async fn run(config: Config, supervised: bool, registry: Registry) ->
     }
     let mut attachments = Vec::new();
     for endpoint in &file.attach {
-        attachments.push(listen::attach(endpoint, handle.sockets.clone()).await?);
+        attachments
+            .push(listen::attach(endpoint, config.web_origins(), handle.sockets.clone()).await?);
     }
     for neighbor in &config.neighbors {
         let _ = handle.sockets.send(ndn::Input::Neighbor(neighbor.clone()));
@@ -118,7 +119,8 @@ async fn bind(endpoint: Option<&Endpoint>, peers: &[SocketAddr]) -> Result<Optio
     }
 }
 
-fn watch_launcher() -> oneshot::Receiver<()> {
+/// Ready when standard input closes.
+pub(super) fn watch_launcher() -> oneshot::Receiver<()> {
     // A node that a soak has paused must wake to see its input close.
     #[cfg(target_os = "linux")]
     let _ = nix::sys::prctl::set_pdeathsig(nix::sys::signal::Signal::SIGCONT);

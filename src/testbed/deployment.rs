@@ -19,6 +19,7 @@ use ndnemu_runtime::script::Script;
 use ndnemu_runtime::socket::Endpoint;
 
 use super::client::Client;
+use super::commands::{self, Commands};
 use super::layout::{Layout, Site, file_stems};
 use super::manifest::Manifest;
 use super::node_file::{Capture, Log, LogFormat};
@@ -39,11 +40,14 @@ pub(crate) struct Options {
     /// The first of the loopback ports on which the nodes serve their metrics.
     pub metrics_port: Option<u16>,
     pub heartbeat: bool,
+    /// Whether the scenario may start programs.
+    pub allow_commands: bool,
 }
 
 pub(crate) struct Deployment {
     pub driver: Driver,
     pub client: Client,
+    commands: Option<Commands>,
     /// `None` if the nodes are tasks, or run elsewhere. Dropped before `_folder`, which they use.
     pub processes: Option<Processes>,
     /// With the ports that they got, where that is known.
@@ -67,6 +71,7 @@ impl Deployment {
         Self {
             driver,
             client,
+            commands: None,
             processes: None,
             attached,
             mode,
@@ -81,13 +86,19 @@ impl Deployment {
         live: bool,
         scenario: &Scenario,
         script: Script,
-        options: Options,
+        mut options: Options,
     ) -> Result<Self> {
-        if live {
-            Self::live(scenario, script, options).await
+        let mut commands = Commands::prepare(scenario, options.allow_commands)?;
+        let users_own = options.attach.len();
+        options.attach.extend(commands.iter().flat_map(|it| it.sockets(scenario)));
+        let mut deployment = if live {
+            Self::live(scenario, script, options).await?
         } else {
-            Self::udp(scenario, script, options).await
-        }
+            Self::udp(scenario, script, options).await?
+        };
+        deployment.attached.truncate(users_own);
+        commands.iter_mut().try_for_each(|it| it.start(scenario, deployment.driver.now()))?;
+        Ok(Self { commands, ..deployment })
     }
 
     async fn live(scenario: &Scenario, script: Script, options: Options) -> Result<Self> {
@@ -98,8 +109,12 @@ impl Deployment {
         let mut deployment = Self::new(driver, client, "live", capture);
         deployment.driver.start(scenario, || Ok(())).await?;
         for (node, endpoint) in options.attach {
-            let attachment =
-                listen::attach(&endpoint, handles[node.index()].sockets.clone()).await?;
+            let attachment = listen::attach(
+                &endpoint,
+                &scenario.node_settings.web_origins,
+                handles[node.index()].sockets.clone(),
+            )
+            .await?;
             deployment.attached.push((node, attachment.endpoint.clone()));
             deployment._attachments.push(attachment);
         }
@@ -109,7 +124,7 @@ impl Deployment {
         Ok(deployment)
     }
 
-    pub(crate) async fn udp(scenario: &Scenario, script: Script, options: Options) -> Result<Self> {
+    async fn udp(scenario: &Scenario, script: Script, options: Options) -> Result<Self> {
         let temporary =
             options.folder.is_none().then(Scratch::new).transpose().map_err(Error::failure)?;
         let folder = options
@@ -203,6 +218,9 @@ impl Deployment {
         script: Script,
         manifest: &Manifest,
     ) -> Result<Self> {
+        scenario
+            .applications
+            .refuse_commands("programs cannot be started on nodes that run elsewhere")?;
         manifest.check_nodes(scenario)?;
         let client = Client::of_processes(manifest.clone());
         // No node is disturbed unless all answer.
@@ -241,7 +259,15 @@ impl Deployment {
 
     /// Gathers the results, stops the nodes and completes the capture.
     pub(crate) async fn finish(mut self, scenario: &Scenario) -> Result<Report> {
-        let report = self.driver.report(scenario, self.mode).await?;
+        // The programs are told to end first, so that they do not see their nodes go.
+        let commands = self.commands.take().map(|it| tokio::spawn(it.finish()));
+        let report = self.driver.report(scenario, self.mode).await;
+        let ended = match commands {
+            Some(commands) => commands.await.map_err(Error::failure)?,
+            None => Vec::new(),
+        };
+        let mut report = report?;
+        commands::add_to(&mut report, ended);
         // Nodes that go on running count all that they do, as before.
         self.driver.connected().for_each(|node| self.driver.tell(node, ToNode::Measure(true)));
         self.driver

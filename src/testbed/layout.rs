@@ -151,6 +151,7 @@ impl<'a> Layout<'a> {
             log: Some(site.log).filter(|log| *log != Log::default()),
             capture: site.capture,
             seed: sections::shared(scenario, "seed"),
+            duration: scenario.node_settings.duration.write(),
             routing: sections::shared(scenario, "routing"),
             links: sections::shared(scenario, "links"),
             forwarder: sections::shared(scenario, "forwarder"),
@@ -159,6 +160,7 @@ impl<'a> Layout<'a> {
             faces: sections::shared(scenario, "faces"),
             peer: peers.collect(),
             neighbor: neighbors.map(|it| sections::neighbor(&it.1)).collect(),
+            app: scenario.applications.at(id).map(|it| sections::application(&it)).collect(),
         }
     }
 
@@ -223,7 +225,8 @@ mod tests {
         let text = "topology = 'abilene'\nrouting = 'link-state'\nstrategy = { name = 'magic', window = '3s' }
             cache = { size = 9, part = [{ class = 'a', share = 0.5, policy = 'fifo' }] }
             links = { loss = 0.01, bandwidth = '1.5Mbps' }\ntiming.processing = '3us'\nforwarding.name = 'ecmp'
-            workload.class = [{ name = 'a', freshness = '1s' }, { name = 'b' }]";
+            workload.class = [{ name = 'a', freshness = '1s' }, { name = 'b' }]\nduration = '9s'
+            app = [{ kind = 'cbr', nodes = 'Denver', rate = 5, start = '1s', measured = false }]";
         let registry = ndnemu_runtime::built_in_registry();
         let scenario = Scenario::parse(text, &[], &registry).unwrap();
         let address = |node: NodeId| format!("127.0.0.1:{}", 9000 + node.index());

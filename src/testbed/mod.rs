@@ -2,6 +2,7 @@
 
 pub(crate) mod addresses;
 pub(crate) mod client;
+pub(crate) mod commands;
 pub(crate) mod config;
 pub(crate) mod containers;
 mod control;

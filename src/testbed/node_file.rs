@@ -42,6 +42,7 @@ table! {
         log: Option<Log> = Log::read,
         capture: Option<Capture> = Capture::read,
         seed: Option<Toml> = as_in_a_scenario,
+        duration: Option<Toml> = as_in_a_scenario,
         routing: Option<Toml> = as_in_a_scenario,
         links: Option<Toml> = as_in_a_scenario,
         forwarder: Option<Toml> = as_in_a_scenario,
@@ -50,6 +51,7 @@ table! {
         faces: Option<Toml> = as_in_a_scenario,
         peer: Vec<Peer> = Peer::read,
         neighbor: Vec<Toml> = as_in_a_scenario,
+        app: Vec<Toml> = as_in_a_scenario,
     }
 }
 

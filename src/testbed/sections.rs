@@ -5,6 +5,7 @@ use ndnemu_core::packet::NodeId;
 use ndnemu_core::registry::{Params, ParamsExt};
 use ndnemu_formats::input::ValueExt;
 use ndnemu_runtime::ndn::Neighbor;
+use ndnemu_runtime::scenario::applications::AppConfig;
 use ndnemu_runtime::scenario::catalogue::settings_of;
 use ndnemu_runtime::scenario::strategies::StrategyConfig;
 use ndnemu_runtime::scenario::{Scenario, Timing};
@@ -100,6 +101,17 @@ pub(super) fn timing(timing: &Timing) -> Toml {
         ("cache_read", timing.cache_read.write()),
         ("cache_write", timing.cache_write.write()),
     ]))
+}
+
+/// The launcher says when it stops, and when it starts unless that is with the run.
+pub(super) fn application(config: &AppConfig) -> Toml {
+    let own = table([
+        ("position", config.position.write()),
+        ("kind", config.kind.name.write()),
+        ("start", config.start.write()),
+        ("measured", Some(config.measured.into())),
+    ]);
+    with_params(own, &config.kind.params)
 }
 
 pub(super) fn neighbor(neighbor: &Neighbor) -> Toml {

@@ -66,9 +66,13 @@ pub(crate) async fn run(
 ) -> Result<()> {
     let mut interrupt = Interrupt::listen()?;
     let listener = Listener::bind(&socket(folder)).await?;
-    let mut deployment =
-        Deployment::udp(scenario, script, Options { folder: Some(folder.into()), ..options })
-            .await?;
+    let mut deployment = Deployment::start(
+        false,
+        scenario,
+        script,
+        Options { folder: Some(folder.into()), ..options },
+    )
+    .await?;
     ready(&deployment)?;
     // Nodes whose process is gone, killed by a command or from outside.
     let mut dead = vec![false; scenario.topology.nodes.len()];

@@ -1,4 +1,4 @@
-//! For testing a strategy: sketch a network, send requests, and see where the copies are.
+//! For testing a strategy or an application: sketch a network, send requests, and see what has come of them.
 //!
 //! ```
 //! use ndnemu::testing::Sketch;
@@ -25,6 +25,7 @@ pub struct Sketch {
     topology: String,
     registry: Registry,
     settings: Vec<String>,
+    applications: Vec<String>,
 }
 
 /// What became of a [`Sketch`]. It has the methods of its [`Report`] too.
@@ -61,7 +62,12 @@ impl Sketch {
             );
         }
         let topology = format!("node = [{}]\nlink = [{}]\n", nodes.join(", "), links.join(", "));
-        Self { topology, registry: Registry::default(), settings: Vec::new() }
+        Self {
+            topology,
+            registry: Registry::default(),
+            settings: Vec::new(),
+            applications: Vec::new(),
+        }
     }
 
     /// Uses these strategies and policies, and not only the built-in ones.
@@ -73,6 +79,18 @@ impl Sketch {
     pub fn set(mut self, setting: &str) -> Self {
         self.settings.push(setting.into());
         self
+    }
+
+    /// Has a node run an application, with these keys of its table: `"kind = 'cbr'\nrate = 10"`.
+    pub fn app(mut self, node: &str, keys: &str) -> Self {
+        self.applications.push(format!("[[app]]\nnodes = [{}]\n{keys}\n", quoted(node)));
+        self
+    }
+
+    /// Runs the applications alone, for a duration such as `"10s"`. The nodes whose names start
+    /// with `p` still answer under those names.
+    pub fn run_for(&self, duration: &str) -> Result<Run, Error> {
+        self.run_with(&format!("duration = {}", quoted(duration)), "")
     }
 
     /// The network as a topology file.
@@ -104,9 +122,14 @@ impl Sketch {
 
     /// Runs with these keys of `[workload]`, such as `"contents = 100\nrequests = 5000"`.
     pub fn run(&self, workload: &str) -> Result<Run, Error> {
+        self.run_with("", &format!("[workload]\n{workload}"))
+    }
+
+    /// With these keys before all tables, and these tables at the end.
+    fn run_with(&self, keys: &str, tables: &str) -> Result<Run, Error> {
+        let (topology, applications) = (&self.topology, self.applications.concat());
         let text = format!(
-            "output.cache_contents = true\n[topology]\n{}[workload]\n{workload}",
-            self.topology
+            "{keys}\noutput.cache_contents = true\n[topology]\n{topology}{applications}{tables}"
         );
         let settings: Vec<_> = self.settings.iter().map(String::as_str).collect();
         Scenario::parse(&text, &settings, &self.registry)?.run().map(Run)
@@ -129,6 +152,16 @@ impl Run {
             .iter()
             .filter(|node| node.cache_contents.iter().flatten().any(|it| *it == name));
         nodes.map(|node| node.name.as_str()).collect()
+    }
+
+    /// A number in the row of a node's first application, by its name in the JSON, such as `"satisfied"`.
+    pub fn app_figure(&self, node: &str, name: &str) -> Option<f64> {
+        serde_json::json!(self.0.0.apps.iter().find(|app| app.node == node)?)[name].as_f64()
+    }
+
+    /// What [`Application::on_end`](crate::Application::on_end) has returned for that application.
+    pub fn app_state(&self, node: &str) -> Option<&str> {
+        self.0.0.apps.iter().find(|app| app.node == node)?.state.as_deref()
     }
 }
 

@@ -79,8 +79,8 @@ struct Face {
 
 impl Face {
     async fn connect(endpoint: &Endpoint) -> Result<Self> {
-        if let Endpoint::Udp(_) = endpoint {
-            return Err(Error::input("put and get attach by unix: or tcp:, not by udp:"));
+        if let Endpoint::Udp(_) | Endpoint::WebSocket(_) = endpoint {
+            return Err(Error::input("put and get attach by unix: or tcp:, not by udp: or ws:"));
         }
         let stream = socket::connect(endpoint).await;
         let stream = stream.map_err(|error| {

@@ -1,5 +1,5 @@
-//! The part of ndnemu that every mode shares: names and packets, routes, and the forwarder with its
-//! tables and its three traits. It has no I/O, no clock and no file format.
+//! The part of ndnemu that every mode shares: names and packets, routes, the forwarder with its
+//! tables and its three traits, and applications. It has no I/O, no clock and no file format.
 //!
 //! Users name only the `ndnemu` crate, and nothing here is promised to them unless `ndnemu-api`
 //! re-exports it. Where such a type has members that only the emulator may use, those are in an
@@ -9,6 +9,7 @@
     reason = "the modules of the traits, the kit and the packet's public types ask for them again"
 )]
 
+pub mod application;
 #[warn(missing_docs)]
 pub mod collections;
 #[warn(missing_docs)]
@@ -22,4 +23,6 @@ pub mod random;
 pub mod registry;
 pub mod routing;
 pub mod settings;
+pub mod timeline;
 pub mod units;
+pub mod zipf;

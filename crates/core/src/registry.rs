@@ -1,4 +1,4 @@
-//! Strategies and policies by name, with their parameters.
+//! Strategies, policies and applications by name, with their parameters.
 
 use std::ffi::OsString;
 use std::fmt::Display;
@@ -7,8 +7,10 @@ use std::sync::Arc;
 
 use easy_ext::ext;
 
+use crate::application::Application;
 use crate::error::{Error, ErrorExt, Result};
 use crate::forwarder::{Forwarding, Placement, Replacement};
+use crate::packet::Name;
 use crate::settings::{Kind, Value, fold};
 use crate::units::Time;
 
@@ -17,12 +19,13 @@ pub type Factory<T> = Arc<dyn Fn() -> Box<T> + Send + Sync>;
 /// Checks the parameters, once for a scenario.
 pub type Configure<T> = Arc<dyn Fn(&Params) -> Result<Factory<T>> + Send + Sync>;
 
-/// The strategies and policies that scenarios can name. Users see it wrapped in `ndnemu::Registry`.
+/// The strategies, policies and applications that scenarios can name. Users see it wrapped in `ndnemu::Registry`.
 #[derive(Clone)]
 pub struct Registry {
     placements: Catalogue<dyn Placement>,
     replacements: Catalogue<dyn Replacement>,
     forwardings: Catalogue<dyn Forwarding>,
+    applications: Catalogue<dyn Application>,
     program: Arc<Program>,
 }
 
@@ -58,6 +61,16 @@ impl Registry {
     ) -> &mut Registration {
         self.forwardings.add(name, summary, cloning(configure, |it| Box::new(it)))
     }
+
+    /// Adds a kind of application, in the same way as [`Self::placement`].
+    pub fn application<A: Application + Clone + Sync>(
+        &mut self,
+        name: &str,
+        summary: &str,
+        configure: impl Fn(&Params) -> Result<A, Error> + Send + Sync + 'static,
+    ) -> &mut Registration {
+        self.applications.add(name, summary, cloning(configure, |it| Box::new(it)))
+    }
 }
 
 /// What only the emulator may use.
@@ -76,6 +89,10 @@ pub impl Registry {
         &self.forwardings
     }
 
+    fn applications(&self) -> &Catalogue<dyn Application> {
+        &self.applications
+    }
+
     fn program(&self) -> &Arc<Program> {
         &self.program
     }
@@ -89,17 +106,19 @@ pub impl Registry {
             placements: Catalogue { what: "strategy", entries: Vec::new() },
             replacements: Catalogue { what: "policy", entries: Vec::new() },
             forwardings: Catalogue { what: "forwarding strategy", entries: Vec::new() },
+            applications: Catalogue { what: "kind of application", entries: Vec::new() },
             program: Arc::default(),
         }
     }
 
-    /// Of all three kinds.
+    /// Of all four kinds.
     fn registrations(&self) -> impl Iterator<Item = &Declaration> {
-        let Self { placements, replacements, forwardings, .. } = self;
+        let Self { placements, replacements, forwardings, applications, .. } = self;
         placements
             .registrations()
             .chain(replacements.registrations())
             .chain(forwardings.registrations())
+            .chain(applications.registrations())
     }
 
     /// Marks all that it has so far as the library's own.
@@ -107,7 +126,8 @@ pub impl Registry {
         let placements = self.placements.entries.iter_mut().map(|entry| &mut entry.0);
         let replacements = self.replacements.entries.iter_mut().map(|entry| &mut entry.0);
         let forwardings = self.forwardings.entries.iter_mut().map(|entry| &mut entry.0);
-        for registration in placements.chain(replacements).chain(forwardings) {
+        let applications = self.applications.entries.iter_mut().map(|entry| &mut entry.0);
+        for registration in placements.chain(replacements).chain(forwardings).chain(applications) {
             registration.0.capabilities.is_built_in = true;
         }
     }
@@ -132,7 +152,7 @@ fn cloning<P: Clone + Send + Sync + 'static, T: ?Sized + 'static>(
     })
 }
 
-/// A strategy or policy in a registry, to which parameters can be added.
+/// A strategy, policy or application in a registry, to which parameters can be added.
 #[derive(Debug, Clone)]
 pub struct Registration(Declaration);
 
@@ -169,8 +189,8 @@ pub struct Param {
 }
 
 impl Registration {
-    /// Declares a key of `[strategy]`, of `[cache]` for a policy, or of `[forwarding]`. `default`
-    /// is written as it would be after `--set KEY=`.
+    /// Declares a key of `[strategy]`, of `[cache]` for a policy, of `[forwarding]`, or of
+    /// `[[app]]`. `default` is written as it would be after `--set KEY=`.
     pub fn param(&mut self, name: &str, default: &str, summary: &str) -> &mut Self {
         self.0.params.push(Param {
             name: fold(name),
@@ -312,6 +332,16 @@ impl Params {
     pub fn duration(&self, key: &str) -> Result<Time, Error> {
         let value = self.value(key)?;
         if value.is_word("forever") { Ok(Time::FOREVER) } else { value.period() }
+    }
+
+    /// A number of bytes, such as `1024` or `"8KiB"`.
+    pub fn bytes(&self, key: &str) -> Result<u64, Error> {
+        self.value(key)?.bytes(0..=u64::MAX)
+    }
+
+    /// An NDN name, such as `"/video/1"`.
+    pub fn name(&self, key: &str) -> Result<Name, Error> {
+        self.value(key)?.name()
     }
 
     /// `true` or `false`.

@@ -2,6 +2,7 @@
 //! commands all make these, and the controller and the nodes take them.
 
 use ndnemu_core::packet::{Name, NodeId};
+use ndnemu_core::routing::Terms;
 use ndnemu_core::units::Time;
 use ndnemu_formats::topology::LinkSpec;
 use serde::{Deserialize, Serialize};
@@ -44,6 +45,25 @@ pub enum Change {
     Producer {
         node: NodeId,
         up: bool,
+    },
+    /// The run's clock stands at this time. Every node of a run with a duration is told.
+    Clock {
+        now: Time,
+        /// Whether another node's forwarding strategy may take its requests off the best route.
+        may_detour: bool,
+    },
+    /// The application at a position in the scenario starts or stops on a node.
+    Application {
+        node: NodeId,
+        position: usize,
+        up: bool,
+    },
+    /// These are now all the prefixes that a node's applications have registered.
+    Prefixes {
+        node: NodeId,
+        prefixes: Vec<(Name, Terms)>,
+        /// Whether routing learns of them without its delay, as it does of a producer that starts.
+        at_once: bool,
     },
     /// Something is done to a node's process, where it has one.
     Process {

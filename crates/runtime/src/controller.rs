@@ -3,9 +3,9 @@
 use std::collections::{BTreeMap, VecDeque};
 use std::sync::Arc;
 
-use ndnemu_core::packet::NodeId;
+use ndnemu_core::packet::{Name, NodeId};
 use ndnemu_core::random::{self, Between};
-use ndnemu_core::routing::{Advert, Edge, Routing, RoutingExt};
+use ndnemu_core::routing::{Advert, Edge, Routing, RoutingExt, Terms};
 use ndnemu_core::units::Time;
 use ndnemu_formats::topology::mobility::Movement;
 use ndnemu_formats::topology::{Link, pair};
@@ -51,6 +51,8 @@ impl NewLinks {
 struct Network {
     powered: Vec<bool>,
     serving: Vec<bool>,
+    /// What applications have registered.
+    registered: BTreeMap<NodeId, Vec<(Name, Terms)>>,
     links: BTreeMap<Pair, LinkState>,
     new_links: NewLinks,
     /// How many internal and external links are in range.
@@ -91,6 +93,10 @@ impl Network {
                 self.serving[node.index()] = up;
                 Vec::new()
             }
+            Change::Prefixes { node, ref prefixes, .. } => {
+                self.registered.insert(node, prefixes.clone());
+                Vec::new()
+            }
             _ => Vec::new(),
         }
     }
@@ -100,6 +106,11 @@ impl Network {
         for (index, advert) in adverts.iter_mut().enumerate() {
             advert.capacity *= usize::from(self.powered[index]);
             advert.prefixes.retain(|_| self.serving[index]);
+        }
+        for (node, registered) in &self.registered {
+            let advert = &mut adverts[node.index()];
+            advert.prefixes.extend(registered.iter().map(|it| it.0.clone()));
+            advert.terms = registered.iter().map(|it| it.1).collect();
         }
         let working = self.links.iter().filter(|(ends, link)| self.is_up(**ends, link));
         let edges = working.map(|(&ends, link)| Edge {
@@ -123,9 +134,15 @@ pub struct Controller {
     /// What a node that restarts must be told again.
     switches: Vec<Switch>,
     impairments: Vec<(NodeId, NodeId, Impairment)>,
+    /// The applications that have started, by node and position, and whether each still runs.
+    applications: BTreeMap<(NodeId, usize), bool>,
+    /// Once the run's clock has started: what [`Change::Clock`] says of detours.
+    may_detour: Option<bool>,
     movement: Option<Movement>,
     /// Changes that have happened, and when routing will learn of each.
     unlearned: VecDeque<(Time, Change)>,
+    /// Whether routing has learned of a change that the nodes have no routes for yet.
+    has_learned: bool,
     /// Under link-state routing the nodes work out their own.
     hands_out_routes: bool,
     pub routing: Arc<Routing>,
@@ -148,6 +165,7 @@ impl Controller {
         let mut network = Network {
             powered: all.clone(),
             serving: all,
+            registered: BTreeMap::new(),
             links: links.collect(),
             new_links: NewLinks { defaults: *defaults, cost: topology.link_cost, key },
             in_range: [false, true].map(|external| count(external) as u64),
@@ -170,6 +188,9 @@ impl Controller {
             events: dynamics.events.iter().cloned().collect(),
             switches: Vec::new(),
             impairments: Vec::new(),
+            applications: BTreeMap::new(),
+            may_detour: None,
+            has_learned: false,
             movement,
             hands_out_routes: scenario.node_settings.link_state.is_none(),
             unlearned: VecDeque::new(),
@@ -220,6 +241,7 @@ impl Controller {
                 settings: Arc::clone(&scenario.node_settings),
             };
             Node::new(config, &links, Arc::clone(&routing))
+                .with_applications(scenario.applications.at(id))
         })
     }
 
@@ -235,7 +257,7 @@ impl Controller {
     }
 
     /// What a node that has just restarted must be told.
-    pub(crate) fn catch_up(&self, node: NodeId) -> Vec<Input> {
+    pub(crate) fn catch_up(&self, now: Time, node: NodeId) -> Vec<Input> {
         let links = self.peers(node).map(|peer| self.actual.link_from(node, peer));
         let impairments = self.impairments.iter().filter(|it| it.0 == node);
         let impairments =
@@ -245,6 +267,11 @@ impl Controller {
             Change::Producer { node, up: self.actual.serving[node.index()] },
             Change::Node { node, up: self.actual.powered[node.index()] },
         ]);
+        let clock = self.may_detour.map(|may_detour| Change::Clock { now, may_detour });
+        let applications = self.applications.range((node, 0)..=(node, usize::MAX));
+        let applications =
+            applications.map(|(&(node, position), &up)| Change::Application { node, position, up });
+        let own = own.chain(clock).chain(applications);
         links
             .chain(impairments)
             .map(Input::from)
@@ -277,12 +304,16 @@ impl Controller {
                 self.apply(now, Change::Contact { ends, up }, out);
             }
         }
-        let mut learned = false;
         while let Some((_, change)) = self.unlearned.pop_front_if(|change| change.0 <= now) {
             self.known.iter_mut().for_each(|known| _ = known.apply(&change));
-            learned = true;
+            self.has_learned = true;
         }
-        if let Some(known) = self.known.as_ref().filter(|_| learned) {
+        self.hand_out_routes(out);
+    }
+
+    /// Adds every node's new routes to `out`, if there are any.
+    pub(crate) fn hand_out_routes(&mut self, out: &mut VecDeque<(NodeId, Input)>) {
+        if let Some(known) = self.known.as_ref().filter(|_| std::mem::take(&mut self.has_learned)) {
             self.has_sampled = self.has_sampled();
             self.routing = known.routing(&self.adverts);
             out.extend(
@@ -307,8 +338,27 @@ impl Controller {
                 self.change_network(now, change, out);
             }
             Change::Link { .. } | Change::Contact { .. } => self.change_network(now, change, out),
+            Change::Clock { may_detour, .. } => {
+                self.may_detour = Some(may_detour);
+                out.extend(self.routing.nodes().map(|node| (node, change.clone().into())));
+            }
+            Change::Application { node, position, up } => {
+                self.applications.insert((node, position), up);
+                out.push_back((node, change.into()));
+            }
+            Change::Prefixes { node, at_once: true, .. } => self.learn_prefixes_now(node, &change),
+            Change::Prefixes { .. } => self.change_network(now, change, out),
             Change::LinkIs { .. } | Change::Process { .. } | Change::Crowd => {}
         }
+    }
+
+    fn learn_prefixes_now(&mut self, node: NodeId, change: &Change) {
+        self.known.get_or_insert_with(|| self.actual.clone()).apply(change);
+        self.actual.apply(change);
+        // An earlier list must not come after this one.
+        self.unlearned
+            .retain(|it| !matches!(it.1, Change::Prefixes { node: of, .. } if of == node));
+        self.has_learned = true;
     }
 
     /// For a change that routing will learn of.

@@ -5,7 +5,6 @@
 //! clocks, which feed each node's task and carry its frames. [`metrics`] keeps the books.
 #![allow(missing_docs, reason = "none of this is public API")]
 
-pub mod app;
 pub mod change;
 pub mod controller;
 mod delay_queue;
@@ -21,6 +20,7 @@ pub mod socket;
 pub mod sys;
 #[cfg(test)]
 mod tests;
+mod timetable;
 pub mod virtual_time;
 pub mod workload;
 
@@ -30,7 +30,7 @@ use ndnemu_core::registry::{Registry, RegistryExt};
 use crate::metrics::Report;
 use crate::scenario::{Scenario, Usage};
 
-/// Told how many requests have been made, now and then. An error ends the run.
+/// Told now and then how much of [`Scenario::extent`] is done. An error ends the run.
 pub type Progress = Box<dyn FnMut(u64) -> Result<()> + Send>;
 
 impl Scenario {

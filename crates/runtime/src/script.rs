@@ -14,6 +14,7 @@ use crate::controller::Controller;
 use crate::metrics::{NodeSummary, Report, Tally};
 use crate::node::Input;
 use crate::scenario::Scenario;
+use crate::timetable::Timetable;
 use crate::workload::Stream;
 
 const PROGRESS_STEP: u64 = 1024;
@@ -24,15 +25,19 @@ pub struct Script {
     /// The bytes in a segment.
     pub segment: u32,
     stream: Stream,
+    has_warmup: bool,
     until_full: bool,
     may_detour: bool,
     request: Option<Request>,
+    /// Only a run with a duration has one.
+    timetable: Option<Timetable>,
     changes: VecDeque<(NodeId, Input)>,
-    /// When the controller next has work, or when `changes` fell due.
+    /// When the controller or the timetable next has work, or when `changes` fell due.
     control_time: Time,
     progress: Progress,
     /// Whether events and movement go on after the last request.
     standing: bool,
+    was_cut_short: bool,
     /// A trace that changed after it was checked, or an interruption.
     error: Option<Error>,
 }
@@ -43,11 +48,13 @@ impl Script {
         let mut stream = scenario.workload.stream()?;
         let mut tally = Tally::new(scenario, &controller.routing);
         tally.links = controller.link_counts();
-        Ok(Self {
+        let mut script = Self {
             tally,
             segment: scenario.node_settings.consumer.segment,
             request: stream.next().transpose()?,
-            control_time: controller.next_time(),
+            timetable: Timetable::of(scenario),
+            control_time: Time::FOREVER,
+            has_warmup: scenario.workload.warmup > 0,
             changes: VecDeque::new(),
             until_full: scenario.workload.until_full,
             may_detour: scenario.has_unforeseen_detours(),
@@ -55,8 +62,11 @@ impl Script {
             stream,
             progress,
             standing: false,
+            was_cut_short: false,
             error: None,
-        })
+        };
+        script.control_time = script.next_control_time();
+        Ok(script)
     }
 
     /// Keeps the network up until it is stopped, with the workload or without.
@@ -70,25 +80,42 @@ impl Script {
         (self.standing, self.request) = (false, None);
     }
 
+    /// Stops the applications that still run. Returns what the nodes must be told.
+    pub(crate) fn stop_applications(&mut self, now: Time) -> VecDeque<(NodeId, Input)> {
+        let mut inputs = VecDeque::new();
+        if let Some(timetable) = self.timetable.as_mut().filter(|it| !it.has_ended()) {
+            self.tally.reach(now);
+            self.was_cut_short = timetable.end != Time::FOREVER;
+            timetable.cut_short().for_each(|it| self.controller.apply(now, it, &mut inputs));
+        }
+        inputs
+    }
+
+    /// Whether the run ends at a time of its own, with packets still under way.
+    pub(crate) fn has_duration(&self) -> bool {
+        self.timetable.is_some()
+    }
+
     /// Makes a change that the scenario does not list.
     pub fn change(&mut self, now: Time, change: Change) {
         self.controller.apply(now, change, &mut self.changes);
         self.control_time = self.control_time.min(now);
     }
 
-    /// Whether every request has been made and has ended. Events and movement stop there.
+    /// Whether the run's duration has passed, or without one, whether every request has been made and
+    /// has ended. Events and movement stop there.
     #[inline]
     pub fn is_over(&self) -> bool {
         self.request.is_none()
             && !self.standing
-            && self.tally.outstanding() == 0
+            && self.timetable.as_ref().map_or(self.tally.outstanding() == 0, Timetable::has_ended)
             && self.changes.is_empty()
     }
 
     /// Whether the measured period is on. A network that stands without a workload is all measured.
     #[inline]
     pub(crate) fn is_measuring(&self) -> bool {
-        if self.tally.has_measured() {
+        if self.tally.has_measured() || (self.has_duration() && !self.has_warmup) {
             !self.is_over()
         } else {
             self.standing && self.request.is_none()
@@ -117,10 +144,8 @@ impl Script {
         }
         self.request =
             self.stream.next().and_then(|next| next.map_err(|it| self.error = Some(it)).ok());
-        if self.tally.issued().is_multiple_of(PROGRESS_STEP)
-            && let Err(error) = (self.progress)(self.tally.issued())
-        {
-            (self.request, self.error) = (None, Some(error));
+        if self.tally.issued().is_multiple_of(PROGRESS_STEP) && !self.has_duration() {
+            self.tell_progress(self.tally.issued());
         }
         let request = Request { may_detour: self.may_detour, ..request };
         Some((request.consumer, Input::Request(Box::new(request))))
@@ -128,15 +153,47 @@ impl Script {
 
     #[cold]
     fn pop_change(&mut self) -> Option<(NodeId, Input)> {
+        let now = self.control_time;
         if self.changes.is_empty() {
-            self.controller.advance(self.control_time, &mut self.changes);
+            self.controller.advance(now, &mut self.changes);
             self.tally.links = self.controller.link_counts();
+            self.follow_timetable(now);
+        } else {
+            // An application that has just started may have prefixes which the next one asks for.
+            let mut routes = VecDeque::new();
+            self.controller.hand_out_routes(&mut routes);
+            routes.into_iter().rev().for_each(|input| self.changes.push_front(input));
         }
         let next = self.changes.pop_front();
         if self.changes.is_empty() {
-            self.control_time = self.controller.next_time();
+            self.control_time = self.next_control_time();
         }
         next
+    }
+
+    fn next_control_time(&self) -> Time {
+        let timetable = self.timetable.as_ref().map_or(Time::FOREVER, Timetable::next_time);
+        self.controller.next_time().min(timetable)
+    }
+
+    fn follow_timetable(&mut self, now: Time) {
+        let Some(timetable) = &mut self.timetable else { return };
+        while let Some(change) = timetable.pop_due(now) {
+            self.controller.apply(now, change, &mut self.changes);
+        }
+        if timetable.tick(now) {
+            self.request.take_if(|_| timetable.has_ended());
+            self.tally.reach(now);
+            self.tell_progress(now.as_nanos() / 1_000_000);
+        }
+    }
+
+    /// An error ends the run.
+    fn tell_progress(&mut self, done: u64) {
+        if let Err(error) = (self.progress)(done) {
+            (self.request, self.error) = (None, Some(error));
+            self.timetable.iter_mut().for_each(|timetable| drop(timetable.cut_short()));
+        }
     }
 
     pub fn report(
@@ -149,7 +206,7 @@ impl Script {
             return Err(error.clone());
         }
         let mut report = self.tally.report(scenario, mode, summaries);
-        report.partial = !self.is_over();
+        report.partial = !self.is_over() || self.was_cut_short;
         report.notes.extend(self.controller.has_sampled().then(|| {
             format!(
                 "betweenness was estimated from {SAMPLED_SOURCES} sources, as over {MAX_EXACT} nodes lie on \

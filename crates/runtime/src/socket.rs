@@ -13,12 +13,14 @@ use ndnemu_core::error::{Error, Result};
 use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::net::{TcpListener, TcpStream, UdpSocket, UnixListener, UnixStream};
 
-/// `unix:PATH`, `tcp:[HOST:]PORT` or `udp:[HOST:]PORT`. Without a host it is on loopback.
+/// `unix:PATH`, `tcp:[HOST:]PORT`, `udp:[HOST:]PORT` or `ws:[HOST:]PORT`. Without a host it is on loopback.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub enum Endpoint {
     Unix(PathBuf),
     Tcp(String),
     Udp(String),
+    /// Only for applications to attach.
+    WebSocket(String),
 }
 
 /// `HOST:PORT` from `[HOST:]PORT`. An IPv6 address stands in brackets.
@@ -45,7 +47,12 @@ impl FromStr for Endpoint {
             Some(("unix", path)) if !path.is_empty() => Ok(Self::Unix(path.into())),
             Some(("tcp" | "tcp4" | "tcp6", address)) => host_and_port(address).map(Self::Tcp),
             Some(("udp" | "udp4" | "udp6", address)) => host_and_port(address).map(Self::Udp),
-            _ => Err(format!("{text:?} is not unix:PATH, tcp:[HOST:]PORT or udp:[HOST:]PORT")),
+            Some(("ws", address)) => {
+                host_and_port(address.trim_end_matches('/')).map(Self::WebSocket)
+            }
+            _ => Err(format!(
+                "{text:?} is not unix:PATH, tcp:[HOST:]PORT, udp:[HOST:]PORT or ws:[HOST:]PORT"
+            )),
         }
     }
 }
@@ -56,6 +63,7 @@ impl fmt::Display for Endpoint {
             Self::Unix(path) => write!(f, "unix:{}", path.display()),
             Self::Tcp(address) => write!(f, "tcp:{address}"),
             Self::Udp(address) => write!(f, "udp:{address}"),
+            Self::WebSocket(address) => write!(f, "ws:{address}"),
         }
     }
 }
@@ -166,7 +174,7 @@ pub(crate) async fn connect_with_ends(endpoint: &Endpoint) -> io::Result<(Stream
         Endpoint::Tcp(address) => {
             tcp(tokio::time::timeout(Duration::from_secs(2), TcpStream::connect(address)).await??)
         }
-        Endpoint::Udp(_) => Err(ErrorKind::Unsupported.into()),
+        Endpoint::Udp(_) | Endpoint::WebSocket(_) => Err(ErrorKind::Unsupported.into()),
     }
 }
 
@@ -225,7 +233,7 @@ impl Listener {
                     socket: Socket::Tcp(socket),
                 })
             }
-            Endpoint::Udp(_) => Err(ErrorKind::Unsupported.into()),
+            Endpoint::Udp(_) | Endpoint::WebSocket(_) => Err(ErrorKind::Unsupported.into()),
         }
     }
 

@@ -1,7 +1,8 @@
-//! The built-in strategies and policies, one file each.
+//! The built-in strategies, policies and applications, one file each.
 //!
 //! They are written as a user's would be: `ndnemu` here is the part of it that is public.
 
+mod applications;
 mod forwarding;
 mod placement;
 mod replacement;
@@ -14,4 +15,5 @@ pub fn register(registry: &mut Registry) {
     placement::register(registry);
     replacement::register(registry);
     forwarding::register(registry);
+    applications::register(registry);
 }

@@ -209,8 +209,7 @@ impl Run {
     ) -> Result<()> {
         let scenario = self.scenario.draft()?.check(registry)?;
         output::notes(&scenario.notes);
-        let (page, bar) =
-            (self.ui.open(&scenario)?, Bar::new(scenario.workload.total(), "requests"));
+        let (page, bar) = (self.ui.open(&scenario)?, Bar::of(&scenario));
         let report = block_on(false, async {
             let script = Script::new(&scenario, bar.progress())?;
             let mut deployment = Deployment::remote_afresh(&scenario, script, manifest).await?;

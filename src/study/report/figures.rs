@@ -7,7 +7,7 @@ use ndnemu_core::units::ratio;
 use super::plot::{self, Line, Style, XAxis};
 use super::ranking::{rank_key, title};
 use super::trade_off::{self, Candidate};
-use super::{Figure, map};
+use super::{Figure, flows, map};
 use crate::study::Results;
 use crate::study::plan::coordinates;
 use crate::study::statistics::Estimate;
@@ -16,7 +16,7 @@ use crate::study::theory::{
 };
 
 /// More curves than the palette has colours cannot be told apart.
-const MAX_CURVES: usize = 8;
+pub(super) const MAX_CURVES: usize = 8;
 const MAX_PANELS: usize = 24;
 
 /// The predictions that are drawn beside a metric, and what the legend calls them.
@@ -130,6 +130,7 @@ pub(super) fn of_experiment(
         });
     }
     let (run, name) = (&results.run(index, best, 0).result, &experiment.axes[0].values[order[0]]);
+    figures.extend(flows::figures(run, &format!("The first seed of {name}{}.", place(best)))?);
     if !run.nodes.is_empty() {
         let caption = format!(
             "The first seed of {name}{}. Squares produce; hollow nodes have no cache.",

@@ -1,6 +1,7 @@
 //! One HTML page with its plots inline, and each plot as an SVG file beside it.
 
 mod figures;
+mod flows;
 mod map;
 mod plot;
 mod ranking;

@@ -19,11 +19,21 @@ pub(crate) struct Ranking {
 
 /// Sorts a metric's values from the best to the worst, and a missing one last.
 pub(crate) fn rank_key(metric: &str, value: Option<f64>) -> Score {
-    let more_is_better =
-        ["hit_ratio", "hits", "reduction", "diversity", "utility", "gain", "satisfied", "share"]
-            .iter()
-            .any(|word| metric.contains(word))
-            && metric != "origin_hits";
+    let more_is_better = [
+        "hit_ratio",
+        "hits",
+        "reduction",
+        "diversity",
+        "utility",
+        "gain",
+        "satisfied",
+        "share",
+        "goodput",
+        "fairness",
+    ]
+    .iter()
+    .any(|word| metric.contains(word))
+        && metric != "origin_hits";
     Score(value.map_or(f64::INFINITY, |value| if more_is_better { -value } else { value }))
 }
 
@@ -33,6 +43,8 @@ pub(super) fn title(metric: &str) -> String {
         "internal_link_load" | "external_link_load" => {
             format!("{} (bytes/s)", metric.replace('_', " "))
         }
+        "goodput_bps" => "goodput (bit/s)".into(),
+        "fairness" => "Jain's fairness".into(),
         "publisher_load" => "publisher load (requests/h)".into(),
         "cpu_us_per_request" => "CPU time per request (µs)".into(),
         "arth_gain" => "ARTH gain".into(),

@@ -7,9 +7,9 @@ use ndnemu_core::packet::NodeId;
 use ndnemu_core::routing::Routing;
 use ndnemu_core::units::Unit;
 use ndnemu_formats::topology::Topology;
-use ndnemu_runtime::app::segments;
 use ndnemu_runtime::metrics::Report;
 use ndnemu_runtime::scenario::Scenario;
+use ndnemu_runtime::workload::segments;
 
 use super::only_producer;
 

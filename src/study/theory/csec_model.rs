@@ -1,6 +1,7 @@
 //! The CSEC paper's own model, equations 16 to 25, along each producer's longest route.
 
 use ndnemu_core::routing::Routing;
+use ndnemu_core::zipf::ZipfExt;
 use ndnemu_runtime::workload::Synthetic;
 
 /// One route, from its farthest node (v1) to the server (vN).
@@ -45,7 +46,7 @@ pub(super) fn predict(
 ) -> Option<(f64, f64)> {
     let [class] = &workload.classes[..] else { return None };
     let (rate, contents) =
-        (class.rate / class.consumers.len() as f64, class.popularity.contents as f64);
+        (class.rate / class.consumers.len() as f64, class.popularity.contents() as f64);
     let predictions = routing.producers().iter().filter(|_| m > 0).filter_map(|&producer| {
         let farthest = routing.nodes().max_by_key(|&node| routing.hops(node, producer))?;
         let describe =

@@ -10,6 +10,7 @@ use std::collections::BTreeMap;
 use ndnemu_core::packet::{Name, NodeId};
 use ndnemu_core::routing::Routing;
 use ndnemu_core::units::Unit;
+use ndnemu_core::zipf::ZipfExt;
 use ndnemu_runtime::controller::Controller;
 use ndnemu_runtime::metrics::Report;
 use ndnemu_runtime::scenario::Scenario;
@@ -61,11 +62,11 @@ fn bands(workload: &Synthetic, named: u64, growth: f64) -> Vec<Band<'_>> {
     let mut all = Vec::new();
     for class in &workload.classes {
         let (law, start, mut first) = (&class.popularity, all.len(), 1);
-        while first <= law.contents {
+        while first <= law.contents() {
             let last = if first <= named {
                 first
             } else {
-                ((first as f64 * growth) as u64).clamp(first, law.contents)
+                ((first as f64 * growth) as u64).clamp(first, law.contents())
             };
             let items = (last - first + 1) as f64;
             let weight = if first == last {
@@ -131,6 +132,10 @@ fn against_on_path(
 }
 
 pub(super) fn predict(scenario: &Scenario, report: &Report) -> BTreeMap<String, f64> {
+    // The models know neither what applications ask for, nor where a duration cuts the requests off.
+    if scenario.node_settings.duration.is_some() {
+        return BTreeMap::new();
+    }
     let routing = std::cell::LazyCell::new(|| Controller::new(scenario).routing);
     let moves = scenario.has_many_paths()
         || !scenario.dynamics.events.is_empty()

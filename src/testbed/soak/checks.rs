@@ -2,11 +2,12 @@
 
 use std::collections::VecDeque;
 
+use ndnemu_core::application::Outcome;
 use ndnemu_core::packet::NodeId;
 use ndnemu_core::units::Time;
 use ndnemu_formats::request::Request;
-use ndnemu_runtime::app::{ConsumerSettings, Outcome};
 use ndnemu_runtime::metrics::Status;
+use ndnemu_runtime::workload::ConsumerSettings;
 use serde::Serialize;
 
 use crate::testbed::control::SILENCE;
@@ -246,6 +247,7 @@ mod tests {
         let (second, warmup, recovery) =
             (Time::from_secs(1), Time::from_secs(10), Time::from_secs(5));
         let consumer = ConsumerSettings {
+            control: None,
             tries: 4,
             timeout: second,
             lifetime: second,
@@ -270,7 +272,7 @@ mod tests {
             judge.disturbances.push(Disturbance { start, healed, recovered_after: Time::ZERO });
             for millis in (19_500..=last_failure).step_by(10) {
                 let request = Request::new(Time::from_millis(millis), NodeId::new(0), Name::ROOT);
-                judge.ended(&request, &Outcome::failed(&request)).unwrap();
+                judge.ended(&request, &ndnemu_runtime::workload::unsent(&request, 1)).unwrap();
             }
             let violation = judge.judge_requests(Time::FOREVER, |time| format!("; {time}")).err();
             assert!(violation.iter().all(|it| it.detail.ends_with("within 5s; 27.1s")));

@@ -1,8 +1,8 @@
 //! What a soak has seen over time, in a bounded number of points however long it runs.
 
+use ndnemu_core::application::Outcome;
 use ndnemu_core::packet::NodeId;
 use ndnemu_core::units::Time;
-use ndnemu_runtime::app::Outcome;
 use ndnemu_runtime::realtime::board::Totals;
 
 const MAX_POINTS: usize = 1000;

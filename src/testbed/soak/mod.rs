@@ -62,6 +62,9 @@ pub(crate) fn check_scenario(scenario: &Scenario) -> Result<()> {
     if let Some(own) = ["event", "mobility"].iter().find_map(|key| scenario.settings.get(key)) {
         return Err(own.error("a soak makes its own faults; remove this"));
     }
+    if let Some(own) = ["app", "duration"].iter().find_map(|key| scenario.settings.get(key)) {
+        return Err(own.error("a soak runs only a workload, for its own --duration; remove this"));
+    }
     match (&scenario.workload.source, scenario.settings.get("workload")) {
         (Source::Trace(_), Some(workload)) => {
             Err(workload.error("a soak needs a synthetic workload, as a trace runs out"))
@@ -115,7 +118,7 @@ pub(crate) async fn run(
     };
     let deployment = match &plan.remote {
         Some(manifest) => Deployment::remote(scenario, script, manifest).await?,
-        None => Deployment::udp(scenario, script, options).await?,
+        None => Deployment::start(false, scenario, script, options).await?,
     };
     ready(scenario, &deployment)?;
     let mut soak = Soak::new(scenario, plan, deployment);
@@ -221,6 +224,8 @@ impl<'a> Soak<'a> {
 
     fn observe(&mut self, now: Time, event: DriverEvent) -> Verdict {
         match event {
+            // A soak has no duration but its own.
+            DriverEvent::TimeIsUp => {}
             DriverEvent::Ended { request, outcome } => {
                 *if outcome.answer.is_some() {
                     &mut self.requests.satisfied

@@ -1,6 +1,5 @@
 use ndnemu_core::packet::NodeId;
 use ndnemu_formats::capture::Names;
-use ndnemu_runtime::app::Outcome;
 use ndnemu_runtime::realtime::alarm::Alarms;
 use ndnemu_runtime::realtime::driver::Driver;
 use ndnemu_runtime::realtime::protocol::{FromNodeSender, ToNodeSender};
@@ -22,7 +21,9 @@ fn hoarder(id: NodeId, reply: FromNodeSender) -> ToNodeSender {
             match message {
                 ToNode::Status => tell(FromNode::Status(Box::default())),
                 ToNode::Dump(_) => tell(FromNode::Rows(Vec::new())),
-                ToNode::Request(request) => outcomes.push(Outcome::failed(&request)),
+                ToNode::Request(request) => {
+                    outcomes.push(ndnemu_runtime::workload::unsent(&request, 1))
+                }
                 _ => {}
             }
             if outcomes.len() == REQUESTS {

@@ -51,7 +51,7 @@ fn run(case: &Case, with_capture: bool) -> Result<(Outcome, Option<Capture>), St
     let settings = settings(case, &folder);
     let capture = with_capture.then(|| folder.path("run.pcapng"));
     let (registry, watch) = (wanderer::registry(), Watch::new(|| ()));
-    let runs = embed::run(&settings, &registry, "virtual", capture.clone(), &watch);
+    let runs = embed::run(&settings, &registry, "virtual", capture.clone(), false, &watch);
     let results = runs.and_then(|runs| runs.results()).map_err(|error| error.to_string())?;
     let [result]: [Value; 1] = serde_json::from_str(&results).unwrap();
     Ok((Outcome(result), capture.map(|path| Capture::read(&path))))
@@ -101,7 +101,8 @@ fn virtual_times_short_cuts_change_no_result() {
         let (case, folder) =
             (generator::draw(seed, Limits::None, Spelling::default()), Folder::new());
         let (settings, registry) = (settings(&case, &folder), wanderer::registry());
-        let with = embed::run(&settings, &registry, "virtual", None, &Watch::new(|| ())).unwrap();
+        let with =
+            embed::run(&settings, &registry, "virtual", None, false, &Watch::new(|| ())).unwrap();
         let [with]: [Value; 1] = serde_json::from_str(&with.results().unwrap()).unwrap();
         let without = embed::run_without_short_cuts(&settings, &registry).unwrap();
         let without: Value = serde_json::from_str(&without).unwrap();

@@ -2,12 +2,14 @@
 
 mod heap;
 mod slot_list;
+mod timers;
 
 use std::collections::HashMap;
 use std::hash::{BuildHasherDefault, Hasher};
 
 pub use heap::{Deadlines, Score, SlotHeap, earliest};
 pub use slot_list::SlotList;
+pub(crate) use timers::{SHORTEST_TIMER, Timers};
 
 /// A map whose keys are hashes already, such as [`Name::stable_hash`](crate::packet::Name::stable_hash).
 ///

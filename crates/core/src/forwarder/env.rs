@@ -5,6 +5,7 @@
 use std::collections::VecDeque;
 use std::num::NonZeroU64;
 
+use crate::application::Outcome;
 use crate::journal::{Decision, Event, JournalEntry, Loss};
 use crate::packet::{Envelope, Face, Header, Name, NodeId, Packet};
 use crate::units::Time;
@@ -82,6 +83,8 @@ pub struct Outbox {
     pub packets: VecDeque<(Face, Packet)>,
     /// Of applications' Interests that will get no answer.
     pub unanswered: Vec<Envelope>,
+    /// Of the requests that applications have ended.
+    pub outcomes: Vec<Outcome>,
     /// What was done and why, while a capture wants to know.
     pub journal: Option<Vec<JournalEntry>>,
 }

@@ -21,6 +21,7 @@ pub use hooks::caching::{Item, Placement, Replacement};
 pub use hooks::context::{Abort, Context, Message, abort, check_object_size};
 pub use hooks::forwarding::{FaceId, Forwarding, NextHop, NextHops, Paths};
 pub use hooks::state::StrategyResults;
+pub(crate) use hooks::state::add_count;
 use hooks::state::{Role, State};
 pub use hooks::strategy::NodeStrategies;
 pub use hooks::strategy_choice::Choice;

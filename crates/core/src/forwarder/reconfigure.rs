@@ -96,7 +96,10 @@ impl Forwarder {
         (self.state.now, self.state.arrival) = (now, None);
         let at = self.strategies.choices.set(choice);
         let role = Role::Forwarding(self.strategies.choices.0[at].id);
-        self.state.hooks.iter_mut().for_each(|hooks| hooks.timers.cancel_all_of(role));
+        self.state
+            .hooks
+            .iter_mut()
+            .for_each(|hooks| hooks.timers.cancel_if(|timer| timer.0 == role));
         self.start_choice(at, env);
     }
 

@@ -23,6 +23,8 @@ pub struct Settings {
     /// The bytes in a segment, and whether a segment's packets say how many its object has.
     pub segment: u32,
     pub sends_object_size: bool,
+    /// Whether a Data from a cache says how old it is, which only applications read.
+    pub sends_age: bool,
     pub prefetch_lifetime: Time,
     /// The classes whose items have a lifetime. `None` stands for all names.
     pub expiring_classes: Vec<Option<String>>,

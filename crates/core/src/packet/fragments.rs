@@ -75,8 +75,8 @@ impl<K: PartialEq, T> Reassembly<K, T> {
     }
 }
 
-/// Joins the fragments that come over links.
-pub struct LinkReassembly(Reassembly<(NodeId, u64), ()>);
+/// Joins the fragments that come over links. The whole has the last one's header, and the first one's congestion mark too.
+pub struct LinkReassembly(Reassembly<(NodeId, u64), u8>);
 
 impl Default for LinkReassembly {
     fn default() -> Self {
@@ -90,9 +90,12 @@ impl LinkReassembly {
     pub fn add(&mut self, now: Time, from: NodeId, fragment: &Packet) -> Option<Packet> {
         let Body::Fragment(it) = fragment.message()? else { return None };
         let position = (it.index.into(), it.count.into());
-        let (body, ()) = self.0.add(now, (from, it.id), position, &it.piece, ())?;
+        let mut header = fragment.header;
+        let (body, first_mark) =
+            self.0.add(now, (from, it.id), position, &it.piece, header.congestion_mark)?;
+        header.congestion_mark = header.congestion_mark.max(first_mark);
         let packet = Packet::from_body(body.into()).filter(|it| it.kind != fragment.kind)?;
-        Some(Packet { header: fragment.header, ..packet })
+        Some(Packet { header, ..packet })
     }
 }
 

@@ -148,6 +148,7 @@ pub struct Header {
     pub(crate) link_delay: Time,
     pub(crate) wait: Time,
     pub(crate) served_after: Time,
+    pub(crate) age_when_served: Time,
     pub(crate) weights: [f32; 3],
 }
 
@@ -222,6 +223,11 @@ impl Header {
     /// How long this packet has travelled, queueing and holding included.
     pub fn travel_time(&self) -> Time {
         self.link_delay + self.wait - self.served_after
+    }
+
+    /// Data only: the time since it left its producer.
+    pub(crate) fn age(&self) -> Time {
+        self.age_when_served + self.travel_time()
     }
 }
 

@@ -48,6 +48,7 @@ impl Header {
         out.varint(REDIRECTS, self.redirects.into());
         out.varint(REDIRECTED, self.redirected.into());
         out.varint(FRESHNESS, self.freshness.as_nanos());
+        out.varint(AGE_WHEN_SERVED, self.age_when_served.as_nanos());
         out.len()
     }
 
@@ -88,6 +89,7 @@ impl Header {
                 REDIRECTS => self.redirects = (fields.varint()? as u32).min(255) as u8,
                 REDIRECTED => self.redirected = fields.flag()?,
                 FRESHNESS => self.freshness = Time::from_nanos(fields.varint()?),
+                AGE_WHEN_SERVED => self.age_when_served = Time::from_nanos(fields.varint()?),
                 key => fields.skip_unknown(key, LAST)?,
             }
         }

@@ -50,7 +50,8 @@ pub(super) mod header {
     pub(crate) const REDIRECTS: Key = varint(35);
     pub(crate) const REDIRECTED: Key = varint(36);
     pub(crate) const FRESHNESS: Key = varint(37);
-    pub(crate) const LAST: Key = FRESHNESS;
+    pub(crate) const AGE_WHEN_SERVED: Key = varint(38);
+    pub(crate) const LAST: Key = AGE_WHEN_SERVED;
 }
 
 /// Of an `Interest`.

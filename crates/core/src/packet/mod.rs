@@ -45,7 +45,7 @@ pub const MAX_PACKET: usize = 8800;
 /// network of up to two million nodes. A strategy's data comes on top.
 const MAX_HEADER: usize = 160;
 /// Enough for every hop-by-hop field with whatever number a neighbour may send.
-const MAX_HEAD: usize = MAX_HEADER + 42 + DATA_KEY_AND_LENGTH + Header::MAX_DATA;
+const MAX_HEAD: usize = MAX_HEADER + 54 + DATA_KEY_AND_LENGTH + Header::MAX_DATA;
 /// What the field of a strategy's data takes besides that data.
 const DATA_KEY_AND_LENGTH: usize = 3;
 /// A larger body crosses a link in fragments.
@@ -100,12 +100,16 @@ impl Interest {
     }
 }
 
-/// Ordered from the least severe to the most.
+/// Why the network has refused an Interest. They are ordered from the least severe to the most.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
 pub enum NackReason {
+    /// A table or a queue is full.
     Congestion,
+    /// The Interest has come back to a node that it had passed.
     Duplicate,
+    /// No route leads to its name.
     NoRoute,
     /// An application gave none, or one that NDNLPv2 does not define.
     Unspecified,
@@ -127,6 +131,12 @@ impl Default for Packet {
 }
 
 impl Packet {
+    /// A blank with a header and a name, which is to become a Data or a Nack.
+    #[inline]
+    pub fn named(header: Header, name: &Name) -> Self {
+        Self { header, name: name.clone(), ..Self::default() }
+    }
+
     #[inline]
     pub fn name(&self) -> &Name {
         &self.name

@@ -16,6 +16,7 @@ use super::tlv;
 /// The type of an ordinary component.
 pub(super) const GENERIC: u16 = 8;
 pub(super) const IMPLICIT_DIGEST: u16 = 1;
+const SEQUENCE_NUMBER: u16 = 58;
 /// Its type, its length and 32 bytes.
 const DIGEST_COMPONENT_LEN: usize = 34;
 /// The most bytes that a name holds without an allocation.
@@ -213,6 +214,16 @@ impl Name {
     /// The name of a segment of the same [`object`](Self::object).
     pub fn with_segment(&self, number: u64) -> Result<Self, NameError> {
         self.object().segment(number)
+    }
+
+    /// This name with `seq=N` after it, as ndnSIM's consumers ask.
+    pub fn with_sequence_number(&self, number: u64) -> Result<Self, NameError> {
+        self.join(Component { kind: SEQUENCE_NUMBER, value: &tlv::integer_bytes(number) })
+    }
+
+    /// The N of a name that ends in `seq=N`.
+    pub fn sequence_number(&self) -> Option<u64> {
+        tlv::integer(self.typed_components().last().filter(|it| it.kind == SEQUENCE_NUMBER)?.value)
     }
 }
 

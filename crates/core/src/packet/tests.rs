@@ -68,7 +68,7 @@ fn number() -> impl Strategy<Value = u64> {
 }
 
 fn any_message() -> impl Strategy<Value = schema::Packet> {
-    let numbers = prop::collection::vec(number(), 38);
+    let numbers = prop::collection::vec(number(), 39);
     let content = prop::collection::vec(any::<u8>(), 0..200);
     (any_name(), 0..3, numbers, content).prop_map(|(name, kind, n, content)| {
         let name = Bytes::copy_from_slice(name.wire());
@@ -127,6 +127,7 @@ fn any_message() -> impl Strategy<Value = schema::Packet> {
             redirects: n[35] as u8 as u32,
             redirected: n[36] > 0,
             content_freshness_ns: n[37],
+            age_when_served_ns: n[38],
         }
     })
 }

@@ -1,9 +1,23 @@
 //! NDN's type-length-value encoding (packet format 0.3).
 
+use super::{DEFAULT_LIFETIME, Interest};
+use crate::units::Time;
+
 pub const NAME: u64 = 0x07;
+pub const NONCE: u64 = 0x0a;
+pub const LIFETIME: u64 = 0x0c;
+pub const MUST_BE_FRESH: u64 = 0x12;
+pub const CONTENT: u64 = 0x15;
+pub const CAN_BE_PREFIX: u64 = 0x21;
+pub const PARAMETERS: u64 = 0x24;
 pub const FORWARDING_HINT: u64 = 0x1e;
 /// What a ForwardingHint held before it held names.
 pub const DELEGATION: u64 = 0x1f;
+/// The type of the name component that has the digest of an Interest's parameters.
+pub const PARAMETERS_DIGEST: u16 = 2;
+
+/// The PIT waits no longer than this, so that no application can hold entries for days.
+pub const MAX_LIFETIME: Time = Time::from_secs(3600);
 
 /// A TLV nonce as the network has it, where 0 stands for none.
 pub fn nonce(bits: u32) -> u64 {
@@ -90,4 +104,22 @@ pub fn put_element(out: &mut impl Extend<u8>, kind: u64, value: &[u8]) {
     put_number(out, kind);
     put_number(out, value.len() as u64);
     out.extend(value.iter().copied());
+}
+
+/// The elements that say an Interest's fields. They follow its Name.
+pub fn interest_elements(fields: Interest) -> Vec<u8> {
+    let mut out = Vec::with_capacity(24);
+    if fields.can_be_prefix {
+        put_element(&mut out, CAN_BE_PREFIX, &[]);
+    }
+    if fields.must_be_fresh {
+        put_element(&mut out, MUST_BE_FRESH, &[]);
+    }
+    if fields.nonce != 0 {
+        put_element(&mut out, NONCE, &(fields.nonce as u32).to_be_bytes());
+    }
+    if fields.lifetime != DEFAULT_LIFETIME {
+        put_element(&mut out, LIFETIME, &integer_bytes(fields.lifetime.as_nanos() / 1_000_000));
+    }
+    out
 }

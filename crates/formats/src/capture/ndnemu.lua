@@ -41,6 +41,7 @@ local header = {
   [35] = { "redirects", "uint32" },
   [36] = { "redirected", "uint32" },
   [37] = { "content_freshness_ns", "uint64" },
+  [38] = { "age_when_served_ns", "uint64" },
 }
 for _, spec in pairs(header) do
   fields[spec[1]] = ProtoField[spec[2]]("ndnemu." .. spec[1], spec[1])

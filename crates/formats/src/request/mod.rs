@@ -35,6 +35,12 @@ impl Request {
     /// The first id of those that come from a command or an application and not from a workload.
     pub const FIRST_OUTSIDE_ID: u64 = 1 << 62;
 
+    /// That of the first request of the application at this position in its scenario. It is unique
+    /// on one node, and the ids below those of the first are for commands.
+    pub fn first_id_of_application(position: usize) -> u64 {
+        Self::FIRST_OUTSIDE_ID + ((position as u64 + 1) << 48)
+    }
+
     pub fn new(time: Time, consumer: NodeId, name: Name) -> Self {
         let (id, class, size, range, freshness, may_detour) = Default::default();
         Self { id, time, consumer, name, class, measured: true, size, range, freshness, may_detour }

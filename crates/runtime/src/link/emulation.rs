@@ -8,12 +8,15 @@ use ndnemu_core::forwarder::{LinkStatus, LinkStatusExt};
 use ndnemu_core::journal::Loss;
 use ndnemu_core::packet::{Frame, HeaderExt, Kind, NodeId, Packet};
 use ndnemu_core::random::Rng;
+use ndnemu_core::timeline::Timeline;
 use ndnemu_core::units::Time;
 use rand::RngExt;
 use serde::{Deserialize, Serialize};
 
-use super::LinkParams;
 use super::meter::Meter;
+use super::{LinkParams, Marking};
+use crate::node::RunClock;
+use crate::scenario::NodeSettings;
 
 counters! {
     /// What one end of a link has done with the packets of measured requests.
@@ -37,6 +40,9 @@ counters! {
 
 /// Room in a queue that only routing messages may use.
 const ROUTING_RESERVE: usize = 4096;
+/// With `links.marking`, a queue that stays above so many bytes for so long has a packet marked, as in NFD.
+const MARKING_THRESHOLD: f64 = 65_536.0;
+const MARKING_INTERVAL: Time = Time::from_millis(100);
 
 pub struct Link {
     pub peer: NodeId,
@@ -59,6 +65,9 @@ struct Backlog {
     counters: LinkCounters,
     /// When each queued packet will have been sent.
     departures: VecDeque<Time>,
+    marking: Marking,
+    /// In a run with a duration: the packets that wait to be sent.
+    waiting: Option<Timeline>,
     /// Packets that wait for the link to return, and since when.
     held: VecDeque<(Time, Packet)>,
 }
@@ -124,21 +133,23 @@ impl Link {
     }
 
     /// Encodes a packet into a frame, and puts that on the link. Returns when it arrives, or why it
-    /// does not. While the link is down, the packet may wait for up to `hold`.
+    /// does not. While the link is down, the packet may wait for up to `links.hold`.
     #[inline(always)]
     pub(crate) fn transmit(
         &mut self,
         now: Time,
         packet: &mut Packet,
         frame: &mut Frame,
-        hold: Time,
+        settings: &NodeSettings,
+        clock: RunClock,
         rng: &mut Rng,
     ) -> Result<Time, Loss> {
         let LinkParams { delay, jitter, loss, bandwidth, .. } = *self.params;
         if self.up_since.is_none() {
-            return Err(self.hold(now, packet, hold));
-        } else if bandwidth.is_some() {
+            return Err(self.hold(now, packet, settings.hold));
+        } else if let Some(bandwidth) = bandwidth {
             self.check_queue(now, packet)?;
+            self.watch_queue(now, packet, bandwidth, settings, clock);
         }
         let flight = if jitter == Time::ZERO {
             delay
@@ -169,6 +180,34 @@ impl Link {
             return Err(Loss::QueueFull);
         }
         Ok(())
+    }
+
+    /// Records the wait of a packet that joins the queue, and marks it if the queue has been long.
+    fn watch_queue(
+        &mut self,
+        now: Time,
+        packet: &mut Packet,
+        bandwidth: f64,
+        settings: &NodeSettings,
+        clock: RunClock,
+    ) {
+        let Backlog { departures, marking, waiting, .. } = self.backlog();
+        let wait = departures.back().map_or(Time::ZERO, |&last| last - now);
+        if let (Some(duration), Some(now)) = (settings.duration, clock.read(now)) {
+            waiting.get_or_insert_with(|| Timeline::new(duration)).add_level(now..now + wait, 1.0);
+        }
+        // A mark on anything else would reach no consumer.
+        if settings.marks_congestion && matches!(packet.kind(), Kind::Data { .. } | Kind::Fragment)
+        {
+            let is_long = wait.as_secs_f64() * bandwidth / 8.0 > MARKING_THRESHOLD;
+            if marking.marks(now, is_long, MARKING_INTERVAL) {
+                packet.header.set_congestion_mark(packet.header.congestion_mark().max(1));
+            }
+        }
+    }
+
+    pub(crate) fn queue_timeline(&self) -> Option<Timeline> {
+        self.backlog.as_ref()?.waiting.clone()
     }
 
     /// Returns when the frame's last bit will have left. Its header then says how long that took.

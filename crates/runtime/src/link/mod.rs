@@ -1,12 +1,14 @@
 //! A node's links. Each node emulates the direction away from it, in every mode.
 
 mod emulation;
+mod marking;
 mod meter;
 mod params;
 
 use std::sync::Arc;
 
 pub use emulation::{Link, LinkCounters};
+pub(crate) use marking::Marking;
 use ndnemu_core::forwarder::{LinkStatus, Links};
 use ndnemu_core::packet::NodeId;
 use ndnemu_core::units::Time;

@@ -15,6 +15,8 @@ const REQUESTS_PER_ENTRY: f64 = 5.0;
 const COUNTING_STRATEGIES: [&str; 3] = ["magic", "mfup", "coopcache"];
 /// Caches that began with less than this share of what they ended with were still filling.
 const WARM: f64 = 0.9;
+/// The share of requests that may be left out at the end of a run without a word.
+const MANY_UNFINISHED: f64 = 0.05;
 const SATURATED: f64 = 0.9;
 /// A rate or a time that is off by this share is worth a word.
 const FAR_OFF: f64 = 0.25;
@@ -30,6 +32,7 @@ fn percent(part: f64, whole: f64) -> String {
 fn rate_key(scenario: &Scenario) -> &'static str {
     match &scenario.workload.source {
         Source::Trace(trace) if trace.has_times => "workload.speed",
+        Source::None => "the applications' rates",
         _ => "workload.rate",
     }
 }
@@ -49,9 +52,12 @@ impl Tally {
             short_window(scenario, report),
             self.cold_caches(scenario),
             self.long_tail(report),
+            self.nothing_measured(scenario),
+            self.unfinished(report),
+            unmeasured_load(report),
             uneven_shots(scenario, report),
             too_large(report),
-            no_cache(report),
+            no_cache(scenario, report),
             idle_policy(scenario),
             unknown_names(report),
             ignored_redirects(report),
@@ -72,14 +78,22 @@ impl Tally {
             "packets found a link's queue full (raise links.bandwidth or links.queue, or lower {})",
             rate_key(scenario)
         );
-        let counted = [
-            (links.dropped_queue_full, &*overload),
-            (links.lost, "packets were lost on a link (lower links.loss, or raise consumer.tries)"),
+        let (lost, unroutable) = if scenario.workload.is_none() {
             (
-                links.dropped_link_down + nodes.nacks_no_route + nodes.dropped_unroutable,
+                "packets were lost on a link (lower links.loss)",
+                "packets had no route or met a link that was down (see that a producer runs and has registered the prefix)",
+            )
+        } else {
+            (
+                "packets were lost on a link (lower links.loss, or raise consumer.tries)",
                 "packets had no route or met a link that was down (raise consumer.tries or \
                  consumer.timeout to outlast it, or set links.hold)",
-            ),
+            )
+        };
+        let counted = [
+            (links.dropped_queue_full, &*overload),
+            (links.lost, lost),
+            (links.dropped_link_down + nodes.nacks_no_route + nodes.dropped_unroutable, unroutable),
             (
                 nodes.dropped_node_busy,
                 "packets found a node's queue full (raise timing.service_rate or timing.queue)",
@@ -98,7 +112,11 @@ impl Tally {
         let consumer = scenario.node_settings.consumer;
         let patience = consumer.timeout.as_secs_f64() * f64::from(consumer.tries);
         let patience = Time::from_secs_f64(patience).min(consumer.lifetime);
-        if causes.is_empty() || report.metrics.max_latency_ms > 0.9 * patience.as_millis_f64() {
+        if report.apps.iter().any(|app| app.measured && app.counters.failed > 0) {
+            causes.push("an application's name fails if it has been refused or has timed out, and has no Data when the application stops".into());
+        } else if causes.is_empty()
+            || report.metrics.max_latency_ms > 0.9 * patience.as_millis_f64()
+        {
             causes.push(format!(
                 "answers may have taken longer than the {patience} that a request waits (raise \
                  consumer.timeout and consumer.lifetime)"
@@ -144,12 +162,31 @@ impl Tally {
     fn long_tail(&self, report: &Report) -> Option<String> {
         let (tail, duration) =
             ((self.span.2 - self.span.1).as_secs_f64(), report.metrics.duration_s);
-        (self.objects.is_some() && self.measured_requests > 1 && tail > FAR_OFF * duration).then(|| {
+        (self.reached.is_none() && self.objects.is_some() && self.measured_requests > 1 && tail > FAR_OFF * duration).then(|| {
             format!(
                 "objects were requested for {} s and went on arriving for {} s more, so the link loads \
                  are below those of a steady state; raise workload.requests",
                 figure(duration),
                 figure(tail)
+            )
+        })
+    }
+
+    fn nothing_measured(&self, scenario: &Scenario) -> Option<String> {
+        self.reached.filter(|_| !self.has_measured() && scenario.workload.warmup > 0)?;
+        Some("the run ended during the warm-up, so nothing was measured; raise duration, or lower workload.warmup".into())
+    }
+
+    fn unfinished(&self, report: &Report) -> Option<String> {
+        self.reached?;
+        let of_applications = report.apps.iter().filter(|app| app.measured);
+        let count =
+            self.outstanding() + of_applications.map(|app| app.counters.unfinished).sum::<u64>();
+        (count as f64 > MANY_UNFINISHED * report.metrics.requests as f64).then(|| {
+            format!(
+                "{count} requests were still under way at the end; the metrics have their packets but \
+                 not the requests, of which they have {}; raise duration",
+                report.metrics.requests
             )
         })
     }
@@ -166,6 +203,11 @@ impl Tally {
         // A full cache of bytes may have almost an item's room to spare.
         let caches = self.nodes.iter().filter(|node| node.holds_anything()).count();
         let spare = (self.largest - 1) as f64 * caches as f64;
+        let remedy = if workload.is_none() {
+            "applications have no warm-up, so raise duration, or let one with measured = false go first"
+        } else {
+            "raise workload.warmup"
+        };
         (self.measured_requests > 0 && start + spare < WARM * end).then(|| {
             let (start, end) = match scenario.node_settings.cache_unit {
                 Unit::Entries => (format!("{start} items"), end.to_string()),
@@ -173,8 +215,7 @@ impl Tally {
             };
             format!(
                 "the caches were still filling when measurement began: they held {start} then \
-                 and {end} at the end, so the hit ratio is lower than it will become; raise \
-                 workload.warmup"
+                 and {end} at the end, so the hit ratio is lower than it will become; {remedy}"
             )
         })
     }
@@ -188,10 +229,15 @@ fn saturation(scenario: &Scenario, report: &Report) -> Option<String> {
         .filter(|link| busy(link) >= SATURATED || link.counters.dropped_queue_full > 0)
         .filter(|link| link.utilization.is_some());
     let worst = saturated.clone().max_by(|a, b| busy(a).total_cmp(&busy(b)))?;
+    let payload = if scenario.workload.is_none() {
+        "payloads, unless they are meant to fill it"
+    } else {
+        "workload.payload"
+    };
     Some(format!(
         "links are saturated ({} of {}), so latency is mostly queueing: that between {:?} and {:?} was \
          sending {} of the time and dropped {} packets; raise links.bandwidth (or the topology's \
-         own), or lower {} or workload.payload",
+         own), or lower {} or {payload}",
         saturated.count(),
         report.links.len(),
         worst.ends[0],
@@ -200,6 +246,12 @@ fn saturation(scenario: &Scenario, report: &Report) -> Option<String> {
         worst.counters.dropped_queue_full,
         rate_key(scenario),
     ))
+}
+
+fn unmeasured_load(report: &Report) -> Option<String> {
+    let has_bandwidth = report.links.iter().any(|link| !link.queue.is_empty());
+    report.apps.iter().find(|app| has_bandwidth && !app.measured && app.has_asked())?;
+    Some("the links' loads, utilization and drops leave out the packets of applications with measured = false; their queues have them".into())
 }
 
 fn stale_prefetches(scenario: &Scenario) -> Option<String> {
@@ -236,8 +288,12 @@ fn too_large(report: &Report) -> Option<String> {
     })
 }
 
-fn no_cache(report: &Report) -> Option<String> {
-    (report.metrics.cache_capacity == 0 && report.strategy != "no-cache").then(|| {
+fn no_cache(scenario: &Scenario, report: &Report) -> Option<String> {
+    // Many experiments with applications are not about caching at all.
+    let is_chosen = |key| scenario.settings.find(key).is_some_and(|it| it.place.is_users());
+    let wants_caching =
+        !scenario.workload.is_none() || is_chosen("strategy.name") || is_chosen("cache.policy");
+    (report.metrics.cache_capacity == 0 && report.strategy != "no-cache" && wants_caching).then(|| {
         "the network has no cache, so no strategy or policy can store; set cache.size, cache.bytes or \
          cache.budget"
             .into()

@@ -1,5 +1,6 @@
 //! From what nodes observe to the result document. `docs/results.md` defines each figure.
 
+mod applications;
 mod cautions;
 mod digest;
 mod lateness;
@@ -9,12 +10,15 @@ mod series;
 mod summary;
 mod tally;
 
+pub use applications::{AppPoint, AppReport};
 pub use digest::digest;
 pub use lateness::{Excess, Lateness};
+use ndnemu_core::application::AppResults;
 use ndnemu_core::forwarder::{Counters, StrategyResults};
 use ndnemu_core::packet::{Name, NodeId};
+use ndnemu_core::timeline::Timeline;
 use ndnemu_core::units::{Time, TimeExt};
-pub use report::{LinkReport, Metrics, NodeReport, Report};
+pub use report::{LinkReport, Metrics, NodeReport, QueuePoint, Report};
 use serde::{Deserialize, Serialize};
 pub use series::{NodePoint, Point};
 pub use tally::Tally;
@@ -43,6 +47,10 @@ pub struct NodeSummary {
     pub counters: Counters,
     pub strategy_results: StrategyResults,
     pub links: Vec<(NodeId, LinkCounters)>,
+    /// In a run with a duration: the packets that have waited on each link that has a bandwidth.
+    pub queues: Vec<(NodeId, Timeline)>,
+    /// By their positions in the scenario.
+    pub applications: Vec<(usize, AppResults)>,
     pub pit_entries: usize,
     pub pit_peak: usize,
     /// The hashes of the cached names, and the names themselves if the scenario asks.

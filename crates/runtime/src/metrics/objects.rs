@@ -1,10 +1,10 @@
 //! Totals of whole objects and of bytes, for a workload that has sizes.
 
 use hdrhistogram::Histogram;
+use ndnemu_core::application::{Ending, Outcome};
 use ndnemu_core::units::{Time, TimeExt, ratio};
 
 use super::{Metrics, quantile_ms};
-use crate::app::{Ending, Outcome};
 
 pub(super) struct Objects {
     ended: u64,

@@ -8,7 +8,7 @@ use ndnemu_core::units::Unit;
 use serde::{Deserialize, Serialize};
 
 use super::objects::Objects;
-use super::{Lateness, LinkCounters, NodePoint, Point};
+use super::{AppReport, Lateness, LinkCounters, NodePoint, Point};
 
 pub(super) const FORMAT: u64 = 1;
 
@@ -39,6 +39,8 @@ pub struct Report {
     /// The same of those that strategies and policies keep.
     pub strategy_counters: BTreeMap<String, u64>,
     pub classes: Vec<ClassReport>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub apps: Vec<AppReport>,
     pub nodes: Vec<NodeReport>,
     pub links: Vec<LinkReport>,
     pub series: Vec<Point>,
@@ -53,9 +55,10 @@ impl Report {
         found.map(|metric| metric.1).filter(|value| !value.is_nan())
     }
 
-    /// The sum over all nodes of a counter that a strategy keeps.
+    /// The sum over all nodes of a counter that a strategy or an application keeps.
     pub fn counter(&self, name: &str) -> u64 {
-        self.strategy_counters.get(name).copied().unwrap_or(0)
+        let all = self.apps.iter().map(|app| &app.own_counters).chain([&self.strategy_counters]);
+        all.filter_map(|counters| counters.get(name)).fold(0, |sum, it| sum.saturating_add(*it))
     }
 
     /// The document that `ndnemu run --json` prints.
@@ -132,6 +135,11 @@ pub struct Metrics {
     pub requested_bytes: Option<u64>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub byte_hit_ratio: Option<f64>,
+    /// These are of the measured applications that ask: all they got, and Jain's index of their shares.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub goodput_bps: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub fairness: Option<f64>,
     /// These need a run of `lce` to compare with.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub arth_gain: Option<f64>,
@@ -150,6 +158,8 @@ impl Metrics {
             prefetched_bytes: Some(0),
             prefetch_used_share: some,
             lookup_cache_utility: some,
+            goodput_bps: some,
+            fairness: some,
             arth_gain: some,
             artt_gain_ms: some,
             ..Self::default()
@@ -255,4 +265,17 @@ pub struct LinkReport {
     pub utilization: Option<f64>,
     #[serde(flatten)]
     pub counters: LinkCounters,
+    /// In a run with a duration, if it has a bandwidth and has carried anything.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub queue: Vec<QueuePoint>,
+}
+
+/// A link's two queues over one interval of the run.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct QueuePoint {
+    /// Its end.
+    pub time_s: f64,
+    /// The mean number that waited to be sent, at each of the link's `ends`.
+    pub packets: [f64; 2],
 }

@@ -82,14 +82,14 @@ pub(super) struct Series {
 }
 
 impl Series {
-    pub(super) fn new(workload: &Workload, nodes: usize) -> Self {
-        // A warm-up that ends when the caches are full may be far shorter than its limit.
-        let expected = if workload.until_full {
-            workload.requests.min(workload.total())
-        } else {
-            workload.total()
+    /// `workload` is given if it decides how long the run is.
+    pub(super) fn new(workload: Option<&Workload>, nodes: usize) -> Self {
+        let expected = match workload.filter(|workload| !workload.is_endless()) {
+            // A warm-up that ends when the caches are full may be far shorter than its limit.
+            Some(workload) if workload.until_full => workload.requests.min(workload.total()),
+            Some(workload) => workload.total(),
+            None => 0,
         };
-        let expected = if workload.is_endless() { 0 } else { expected };
         Self {
             width: expected.div_ceil(POINTS).max(1),
             open: Stretch::default(),
@@ -102,9 +102,10 @@ impl Series {
     pub(super) fn issue(&mut self, request: &Request, levels: &Levels) {
         if self.open.issued >= self.width || self.open.measured != request.measured {
             self.close(levels);
-            self.open = Stretch { measured: request.measured, ..Stretch::default() };
+            let (last, measured) = (self.open.last, request.measured);
+            self.open = Stretch { last, measured, ..Stretch::default() };
         }
-        self.open.last = request.time;
+        self.open.last = self.open.last.max(request.time);
         self.open.issued += 1;
         self.open.pit_entries += levels.pit;
     }

@@ -4,13 +4,14 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use ndnemu_core::forwarder::Counters;
 use ndnemu_core::packet::NodeId;
-use ndnemu_core::units::ratio;
+use ndnemu_core::units::{Time, ratio};
 use ndnemu_formats::input::ValueExt;
-use ndnemu_formats::topology::{Topology, pair};
+use ndnemu_formats::topology::{Node, Topology, pair};
 
 use super::report::{ClassReport, FORMAT};
 use super::{
-    LinkCounters, LinkReport, Metrics, NodeReport, NodeSummary, Report, Tally, quantile_ms,
+    LinkCounters, LinkReport, Metrics, NodeReport, NodeSummary, QueuePoint, Report, Tally,
+    applications, quantile_ms,
 };
 use crate::scenario::Scenario;
 
@@ -18,10 +19,30 @@ fn lookup_hit_ratio(counters: &Counters) -> f64 {
     ratio(counters.lookup_hits as f64, (counters.lookup_hits + counters.lookup_misses) as f64)
 }
 
+/// By its role, or because an application has answered there.
+fn is_producer(node: &Node, summary: &NodeSummary) -> bool {
+    !node.produces.is_empty() || summary.counters.produced > 0
+}
+
 impl Tally {
     /// `summaries` has one entry per node, in order.
-    pub fn report(&self, scenario: &Scenario, mode: &str, summaries: Vec<NodeSummary>) -> Report {
-        let links = link_reports(&scenario.topology, &summaries, self.sending_time());
+    pub fn report(
+        &self,
+        scenario: &Scenario,
+        mode: &str,
+        mut summaries: Vec<NodeSummary>,
+    ) -> Report {
+        let end = self.reached.unwrap_or_default();
+        let apps = applications::rows(scenario, &mut summaries, end);
+        let links =
+            link_reports(&scenario.topology, &summaries, self.sending_time(&summaries), end);
+        let producers = scenario
+            .topology
+            .nodes
+            .iter()
+            .zip(&summaries)
+            .filter(|it| is_producer(it.0, it.1))
+            .count();
         let mut counters = Counters::default();
         summaries.iter().for_each(|summary| counters.add(&summary.counters));
         let mut strategy_counters = BTreeMap::new();
@@ -51,11 +72,15 @@ impl Tally {
             settings: scenario.resolved_settings().to_json(),
             notes: scenario.notes.clone(),
             cache_unit: scenario.node_settings.cache_unit,
-            metrics: Metrics { diversity, ..self.metrics(&scenario.topology, &counters, &links) },
+            metrics: Metrics {
+                diversity,
+                ..self.metrics(&scenario.topology, producers, &counters, &links)
+            },
             undefined_metrics: Vec::new(),
             counters,
             strategy_counters,
             classes: self.class_reports(scenario),
+            apps,
             nodes: ids
                 .zip(summaries)
                 .map(|(id, it)| self.node_report(&scenario.topology, id, it))
@@ -66,6 +91,7 @@ impl Tally {
         if let Some(objects) = &self.objects {
             report.metrics = objects.add_to(report.metrics);
         }
+        applications::add_to(&mut report.metrics, &report.apps, end.as_secs_f64());
         report.undefined_metrics =
             report.metrics.undefined().into_iter().map(String::from).collect();
         report.notes.extend(self.cautions(scenario, &report, &parts_in_use));
@@ -73,10 +99,20 @@ impl Tally {
     }
 
     /// The time over which the measured requests were offered. Their n arrivals span n − 1 gaps.
+    /// In a run with a duration, it is all of that after the warm-up.
     fn duration(&self) -> f64 {
         let (first, last, end) = self.span;
         let count = self.measured_requests as f64;
-        if last > first {
+        if let Some(reached) = self.reached {
+            let start = if self.warmup_requests == 0 {
+                Time::ZERO
+            } else if self.has_measured() {
+                first
+            } else {
+                reached
+            };
+            (reached - start).as_secs_f64()
+        } else if last > first {
             (last - first).as_secs_f64() * count / (count - 1.0)
         } else {
             (end - first).as_secs_f64()
@@ -84,7 +120,12 @@ impl Tally {
     }
 
     /// Where packets queue or objects come in segments, links go on sending after the last request was made.
-    fn sending_time(&self) -> f64 {
+    fn sending_time(&self, summaries: &[NodeSummary]) -> f64 {
+        if self.reached.is_some() {
+            // What is still queued at the end has been counted, and must not raise a load over the bandwidth.
+            let busy = summaries.iter().flat_map(|it| &it.links).map(|link| link.1.busy_ns).max();
+            return self.duration().max(Time::from_nanos(busy.unwrap_or(0)).as_secs_f64());
+        }
         let (first, _, end) = self.span;
         let queued = if self.wait_ms > 0.0 || self.objects.is_some() {
             (end - first).as_secs_f64()
@@ -94,7 +135,13 @@ impl Tally {
         self.duration().max(queued)
     }
 
-    fn metrics(&self, topology: &Topology, counters: &Counters, links: &[LinkReport]) -> Metrics {
+    fn metrics(
+        &self,
+        topology: &Topology,
+        producers: usize,
+        counters: &Counters,
+        links: &[LinkReport],
+    ) -> Metrics {
         let total = self.total;
         let mut sent = LinkCounters::default();
         links.iter().for_each(|link| sent.add(&link.counters));
@@ -104,7 +151,6 @@ impl Tally {
             ratio(loads.sum(), count)
         };
         let percentile = |share| quantile_ms(self.latencies.as_ref(), share);
-        let producers = topology.nodes.iter().filter(|node| !node.produces.is_empty()).count();
         let (requests, served) = (total.requests as f64, total.cache_hits + total.origin_hits);
         let hit_ratio = ratio(total.cache_hits as f64, requests);
         let used_capacity = ratio(self.used_capacity, self.measured_requests as f64);
@@ -180,8 +226,8 @@ impl Tally {
         let consumed = tally.consumed;
         NodeReport {
             name: node.name.clone(),
-            consumer: node.consumer,
-            producer: !node.produces.is_empty(),
+            consumer: node.consumer || consumed.requests > 0,
+            producer: is_producer(node, &summary),
             position: node.position.map(|position| position.xy()),
             requests: consumed.requests,
             satisfied: consumed.satisfied,
@@ -203,7 +249,12 @@ impl Tally {
 }
 
 /// The topology's links in order, and then any that mobility added.
-fn link_reports(topology: &Topology, summaries: &[NodeSummary], seconds: f64) -> Vec<LinkReport> {
+fn link_reports(
+    topology: &Topology,
+    summaries: &[NodeSummary],
+    seconds: f64,
+    end: Time,
+) -> Vec<LinkReport> {
     // With the sending time of the busier direction.
     let mut sums: BTreeMap<_, (LinkCounters, u64)> = BTreeMap::new();
     for (id, summary) in topology.ids().zip(summaries) {
@@ -220,6 +271,7 @@ fn link_reports(topology: &Topology, summaries: &[NodeSummary], seconds: f64) ->
         load: ratio(counters.bytes as f64, seconds),
         utilization: (busy > 0).then(|| ratio(busy as f64 / 1e9, seconds).min(1.0)),
         counters,
+        queue: queue_series(ends, summaries, end),
     };
     let listed = topology.links.iter();
     let listed =
@@ -227,4 +279,19 @@ fn link_reports(topology: &Topology, summaries: &[NodeSummary], seconds: f64) ->
     let mut reports: Vec<_> = listed.collect();
     reports.extend(sums.into_iter().map(|((a, b), counters)| report([a, b], false, counters)));
     reports
+}
+
+/// Of the link between two nodes, in a run that ended at `end`.
+fn queue_series([a, b]: [NodeId; 2], summaries: &[NodeSummary], end: Time) -> Vec<QueuePoint> {
+    let mut points: BTreeMap<Time, QueuePoint> = BTreeMap::new();
+    for (side, (from, to)) in [(a, b), (b, a)].into_iter().enumerate() {
+        let timeline = summaries[from.index()].queues.iter().find(|it| it.0 == to);
+        for (time, mean) in
+            timeline.into_iter().flat_map(|it| it.1.clone().means(Time::ZERO..end, end))
+        {
+            let new = QueuePoint { time_s: time.as_secs_f64(), packets: [0.0; 2] };
+            points.entry(time).or_insert(new).packets[side] = mean;
+        }
+    }
+    points.into_values().collect()
 }

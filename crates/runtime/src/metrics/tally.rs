@@ -1,7 +1,8 @@
 //! Running totals of requests and table sizes. They take no memory per request.
 
 use hdrhistogram::Histogram;
-use ndnemu_core::packet::NodeId;
+use ndnemu_core::application::{Ending, Outcome};
+use ndnemu_core::packet::{Name, NameExt, NodeId};
 use ndnemu_core::routing::Routing;
 use ndnemu_core::units::{Time, TimeExt, Unit};
 use ndnemu_formats::request::Request;
@@ -9,7 +10,6 @@ use ndnemu_formats::request::Request;
 use super::Gauges;
 use super::objects::Objects;
 use super::series::{Levels, Series};
-use crate::app::{Ending, Outcome};
 use crate::scenario::Scenario;
 
 /// Sums over the measured requests that have ended.
@@ -69,6 +69,8 @@ pub struct Tally {
     pub(super) measured_requests: u64,
     /// When the first and the last measured request were made, and the last one ended.
     pub(super) span: (Time, Time, Time),
+    /// In a run with a duration: how far it has come.
+    pub(super) reached: Option<Time>,
     pub(super) series: Series,
     pub(super) objects: Option<Box<Objects>>,
     /// The room that the largest item takes. A cache with less to spare is full.
@@ -114,8 +116,9 @@ impl Tally {
             warmup_requests: 0,
             measured_requests: 0,
             span: Default::default(),
+            reached: settings.duration.map(|_| Time::ZERO),
             series: Series::new(
-                &scenario.workload,
+                settings.duration.is_none().then_some(&scenario.workload),
                 if scenario.node_series { scenario.topology.nodes.len() } else { 0 },
             ),
             objects: has_sizes.then(|| Box::new(Objects::new())),
@@ -138,6 +141,11 @@ impl Tally {
     #[inline]
     pub fn outstanding(&self) -> u64 {
         self.issued().saturating_sub(self.ended)
+    }
+
+    /// A run with a duration has come this far.
+    pub(crate) fn reach(&mut self, now: Time) {
+        self.reached = Some(now);
     }
 
     pub fn pit_entries(&self) -> i64 {
@@ -168,6 +176,14 @@ impl Tally {
     /// nodes' hits add up to the total even if a served Data is lost.
     #[inline]
     pub fn finish(&mut self, now: Time, outcome: &Outcome) {
+        let is_workloads = outcome.id < Request::FIRST_OUTSIDE_ID;
+        if !is_workloads && !outcome.measured {
+            return;
+        } else if !is_workloads {
+            // An application's request is heard of only now.
+            let asked = now - outcome.answer.map_or(Time::ZERO, |answer| answer.latency);
+            self.issue(&Request::new(asked, outcome.consumer, Name::ROOT));
+        }
         self.ended += u64::from(outcome.ending != Ending::Segment);
         let served = outcome.answer.filter(|answer| !answer.aggregated);
         let cache_hit = served.is_some_and(|answer| answer.from_cache);
@@ -176,12 +192,12 @@ impl Tally {
             return;
         }
         self.span.2 = now;
-        if let Some(objects) = &mut self.objects {
+        if let Some(objects) = self.objects.as_mut().filter(|_| is_workloads) {
             objects.finish(outcome);
         }
         let origin_hit = served.is_some() && !cache_hit;
         let latency = outcome.answer.map(|answer| answer.latency);
-        let class = self.classes.get_mut(usize::from(outcome.class));
+        let class = self.classes.get_mut(usize::from(outcome.class)).filter(|_| is_workloads);
         let consumer = self.nodes.get_mut(outcome.consumer.index()).map(|node| &mut node.consumed);
         for sums in [Some(&mut self.total), class, consumer].into_iter().flatten() {
             sums.requests += 1;

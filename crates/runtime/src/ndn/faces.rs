@@ -7,10 +7,9 @@ use std::sync::Arc;
 use std::task::{self, Poll};
 use std::time::Duration;
 
+use ndnemu_core::application::{Answer, Outcome};
 use ndnemu_core::forwarder::Counters;
-use ndnemu_core::packet::{
-    Envelope, Face, Kind, MAX_PACKET, NackReason, Name, NameExt, NodeId, Packet,
-};
+use ndnemu_core::packet::{Envelope, Face, Kind, MAX_PACKET, NackReason, Name, NodeId, Packet};
 use ndnemu_core::units::Time;
 use tokio::io::ReadBuf;
 use tokio::net::UdpSocket;
@@ -20,7 +19,7 @@ use super::management::{self, Manager, Request};
 use super::neighbor::{Announcer, Neighbor};
 use super::transport::{Dialed, Progress, Transport};
 use super::{Context, FaceSettings, lp};
-use crate::app::{Answer, Outcome};
+use crate::node::FIRST_EMULATED_FACE;
 use crate::socket::{self, Endpoint, Ends, Stream};
 
 const MAX_UDP_FACES: usize = 256;
@@ -153,7 +152,9 @@ impl Faces {
 
     fn open(&mut self, now: Time, transport: Transport, ends: Ends) -> &mut Entry {
         let id = self.next_id;
-        self.next_id = id.checked_add(1).unwrap_or(management::FIRST_APPLICATION);
+        self.next_id = Some(id + 1)
+            .filter(|&it| it < FIRST_EMULATED_FACE)
+            .unwrap_or(management::FIRST_APPLICATION);
         let mtu = matches!(transport, Transport::Datagram(..)).then_some(self.settings.mtu);
         let entry = Entry {
             face: if ends.is_local { Face::Local(id) } else { Face::Remote(id) },
@@ -428,9 +429,8 @@ impl Faces {
     }
 
     pub(crate) fn unanswered(&self, asked: &Envelope) -> Outcome {
-        let mut request = ndnemu_formats::request::Request::new(asked.since, self.node, Name::ROOT);
-        request.id = ndnemu_formats::request::Request::FIRST_OUTSIDE_ID;
-        Outcome { distance: asked.distance, interests: asked.tries, ..Outcome::failed(&request) }
+        let unsent = Outcome::unsent(ndnemu_formats::request::Request::FIRST_OUTSIDE_ID, self.node);
+        Outcome { distance: asked.distance, interests: asked.tries, ..unsent }
     }
 
     pub(crate) fn count_arrival(&mut self, from: NodeId, packet: &Packet, bytes: usize) {

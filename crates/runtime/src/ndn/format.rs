@@ -1,9 +1,11 @@
 //! Interests and Data in NDN packet format 0.3. What NFD refuses is refused here.
 
 use ndnemu_core::packet::tlv::{
-    self, DELEGATION, FORWARDING_HINT, NAME, integer, integer_bytes, put_element, split_element,
+    self, CAN_BE_PREFIX, CONTENT, DELEGATION, FORWARDING_HINT, LIFETIME, MAX_LIFETIME,
+    MUST_BE_FRESH, NAME, NONCE, PARAMETERS, PARAMETERS_DIGEST, integer, integer_bytes, put_element,
+    split_element,
 };
-use ndnemu_core::packet::{Component, DEFAULT_LIFETIME, Interest, Name, NameExt, TlvParts};
+use ndnemu_core::packet::{Component, Interest, Name, NameExt, TlvParts};
 use ndnemu_core::units::Time;
 use sha2::{Digest, Sha256};
 
@@ -11,32 +13,22 @@ use super::Malformed;
 
 pub(super) const INTEREST: u64 = 0x05;
 pub(super) const DATA: u64 = 0x06;
-const NONCE: u64 = 0x0a;
-const LIFETIME: u64 = 0x0c;
-const MUST_BE_FRESH: u64 = 0x12;
 const META_INFO: u64 = 0x14;
-const CONTENT: u64 = 0x15;
 const SIGNATURE_INFO: u64 = 0x16;
 const SIGNATURE_VALUE: u64 = 0x17;
 const FRESHNESS: u64 = 0x19;
 const FINAL_BLOCK: u64 = 0x1a;
 const SIGNATURE_TYPE: u64 = 0x1b;
-const CAN_BE_PREFIX: u64 = 0x21;
 const HOP_LIMIT: u64 = 0x22;
-const PARAMETERS: u64 = 0x24;
 const SIGNATURE_NONCE: u64 = 0x26;
 const SIGNATURE_TIME: u64 = 0x28;
 const INTEREST_SIGNATURE_INFO: u64 = 0x2c;
 const INTEREST_SIGNATURE_VALUE: u64 = 0x2e;
-const PARAMETERS_DIGEST: u16 = 2;
 pub const VERSION: u16 = 54;
 
 const INTEREST_ORDER: [u64; 6] =
     [CAN_BE_PREFIX, MUST_BE_FRESH, FORWARDING_HINT, NONCE, LIFETIME, HOP_LIMIT];
 const DATA_ORDER: [u64; 4] = [META_INFO, CONTENT, SIGNATURE_INFO, SIGNATURE_VALUE];
-
-/// The PIT waits no longer than this, so that no application can hold entries for days.
-const MAX_LIFETIME: Time = Time::from_secs(3600);
 
 pub(super) const BAD_TLV: Malformed = "a TLV element is cut short or badly encoded";
 
@@ -236,18 +228,9 @@ pub fn encode_interest(
     hop_limit: Option<u32>,
     parameters: &[u8],
 ) -> Vec<u8> {
-    let Interest { nonce, lifetime, can_be_prefix, must_be_fresh, .. } = fields;
-    let optional = [
-        can_be_prefix.then(|| element(CAN_BE_PREFIX, &[])),
-        must_be_fresh.then(|| element(MUST_BE_FRESH, &[])),
-        (nonce != 0).then(|| element(NONCE, &(nonce as u32).to_be_bytes())),
-        (lifetime != DEFAULT_LIFETIME).then(|| number(LIFETIME, millis(lifetime))),
-        hop_limit.map(|limit| element(HOP_LIMIT, &[limit.min(255) as u8])),
-    ];
-    let mut fields = element(NAME, name.wire());
-    fields.extend(optional.into_iter().flatten().flatten());
-    fields.extend(parameters);
-    element(INTEREST, &fields)
+    let hop_limit = hop_limit.map(|limit| element(HOP_LIMIT, &[limit.min(255) as u8]));
+    let (name, fields) = (element(NAME, name.wire()), tlv::interest_elements(fields));
+    element(INTEREST, &[&name, &fields, &hop_limit.unwrap_or_default(), parameters].concat())
 }
 
 /// An Interest that is signed with DigestSha256 at a time in milliseconds since 1970.

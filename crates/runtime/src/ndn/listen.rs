@@ -1,11 +1,13 @@
 //! The sockets on which applications attach to a node.
 
+use std::sync::Arc;
+
 use ndnemu_core::error::Result;
 use tokio::net::UdpSocket;
 use tokio::sync::mpsc::UnboundedSender;
 use tokio::task::JoinHandle;
 
-use super::Input;
+use super::{Input, websocket};
 use crate::socket::{self, Endpoint, Listener};
 
 /// A socket that accepts applications until this is dropped.
@@ -21,7 +23,12 @@ impl Drop for Attachment {
     }
 }
 
-pub async fn attach(endpoint: &Endpoint, node: UnboundedSender<Input>) -> Result<Attachment> {
+/// `origins` are the pages of other machines that may use a WebSocket.
+pub async fn attach(
+    endpoint: &Endpoint,
+    origins: &Arc<[String]>,
+    node: UnboundedSender<Input>,
+) -> Result<Attachment> {
     if let Endpoint::Udp(address) = endpoint {
         let cannot_listen = |error| endpoint.cannot_listen(&error);
         let socket = UdpSocket::bind(address).await.map_err(cannot_listen)?;
@@ -30,6 +37,9 @@ pub async fn attach(endpoint: &Endpoint, node: UnboundedSender<Input>) -> Result
         let _ = node.send(Input::Datagrams(socket));
         return Ok(Attachment { endpoint: Endpoint::Udp(address.to_string()), task: None });
     }
+    if let Endpoint::WebSocket(address) = endpoint {
+        return attach_browsers(address, Arc::clone(origins), node).await;
+    }
     let listener = Listener::bind(endpoint).await?;
     let endpoint = listener.endpoint().clone();
     let _ = node.send(Input::Channel(listener.face_uri()));
@@ -37,6 +47,24 @@ pub async fn attach(endpoint: &Endpoint, node: UnboundedSender<Input>) -> Result
         loop {
             let (stream, ends) = listener.accept_with_ends().await;
             let _ = node.send(Input::Stream(stream, ends));
+        }
+    });
+    Ok(Attachment { endpoint, task: Some(task) })
+}
+
+async fn attach_browsers(
+    address: &str,
+    origins: Arc<[String]>,
+    node: UnboundedSender<Input>,
+) -> Result<Attachment> {
+    let listener = Listener::bind(&Endpoint::Tcp(address.into())).await?;
+    let uri = websocket::uri(&listener.face_uri(), "ws");
+    let endpoint = uri.parse().unwrap_or(Endpoint::WebSocket(address.into()));
+    let _ = node.send(Input::Channel(uri));
+    let task = tokio::spawn(async move {
+        loop {
+            let connection = listener.accept_with_ends().await;
+            tokio::spawn(websocket::serve(connection, Arc::clone(&origins), node.clone()));
         }
     });
     Ok(Attachment { endpoint, task: Some(task) })

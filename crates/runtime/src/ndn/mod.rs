@@ -17,6 +17,7 @@ pub mod registration;
 #[cfg(test)]
 mod tests;
 mod transport;
+mod websocket;
 
 use std::ops::RangeInclusive;
 

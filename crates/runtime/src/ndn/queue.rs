@@ -2,7 +2,9 @@
 
 use ndnemu_core::units::Time;
 
-/// Congestion marking as in NFD, after CoDel: a queue that stays above this for an interval is
+use crate::link::Marking;
+
+/// A queue that stays above this for an interval is
 /// marked. It comes on top of the socket's own buffer. NFD waits ten times as long, which lets a
 /// consumer's window grow until its own bookkeeping is what slows it down.
 pub(super) const CONGESTION_THRESHOLD: usize = 16 << 10;
@@ -20,8 +22,7 @@ const KEPT_CAPACITY: usize = 256 << 10;
 pub(super) struct SendQueue {
     pub bytes: Vec<u8>,
     written: usize,
-    /// While it is above the threshold: when to mark next, and the marks so far.
-    marking: Option<(Time, u32)>,
+    marking: Marking,
 }
 
 impl SendQueue {
@@ -47,17 +48,6 @@ impl SendQueue {
 
     /// Whether the packet that is being added gets a congestion mark.
     pub(super) fn marks(&mut self, now: Time) -> bool {
-        if self.unwritten().len() <= CONGESTION_THRESHOLD {
-            self.marking = None;
-            return false;
-        }
-        let (next, count) = self.marking.get_or_insert((now + MARKING_INTERVAL, 0));
-        let is_due = now >= *next;
-        if is_due {
-            *count = count.saturating_add(1);
-            let interval = MARKING_INTERVAL.as_secs_f64() / (f64::from(*count) + 1.0).sqrt();
-            *next += Time::from_secs_f64(interval);
-        }
-        is_due
+        self.marking.marks(now, self.unwritten().len() > CONGESTION_THRESHOLD, MARKING_INTERVAL)
     }
 }

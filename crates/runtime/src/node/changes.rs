@@ -32,17 +32,31 @@ impl Node {
             }
             Change::Producer { up, .. } => {
                 self.is_serving = up;
+                self.renew_producer();
                 self.advertise();
             }
             Change::Forwarding(switch) => self.switch_forwarding(switch, host),
+            Change::Clock { now, may_detour } => {
+                self.set_clock(now, host);
+                if may_detour {
+                    self.forwarder.expect_detours();
+                }
+            }
+            Change::Application { position, up: true, .. } => {
+                self.start_application(position, host)
+            }
+            Change::Application { position, up: false, .. } => {
+                self.stop_application(position, host)
+            }
             // These are for the controller, the node's process and the workload.
             Change::Link { .. }
             | Change::Contact { .. }
+            | Change::Prefixes { .. }
             | Change::Process { .. }
             | Change::Crowd => {}
         }
         self.run_link_state(host);
-        self.send_outbox(host);
+        self.send_waiting(host);
     }
 
     #[cold]
@@ -53,7 +67,7 @@ impl Node {
             return self.forwarder.keep_routing(routing);
         }
         self.forwarder.set_routing(host.now(), routing, &mut host.workspace().env(&self.links));
-        self.send_outbox(host);
+        self.send_waiting(host);
     }
 
     fn switch_forwarding(&mut self, switch: Switch, host: &mut impl Host) {
@@ -83,7 +97,7 @@ impl Node {
         if let Some(protocol) = &mut self.link_state {
             protocol.set_link(peer, params.weight, params.delay);
         }
-        self.send_outbox(host);
+        self.send_waiting(host);
     }
 
     /// Loses all that a crash would.

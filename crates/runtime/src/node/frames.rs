@@ -33,6 +33,9 @@ impl Node {
             Kind::Routing => self.receive_routing(from, packet, host),
             _ => self.forward(Face::Link(from), packet, host),
         }
+        if self.applications_have_output() || !host.workspace().outbox.packets.is_empty() {
+            self.send_waiting(host);
+        }
     }
 
     /// Puts a packet on the link to a neighbour. The frame takes the packet's body.
@@ -51,8 +54,8 @@ impl Node {
             return self.transmit_in_fragments(peer, packet, host);
         }
         let mut delivery = workspace.delivery(self.config.id, peer, now);
-        let (hold, rng) = (self.config.settings.hold, &mut self.link_rng);
-        let arrival = link.transmit(now, packet, &mut delivery.frame, hold, rng);
+        let (settings, rng) = (&self.config.settings, &mut self.link_rng);
+        let arrival = link.transmit(now, packet, &mut delivery.frame, settings, self.clock, rng);
 
         // A frame that is lost on the way has still been sent.
         if let (Some(journal), Ok(_) | Err(Loss::Random)) = (&mut workspace.outbox.journal, arrival)

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use ndnemu_core::application::Outcome;
 use ndnemu_core::forwarder::{Env, Links, Outbox, Phase};
 use ndnemu_core::packet::{Face, Frame, NackReason, NodeId, Packet};
 use ndnemu_core::routing::Routing;
@@ -9,7 +10,6 @@ use ndnemu_core::units::Time;
 use ndnemu_formats::capture::Record;
 use ndnemu_formats::request::Request;
 
-use crate::app::Outcome;
 use crate::change::Change;
 use crate::ndn;
 
@@ -59,6 +59,9 @@ pub trait Host {
 
     /// One of the node's requests has ended.
     fn report(&mut self, outcome: &Outcome);
+
+    /// Tells the controller of a change that the node has made.
+    fn announce(&mut self, change: Change);
 
     /// Sends a packet to an attached application. An Interest may be refused.
     fn send_to_application(

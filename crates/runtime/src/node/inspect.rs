@@ -53,6 +53,12 @@ impl Node {
             counters: self.forwarder.counters().clone(),
             strategy_results: self.forwarder.strategy_results(),
             links: self.links.iter().map(counters).collect(),
+            queues: self
+                .links
+                .iter()
+                .filter_map(|it| Some((it.peer, it.queue_timeline()?)))
+                .collect(),
+            applications: self.application_results(),
             pit_entries: self.forwarder.pit().size(),
             pit_peak: self.forwarder.pit().peak(),
             cached: names().map(|name| name.stable_hash()).collect(),

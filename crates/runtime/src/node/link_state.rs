@@ -61,6 +61,6 @@ impl Node {
             }
         }
         // New routes may have sent multicast Interests on.
-        self.send_outbox(host);
+        self.send_waiting(host);
     }
 }

@@ -4,22 +4,30 @@
 //!
 //! 1. `receive_frame` decodes the bytes that a neighbour has sent (`frames.rs`).
 //! 2. `forward` gives the packet to the forwarder, which says on which face it leaves.
-//! 3. `send` hands it to that face: the consumer or producer (`workload.rs`), an attached
-//!    application (`applications.rs`), or a link.
+//! 3. `send` hands it to that face: an application in this task (`applications.rs`), a program that
+//!    is attached by a socket (`attached.rs`), or a link.
 //! 4. `transmit` encodes it and puts it on the link (`frames.rs`).
+//!
+//! Then `send_waiting` does the same for the packets that this one has caused.
 
 mod applications;
+mod attached;
 mod changes;
+mod clock;
 mod frames;
 mod host;
 mod inspect;
 mod link_state;
+mod prefixes;
 mod processor;
 mod task;
 mod workload;
 
 use std::sync::Arc;
 
+pub(crate) use applications::FIRST_EMULATED_FACE;
+use applications::{Applications, is_emulated};
+pub(crate) use clock::RunClock;
 pub use host::{Delivery, Host, Input, Workspace};
 pub use inspect::{LinkVitals, Table, Vitals};
 use ndnemu_core::forwarder::tables::cs::ContentStore;
@@ -33,7 +41,6 @@ use processor::Processor;
 pub(crate) use task::Mode;
 pub use task::Raised;
 
-use crate::app::Consumer;
 use crate::link::{LinkParams, LinkTable};
 use crate::scenario::strategies::StrategyConfig;
 use crate::scenario::{NodeSettings, Timing};
@@ -61,8 +68,9 @@ pub struct Node {
     link_rng: Rng,
     /// Made at the first fragment.
     reassembly: Option<Box<LinkReassembly>>,
-    /// Made at the first request.
-    consumer: Option<Box<Consumer>>,
+    /// Most nodes of a large network have none.
+    applications: Option<Box<Applications>>,
+    clock: RunClock,
     /// Only a node that takes time has one.
     processor: Option<Box<Processor>>,
     /// `None` under static routing.
@@ -100,7 +108,8 @@ impl Node {
             links,
             link_rng: random::stream(settings.seed, "links", id.index()),
             reassembly: None,
-            consumer: None,
+            applications: None,
+            clock: RunClock::NOT_BEGUN,
             processor: timing.as_deref().map(|&timing| Box::new(Processor::new(timing))),
             link_state,
             is_up: true,
@@ -115,7 +124,7 @@ impl Node {
             Input::Start => self.start(host),
             Input::Frame(delivery) => self.receive_frame(delivery, host),
             Input::Request(request) => self.request(*request, host),
-            Input::FromApplication(sent) => self.receive_from_application(sent.0, sent.1, host),
+            Input::FromApplication(sent) => self.receive_from_attached(sent.0, sent.1, host),
             Input::Timeout => self.time_out(host),
             Input::Change(change) => self.apply(*change, host),
             Input::Routes(routing) => self.take_routes(routing, host),
@@ -124,9 +133,10 @@ impl Node {
 
     fn start(&mut self, host: &mut impl Host) {
         self.forwarder.start(host.now(), &mut host.workspace().env(&self.links));
+        self.start_first_applications(host);
     }
 
-    /// Gives a packet to the forwarder, and sends all that comes out.
+    /// Gives a packet to the forwarder, and sends it on.
     #[inline(always)]
     fn forward(&mut self, from: Face, packet: &mut Packet, host: &mut impl Host) {
         if !self.is_up {
@@ -136,9 +146,6 @@ impl Node {
         }
         if let Some(face) = self.run_forwarder(from, packet, host) {
             self.send(face, packet, host);
-        }
-        if !host.workspace().outbox.packets.is_empty() {
-            self.send_outbox(host);
         }
     }
 
@@ -158,16 +165,16 @@ impl Node {
         )
     }
 
-    /// Hands a packet to a face. A local face may answer at once, and that answer is sent in its turn.
+    /// Hands a packet to a face. If that refuses it or routes it on, it is sent again.
     #[inline(always)]
     fn send(&mut self, face: Face, packet: &mut Packet, host: &mut impl Host) {
         let mut next = Some(face);
         while let Some(face) = next {
             next = match face {
                 Face::Link(peer) => return self.transmit(peer, packet, host),
-                Face::Request(slot) => return self.consume(slot, packet, host),
-                Face::Producer => self.produce(packet, host),
-                Face::Local(_) | Face::Remote(_) => self.send_to_application(face, packet, host),
+                Face::Request(_) | Face::Producer => return self.deliver(face, packet, host),
+                Face::Local(_) if is_emulated(face) => return self.deliver(face, packet, host),
+                Face::Local(_) | Face::Remote(_) => self.send_to_attached(face, packet, host),
                 Face::Routed(_) => {
                     self.forwarder.route_answer(packet, &mut host.workspace().env(&self.links))
                 }
@@ -177,20 +184,24 @@ impl Node {
         }
     }
 
-    /// Sends the packets that the forwarder has made besides the one that it was given.
-    fn send_outbox(&mut self, host: &mut impl Host) {
-        while let Some((face, mut packet)) = host.workspace().outbox.packets.pop_front() {
-            self.send(face, &mut packet, host);
+    /// Sends what applications have sent, and the packets that the forwarder has made besides the one
+    /// that it was given, until neither has any more.
+    fn send_waiting(&mut self, host: &mut impl Host) {
+        loop {
+            if self.applications_have_output() {
+                self.take_from_applications(host);
+            } else if let Some((face, mut packet)) = host.workspace().outbox.packets.pop_front() {
+                self.send(face, &mut packet, host);
+            } else {
+                return;
+            }
         }
     }
 
     /// When it wants an [`Input::Timeout`]; [`Time::FOREVER`] for never.
     #[inline]
     pub(crate) fn deadline(&self) -> Time {
-        let mut deadline = self.forwarder.deadline();
-        if let Some(consumer) = &self.consumer {
-            deadline = deadline.min(consumer.deadline());
-        }
+        let mut deadline = self.forwarder.deadline().min(self.applications_deadline());
         if let Some(processor) = &self.processor {
             deadline = deadline.min(processor.deadline());
         }
@@ -203,9 +214,9 @@ impl Node {
     #[cold]
     fn time_out(&mut self, host: &mut impl Host) {
         self.forwarder.handle_timeout(host.now(), &mut host.workspace().env(&self.links));
-        self.send_outbox(host);
+        self.send_waiting(host);
         self.resume_processing(host);
-        self.time_out_requests(host);
+        self.time_out_applications(host);
         self.run_link_state(host);
     }
 
@@ -225,6 +236,7 @@ impl Node {
     /// For a node in a process of its own, whose file does not have the items' sizes.
     pub(crate) fn set_catalogue(&mut self, catalogue: LazyCatalogue) {
         Arc::make_mut(&mut self.config.settings).producer.catalogue = Some(catalogue);
+        self.renew_producer();
     }
 
     /// Under link-state routing it cannot, as it has no routes until the neighbours answer.

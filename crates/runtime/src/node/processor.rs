@@ -83,7 +83,7 @@ impl Node {
                     self.send(face, &mut packet, host);
                 }
             }
-            self.send_outbox(host);
+            self.send_waiting(host);
         }
     }
 

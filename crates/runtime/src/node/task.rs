@@ -53,8 +53,9 @@ impl Node {
             let text = panic.downcast_ref::<String>().map(String::as_str);
             ("panicked", text.or(panic.downcast_ref::<&str>().copied()).unwrap_or("no message"))
         };
+        let failed_hook = self.forwarder.failed_hook();
         let NodeConfig { name, strategies, .. } = &self.config;
-        let place = match self.forwarder.failed_hook() {
+        let place = match failed_hook {
             Some((hook, HookOwner::Forwarding(name))) => {
                 format!("forwarding strategy {name:?} {verb} in {hook}: ")
             }
@@ -64,7 +65,10 @@ impl Node {
             Some((hook, HookOwner::Placement)) => {
                 format!("strategy {:?} {verb} in {hook}: ", strategies.placement.name)
             }
-            None => String::new(),
+            None => self.failed_application().map_or(String::new(), |(config, hook)| {
+                let (kind, position) = (&config.kind.name, config.position);
+                format!("application {kind:?} (app.{position}) {verb} in {hook}: ")
+            }),
         };
         Error::failure(format_args!("node {name:?} crashed at {now}: {place}{text}"))
     }

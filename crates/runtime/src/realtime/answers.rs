@@ -61,6 +61,7 @@ impl RealTime {
             ToNode::Subscribe => {
                 self.subscribers.launchers.push(reply.clone());
                 self.subscribers.reported = None;
+                node.prefixes_for_controller(true).map(FromNode::Change).into_iter().for_each(tell);
             }
             ToNode::Publish(board) => self.subscribers.viewers.push((reply.clone(), board)),
             ToNode::Watch(filter) => {

@@ -5,11 +5,11 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use dashmap::DashMap;
+use ndnemu_core::application::Outcome;
 use ndnemu_core::packet::{NodeId, NodeIdExt};
 use ndnemu_core::units::TimeExt;
 use serde::{Deserialize, Serialize};
 
-use crate::app::Outcome;
 use crate::node::Vitals;
 
 /// Of the requests that have ended, those of warm-up included.

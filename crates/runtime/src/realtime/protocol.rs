@@ -3,6 +3,7 @@
 use std::net::SocketAddr;
 use std::sync::Arc;
 
+use ndnemu_core::application::Outcome;
 use ndnemu_core::packet::NodeId;
 use ndnemu_core::routing::Routing;
 use ndnemu_formats::capture::{Filter, Record};
@@ -11,7 +12,6 @@ use serde::{Deserialize, Serialize};
 use tokio::sync::mpsc::UnboundedSender;
 
 use super::board::{Board, Pulse};
-use crate::app::Outcome;
 use crate::change::Change;
 use crate::metrics::{Gauges, NodeSummary, Status};
 use crate::node::Table;
@@ -57,6 +57,8 @@ pub enum FromNode {
         outcomes: Vec<Outcome>,
         gauges: Gauges,
     },
+    /// For the controller.
+    Change(Change),
     Pulse(Box<Pulse>),
     Configured(Result<(), String>),
     Status(Box<Status>),

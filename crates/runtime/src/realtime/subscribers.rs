@@ -3,6 +3,7 @@
 use std::collections::VecDeque;
 use std::sync::{Arc, Mutex, PoisonError};
 
+use ndnemu_core::application::Outcome;
 use ndnemu_core::error::Result;
 use ndnemu_core::packet::NodeId;
 use ndnemu_core::units::Time;
@@ -10,7 +11,6 @@ use ndnemu_formats::capture::{Filter, Record, Writer};
 
 use super::board::{Board, Pulse};
 use super::protocol::{FromNode, FromNodeSender};
-use crate::app::Outcome;
 use crate::metrics::Gauges;
 use crate::node::{Node, Workspace};
 
@@ -89,12 +89,16 @@ impl Subscribers {
             next_report = self.next_report;
         } else {
             let progress = || FromNode::Progress { outcomes: outcomes.clone(), gauges };
-            self.launchers.retain(|it| it.send((id, progress())).is_ok());
+            self.tell_launchers(id, progress);
             outcomes.clear();
             (self.reported, self.next_report) = (Some(gauges), now + REPORT_INTERVAL);
         }
         self.counted = outcomes.len();
         next_report.min(next_pulse)
+    }
+
+    pub(super) fn tell_launchers(&mut self, id: NodeId, message: impl Fn() -> FromNode) {
+        self.launchers.retain(|launcher| launcher.send((id, message())).is_ok());
     }
 
     fn beat(&mut self, now: Time, node: &Node, outcomes: &[Outcome]) -> Time {

@@ -5,6 +5,7 @@ use std::future::poll_fn;
 use std::ops::DerefMut;
 use std::task::Poll;
 
+use ndnemu_core::application::Outcome;
 use ndnemu_core::error::Result;
 use ndnemu_core::packet::{NackReason, NodeId, Packet};
 use ndnemu_core::units::Time;
@@ -16,7 +17,7 @@ use super::alarm::Alarm;
 use super::protocol::{FromNode, FromNodeSender, ToNode, ToNodeSender};
 use super::subscribers::{SharedWriter, Subscribers};
 use super::transport::{Frames, Transport};
-use crate::app::Outcome;
+use crate::change::Change;
 use crate::delay_queue::DelayQueue;
 use crate::metrics::Excess;
 use crate::ndn::{self, Event, Faces};
@@ -47,6 +48,7 @@ pub(super) struct Output {
     /// The frames that its links are delaying.
     pub delayed: DelayQueue<Box<Delivery>>,
     pub outcomes: Vec<Outcome>,
+    changes: Vec<Change>,
     /// Made when the first socket for applications is.
     faces: Option<Box<Faces>>,
 }
@@ -68,6 +70,10 @@ impl Host for Output {
 
     fn report(&mut self, outcome: &Outcome) {
         self.outcomes.push(*outcome);
+    }
+
+    fn announce(&mut self, change: Change) {
+        self.changes.push(change);
     }
 
     fn send_to_application(
@@ -154,6 +160,7 @@ impl RealTime {
             workspace: Workspace::new(capture.is_some()),
             delayed: DelayQueue::default(),
             outcomes: Vec::new(),
+            changes: Vec::new(),
             faces: None,
         };
         let mode = Self {
@@ -220,6 +227,9 @@ impl RealTime {
         }
 
         self.record(node);
+        for change in self.output.changes.drain(..) {
+            self.subscribers.tell_launchers(node.id(), || FromNode::Change(change.clone()));
+        }
         let Output { now, faces, workspace, outcomes, .. } = &mut self.output;
         let unanswered = workspace.outbox.unanswered.drain(..);
         outcomes.extend(unanswered.filter_map(|it| Some(faces.as_ref()?.unanswered(&it))));

@@ -30,6 +30,9 @@ fn read_budget(budget: &Value, workload: &Workload) -> Result<(usize, Unit)> {
     if budget.ends_in_unit() {
         return Ok((read_cache_bytes(budget)?, Unit::Bytes));
     }
+    if workload.is_none() {
+        return Err(budget.error("without a workload there is no catalogue to take a share of; give cache.size or a size such as \"10GB\""));
+    }
     let catalogue = workload.extent()?.ok_or_else(|| {
         budget.error("shot noise has no fixed catalogue to take a share of; give cache.size or a size such as \"10GB\"")
     })?;

@@ -8,7 +8,6 @@ use ndnemu_core::packet::{Name, NameExt, NodeId};
 use ndnemu_core::registry::{Capabilities, Catalogue};
 use ndnemu_core::settings::{Kind, Section, Source, Value};
 use ndnemu_formats::input::parse_toml;
-use ndnemu_formats::topology::Topology;
 
 use super::catalogue::Configured;
 use super::roles::Selector;
@@ -97,20 +96,19 @@ impl Rule {
     }
 
     /// Whether it may take any of the workload's requests off the best route.
-    pub(crate) fn makes_detours(&self, topology: &Topology) -> bool {
-        let (own, mut produced) =
-            (&self.choice.prefix, topology.nodes.iter().flat_map(|it| &it.produces));
+    pub(crate) fn makes_detours(&self, produced: &[Name]) -> bool {
+        let own = &self.choice.prefix;
         (self.choice.make)().paths() != Paths::Best
-            && produced.any(|prefix| prefix.starts_with(own) || own.starts_with(prefix))
+            && produced.iter().any(|prefix| prefix.starts_with(own) || own.starts_with(prefix))
     }
 
     /// Refuses a pair of which one would be idle, and its results taken for those of both.
     pub(super) fn check<'a>(
         &self,
         placements: impl Iterator<Item = &'a Configured<dyn Placement>>,
-        topology: &Topology,
+        produced: &[Name],
     ) -> Result<()> {
-        if !self.makes_detours(topology) {
+        if !self.makes_detours(produced) {
             return Ok(());
         }
         let (own, is_tree) = (&self.choice.name, (self.choice.make)().paths() == Paths::Tree);

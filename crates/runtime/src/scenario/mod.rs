@@ -1,5 +1,6 @@
 //! Scenarios: everything that a run needs, read and checked before it starts.
 
+pub mod applications;
 mod built_in;
 mod caches;
 pub mod catalogue;
@@ -18,12 +19,14 @@ pub mod workload;
 use std::path::Path;
 use std::sync::Arc;
 
+use applications::Applications;
 pub use dynamics::Dynamics;
 use forwarding::Rule;
 use ndnemu_core::error::{Error, Result};
-use ndnemu_core::packet::NodeId;
-use ndnemu_core::registry::{Program, Registry, RegistryExt};
+use ndnemu_core::packet::{Name, NameExt, NodeId};
+use ndnemu_core::registry::{Enclosure, Program, Registry, RegistryExt};
 use ndnemu_core::settings::{Section, Source, Value};
+use ndnemu_core::units::Time;
 use ndnemu_formats::input::{parse_override, parse_toml, read_toml};
 use ndnemu_formats::topology::{Directory, Topology};
 use roles::Selector;
@@ -41,7 +44,7 @@ const FORMAT: u64 = 1;
 /// Each node's series takes about 5 kB.
 const MAX_NODE_SERIES: usize = 50_000;
 const DEFAULTS: &str = include_str!("defaults.toml");
-pub const KEYS: [&str; 22] = [
+pub const KEYS: [&str; 24] = [
     "format",
     "topology",
     "seed",
@@ -64,6 +67,8 @@ pub const KEYS: [&str; 22] = [
     "forwarding",
     "faces",
     "neighbor",
+    "duration",
+    "app",
 ];
 
 /// A network, its strategies and its workload, checked and ready to run.
@@ -81,6 +86,7 @@ pub struct Scenario {
     /// Each node's LVF weights as a consumer.
     pub weights: Arc<[[f32; 3]]>,
     pub workload: Workload,
+    pub applications: Applications,
     pub dynamics: Dynamics,
     pub timings: Timings,
     /// The outside forwarders that a network which stays up connects to.
@@ -116,10 +122,13 @@ impl Draft {
         Ok(self)
     }
 
-    /// For a network that stays up, which needs no workload of its own.
+    /// For a network that stays up, which needs no workload or duration of its own.
     pub fn standing(mut self) -> Result<Self> {
-        self.0
-            .merge(parse_toml("workload = {}", &Source::named(ndnemu_core::settings::DEFAULTS))?)?;
+        let has_applications = !applications::tables(&self.0).is_empty();
+        let workload = if has_applications { "" } else { "workload = {}" };
+        let is_timed = has_applications || self.0.get("duration").is_some();
+        let duration = if is_timed { "duration = 'forever'" } else { "" };
+        self.0.merge(defaults(&format!("{workload}\n{duration}"))?)?;
         Ok(self)
     }
 
@@ -130,27 +139,27 @@ impl Draft {
 
     pub fn check(&self, registry: &Registry) -> Result<Scenario> {
         let given = &self.0;
-        given.check_format("scenario", FORMAT)?;
-        if given.get("node").is_some() && given.get("topology").is_none() {
-            return Err(given.place.error("this is a topology, not a scenario; try --topology"));
-        }
-        if let Some(study) = given.get("study") {
-            return Err(study.error("this is a study; run it with `ndnemu sweep`"));
-        }
-        given.section(&KEYS)?.need("topology")?;
-        if given.get("workload").is_none() {
-            return Err(given.place.error("there is no [workload] section"));
-        }
+        check_outline(given)?;
+        let has_workload = given.get("workload").is_some();
         let mut settings = with_defaults(given)?;
+        route_for_commands(&mut settings)?;
         workload::add_defaults(&mut settings)?;
         let seed = Section(&settings).need("seed")?.whole(0..=u64::MAX)?;
-        let (mut topology, directory) = network::load(Section(&settings), seed)?;
+        let (mut topology, directory) = network::load(Section(&settings), seed, has_workload)?;
         built_in::give_way_to_caches(&mut settings, &topology);
         let root = settings.section(&KEYS)?;
         let strategies =
             Strategies::read(root, Selector::new(&topology, &directory, seed), registry)?;
-        let traffic = workload::read(root, &topology, &directory, seed)?;
-        strategies.default.check_parts(root, &traffic.producer, &topology)?;
+        let traffic = if has_workload {
+            workload::read(root, &topology, &directory, seed)?
+        } else {
+            workload::none(root, &topology)?
+        };
+        let duration = settings::read_duration(root)?.unwrap_or(Time::FOREVER);
+        let selector = Selector::new(&topology, &directory, seed);
+        let applications = Applications::read(root, selector, duration, registry)?;
+        let produced = produced_prefixes(&topology, &applications);
+        strategies.default.check_parts(root, &traffic.producer, &produced)?;
         let caches::Assigned { unit: cache_unit, uses_size: uses_cache_size } =
             caches::assign(root, &mut topology, &directory, &traffic.workload, seed)?;
         network::check_route_count(root, &topology, strategies.routes_to_any_node())?;
@@ -185,6 +194,7 @@ impl Draft {
             timings: Timings::read(root, &directory)?,
             weights: traffic.weights.into(),
             workload: traffic.workload,
+            applications,
             settings: settings.clone(),
             topology: Arc::new(topology),
             directory: Arc::new(directory),
@@ -200,9 +210,53 @@ impl Draft {
     }
 }
 
+/// Refuses a file that is no scenario, or that says neither what to ask for nor for how long.
+fn check_outline(given: &Value) -> Result<()> {
+    given.check_format("scenario", FORMAT)?;
+    if given.get("node").is_some() && given.get("topology").is_none() {
+        return Err(given.place.error("this is a topology, not a scenario; try --topology"));
+    }
+    if let Some(study) = given.get("study") {
+        return Err(study.error("this is a study; run it with `ndnemu sweep`"));
+    }
+    given.section(&KEYS)?.need("topology")?;
+    match applications::tables(given).first() {
+        None if given.get("workload").is_none() => {
+            Err(given.place.error("there is no [workload] section, and no [[app]]"))
+        }
+        Some(first) if given.get("duration").is_none() => Err(first
+            .error("a scenario with applications needs a duration, such as duration = \"60s\"")),
+        _ => Ok(()),
+    }
+}
+
+/// The programs that commands start are attached by sockets, and those need link-state routing.
+fn route_for_commands(settings: &mut Value) -> Result<()> {
+    let routing = Section(settings).need("routing")?;
+    if !applications::tables(settings).iter().any(applications::is_command) {
+        Ok(())
+    } else if routing.place.is_users() && routing.is_word("static") {
+        Err(routing.error("a command needs \"link-state\", which is the default beside one"))
+    } else if routing.place.is_users() {
+        Ok(())
+    } else {
+        settings.merge(parse_override("routing=link-state")?)
+    }
+}
+
+/// The prefixes under which anything may be produced. An application may register any.
+fn produced_prefixes(topology: &Topology, applications: &Applications) -> Vec<Name> {
+    let fixed = topology.nodes.iter().flat_map(|node| &node.produces).cloned();
+    fixed.chain((!applications.is_empty()).then_some(Name::ROOT)).collect()
+}
+
+fn defaults(text: &str) -> Result<Value> {
+    parse_toml(text, &Source::named(ndnemu_core::settings::DEFAULTS))
+}
+
 /// Lays settings over the defaults.
 pub fn with_defaults(given: &Value) -> Result<Value> {
-    let mut settings = parse_toml(DEFAULTS, &Source::named(ndnemu_core::settings::DEFAULTS))?;
+    let mut settings = defaults(DEFAULTS)?;
     let mut given = given.clone();
     built_in::give_way(&mut given)?;
     settings.merge(given)?;
@@ -229,20 +283,38 @@ impl Scenario {
         self.strategies.forwarding.iter().chain(&self.dynamics.forwarding)
     }
 
+    fn produced(&self) -> Vec<Name> {
+        produced_prefixes(&self.topology, &self.applications)
+    }
+
+    /// What must go round a virtual run, if an interpreter has any of its hooks.
+    pub(crate) fn enclosure(&self) -> Option<Enclosure> {
+        let mut kinds = self.applications.emulated.iter().map(|it| &it.0.kind);
+        self.strategies.enclosure().or_else(|| kinds.find_map(|it| it.capabilities.enclosure))
+    }
+
+    /// How much a run has to do, and in what unit.
+    pub fn extent(&self) -> (u64, &'static str) {
+        match self.node_settings.duration {
+            Some(duration) => (duration.as_nanos() / 1_000_000, "ms"),
+            None => (self.workload.total(), "requests"),
+        }
+    }
+
     /// Refuses forwarding strategies that do not go with the placement strategies.
     pub fn check_forwarding(&self) -> Result<()> {
         let placements = || self.strategies.configs().map(|config| &*config.placement);
-        self.forwarding_rules().try_for_each(|rule| rule.check(placements(), &self.topology))
+        self.forwarding_rules().try_for_each(|rule| rule.check(placements(), &self.produced()))
     }
 
     /// Whether a forwarding strategy may take requests off the best route.
     pub fn has_many_paths(&self) -> bool {
-        self.forwarding_rules().any(|rule| rule.makes_detours(&self.topology))
+        self.forwarding_rules().any(|rule| rule.makes_detours(&self.produced()))
     }
 
     /// The same where only some nodes have that strategy, so that the others cannot tell.
     pub(crate) fn has_unforeseen_detours(&self) -> bool {
-        self.forwarding_rules().any(|it| it.nodes.is_some() && it.makes_detours(&self.topology))
+        self.forwarding_rules().any(|it| it.nodes.is_some() && it.makes_detours(&self.produced()))
     }
 
     /// What the scenario calls its topology, or else how large that is.
@@ -255,6 +327,10 @@ impl Scenario {
     pub(crate) fn resolved_settings(&self) -> Value {
         let mut settings = self.settings.clone();
         self.strategies.record_params(&mut settings);
+        if self.workload.is_none() {
+            settings.remove("workload");
+        }
+        self.applications.record_params(&mut settings);
         settings
     }
 

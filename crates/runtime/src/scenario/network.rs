@@ -13,7 +13,12 @@ use super::roles;
 /// The most FIB entries in a network.
 const MAX_FIB_ENTRIES: usize = 10_000_000;
 
-pub(super) fn load(root: Section<'_>, seed: u64) -> Result<(Topology, Directory)> {
+/// Only for a workload do nodes get roles that no one has given them.
+pub(super) fn load(
+    root: Section<'_>,
+    seed: u64,
+    has_workload: bool,
+) -> Result<(Topology, Directory)> {
     let source = root.need("topology")?;
     let mut topology = Topology::load(source, seed)?;
     // Where nodes move, links may yet join the components.
@@ -28,7 +33,7 @@ pub(super) fn load(root: Section<'_>, seed: u64) -> Result<(Topology, Directory)
     if let Some(origins) = root.get("origins") {
         add_origins(origins.section(&["at", "delay"])?, &mut topology, &mut directory, seed)?;
     }
-    roles::assign(root, &mut topology, &directory, seed)?;
+    roles::assign(root, &mut topology, &directory, seed, has_workload)?;
     if let Some(nodes) = root.get("nodes") {
         for (name, value) in nodes.table()? {
             let id = directory.find(name).map_err(|why| value.place.error(why))?;

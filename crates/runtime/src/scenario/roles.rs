@@ -117,12 +117,13 @@ impl<'a> Selector<'a> {
     }
 }
 
-/// Applies `[roles]`. A role that neither it nor the topology assigns gets its default.
+/// Applies `[roles]`. A role that neither it nor the topology assigns gets its default, if `has_workload`.
 pub(super) fn assign(
     root: Section<'_>,
     topology: &mut Topology,
     directory: &Directory,
     seed: u64,
+    has_workload: bool,
 ) -> Result<()> {
     let roles = root.read("roles", |roles| roles.section(&KEYS))?;
     let given = |role| roles.and_then(|roles| roles.get(role));
@@ -132,7 +133,7 @@ pub(super) fn assign(
     let selector = Selector::new(topology, directory, seed);
     let producers = match given("producers") {
         Some(choice) => Some(selector.select_named_or(choice, |node| !node.switch)?),
-        None if has_producers => None,
+        None if has_producers || !has_workload => None,
         None => {
             let hosts = topology.hosts();
             let count = hosts.len().div_ceil(10).min(MAX_DEFAULT_PRODUCERS);
@@ -154,7 +155,7 @@ pub(super) fn assign(
 
     let consumers = match given("consumers") {
         Some(choice) => Selector::new(topology, directory, seed).select_for_role(choice)?,
-        None if topology.nodes.iter().any(|node| node.consumer) => return Ok(()),
+        None if !has_workload || topology.nodes.iter().any(|node| node.consumer) => return Ok(()),
         None => topology.hosts(),
     };
     for (id, node) in topology.ids().zip(&mut topology.nodes) {

@@ -5,14 +5,15 @@ use std::sync::Arc;
 use ndnemu_core::error::Result;
 use ndnemu_core::forwarder;
 use ndnemu_core::forwarder::Reforward;
+use ndnemu_core::kit::CongestionControl;
 use ndnemu_core::routing::link_state::Timers;
 use ndnemu_core::settings::{Section, Value};
 use ndnemu_core::units::{Time, Unit};
 use ndnemu_formats::topology::LinkSpec;
 
-use crate::app::{ConsumerSettings, Producer};
 use crate::link::LinkParams;
 use crate::ndn::FaceSettings;
+use crate::workload::{ConsumerSettings, MAX_WINDOW, Producer};
 
 const MAX_TABLE: usize = 100_000_000;
 
@@ -25,8 +26,17 @@ pub(super) fn segment_size(root: Section<'_>) -> Result<u32> {
     Ok(given.transpose()?.map_or(MAX_PAYLOAD as u32, |size| size as u32))
 }
 
+pub(super) fn read_duration(root: Section<'_>) -> Result<Option<Time>> {
+    root.read("duration", |it| if it.is_word("forever") { Ok(Time::FOREVER) } else { it.period() })
+}
+
+fn read_control(value: &Value) -> Result<Option<CongestionControl>> {
+    let adaptive = CongestionControl::NAMED.iter().map(|&(name, control)| (name, Some(control)));
+    value.choice("control", &Vec::from_iter([("fixed", None)].into_iter().chain(adaptive)))
+}
+
 fn links(root: Section<'_>) -> Result<Section<'_>> {
-    root.need("links")?.section(&[&LinkSpec::KEYS[..], &["hold"]].concat())
+    root.need("links")?.section(&[&LinkSpec::KEYS[..], &["hold", "marking"]].concat())
 }
 
 impl LinkParams {
@@ -42,9 +52,13 @@ pub struct NodeSettings {
     pub consumer: ConsumerSettings,
     pub producer: Producer,
     pub faces: FaceSettings,
+    pub web_origins: Arc<[String]>,
     pub cache_unit: Unit,
     /// How long a packet waits for a link that is down.
     pub hold: Time,
+    pub marks_congestion: bool,
+    /// `None` for a run that lasts as long as its workload. It may be [`Time::FOREVER`].
+    pub duration: Option<Time>,
     /// `None` for static routing.
     pub link_state: Option<Timers>,
 }
@@ -58,6 +72,7 @@ impl NodeSettings {
         needs_object_size: bool,
     ) -> Result<Self> {
         let hold = links(root)?.need("hold")?.duration()?;
+        let duration = read_duration(root)?;
         let table_size = |value: &Value| value.count(1..=MAX_TABLE);
 
         let keys = [
@@ -68,6 +83,7 @@ impl NodeSettings {
             "outstanding",
             "segment",
             "window",
+            "control",
             "send_object_size",
         ];
         let section = root.need("consumer")?.section(&keys)?;
@@ -79,8 +95,9 @@ impl NodeSettings {
             outstanding: table_size(section.need("outstanding")?)?,
             segment: segment_size(root)?,
             window: section
-                .read("window", |it| it.whole(1..=4096))?
+                .read("window", |it| it.whole(1..=MAX_WINDOW.into()))?
                 .map_or(DEFAULT_WINDOW, |it| it as u32),
+            control: section.read("control", read_control)?.flatten(),
             sends_object_size: section.read("send_object_size", Value::flag)? == Some(true)
                 || needs_object_size,
         };
@@ -95,6 +112,7 @@ impl NodeSettings {
             keep_stale_routes: hold > Time::ZERO,
             segment: consumer.segment,
             sends_object_size: consumer.sends_object_size,
+            sends_age: duration.is_some(),
             prefetch_lifetime: consumer.lifetime,
             expiring_classes: expiring.map(|content| content.class.clone()).collect(),
         };
@@ -118,8 +136,11 @@ impl NodeSettings {
             consumer,
             producer,
             faces: super::faces::read_settings(root)?,
+            web_origins: super::faces::read_origins(root)?,
             cache_unit: Unit::Entries,
             hold,
+            marks_congestion: links(root)?.read("marking", Value::flag)?.unwrap_or(false),
+            duration,
             link_state,
         })
     }

@@ -6,16 +6,15 @@ use std::sync::Arc;
 use ndnemu_core::error::Result;
 use ndnemu_core::forwarder::tables::parts::{Division, MAX_PARTS, Members};
 use ndnemu_core::forwarder::{NodeStrategies, Placement, Replacement};
-use ndnemu_core::packet::NodeId;
+use ndnemu_core::packet::{Name, NodeId};
 use ndnemu_core::registry::{Capabilities, Catalogue, Enclosure, ParamsExt, Registry, RegistryExt};
 use ndnemu_core::settings::{Kind, Section, Value, unknown};
-use ndnemu_formats::topology::Topology;
 
 use super::caches;
 use super::forwarding::{self, Plan, Rule};
 use super::roles::Selector;
-use crate::app::Producer;
 use crate::scenario::catalogue::{CatalogueExt, Configured};
+use crate::workload::Producer;
 
 /// Makes one node's [`NodeStrategies`], at the start and after each restart.
 #[derive(Clone)]
@@ -109,18 +108,19 @@ impl StrategyConfig {
         &self,
         root: Section<'_>,
         producer: &Producer,
-        topology: &Topology,
+        produced: &[Name],
     ) -> Result<()> {
         let values = root.need("cache")?.get("part").map_or(&[][..], Value::items);
         for ((members, _), value) in self.division.iter().zip(values) {
             let classes = producer.contents.iter().filter_map(|content| content.class.as_deref());
-            let mut prefixes = topology.nodes.iter().flat_map(|node| &node.produces);
             match members {
                 Members::Class(class) if !classes.clone().any(|it| it == class) => {
                     return Err(value.error(unknown("class", class, classes)));
                 }
                 Members::Prefix(prefix)
-                    if !prefixes.any(|it| it.starts_with(prefix) || prefix.starts_with(it)) =>
+                    if !produced
+                        .iter()
+                        .any(|it| it.starts_with(prefix) || prefix.starts_with(it)) =>
                 {
                     return Err(value.error(format_args!("no node produces names under {prefix}")));
                 }

@@ -16,6 +16,8 @@ use crate::change::Change;
 use crate::scenario::catalogue::Configured;
 use crate::workload::Source;
 
+const NO_SEGMENTS: &str = "the items have no sizes, and so no segments";
+
 /// What one scenario makes of the keys that the user has set, by their dotted names.
 #[derive(Default)]
 pub struct Usage(Vec<(String, Effect)>);
@@ -88,10 +90,14 @@ impl Review<'_> {
             Change::Link { spec, .. } => Some(spec),
             _ => None,
         });
-        let has_queues = link_defaults.bandwidth.is_some()
-            || specs().chain(changed).any(|spec| spec.bandwidth.is_some())
-            || node_settings.hold > Time::ZERO;
-        if has_queues {
+        let has_bandwidth = link_defaults.bandwidth.is_some()
+            || specs().chain(changed).any(|spec| spec.bandwidth.is_some());
+        self.idle_if(
+            !has_bandwidth,
+            &["links.marking"],
+            "no link has a bandwidth, so no packet waits",
+        );
+        if has_bandwidth || node_settings.hold > Time::ZERO {
             self.idle_if(all_have(|it| it.queue.is_some()), &["links.queue"], own);
         } else {
             self.idle_if(true, &["links.queue"], "no link has a bandwidth, so no packet waits");
@@ -104,7 +110,8 @@ impl Review<'_> {
             ["link_state.hello", "link_state.dead", "link_state.refresh", "link_state.settle"];
         self.idle_if(is_static, &timers, "routing is static");
         if is_static {
-            let is_still = self.scenario.dynamics.is_still();
+            let is_still =
+                self.scenario.dynamics.is_still() && self.scenario.applications.is_empty();
             self.idle_if(is_still, &["controller.delay"], "the network never changes");
         } else {
             self.idle_if(true, &["controller.delay"], "under link-state routing there is none");
@@ -155,12 +162,33 @@ impl Review<'_> {
 
     fn workload(&mut self) {
         let Scenario { workload, settings, .. } = self.scenario;
-        let segments = ["consumer.segment", "consumer.window", "consumer.send_object_size"];
-        self.idle_if(
-            !workload.has_sizes(),
-            &segments,
-            "the items have no sizes, and so no segments",
-        );
+        if workload.is_none() {
+            let keys = [
+                "tries",
+                "timeout",
+                "hop_limit",
+                "segment",
+                "window",
+                "control",
+                "send_object_size",
+            ];
+            let keys = keys.map(|key| format!("consumer.{key}"));
+            let why = "it is for the workload, and there is none";
+            self.idle_if(true, &keys.each_ref().map(String::as_str), why);
+            return self.idle_if(
+                !self.scenario.strategies.may_prefetch(),
+                &["consumer.lifetime"],
+                why,
+            );
+        }
+        let is_adaptive = self.scenario.node_settings.consumer.control.is_some();
+        if is_adaptive && workload.has_sizes() {
+            self.idle_if(true, &["consumer.window"], "consumer.control sets the window");
+        } else {
+            self.idle_if(!workload.has_sizes(), &["consumer.window"], NO_SEGMENTS);
+        }
+        let segments = ["consumer.segment", "consumer.control", "consumer.send_object_size"];
+        self.idle_if(!workload.has_sizes(), &segments, NO_SEGMENTS);
 
         let is_trace = matches!(workload.source, Source::Trace(_));
         let classes = settings.find("workload.class").map_or(&[][..], Value::items);

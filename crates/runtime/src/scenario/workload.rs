@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use ndnemu_core::error::Result;
+use ndnemu_core::kit::Zipf;
 use ndnemu_core::packet::{MAX_NAME_AND_CONTENT, Name, NameExt, NodeId};
 use ndnemu_core::random;
 use ndnemu_core::settings::{Section, Source as Origin, Value};
@@ -16,9 +17,7 @@ use ndnemu_formats::trace::{Columns, Notation, Options, TIME_KEYS, Trace};
 use super::demand;
 use super::roles::Selector;
 use super::settings::{MAX_PAYLOAD, segment_size};
-use crate::app::{Content, Producer};
-use crate::workload::zipf::Zipf;
-use crate::workload::{Class, Items, Source, Synthetic, Workload};
+use crate::workload::{Class, Content, Items, Producer, Source, Synthetic, Workload};
 
 const SYNTHETIC_DEFAULTS: &str =
     "workload = { contents = 10000, alpha = 0.8, q = 0, requests = 100000 }";
@@ -41,16 +40,33 @@ pub(super) struct Traffic {
     pub weights: Vec<[f32; 3]>,
 }
 
-/// A trace has no catalogue, and is replayed to its end.
+/// A trace has no catalogue, and is replayed to its end. Drawn requests go on for the run's duration, if it has one.
 pub(super) fn add_defaults(settings: &mut Value) -> Result<()> {
     if settings.get("workload").is_some_and(|workload| workload.get("trace").is_none()) {
         let defaults =
             parse_toml(SYNTHETIC_DEFAULTS, &Origin::named(ndnemu_core::settings::DEFAULTS))?;
+        let goes_on = settings.get("duration").is_some();
         for (key, value) in Section(&defaults).need("workload")?.entries() {
-            settings.insert_missing("workload", key, value);
+            if !(goes_on && key == "requests") {
+                settings.insert_missing("workload", key, value);
+            }
         }
     }
     Ok(())
+}
+
+/// For a scenario in which only applications ask. The topology's own producers still answer them.
+pub(super) fn none(root: Section<'_>, topology: &Topology) -> Result<Traffic> {
+    let mut events = root.get("event").into_iter().flat_map(Value::items);
+    if let Some(crowd) = events.find_map(|event| event.get("flash_crowd")) {
+        return Err(crowd.error("needs a [workload]"));
+    }
+    let producer = read_producer(Section(root.need("workload")?))?;
+    Ok(Traffic {
+        workload: Workload::NONE,
+        producer,
+        weights: vec![[0.0; 3]; topology.nodes.len()],
+    })
 }
 
 pub(super) fn read(
@@ -88,6 +104,7 @@ pub(super) fn read(
     };
     let warmup = warmup(section.need("warmup")?, &source)?;
     if let Source::Synthetic(synthetic) = &source
+        && root.get("duration").is_none()
         && Time::from_secs_f64((warmup + requests) as f64 / synthetic.rate()) > Time::LIMIT
     {
         return Err(section.need("rate")?.error("the run would last over 100 years"));

@@ -14,6 +14,8 @@ use std::rc::Rc;
 
 use inbox::Receiver;
 use ndnemu_core::error::{Error, ErrorExt, Result};
+use ndnemu_core::settings::Section;
+use ndnemu_core::units::Time;
 use ndnemu_formats::capture::Writer;
 use scheduler::Scheduler;
 use tokio::task::{JoinHandle, LocalSet};
@@ -57,7 +59,7 @@ impl Drop for VirtualTime {
 }
 
 /// Whether nodes leave out work that cannot change a virtual run's results. The audit holds every
-/// scenario to the same results with and without.
+/// scenario to the same results with and without. A scenario with applications takes none.
 #[derive(Clone, Copy, PartialEq)]
 pub enum ShortCuts {
     /// Caches keep no contents, as all are the emulator's own and can be made again from the name.
@@ -67,7 +69,7 @@ pub enum ShortCuts {
 }
 
 pub fn run(scenario: &Scenario, progress: Progress, capture: Option<Writer>) -> Result<Report> {
-    let Some(enclosure) = scenario.strategies.enclosure() else {
+    let Some(enclosure) = scenario.enclosure() else {
         return run_with(ShortCuts::On, scenario, progress, capture);
     };
     let (mut parts, mut result) = (Some((progress, capture)), None);
@@ -90,6 +92,12 @@ pub fn run_with(
             neighbor.error("a real forwarder cannot take part in virtual time; use `ndnemu serve`")
         );
     }
+    scenario.applications.refuse_commands(
+        "a real program cannot take part in virtual time; use --mode live or --mode udp",
+    )?;
+    if scenario.node_settings.duration == Some(Time::FOREVER) {
+        return Err(Section(&scenario.settings).need("duration")?.error("a virtual run must end"));
+    }
     let script = Script::new(scenario, progress)?;
     let nodes = script.controller.nodes(scenario);
     let scheduler = Rc::new(RefCell::new(Scheduler::new(scenario, script, capture)));
@@ -99,7 +107,7 @@ pub fn run_with(
 
     let (local, mut tasks) = (LocalSet::new(), Vec::with_capacity(scenario.topology.nodes.len()));
     for mut node in nodes {
-        if short_cuts == ShortCuts::On {
+        if short_cuts == ShortCuts::On && scenario.applications.is_empty() {
             node.forwarder_mut().forget_contents();
             if !may_loop {
                 node.forwarder_mut().rule_out_loops();

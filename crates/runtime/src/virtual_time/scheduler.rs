@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use ndnemu_core::application::Outcome;
 use ndnemu_core::forwarder::Phase;
 use ndnemu_core::packet::{NodeId, NodeIdExt};
 use ndnemu_core::units::Time;
@@ -9,7 +10,7 @@ use ndnemu_formats::capture::Writer;
 
 use super::inbox::{self, Receiver, Sender};
 use super::queue::EventQueue;
-use crate::app::Outcome;
+use crate::change::Change;
 use crate::metrics::Gauges;
 use crate::node::{Delivery, Host, Input, Node, Workspace};
 use crate::scenario::{NodeSettings, Scenario};
@@ -32,9 +33,9 @@ pub(super) struct Scheduler {
     workspace: Workspace,
     /// How long link-state routing gets before the script starts.
     settle: Time,
-    /// How long routing messages may keep the queue busy after the last request has ended.
+    /// How long packets may keep the queue busy after the script is over.
     linger: Time,
-    /// Set when that request has ended. No later event is handed out.
+    /// Set when the script is over. No later event is handed out.
     end: Time,
     pub capture: Option<Writer>,
 }
@@ -42,6 +43,11 @@ pub(super) struct Scheduler {
 impl Scheduler {
     pub(super) fn new(scenario: &Scenario, script: Script, capture: Option<Writer>) -> Self {
         let NodeSettings { link_state, consumer, .. } = *scenario.node_settings;
+        let linger = match link_state {
+            _ if script.has_duration() => Time::ZERO,
+            Some(_) => (consumer.lifetime + consumer.lifetime).min(MAX_LINGER),
+            None => Time::FOREVER,
+        };
         let count = scenario.topology.nodes.len();
         let mut workspace = Workspace::new(capture.is_some());
         workspace.phase.measures_all_prefetches = scenario.workload.warmup == 0;
@@ -53,8 +59,7 @@ impl Scheduler {
             unstarted: 0..count,
             workspace,
             settle: link_state.map_or(Time::ZERO, |timers| timers.settle),
-            linger: link_state
-                .map_or(Time::FOREVER, |_| (consumer.lifetime + consumer.lifetime).min(MAX_LINGER)),
+            linger,
             end: Time::FOREVER,
             capture,
         }
@@ -138,5 +143,9 @@ impl Host for Scheduler {
 
     fn report(&mut self, outcome: &Outcome) {
         self.script.tally.finish(self.now - self.settle, outcome);
+    }
+
+    fn announce(&mut self, change: Change) {
+        self.script.change(self.now - self.settle, change);
     }
 }

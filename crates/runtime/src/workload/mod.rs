@@ -1,20 +1,29 @@
-//! Request streams. They depend on the seed alone, so every strategy faces the same requests.
+//! The workload: a stream of requests, and the consumer and the producer that are its applications.
+//!
+//! The stream depends on the seed alone, so every strategy faces the same requests.
 
 mod catalogue;
+mod consumer;
 pub mod demand;
+mod producer;
 mod synthetic;
-pub mod zipf;
+mod transfer;
 
 use std::collections::VecDeque;
 use std::sync::Arc;
 
 pub use catalogue::{Catalogue, Items, LazyCatalogue, Piece};
+pub use consumer::{Consumer, ConsumerSettings, unsent};
 use ndnemu_core::error::Result;
 use ndnemu_core::settings::Value;
 use ndnemu_core::units::Time;
 use ndnemu_formats::request::{Request, Sizes};
 use ndnemu_formats::trace::Trace;
+pub(crate) use producer::Serving;
+pub use producer::{Content, Producer};
 pub use synthetic::{Class, Synthetic};
+pub(crate) use transfer::MAX_WINDOW;
+pub use transfer::segments;
 
 #[derive(Debug, Clone)]
 pub struct Workload {
@@ -30,6 +39,8 @@ pub struct Workload {
 pub enum Source {
     Synthetic(Arc<Synthetic>),
     Trace(Arc<Trace>),
+    /// Only applications make requests.
+    None,
 }
 
 impl Source {
@@ -37,6 +48,7 @@ impl Source {
         Ok(match self {
             Self::Synthetic(synthetic) => Synthetic::stream(synthetic),
             Self::Trace(trace) => Box::new(Trace::stream(trace)?),
+            Self::None => Box::new(std::iter::empty()),
         })
     }
 
@@ -46,7 +58,7 @@ impl Source {
         for request in self.requests()? {
             let time = request?.time;
             let end = end.get_or_insert_with(|| match self {
-                Self::Synthetic(_) => stretch,
+                Self::Synthetic(_) | Self::None => stretch,
                 Self::Trace(trace) => time + trace.scaled(stretch),
             });
             if time >= *end {
@@ -59,6 +71,13 @@ impl Source {
 }
 
 impl Workload {
+    pub(crate) const NONE: Self =
+        Self { source: Source::None, warmup: 0, until_full: false, requests: 0 };
+
+    pub fn is_none(&self) -> bool {
+        matches!(self.source, Source::None)
+    }
+
     pub fn stream(&self) -> Result<Stream> {
         let (source, ahead) = (self.source.requests()?.fuse(), VecDeque::new());
         Ok(Stream { source, ahead, issued: 0, warmup: self.warmup, requests: self.requests })
@@ -75,6 +94,7 @@ impl Workload {
         match &self.source {
             Source::Synthetic(it) => it.classes.iter().any(|class| class.items.sizes.is_some()),
             Source::Trace(trace) => trace.has_sizes(),
+            Source::None => false,
         }
     }
 
@@ -91,6 +111,7 @@ impl Workload {
                 Ok(Catalogue::Drawn(it.classes.iter().map(|class| class.items.clone()).collect()))
             }
             Source::Trace(trace) => trace.sizes_by_name().map(Catalogue::Listed),
+            Source::None => Ok(Catalogue::Drawn(Vec::new())),
         }))
     }
 
@@ -99,6 +120,7 @@ impl Workload {
         match &self.source {
             Source::Synthetic(it) => Ok(it.classes.iter().map(Class::extent).sum()),
             Source::Trace(trace) => trace.extent().map(Some),
+            Source::None => Ok(None),
         }
     }
 
@@ -118,7 +140,7 @@ impl Workload {
                 vec!["contents", "alpha", "q", "region"],
                 "shot noise has no catalogue and no ranks",
             ),
-            Source::Synthetic(_) => return Vec::new(),
+            Source::Synthetic(_) | Source::None => return Vec::new(),
         };
         keys.retain(|&key| key != "decimal" || !(self.has_sizes() || self.has_own_lifetimes()));
         let unused = keys.iter().filter_map(|key| table?.get(key)).filter(|it| it.place.is_users());
@@ -130,7 +152,7 @@ impl Workload {
     pub fn total(&self) -> u64 {
         let asked = self.warmup.saturating_add(self.requests);
         match &self.source {
-            Source::Synthetic(_) => asked,
+            Source::Synthetic(_) | Source::None => asked,
             Source::Trace(trace) => asked.min(trace.length),
         }
     }

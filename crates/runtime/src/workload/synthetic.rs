@@ -3,14 +3,15 @@
 use std::sync::Arc;
 
 use ndnemu_core::error::Result;
+use ndnemu_core::kit::Zipf;
 use ndnemu_core::packet::NodeId;
 use ndnemu_core::random::{self, Rng};
 use ndnemu_core::units::Time;
+use ndnemu_core::zipf::ZipfExt;
 use rand::RngExt;
 use rand_distr::Exp1;
 
 use super::demand::{Crowd, Cycle, Region, ShotNoise, Shots};
-use super::zipf::Zipf;
 use super::{Items, Request};
 
 #[derive(Debug)]
@@ -50,12 +51,12 @@ impl Class {
         // Each rank has its own phase, so items leave one by one and not all at once.
         let phase = random::combine(!self.items.key, rank) % stay.as_nanos();
         let generation = now.as_nanos().saturating_add(phase) / stay.as_nanos();
-        rank.wrapping_add(generation.wrapping_mul(self.popularity.contents))
+        rank.wrapping_add(generation.wrapping_mul(self.popularity.contents()))
     }
 
     /// Its items, or their bytes if they have sizes. Shot noise has no fixed number.
     pub(super) fn extent(&self) -> Option<f64> {
-        let contents = self.popularity.contents;
+        let contents = self.popularity.contents();
         let summed = if self.items.sizes.is_some() { contents.min(MAX_SUMMED) } else { 1 };
         let sum =
             || (1..=summed).map(|item| self.items.size(item).unwrap_or(1) as f64).sum::<f64>();
@@ -115,9 +116,9 @@ impl Synthetic {
             let index = drawn.map_or(last, |class| class.0);
             let class = &this.classes[index];
             let consumer = *random::pick(rng.random(), &class.consumers);
-            let mut rank = class.popularity.sample(&mut rng);
+            let mut rank = class.popularity.sample(|| rng.random());
             if let Some(Some(region)) = this.regions.get(consumer.index()) {
-                rank = region.global_rank(rank, class.popularity.contents);
+                rank = region.global_rank(rank, class.popularity.contents());
             }
             this.request(time, consumer, index, class.item(rank, time))
         })))

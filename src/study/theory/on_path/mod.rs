@@ -10,6 +10,7 @@ use std::sync::{Mutex, PoisonError};
 use ndnemu_core::packet::NodeId;
 use ndnemu_core::routing::{Routing, RoutingExt};
 use ndnemu_core::units::TimeExt;
+use ndnemu_core::zipf::ZipfExt;
 use ndnemu_runtime::workload::{Class, Synthetic};
 use programme::{Group, Programme, Stop, Tree};
 
@@ -46,7 +47,7 @@ fn catalogues(
     let owners = class.items.prefixes.iter().map(|prefix| super::only_producer(routing, prefix));
     let owners = owners.collect::<Option<Vec<_>>>()?;
     let law = &class.popularity;
-    let listed = law.contents.min(MAX_LISTED).min(10_000 + 20 * room as u64);
+    let listed = law.contents().min(MAX_LISTED).min(10_000 + 20 * room as u64);
     let mut all: BTreeMap<NodeId, Catalogue> = BTreeMap::new();
     for rank in (1..=listed).take_while(|&rank| law.weight(rank as f64) > 1e-100) {
         let (weight, catalogue) =
@@ -59,13 +60,13 @@ fn catalogues(
     }
     // No more of the other items can be cached than there is room, whichever producers they have.
     let last = law.weight(listed as f64);
-    if listed < law.contents && last > 1e-100 {
-        let tail = law.area(law.contents as f64 + 0.5) - law.area(listed as f64 + 0.5);
+    if listed < law.contents() && last > 1e-100 {
+        let tail = law.area(law.contents() as f64 + 0.5) - law.area(listed as f64 + 0.5);
         for &owner in &owners {
             let catalogue = all.entry(owner).or_default();
             catalogue.share += tail / owners.len() as f64;
             catalogue.steps.entry((-last.ln() / GRID.ln()) as u32).or_default()[1] =
-                room.min((law.contents - listed) as f64);
+                room.min((law.contents() - listed) as f64);
         }
     }
     let first = class_share / all.values().map(|it| it.share).sum::<f64>();

@@ -1,3 +1,4 @@
+use ndnemu_core::zipf::ZipfExt;
 use ndnemu_runtime::controller::Controller;
 use ndnemu_runtime::scenario::Scenario;
 use ndnemu_runtime::workload::Source;
@@ -8,7 +9,7 @@ use super::*;
 
 /// The best hit ratio and saving of all ways to fill the caches, found by walking each request's route.
 fn brute_force(class: &Class, routing: &Routing) -> [f64; 2] {
-    let items = class.popularity.contents;
+    let items = class.popularity.contents();
     let total: f64 = (1..=items).map(|rank| class.popularity.weight(rank as f64)).sum();
     let mut placements = vec![Vec::new()];
     for node in routing.nodes() {

@@ -4,7 +4,8 @@ use std::fmt::Display;
 
 use rand::RngExt;
 
-use super::state::{Deferred, Recipients, Role, State};
+use super::state::{Deferred, Recipients, Role, State, add_count};
+use crate::collections::SHORTEST_TIMER;
 use crate::forwarder::env::{Env, LinkStatus, Links, Outbox, Subject};
 use crate::forwarder::tables::cs::Entry;
 use crate::forwarder::tables::routes::Route;
@@ -12,9 +13,6 @@ use crate::journal::Decision;
 use crate::packet::{Face, Name, NameExt, NodeId};
 use crate::routing::Routing;
 use crate::units::{Time, Unit};
-
-/// A timer that set itself again with no delay would stop virtual time.
-const SHORTEST_TIMER: Time = Time::from_nanos(1_000);
 
 /// The node on which a hook runs.
 pub struct Context<'a> {
@@ -267,7 +265,7 @@ impl Context<'_> {
     pub fn count(&mut self, counter: &str, amount: u64) {
         self.log(|| Decision::Counted { counter: counter.into(), amount });
         if self.subject.measured {
-            self.state.hooks_mut().results.count(counter, amount);
+            add_count(&mut self.state.hooks_mut().results.strategy_counters, counter, amount);
         }
     }
 

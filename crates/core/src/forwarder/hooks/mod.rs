@@ -11,4 +11,3 @@ pub(super) mod forwarding;
 pub(super) mod state;
 pub(super) mod strategy;
 pub(super) mod strategy_choice;
-mod timers;

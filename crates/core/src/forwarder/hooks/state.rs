@@ -7,8 +7,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use super::floods::Floods;
-pub(crate) use super::timers::Role;
-use super::timers::Timers;
+use crate::collections::Timers;
 use crate::forwarder::counters::Counters;
 use crate::forwarder::settings::Settings;
 use crate::forwarder::tables::cs::ContentStore;
@@ -19,6 +18,16 @@ use crate::routing::Routing;
 use crate::units::Time;
 
 const MAX_REMARKS: usize = 10;
+
+/// Whose hook runs, or whose timer or message something is.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Role {
+    Placement,
+    /// That of this part of the cache. Part 0 is the whole, or what the others leave.
+    Policy(u8),
+    /// The forwarding strategy with this id.
+    Forwarding(u32),
+}
 
 /// It is apart from the PIT and the strategies, so that a hook can borrow it while they are in use.
 pub(crate) struct State {
@@ -68,7 +77,7 @@ impl State {
 pub(crate) struct HookState {
     /// Each with the time at which it was asked for, and so is due.
     pub deferred: VecDeque<(Time, Deferred)>,
-    pub timers: Timers,
+    pub timers: Timers<(Role, u64)>,
     /// The items that the present hook has evicted, with their slots and parts.
     pub evicted: VecDeque<(usize, u8, Name)>,
     pub floods: Floods,
@@ -120,16 +129,17 @@ pub struct Remark {
 }
 
 impl StrategyResults {
-    pub(crate) fn count(&mut self, counter: &str, amount: u64) {
-        match self.strategy_counters.get_mut(counter) {
-            Some(count) => *count = count.saturating_add(amount),
-            None => drop(self.strategy_counters.insert(counter.into(), amount)),
-        }
-    }
-
     pub(crate) fn remark(&mut self, now: Time, text: impl Display) {
         if self.remarks.len() < MAX_REMARKS {
             self.remarks.push(Remark { time_s: now.as_secs_f64(), text: text.to_string() });
         }
+    }
+}
+
+/// Adds to one of the counters that hooks keep by name.
+pub(crate) fn add_count(counters: &mut BTreeMap<String, u64>, counter: &str, amount: u64) {
+    match counters.get_mut(counter) {
+        Some(count) => *count = count.saturating_add(amount),
+        None => drop(counters.insert(counter.into(), amount)),
     }
 }

@@ -174,6 +174,9 @@ impl Forwarder {
         header.reply_to = header.reply_to.filter(|_| is_routed);
         header.serve(self.state.id);
         (header.from_cache, header.server_distance) = (true, distance);
+        if self.state.settings.sends_age {
+            header.age_when_served = self.state.cs.age(slot, self.state.now);
+        }
 
         // 3. Tell the replacement policy and the placement strategy.
         let part = self.state.cs.part_of(name);

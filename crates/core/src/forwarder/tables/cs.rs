@@ -20,6 +20,8 @@ pub struct Entry {
     body: Option<Bytes>,
     freshness: Time,
     stored: Time,
+    /// When it was stored.
+    age: Time,
     /// As the header had it. A prefetch that hits does not know it.
     object_size: Option<NonZeroU64>,
     /// Whether a measured prefetch brought it, and no request has hit it yet.
@@ -158,6 +160,11 @@ impl ContentStore {
         packet.header.object_size = entry.object_size.or(packet.header.object_size);
     }
 
+    /// The time since the item in a slot left its producer.
+    pub(crate) fn age(&self, slot: usize, now: Time) -> Time {
+        self.entries[slot].age + (now - self.entries[slot].stored)
+    }
+
     pub(crate) fn mark_as_prefetched(&mut self, name: &Name) {
         if let Some(slot) = self.slot_of(name) {
             self.entries[slot].is_unused_prefetch = true;
@@ -230,6 +237,7 @@ impl ContentStore {
             body: self.keeps_contents.then(|| data.body().clone()),
             freshness: data.freshness(),
             stored: now,
+            age: data.header.age(),
             object_size: data.header.object_size,
             is_unused_prefetch: false,
             part,

@@ -94,7 +94,9 @@ impl Rib {
     pub fn advertised(&self) -> Vec<(Name, Terms)> {
         let public = self.routes.iter().filter(|(prefix, _)| !prefix.is_localhost());
         let merged = public.filter_map(|(prefix, routes)| {
-            let terms = routes.iter().map(|route| route.terms).reduce(|a, b| Terms {
+            // A route that an operator has set over a link is for this node alone, as in NFD.
+            let served_here = routes.iter().filter(|route| route.face.neighbor().is_none());
+            let terms = served_here.map(|route| route.terms).reduce(|a, b| Terms {
                 cost: a.cost.min(b.cost),
                 child_inherit: a.child_inherit || b.child_inherit,
                 capture: a.capture || b.capture,

@@ -114,6 +114,10 @@ impl<'a> Sources<'a> {
     fn route_to(self, prefix: &Name, offer: &Offer) -> Option<Route> {
         let Self { node, routing, .. } = self;
         let mut route = match offer.here {
+            // An operator's route over a link. Only its cost ranks it, and what lies beyond is unknown.
+            Some(Face::Link(peer)) => {
+                Route { weight: 0.0, ..route(peer, routing.direct_step(node, peer)?) }
+            }
             Some(face) => Route { producer: node, hops: 0, delay: Time::ZERO, weight: 0.0, face },
             None if offer.terms.is_some() && prefix.is_localhop() => {
                 route(offer.node, routing.direct_step(node, offer.node)?)

@@ -98,6 +98,10 @@ pub struct Packet {
     /// answer without the trace, and is sent only if that has a column of lifetimes.
     #[prost(uint64, tag = "37")]
     pub content_freshness_ns: u64,
+    /// Data from a cache: the time since it left its producer, when the cache answered. It is sent
+    /// only in a run that has a duration, for the applications.
+    #[prost(uint64, tag = "38")]
+    pub age_when_served_ns: u64,
     /// End to end: no node on the path changes it.
     #[prost(oneof = "packet::Body", tags = "1, 2, 3, 4, 27, 33")]
     pub body: ::core::option::Option<packet::Body>,

@@ -2,22 +2,19 @@
 
 use std::io;
 
-use ndnemu_core::forwarder::{Choice, Registration};
-use ndnemu_core::packet::tlv::{self, NAME};
-use ndnemu_core::packet::{Component, Face, Name, NameExt};
+use ndnemu_core::forwarder::Registration;
+use ndnemu_core::packet::Face;
+use ndnemu_core::packet::tlv::NAME;
 use ndnemu_core::routing::Terms;
 use ndnemu_core::units::Time;
-use ndnemu_formats::input::{ValueExt, parse_override};
 
-use super::{Managed, Request};
+use super::{Managed, Request, strategy_choice};
 use crate::ndn::faces::{Entry, Persistency};
-use crate::ndn::format::{VERSION, element};
 use crate::ndn::parameters::{
     CONGESTION_THRESHOLD, COST, EXPIRATION, FACE_ID, FLAGS, LOCAL_URI, MARKING_INTERVAL, MASK, MTU,
     ORIGIN, PERSISTENCY, Parameters, Response, STRATEGY, URI,
 };
 use crate::ndn::{Faces, MTUS};
-use crate::scenario::catalogue::ForwardingCatalogueExt;
 use crate::socket::Endpoint;
 
 const CHILD_INHERIT: u64 = 1;
@@ -26,12 +23,8 @@ const LOCAL_FIELDS: u64 = 1;
 const RELIABILITY: u64 = 2;
 const CONGESTION_MARKING: u64 = 4;
 /// As in NFD.
-const MAX_COMPONENTS: usize = 32;
-const MAX_CHOICES: usize = 1024;
+pub(super) const MAX_COMPONENTS: usize = 32;
 const MAX_DIALED_FACES: usize = 256;
-const STRATEGIES: &str = "/localhost/nfd/strategy";
-/// That of NFD's best-route, multicast and asf, which tools ask for by number.
-const STRATEGY_VERSION: u8 = 5;
 
 pub(super) fn route_flags(terms: Terms) -> u64 {
     CHILD_INHERIT * u64::from(terms.child_inherit) + CAPTURE * u64::from(terms.capture)
@@ -118,8 +111,10 @@ impl Faces {
         let done = match words.1 {
             b"register" => self.register(given.with_number(FACE_ID, id), node),
             b"unregister" => Ok(self.unregister(given.with_number(FACE_ID, id), node)),
-            b"set" => set_strategy(given, node),
-            b"unset" => unset_strategy(given, node),
+            b"set" => {
+                return Some(strategy_choice::set(given, node).unwrap_or_else(|refusal| refusal));
+            }
+            b"unset" => strategy_choice::unset(given, node),
             b"create" => self.create(request, &given, node.now).transpose()?,
             b"update" => self.entry(id).and_then(|it| it.update(&given).map(|()| it.describe())),
             _ => self.destroy(id).map(|()| given),
@@ -132,7 +127,7 @@ impl Faces {
         entry.ok_or_else(|| Response::refusal(404, "no application or neighbour has this face"))
     }
 
-    fn register(
+    pub(super) fn register(
         &mut self,
         given: Parameters,
         node: &mut Managed<'_>,
@@ -141,11 +136,8 @@ impl Faces {
         let [id, origin, cost, flags] =
             [FACE_ID, ORIGIN, COST, FLAGS].map(|it| given.number(it).unwrap_or(0));
         let face = match self.face_with_id(id) {
-            Some(Face::Link(_)) => {
-                return Err(Response::refusal(
-                    403,
-                    "routes over links come from the routing protocol",
-                ));
+            Some(Face::Link(peer)) if node.links.iter().all(|link| link.peer != peer) => {
+                return Err(Response::refusal(410, "this node has no such link"));
             }
             Some(face) => face,
             // NFD answers before it looks.
@@ -215,52 +207,4 @@ impl Faces {
         u32::try_from(id).into_iter().for_each(|id| self.close(id));
         Ok(())
     }
-}
-
-/// The name by which NFD's tools know a strategy.
-pub(super) fn strategy_name(choice: &Choice) -> Name {
-    let version = Component { kind: VERSION, value: &[STRATEGY_VERSION] };
-    let name =
-        STRATEGIES.parse().and_then(|it: Name| it.child(choice.name.as_bytes())?.join(version));
-    name.unwrap_or(Name::ROOT)
-}
-
-/// A strategy is `/localhost/nfd/strategy/NAME`, perhaps with a version and then `KEY~VALUE`s.
-fn set_strategy(given: Parameters, node: &mut Managed<'_>) -> Result<Parameters, Response> {
-    let unknown = || Response::refusal(404, "no such strategy; `ndnemu list` shows them");
-    let is_strategy = |name: &Name| STRATEGIES.parse().is_ok_and(|it| name.starts_with(&it));
-    let strategy = given.strategy().filter(is_strategy).ok_or_else(unknown)?;
-    let mut words = strategy.typed_components().skip(3).peekable();
-    let name = String::from_utf8_lossy(words.next().ok_or_else(unknown)?.value);
-    let version = words.next_if(|it| it.kind == VERSION).and_then(|it| tlv::integer(it.value));
-    if version > Some(STRATEGY_VERSION.into())
-        || node.strategies.registrations().all(|it| it.name != name)
-    {
-        return Err(unknown());
-    }
-    let mut settings = toml::Table::from_iter([("name".into(), name.as_ref().into())]);
-    for word in words {
-        let setting = String::from_utf8_lossy(word.value).replacen('~', "=", 1);
-        let setting = parse_override(&setting)
-            .map_err(|_| Response::refusal(409, "a parameter is KEY~VALUE"))?;
-        settings.extend(setting.entries().iter().map(|it| (it.0.clone(), it.1.to_toml())));
-    }
-    let choice = node
-        .strategies
-        .choose(given.name(), &settings)
-        .map_err(|why| Response::refusal(409, why))?;
-    if node.forwarder.choices().filter(|it| it.prefix != choice.prefix).count() >= MAX_CHOICES {
-        return Err(Response::refusal(507, "this node has too many strategy choices"));
-    }
-    let answer = given.with(STRATEGY, element(NAME, strategy_name(&choice).wire()));
-    node.forwarder.set_choice(node.now, choice.into(), &mut node.env);
-    Ok(answer)
-}
-
-fn unset_strategy(given: Parameters, node: &mut Managed<'_>) -> Result<Parameters, Response> {
-    if given.name() == Name::ROOT {
-        return Err(Response::refusal(400, "the root always has a strategy"));
-    }
-    node.forwarder.unset_choice(&given.name());
-    Ok(given)
 }

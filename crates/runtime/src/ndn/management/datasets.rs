@@ -8,7 +8,8 @@ use ndnemu_core::packet::{Component, Face, MAX_PACKET, Name};
 use ndnemu_core::routing::RoutingExt;
 use ndnemu_core::units::Time;
 
-use super::commands::{route_flags, strategy_name};
+use super::commands::route_flags;
+use super::strategy_choice::strategy_name;
 use super::{Managed, face_id, wall_clock};
 use crate::link::LinkCounters;
 use crate::ndn::face::Traffic;

@@ -1,12 +1,16 @@
 //! NFD's management protocol, as far as applications and `nfdc` need it.
 
+mod announcement;
 mod commands;
 mod datasets;
+mod strategy_choice;
 
 use std::collections::VecDeque;
 
 use ndnemu_core::forwarder::{Env, Forwarder, Forwarding};
-use ndnemu_core::packet::{Component, Face, Kind, Name, NameExt, NodeId, NodeIdExt, Packet, tlv};
+use ndnemu_core::packet::{
+    Component, Face, Kind, Name, NameExt, NodeId, NodeIdExt, Packet, tlv, tlv_parts,
+};
 use ndnemu_core::registry::Catalogue;
 use ndnemu_core::routing::link_state::{self, LinkState};
 use ndnemu_core::units::Time;
@@ -46,6 +50,8 @@ pub struct Request {
     name: Name,
     can_be_prefix: bool,
     pit_token: Vec<u8>,
+    /// The value of its ApplicationParameters.
+    parameters: Vec<u8>,
 }
 
 impl Request {
@@ -61,13 +67,16 @@ impl Request {
             face: face.application().unwrap_or_default(),
             name: name.clone(),
             can_be_prefix: interest.can_be_prefix,
+            parameters: tlv::find(tlv_parts(packet.body()).parameters, tlv::PARAMETERS)
+                .unwrap_or_default()
+                .into(),
             pit_token: packet.envelope.as_ref().map_or(Vec::new(), |it| it.pit_token.clone()),
         })
     }
 
     /// Whether it only changes the RIB. A run of these needs no new FIB in between.
     pub(crate) fn is_for_routes(&self) -> bool {
-        matches!(self.name.components().nth(3), Some(b"register" | b"unregister"))
+        matches!(self.name.components().nth(3), Some(b"register" | b"unregister" | b"announce"))
     }
 }
 
@@ -116,6 +125,9 @@ impl Faces {
             && (version.kind, segment.kind) == (VERSION, Name::SEGMENT)
         {
             self.send_segment(request, tlv::integer(segment.value).unwrap_or(u64::MAX));
+        } else if words == (b"rib", b"announce") {
+            let response = self.announce(request, node);
+            self.reply(request, &request.name, None, &response.encode());
         } else if let Some(content) = self.dataset(words, rest, node) {
             self.publish(request, content);
         } else if let Some(response) =

@@ -7,8 +7,9 @@ use std::net::SocketAddr;
 use std::ops::Deref;
 use std::time::Duration;
 
+use ndnemu_core::application::{Ending, Outcome};
 use ndnemu_core::error::{Error, ErrorExt, Result};
-use ndnemu_core::packet::{Name, NameExt, NodeId, NodeIdExt};
+use ndnemu_core::packet::{NodeId, NodeIdExt};
 use ndnemu_core::units::Time;
 use ndnemu_formats::request::Request;
 use tokio::sync::mpsc::{UnboundedReceiver, UnboundedSender, unbounded_channel};
@@ -18,7 +19,6 @@ use super::alarm::Alarm;
 use super::protocol::{FromNode, FromNodeSender, ToNode, ToNodeSender};
 use super::task::LATE;
 use super::{Clock, Interrupt};
-use crate::app::{Ending, Outcome};
 use crate::change::Change;
 use crate::metrics::Excess;
 use crate::node::{Input, Table};
@@ -44,6 +44,8 @@ pub enum DriverEvent {
     /// An outcome for a request that was not open.
     Stray(NodeId, u64),
     FromNode(NodeId, FromNode),
+    /// The run's duration has passed.
+    TimeIsUp,
     /// Someone wants a change, which has not been made.
     Asked(Change),
 }
@@ -82,6 +84,7 @@ pub struct Driver {
     /// Only then do the nodes need the messages about prefetches.
     may_prefetch: bool,
     has_warmup: bool,
+    has_told_end: bool,
 }
 
 impl Driver {
@@ -119,6 +122,7 @@ impl Driver {
             measuring,
             may_prefetch: false,
             has_warmup: true,
+            has_told_end: false,
         }
     }
 
@@ -216,10 +220,21 @@ impl Driver {
             }
         }
         self.synchronize().await;
+        self.hand_out_first_routes().await;
         tracing::info!(nodes = self.members.len(), after = %began.now(), "ready");
         self.clock = Some(Clock::start());
         self.connected().for_each(|node| self.let_begin(node));
         Ok(())
+    }
+
+    /// To the prefixes of the applications that start with the run, if there are any.
+    async fn hand_out_first_routes(&mut self) {
+        let mut routes = VecDeque::new();
+        self.script.controller.hand_out_routes(&mut routes);
+        if !routes.is_empty() {
+            routes.into_iter().for_each(|(node, input)| self.pass_on(node, input));
+            self.synchronize().await;
+        }
     }
 
     fn let_begin(&self, node: NodeId) {
@@ -237,6 +252,12 @@ impl Driver {
             self.play();
             let clock = self.clock.unwrap_or_else(Clock::start);
             let next = if self.clock.is_some() { self.script.next_time() } else { Time::FOREVER };
+            if self.script.has_duration()
+                && self.script.is_over()
+                && !std::mem::replace(&mut self.has_told_end, true)
+            {
+                return DriverEvent::TimeIsUp;
+            }
             tokio::select! {
                 biased;
                 Some((node, message)) = self.from_nodes.recv() => self.hear(node, message),
@@ -296,21 +317,27 @@ impl Driver {
     }
 
     fn write_off(&mut self, request: &Request) {
-        self.script.tally.finish(self.now(), &Outcome::unsent(request, self.script.segment));
+        self.script
+            .tally
+            .finish(self.now(), &crate::workload::unsent(request, self.script.segment));
         self.events.push_back(DriverEvent::WrittenOff);
     }
 
     fn hear(&mut self, node: NodeId, message: FromNode) {
-        let member = &mut self.members[node.index()];
+        let (now, member) = (self.now(), &mut self.members[node.index()]);
         match &message {
             FromNode::Progress { outcomes, gauges } => {
                 self.script.tally.observe(node, *gauges);
                 outcomes.iter().for_each(|outcome| self.end(node, outcome));
             }
+            // A node speaks only for itself.
+            FromNode::Change(change @ Change::Prefixes { node: of, .. }) if *of == node => {
+                self.script.change(now, change.clone());
+            }
             FromNode::Connected => {
                 member.connected = true;
                 let missed = if member.returning {
-                    self.script.controller.catch_up(node)
+                    self.script.controller.catch_up(now, node)
                 } else {
                     Vec::new()
                 };
@@ -350,6 +377,7 @@ impl Driver {
 
     fn end(&mut self, node: NodeId, outcome: &Outcome) {
         let now = self.now();
+        // The time that an application takes to answer is no lateness.
         if outcome.id < Request::FIRST_OUTSIDE_ID
             && outcome.measured
             && outcome.interests == 1
@@ -357,13 +385,9 @@ impl Driver {
         {
             self.excess.record(answer.latency - answer.link_delay - answer.wait);
         }
-        if outcome.id >= Request::FIRST_OUTSIDE_ID && !outcome.measured {
-            // A fetch from the page is no part of the results.
-        } else if outcome.id >= Request::FIRST_OUTSIDE_ID {
-            let asked = now - outcome.answer.map_or(Time::ZERO, |answer| answer.latency);
-            self.script.tally.issue(&Request::new(asked, node, Name::ROOT));
-            self.script.tally.finish(now, outcome);
-        } else if outcome.ending == Ending::Segment && self.open.contains_key(&outcome.id) {
+        let is_open_segment =
+            outcome.ending == Ending::Segment && self.open.contains_key(&outcome.id);
+        if outcome.id >= Request::FIRST_OUTSIDE_ID || is_open_segment {
             self.script.tally.finish(now, outcome);
         } else if let Some(request) = self.open.remove(&outcome.id) {
             self.script.tally.finish(now, outcome);
@@ -398,6 +422,7 @@ impl Driver {
             let is_answer = !matches!(
                 message,
                 FromNode::Progress { .. }
+                    | FromNode::Change(_)
                     | FromNode::Crashed(_)
                     | FromNode::Connected
                     | FromNode::Lost
@@ -410,7 +435,7 @@ impl Driver {
         answers
     }
 
-    /// Plays the whole script, or until an interrupt, and lets the network drain.
+    /// Plays the whole script, or until an interrupt, and lets the network drain unless the run has a duration.
     pub async fn run(&mut self, scenario: &Scenario, interrupt: &mut Interrupt) -> Result<()> {
         // Copies to caches may still be under way when the last request ends.
         let (quiet, lifetime) = (Time::from_millis(250), scenario.node_settings.consumer.lifetime);
@@ -418,6 +443,9 @@ impl Driver {
         loop {
             let now = self.now();
             over = over.or(self.script.is_over().then_some(now));
+            if over.is_some() && self.script.has_duration() {
+                return Ok(());
+            }
             let drained = self.script.tally.pit_entries() == 0;
             if over.is_some_and(|over| now - over > if drained { quiet } else { quiet + lifetime })
             {

@@ -2,7 +2,7 @@
 
 use ndnemu_core::error::{Error, ErrorExt, Result};
 
-use super::Driver;
+use super::{Driver, DriverEvent};
 use crate::metrics::{Excess, Lateness, NodeSummary, Report};
 use crate::realtime::protocol::{FromNode, ToNode};
 use crate::realtime::task::LATE;
@@ -11,10 +11,19 @@ use crate::scenario::Scenario;
 impl Driver {
     /// Gathers the nodes' counters into the result document.
     pub async fn report(&mut self, scenario: &Scenario, mode: &str) -> Result<Report> {
+        for (node, input) in self.script.stop_applications(self.now()) {
+            self.pass_on(node, input);
+        }
         let pick =
             |message| if let FromNode::Summary(summary) = message { Some(*summary) } else { None };
         let mut answers =
             self.gather(ToNode::Summary { names: scenario.cache_contents }, pick).await;
+        for event in &self.events {
+            // An application's `on_end` runs only now.
+            if let DriverEvent::FromNode(_, FromNode::Crashed(why)) = event {
+                return Err(Error::failure(why));
+            }
+        }
         let missing = self.members.len() - answers.len();
         let summaries: Vec<NodeSummary> =
             scenario.topology.ids().map(|id| answers.remove(&id).unwrap_or_default()).collect();

@@ -66,7 +66,7 @@ impl Bench {
         let settings =
             with_defaults(&parse_toml(settings, &Source::named("test")).unwrap()).unwrap();
         let root = settings.section(&KEYS).unwrap();
-        let producer = crate::app::Producer::new(Vec::new());
+        let producer = crate::workload::Producer::new(Vec::new());
         let shared = crate::scenario::NodeSettings::read(root, producer, 1, false).unwrap();
         let strategy = StrategyConfig::read(root, &crate::built_in_registry()).unwrap().make();
         let mut adverts = adverts(&[capacity, 0, 0, 0, 0, 0]);

@@ -1,35 +1,35 @@
-//! The timers that a node's strategies have set.
+//! The timers that hooks have set.
 
 use std::collections::BTreeMap;
 
 use slab::Slab;
 
-use crate::collections::SlotHeap;
+use super::SlotHeap;
 use crate::units::Time;
 
-/// Whose hook runs, or whose timer or message something is.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) enum Role {
-    Placement,
-    /// That of this part of the cache. Part 0 is the whole, or what the others leave.
-    Policy(u8),
-    /// The forwarding strategy with this id.
-    Forwarding(u32),
-}
+/// A timer that set itself again with no delay would stop virtual time.
+pub(crate) const SHORTEST_TIMER: Time = Time::from_nanos(1_000);
 
-/// Who has set it, and with which token.
-type Timer = (Role, u64);
-
-#[derive(Default)]
-pub(crate) struct Timers {
+/// Each is known by a `Timer`, which says who has set it and with which token.
+pub(crate) struct Timers<Timer> {
     slots: BTreeMap<Timer, usize>,
     /// Hands out the slots.
     in_use: Slab<()>,
-    /// Timers of one instant fire in the order of their roles and tokens.
+    /// Timers of one instant fire in the order of their `Timer`s.
     deadlines: SlotHeap<(Time, Timer)>,
 }
 
-impl Timers {
+impl<Timer> Default for Timers<Timer> {
+    fn default() -> Self {
+        Self { slots: BTreeMap::new(), in_use: Slab::new(), deadlines: SlotHeap::default() }
+    }
+}
+
+impl<Timer: Ord + Copy> Timers<Timer> {
+    pub(crate) fn len(&self) -> usize {
+        self.slots.len()
+    }
+
     /// Sets a timer or moves it. [`Time::FOREVER`] cancels it.
     pub(crate) fn set(&mut self, timer: Timer, due: Time) {
         if due != Time::FOREVER {
@@ -41,8 +41,8 @@ impl Timers {
         }
     }
 
-    pub(crate) fn cancel_all_of(&mut self, role: Role) {
-        let timers: Vec<_> = self.slots.keys().copied().filter(|timer| timer.0 == role).collect();
+    pub(crate) fn cancel_if(&mut self, goes: impl Fn(&Timer) -> bool) {
+        let timers: Vec<_> = self.slots.keys().copied().filter(goes).collect();
         timers.into_iter().for_each(|timer| self.set(timer, Time::FOREVER));
     }
 

@@ -1,12 +1,10 @@
 //! What a consumer reports of each request.
 
-use ndnemu_core::journal::{Answered, Asked, Decision};
-use ndnemu_core::packet::{HeaderExt, NodeId, Packet};
-use ndnemu_core::units::Time;
-use ndnemu_formats::request::Request;
 use serde::{Deserialize, Serialize};
 
-use super::transfer::fetched_bytes;
+use crate::journal::{Answered, Asked, Decision};
+use crate::packet::{HeaderExt, NodeId, Packet};
+use crate::units::Time;
 
 /// How a request ended. Each segment of an object has its own, with the object's `id`.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
@@ -71,31 +69,17 @@ impl Answer {
         }
     }
 
-    pub(crate) fn is_cache_hit(&self) -> bool {
+    pub fn is_cache_hit(&self) -> bool {
         self.from_cache && !self.aggregated
     }
 }
 
 impl Outcome {
-    /// The outcome of a request that was never sent. `segment` is the bytes in one.
-    pub(crate) fn unsent(request: &Request, segment: u32) -> Self {
-        Self { bytes: fetched_bytes(request, segment), ..Self::failed(request) }
-    }
-
-    /// The outcome of a request for one packet, before anything is known of its answer.
-    pub fn failed(request: &Request) -> Self {
-        let Request { id, consumer, class, measured, .. } = *request;
-        Self {
-            id,
-            consumer,
-            class,
-            measured,
-            distance: 0,
-            interests: 0,
-            bytes: request.size.unwrap_or(0),
-            answer: None,
-            ending: Ending::Whole,
-        }
+    /// The outcome of a measured request that has sent nothing.
+    pub fn unsent(id: u64, consumer: NodeId) -> Self {
+        let (class, distance, interests, bytes, answer) = Default::default();
+        let ending = Ending::Whole;
+        Self { id, consumer, class, measured: true, distance, interests, bytes, answer, ending }
     }
 
     /// As a capture records it.
@@ -115,7 +99,7 @@ impl Outcome {
     }
 
     /// An object's last outcome, as if the object had been one packet.
-    pub(crate) fn of_object(self) -> Self {
+    pub fn of_object(self) -> Self {
         let Ending::Last { took, all_hit, .. } = self.ending else { return self };
         let whole = |(answer, latency)| Answer {
             latency,

@@ -1,12 +1,18 @@
-//! Answers every Interest under a node's prefixes.
+//! The workload's producer, which answers every Interest under a node's prefixes.
 
 use std::num::NonZeroU64;
+use std::sync::Arc;
 
-use ndnemu_core::forwarder::{Settings, abort};
-use ndnemu_core::packet::{HeaderExt, MAX_NAME_AND_CONTENT, Name, NameExt, NodeId, Packet};
+use ndnemu_core::application::{App, AppExt, Application, Interest};
+use ndnemu_core::forwarder::{Settings, Subject, abort};
+use ndnemu_core::journal::Decision;
+use ndnemu_core::packet::{
+    HeaderExt, Kind, MAX_NAME_AND_CONTENT, NackReason, Name, NameExt, NodeId, Packet,
+};
 use ndnemu_core::random::{self, Between};
 use ndnemu_core::units::Time;
 
+use crate::scenario::NodeSettings;
 use crate::workload::{LazyCatalogue, Piece};
 
 /// What the Data of one class look like.
@@ -30,7 +36,7 @@ pub struct Producer {
 
 /// Why a producer has no Data for an Interest.
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub enum Refusal {
+enum Refusal {
     /// There is no such item or segment.
     UnknownName,
     /// It would not fit in a packet.
@@ -44,7 +50,7 @@ impl Producer {
 
     /// Turns an Interest into its Data, and returns the bytes of content.
     #[inline]
-    pub fn answer(
+    fn answer(
         &self,
         node: NodeId,
         packet: &mut Packet,
@@ -93,5 +99,41 @@ impl Producer {
         let is_named =
             |content: &&Content| name.class() == content.class.as_deref().map(str::as_bytes);
         self.contents.iter().skip(1).find(is_named).unwrap_or(&self.contents[0])
+    }
+}
+
+/// One node's producer.
+pub(crate) struct Serving {
+    pub settings: Arc<NodeSettings>,
+    /// None while an event has stopped it.
+    pub prefixes: Vec<Name>,
+}
+
+impl Application for Serving {
+    fn on_interest(&mut self, app: &mut App<'_>, interest: &Interest) {
+        let Some((Kind::Interest(fields), header)) = app.packet().map(|it| (it.kind(), it.header))
+        else {
+            return;
+        };
+        let (name, measured) = (&interest.name, header.measured());
+        let mut packet = Packet::named(header, name);
+        // An attached application may choose this face for any name.
+        let is_ours = self.prefixes.iter().any(|prefix| name.starts_with(prefix));
+        let NodeSettings { producer, forwarder, .. } = &*self.settings;
+        let answer = is_ours.then(|| producer.answer(app.node(), &mut packet, forwarder));
+
+        let (counters, outbox) = app.books();
+        let subject = Subject { nonce: Some(fields.nonce), ..Subject::named(name, measured) };
+        if let Some(Ok(bytes)) = answer {
+            counters.count_produced(measured, bytes);
+            outbox.log(subject, || Decision::Produced { bytes: Some(bytes) });
+        } else {
+            counters.unknown_names +=
+                u64::from(measured && answer == Some(Err(Refusal::UnknownName)));
+            let reason = NackReason::NoRoute;
+            outbox.log(subject, || Decision::Refused { reason });
+            packet.refuse(fields, reason);
+        }
+        app.answer(packet);
     }
 }

@@ -2,11 +2,16 @@
 
 use std::ops::Range;
 
-use ndnemu_core::packet::NameExt;
+use ndnemu_core::application::{Answer, Data, Ending};
+use ndnemu_core::kit::{CongestionWindow, RoundTrips};
+use ndnemu_core::packet::{Name, NameExt};
 use ndnemu_core::units::Time;
-use ndnemu_formats::request::{ByteRange, Request};
+use ndnemu_formats::request::Request;
 
-use super::{Answer, Ending};
+use super::ConsumerSettings;
+
+/// The most segments of one object that may be open, whatever sets its window.
+pub(crate) const MAX_WINDOW: u32 = 4096;
 
 /// The requests that an object takes, each with the bytes that it asks for.
 pub fn segments(object: &Request, segment: u32) -> impl Iterator<Item = Request> {
@@ -42,48 +47,80 @@ fn segment_of(object: &Request, index: u64, segment: u32) -> Request {
 }
 
 pub(super) struct Transfer {
-    object: Request,
-    pub must_be_fresh: bool,
+    pub object: Request,
     segment: u32,
     unasked: Range<u64>,
     /// The segments that have been asked for and have not ended.
-    pub open: u32,
+    open: u32,
+    window: Window,
     /// After one segment has failed, no more are asked for.
-    pub has_failed: bool,
+    has_failed: bool,
     all_hit: bool,
     intact: bool,
 }
 
+/// How many segments may be open.
+enum Window {
+    Fixed(u32),
+    Adaptive(Box<(CongestionWindow, RoundTrips)>),
+}
+
 impl Transfer {
-    pub(super) fn new(object: Request, must_be_fresh: bool, segment: u32) -> Self {
+    pub(super) fn new(object: Request, settings: &ConsumerSettings) -> Self {
+        let adaptive = |control| Box::new((CongestionWindow::new(control), RoundTrips::default()));
         Self {
-            unasked: wanted_segments(&object, segment),
+            unasked: wanted_segments(&object, settings.segment),
             object,
-            must_be_fresh,
-            segment,
+            segment: settings.segment,
             open: 0,
+            window: settings
+                .control
+                .map(adaptive)
+                .map_or(Window::Fixed(settings.window), Window::Adaptive),
             has_failed: false,
             all_hit: true,
             intact: true,
         }
     }
 
-    pub(super) fn size(&self) -> Option<u64> {
-        self.object.size
-    }
-
-    pub(super) fn range(&self) -> Option<ByteRange> {
-        self.object.range
-    }
-
-    pub(super) fn wants_more(&self) -> bool {
+    fn wants_more(&self) -> bool {
         !self.has_failed && !self.unasked.is_empty()
     }
 
-    pub(super) fn ask(&mut self, now: Time) -> Request {
+    /// Whether to ask for another segment now.
+    pub(super) fn has_room(&self) -> bool {
+        let size = match &self.window {
+            Window::Fixed(size) => f64::from(*size),
+            Window::Adaptive(it) => it.0.size().min(MAX_WINDOW.into()),
+        };
+        self.wants_more() && f64::from(self.open) < size
+    }
+
+    pub(super) fn ask(&mut self) -> Request {
         let index = self.unasked.start;
         (self.unasked.start, self.open) = (index + 1, self.open + 1);
-        Request { time: now, ..segment_of(&self.object, index, self.segment) }
+        segment_of(&self.object, index, self.segment)
+    }
+
+    /// Under congestion control: how long to wait for a segment that has had so many Interests before.
+    pub(super) fn timeout(&self, earlier: u32) -> Option<Time> {
+        let Window::Adaptive(it) = &self.window else { return None };
+        Some(Time::from_secs_f64(it.1.timeout().as_secs_f64() * f64::from(earlier).exp2()))
+    }
+
+    /// A segment has come, after so many Interests.
+    pub(super) fn on_data(&mut self, now: Time, name: &Name, data: &Data<'_>, interests: u32) {
+        let Window::Adaptive(it) = &mut self.window else { return };
+        it.0.on_data(now, name.segment_number().unwrap_or(0), self.unasked.start, data.is_marked());
+        if interests == 1 {
+            it.1.add_sample(data.latency());
+        }
+    }
+
+    pub(super) fn on_timeout(&mut self, now: Time) {
+        if let Window::Adaptive(it) = &mut self.window {
+            it.0.on_congestion(now, self.unasked.start);
+        }
     }
 
     /// Takes the end of a segment.

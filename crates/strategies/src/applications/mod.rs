@@ -1,0 +1,16 @@
+//! The built-in applications, which follow ndnSIM's. `docs/emulated-applications.md` gives each rule.
+
+mod cbr;
+mod producer;
+mod retransmission;
+mod window;
+mod zipf;
+
+use ndnemu::Registry;
+
+pub(crate) fn register(registry: &mut Registry) {
+    producer::register(registry);
+    cbr::register(registry);
+    zipf::register(registry);
+    window::register(registry);
+}

@@ -1,0 +1,39 @@
+"""What `on_end` returns, as the text that a result holds."""
+
+import ast
+import base64
+import pickle
+from typing import Any
+
+_PICKLED = "pickle:"
+# Reading a longer literal back takes far more time and memory than unpickling.
+_LONGEST_LITERAL = 65536
+
+
+def write(value: object) -> str | None:
+    """As a Python literal, which people can read in the JSON, if that gives the same value back."""
+    if value is None:
+        return None
+    text = repr(value)
+    try:
+        if len(text) <= _LONGEST_LITERAL and _is_same(ast.literal_eval(text), value):
+            return text
+    except (ValueError, SyntaxError, TypeError, RecursionError, MemoryError):
+        pass
+    # Imported late, as most runs have no use for it.
+    import cloudpickle
+
+    return _PICKLED + base64.b64encode(cloudpickle.dumps(value)).decode()
+
+
+def _is_same(first: object, second: object) -> bool:
+    return type(first) is type(second) and bool(first == second)
+
+
+def read(text: str | None) -> Any:
+    """Only for the results of a run that this process has made, as unpickling runs code."""
+    if text is None:
+        return None
+    elif text.startswith(_PICKLED):
+        return pickle.loads(base64.b64decode(text.removeprefix(_PICKLED)))
+    return ast.literal_eval(text)
