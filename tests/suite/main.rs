@@ -1,11 +1,13 @@
 //! Tests of the library and the command as users see them. One binary, so that it links once.
 
 mod applications;
+mod attached;
 mod audit;
 mod bad_input;
 mod capture;
 mod cautions;
 mod command;
+mod congestion;
 mod demand;
 mod dynamics;
 mod field;
@@ -19,6 +21,7 @@ mod own_strategies;
 mod parameters;
 mod policies;
 mod prefetches;
+mod programs;
 mod ratios;
 mod redirects;
 mod scenarios;

@@ -2,6 +2,7 @@
 
 use std::io::{Read, Write};
 use std::mem::MaybeUninit;
+use std::net::TcpStream;
 use std::os::unix::net::UnixStream;
 use std::time::Duration;
 
@@ -70,9 +71,14 @@ impl App {
     /// Its status code.
     fn command(&mut self, verb: &str, parameters: &[&[u8]]) -> u16 {
         let command = name(&format!("/localhost/nfd/{verb}"), &tlv(8, &[&tlv(104, parameters)]));
-        let response = self.send(&interest(&command)).next();
+        self.status_of(&interest(&command), &command)
+    }
+
+    /// That of the response to an Interest with this name.
+    fn status_of(&mut self, interest: &[u8], name: &[u8]) -> u16 {
+        let response = self.send(interest).next();
         let status =
-            response.split_at(command.len()).1.windows(4).find(|it| it[0] == 102 && it[1] <= 2);
+            response.split_at(name.len()).1.windows(4).find(|it| it[0] == 102 && it[1] <= 2);
         status.map_or(
             0,
             |it| if it[1] == 1 { it[2].into() } else { u16::from_be_bytes([it[2], it[3]]) },
@@ -168,6 +174,12 @@ fn management_shows_the_tables_in_segments_and_sets_strategies() {
     let [root, prefix] = ["/", "/s"].map(|it| name(it, &[]));
     for (verb, parameters, expected) in [
         ("strategy-choice/set", vec![&prefix, &strategy("asf/v=5/probe-interval~2s")], 200),
+        (
+            "strategy-choice/set",
+            vec![&prefix, &strategy("asf/v=5/probing-interval~30000/max-timeouts~5")],
+            200,
+        ),
+        ("strategy-choice/set", vec![&prefix, &strategy("asf/probing-interval~soon")], 409),
         ("strategy-choice/set", vec![&prefix, &strategy("asf/colour~red")], 409),
         ("strategy-choice/set", vec![&prefix, &strategy("flooding")], 404),
         ("strategy-choice/set", vec![&prefix], 400),
@@ -249,4 +261,88 @@ fn by_default_a_face_that_is_not_local_cannot_manage() {
         answer[0] == 100 && holds(&answer[..length], &name("/x/1", &[])),
         "only the Nack comes"
     );
+}
+
+#[test]
+fn an_announcement_registers_its_prefix() {
+    let folder = sketch("c-a-p");
+    let _network = serve(&folder, "serve", "--attach c=unix:c p=unix:p");
+    let mut producer = App::at(&folder, "p");
+    let command = name("/localhost/nfd/rib/announce", &tlv(2, &[&[0; 32]]));
+    let announce = |data: &[u8]| tlv(5, &[&command, &tlv(36, &[data])]);
+    let (meta, content) = (tlv(20, &[&[24, 1, 5]]), tlv(21, &[&tlv(109, &[&[0xea, 0x60]])]));
+    let announcement =
+        tlv(6, &[&name("/new/32=PA/v=1/seg=0", &[]), &meta, &content, &[22, 3, 27, 1, 0, 23, 0]]);
+    assert_eq!(producer.status_of(&announce(&data("/new", 1)), &command), 400);
+    assert_eq!(producer.status_of(&announce(&announcement), &command), 200);
+    App::at(&folder, "c").awaits_route("/new");
+    assert!(holds(&producer.dataset("rib/list"), &[111, 1, 129, 106, 2, 8, 0]));
+}
+
+#[test]
+fn a_route_over_a_link_is_followed_and_is_not_advertised() {
+    let folder = sketch("c-a-p");
+    let _network = serve(&folder, "serve", "--attach c=unix:c a=unix:a");
+    let (mut consumer, mut producer) = (App::at(&folder, "c"), App::at(&folder, "a").serves("/x"));
+    // It would have the Interest, but for the route over the link.
+    let _rival = App::at(&folder, "c").serves("/x");
+    let over_link_to = |node: u8| [name("/x/y", &[]), tlv(105, &[&[1, node]])].concat();
+    assert_eq!(consumer.command("rib/register", &[&over_link_to(2)]), 410);
+    assert_eq!(consumer.command("rib/register", &[&over_link_to(1), &tlv(108, &[&[2]])]), 200);
+    consumer.send(&interest(&name("/x/y/1", &[])));
+    assert!(holds(&producer.next(), &name("/x/y/1", &[])));
+
+    // A later advertisement has come, so the route would have too.
+    let _later = consumer.serves("/later");
+    producer.awaits_route("/later");
+    assert!(!holds(&producer.dataset("fib/list"), &name("/x/y", &[])));
+}
+
+/// The first line of the answer to a browser's handshake, and the connection.
+fn open_websocket(address: &str, origin: &str) -> (String, TcpStream) {
+    let mut stream = TcpStream::connect(address).unwrap();
+    let key = "Sec-WebSocket-Key: AAAAAAAAAAAAAAAAAAAAAA==\r\nSec-WebSocket-Version: 13";
+    let upgrade = "Connection: Upgrade\r\nUpgrade: websocket";
+    let request =
+        format!("GET / HTTP/1.1\r\nHost: x\r\n{upgrade}\r\n{key}\r\nOrigin: {origin}\r\n\r\n");
+    stream.write_all(request.as_bytes()).unwrap();
+    let mut answer = Vec::new();
+    while !answer.ends_with(b"\r\n\r\n") {
+        let mut byte = [0];
+        stream.read_exact(&mut byte).unwrap();
+        answer.extend(byte);
+    }
+    (String::from_utf8(answer).unwrap().lines().next().unwrap().into(), stream)
+}
+
+#[test]
+fn a_browser_attaches_by_websocket_unless_its_page_is_foreign() {
+    let folder = sketch("c-a-p");
+    let settings = "--set faces.origins=['https://app.example'] --attach c=ws:0 c=unix:c p=unix:p";
+    let _network = serve(&folder, "serve", settings);
+    let log = folder.read("serve.err");
+    let address = log.split_whitespace().find_map(|word| word.strip_prefix("ws:")).unwrap();
+    assert!(address.starts_with("127.0.0.1:"));
+    assert!(open_websocket(address, "https://other.example").0.contains("403"));
+
+    let mut producer = App::at(&folder, "p").serves("/x");
+    App::at(&folder, "c").awaits_route("/x");
+    for (origin, uri) in [("http://localhost:8000", "/x/1"), ("https://app.example", "/x/2")] {
+        let (status, mut browser) = open_websocket(address, origin);
+        assert!(status.contains("101"), "{status}");
+        // Binary messages with a mask of zeros. The first is no whole packet, and is ignored.
+        for message in [vec![5, 9, 7], interest(&name(uri, &[]))] {
+            browser
+                .write_all(
+                    &[&[0x82, 0x80 | message.len() as u8, 0, 0, 0, 0], &message[..]].concat(),
+                )
+                .unwrap();
+        }
+        assert!(holds(&producer.next(), &name(uri, &[])));
+        producer.send(&data(uri, 5));
+        let expected = [&[0x82, data(uri, 5).len() as u8], &data(uri, 5)[..]].concat();
+        let mut message = vec![0; expected.len()];
+        browser.read_exact(&mut message).unwrap();
+        assert_eq!(message, expected);
+    }
 }

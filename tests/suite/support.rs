@@ -85,6 +85,11 @@ impl Outcome {
         self.list("nodes").iter().find(|node| node["name"] == name).unwrap()
     }
 
+    /// The row of a node's first application.
+    pub(crate) fn app(&self, node: &str) -> &Value {
+        self.list("apps").iter().find(|app| app["node"] == node).unwrap()
+    }
+
     pub(crate) fn per_node(&self, field: &str) -> Vec<u64> {
         self.list("nodes").iter().map(|node| node[field].as_u64().unwrap()).collect()
     }

@@ -71,6 +71,13 @@ pub(super) struct Event {
     pub answer: Option<Answer>,
 }
 
+impl Event {
+    /// For a request's event: the position in the scenario of the application that made it, if one did.
+    pub(super) fn application(&self) -> Option<u64> {
+        Some((self.request.checked_sub(1 << 62)? >> 48) - 1)
+    }
+}
+
 #[derive(Default, Clone, Copy, Deserialize)]
 pub(super) struct Asked {
     pub bytes: u64,

@@ -18,8 +18,9 @@ pub(super) fn check(case: &Case, capture: &Capture, result: &Outcome) -> Finding
     findings.extend(sizes_belong_to_the_items(case, capture));
     findings.extend(ranges_fetch_their_segments(case, &requests));
     findings.extend(origins_send_their_bytes(capture, result));
-    findings
-        .extend(case.has_fixed_hops.then(|| distances_are_routes(capture, &requests)).flatten());
+    findings.extend(
+        case.has_fixed_hops.then(|| distances_are_routes(case, capture, &requests)).flatten(),
+    );
     findings
 }
 
@@ -34,7 +35,8 @@ fn bounds(case: &Case, result: &Outcome) -> Findings {
         || nodes.iter().filter(|node| node["name"].as_str().unwrap().ends_with("-origin"));
     let stays_on_routes = result.0["counters"]["interests_steered"] == 0;
     // Link-state routing never falls silent, so its run ends by the clock and not by draining.
-    let is_cut_short = !case.is_calm && case.scenario.contains("link-state");
+    let is_cut_short =
+        case.duration.is_some() || (!case.is_calm && case.scenario.contains("link-state"));
     let laws = [
         ("every request ends", result.0["partial"] == false),
         (
@@ -169,7 +171,10 @@ fn origins_send_their_bytes(capture: &Capture, result: &Outcome) -> Option<Strin
     let mut producers =
         (0..capture.map.nodes.len()).filter(|&it| capture.map.nodes[it].prefix.is_some());
     let is_dropped = |it: &Event| is_origin(it.node) && it.cause != "random";
-    if !producers.all(is_origin) || capture.measured("lost").any(is_dropped) {
+    if !producers.all(is_origin)
+        || result.0.get("apps").is_some()
+        || capture.measured("lost").any(is_dropped)
+    {
         return None;
     }
     // An Interest may also be steered to another's origin, and its Data come back through there.
@@ -180,13 +185,17 @@ fn origins_send_their_bytes(capture: &Capture, result: &Outcome) -> Option<Strin
 }
 
 /// Each node's hops to the nearest producer of a name.
-fn hops_to_producer(map: &Map, name: &str) -> Vec<u64> {
+fn hops_to_producer(case: &Case, map: &Map, name: &str) -> Vec<u64> {
     let produces = |prefix: &String| name.starts_with(&format!("{prefix}/"));
     let mut hops: Vec<u64> = map
         .nodes
         .iter()
         .map(|it| if it.prefix.as_ref().is_some_and(produces) { 0 } else { 99 })
         .collect();
+    case.app_producers
+        .iter()
+        .filter(|_| name.starts_with("/app/"))
+        .for_each(|&node| hops[node] = 0);
     for _ in &map.nodes {
         for &[a, b] in &map.links {
             (hops[a], hops[b]) = (hops[a].min(hops[b] + 1), hops[b].min(hops[a] + 1));
@@ -195,10 +204,16 @@ fn hops_to_producer(map: &Map, name: &str) -> Vec<u64> {
     hops
 }
 
-fn distances_are_routes(capture: &Capture, requests: &[Request<'_>]) -> Option<String> {
+fn distances_are_routes(
+    case: &Case,
+    capture: &Capture,
+    requests: &[Request<'_>],
+) -> Option<String> {
     requests.iter().find_map(|request| {
-        let (answer, end) = (request.answer?, request.end);
-        let hops = hops_to_producer(&capture.map, &end.name);
+        // The chatter's prefixes come and go.
+        let (answer, end) =
+            (request.answer?, Some(request.end).filter(|it| !it.name.starts_with("/chat/"))?);
+        let hops = hops_to_producer(case, &capture.map, &end.name);
         let counted = (request.asked.distance, answer.server_distance);
         let right = (hops[end.node], hops[answer.served_by]);
         (counted != right).then(|| {
@@ -210,8 +225,8 @@ fn distances_are_routes(capture: &Capture, requests: &[Request<'_>]) -> Option<S
 /// Where two results differ, if the second one's times are `slowdown` times as long.
 pub(super) fn compare(first: &Outcome, second: &Outcome, slowdown: u32) -> Findings {
     let rows = |result: &Outcome| {
-        let lists =
-            ["classes", "nodes", "links", "series"].into_iter().flat_map(|key| result.list(key));
+        let lists = ["classes", "nodes", "links", "series", "apps"].into_iter();
+        let lists = lists.filter_map(|key| result.0[key].as_array()).flatten();
         lists.chain([&result.0["metrics"]]).cloned().collect::<Vec<_>>()
     };
     let mut findings = Vec::new();

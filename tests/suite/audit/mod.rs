@@ -2,7 +2,9 @@
 //!
 //! `AUDIT_SEEDS=1000..30000 cargo test --test suite audit` runs other seeds, and more of them.
 
+mod applications;
 mod capture;
+mod chatter;
 mod generator;
 mod laws;
 mod recount;
@@ -38,6 +40,14 @@ fn for_each_seed(count: u64, check: impl Fn(u64) -> (Case, Findings)) {
     assert_eq!(first_case, None, "the first of:\n{}", failures.join("\n"));
 }
 
+/// With the audit's own strategy and application.
+fn registry() -> ndnemu::Registry {
+    let mut registry = ndnemu::Registry::default();
+    wanderer::register(&mut registry);
+    chatter::register(&mut registry);
+    registry
+}
+
 /// Writes a case's files.
 fn settings(case: &Case, folder: &Folder) -> Settings {
     folder.write("scenario.toml", &case.scenario).write("trace.csv", &case.trace);
@@ -50,7 +60,7 @@ fn run(case: &Case, with_capture: bool) -> Result<(Outcome, Option<Capture>), St
     let folder = Folder::new();
     let settings = settings(case, &folder);
     let capture = with_capture.then(|| folder.path("run.pcapng"));
-    let (registry, watch) = (wanderer::registry(), Watch::new(|| ()));
+    let (registry, watch) = (registry(), Watch::new(|| ()));
     let runs = embed::run(&settings, &registry, "virtual", capture.clone(), false, &watch);
     let results = runs.and_then(|runs| runs.results()).map_err(|error| error.to_string())?;
     let [result]: [Value; 1] = serde_json::from_str(&results).unwrap();
@@ -100,7 +110,7 @@ fn virtual_times_short_cuts_change_no_result() {
     for_each_seed(200, |seed| {
         let (case, folder) =
             (generator::draw(seed, Limits::None, Spelling::default()), Folder::new());
-        let (settings, registry) = (settings(&case, &folder), wanderer::registry());
+        let (settings, registry) = (settings(&case, &folder), registry());
         let with =
             embed::run(&settings, &registry, "virtual", None, false, &Watch::new(|| ())).unwrap();
         let [with]: [Value; 1] = serde_json::from_str(&with.results().unwrap()).unwrap();

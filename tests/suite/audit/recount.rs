@@ -4,15 +4,15 @@ use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 
 use serde_json::Value;
 
-use super::Findings;
 use super::capture::schema::packet::Body;
 use super::capture::{Answer, Asked, Capture, Event, Frame, split_segment};
 use super::generator::Case;
+use super::{Findings, applications};
 use crate::support::Outcome;
 
-type Figures = BTreeMap<&'static str, f64>;
+pub(super) type Figures = BTreeMap<&'static str, f64>;
 
-/// A measured request that has ended. Each segment is one.
+/// A request that has ended. Each segment is one.
 pub(super) struct Request<'a> {
     pub end: &'a Event,
     pub asked: Asked,
@@ -40,19 +40,26 @@ impl Request<'_> {
         Some(end.next_multiple_of(segment).min(size) - start / segment * segment)
     }
 
-    fn is_hit(&self) -> bool {
+    pub(super) fn is_hit(&self) -> bool {
         self.own_answer().is_some_and(|answer| answer.from_cache)
     }
 }
 
 pub(super) fn requests(capture: &Capture) -> Vec<Request<'_>> {
+    all_requests(capture).into_iter().filter(|it| !it.end.unmeasured).collect()
+}
+
+/// Measured or not.
+pub(super) fn all_requests(capture: &Capture) -> Vec<Request<'_>> {
+    let of_kind = |kind| capture.events.iter().filter(move |event| event.kind == kind);
     let mut sent: HashMap<_, Vec<&Event>> = HashMap::new();
-    for event in capture.measured("requested") {
-        sent.entry((event.request, &event.name)).or_default().push(event);
+    for event in of_kind("requested") {
+        sent.entry((event.node, event.request, &event.name)).or_default().push(event);
     }
-    let ends = capture.measured("satisfied").chain(capture.measured("failed"));
+    let ends = of_kind("satisfied").chain(of_kind("failed"));
     ends.map(|end| {
-        let interests = sent.get(&(end.request, &end.name)).map_or(&[][..], Vec::as_slice);
+        let interests =
+            sent.get(&(end.node, end.request, &end.name)).map_or(&[][..], Vec::as_slice);
         let first = interests.first().copied();
         let (interests, began_ns) = (interests.len() as u64, first.unwrap_or(end).time_ns);
         Request { end, asked: end.asked, answer: end.answer, interests, began_ns, first }
@@ -60,15 +67,15 @@ pub(super) fn requests(capture: &Capture) -> Vec<Request<'_>> {
     .collect()
 }
 
-fn ratio(part: f64, whole: f64) -> f64 {
+pub(super) fn ratio(part: f64, whole: f64) -> f64 {
     if whole == 0.0 { 0.0 } else { part / whole }
 }
 
-fn count<T>(items: impl IntoIterator<Item = T>) -> f64 {
+pub(super) fn count<T>(items: impl IntoIterator<Item = T>) -> f64 {
     items.into_iter().count() as f64
 }
 
-fn sum(numbers: impl IntoIterator<Item = u64>) -> f64 {
+pub(super) fn sum(numbers: impl IntoIterator<Item = u64>) -> f64 {
     numbers.into_iter().sum::<u64>() as f64
 }
 
@@ -84,7 +91,7 @@ fn percentile(values: &[f64], share: f64) -> f64 {
 }
 
 /// What the whole network, a class and a consumer all have.
-fn of_requests<'a>(requests: impl Iterator<Item = &'a Request<'a>> + Clone) -> Figures {
+pub(super) fn of_requests<'a>(requests: impl Iterator<Item = &'a Request<'a>> + Clone) -> Figures {
     let latencies: Vec<_> = requests.clone().filter_map(Request::latency_ms).collect();
     let (all, hits) = (count(requests.clone()), count(requests.filter(|it| it.is_hit())));
     Figures::from([
@@ -116,10 +123,13 @@ fn of_answers(requests: &[Request<'_>]) -> Figures {
     ])
 }
 
-/// The requests by their object, in the order in which those were asked for.
+/// The workload's requests by their object, in the order in which those were asked for.
 fn objects<'a>(requests: &'a [Request<'a>]) -> Vec<Vec<&'a Request<'a>>> {
     let mut by_id: BTreeMap<u64, Vec<_>> = BTreeMap::new();
-    requests.iter().for_each(|it| by_id.entry(it.end.request).or_default().push(it));
+    requests
+        .iter()
+        .filter(|it| it.end.application().is_none())
+        .for_each(|it| by_id.entry(it.end.request).or_default().push(it));
     by_id.into_values().collect()
 }
 
@@ -127,8 +137,13 @@ fn began_ns(object: &[&Request<'_>]) -> u64 {
     object.iter().map(|it| it.began_ns).min().unwrap()
 }
 
-fn of_objects(requests: &[Request<'_>], segment: u64) -> Figures {
-    let objects = objects(requests);
+fn of_objects(capture: &Capture, requests: &[Request<'_>], segment: u64) -> Figures {
+    // A duration cuts some objects off. They count only with the bytes of the segments that have ended.
+    let ended: HashSet<_> = requests.iter().map(|it| (it.end.request, &it.end.name)).collect();
+    let open = capture.measured("requested").filter(|it| !ended.contains(&(it.request, &it.name)));
+    let open: HashSet<_> = open.map(|it| it.request).collect();
+    let (cut_off, objects): (Vec<_>, Vec<_>) =
+        objects(requests).into_iter().partition(|object| open.contains(&object[0].end.request));
     let whole = objects.iter().filter(|object| object.iter().all(|it| it.answer.is_some()));
     let took = |object: &Vec<&Request<'_>>| {
         (object.iter().map(|it| it.end.time_ns).max().unwrap() - began_ns(object)) as f64 / 1e6
@@ -137,7 +152,8 @@ fn of_objects(requests: &[Request<'_>], segment: u64) -> Figures {
     let size = |object: &Vec<&Request<'_>>| {
         object.iter().find_map(|it| it.wanted_bytes(segment)).unwrap_or(object[0].asked.bytes)
     };
-    let requested = sum(objects.iter().map(size));
+    let requested =
+        sum(objects.iter().map(size)) + sum(cut_off.concat().iter().map(|it| it.asked.bytes));
     let hit_bytes = sum(requests.iter().filter(|it| it.is_hit()).map(|it| it.asked.bytes));
     let hits = count(objects.iter().filter(|object| object.iter().all(|it| it.is_hit())));
     Figures::from([
@@ -253,7 +269,9 @@ impl<'a> Caches<'a> {
                 "hit" if !prefetches.contains(&event.nonce.unwrap()) => {
                     caches.prefetched_bytes_used += cache.get_mut(name).map_or(0, std::mem::take);
                 }
-                "requested" | "failed" if issued.insert(event.request) => {
+                "requested" | "failed"
+                    if event.application().is_none() && issued.insert(event.request) =>
+                {
                     caches.issue(capture, event)
                 }
                 _ => {}
@@ -293,7 +311,9 @@ impl<'a> Caches<'a> {
 }
 
 fn of_producers(capture: &Capture, seconds: f64) -> Figures {
-    let producers = count(capture.map.nodes.iter().filter(|node| node.prefix.is_some()));
+    let by_role = (0..capture.map.nodes.len()).filter(|&it| capture.map.nodes[it].prefix.is_some());
+    let by_deed = capture.measured("produced").map(|it| it.node);
+    let producers = count(BTreeSet::from_iter(by_role.chain(by_deed)));
     let produced = count(capture.measured("produced"));
     Figures::from([
         ("produced", produced),
@@ -303,7 +323,7 @@ fn of_producers(capture: &Capture, seconds: f64) -> Figures {
 }
 
 /// Compares the figures that a row of the result has.
-fn compare(what: &str, row: &Value, figures: &Figures, findings: &mut Findings) {
+pub(super) fn compare(what: &str, row: &Value, figures: &Figures, findings: &mut Findings) {
     for (&name, &right) in figures {
         let Some(reported) = row[name].as_f64() else { continue };
         // Percentiles come from a histogram.
@@ -316,18 +336,26 @@ fn compare(what: &str, row: &Value, figures: &Figures, findings: &mut Findings) 
 
 pub(super) fn check(case: &Case, capture: &Capture, result: &Outcome) -> Findings {
     let (requests, caches, mut findings) = (requests(capture), Caches::play(capture), Vec::new());
-    let (duration, until_the_end) = spans(&requests);
+    let (duration, until_the_end) = match applications::measured_seconds(case, capture) {
+        Some(seconds) => (seconds, seconds),
+        None => spans(&requests),
+    };
     let has_sizes = result.0["metrics"].get("objects").is_some();
     let has_waited = requests.iter().filter_map(Request::own_answer).any(|it| it.wait_ns > 0);
     let sending = if has_sizes || has_waited { duration.max(until_the_end) } else { duration };
 
     let mut all = of_requests(requests.iter());
     all.extend(caches.figures(capture, all["hit_ratio"]));
-    all.extend(of_answers(&requests).into_iter().chain(of_objects(&requests, case.segment)));
+    all.extend(of_answers(&requests).into_iter().chain(of_objects(
+        capture,
+        &requests,
+        case.segment,
+    )));
     all.extend(
         of_links(capture, &requests, sending).into_iter().chain(of_producers(capture, duration)),
     );
     all.insert("duration_s", duration);
+    all.extend(applications::check(case, capture, result, &mut findings));
     let metrics = result.0["metrics"].as_object().unwrap().keys();
     findings.extend(
         metrics
@@ -336,12 +364,18 @@ pub(super) fn check(case: &Case, capture: &Capture, result: &Outcome) -> Finding
     );
     // A capture does not say how many links moving nodes had. Each link's own load is checked below.
     all.retain(|name, _| !(case.moves && name.ends_with("link_load")));
+    // An application's request finds the caches when it ends, and at that instant a capture's order differs.
+    all.retain(|name, _| {
+        !(result.0.get("apps").is_some() && (*name == "used_capacity" || name.ends_with("utility")))
+    });
     compare("the network", &result.0["metrics"], &all, &mut findings);
 
     for class in result.list("classes") {
         let name = class["name"].as_str();
-        let is_of_class =
-            |it: &&Request<'_>| split_segment(&it.end.name).0.rsplit('/').nth(1) == name;
+        let is_of_class = |it: &&Request<'_>| {
+            it.end.application().is_none()
+                && split_segment(&it.end.name).0.rsplit('/').nth(1) == name
+        };
         compare("a class", class, &of_requests(requests.iter().filter(is_of_class)), &mut findings);
     }
     for (at, node) in result.list("nodes").iter().enumerate() {

@@ -9,10 +9,8 @@ const REDIRECTED: u64 = 1000;
 #[derive(Clone)]
 struct Wanderer;
 
-pub(super) fn registry() -> Registry {
-    let mut registry = Registry::default();
+pub(super) fn register(registry: &mut Registry) {
     registry.placement(NAME, "", |_| Ok(Wanderer)).needs_object_size();
-    registry
 }
 
 fn below(node: &mut Context<'_>, count: usize) -> usize {

@@ -188,8 +188,8 @@ impl Instance {
         }
     }
 
-    /// Ends it and its requests. One whose only Interest is still under way has neither failed nor
-    /// been satisfied, and is left out of the metrics.
+    /// Ends it and its requests. One that is under way, and younger than an Interest's lifetime, has
+    /// neither failed nor been satisfied, and is left out of the metrics.
     pub fn stop(&mut self, env: &mut AppEnv<'_>) {
         if !std::mem::take(&mut self.is_running) {
             return;
@@ -201,7 +201,8 @@ impl Instance {
             self.app(env).give_up(slot);
         }
         while let Some(slot) = self.state.requests.first_waiting() {
-            if self.state.requests[slot].interests > 1 {
+            let request = &self.state.requests[slot];
+            if request.began + request.interest.lifetime <= env.now {
                 self.app(env).give_up(slot);
             } else {
                 self.state.requests.remove(slot);
@@ -336,6 +337,11 @@ impl Instance {
             *blank = interest.to_tlv_packet(nonce);
             face
         };
+        request.interests += 1;
+        if let Some(extras) = &mut self.state.extras {
+            extras.results.counters.interests += 1;
+            extras.results.counters.retransmissions += u64::from(request.interests > 1);
+        }
         request.distance = env.forwarder.distance(&interest.name).unwrap_or(request.distance);
         request.measured.get_or_insert(is_measured && env.is_measuring);
         request.write_header(&mut blank.header);

@@ -36,7 +36,6 @@ pub impl App<'_> {
         let slot = match self.state.requests.find(&name) {
             Some(slot) => {
                 self.state.requests[slot].interest = interest;
-                self.state.extras().results.counters.retransmissions += 1;
                 slot
             }
             None => {
@@ -49,7 +48,6 @@ pub impl App<'_> {
                 self.state.requests.insert_by_name(request)
             }
         };
-        self.state.extras().results.counters.interests += 1;
         self.send(slot, lifetime);
         Ok(Some(name))
     }
@@ -114,8 +112,7 @@ pub impl App<'_> {
             Face::Request(_) => self.state.nonces.random(),
             _ => tlv::nonce(self.state.nonces.random()),
         };
-        let request = &mut self.state.requests[slot];
-        (request.interests, request.nonce) = (request.interests + 1, nonce);
+        self.state.requests[slot].nonce = nonce;
         self.state.outgoing.push_back(Outgoing::Interest { slot, nonce });
         self.wait(slot, self.env.now + patience);
     }

@@ -1,5 +1,8 @@
 //! What a forwarder has done with the packets of measured requests.
 
+use std::ops::{Deref, DerefMut};
+use std::sync::LazyLock;
+
 use serde::{Deserialize, Serialize};
 
 use crate::journal::Loss;
@@ -117,5 +120,29 @@ impl Counters {
             self.produced += 1;
             self.produced_bytes += bytes;
         }
+    }
+}
+
+/// Counters that take no memory until one is written. Most nodes of a large network never see a packet.
+#[derive(Default)]
+pub(crate) struct LazyCounters(Option<Box<Counters>>);
+
+impl Deref for LazyCounters {
+    type Target = Counters;
+
+    fn deref(&self) -> &Counters {
+        static ZEROS: LazyLock<Counters> = LazyLock::new(Counters::default);
+        self.0.as_deref().unwrap_or_else(|| &ZEROS)
+    }
+}
+
+impl DerefMut for LazyCounters {
+    #[inline]
+    fn deref_mut(&mut self) -> &mut Counters {
+        #[cold]
+        fn new() -> Box<Counters> {
+            Box::default()
+        }
+        self.0.get_or_insert_with(new)
     }
 }

@@ -9,9 +9,11 @@ use ndnemu_core::packet::NodeId;
 use ndnemu_core::registry::{ParamsExt, Registry, RegistryExt};
 use ndnemu_core::settings::{Kind, Section, Value};
 use ndnemu_core::units::Time;
+use ndnemu_formats::topology::Topology;
 
 use super::catalogue::{CatalogueExt, Configured};
 use super::roles::Selector;
+use crate::link::LinkParams;
 
 /// The kind that starts a program.
 pub const COMMAND: &str = "command";
@@ -115,6 +117,17 @@ impl Applications {
                 entries.extend(Vec::from_iter(missing.cloned()));
             }
         }
+    }
+
+    /// Says so if nothing will hold a congestion window back.
+    pub(super) fn note(&self, topology: &Topology, defaults: LinkParams) -> Option<String> {
+        let has_window = self.emulated.iter().any(|it| it.0.kind.name == "window");
+        let has_bandwidth = topology.links.iter().any(|link| defaults.of(link).bandwidth.is_some());
+        (has_window && !has_bandwidth).then(|| {
+            "no link has a bandwidth, so a window grows until consumer.outstanding or a PIT is full, \
+             and the run may take very long; set links.bandwidth"
+                .into()
+        })
     }
 
     /// An error that says `why`, if any table starts a program.

@@ -182,6 +182,7 @@ impl Draft {
         let link_defaults = LinkParams::read_defaults(root)?;
         let dynamics = Dynamics::read(root, Selector::new(&topology, &directory, seed), registry)?;
         notes.extend(dynamics.note(&topology, link_defaults));
+        notes.extend(applications.note(&topology, link_defaults));
         let scenario = Scenario {
             seed,
             neighbors: faces::read_neighbors(root, &directory)?,

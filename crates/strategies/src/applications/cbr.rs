@@ -33,8 +33,11 @@ pub(super) struct AtRate<N> {
 pub(super) fn register(registry: &mut Registry) {
     let summary = "Asks for PREFIX/seq=0, 1, 2 and so on at a constant rate";
     declare(registry.application("cbr", summary, |params| {
-        let mut numbers = 0..u64::MAX;
-        AtRate::new(params, move |_: &mut App<'_>| numbers.next())
+        let mut next = 0;
+        AtRate::new(params, move |_: &mut App<'_>| {
+            next += 1;
+            next - 1
+        })
     }));
 }
 
@@ -45,7 +48,7 @@ pub(super) fn declare(registration: &mut Registration) -> &mut Registration {
         .param("randomize", "none", "How the gaps vary: none, uniform or exponential")
 }
 
-impl<N: FnMut(&mut App<'_>) -> Option<u64>> AtRate<N> {
+impl<N: FnMut(&mut App<'_>) -> u64> AtRate<N> {
     pub(super) fn new(params: &Params, new_number: N) -> Result<Self, Error> {
         let rate = params.positive("rate")?;
         if rate > MAX_RATE {
@@ -66,7 +69,8 @@ impl<N: FnMut(&mut App<'_>) -> Option<u64>> AtRate<N> {
             if self.due > app.now() {
                 break;
             }
-            self.sender.send_next(app, &mut self.new_number);
+            let number = self.sender.first_timed_out().unwrap_or_else(|| (self.new_number)(app));
+            self.sender.send(app, number);
             let gaps = match self.randomize {
                 Randomize::None => 1.0,
                 Randomize::Uniform => 2.0 * app.random(),
@@ -78,7 +82,7 @@ impl<N: FnMut(&mut App<'_>) -> Option<u64>> AtRate<N> {
     }
 }
 
-impl<N: FnMut(&mut App<'_>) -> Option<u64> + Send + 'static> Application for AtRate<N> {
+impl<N: FnMut(&mut App<'_>) -> u64 + Send + 'static> Application for AtRate<N> {
     fn on_start(&mut self, app: &mut App<'_>) {
         self.due = app.now();
         self.sender.start(app);

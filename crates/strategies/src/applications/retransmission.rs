@@ -65,25 +65,25 @@ impl Sender {
         self.under_way.is_empty() && self.timed_out.is_empty()
     }
 
-    /// Sends the lowest number that has timed out, or else the one that `new` gives. Returns whether it did.
-    pub(super) fn send_next(
-        &mut self,
-        app: &mut App<'_>,
-        new: impl FnOnce(&mut App<'_>) -> Option<u64>,
-    ) -> bool {
-        let repeated = self.timed_out.pop_first();
-        let Some(number) = repeated.or_else(|| new(app)) else { return false };
+    /// It goes before any new number.
+    pub(super) fn first_timed_out(&self) -> Option<u64> {
+        self.timed_out.first().copied()
+    }
+
+    /// Returns whether the node has taken the Interest.
+    pub(super) fn send(&mut self, app: &mut App<'_>, number: u64) -> bool {
         let Ok(name) = self.prefix.with_sequence_number(number) else { return false };
         let mut interest = Interest::new(name);
         interest.lifetime = self.lifetime;
         if app.express(interest).is_none() {
             return false;
         }
+        let is_repeat = self.timed_out.remove(&number);
         // `zipf` may draw a number that is still under way, whose timeout then stays as it was.
         let sent = self.under_way.entry(number).and_modify(|sent| sent.is_repeat = true);
         sent.or_insert_with(|| {
             self.by_time.push_back((app.now(), number));
-            Sent { at: app.now(), is_repeat: repeated.is_some() }
+            Sent { at: app.now(), is_repeat }
         });
         true
     }

@@ -15,6 +15,8 @@ struct Window {
     /// The next new number, and the one after the last.
     next: u64,
     end: u64,
+    /// How many Interests the node has let it have under way, once it has refused one.
+    limit: usize,
 }
 
 pub(super) fn register(registry: &mut Registry) {
@@ -26,7 +28,14 @@ pub(super) fn register(registry: &mut Registry) {
             return Err(params.error("size", "this must be above 0, or \"endless\""));
         }
         let window = CongestionWindow::new(params.choice("control", CongestionControl::NAMED)?);
-        Ok(Window { sender: Sender::new(params)?, window, size, next: 0, end: u64::MAX })
+        Ok(Window {
+            sender: Sender::new(params)?,
+            window,
+            size,
+            next: 0,
+            end: u64::MAX,
+            limit: usize::MAX,
+        })
     });
     retransmission::declare(registration)
         .param("control", "aimd", "How the window grows and is cut: aimd or cubic")
@@ -36,16 +45,14 @@ pub(super) fn register(registry: &mut Registry) {
 impl Window {
     fn fill(&mut self, app: &mut App<'_>) {
         app.set_gauge("window", self.window.size());
-        while (self.sender.under_way() as f64) < self.window.size() {
-            let mut is_new = false;
-            let new = |_: &mut App<'_>| {
-                is_new = true;
-                Some(self.next).filter(|&next| next < self.end)
-            };
-            if !self.sender.send_next(app, new) {
+        while (self.sender.under_way() as f64) < self.window.size().min(self.limit as f64) {
+            let new = || Some(self.next).filter(|&next| next < self.end);
+            let Some(number) = self.sender.first_timed_out().or_else(new) else { break };
+            if !self.sender.send(app, number) {
+                self.limit = self.sender.under_way().max(1);
                 break;
             }
-            self.next += u64::from(is_new);
+            self.next = self.next.max(number + 1);
         }
     }
 }

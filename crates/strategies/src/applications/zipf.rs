@@ -16,7 +16,7 @@ pub(super) fn register(registry: &mut Registry) {
             return Err(params.error("alpha", "this must be from 0 to 20"));
         }
         let zipf = Zipf::new(contents, alpha, q);
-        AtRate::new(params, move |app: &mut App<'_>| Some(zipf.sample(|| app.random())))
+        AtRate::new(params, move |app: &mut App<'_>| zipf.sample(|| app.random()))
     });
     cbr::declare(registration)
         .param("contents", "10000", "N is from 1 to this")

@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 
 use super::floods::Floods;
 use crate::collections::Timers;
-use crate::forwarder::counters::Counters;
+use crate::forwarder::counters::LazyCounters;
 use crate::forwarder::settings::Settings;
 use crate::forwarder::tables::cs::ContentStore;
 use crate::forwarder::tables::fib::Fib;
@@ -40,7 +40,7 @@ pub(crate) struct State {
     pub fib: Fib,
     pub cs: ContentStore,
     pub rng: Rng,
-    pub counters: Counters,
+    pub counters: LazyCounters,
     /// Made when a hook first needs it, which most strategies' never do.
     pub hooks: Option<Box<HookState>>,
 }
@@ -62,7 +62,7 @@ impl State {
             fib: Fib::default(),
             cs,
             rng: random::stream(seed, "strategy", id.index()),
-            counters: Counters::default(),
+            counters: LazyCounters::default(),
             hooks: None,
         }
     }

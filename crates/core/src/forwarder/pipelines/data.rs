@@ -37,19 +37,22 @@ impl Forwarder {
             return self.drop_packet(packet, Loss::Scope, env);
         }
         let entry = self.pit.find_satisfied(packet, Leg::DIRECT).map(|slot| &self.pit[slot]);
-        let asked = entry.and_then(|entry| {
-            let forwarded = entry.in_records.get(entry.forwarded);
-            forwarded
-                .and_then(|it| entry.interest_of(it))
-                .or(entry.kept_interests.first().map(|it| &it.1))
+        let kept = entry.and_then(|entry| {
+            let (forwarded, mut kept) =
+                (entry.in_records.get(entry.forwarded), entry.kept_interests.iter());
+            kept.find(|it| forwarded.is_some_and(|record| it.0.has_face_and_leg_of(record)))
+                .or(entry.kept_interests.first())
         });
-        let Some(asked) = asked else { return self.on_unsolicited_data(face, packet, env) };
+        let Some((in_record, asked)) = kept else {
+            return self.on_unsolicited_data(face, packet, env);
+        };
         let bytes = packet.content_len().into();
         let subject = Subject::of(packet.name(), &asked.header, asked.nonce());
         env.out.log(subject, || Decision::Produced { bytes: Some(bytes) });
         self.state.counters.count_produced(asked.header.measured, bytes);
         let Header { congestion_mark, no_cache, .. } = packet.header;
         packet.header = Header { reply_to: None, no_cache, ..asked.header };
+        packet.header.add_wait(self.state.now - in_record.arrived);
         packet.header.serve(self.state.id);
         packet.header.congestion_mark = congestion_mark;
         self.satisfy_pending(Leg::DIRECT, face, packet, env)

@@ -1,5 +1,9 @@
 //! Draws a scenario from a seed. Every feature that bears on a result belongs here.
 
+mod applications;
+mod faults;
+mod workload;
+
 use std::fmt::Write;
 
 use rand::seq::{IndexedRandom, SliceRandom};
@@ -9,8 +13,6 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 use super::wanderer;
 use crate::support::{FORWARDING, POLICIES, STRATEGIES};
 
-const ITEMS: u32 = 12;
-const REQUESTS: u32 = 120;
 /// The requests are made in about this many milliseconds.
 const SPAN: u32 = 1000;
 
@@ -26,6 +28,10 @@ pub(super) struct Case {
     /// Whether the routes never change, and are those of the fewest hops.
     pub has_fixed_hops: bool,
     pub moves: bool,
+    /// In seconds, if it has one.
+    pub duration: Option<f64>,
+    /// The nodes whose applications produce under `/app`.
+    pub app_producers: Vec<usize>,
 }
 
 /// What a scenario must leave out for a law to hold.
@@ -97,6 +103,9 @@ pub(super) fn draw(seed: u64, limits: Limits, spelling: Spelling) -> Case {
     } else {
         it.stress();
         it.faults();
+    }
+    if it.chance_unless(Limits::NoFixedTimes, 0.35) {
+        it.applications();
     }
     it.set("event", format!("[{}]", it.events.join(", ")));
     it.case
@@ -204,117 +213,6 @@ impl Generator {
         }
     }
 
-    fn workload(&mut self) {
-        self.case.segment = self.pick(&[200, 500, 1000]);
-        self.set("consumer.segment", self.case.segment);
-        let (window, payload) = (self.pick(&[1, 2, 8]), self.pick(&[0, 100, 300]));
-        self.set("consumer.window", window);
-        self.set("workload.payload", payload);
-        let warmup = self.pick(&[0, 1, 30]);
-        if warmup > 1 && self.chance(0.3) {
-            self.set("workload.warmup", self.time(SPAN / 20));
-        } else {
-            self.set("workload.warmup", warmup);
-            let ends_early = warmup > 1 && self.chance(0.3);
-            self.set("workload.warmup_until_full", ends_early);
-        }
-        if self.chance(0.25) {
-            self.set("workload.freshness", format!("[{}, {}]", self.time(270), self.time(600)));
-        }
-        if self.chance(0.1) {
-            let consumers = self.names(&self.consumers[..1]);
-            self.set(
-                "workload.group",
-                format!("[{{ consumers = {consumers}, alpha = 1, gamma = 2 }}]"),
-            );
-        }
-        let has_sizes = self.chance(0.55);
-        if self.chance(0.35) || self.limits == Limits::NoFixedTimes {
-            self.trace(has_sizes);
-        } else {
-            self.synthetic(has_sizes);
-        }
-    }
-
-    fn trace(&mut self, has_sizes: bool) {
-        self.set("workload.trace", "'trace.csv'");
-        self.set("workload.tick", 0);
-        self.set("workload.columns.size", has_sizes);
-        let has_lifetimes = self.chance(0.3);
-        self.set("workload.columns.ttl", has_lifetimes);
-        let mut items = Vec::new();
-        for item in 0..ITEMS {
-            let prefix = self.pick(&self.prefixes.clone());
-            // Some end exactly where a segment does.
-            items.push((format!("{prefix}/{item}"), 100 * self.rng.random_range(1..20)));
-        }
-        let (mut micros, step) = (self.pick(&[0, 0, 864_000_000_000u64]), self.pick(&[1, 1000]));
-        let (is_untidy, mut rows) = (self.chance(0.5), Vec::new());
-        for _ in 0..REQUESTS {
-            micros += step * self.rng.random_range(0..u64::from(2000 * SPAN / REQUESTS) / step);
-            let consumer = self.pick(&self.consumers.clone());
-            let item =
-                self.rng.random_range(0..items.len()).min(self.rng.random_range(0..items.len()));
-            let (time, (name, size)) = (micros * u64::from(self.spelling.slowdown), &items[item]);
-            let cells = self.cells_of_row(*size, is_untidy);
-            rows.push(format!("{time},{},{name},{cells}\n", self.name(consumer)));
-        }
-        // A first row that is this late has the trace sorted.
-        if is_untidy && self.chance(0.3) {
-            let time = (micros + 2_000_000) * u64::from(self.spelling.slowdown);
-            let rest = rows[0].split_once(',').unwrap().1;
-            rows[0] = format!("{time},{rest}");
-        }
-        let header = "time_us,consumer,name,op,op_count,object_size,range_start,range_end,ttl_ms";
-        self.case.trace = format!("{header}\n{}", rows.concat());
-    }
-
-    /// From the operation on. An untidy trace has writes, repeats, misses without a size, and ranges.
-    fn cells_of_row(&mut self, size: u64, is_untidy: bool) -> String {
-        let ttl = self.pick(&[0, 40, 300]) * self.spelling.slowdown;
-        let first = self.rng.random_range(0..size);
-        let last = self.rng.random_range(first..size);
-        match self.rng.random_range(0..10) {
-            0 if is_untidy => format!("SET,1,{size},-1,-1,{ttl}"),
-            1 if is_untidy => format!("GET,2,{size},-1,-1,{ttl}"),
-            2 if is_untidy => format!("GET,1,0,-1,-1,{ttl}"),
-            3..6 if is_untidy => format!("GET,1,{size},{first},{last},{ttl}"),
-            _ => format!("GET,1,{size},-1,-1,{ttl}"),
-        }
-    }
-
-    fn synthetic(&mut self, has_sizes: bool) {
-        let rate = self.pick(&[1, 1, 10]) * REQUESTS * 1000 / SPAN;
-        self.set("workload.rate", rate);
-        self.set("workload.contents", ITEMS);
-        self.set("workload.requests", REQUESTS);
-        if has_sizes {
-            let sizes = self.pick(&[
-                "[1, 2000]",
-                "1000",
-                "{ distribution = 'log-normal', median = 400, sigma = 1, max = 3000 }",
-                "{ distribution = 'pareto', min = 100, shape = 1, max = 3000 }",
-            ]);
-            self.set("workload.size", sizes);
-        }
-        self.has_classes = self.chance(0.3);
-        if self.has_classes {
-            let own =
-                self.pick(&["payload = 50", "size = [0, 900]", "freshness = '40ms'", "alpha = 0"]);
-            self.set("workload.class", format!("[{{ name = 'a' }}, {{ name = 'b', {own} }}]"));
-        }
-        match self.rng.random_range(0..15) {
-            0 => self.set("workload.turnover", "'300ms'"),
-            1 => self.set("workload.shot_noise", "{ lifetime = '200ms', requests = 5 }"),
-            2 => self.set("workload.cycle", "{ period = '500ms', amplitude = 0.8 }"),
-            3 => self.set("workload.region", "[{ consumers = { share = 0.5 }, spread = 3 }]"),
-            4 => self
-                .events
-                .push("{ at = '50ms', flash_crowd = { rate = 500, duration = '50ms' } }".into()),
-            _ => {}
-        }
-    }
-
     fn caches(&mut self) {
         let has_catalogue = !self.case.scenario.contains("shot_noise");
         match self.rng.random_range(0..10) {
@@ -409,63 +307,5 @@ impl Generator {
         if self.chance_unless(Limits::NoFixedTimes, 0.15) {
             self.set("forwarder.reforward", "'nfd'");
         }
-    }
-
-    fn stress(&mut self) {
-        let (timeout, lifetime) = (self.pick(&[20, 100]), self.pick(&[30, 500]));
-        self.set("consumer.timeout", self.time(timeout));
-        self.set("consumer.lifetime", self.time(lifetime));
-        let hold = self.time(60);
-        for (key, value) in [
-            ("links.loss", "0.05"),
-            ("links.hold", &hold),
-            ("links.queue", "2"),
-            ("timing.queue", "1"),
-            ("forwarder.pit_size", "3"),
-            ("consumer.hop_limit", "3"),
-            ("consumer.tries", "1"),
-            ("consumer.outstanding", "2"),
-        ] {
-            if self.chance(0.18) {
-                self.set(key, value);
-            }
-        }
-    }
-
-    fn faults(&mut self) {
-        self.set("controller.delay", self.time(40));
-        let count = self.pick(&[0, 0, 2, 8]);
-        for _ in 0..count {
-            let (node, link) =
-                (self.rng.random_range(0..self.nodes), self.pick(&self.links.clone()));
-            let what = match (self.rng.random_range(0..4), self.producers.first()) {
-                (0, _) => format!("node = '{}'", self.name(node)),
-                (1, Some(&producer)) => format!("producer = '{}'", self.name(producer)),
-                (2, _) => {
-                    format!("link = {}, delay = {}, loss = 0.2", self.names(&link), self.time(7))
-                }
-                _ => format!("link = {}", self.names(&link)),
-            };
-            let at = self.rng.random_range(0..SPAN);
-            self.events.push(format!("{{ at = {}, {what}, state = 'down' }}", self.time(at)));
-            if self.chance(0.8) {
-                let back = at + self.rng.random_range(0..300);
-                self.events.push(format!("{{ at = {}, {what}, state = 'up' }}", self.time(back)));
-            }
-        }
-        self.case.moves = self.chance_unless(Limits::NoHashOfNames, 0.2);
-        if self.case.moves {
-            let movers = self.some_nodes(1..=2);
-            let model = if self.chance_unless(Limits::NoFixedTimes, 0.4) {
-                "model = 'random-waypoint', speed = 100, step = '50ms', side = 100, range = 50"
-                    .into()
-            } else {
-                format!("model = 'reattach', stay = {}, gap = {}", self.time(200), self.time(30))
-            };
-            self.set("mobility", format!("{{ {model}, nodes = {} }}", self.names(&movers)));
-            self.set("links.delay", self.time(1));
-        }
-        self.case.has_fixed_hops &=
-            count == 0 && !self.case.moves && !self.case.scenario.contains("link-state");
     }
 }

@@ -1,0 +1,65 @@
+//! Draws what may cost a request its answer.
+
+use rand::RngExt;
+
+use super::{Generator, Limits, SPAN};
+
+impl Generator {
+    pub(super) fn stress(&mut self) {
+        let (timeout, lifetime) = (self.pick(&[20, 100]), self.pick(&[30, 500]));
+        self.set("consumer.timeout", self.time(timeout));
+        self.set("consumer.lifetime", self.time(lifetime));
+        let hold = self.time(60);
+        for (key, value) in [
+            ("links.loss", "0.05"),
+            ("links.hold", &hold),
+            ("links.queue", "2"),
+            ("timing.queue", "1"),
+            ("forwarder.pit_size", "3"),
+            ("consumer.hop_limit", "3"),
+            ("consumer.tries", "1"),
+            ("consumer.outstanding", "2"),
+        ] {
+            if self.chance(0.18) {
+                self.set(key, value);
+            }
+        }
+    }
+
+    pub(super) fn faults(&mut self) {
+        self.set("controller.delay", self.time(40));
+        let count = self.pick(&[0, 0, 2, 8]);
+        for _ in 0..count {
+            let (node, link) =
+                (self.rng.random_range(0..self.nodes), self.pick(&self.links.clone()));
+            let what = match (self.rng.random_range(0..4), self.producers.first()) {
+                (0, _) => format!("node = '{}'", self.name(node)),
+                (1, Some(&producer)) => format!("producer = '{}'", self.name(producer)),
+                (2, _) => {
+                    format!("link = {}, delay = {}, loss = 0.2", self.names(&link), self.time(7))
+                }
+                _ => format!("link = {}", self.names(&link)),
+            };
+            let at = self.rng.random_range(0..SPAN);
+            self.events.push(format!("{{ at = {}, {what}, state = 'down' }}", self.time(at)));
+            if self.chance(0.8) {
+                let back = at + self.rng.random_range(0..300);
+                self.events.push(format!("{{ at = {}, {what}, state = 'up' }}", self.time(back)));
+            }
+        }
+        self.case.moves = self.chance_unless(Limits::NoHashOfNames, 0.2);
+        if self.case.moves {
+            let movers = self.some_nodes(1..=2);
+            let model = if self.chance_unless(Limits::NoFixedTimes, 0.4) {
+                "model = 'random-waypoint', speed = 100, step = '50ms', side = 100, range = 50"
+                    .into()
+            } else {
+                format!("model = 'reattach', stay = {}, gap = {}", self.time(200), self.time(30))
+            };
+            self.set("mobility", format!("{{ {model}, nodes = {} }}", self.names(&movers)));
+            self.set("links.delay", self.time(1));
+        }
+        self.case.has_fixed_hops &=
+            count == 0 && !self.case.moves && !self.case.scenario.contains("link-state");
+    }
+}
