@@ -55,3 +55,7 @@ struct Guide;
 #[cfg(doctest)]
 #[doc = include_str!("../docs/forwarding.md")]
 struct ForwardingGuide;
+
+#[cfg(doctest)]
+#[doc = include_str!("../docs/writing-applications.md")]
+struct ApplicationsGuide;

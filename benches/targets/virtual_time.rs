@@ -12,6 +12,12 @@ const GEANT: &str = "topology = 'geant'\norigins = { at = { degree = 2 }, delay 
 const TREE: &str = "links.delay = '1us'\nstrategy.name = 'magic'\ncache.size = 20\n\
     workload = { contents = 10000, rate = 10000, requests = 400000 }";
 
+/// One AIMD flow over a bottleneck of 10 Mbps, whose queue is a fraction of the pipe.
+pub(crate) const FLOW: &str = "duration = '30s'\nlinks = { delay = '1ms', bandwidth = '100Mbps', queue = 1000 }\n\
+    topology.node = [{ name = 'c' }, { name = 'a' }, { name = 'b' }, { name = 'p' }]\n\
+    topology.link = [{ ends = ['c', 'a'] }, { ends = ['b', 'p'] }, { ends = ['a', 'b'], delay = '30ms', bandwidth = '10Mbps', queue = 20 }]\n\
+    app = [{ kind = 'producer', nodes = 'p', prefix = '/p' }, { kind = 'window', nodes = 'c', prefix = '/p/1' }]";
+
 /// Processor time per link crossing in nanoseconds. Warm-up crosses links as often as the rest.
 fn per_crossing(cost: &Cost) -> f64 {
     let requests = cost.metric("requests") + cost.metric("warmup_requests");
@@ -101,6 +107,9 @@ pub(crate) fn speed(lab: &mut Lab) {
             crossing("lce"),
         );
     }
+    lab.write("flow.toml", FLOW);
+    let flow = |lab: &mut Lab| Some(per_crossing(&lab.cost("run flow.toml --set duration=200s")));
+    side_by_side(lab, "A window flow, ns per crossing", flow, "GEANT, lce", crossing("lce"));
 }
 
 /// MAGIC's random tree, with as many of its nodes as make depth 13 about 200,000.

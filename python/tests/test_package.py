@@ -8,6 +8,7 @@ import sys
 
 import nbclient
 import nbformat
+import pytest
 from conftest import EXAMPLES
 
 import ndnemu
@@ -26,9 +27,13 @@ def test_all_that_is_public_has_a_docstring():
     assert len(members) > 80 and not [it for it in public + members if not it.__doc__]
 
 
-def test_the_examples_in_the_manual_run():
+def test_the_example_in_the_docstring_runs():
     assert doctest.testmod(ndnemu) == (0, 4)
-    manual = (EXAMPLES.parents[1] / "docs/python.md").read_text()
+
+
+@pytest.mark.parametrize("page", ["python.md", "writing-applications.md"])
+def test_the_examples_in_the_manual_run(page):
+    manual = (EXAMPLES.parents[1] / "docs" / page).read_text()
     names = {"__name__": "manual"}
     exec("\n".join(re.findall(r"(?s)```python\n(.*?)```", manual)), names)
     assert names["result"].metrics["cache_hits"] > 0

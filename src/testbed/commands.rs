@@ -59,7 +59,7 @@ impl Commands {
             return Ok(None);
         } else if !is_allowed {
             scenario.applications.refuse_commands(
-                "a scenario may start programs only with --allow-commands, in `run` or `serve`",
+                "a scenario may start programs only with --allow-commands, in `run` or `serve`; in Python, with allow_commands=True",
             )?;
         }
         for (config, _) in &scenario.applications.commands {

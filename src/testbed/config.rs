@@ -132,7 +132,7 @@ fn read_node(file: &NodeFile, root: Section<'_>, registry: &Registry) -> Result<
 
 fn read_application(table: &Value, registry: &Registry) -> Result<AppConfig> {
     let position = Section(table).need("position")?.count(0..=MAX_TABLES - 1)?;
-    AppConfig::read(position, table, &["position", "kind", "start", "measured"], registry)
+    AppConfig::read(position, table, &["position", "kind", "start", "stop", "measured"], registry)
 }
 
 fn read_routes(own: Section<'_>, node: &NodeConfig, defaults: LinkParams) -> Result<Routing> {

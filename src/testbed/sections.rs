@@ -3,6 +3,7 @@
 use ndnemu_core::forwarder::tables::parts::Members;
 use ndnemu_core::packet::NodeId;
 use ndnemu_core::registry::{Params, ParamsExt};
+use ndnemu_core::units::Time;
 use ndnemu_formats::input::ValueExt;
 use ndnemu_runtime::ndn::Neighbor;
 use ndnemu_runtime::scenario::applications::AppConfig;
@@ -103,12 +104,12 @@ pub(super) fn timing(timing: &Timing) -> Toml {
     ]))
 }
 
-/// The launcher says when it stops, and when it starts unless that is with the run.
 pub(super) fn application(config: &AppConfig) -> Toml {
     let own = table([
         ("position", config.position.write()),
         ("kind", config.kind.name.write()),
         ("start", config.start.write()),
+        ("stop", Some(config.stop).filter(|&stop| stop != Time::FOREVER).write()),
         ("measured", Some(config.measured.into())),
     ]);
     with_params(own, &config.kind.params)

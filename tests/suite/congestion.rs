@@ -9,7 +9,7 @@ const DUMBBELL: &str = "duration = '10s'
     [topology]
     node = [{ name = 'c1' }, { name = 'c2' }, { name = 'a' }, { name = 'p' }]
     link = [{ ends = ['c1', 'a'] }, { ends = ['c2', 'a'] },
-        { ends = ['a', 'p'], delay = '10ms', bandwidth = '10Mbps', queue = 30 }]
+        { ends = ['a', 'p'], delay = '10ms', bandwidth = '10Mbps', queue = 60 }]
     [[app]]
     kind = 'producer'
     nodes = 'p'
@@ -28,7 +28,7 @@ fn number(row: &Value, key: &str) -> f64 {
 
 #[test]
 fn cbr_sends_at_its_rate_from_its_start() {
-    let outcome = flow("kind = 'cbr'\nrate = 50\nstart = '2s'\nstop = '5990ms'", &[]);
+    let outcome = flow("kind = 'cbr'\nrate = 50\nstart = '2s'\nstop = '6s'", &[]);
     let row = outcome.app("c1");
     assert_eq!(
         json!([row["interests"], row["satisfied"], row["unfinished"]]),
@@ -44,7 +44,7 @@ fn cbr_sends_at_its_rate_from_its_start() {
 #[test]
 fn a_retransmission_takes_the_place_of_a_new_interest_and_no_name_is_given_up() {
     let outage = "event=[{at='1s',link=['a','p'],loss=1},{at='2s',link=['a','p'],loss=0}]";
-    let outcome = flow("kind = 'cbr'\nrate = 100", &[outage, "duration=29995ms"]);
+    let outcome = flow("kind = 'cbr'\nrate = 100", &[outage, "duration=30s"]);
     let row = outcome.app("c1");
     assert_eq!((number(row, "interests"), number(row, "failed")), (3000.0, 0.0));
     assert!(number(row, "retransmissions") >= 100.0, "{row}");
@@ -77,11 +77,18 @@ fn a_window_fills_the_bottleneck_and_never_seems_to_exceed_it() {
         let series = row["series"].as_array().unwrap();
         let mean = series.iter().map(|it| number(it, "goodput_bps")).sum::<f64>() / 100.0;
         assert!(series.len() == 100 && (mean / number(row, "goodput_bps") - 1.0).abs() < 1e-9);
-        assert!(series[20..].iter().all(|it| (10.0..80.0).contains(&number(it, "window"))));
+        assert!(series[20..].iter().all(|it| (10.0..120.0).contains(&number(it, "window"))));
         let queued =
             link["queue"].as_array().unwrap().iter().map(|it| it["packets"][1].as_f64().unwrap());
-        assert!((20.0..=30.0).contains(&queued.fold(0.0, f64::max)), "{control}");
+        assert!((40.0..=60.0).contains(&queued.fold(0.0, f64::max)), "{control}");
     }
+}
+
+#[test]
+fn a_window_that_stalls_after_a_burst_of_losses_is_noted() {
+    let outcome = flow("kind = 'window'", &["topology.link.2.queue=30"]);
+    assert!(outcome.notes().contains("STALL"), "{}", outcome.notes());
+    assert!(!flow("kind = 'window'", &[]).notes().contains("STALL"));
 }
 
 #[test]

@@ -131,6 +131,8 @@ fn the_nearest_of_two_producers_of_a_prefix_answers() {
 
 #[test]
 fn the_examples_run() {
+    assert_eq!(run(include_str!("../../examples/simple.toml"), &[]).count("satisfied"), 200);
+    assert!(run(include_str!("../../examples/dumbbell.toml"), &[]).metric("goodput_bps") > 9e6);
     for scenario in
         [include_str!("../../examples/outage.toml"), include_str!("../../examples/lvf-groups.toml")]
     {

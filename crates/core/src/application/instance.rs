@@ -38,6 +38,8 @@ pub struct Identity {
     pub next_id: u64,
     pub max_requests: usize,
     pub hop_limit: Option<u32>,
+    /// No timer or timeout fires from then on, even if the node is told to stop it a little later.
+    pub stop: Time,
 }
 
 pub struct Instance {
@@ -218,7 +220,8 @@ impl Instance {
     #[inline]
     pub fn deadline(&self) -> Time {
         let timer = self.state.extras.as_ref().map_or(Time::FOREVER, |it| it.timers.deadline());
-        timer.min(self.state.requests.deadline())
+        let first = timer.min(self.state.requests.deadline());
+        if first < self.state.identity.stop { first } else { Time::FOREVER }
     }
 
     /// Runs the hook for the first deadline, which must be due: a request's timeout, or else a timer.

@@ -115,6 +115,12 @@ impl Rules {
         self == Self::Nfd
     }
 
+    /// Whether the entry counts as aggregated if its Data has just satisfied another entry. An
+    /// application answers all of them with one Data, and the workload's producer each with its own.
+    pub(crate) fn shares_answers_among_entries(self) -> bool {
+        self == Self::Nfd
+    }
+
     /// Whether the nonce of an in-record dies when a retransmission replaces it.
     pub(crate) fn replaced_nonce_dies(self) -> bool {
         self == Self::Emulator

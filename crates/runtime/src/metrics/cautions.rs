@@ -17,6 +17,8 @@ const COUNTING_STRATEGIES: [&str; 3] = ["magic", "mfup", "coopcache"];
 const WARM: f64 = 0.9;
 /// The share of requests that may be left out at the end of a run without a word.
 const MANY_UNFINISHED: f64 = 0.05;
+/// The share of its time that a congestion window may stand still without a word.
+const STALLED: f64 = 0.05;
 const SATURATED: f64 = 0.9;
 /// A rate or a time that is off by this share is worth a word.
 const FAR_OFF: f64 = 0.25;
@@ -55,6 +57,7 @@ impl Tally {
             self.nothing_measured(scenario),
             self.unfinished(report),
             unmeasured_load(report),
+            stalled_window(report),
             uneven_shots(scenario, report),
             too_large(report),
             no_cache(scenario, report),
@@ -246,6 +249,23 @@ fn saturation(scenario: &Scenario, report: &Report) -> Option<String> {
         worst.counters.dropped_queue_full,
         rate_key(scenario),
     ))
+}
+
+fn stalled_window(report: &Report) -> Option<String> {
+    let mut windows = report.apps.iter().filter(|app| app.kind == "window");
+    windows.find_map(|app| {
+        app.own_counters.get("timeouts").filter(|_| app.counters.satisfied > 0)?;
+        let idle = app.series.iter().filter(|point| point.goodput_bps == 0.0).count() as f64;
+        (idle > STALLED * app.series.len() as f64).then(|| {
+            format!(
+                "the window on {:?} got nothing for {} of its time, which lowers its goodput: as in \
+                 ndnSIM, a burst of losses can make its timeout 64 times as long; raise duration, or \
+                 avoid the burst with a longer links.queue and links.marking",
+                app.node,
+                percent(idle, app.series.len() as f64)
+            )
+        })
+    })
 }
 
 fn unmeasured_load(report: &Report) -> Option<String> {

@@ -147,7 +147,12 @@ impl Tally {
         links.iter().for_each(|link| sent.add(&link.counters));
         let mean_load = |external: bool| {
             let loads = links.iter().filter(|link| link.external == external).map(|link| link.load);
-            let count = ratio(self.link_sums[usize::from(external)], self.measured_requests as f64);
+            let kind = usize::from(external);
+            // Prefetches, messages and unfinished requests load the links even if no request counts.
+            let count = match self.measured_requests {
+                0 => self.links[kind] as f64,
+                requests => self.link_sums[kind] / requests as f64,
+            };
             ratio(loads.sum(), count)
         };
         let percentile = |share| quantile_ms(self.latencies.as_ref(), share);

@@ -59,18 +59,19 @@ impl Node {
     pub fn with_applications(mut self, configs: impl IntoIterator<Item = Arc<AppConfig>>) -> Self {
         for config in configs {
             let (settings, position) = (&self.config.settings, config.position);
+            let duration = settings.duration.unwrap_or(Time::FOREVER);
             let identity = Identity {
                 face: face_of(position),
                 is_measured: config.measured,
                 next_id: Request::first_id_of_application(position),
                 max_requests: settings.consumer.outstanding,
                 hop_limit: None,
+                stop: config.stop.min(duration),
             };
             let streams = ["nonces", "numbers"].map(|purpose| {
                 let purpose = format!("{purpose} of application {position}");
                 random::stream(settings.seed, &purpose, self.id().index())
             });
-            let duration = settings.duration.unwrap_or(Time::FOREVER);
             let instance = Instance::new((config.kind.make)(), identity, streams, duration);
             self.add_application(instance, Some(config));
         }

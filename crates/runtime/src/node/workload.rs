@@ -5,6 +5,7 @@ use std::sync::Arc;
 use ndnemu_core::application::{Application, Identity, Instance};
 use ndnemu_core::packet::Face;
 use ndnemu_core::random;
+use ndnemu_core::units::Time;
 use ndnemu_formats::request::Request;
 
 use super::{Host, Node};
@@ -72,6 +73,7 @@ impl Node {
             next_id: 0,
             max_requests: settings.consumer.outstanding,
             hop_limit: settings.consumer.hop_limit,
+            stop: Time::FOREVER,
         };
         let nonces = random::stream(settings.seed, "nonce", self.id().index());
         Instance::of_workload(Box::new(application), identity, nonces)

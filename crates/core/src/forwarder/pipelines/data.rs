@@ -112,7 +112,10 @@ impl Forwarder {
             // 5. Remove the entry.
             self.finalize(slot, self.state.now, Some(packet.freshness()), env.out);
             match self.pit.find_satisfied(packet, leg) {
-                Some(next) => slot = next,
+                Some(next) => {
+                    outgoing.was_aggregated |= self.pit[next].rules.shares_answers_among_entries();
+                    slot = next;
+                }
                 None => return outgoing.last_face,
             }
         }
