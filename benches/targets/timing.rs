@@ -36,6 +36,12 @@ pub(crate) fn modes(lab: &mut Lab) {
             exact,
         );
     }
+    lab.write("flow.toml", crate::virtual_time::FLOW);
+    let [exact, live, udp] = ["virtual", "live", "udp"].map(|mode| {
+        let result = result(lab, &format!("flow.toml --mode {mode}"));
+        format!("{mode} {:.2}", result["metrics"]["goodput_bps"].as_f64().unwrap() / 1e6)
+    });
+    lab.row("A window flow's goodput, Mbps", format!("{live}; {udp}"), exact);
 }
 
 pub(crate) fn all(lab: &mut Lab) {

@@ -94,7 +94,10 @@ def scenario(cache: int) -> dict[str, Any]:
     return {
         "duration": "150s",
         "topology": {
-            "node": [*({"name": it} for it in [*viewers, "server"]), {"name": "edge", "cache": cache}],
+            "node": [
+                *({"name": it} for it in [*viewers, "server"]),
+                {"name": "edge", "cache": cache},
+            ],
             "link": [*access, {"ends": ["edge", "server"], "bandwidth": "2Mbps", "delay": "20ms"}],
         },
         "app": [

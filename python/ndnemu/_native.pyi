@@ -316,7 +316,12 @@ class Study:
     def conclude(self) -> list[str]: ...
 
 def run(
-    settings: Settings, registry: Registry, mode: str, capture: Path | None, allow_commands: bool, progress: _Progress
+    settings: Settings,
+    registry: Registry,
+    mode: str,
+    capture: Path | None,
+    allow_commands: bool,
+    progress: _Progress,
 ) -> Runs: ...
 def compare(
     settings: Settings, registry: Registry, names: Sequence[str], progress: _Progress

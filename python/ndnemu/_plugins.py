@@ -250,7 +250,9 @@ def load(paths: list[Path]) -> _native.Registry:
         try:
             classes = _classes_in(Path(os.path.abspath(path)))
             if not classes:
-                raise ValueError("it has no class that derives from Placement, Replacement or Application")
+                raise ValueError(
+                    "it has no class that derives from Placement, Replacement or Application"
+                )
             for cls in classes:
                 plugins.add(cls)
         except Exception as error:

@@ -99,7 +99,9 @@ def run(
         inputs.plugins.share(inputs.folder)
     with shown(progress, None) as show:
         path = None if capture is None else Path(capture)
-        runs = _native.run(inputs.settings, inputs.plugins.registry, mode, path, allow_commands, show)
+        runs = _native.run(
+            inputs.settings, inputs.plugins.registry, mode, path, allow_commands, show
+        )
     result = Result(json.loads(runs.results())[0], _report(runs, inputs, 0))
     result.notes.extend(inputs.cautions())
     _warn(result.notes)

@@ -159,7 +159,7 @@ def test_caches_answer_repeated_questions_to_the_named_function():
     result = ndnemu.run(named_function.scenario(100))
     for answers in result.apps.state[1:]:
         assert answers and answers == {it: named_function.count_primes(it) for it in answers}
-    assert result.apps["counters.computed"][0] <= 100 < result.metrics["satisfied"] / 5
+    assert result.apps["counters.computed"][0] < 120 < result.metrics["satisfied"] / 5
 
 
 def test_a_cache_raises_the_bitrate_of_later_viewers():

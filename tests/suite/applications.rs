@@ -29,7 +29,7 @@ impl Scripted {
             "withdraw" => app.withdraw(name),
             "put" => app.put(name, b"late", Time::ZERO),
             "put-too-much" => app.put(name, &[0; App::MAX_DATA], Time::ZERO),
-            "timers" => (1000..).for_each(|token| app.set_timer(Time::from_secs(1), token)),
+            "timers" => (1000..u64::MAX).for_each(|token| app.set_timer(Time::from_secs(1), token)),
             "panic" => panic!("as told"),
             "stop" => app.stop(),
             _ => {

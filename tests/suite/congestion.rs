@@ -87,8 +87,8 @@ fn a_window_fills_the_bottleneck_and_never_seems_to_exceed_it() {
 #[test]
 fn a_window_that_stalls_after_a_burst_of_losses_is_noted() {
     let outcome = flow("kind = 'window'", &["topology.link.2.queue=30"]);
-    assert!(outcome.notes().contains("STALL"), "{}", outcome.notes());
-    assert!(!flow("kind = 'window'", &[]).notes().contains("STALL"));
+    assert!(outcome.notes().contains("got nothing"), "{}", outcome.notes());
+    assert!(!flow("kind = 'window'", &[]).notes().contains("got nothing"));
 }
 
 #[test]

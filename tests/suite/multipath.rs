@@ -61,6 +61,20 @@ fn a_detour_that_another_node_chooses_counts_as_stretch() {
 }
 
 #[test]
+fn an_applications_retransmission_to_a_farther_producer_counts_as_stretch() {
+    let network = "duration = '10s'
+        topology.node = [{ name = 'c' }, { name = 'near' }, { name = 'a' }, { name = 'far' }]
+        topology.link = [
+            { ends = ['c', 'near'], loss = 1 }, { ends = ['c', 'a'] }, { ends = ['a', 'far'] },
+        ]
+        app = [{ kind = 'producer', nodes = ['near', 'far'] }, { kind = 'cbr', nodes = 'c', lifetime = '9s' }]";
+    let outcome = run(network, &[]);
+    let hops_by_the_best_route = outcome.metric("interest_hops") / outcome.metric("stretch");
+    assert!(outcome.count("satisfied") > 0);
+    assert_eq!(hops_by_the_best_route.round(), outcome.metric("requests"));
+}
+
+#[test]
 fn ecmp_splits_evenly_over_equal_paths_only_and_a_name_keeps_its_path() {
     let [a, b] = sides(&run(&diamond(1, 1), &["forwarding.name=ecmp"]));
     assert!(a + b == 4000 && a.abs_diff(b) < 200, "{a} {b}");

@@ -7,7 +7,7 @@ use ndnemu_core::units::Time;
 use crate::change::Change;
 use crate::scenario::Scenario;
 
-/// So often in a run it says how far it has come, and can be interrupted.
+/// A run says how far it has come, and can be interrupted, at least this many times and this often.
 const TICKS: u64 = 1000;
 const LONGEST_TICK: Time = Time::from_millis(100);
 
@@ -55,10 +55,7 @@ impl Timetable {
     pub(crate) fn tick(&mut self, now: Time) -> bool {
         let is_due = self.next_tick.is_some_and(|tick| tick <= now);
         if is_due {
-            let step = match self.end {
-                Time::FOREVER => LONGEST_TICK,
-                end => Time::from_nanos(end.as_nanos().div_ceil(TICKS)),
-            };
+            let step = Time::from_nanos(self.end.as_nanos().div_ceil(TICKS)).min(LONGEST_TICK);
             self.next_tick = (now < self.end).then(|| (now + step).min(self.end));
         }
         is_due

@@ -73,7 +73,7 @@ pub impl App<'_> {
         let mut data = Packet::named(Header { measured, ..Header::default() }, name);
         data.become_data(freshness, content.len(), |it| it.copy_from_slice(content));
         self.state.extras().results.counters.data_sent += 1;
-        self.answer(data);
+        self.answer(Box::new(data));
         Ok(())
     }
 
@@ -151,8 +151,8 @@ pub impl App<'_> {
     }
 
     /// Sends a Data or a Nack as it is.
-    fn answer(&mut self, packet: Packet) {
-        self.state.outgoing.push_back(Outgoing::Answer(Box::new(packet)));
+    fn answer(&mut self, packet: Box<Packet>) {
+        self.state.outgoing.push_back(Outgoing::Answer(packet));
     }
 
     /// The node's counters, and where its journal is.

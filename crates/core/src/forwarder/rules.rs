@@ -48,6 +48,7 @@ impl Rules {
     }
 
     /// Whether a name's scope keeps it on this machine, given the face on which it came.
+    #[inline]
     pub(crate) fn must_stay_local(self, name: &Name, arrival: Face) -> bool {
         self == Self::Nfd && (name.is_localhost() || (name.is_localhop() && !arrival.is_local()))
     }

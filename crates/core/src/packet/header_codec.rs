@@ -53,7 +53,7 @@ impl Header {
     }
 
     /// Sets the fields that `bytes` has. `None` if they are malformed.
-    #[inline(always)]
+    #[inline]
     pub(super) fn merge(&mut self, bytes: &[u8]) -> Option<()> {
         let mut fields = Reader(bytes);
         while !fields.is_empty() {

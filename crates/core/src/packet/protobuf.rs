@@ -167,7 +167,7 @@ impl<'a> Writer<'a> {
         }
     }
 
-    #[inline(always)]
+    #[inline]
     pub(super) fn float(&mut self, key: Key, number: f32) {
         if number.to_bits() != 0 {
             self.put_varint(key.into());

@@ -165,7 +165,7 @@ impl Node {
     }
 
     /// Gives an application a packet that the forwarder has sent to its face.
-    #[inline(never)]
+    #[cold]
     pub(super) fn deliver(&mut self, face: Face, packet: &Packet, host: &mut impl Host) {
         let at = if face == Face::Producer {
             Some(self.producer())

@@ -15,7 +15,7 @@ use crate::workload::{self, Consumer, Serving};
 const CONSUMER: Face = Face::Request(0);
 
 impl Node {
-    #[inline(never)]
+    #[cold]
     pub(super) fn request<H: Host>(&mut self, request: Request, host: &mut H) {
         let settings = &self.config.settings;
         if !self.is_up {

@@ -313,9 +313,11 @@ impl Scenario {
         self.forwarding_rules().any(|rule| rule.makes_detours(&self.produced()))
     }
 
-    /// The same where only some nodes have that strategy, so that the others cannot tell.
+    /// The same where a consumer's node cannot tell: only some nodes have that strategy, or
+    /// `best-route` tries another producer for an application that retransmits.
     pub(crate) fn has_unforeseen_detours(&self) -> bool {
-        self.forwarding_rules().any(|it| it.nodes.is_some() && it.makes_detours(&self.produced()))
+        let mut partial = self.forwarding_rules().filter(|it| it.nodes.is_some());
+        !self.applications.emulated.is_empty() || partial.any(|it| it.makes_detours(&self.produced()))
     }
 
     /// What the scenario calls its topology, or else how large that is.

@@ -111,12 +111,10 @@ pub(crate) struct Serving {
 
 impl Application for Serving {
     fn on_interest(&mut self, app: &mut App<'_>, interest: &Interest) {
-        let Some((Kind::Interest(fields), header)) = app.packet().map(|it| (it.kind(), it.header))
-        else {
-            return;
-        };
-        let (name, measured) = (&interest.name, header.measured());
-        let mut packet = Packet::named(header, name);
+        let Some(asked) = app.packet() else { return };
+        let Kind::Interest(fields) = asked.kind() else { return };
+        let (name, measured) = (&interest.name, asked.header.measured());
+        let mut packet = Box::new(Packet::named(asked.header, name));
         // An attached application may choose this face for any name.
         let is_ours = self.prefixes.iter().any(|prefix| name.starts_with(prefix));
         let NodeSettings { producer, forwarder, .. } = &*self.settings;

@@ -3,6 +3,7 @@
 use hashbrown::HashTable;
 use slab::Slab;
 use smallvec::SmallVec;
+use thin_vec::ThinVec;
 
 use super::records::{InRecord, Leg, OutRecord};
 use crate::collections::{Deadlines, earliest};
@@ -64,7 +65,7 @@ pub struct Entry {
     pub(crate) rules: Rules,
     /// The whole Interests of some in-records: where an application is at either end, or where they
     /// may be forwarded later.
-    pub(crate) kept_interests: Vec<(InRecord, Packet)>,
+    pub(crate) kept_interests: ThinVec<(InRecord, Packet)>,
 }
 
 impl Entry {
@@ -81,9 +82,16 @@ impl Entry {
     /// Adds an out-record, in the place of any for the same face.
     #[inline]
     pub(crate) fn set_out_record(&mut self, record: OutRecord) {
-        if let Some(old) = self.out_records.iter().position(|old| old.face == record.face) {
-            self.out_records.remove(old);
+        if self.out_records.is_empty() {
+            self.out_records = SmallVec::from_buf([record]);
+        } else {
+            self.replace_out_record(record);
         }
+    }
+
+    #[cold]
+    fn replace_out_record(&mut self, record: OutRecord) {
+        self.out_records.retain(|old| old.face != record.face);
         self.out_records.push(record);
     }
 
@@ -182,11 +190,17 @@ impl Pit {
         self.find_exactly(name, Selectors::of(interest), leg)
     }
 
-    #[inline(always)]
+    #[inline]
     fn find_exactly(&self, name: &Name, selectors: Selectors, leg: Leg) -> Option<usize> {
         if self.selector_counts[selectors.index()] == 0 {
             return None;
         }
+        self.search_index(name, selectors, leg)
+    }
+
+    /// With one copy of this, the table's search and the comparison are compiled as one.
+    #[inline(never)]
+    fn search_index(&self, name: &Name, selectors: Selectors, leg: Leg) -> Option<usize> {
         let found = self.index.find(name.stable_hash(), |&slot| {
             let entry = &self.entries[slot as usize];
             entry.name == *name && entry.selectors == selectors && entry.leg == leg
@@ -207,34 +221,25 @@ impl Pit {
     }
 
     /// One of the entries that a Data satisfies: the longest name, and then the lowest slot.
-    #[inline]
+    #[inline(always)]
     pub fn find_satisfied(&self, data: &Packet, leg: Leg) -> Option<usize> {
-        // A Data that has just satisfied the only entry asks again, so this is the common case.
-        if self.entries.is_empty() {
-            return None;
+        let has_only_plain_entries =
+            self.selector_counts[0] as usize == self.entries.len() && self.digest_entries == 0;
+        if has_only_plain_entries {
+            self.find_exactly(data.name(), SELECTORS[0], leg)
+        } else {
+            self.find_among_all(data, leg)
         }
-        self.search(data, leg)
     }
 
-    #[inline(never)]
-    fn search(&self, data: &Packet, leg: Leg) -> Option<usize> {
-        self.find_by_name(data.name(), leg).or_else(|| self.find_by_prefix_or_digest(data, leg))
-    }
-
-    #[inline]
     fn find_by_name(&self, name: &Name, leg: Leg) -> Option<usize> {
-        let mut lowest = None;
-        for selectors in SELECTORS {
-            if let Some(slot) = self.find_exactly(name, selectors, leg) {
-                lowest = Some(slot.min(lowest.unwrap_or(slot)));
-            }
-        }
-        lowest
+        SELECTORS.into_iter().filter_map(|it| self.find_exactly(name, it, leg)).min()
     }
 
     #[cold]
-    fn find_by_prefix_or_digest(&self, data: &Packet, leg: Leg) -> Option<usize> {
-        self.find_by_prefix(data.name(), leg).or_else(|| {
+    fn find_among_all(&self, data: &Packet, leg: Leg) -> Option<usize> {
+        let name = data.name();
+        self.find_by_name(name, leg).or_else(|| self.find_by_prefix(name, leg)).or_else(|| {
             let full_name = (self.digest_entries > 0).then(|| data.full_name())??;
             self.find_by_name(&full_name, leg)
         })
@@ -277,7 +282,7 @@ impl Pit {
             miss_note: None,
             suppression: Time::ZERO,
             rules: Rules::of(interest),
-            kept_interests: Vec::new(),
+            kept_interests: ThinVec::new(),
         });
         let rehash = |&slot: &u32| self.entries[slot as usize].name.stable_hash();
         self.index.insert_unique(name.stable_hash(), slot as u32, rehash);
