@@ -317,7 +317,8 @@ impl Scenario {
     /// `best-route` tries another producer for an application that retransmits.
     pub(crate) fn has_unforeseen_detours(&self) -> bool {
         let mut partial = self.forwarding_rules().filter(|it| it.nodes.is_some());
-        !self.applications.emulated.is_empty() || partial.any(|it| it.makes_detours(&self.produced()))
+        !self.applications.emulated.is_empty()
+            || partial.any(|it| it.makes_detours(&self.produced()))
     }
 
     /// What the scenario calls its topology, or else how large that is.
