@@ -38,7 +38,6 @@ pub(super) async fn serve(
     origins: Arc<[String]>,
     node: UnboundedSender<Input>,
 ) {
-    #[expect(clippy::result_large_err, reason = "the library asks for this signature")]
     let check_origin = |request: &Request, response: Response| {
         let origin = request.headers().get(header::ORIGIN).map(|it| it.to_str().unwrap_or(""));
         let Some(origin) = origin.filter(|origin| !is_allowed(origin, &origins)) else {
