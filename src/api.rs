@@ -3,9 +3,13 @@
 use std::path::Path;
 use std::process::ExitCode;
 
+use ndnemu_core::forwarder::Agent;
 use serde::{Deserialize, Serialize};
 
-use crate::{Application, Error, Forwarding, Params, Placement, Registration, Replacement};
+use crate::{
+    Application, Error, Forwarding, Params, Placement, Question, Registration, Replacement,
+    RequestRow, SteppedRun,
+};
 
 /// Runs the whole command line with these strategies, and returns its exit status.
 pub fn main(registry: &Registry) -> ExitCode {
@@ -107,6 +111,21 @@ impl Scenario {
     pub fn run(&self) -> Result<Report, Error> {
         self.0.run().map(Report)
     }
+
+    /// Starts a virtual run that goes on in steps.
+    pub fn start(&self) -> Result<SteppedRun, Error> {
+        SteppedRun::start(&self.0, Box::new(|_| Ok(())), None)
+    }
+
+    /// As [`run`](Self::run), where `act` answers each [`Context::ask`](crate::Context::ask) and
+    /// [`App::ask`](crate::App::ask). It takes observations of type `O`, and gives actions of type `A`.
+    pub fn run_with_agent<O: 'static, A: Send + 'static>(
+        &self,
+        mut act: impl FnMut(Question<O>) -> A + Send + 'static,
+    ) -> Result<Report, Error> {
+        let agent = Agent::new(move |question| Ok(act(question)));
+        self.0.run_with_agent(agent, Box::new(|_| Ok(()))).map(Report)
+    }
 }
 
 /// The results of a run.
@@ -115,7 +134,8 @@ impl Scenario {
 pub struct Report(pub(crate) ndnemu_runtime::metrics::Report);
 
 impl Report {
-    /// One of the network-wide metrics by its name in the JSON, such as `"hit_ratio"`.
+    /// One of the network-wide metrics by its name in the JSON, such as `"hit_ratio"`, or one of
+    /// your own, such as `"counter.saved"` or `"class.video.hit_ratio"`.
     ///
     /// `None` also for one that has no value in this run, as a latency where no request was satisfied.
     pub fn metric(&self, name: &str) -> Option<f64> {
@@ -123,9 +143,19 @@ impl Report {
     }
 
     /// The sum over all nodes of a counter that [`Context::count`](crate::Context::count) or
-    /// [`App::count`](crate::App::count) keeps.
+    /// [`App::count`](crate::App::count) keeps. For one with fractions, ask for the metric `counter.NAME`.
     pub fn counter(&self, name: &str) -> u64 {
         self.0.counter(name)
+    }
+
+    /// A row for each measured request, by time. `None` unless the scenario sets `output.requests`.
+    pub fn requests(&self) -> Option<&[RequestRow]> {
+        self.0.requests.as_deref()
+    }
+
+    /// What `on_end` has returned at a node. `owner` is `"strategy"`, `"policy"` or `"forwarding"`.
+    pub fn state(&self, node: &str, owner: &str) -> Option<&str> {
+        self.0.state.get(node)?.get(owner).map(String::as_str)
     }
 
     /// The document that `ndnemu run --json` prints.

@@ -33,6 +33,7 @@ pub mod embed;
 pub mod internals;
 mod launch;
 mod program;
+mod stepped;
 mod study;
 mod system;
 mod testbed;
@@ -43,10 +44,15 @@ mod ui;
 pub use api::{Registry, Report, Scenario, main};
 #[doc(inline)]
 pub use ndnemu_api::{
-    App, Application, Context, Data, Error, FaceId, Forwarding, Header, Interest, Item, LinkStatus,
-    Message, NackReason, Name, NameError, NextHop, NextHops, NodeId, Note, Params, Paths,
-    Placement, Registration, Replacement, Route, Routing, Time, kit,
+    Admission, App, Application, Context, Data, Error, FaceId, Forwarding, Header, Interest, Item,
+    LinkStatus, Message, NackReason, Name, NameError, NextHop, NextHops, NodeId, Note, Params,
+    Paths, PitEntry, Placement, Registration, Replacement, Route, Routing, Time, kit,
 };
+#[doc(inline)]
+pub use ndnemu_core::forwarder::Question;
+#[doc(inline)]
+pub use ndnemu_runtime::metrics::{RequestOutcome, RequestRow};
+pub use stepped::SteppedRun;
 
 #[cfg(doctest)]
 #[doc = include_str!("../docs/writing-strategies.md")]
@@ -59,3 +65,15 @@ struct ForwardingGuide;
 #[cfg(doctest)]
 #[doc = include_str!("../docs/writing-applications.md")]
 struct ApplicationsGuide;
+
+#[cfg(doctest)]
+#[doc = include_str!("../docs/steps.md")]
+struct StepsGuide;
+
+#[cfg(doctest)]
+#[doc = include_str!("../docs/learning.md")]
+struct LearningGuide;
+
+#[cfg(doctest)]
+#[doc = include_str!("../docs/attacks.md")]
+struct AttacksGuide;

@@ -1,4 +1,8 @@
-"""Print requests per CPU-second on GEANT: `icarus STRATEGY`, or `ndnemu FILE` for LCD in Python."""
+"""Print a rate on GEANT.
+
+`icarus STRATEGY` and `ndnemu FILE`, which runs LCD in Python, give requests per CPU-second.
+`gym FILE` gives an environment's steps per second.
+"""
 
 import importlib
 import sys
@@ -41,4 +45,28 @@ def ours(scenario: str) -> float:
     return time.process_time() - began
 
 
-print((WARMUP + MEASURED) / {"icarus": icarus, "ndnemu": ours}[sys.argv[1]](sys.argv[2]))
+def gym_steps(scenario: str) -> float:
+    import gymnasium
+
+    import ndnemu.gym
+    from ndnemu import Context, Header, Name, Note
+
+    class Asking(ndnemu.Placement):
+        def on_data(self, node: Context, name: Name, header: Header, note: Note) -> bool:
+            return bool(node.ask(header.hop_count))
+
+    hops, choice = gymnasium.spaces.Discrete(64), gymnasium.spaces.Discrete(2)
+    with ndnemu.gym.Env(
+        scenario, strategy=Asking, observation_space=hops, action_space=choice
+    ) as env:
+        env.reset()
+        began = time.perf_counter()
+        for step in range(MEASURED):
+            env.step(step % 2)
+        return MEASURED / (time.perf_counter() - began)
+
+
+if sys.argv[1] == "gym":
+    print(gym_steps(sys.argv[2]))
+else:
+    print((WARMUP + MEASURED) / {"icarus": icarus, "ndnemu": ours}[sys.argv[1]](sys.argv[2]))

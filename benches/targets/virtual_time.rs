@@ -110,6 +110,14 @@ pub(crate) fn speed(lab: &mut Lab) {
     lab.write("flow.toml", FLOW);
     let flow = |lab: &mut Lab| Some(per_crossing(&lab.cost("run flow.toml --set duration=200s")));
     side_by_side(lab, "A window flow, ns per crossing", flow, "GEANT, lce", crossing("lce"));
+    let with_rows = |lab: &mut Lab| Some(rate(lab.cost("run geant.toml --requests rows.csv")));
+    side_by_side(lab, "GEANT with rows, requests per CPU-second", with_rows, "without", lce);
+    let steps = in_python(&["gym", &file.to_string_lossy()]);
+    lab.row(
+        "Gymnasium steps per second",
+        steps.map_or("missing".into(), |it| format!("{it:.0}")),
+        "",
+    );
 }
 
 /// MAGIC's random tree, with as many of its nodes as make depth 13 about 200,000.

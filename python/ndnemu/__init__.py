@@ -9,18 +9,24 @@
 1000
 """
 
-from ._hooks import Application, Placement, Replacement
+from . import kit
+from ._hooks import Application, Forwarding, Placement, Replacement
 from ._native import (
+    Admission,
     App,
     Context,
     Data,
+    FaceId,
     Header,
     Interest,
     Item,
     LinkStatus,
     Message,
     Name,
+    NextHop,
+    NextHops,
     Note,
+    PitEntry,
     Route,
     Routing,
     RunError,
@@ -28,30 +34,40 @@ from ._native import (
 )
 from ._results import Caution, Comparison, Result, Sweep
 from ._runs import compare, run, sweep
+from ._steps import SteppedRun, start
 
 __all__ = [
+    "Admission",
     "App",
     "Application",
     "Caution",
     "Comparison",
     "Context",
     "Data",
+    "FaceId",
+    "Forwarding",
     "Header",
     "Interest",
     "Item",
     "LinkStatus",
     "Message",
     "Name",
+    "NextHop",
+    "NextHops",
     "Note",
+    "PitEntry",
     "Placement",
     "Replacement",
     "Result",
     "Route",
     "Routing",
     "RunError",
+    "SteppedRun",
     "Sweep",
     "__version__",
     "compare",
+    "kit",
     "run",
+    "start",
     "sweep",
 ]

@@ -13,9 +13,11 @@ import sysconfig
 import threading
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from functools import cached_property
+from functools import cached_property, partial
 from types import CodeType, FunctionType, MappingProxyType, ModuleType
 from typing import Any
+
+from ._hooks import Maker, class_of
 
 _INSTALLED = tuple(
     os.path.join(folder, "")
@@ -37,7 +39,7 @@ def _is_local(module: str | None) -> bool:
     return isinstance(path, str) and path.endswith(".py") and not path.startswith(_INSTALLED)
 
 
-def pack(classes: list[type]) -> bytes:
+def pack(classes: list[Maker]) -> bytes:
     """With the code of the classes, and what they use of the user's modules."""
     import cloudpickle
 
@@ -64,14 +66,14 @@ def pack(classes: list[type]) -> bytes:
             Pickler(packed).dump(classes)
             return packed.getvalue()
         except (pickle.PicklingError, TypeError) as error:
-            names = ", ".join(cls.__name__ for cls in classes)
+            names = ", ".join(class_of(cls).__name__ for cls in classes)
             raise ValueError(f"{names} cannot be sent to another process: {error}") from error
         finally:
             for module in local:
                 cloudpickle.unregister_pickle_by_value(module)
 
 
-def fingerprint(cls: type) -> str | None:
+def fingerprint(cls: Maker) -> str | None:
     """A hash of a class's code and of all that it refers to, if all can be looked into.
 
     Its pickle would not do, as that differs each time.
@@ -144,6 +146,8 @@ def _contents(value: Any) -> bytes | list[Any]:
         return [value.co_code, value.co_consts, value.co_names, value.co_varnames]
     elif isinstance(value, (staticmethod, classmethod)):
         return [value.__func__]
+    elif isinstance(value, partial):
+        return [value.func, value.args, dict(sorted(value.keywords.items()))]
     elif isinstance(value, property):
         return [value.fget, value.fset]
     elif isinstance(value, cached_property):

@@ -1,9 +1,23 @@
 """The classes from which strategies, policies and applications derive."""
 
 from abc import ABC, abstractmethod
-from typing import ClassVar
+from functools import partial
+from typing import Any, ClassVar, Literal
 
-from ._native import App, Context, Data, Header, Item, Message, Name, Note
+from ._native import (
+    Admission,
+    App,
+    Context,
+    Data,
+    FaceId,
+    Header,
+    Item,
+    Message,
+    Name,
+    NextHops,
+    Note,
+    PitEntry,
+)
 
 
 class Plugin(ABC):  # noqa: B024
@@ -11,6 +25,17 @@ class Plugin(ABC):  # noqa: B024
 
     name: ClassVar[str]
     """What scenarios call it. By default `SecondHit` is "second-hit"."""
+
+
+Maker = type | partial[Any]
+"""A class, or a `functools.partial` of one, which makes each node's instance."""
+
+
+def class_of(maker: Any) -> Any:
+    """The class within any partials. Any other value comes back as it is."""
+    while isinstance(maker, partial):
+        maker = maker.func
+    return maker
 
 
 class Hooks(Plugin):
@@ -30,6 +55,10 @@ class Hooks(Plugin):
 
     def on_routes(self, node: Context) -> None:
         """The node has a new routing database. Also runs once before the first packet."""
+
+    def on_end(self, node: Context) -> object:
+        """Runs once, when the run ends. What it returns is this node's `state` in the result."""
+        return None
 
 
 class Replacement(Hooks):
@@ -107,6 +136,44 @@ class Placement(Hooks):
     def replacement(self) -> Replacement | None:
         """A policy that overrides the scenario's. It is asked for once."""
         return None
+
+
+class Forwarding(Hooks):
+    """Chooses the next hops of the Interests that the cache has not answered, and may refuse them.
+
+    A node has one instance for each prefix that the strategy is chosen for. Keyword parameters of
+    `__init__` are keys of the `forwarding` table.
+    """
+
+    paths: ClassVar[Literal["best", "loop-free", "tree"]] = "loop-free"
+    """What `forward` is offered: the best route to each producer, every neighbour that leads to one
+    and cannot lead back, or the branches of a tree that reaches each producer once."""
+
+    needs_answers: ClassVar[bool] = False
+    """Set it if it learns from `on_data`, so that no placement may send Data back another way."""
+
+    def on_interest(self, node: Context, name: Name, face: FaceId) -> Admission:
+        """An Interest that the cache has not answered has come on `face`, and is in no PIT yet."""
+        return Admission.ACCEPT
+
+    @abstractmethod
+    def forward(self, node: Context, name: Name, next_hops: NextHops) -> None:
+        """Pick among the next hops, of which there is at least one, with `next_hops.send`.
+
+        If it picks none, the Interest waits for an earlier one's answer, or else gets a Nack.
+        """
+
+    def on_data(self, node: Context, name: Name, face: FaceId) -> None:
+        """A Data has come from `face`, whether an Interest still waits for it or not."""
+
+    def on_nack(self, node: Context, name: Name, face: FaceId) -> None:
+        """`face` has refused an Interest."""
+
+    def on_satisfied(self, node: Context, name: Name, entry: PitEntry) -> None:
+        """A Data has satisfied a PIT entry, which is gone now."""
+
+    def on_unsatisfied(self, node: Context, name: Name, entry: PitEntry) -> None:
+        """A PIT entry has expired, or every face that it was sent to has refused it."""
 
 
 class Application(Plugin):

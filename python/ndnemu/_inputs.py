@@ -94,15 +94,17 @@ class Inputs:
         self._given = [*_leaves(source if isinstance(source, Mapping) else {}), *_leaves(overrides)]
         self.settings = _native.Settings(
             file=None if source is None or isinstance(source, Mapping) else Path(source),
-            table=self._flags(source) if isinstance(source, Mapping) else None,
-            overrides=self._flags(overrides),
+            table=self.flags(source) if isinstance(source, Mapping) else None,
+            overrides=self.flags(overrides),
             stand_ins=self._files,
         )
 
     def cautions(self, is_kept: bool = False) -> list[str]:
         return self.plugins.cautions(dict(self._given), is_kept)
 
-    def _flags(self, table: Mapping[str, Any]) -> list[str]:
+    def flags(self, table: Mapping[str, Any]) -> list[str]:
+        """Each entry as `KEY=VALUE`."""
+
         def text(value: Any) -> str:
             is_word = isinstance(value, str) and _WORD.fullmatch(value)
             return str(value) if is_word else _toml.write(value, self.convert)
@@ -116,7 +118,7 @@ class Inputs:
         elif isinstance(value, Plugin):
             raise ValueError(
                 f"give the class {type(value).__name__} and not an instance, as each node makes "
-                "its own; parameters go in the settings"
+                "its own; parameters go in the settings, or in a functools.partial"
             )
         elif isinstance(value, _native.Name):
             return str(value)

@@ -1,9 +1,11 @@
 """Puts classes in a registry, in this process or in another."""
 
 import atexit
+import copy
 import difflib
 import importlib.util
 import inspect
+import itertools
 import os
 import pickle
 import re
@@ -11,11 +13,12 @@ import sys
 import traceback
 from collections.abc import Callable, Iterable
 from datetime import timedelta
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from . import _code, _native, _state, _toml
-from ._hooks import Application, Placement, Plugin, Replacement
+from ._hooks import Application, Forwarding, Maker, Placement, Plugin, Replacement, class_of
 
 # Unlike -m, this does not look for the package in the working directory.
 COMMAND = [
@@ -29,16 +32,22 @@ PACKED = ".pickle"
 _RESERVED: dict[type, set[str]] = {
     Placement: {"name"},
     Replacement: {"size", "bytes", "budget", "spread", "policy", "part"},
+    Forwarding: {"name", "prefix", "nodes"},
     Application: {"kind", "nodes", "start", "stop", "measured", "position"},
 }
+_TABLES: dict[str, type] = {"strategy": Placement, "cache": Replacement, "forwarding": Forwarding}
 _LIKE_A_HOOK = re.compile("[Oo]n[_A-Z]")
-_CAPABILITIES = ("routes_to_any_node", "answers_directly", "needs_object_size")
+_CAPABILITIES = ("routes_to_any_node", "answers_directly", "needs_object_size", "needs_answers")
+
+# An instance, and the hooks that it defines.
+_Made = tuple[Plugin, dict[str, Callable[..., Any]]]
 
 atexit.register(_native.stop_all)
 
 
 def is_plugin(value: object) -> bool:
-    return isinstance(value, type) and issubclass(value, Plugin)
+    cls = class_of(value)
+    return isinstance(cls, type) and issubclass(cls, Plugin)
 
 
 def _hook_names(base: type) -> list[str]:
@@ -50,8 +59,8 @@ def _base(cls: type) -> type:
     bases = [base for base in _RESERVED if issubclass(cls, base)]
     if len(bases) != 1:
         raise ValueError(
-            f"{cls.__name__} must be one of a Placement, a Replacement and an Application; "
-            "a strategy returns a policy of its own from replacement()"
+            f"{cls.__name__} must be one of a Placement, a Replacement, a Forwarding and an "
+            "Application; a strategy returns a policy of its own from replacement()"
         )
     return bases[0]
 
@@ -71,6 +80,9 @@ def _check(cls: type, owner: type | None = None) -> None:
     base = _base(cls)
     hooks = _hook_names(base)
     unused = [hook for hook in hooks if getattr(cls, hook) is getattr(base, hook)]
+    if base is not Application and "on_end" in unused:
+        # A strategy may have a helper such as on_send, which is nearly this.
+        unused.remove("on_end")
     for name in dir(cls):
         if name[0] == "_" or name in hooks or not callable(getattr(cls, name, None)):
             continue
@@ -97,11 +109,11 @@ def _own_hooks(instance: Plugin) -> dict[str, Callable[..., Any]]:
         if getattr(hook, "__func__", None) is not getattr(base, name)
     }
     if on_end := own.get("on_end"):
-        own["on_end"] = lambda app: _state.write(on_end(app))
+        own["on_end"] = lambda node: _state.write(on_end(node))
     return own
 
 
-def _needs_arguments(cls: type) -> bool:
+def _needs_arguments(cls: Maker) -> bool:
     try:
         inspect.signature(cls).bind()
     except TypeError:
@@ -120,13 +132,27 @@ def _signature(cls: type) -> dict[str, inspect.Parameter]:
     return found
 
 
-def _params(cls: type) -> list[tuple[str, str, str]]:
-    """The name, kind and default of each keyword parameter."""
-    if _needs_arguments(cls):
-        raise ValueError(f"each parameter of {cls.__name__} needs a default")
+def _bound(maker: Maker) -> set[str]:
+    """The parameters to which a partial gives values."""
+    if not isinstance(maker, partial):
+        return set()
+    try:
+        given = inspect.signature(maker.func).bind_partial(*maker.args, **maker.keywords)
+    except TypeError as error:
+        raise ValueError(f"the partial of {class_of(maker).__name__} {error}") from None
+    return {*given.arguments, *maker.keywords, *_bound(maker.func)}  # type: ignore[arg-type]
+
+
+def _params(maker: Maker) -> list[tuple[str, str, str]]:
+    """The name, kind and default of each keyword parameter that a scenario can set."""
+    cls, bound = class_of(maker), _bound(maker)
+    if _needs_arguments(maker):
+        raise ValueError(
+            f"each parameter of {cls.__name__} needs a default, or a value from functools.partial"
+        )
     params = []
     for name, param in _signature(cls).items():
-        default = param.default
+        default: Any = None if name in bound else param.default
         if type(default).__module__ == "numpy" and getattr(default, "ndim", 1) == 0:
             default = default.item()
         if type(default) in (bool, int, float, str, timedelta) or isinstance(default, Path):
@@ -137,77 +163,110 @@ def _params(cls: type) -> list[tuple[str, str, str]]:
     return params
 
 
+def _hyphenated(name: str) -> str:
+    return re.sub("(?<=[a-z0-9])(?=[A-Z])|_", "-", name.strip("_")).lower()
+
+
+def _instance(maker: Maker, params: dict[str, Any]) -> Any:
+    """Each node gets a copy of a partial's arguments, as it would in a process of its own."""
+    if not isinstance(maker, partial):
+        return maker(**params)
+    arguments, keywords = copy.deepcopy((maker.args, maker.keywords))
+    return maker.func(*arguments, **keywords, **params)
+
+
+def _why_unreached(maker: Maker, table: str, name: str) -> str | None:
+    """If a key that seems meant for this class does not reach it."""
+    cls = class_of(maker)
+    if name in (param[0] for param in _params(maker)):
+        return None
+    elif name in _bound(maker):
+        return f"{table}.{name} does not reach {cls.__name__}, as its partial gives that a value"
+    elif hasattr(cls, name) or name in _signature(cls):
+        return (
+            f"{table}.{name} does not reach {cls.__name__}, as it is no parameter of its "
+            "__init__ with a number, a flag, a string, a Path or a timedelta for default"
+        )
+    return None
+
+
 class Plugins:
     """The built-in strategies, policies and applications, and the classes that have been added."""
 
-    def __init__(self, classes: Iterable[type] = ()) -> None:
+    def __init__(self, classes: Iterable[Maker] = ()) -> None:
         self.registry = _native.Registry(COMMAND, _native.__file__)
-        self.names: dict[type, str] = {}
-        self._code: dict[type, str | None] = {}
+        self.names: dict[Maker, str] = {}
+        self._code: dict[Maker, str | None] = {}
         self._built_in = self.registry.names()
+        self._built_in_forwarding = self.registry.forwarding_names()
         for cls in classes:
             self.add(cls)
 
-    def add(self, cls: type) -> str:
-        """Returns what scenarios call it."""
-        if cls in self.names:
-            return self.names[cls]
-        _check(cls)
-        name = vars(cls).get("name")
-        if not isinstance(name, str):
-            name = re.sub("(?<=[a-z0-9])(?=[A-Z])|_", "-", cls.__name__.strip("_")).lower()
+    def _name(self, maker: Maker) -> str:
+        cls = class_of(maker)
+        given = (vars(it).get("name") for it in (maker, cls))
+        name = next((it for it in given if isinstance(it, str)), _hyphenated(cls.__name__))
         # So that it can be compared with the built-in one, and is never taken for it.
-        name += "-py" if name.lower().replace("_", "-") in self._built_in else ""
-        if name in self.names.values():
+        built_in = self._built_in_forwarding if issubclass(cls, Forwarding) else self._built_in
+        name += "-py" if name.lower().replace("_", "-") in built_in else ""
+        holders = {taken: class_of(other) for other, taken in self.names.items()}
+        if holders.get(name, cls) is not cls:
             raise ValueError(f'two classes are called "{name}"; give one a name = "..." of its own')
-        self.names[cls] = name
+        # Partials of one class are numbered.
+        numbered = (f"{name}-{number}" for number in itertools.count(2))
+        return next(it for it in itertools.chain([name], numbered) if it not in holders)
 
-        def make(params: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any] | None]:
-            instance = cls(**params)
+    def add(self, maker: Maker) -> str:
+        """Returns what scenarios call it."""
+        if maker in self.names:
+            return self.names[maker]
+        cls = class_of(maker)
+        _check(cls)
+        self.names[maker] = self._name(maker)
+
+        def make(params: dict[str, Any]) -> tuple[_Made, _Made | None]:
+            instance = _instance(maker, params)
             policy = instance.replacement() if isinstance(instance, Placement) else None
             if policy is not None and type(policy) not in checked:
                 if not isinstance(policy, Replacement):
                     raise TypeError("replacement() must return an instance of Replacement, or None")
                 _check(type(policy), owner=cls)
                 checked.add(type(policy))
-            return _own_hooks(instance), None if policy is None else _own_hooks(policy)
+            own = None if policy is None else (policy, _own_hooks(policy))
+            return (instance, _own_hooks(instance)), own
 
         checked: set[type] = set()
-        self._code[cls] = _code.fingerprint(cls)
+        self._code[maker] = _code.fingerprint(maker)
         self.registry.add(
-            name=name,
+            name=self.names[maker],
             summary=(vars(cls).get("__doc__") or "From Python").strip().split("\n")[0].rstrip("."),
             base=_base(cls).__name__,
-            params=_params(cls),
+            params=_params(maker),
             capabilities=[it for it in _CAPABILITIES if getattr(cls, it, 0)],
+            paths=cls.paths if issubclass(cls, Forwarding) else Forwarding.paths,
             # What cannot be looked into may have changed, so no saved run is taken for its.
-            code=self._code[cls] or os.urandom(16).hex(),
+            code=self._code[maker] or os.urandom(16).hex(),
             make=make,
         )
-        return name
+        return self.names[maker]
 
     def cautions(self, keys: Iterable[str], is_kept: bool) -> list[str]:
-        """Why results may mislead, once they are made with these `strategy` and `cache` keys."""
+        """Why results may mislead, once they are made with these keys."""
         notes = []
-        for cls, code in self._code.items():
+        for maker, code in self._code.items():
+            cls = class_of(maker)
             if code is None and is_kept:
                 notes.append(f"{cls.__name__} refers to what cannot be hashed, so it never resumes")
-            elif code not in (None, _code.fingerprint(cls)):
+            elif code not in (None, _code.fingerprint(maker)):
                 notes.append(
                     f"{cls.__name__} has changed a global or a class attribute, which all nodes "
                     "and all runs here share; make its state in __init__"
                 )
         for table, _, name in (key.partition(".") for key in keys):
-            base = {"strategy": Placement, "cache": Replacement}.get(table)
-            chosen = [cls for cls in self.names if _base(cls) is base]
-            deaf = [cls for cls in chosen if name not in (param[0] for param in _params(cls))]
+            base = _TABLES.get(table)
             if base and name and name not in _RESERVED[base]:
-                notes += [
-                    f"{table}.{name} does not reach {cls.__name__}, as it is no parameter of its "
-                    "__init__ with a number, a flag, a string, a Path or a timedelta for default"
-                    for cls in deaf
-                    if hasattr(cls, name) or name in _signature(cls)
-                ]
+                chosen = (it for it in self.names if _base(class_of(it)) is base)
+                notes += [why for it in chosen if (why := _why_unreached(it, table, name))]
         return notes
 
     def share(self, folder: Path) -> None:
@@ -218,7 +277,11 @@ class Plugins:
             self.registry.set_plugins([path])
 
 
-def _classes_in(path: Path) -> list[type]:
+def _is_ours(cls: type) -> bool:
+    return cls.__module__.startswith(f"{__package__}.")
+
+
+def _classes_in(path: Path) -> list[Maker]:
     if path.suffix == PACKED:
         # A hook may import what its program could.
         sys.path[:], classes = pickle.loads(path.read_bytes())
@@ -232,15 +295,22 @@ def _classes_in(path: Path) -> list[type]:
     module = sys.modules[name] = importlib.util.module_from_spec(spec)
     spec.loader.exec_module(module)
     found = {key: it for key, it in vars(module).items() if is_plugin(it) and key[0] != "_"}
-    own = [it for it in found.values() if it.__module__ != Plugin.__module__]
-    # It is no mistake to be only a base for the others, or only a strategy's own policy.
+    partials = {key: it for key, it in found.items() if isinstance(it, partial)}
+    for key, it in partials.items():
+        vars(it).setdefault("name", _hyphenated(key))
+    own = [it for it in found.values() if isinstance(it, type) and not _is_ours(it)]
+    # It is no mistake to be only a base for the others, only a strategy's own policy, or only for
+    # partials to complete.
     has_strategy = any(issubclass(it, Placement) for it in own)
-    return [
+    completed = {class_of(it) for it in partials.values()}
+    classes = [
         it
         for it in own
         if not (inspect.isabstract(it) and it.__subclasses__())
         if not (has_strategy and issubclass(it, Replacement) and _needs_arguments(it))
+        if not (it in completed and _needs_arguments(it))
     ]
+    return [*classes, *partials.values()]
 
 
 def load(paths: list[Path]) -> _native.Registry:
@@ -251,7 +321,8 @@ def load(paths: list[Path]) -> _native.Registry:
             classes = _classes_in(Path(os.path.abspath(path)))
             if not classes:
                 raise ValueError(
-                    "it has no class that derives from Placement, Replacement or Application"
+                    "it has no class that derives from Placement, Replacement, Forwarding or "
+                    "Application"
                 )
             for cls in classes:
                 plugins.add(cls)

@@ -23,6 +23,7 @@ from functools import cache
 from pathlib import Path
 
 from . import _code, _native
+from ._hooks import Maker
 from ._plugins import Plugins
 from ._results import Caution
 
@@ -31,7 +32,7 @@ ATTEMPTS = 3
 MAX_BYTES_UNDER_WAY = 1 << 30
 # The classes of each sweep that this process is running. A worker that is one of its threads must
 # use these: unpickling a class where it lives would overwrite it with the frozen copy.
-_sweeps: dict[str, list[type]] = {}
+_sweeps: dict[str, list[Maker]] = {}
 # A process that was forked from this one has the same token, and another id.
 _TOKEN = uuid.uuid4().hex
 

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import html
+import io
 import json
 import math
 import os
 import tempfile
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterator, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -62,22 +63,68 @@ class _Reported:
         return vars(self)
 
 
+# Those that a failed request leaves empty are floats, so that they can be NaN.
+_REQUEST_COLUMNS: dict[Hashable, type] = {
+    **dict.fromkeys(["consumer", "name", "outcome", "served_by", "class"], str),
+    **dict.fromkeys(["time", "hops", "latency_ms", "app", "size", "age_ms"], float),
+    "tries": int,
+}
+
+
 class Result(_Reported):
     """One run."""
 
-    def __init__(self, document: dict[str, Any], report: Callable[[Path], None]) -> None:
+    def __init__(
+        self,
+        document: dict[str, Any],
+        report: Callable[[Path], None],
+        requests: bytes | None = None,
+    ) -> None:
         super().__init__(report)
+        self._requests = requests
         self.document = document
-        """All that `ndnemu run --json` prints."""
+        """All that `ndnemu run --json` prints, but for the rows of requests."""
         self.strategy: str = document["strategy"]
         self.policy: str = document["policy"]
         undefined = dict.fromkeys(document.get("undefined_metrics", ()), math.nan)
         self.metrics: dict[str, Any] = document["metrics"] | undefined
         """For the whole network, such as "hit_ratio". A latency over no request is NaN."""
-        self.counters: dict[str, int] = document["strategy_counters"]
+        self.own_metrics: dict[str, float] = document.get("own_metrics", {})
+        """Of counters, samples, classes and applications, such as "class.video.hit_ratio"."""
+        self.counters: dict[str, Any] = document["strategy_counters"]
         """What the hooks have added up with `node.count`."""
         self.settings: dict[str, Any] = document["settings"]
         self.notes: list[str] = document["notes"]
+
+    @property
+    def requests(self) -> pandas.DataFrame:
+        """A row for each measured request, by time. The run must set "output.requests"."""
+        import pandas
+
+        rows = vars(self).get("_requests")
+        if rows is None:
+            raise ValueError('this run has kept no rows; run it with set={"output.requests": True}')
+        return pandas.read_csv(
+            io.BytesIO(rows),
+            dtype=_REQUEST_COLUMNS,
+            # A node may be called NA.
+            keep_default_na=False,
+            na_values=[""],
+        )
+
+    @property
+    def state(self) -> dict[str, Any]:
+        """What `on_end` has returned, by the node's name.
+
+        It is the strategy's, or else the policy's, or else the forwarding strategy's. Where several
+        return one, `state_of` has each.
+        """
+        return _state.of_nodes(self.document.get("state", {}))
+
+    def state_of(self, owner: str) -> dict[str, Any]:
+        """The same of the "strategy", the "policy" or the "forwarding" strategy alone."""
+        states = self.document.get("state", {}).items()
+        return {node: _state.read(own[owner]) for node, own in states if owner in own}
 
     @property
     def nodes(self) -> pandas.DataFrame:
@@ -161,7 +208,10 @@ class Comparison(_Reported, Mapping[str, Result]):
     def table(self) -> pandas.DataFrame:
         """A row for each strategy, with its metrics and what theory predicts."""
         pairs = zip(self._results.values(), self._theory, strict=True)
-        rows = [{"strategy": it.strategy, **it.metrics, **theory} for it, theory in pairs]
+        rows = [
+            {"strategy": it.strategy, **it.metrics, **theory, **it.own_metrics}
+            for it, theory in pairs
+        ]
         return _table(rows).set_index("strategy")
 
     def __getitem__(self, strategy: str) -> Result:
@@ -220,6 +270,34 @@ class Sweep(_Reported):
                 for run in point["runs"]
             ]
         )
+
+    @property
+    def state(self) -> pandas.DataFrame:
+        """A row for each value that an `on_end` has returned, with its run, `node` and `owner`.
+
+        Values may be unpickled, which runs code, so ask for this only of a folder that you trust.
+        """
+        import pandas
+
+        rows = []
+        for place, point in self._points():
+            for run in point["runs"]:
+                of_nodes = run.get("state", {}).items()
+                found = [(node, *it) for node, own in of_nodes for it in own.items()]
+                found += [
+                    (it["node"], f"app.{it['app']}", it["state"]) for it in run.get("apps", [])
+                ]
+                rows += [
+                    {
+                        **place,
+                        "seed": run["seed"],
+                        "node": node,
+                        "owner": owner,
+                        "state": _state.read(text),
+                    }
+                    for node, owner, text in found
+                ]
+        return pandas.DataFrame(rows)
 
     @property
     def summary(self) -> pandas.DataFrame:

@@ -31,9 +31,18 @@ def _is_same(first: object, second: object) -> bool:
 
 
 def read(text: str | None) -> Any:
-    """Only for the results of a run that this process has made, as unpickling runs code."""
+    """Only for results that the user has made, as unpickling runs code."""
     if text is None:
         return None
     elif text.startswith(_PICKLED):
         return pickle.loads(base64.b64decode(text.removeprefix(_PICKLED)))
     return ast.literal_eval(text)
+
+
+def of_nodes(states: dict[str, dict[str, str]]) -> dict[str, Any]:
+    """One value for each node, of those that it has by their owners."""
+
+    def precedence(owner: str) -> int:
+        return ["strategy", "policy", "forwarding"].index(owner.split()[0])
+
+    return {node: read(own[min(own, key=precedence)]) for node, own in states.items()}

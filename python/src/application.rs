@@ -10,6 +10,8 @@ use pyo3::types::PyBytes;
 
 use crate::call::Call;
 use crate::context::seconds;
+use crate::figures::Amount;
+use crate::forwarding::NACK_REASONS;
 use crate::hooks::{Args, Instance, named};
 use crate::packet::{AnyName, Name};
 
@@ -37,12 +39,7 @@ impl Application for Instance {
     }
 
     fn on_nack(&mut self, app: &mut ndnemu::App<'_>, name: &ndnemu::Name, reason: NackReason) {
-        let reason = match reason {
-            NackReason::Congestion => "congestion",
-            NackReason::Duplicate => "duplicate",
-            NackReason::NoRoute => "no-route",
-            _ => "unspecified",
-        };
+        let reason = NACK_REASONS.iter().find(|it| it.1 == reason).map_or("unspecified", |it| it.0);
         self.run(&self.hooks.on_nack, app, |it| {
             it.call((App::of(it), named(name), reason)).map(drop)
         });
@@ -168,10 +165,26 @@ impl App {
         self.attempt(|app| app.try_put(&name.0, &content, freshness))
     }
 
-    /// Add to a counter of your own, which the application's row in the results has.
-    #[pyo3(signature = (counter, amount = 1))]
-    fn count(&self, counter: &str, amount: u64) -> PyResult<()> {
-        self.call.app(|app| app.count(counter, amount))
+    /// Add to a counter of your own, which is in the application's row and is the metric `counter.NAME`.
+    #[pyo3(signature = (counter, amount = Amount::Whole(1)), text_signature = "($self, counter, amount=1)")]
+    fn count(&self, counter: &str, amount: Amount) -> PyResult<()> {
+        match amount {
+            Amount::Whole(amount) => self.call.app(|app| app.count(counter, amount)),
+            Amount::Fraction(amount) => self.attempt(|app| app.try_add(counter, amount)),
+        }
+    }
+
+    /// Record one value of a quantity, which gives the metrics `sample.NAME.mean`, `.p95` and others.
+    fn sample(&self, name: &str, value: f64) -> PyResult<()> {
+        self.attempt(|app| app.try_sample(name, value))
+    }
+
+    /// Ask the agent of an `ndnemu.gym.Env` for an action. No time passes until it has answered.
+    ///
+    /// `reward` is what its earlier actions have earned since the last question.
+    #[pyo3(signature = (observation, reward = 0.0))]
+    fn ask(&self, observation: Py<PyAny>, reward: f64) -> PyResult<Py<PyAny>> {
+        self.call.app(|app| app.try_ask(observation, reward))?.map_err(PyRuntimeError::new_err)
     }
 
     /// Say what a level, such as "window", is from now on. The results have its mean over time.

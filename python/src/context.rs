@@ -1,10 +1,13 @@
 //! The `node` that a hook is given, which is good for that one call.
 
+use ndnemu::embed::ContextExt;
 use ndnemu::{NodeId, Time};
 use pyo3::exceptions::{PyRuntimeError, PyValueError};
 use pyo3::prelude::*;
 
 use crate::call::Call;
+use crate::figures::Amount;
+use crate::forwarding::FaceId;
 use crate::packet::{AnyName, Name};
 use crate::routing::Routing;
 
@@ -32,7 +35,19 @@ pub(crate) fn seconds(seconds: f64, refusal: &str) -> PyResult<Time> {
 
 impl Context {
     fn check_object_size(&self) -> PyResult<()> {
-        self.0.node(|node| ndnemu::embed::check_object_size(node))?.map_err(PyRuntimeError::new_err)
+        self.0.node(|node| node.check_object_size())?.map_err(PyRuntimeError::new_err)
+    }
+
+    /// For a call that has limits.
+    fn attempt(
+        &self,
+        work: impl FnOnce(&mut ndnemu::Context<'_>) -> Result<(), String>,
+    ) -> PyResult<()> {
+        self.0.node(work)?.map_err(PyValueError::new_err)
+    }
+
+    fn check_pending(&self) -> PyResult<()> {
+        self.0.node(|node| node.check_pending())?.map_err(PyRuntimeError::new_err)
     }
 }
 
@@ -62,6 +77,24 @@ impl Context {
         self.0.node(|node| node.previous_hop().map(NodeId::index))
     }
 
+    /// The face on which the present packet came, or None for a timer.
+    #[getter]
+    fn arrival_face(&self) -> PyResult<Option<FaceId>> {
+        self.0.node(|node| node.arrival_face().map(FaceId::from))
+    }
+
+    /// How many Interests from a face wait in the PIT. Only a node with a `Forwarding` class counts them.
+    fn pending_from(&self, face: &FaceId) -> PyResult<usize> {
+        let face = self.check_pending().and_then(|()| face.id())?;
+        self.0.node(|node| node.pending_from(face))
+    }
+
+    /// How many PIT entries have been forwarded to a face. See `pending_from`.
+    fn pending_to(&self, face: &FaceId) -> PyResult<usize> {
+        let face = self.check_pending().and_then(|()| face.id())?;
+        self.0.node(|node| node.pending_to(face))
+    }
+
     /// The routing database.
     #[getter]
     fn routing(&self) -> PyResult<Routing> {
@@ -70,12 +103,7 @@ impl Context {
 
     /// The best route toward the producer of a name.
     fn route(&self, name: AnyName) -> PyResult<Option<Route>> {
-        Ok(self.0.node(|node| node.route(&name.0))?.map(|it| Route {
-            producer: it.producer.index(),
-            hops: it.hops,
-            delay: it.delay.as_secs_f64(),
-            weight: it.weight,
-        }))
+        Ok(self.0.node(|node| node.route(&name.0))?.map(Route::from))
     }
 
     /// This node's links as they are now.
@@ -192,10 +220,26 @@ impl Context {
         self.0.node(|node| node.set_timer(after, token))
     }
 
-    /// Add to a counter of your own, which results show. Warm-up does not count.
-    #[pyo3(signature = (counter, amount = 1))]
-    fn count(&self, counter: &str, amount: u64) -> PyResult<()> {
-        self.0.node(|node| node.count(counter, amount))
+    /// Add to a counter of your own, which is the metric `counter.NAME`. Warm-up does not count.
+    #[pyo3(signature = (counter, amount = Amount::Whole(1)), text_signature = "($self, counter, amount=1)")]
+    fn count(&self, counter: &str, amount: Amount) -> PyResult<()> {
+        match amount {
+            Amount::Whole(amount) => self.0.node(|node| node.count(counter, amount)),
+            Amount::Fraction(amount) => self.attempt(|node| node.try_add(counter, amount)),
+        }
+    }
+
+    /// Record one value of a quantity, which gives the metrics `sample.NAME.mean`, `.p95` and others.
+    fn sample(&self, name: &str, value: f64) -> PyResult<()> {
+        self.attempt(|node| node.try_sample(name, value))
+    }
+
+    /// Ask the agent of an `ndnemu.gym.Env` for an action. No time passes until it has answered.
+    ///
+    /// `reward` is what its earlier actions have earned since the last question.
+    #[pyo3(signature = (observation, reward = 0.0))]
+    fn ask(&self, observation: Py<PyAny>, reward: f64) -> PyResult<Py<PyAny>> {
+        self.0.node(|node| node.try_ask(observation, reward))?.map_err(PyRuntimeError::new_err)
     }
 
     /// Say why the strategy did something. Results keep each node's first ten, and a capture all.
@@ -215,6 +259,13 @@ pub(crate) struct Route {
     delay: f64,
     /// The sum of their weights.
     weight: f64,
+}
+
+impl From<ndnemu::Route> for Route {
+    fn from(route: ndnemu::Route) -> Self {
+        let ndnemu::Route { producer, hops, delay, weight, .. } = route;
+        Self { producer: producer.index(), hops, delay: delay.as_secs_f64(), weight }
+    }
 }
 
 /// One of a node's links, in the direction away from it.

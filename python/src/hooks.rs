@@ -5,7 +5,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, Mutex, PoisonError};
 
 use ndnemu::embed::Raised;
-use ndnemu::{Context, Header, Item, Message, Name, Note, Placement, Replacement};
+use ndnemu::{Context, Header, Item, Message, Name, Note, Paths, Placement, Replacement};
 use pyo3::call::PyCallArgs;
 use pyo3::exceptions::{PyKeyboardInterrupt, PyTypeError, PyValueError};
 use pyo3::prelude::*;
@@ -29,6 +29,8 @@ pub(crate) struct Maker {
     pub make: Arc<Py<PyAny>>,
     pub params: Py<PyDict>,
     pub alerts: Arc<Alerts>,
+    /// For a forwarding strategy.
+    pub paths: Paths,
 }
 
 macro_rules! hooks {
@@ -50,12 +52,14 @@ macro_rules! hooks {
 hooks!(
     steer on_interest on_miss on_hit on_data on_copy on_evict uses_cache
     on_request on_insert on_refresh evict on_remove on_message on_timer on_routes
-    on_start on_nack on_timeout on_end
+    on_start on_nack on_timeout on_end forward on_satisfied on_unsatisfied
 );
 
 /// One node's instance of a strategy, a policy or an application.
 pub(crate) struct Instance {
-    maker: Arc<Maker>,
+    pub maker: Arc<Maker>,
+    /// The instance in Python.
+    object: Option<Py<PyAny>>,
     pub hooks: Box<Hooks>,
     policy: Option<Box<Instance>>,
     uses_cache: bool,
@@ -63,16 +67,20 @@ pub(crate) struct Instance {
     stillborn: Option<PyErr>,
 }
 
+/// An instance in Python, and the hooks that it defines.
+type Made<'py> = (Py<PyAny>, Bound<'py, PyDict>);
+
 /// The registry makes each node's instance as a clone.
 impl Clone for Instance {
     fn clone(&self) -> Self {
         let blank = || Self::prototype(Arc::clone(&self.maker));
         let made = Python::attach(|py| {
             let made = self.maker.make.bind(py).call1((&self.maker.params,))?;
-            let (hooks, policy): (Bound<'_, PyDict>, Option<Bound<'_, PyDict>>) = made.extract()?;
-            let policy = policy.as_ref().map(Hooks::of).transpose()?;
-            let policy = policy.map(|hooks| Box::new(Self { hooks, ..blank() }));
-            Ok(Self { hooks: Hooks::of(&hooks)?, policy, ..blank() })
+            let (own, policy): (Made<'_>, Option<Made<'_>>) = made.extract()?;
+            let wrap = |(object, hooks): Made<'_>| {
+                PyResult::Ok(Self { object: Some(object), hooks: Hooks::of(&hooks)?, ..blank() })
+            };
+            Ok(Self { policy: policy.map(wrap).transpose()?.map(Box::new), ..wrap(own)? })
         });
         made.unwrap_or_else(|error| Self { stillborn: Some(error), ..blank() })
     }
@@ -87,7 +95,7 @@ pub(crate) struct Args<'py> {
 }
 
 impl<'py> Args<'py> {
-    fn node(self) -> context::Context {
+    pub(crate) fn node(self) -> context::Context {
         context::Context(self.call)
     }
 
@@ -144,7 +152,14 @@ fn decision(answer: Bound<'_, PyAny>) -> PyResult<bool> {
 
 impl Instance {
     pub(crate) fn prototype(maker: Arc<Maker>) -> Self {
-        Self { maker, hooks: Box::default(), policy: None, uses_cache: true, stillborn: None }
+        Self {
+            maker,
+            object: None,
+            hooks: Box::default(),
+            policy: None,
+            uses_cache: true,
+            stillborn: None,
+        }
     }
 
     /// `None` if the class does not define the hook, which then takes no lock.
@@ -177,7 +192,7 @@ impl Instance {
         std::panic::resume_unwind(Box::new(Raised(text)))
     }
 
-    fn message(&self, node: &mut Context<'_>, message: &Message<'_>) {
+    pub(crate) fn message(&self, node: &mut Context<'_>, message: &Message<'_>) {
         self.run(&self.hooks.on_message, node, |it| {
             let (sender, payload) =
                 (message.from.index(), PyBytes::new(it.py, message.payload).unbind());
@@ -185,8 +200,19 @@ impl Instance {
         });
     }
 
-    fn timer(&self, node: &mut Context<'_>, token: u64) {
+    pub(crate) fn timer(&self, node: &mut Context<'_>, token: u64) {
         self.run(&self.hooks.on_timer, node, |it| it.call((it.node(), token)).map(drop));
+    }
+
+    /// The package has wrapped the class's own hook in one that returns text.
+    pub(crate) fn end(&self, node: &mut Context<'_>) -> Option<String> {
+        self.run(&self.hooks.on_end, node, |it| it.call((it.node(),))?.extract())?
+    }
+
+    /// The instance in Python, and that of its own policy.
+    pub(crate) fn objects(&self, py: Python<'_>) -> Vec<Py<PyAny>> {
+        let both = [Some(self), self.policy.as_deref()].into_iter().flatten();
+        both.filter_map(|it| Some(it.object.as_ref()?.clone_ref(py))).collect()
     }
 
     /// For the first hook.
@@ -196,7 +222,7 @@ impl Instance {
         }
     }
 
-    fn routes(&mut self, node: &mut Context<'_>) {
+    pub(crate) fn routes(&mut self, node: &mut Context<'_>) {
         self.check_birth();
         self.run(&self.hooks.on_routes, node, |it| it.call((it.node(),)).map(drop));
     }
@@ -263,6 +289,10 @@ impl Placement for Instance {
             self.run(&self.hooks.uses_cache, node, |it| decision(it.call(())?)).unwrap_or(true);
     }
 
+    fn on_end(&mut self, node: &mut Context<'_>) -> Option<String> {
+        self.end(node)
+    }
+
     fn uses_cache(&self) -> bool {
         self.uses_cache
     }
@@ -327,5 +357,9 @@ impl Replacement for Instance {
 
     fn on_routes(&mut self, node: &mut Context<'_>) {
         self.routes(node);
+    }
+
+    fn on_end(&mut self, node: &mut Context<'_>) -> Option<String> {
+        self.end(node)
     }
 }

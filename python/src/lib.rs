@@ -3,12 +3,17 @@
 mod application;
 mod call;
 mod context;
+mod figures;
+mod forwarding;
 mod hooks;
+mod kit;
 mod packet;
 mod registry;
 mod routing;
 mod runs;
+mod steps;
 mod stopping;
+mod worker;
 
 use pyo3::exceptions::{PyRuntimeError, PyValueError};
 use pyo3::prelude::*;
@@ -38,10 +43,13 @@ mod _native {
         RunError,
         application::{App, Data, Interest},
         context::{Context, LinkStatus, Route},
+        forwarding::{Admission, FaceId, NextHop, NextHops, PitEntry},
+        kit::{CongestionWindow, Popularity, Queues, Ranking, RoundTrips, Zipf, combine, unit},
         packet::{Header, Item, Message, Name, Note},
         registry::Registry,
         routing::Routing,
-        runs::{Runs, Settings, Study, compare, fingerprint, main, run, work},
+        runs::{Runs, Settings, Study, check, compare, fingerprint, main, run, work},
+        steps::{Episode, Steps},
         stopping::stop_all,
     };
 

@@ -10,12 +10,13 @@ use ndnemu::{Error, Params, embed};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
+use crate::forwarding::{PATHS, choose};
 use crate::hooks::{Alerts, Instance, Maker};
 
 thread_local!(static HOLDS_LOCK: Cell<bool> = const { Cell::new(false) });
 
 /// Holds the interpreter's lock through a run. Python still lets other threads in during hooks.
-fn enclose(run: &mut (dyn FnMut() + Send)) {
+fn enclose(run: &mut dyn FnMut()) {
     HOLDS_LOCK.set(true);
     Python::attach(|_| run());
     HOLDS_LOCK.set(false);
@@ -75,6 +76,10 @@ impl Registry {
         embed::names(&self.library)
     }
 
+    fn forwarding_names(&self) -> Vec<String> {
+        embed::forwarding_names(&self.library)
+    }
+
     fn set_plugins(&mut self, paths: Vec<PathBuf>) {
         embed::set_plugins(&mut self.library, paths);
     }
@@ -87,9 +92,11 @@ impl Registry {
         base: &str,
         params: Vec<Param>,
         capabilities: Vec<String>,
+        paths: &str,
         code: String,
         make: Py<PyAny>,
-    ) {
+    ) -> PyResult<()> {
+        let paths = choose("paths", paths, &PATHS)?;
         let (declared, make, alerts) = (params.clone(), Arc::new(make), Arc::clone(&self.alerts));
         let configure = move |given: &Params| {
             let (make, alerts) = (Arc::clone(&make), Arc::clone(&alerts));
@@ -97,10 +104,12 @@ impl Registry {
                 make,
                 params: arguments(&declared, given)?,
                 alerts,
+                paths,
             })))
         };
         let registration = match base {
             "Application" => self.library.application(name, summary, configure),
+            "Forwarding" => self.library.forwarding(name, summary, configure),
             "Replacement" => self.library.replacement(name, summary, configure),
             _ => self.library.placement(name, summary, configure),
         };
@@ -110,10 +119,12 @@ impl Registry {
         for capability in capabilities {
             match capability.as_str() {
                 "answers_directly" => registration.answers_directly(),
+                "needs_answers" => registration.needs_answers(),
                 "needs_object_size" => registration.needs_object_size(),
                 _ => registration.routes_to_any_node(),
             };
         }
         embed::interpreted(registration, code, enclose);
+        Ok(())
     }
 }

@@ -3,74 +3,19 @@
 use std::collections::BTreeMap;
 use std::ffi::OsString;
 use std::path::PathBuf;
-use std::sync::atomic::Ordering::Relaxed;
-use std::sync::{Arc, Mutex, PoisonError, mpsc};
-use std::time::Duration;
+use std::sync::Arc;
 
-use ndnemu::Error;
-use ndnemu::embed::{self, Watch};
+use ndnemu::{Error, embed};
 use pyo3::prelude::*;
+use pyo3::types::PyBytes;
 
-use crate::registry::{Registry, pause};
-use crate::stopping::{Busy, CtrlC, check_exit, detached};
-use crate::{RunError, raise};
-
-const GLANCE: Duration = Duration::from_millis(100);
-/// That of a main thread, which a strategy's recursion may count on.
-const STACK: usize = 8 << 20;
-
-/// After Ctrl-C it waits for the work to wind down, and after a second it leaves it behind.
-fn watched<T: Send + 'static>(
-    py: Python<'_>,
-    registry: &Registry,
-    progress: Option<&Bound<'_, PyAny>>,
-    work: impl FnOnce(&ndnemu::Registry, &Arc<Watch>) -> Result<T, Error> + Send + 'static,
-) -> PyResult<T> {
-    let (watch, (sender, receiver)) = (Watch::new(pause), mpsc::channel());
-    let (library, watching, receiver) =
-        (registry.library.clone(), Arc::clone(&watch), Mutex::new(receiver));
-    let (_waiting, working, ctrl_c) = (Busy::new()?, Busy::new()?, CtrlC::listen(py)?);
-    std::thread::Builder::new().stack_size(STACK).spawn(move || {
-        let result = work(&library, &watching);
-        drop((library, working));
-        drop(sender.send(result));
-    })?;
-    let mut interruption = None;
-    let result = loop {
-        match py
-            .detach(|| receiver.lock().unwrap_or_else(PoisonError::into_inner).recv_timeout(GLANCE))
-        {
-            Ok(result) => break result,
-            Err(mpsc::RecvTimeoutError::Disconnected) => {
-                return Err(RunError::new_err("the run crashed"));
-            }
-            Err(mpsc::RecvTimeoutError::Timeout) => {}
-        }
-        let tell =
-            || progress.filter(|_| interruption.is_none()).map(|it| it.call1(watch.position()));
-        if let Err(error) =
-            check_exit().and_then(|()| ctrl_c.check(py)).and_then(|()| tell().transpose())
-        {
-            watch.stop();
-            registry.alerts.is_interrupted.store(true, Relaxed);
-            if let Some(first) = interruption.replace(error) {
-                return Err(first);
-            }
-        }
-    };
-    interruption.map_or_else(check_exit, Err)?;
-    result.map_err(|error| {
-        let error = raise(error);
-        error.set_cause(
-            py,
-            registry.alerts.cause.lock().unwrap_or_else(PoisonError::into_inner).take(),
-        );
-        error
-    })
-}
+use crate::raise;
+use crate::registry::Registry;
+use crate::stopping::detached;
+use crate::worker::watched;
 
 #[pyclass(frozen)]
-pub(crate) struct Settings(embed::Settings);
+pub(crate) struct Settings(pub embed::Settings);
 
 #[pymethods]
 impl Settings {
@@ -86,7 +31,7 @@ impl Settings {
 }
 
 #[pyclass(frozen)]
-pub(crate) struct Runs(embed::Runs);
+pub(crate) struct Runs(pub embed::Runs);
 
 #[pymethods]
 impl Runs {
@@ -97,6 +42,11 @@ impl Runs {
 
     fn results(&self) -> PyResult<String> {
         self.0.results().map_err(raise)
+    }
+
+    /// The rows of one run, as CSV.
+    fn requests<'py>(&self, py: Python<'py>, index: usize) -> Option<Bound<'py, PyBytes>> {
+        Some(PyBytes::new(py, self.0.requests.get(index)?.as_ref()?))
     }
 
     fn theory(&self, py: Python<'_>) -> PyResult<Vec<BTreeMap<String, f64>>> {
@@ -114,14 +64,28 @@ pub(crate) fn run(
     registry: &Registry,
     mode: String,
     capture: Option<PathBuf>,
+    requests: Option<PathBuf>,
     allow_commands: bool,
     progress: &Bound<'_, PyAny>,
 ) -> PyResult<Runs> {
     let settings = settings.0.clone();
     let work = move |registry: &_, watch: &_| {
-        embed::run(&settings, registry, &mode, capture, allow_commands, watch)
+        embed::run(
+            &settings,
+            registry,
+            &mode,
+            embed::Files { capture, requests },
+            allow_commands,
+            watch,
+        )
     };
     watched(progress.py(), registry, Some(progress), work).map(Runs)
+}
+
+#[pyfunction]
+pub(crate) fn check(py: Python<'_>, settings: &Settings, registry: &Registry) -> PyResult<()> {
+    let settings = settings.0.clone();
+    watched(py, registry, None, move |registry, _| embed::check(&settings, registry))
 }
 
 #[pyfunction]

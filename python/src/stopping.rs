@@ -36,9 +36,13 @@ impl Drop for Busy {
     }
 }
 
+pub(crate) fn is_exiting() -> bool {
+    IS_EXITING.load(SeqCst)
+}
+
 /// The error is the one that ends a thread in silence.
 pub(crate) fn check_exit() -> PyResult<()> {
-    if IS_EXITING.load(SeqCst) { Err(PySystemExit::new_err(())) } else { Ok(()) }
+    if is_exiting() { Err(PySystemExit::new_err(())) } else { Ok(()) }
 }
 
 /// Does some work without the interpreter's lock.

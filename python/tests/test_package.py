@@ -12,6 +12,7 @@ import pytest
 from conftest import EXAMPLES
 
 import ndnemu
+import ndnemu.gym
 
 
 def test_the_stubs_match_the_module():
@@ -21,26 +22,43 @@ def test_the_stubs_match_the_module():
 
 
 def test_all_that_is_public_has_a_docstring():
-    public = [getattr(ndnemu, name) for name in ndnemu.__all__ if name != "__version__"]
-    members = [it for cls in public for name, it in vars(cls).items() if name[0] != "_"]
+    public = [
+        getattr(ndnemu, name) for name in ndnemu.__all__ if name not in ("__version__", "kit")
+    ]
+    public += [getattr(ndnemu.kit, name) for name in ndnemu.kit.__all__] + [ndnemu.gym.Env]
+    classes = filter(inspect.isclass, public)
+    members = [it for cls in classes for name, it in vars(cls).items() if name[0] != "_"]
     members = [it for it in members if callable(it) or inspect.isdatadescriptor(it)]
-    assert len(members) > 80 and not [it for it in public + members if not it.__doc__]
+    assert len(members) > 80 and not [it for it in public + members if not inspect.getdoc(it)]
 
 
 def test_the_example_in_the_docstring_runs():
     assert doctest.testmod(ndnemu) == (0, 4)
 
 
-@pytest.mark.parametrize("page", ["python.md", "writing-applications.md"])
+@pytest.mark.parametrize(
+    "page",
+    [
+        "python",
+        "writing-applications",
+        "requests",
+        "own-metrics",
+        "steps",
+        "learning",
+        "forwarding",
+        "attacks",
+    ],
+)
 def test_the_examples_in_the_manual_run(page):
-    manual = (EXAMPLES.parents[1] / "docs" / page).read_text()
+    manual = (EXAMPLES.parents[1] / "docs" / f"{page}.md").read_text()
     names = {"__name__": "manual"}
     exec("\n".join(re.findall(r"(?s)```python\n(.*?)```", manual)), names)
     assert names["result"].metrics["cache_hits"] > 0
 
 
-def test_the_notebook_ends_in_a_plot():
-    notebook = nbformat.read(EXAMPLES / "new_idea.ipynb", as_version=4)
+@pytest.mark.parametrize("name", ["new_idea", "learning"])
+def test_the_notebook_ends_in_a_plot(name):
+    notebook = nbformat.read(EXAMPLES / f"{name}.ipynb", as_version=4)
     nbclient.execute(notebook, timeout=600)
     shown = [
         kind

@@ -7,13 +7,13 @@ use ndnemu_core::error::Result;
 use ndnemu_core::registry::Registry;
 use ndnemu_core::settings::text_argument;
 use ndnemu_core::units::figure;
-use ndnemu_runtime::metrics::{Metrics, Report};
+use ndnemu_runtime::metrics::{Metrics, Report, check_own_metric, is_own_sum};
 
 use super::output::{self, Bar};
 use super::{ReportArgs, ScenarioArgs, run};
 use crate::study::RunRecord;
-use crate::study::comparison::{Comparison, DEFAULT_SORT, records};
-use crate::study::report::rank_key;
+use crate::study::comparison::{Comparison, DEFAULT_SORT, Sort, records};
+use crate::study::metrics::{more_is_better, note_if_absent, rank_key, read_metric};
 use crate::study::theory::{BELADY, HITS_SHARE, LATENCY_SHARE, ON_PATH_HITS, ON_PATH_LATENCY};
 
 /// Run every strategy on the same requests, and print them side by side
@@ -27,6 +27,9 @@ pub(super) struct Compare {
     /// Rank the table and the report by this metric, such as hit_ratio, best first
     #[arg(long, value_name = "METRIC", default_value = DEFAULT_SORT)]
     sort: String,
+    /// Rank by this metric with the highest first, as for a counter of your own
+    #[arg(long, value_name = "METRIC", conflicts_with = "sort")]
+    maximize: Option<String>,
     #[command(flatten)]
     report: ReportArgs,
     /// Print each strategy's whole result as JSON
@@ -62,7 +65,7 @@ const COLUMNS: [Column<'_>; 13] = [
 ];
 
 /// A metric by its name, or by a short one such as `latency`.
-fn read_sort(word: &str) -> Result<String> {
+fn read_sort(flag: &str, word: &str) -> Result<String> {
     let names: Vec<_> = Metrics::names().collect();
     let short = [
         ("latency", DEFAULT_SORT),
@@ -71,14 +74,18 @@ fn read_sort(word: &str) -> Result<String> {
         ("stores", "caching_operations"),
     ];
     let choices: Vec<_> = names.iter().map(|name| (&**name, &**name)).chain(short).collect();
-    text_argument("--sort", "sort", word).choice("metric", &choices).map(String::from)
+    read_metric(&text_argument(flag, &flag[2..], word), &choices)
 }
 
 impl Compare {
     pub(super) fn execute(self, registry: &Registry) -> Result<()> {
-        let sort = read_sort(&self.sort)?;
+        let sort = match &self.maximize {
+            Some(word) => Sort { metric: read_sort("--maximize", word)?, is_maximized: true },
+            None => Sort { metric: read_sort("--sort", &self.sort)?, is_maximized: false },
+        };
         let draft = self.scenario.draft()?;
-        let scenario = draft.check(registry)?;
+        let mut scenario = draft.check(registry)?;
+        self.report.prepare(&mut scenario);
         output::notes(&scenario.notes);
         let comparison = Comparison::new(&scenario, &self.strategies, registry)?;
         output::notes(&comparison.notes);
@@ -86,6 +93,7 @@ impl Compare {
         let (results, notes) = comparison.run(|| bar.progress())?;
         drop(bar);
         output::notes(&notes);
+        output::notes(&note_if_absent(&sort.metric, results.iter()));
         let records = records(&comparison.scenarios, &results);
         if self.json {
             let theory = records.iter().map(|it| &it.theory).collect();
@@ -97,9 +105,17 @@ impl Compare {
     }
 }
 
-fn describe(first: &Report, mut records: Vec<&RunRecord>, sort: &str) -> String {
-    let value =
-        |it: &RunRecord, name: &str| it.result.metric(name).or(it.theory.get(name).copied());
+fn describe(first: &Report, mut records: Vec<&RunRecord>, order: &Sort) -> String {
+    let (sort, is_more_better) =
+        (&*order.metric, order.is_maximized || more_is_better(&order.metric));
+    let value = |it: &RunRecord, name: &str| {
+        it.result.metric(name).or(it.theory.get(name).copied()).or(is_own_sum(name).then_some(0.0))
+    };
+    let direction = match check_own_metric(sort) {
+        Some(_) if is_more_better => ", highest first",
+        Some(_) => ", lowest first",
+        None => "",
+    };
     let any = |name: &str| records.iter().find_map(|it| value(it, name));
     let bounds = [
         any(ON_PATH_LATENCY).map(|it| format!("{it:.2} ms")),
@@ -119,7 +135,9 @@ fn describe(first: &Report, mut records: Vec<&RunRecord>, sort: &str) -> String 
     let mut columns: Vec<Column<'_>> =
         COLUMNS.into_iter().filter(|it| any(it.0).is_some() || it.0 == DEFAULT_SORT).collect();
     // A run that satisfied nothing loads no link either, which does not make it the best.
-    records.sort_by_key(|it| (it.result.metrics.satisfied == 0, rank_key(sort, value(it, sort))));
+    records.sort_by_key(|it| {
+        (it.result.metrics.satisfied == 0, rank_key(is_more_better, value(it, sort)))
+    });
     if COLUMNS.iter().all(|column| column.0 != sort) {
         columns.insert(0, (sort, &heading, figure));
     }
@@ -133,7 +151,7 @@ fn describe(first: &Report, mut records: Vec<&RunRecord>, sort: &str) -> String 
         format!("{it} objects (latency and hit ratio count their segments)")
     });
     format!(
-        "{}\n{requests} after {warmup_requests} of warm-up; policy {}; ranked by {sort}\n\n{}{bounds}{belady}",
+        "{}\n{requests} after {warmup_requests} of warm-up; policy {}; ranked by {sort}{direction}\n\n{}{bounds}{belady}",
         run::network(first),
         first.policy,
         output::table(&header, rows, 1)

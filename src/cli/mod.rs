@@ -128,11 +128,16 @@ struct ReportArgs {
 }
 
 impl ReportArgs {
+    /// Has the run gather what only a report shows.
+    fn prepare(&self, scenario: &mut Scenario) {
+        scenario.output.ranks |= self.report.is_some();
+    }
+
     fn write(
         &self,
         scenario: &Scenario,
         records: impl FnOnce() -> Vec<RunRecord>,
-        sort: &str,
+        sort: &comparison::Sort,
     ) -> Result<()> {
         let Some(path) = &self.report else { return Ok(()) };
         comparison::write_report(scenario, records(), sort, path)?;

@@ -1,19 +1,22 @@
 //! `ndnemu run`.
 
+use std::path::PathBuf;
+
 use clap::Args;
 use ndnemu_core::error::{Error, ErrorExt, Result};
+use ndnemu_core::figures::{Amount, Samples};
 use ndnemu_core::registry::Registry;
 use ndnemu_core::units::figure;
-use ndnemu_runtime::metrics::{AppReport, Report};
+use ndnemu_runtime::metrics::{AppReport, REQUESTS_HEADER, Report};
 use ndnemu_runtime::realtime::Interrupt;
 use ndnemu_runtime::scenario::Scenario;
 
 use super::output::{self, Bar};
 use super::realtime::{CaptureArgs, CommandArgs, UiArgs, show};
-use super::{ReportArgs, ScenarioArgs};
+use super::{ReportArgs, ScenarioArgs, output_file};
 use crate::launch::{self, Mode};
 use crate::study::RunRecord;
-use crate::study::comparison::DEFAULT_SORT;
+use crate::study::comparison::Sort;
 use crate::testbed::deployment::Options;
 
 /// The JSON has more.
@@ -32,6 +35,9 @@ pub(super) struct Run {
     ui: UiArgs,
     #[command(flatten)]
     capture: CaptureArgs,
+    /// Write a row for each measured request to a CSV file, as the run goes
+    #[arg(long, value_name = "FILE", value_parser = output_file(REQUESTS_HEADER.as_bytes(), "a file of requests"))]
+    requests: Option<PathBuf>,
     #[command(flatten)]
     commands: CommandArgs,
     #[command(flatten)]
@@ -43,7 +49,9 @@ pub(super) struct Run {
 
 impl Run {
     pub(super) fn execute(self, registry: &Registry) -> Result<()> {
-        let scenario = self.scenario.draft()?.check(registry)?;
+        let mut scenario = self.scenario.draft()?.check(registry)?;
+        self.report.prepare(&mut scenario);
+        self.requests.into_iter().for_each(|path| scenario.write_requests_to(path));
         output::notes(&scenario.notes);
         let page = self.ui.open(&scenario)?;
         let mode = self.mode.unwrap_or(if page.is_some() { Mode::Live } else { Mode::Virtual });
@@ -72,7 +80,11 @@ pub(super) fn conclude(
     json: bool,
 ) -> Result<()> {
     print(scenario, report, json)?;
-    page.write(scenario, || vec![RunRecord::new(scenario, report.clone(), true)], DEFAULT_SORT)?;
+    page.write(
+        scenario,
+        || vec![RunRecord::new(scenario, report.clone(), true)],
+        &Sort::default(),
+    )?;
     if report.partial {
         Err(Error::failure("interrupted; the results are partial"))
     } else {
@@ -99,6 +111,28 @@ pub(super) fn network(report: &Report) -> String {
 
 fn plain(text: &str) -> String {
     text.replace(char::is_control, " ")
+}
+
+fn amount(amount: Amount) -> String {
+    match amount {
+        Amount::Whole(number) => number.to_string(),
+        Amount::Fraction(number) => figure(number),
+    }
+}
+
+/// A table of the quantities that hooks have sampled, if there are any.
+fn describe_samples(report: &Report) -> Option<String> {
+    let names = report.own_metrics.keys();
+    let names = names.filter_map(|name| name.strip_prefix("sample.")?.strip_suffix(".count"));
+    let row = |name: &str| {
+        let value = |statistic| report.own_metric(&format!("sample.{name}.{statistic}"));
+        let cells =
+            Samples::STATISTICS.map(|statistic| value(statistic).map_or("-".into(), figure));
+        [plain(name)].into_iter().chain(cells).collect()
+    };
+    let (header, rows) =
+        ([&["sample"][..], &Samples::STATISTICS].concat(), Vec::from_iter(names.map(row)));
+    (!rows.is_empty()).then(|| output::table(&header, rows, 1))
 }
 
 fn describe(report: &Report) -> String {
@@ -143,17 +177,16 @@ fn describe(report: &Report) -> String {
         text += &describe_applications(&report.apps);
     }
     if !report.strategy_counters.is_empty() {
-        let rows = report
-            .strategy_counters
-            .iter()
-            .map(|(name, count)| vec![plain(name), count.to_string()]);
+        let rows =
+            report.strategy_counters.iter().map(|(name, count)| vec![plain(name), amount(*count)]);
         text += "\n\n";
         text += &output::table(&["the strategy's counter", ""], rows, 1);
     }
+    text.extend(describe_samples(report).map(|table| format!("\n\n{table}")));
     let mut remarks: Vec<_> = report
         .nodes
         .iter()
-        .flat_map(|node| node.strategy_results.remarks.iter().map(move |it| (node, it)))
+        .flat_map(|node| node.remarks.iter().map(move |it| (node, it)))
         .collect();
     remarks.sort_by(|a, b| a.1.time_s.total_cmp(&b.1.time_s));
     if !remarks.is_empty() {
@@ -176,7 +209,10 @@ fn describe_applications(apps: &[AppReport]) -> String {
             (app.has_asked(), figure(app.goodput_bps / 1e6)),
             (counters.interests_received > 0, counters.data_sent.to_string()),
         ];
-        let own = app.own_counters.iter().map(|(name, count)| format!("{} {count}", plain(name)));
+        let own = app
+            .own_counters
+            .iter()
+            .map(|(name, count)| format!("{} {}", plain(name), amount(*count)));
         let ended = [("exit status", app.exit_status), ("signal", app.signal)];
         let ended =
             ended.iter().filter_map(|(what, number)| Some(format!("{what} {}", (*number)?)));

@@ -13,6 +13,19 @@ use crate::system::parallel;
 /// Not the hit ratio: the strategy that hits most can be slower than no cache at all.
 pub(crate) const DEFAULT_SORT: &str = "mean_latency_ms";
 
+/// What strategies are ranked by.
+pub(crate) struct Sort {
+    pub metric: String,
+    /// Whether the user wants the highest first, whatever the metric is.
+    pub is_maximized: bool,
+}
+
+impl Default for Sort {
+    fn default() -> Self {
+        Self { metric: DEFAULT_SORT.into(), is_maximized: false }
+    }
+}
+
 pub(crate) struct Comparison {
     pub scenarios: Vec<Scenario>,
     /// Why a strategy that was not asked for by name is missing, and what the keys do to them all.
@@ -67,7 +80,7 @@ pub(crate) fn records(scenarios: &[Scenario], results: &[Report]) -> Vec<RunReco
 pub(crate) fn write_report(
     scenario: &Scenario,
     records: Vec<RunRecord>,
-    sort: &str,
+    sort: &Sort,
     path: &std::path::Path,
 ) -> Result<()> {
     let subject =

@@ -10,13 +10,23 @@ use ndnemu_formats::input::ValueExt;
 use ndnemu_runtime::scenario::{Draft, Usage, with_defaults};
 
 use super::identity::Keys;
+use super::metrics::{built_in_names, read_metric};
 use super::plan::{self, Axis, Experiment, FORMAT, Plan, coordinates};
-use super::results::metric_names;
+use super::redrawn;
 use crate::system::parallel;
 
 const MAX_RUNS: usize = 100_000;
-const KEYS: [&str; 8] =
-    ["title", "replications", "series", "baseline", "average", "metrics", "axes", "experiments"];
+const KEYS: [&str; 9] = [
+    "title",
+    "replications",
+    "series",
+    "baseline",
+    "average",
+    "metrics",
+    "maximize",
+    "axes",
+    "experiments",
+];
 const DEFAULT_METRICS: [&str; 4] =
     ["hit_ratio", "hop_reduction", "mean_latency_ms", "internal_link_load"];
 
@@ -167,7 +177,10 @@ impl Study {
             format: FORMAT,
             title: title
                 .unwrap_or_else(|| path.file_stem().unwrap_or_default().to_string_lossy().into()),
-            metrics: read_metrics(study)?,
+            metrics: Some(read_metrics(study, "metrics")?)
+                .filter(|it| !it.is_empty())
+                .unwrap_or(DEFAULT_METRICS.map(String::from).into()),
+            maximize: read_metrics(study, "maximize")?,
             baseline: read_baseline(study, &grids)?,
             average: read_average(study, &grids)?,
             experiments: Vec::new(),
@@ -175,6 +188,9 @@ impl Study {
         };
         let mut study = Self { plan, grids, runs: HashMap::new() };
         study.plan.notes = study.check_points(registry)?;
+        if replications > 1 {
+            study.plan.notes.extend(study.note_redrawn(registry)?);
+        }
         study.enumerate(replications as u64, registry)?;
         Ok(study)
     }
@@ -187,9 +203,25 @@ impl Study {
             .iter()
             .flat_map(|grid| (0..grid.lengths().iter().product()).map(move |point| (grid, point)));
         let check = |&(grid, point): &(&Grid, usize)| {
-            Ok(Usage::of(&grid.draft(point, first_seed(&grid.base)?)?.check(registry)?))
+            let scenario = grid.draft(point, first_seed(&grid.base)?)?.check(registry)?;
+            match scenario.settings.find("output.requests").filter(|_| scenario.output.requests) {
+                Some(rows) => Err(rows.error("a sweep keeps no rows of requests; make the run that you want them of by itself")),
+                None => Ok(Usage::of(&scenario)),
+            }
         };
         parallel::map(parallel::cores(), &points.collect::<Vec<_>>(), check).map(Usage::notes)
+    }
+
+    /// Says so if the first two seeds of an experiment do not have the same network.
+    fn note_redrawn(&self, registry: &Registry) -> Result<Option<String>> {
+        for grid in &self.grids {
+            let first = first_seed(&grid.base)?;
+            let check = |seed| grid.draft(0, seed)?.check(registry);
+            if let Some(note) = redrawn::note(&check(first)?, &check(first.wrapping_add(1))?) {
+                return Ok(Some(note));
+            }
+        }
+        Ok(None)
     }
 
     fn enumerate(&mut self, replications: u64, registry: &Registry) -> Result<()> {
@@ -254,13 +286,15 @@ fn first_seed(base: &Value) -> Result<u64> {
     Section(&with_defaults(base)?).need("seed")?.whole(0..=u64::MAX)
 }
 
-fn read_metrics(study: Section<'_>) -> Result<Vec<String>> {
-    let Some(chosen) = study.get("metrics").filter(|chosen| !chosen.items().is_empty()) else {
-        return Ok(DEFAULT_METRICS.map(String::from).into());
-    };
-    let names = metric_names();
-    let choices: Vec<_> = names.iter().map(|name| (name.as_str(), name.clone())).collect();
-    chosen.items().iter().map(|metric| metric.choice("metric", &choices)).collect()
+fn read_metrics(study: Section<'_>, key: &str) -> Result<Vec<String>> {
+    let names = built_in_names();
+    let choices: Vec<_> = names.iter().map(|name| (name.as_str(), name.as_str())).collect();
+    study
+        .get(key)
+        .map_or(&[][..], Value::items)
+        .iter()
+        .map(|it| read_metric(it, &choices))
+        .collect()
 }
 
 fn read_baseline(study: Section<'_>, grids: &[Grid]) -> Result<Option<String>> {

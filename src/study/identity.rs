@@ -63,6 +63,9 @@ impl<'a> Keys<'a> {
         let kinds = applications::tables(&settings).iter().filter_map(|it| it.get("kind"));
         let is_used = |it: &&Declaration| kinds.clone().any(|kind| kind.is_word(&it.name));
         let code = code.chain(self.registry.applications().registrations().filter(is_used));
+        let texts = texts_by_key(&settings);
+        let is_named = |it: &&Declaration| is_mentioned(&it.name, &texts);
+        let code = code.chain(self.registry.forwardings().registrations().filter(is_named));
         let code: Vec<_> = code.filter_map(|it| it.code.clone()).collect();
         if !code.is_empty() {
             json["code"] = code.into();
@@ -113,12 +116,10 @@ fn drop_unused_params<T: ?Sized>(
 ///
 /// A strategy opens them itself, so their paths start from the working directory.
 pub(crate) fn parameter_files(settings: &Value, registry: &Registry) -> Result<Vec<PathBuf>> {
-    let mut texts = BTreeMap::new();
-    gather_texts("", settings, &mut texts);
-    let is_mentioned = |name: &str| texts.values().flatten().any(|text| fold(text) == fold(name));
+    let texts = texts_by_key(settings);
     let users = registry.registrations().filter(|it| !it.capabilities.is_built_in);
     let mut files = Vec::new();
-    for param in users.filter(|it| is_mentioned(&it.name)).flat_map(|it| &it.params) {
+    for param in users.filter(|it| is_mentioned(&it.name, &texts)).flat_map(|it| &it.params) {
         let default = ndnemu_runtime::scenario::catalogue::default_value(param)?;
         let given = texts.get(&*param.name).into_iter().flatten().copied();
         for text in given.chain(default.text().ok()) {
@@ -131,8 +132,20 @@ pub(crate) fn parameter_files(settings: &Value, registry: &Registry) -> Result<V
     Ok(files)
 }
 
+type Texts<'a> = BTreeMap<&'a str, Vec<&'a str>>;
+
 /// Every text in some settings, by the last part of its key.
-fn gather_texts<'a>(key: &'a str, value: &'a Value, texts: &mut BTreeMap<&'a str, Vec<&'a str>>) {
+fn texts_by_key(settings: &Value) -> Texts<'_> {
+    let mut texts = Texts::new();
+    gather_texts("", settings, &mut texts);
+    texts
+}
+
+fn is_mentioned(name: &str, texts: &Texts<'_>) -> bool {
+    texts.values().flatten().any(|text| fold(text) == fold(name))
+}
+
+fn gather_texts<'a>(key: &'a str, value: &'a Value, texts: &mut Texts<'a>) {
     match &value.kind {
         Kind::Text(text) => texts.entry(key).or_default().push(text),
         Kind::List(items) => items.iter().for_each(|item| gather_texts(key, item, texts)),

@@ -10,6 +10,9 @@ pub(crate) struct Plan {
     pub title: String,
     /// Those that are plotted. The first decides the ranking.
     pub metrics: Vec<String>,
+    /// Those of which the user says that more is better.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub maximize: Vec<String>,
     /// The value on the series axis from which differences are taken.
     pub baseline: Option<String>,
     /// The keys of the axes whose values are also averaged.
@@ -77,6 +80,10 @@ impl Experiment {
 }
 
 impl Plan {
+    pub(super) fn more_is_better(&self, metric: &str) -> bool {
+        self.maximize.iter().any(|it| it == metric) || super::metrics::more_is_better(metric)
+    }
+
     /// Releases differ in what they find to note.
     pub(crate) fn is_of_same_study(&self, other: &Self) -> bool {
         *other == Self { notes: other.notes.clone(), ..self.clone() }

@@ -1,16 +1,18 @@
 //! The runs of a study, and the samples that tables and plots take from them.
 
-use std::collections::{BTreeMap, HashMap, HashSet};
+use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 
-use ndnemu_runtime::metrics::{Metrics, Report, digest};
+use ndnemu_runtime::metrics::{Report, digest, is_own_sum};
 use ndnemu_runtime::scenario::Scenario;
 use serde::{Deserialize, Serialize};
 
+use super::comparison::Sort;
+use super::metrics::{COST, built_in_names, note_if_absent};
 use super::plan::{self, Axis, Experiment, FORMAT, Plan, coordinates};
 use super::theory;
 
-/// It differs from one run to the next, so tables have it only if the study asks for it.
-const COST: &str = "cpu_us_per_request";
+/// Tables have so many of the user's own metrics, besides those that the study names.
+const MAX_OWN_METRICS: usize = 200;
 /// Larger networks get no map, and their nodes and links are not kept.
 const MAX_MAPPED: usize = 400;
 
@@ -35,17 +37,13 @@ pub(crate) struct RunRecord {
 impl RunRecord {
     pub(crate) fn new(scenario: &Scenario, mut result: Report, with_map: bool) -> Self {
         let theory = theory::predict(scenario, &result);
+        result.requests = None;
         if !with_map || result.nodes.len() > MAX_MAPPED {
             (result.nodes, result.links) = Default::default();
             result.apps.iter_mut().for_each(|app| app.series.clear());
         }
         Self { format: FORMAT, theory, result, ..Self::default() }
     }
-}
-
-/// Every metric that a study can name.
-pub(super) fn metric_names() -> Vec<String> {
-    Metrics::names().chain(theory::NAMES.into_iter().chain([COST]).map(String::from)).collect()
 }
 
 /// The value that an averaged axis gains.
@@ -83,16 +81,37 @@ fn add_mean(experiment: &mut Experiment, values: &mut Vec<Samples>, axis: usize)
     (experiment.runs, *values) = (0..lengths.iter().product()).map(point).unzip();
 }
 
+/// The user's own metrics that any run has. The plan gains a note for what is missing or left out.
+fn own_metric_names(plan: &mut Plan, runs: &HashMap<String, RunRecord>) -> Vec<String> {
+    let results = runs.values().map(|run| &run.result);
+    let all = BTreeSet::from_iter(results.clone().flat_map(|result| result.own_metrics.keys()));
+    let named =
+        plan.metrics.iter().filter(|name| results.clone().any(|it| it.own_metric(name).is_some()));
+    let kept = BTreeSet::from_iter(all.iter().copied().take(MAX_OWN_METRICS).chain(named).cloned());
+    plan.notes.extend(plan.metrics.iter().filter_map(|name| note_if_absent(name, results.clone())));
+    plan.notes.extend((all.len() > kept.len()).then(|| {
+        format!(
+            "the tables have {} of the {} metrics of your own; name any other in study.metrics",
+            kept.len(),
+            all.len()
+        )
+    }));
+    kept.into_iter().collect()
+}
+
 pub(crate) struct Results {
     pub(super) plan: Plan,
     runs: HashMap<String, RunRecord>,
     /// By experiment and point.
     values: Vec<Vec<Samples>>,
+    /// Those that its tables have.
+    pub(super) metric_names: Vec<String>,
 }
 
 impl Results {
     /// `runs` has each of the plan's keys.
     pub(super) fn new(mut plan: Plan, runs: HashMap<String, RunRecord>) -> Self {
+        let own = own_metric_names(&mut plan, &runs);
         let of_run = |experiment: &Experiment, point: usize, seed: usize| {
             let run = &runs[&experiment.runs[point][seed]];
             let mut metrics = run.result.metrics.clone();
@@ -104,7 +123,13 @@ impl Results {
                 / (metrics.requests.saturating_add(metrics.warmup_requests)).max(1) as f64;
             let cost =
                 plan.metrics.iter().any(|metric| metric == COST).then(|| (COST.to_owned(), cost));
-            metrics.named().into_iter().chain(run.theory.clone()).chain(cost).collect()
+            let own = own.iter().filter_map(|name| {
+                Some((
+                    name.clone(),
+                    run.result.own_metric(name).or(is_own_sum(name).then_some(0.0))?,
+                ))
+            });
+            metrics.named().into_iter().chain(run.theory.clone()).chain(cost).chain(own).collect()
         };
         let of_experiment = |it: &Experiment| {
             (0..it.runs.len())
@@ -119,11 +144,12 @@ impl Results {
                 }
             }
         }
-        Self { plan, runs, values }
+        Self { plan, runs, values, metric_names: [built_in_names(), own].concat() }
     }
 
     /// One run each of some strategies, as `run` and `compare` make them, ranked by `sort`.
-    pub(crate) fn of_strategies(title: String, records: Vec<RunRecord>, sort: &str) -> Self {
+    pub(crate) fn of_strategies(title: String, records: Vec<RunRecord>, order: &Sort) -> Self {
+        let sort = &*order.metric;
         let names: Vec<String> =
             records.iter().map(|record| record.result.strategy.clone()).collect();
         let keys = (0..records.len()).map(|index| index.to_string());
@@ -153,6 +179,7 @@ impl Results {
             format: FORMAT,
             title,
             metrics: metrics.map(String::from).collect(),
+            maximize: Vec::from_iter(order.is_maximized.then(|| sort.into())),
             baseline: plan::default_baseline(&names),
             average: Vec::new(),
             experiments: vec![experiment],

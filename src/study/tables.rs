@@ -1,18 +1,11 @@
 //! A study's results as tidy CSV and as JSON.
 
 use ndnemu_core::error::{Error, ErrorExt, Result};
+use ndnemu_formats::files::inert_cell;
 use serde_json::{Value as Json, json};
 
 use super::Results;
-use super::results::metric_names;
 use super::statistics::Estimate;
-
-/// Keeps a spreadsheet from taking a user's text for a formula.
-fn text(cell: &str) -> String {
-    let looks_active =
-        cell.trim_start().starts_with(['=', '+', '-', '@']) && cell.parse::<f64>().is_err();
-    if looks_active { format!("'{cell}") } else { cell.to_owned() }
-}
 
 fn number(value: Option<f64>) -> String {
     value.filter(|value| !value.is_nan()).map_or(String::new(), |value| value.to_string())
@@ -44,10 +37,12 @@ fn csv(rows: &[Vec<(String, String)>]) -> Result<Vec<u8>> {
         }
     }
     let mut out = csv::Writer::from_writer(Vec::new());
-    out.write_record(columns.iter().map(|column| text(column))).map_err(Error::failure)?;
+    out.write_record(columns.iter().map(|column| inert_cell(column))).map_err(Error::failure)?;
     for row in rows {
         let cell = |column: &&str| {
-            row.iter().find(|cell| cell.0 == *column).map_or(String::new(), |cell| text(&cell.1))
+            row.iter()
+                .find(|cell| cell.0 == *column)
+                .map_or(String::new(), |cell| inert_cell(&cell.1))
         };
         out.write_record(columns.iter().map(cell)).map_err(Error::failure)?;
     }
@@ -94,14 +89,14 @@ impl Results {
             let none = Estimate { n: 0, mean: f64::NAN, ci95: None };
             Some((metric, Estimate::of(samples).unwrap_or(none), difference))
         };
-        metric_names().into_iter().filter_map(estimate).collect()
+        self.metric_names.iter().cloned().filter_map(estimate).collect()
     }
 
     /// Each seed's values at a point.
     fn values_by_seed(&self, experiment: usize, point: usize) -> Vec<Vec<(String, f64)>> {
         let mut by_seed = vec![Vec::new(); self.plan.experiments[experiment].seeds.len()];
-        for metric in metric_names() {
-            for (values, sample) in by_seed.iter_mut().zip(self.entries(experiment, point, &metric))
+        for metric in &self.metric_names {
+            for (values, sample) in by_seed.iter_mut().zip(self.entries(experiment, point, metric))
             {
                 values.extend(sample.map(|sample| (metric.clone(), sample)));
             }
@@ -160,7 +155,15 @@ pub(super) fn json(results: &Results) -> Result<Vec<u8>> {
         let runs = results.values_by_seed(experiment, point).into_iter().enumerate();
         let runs = runs.filter(|_| !results.is_mean(experiment, point)).map(|(seed, values)| {
             let run = &results.run(experiment, point, seed).result;
-            json!({"seed": run.seed, "version": run.version, "settings": run.settings, "metrics": Json::from_iter(values)})
+            let mut row = json!({"seed": run.seed, "version": run.version, "settings": run.settings, "metrics": Json::from_iter(values)});
+            if !run.state.is_empty() {
+                row["state"] = json!(run.state);
+            }
+            let states = Vec::from_iter(run.apps.iter().filter(|app| app.state.is_some()));
+            if !states.is_empty() {
+                row["apps"] = states.iter().map(|it| json!({"app": it.app, "node": it.node, "state": it.state})).collect();
+            }
+            row
         });
         let estimates = results.estimates(experiment, point).into_iter().map(|(metric, it, difference)| {
             (metric, json!({"n": it.n, "mean": it.mean, "ci95": it.ci95, "difference": difference}))

@@ -12,7 +12,7 @@ use ndnemu_core::units::Time;
 use ndnemu_formats::capture::{Filter, Journey, Names, Record};
 use ndnemu_formats::request::Request;
 use ndnemu_runtime::metrics::Status;
-use ndnemu_runtime::node::Table;
+use ndnemu_runtime::node::{Table, name_nodes};
 use ndnemu_runtime::realtime::Clock;
 use ndnemu_runtime::realtime::protocol::{FromNode, ToNode, ToNodeSender};
 use serde_json::Value as Json;
@@ -174,18 +174,7 @@ impl Client {
         let FromNode::Rows(mut rows) = self.ask(node, ToNode::Dump(table)).await? else {
             return Err(self.unreachable(node));
         };
-        let name = |cell: &mut Json| {
-            if let Some(index) = cell.as_u64() {
-                *cell = self.names.of(NodeId::new(index as usize)).into();
-            }
-        };
-        for (key, cell) in rows.iter_mut().filter_map(Json::as_object_mut).flatten() {
-            match (key.as_str(), cell) {
-                ("waiting" | "asked", Json::Array(faces)) => faces.iter_mut().for_each(name),
-                ("next_hop" | "producer", cell) => name(cell),
-                _ => {}
-            }
-        }
+        name_nodes(&mut rows, |node| self.names.of(node).to_string());
         Ok(rows)
     }
 

@@ -50,6 +50,7 @@ impl Config {
         given.check_format("node file", FORMAT)?;
         let (file, own) = (NodeFile::read(given)?, Section(given));
         own.read("workload", |it| it.section(&["payload", "freshness", "class"]))?;
+        own.read("output", |it| it.section(&["requests"]))?;
         let merged = with_defaults(given)?;
         let node = read_node(&file, Section(&merged), registry)?;
         let link_defaults = LinkParams::read_defaults(Section(&merged))?;

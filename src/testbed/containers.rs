@@ -108,7 +108,7 @@ fn standalone(draft: &Draft, scenario: &Scenario) -> Result<String> {
     if let Some(source) =
         draft.0.get("topology").filter(|it| it.path().is_ok_and(|path| path.exists()))
     {
-        let graph = Format::Toml.write(&Topology::load(source, scenario.seed)?);
+        let graph = Format::Toml.write(&Topology::load(source, scenario.network_seed)?);
         settings["topology"] = parse_toml(&graph, &Source::named("topology"))
             .as_ref()
             .map(Value::to_toml)

@@ -154,10 +154,11 @@ impl<'a> Layout<'a> {
             duration: scenario.node_settings.duration.write(),
             routing: sections::shared(scenario, "routing"),
             links: sections::shared(scenario, "links"),
-            forwarder: sections::shared(scenario, "forwarder"),
+            forwarder: sections::forwarder(scenario, id),
             consumer: sections::consumer(scenario),
             link_state: sections::shared(scenario, "link_state"),
             faces: sections::shared(scenario, "faces"),
+            output: sections::output(scenario),
             peer: peers.collect(),
             neighbor: neighbors.map(|it| sections::neighbor(&it.1)).collect(),
             app: scenario.applications.at(id).map(|it| sections::application(&it)).collect(),
@@ -225,7 +226,7 @@ mod tests {
         let text = "topology = 'abilene'\nrouting = 'link-state'\nstrategy = { name = 'magic', window = '3s' }
             cache = { size = 9, part = [{ class = 'a', share = 0.5, policy = 'fifo' }] }
             links = { loss = 0.01, bandwidth = '1.5Mbps' }\ntiming.processing = '3us'\nforwarding.name = 'ecmp'
-            workload.class = [{ name = 'a', freshness = '1s' }, { name = 'b' }]\nduration = '9s'
+            workload.class = [{ name = 'a', freshness = '1s' }, { name = 'b', answered = false }]\nnodes.Denver.pit_size = 7\nduration = '9s'
             app = [{ kind = 'cbr', nodes = 'Denver', rate = 5, start = '1s', measured = false }]";
         let registry = ndnemu_runtime::built_in_registry();
         let scenario = Scenario::parse(text, &[], &registry).unwrap();

@@ -49,6 +49,7 @@ table! {
         consumer: Option<Toml> = as_in_a_scenario,
         link_state: Option<Toml> = as_in_a_scenario,
         faces: Option<Toml> = as_in_a_scenario,
+        output: Option<Toml> = as_in_a_scenario,
         peer: Vec<Peer> = Peer::read,
         neighbor: Vec<Toml> = as_in_a_scenario,
         app: Vec<Toml> = as_in_a_scenario,

@@ -28,15 +28,36 @@ pub(super) fn shared(scenario: &Scenario, key: &str) -> Option<Toml> {
     scenario.settings.get(key)?.without_defaults().map(|value| value.to_toml())
 }
 
-pub(super) fn consumer(scenario: &Scenario) -> Option<Toml> {
-    let mut consumer = shared(scenario, "consumer");
-    // It may be another node's strategy that needs this.
-    if scenario.node_settings.consumer.sends_object_size
-        && let Toml::Table(table) = consumer.get_or_insert(Table::new().into())
+/// A table, if there is one, with a key that this node needs, if it needs one.
+fn with_key(mut table: Option<Toml>, key: &str, value: Option<Toml>) -> Option<Toml> {
+    if let Some(value) = value
+        && let Toml::Table(table) = table.get_or_insert(Table::new().into())
     {
-        table.insert("send_object_size".into(), true.into());
+        table.insert(key.into(), value);
     }
-    consumer
+    table
+}
+
+pub(super) fn consumer(scenario: &Scenario) -> Option<Toml> {
+    // It may be another node's strategy that needs this.
+    let sends = scenario.node_settings.consumer.sends_object_size.then(|| true.into());
+    with_key(shared(scenario, "consumer"), "send_object_size", sends)
+}
+
+pub(super) fn forwarder(scenario: &Scenario, node: NodeId) -> Option<Toml> {
+    let own = Some(scenario.settings_of(node).forwarder.pit_size);
+    let own = own.filter(|&size| size != scenario.node_settings.forwarder.pit_size);
+    with_key(shared(scenario, "forwarder"), "pit_size", own.write())
+}
+
+/// A cache must say how old its Data is if the run has rows of requests. With a duration it does anyway.
+pub(super) fn output(scenario: &Scenario) -> Option<Toml> {
+    let settings = &scenario.node_settings;
+    with_key(
+        None,
+        "requests",
+        (settings.forwarder.sends_age && settings.duration.is_none()).then(|| true.into()),
+    )
 }
 
 pub(super) fn strategy(strategies: &StrategyConfig) -> Toml {
@@ -85,6 +106,7 @@ pub(super) fn workload(scenario: &Scenario) -> Toml {
         Toml::Table(table([
             ("name", content.class.write()),
             ("payload", content.payload.write()),
+            ("answered", (!content.is_answered).then(|| false.into())),
             ("freshness", content.freshness.map(|range| vec![range.0, range.1]).write()),
         ]))
     });

@@ -2,6 +2,7 @@
 
 mod applications;
 mod attached;
+mod attacks;
 mod audit;
 mod bad_input;
 mod capture;
@@ -17,6 +18,7 @@ mod links;
 mod multipath;
 mod nfd;
 mod origins;
+mod own_metrics;
 mod own_strategies;
 mod parameters;
 mod policies;
@@ -24,10 +26,12 @@ mod prefetches;
 mod programs;
 mod ratios;
 mod redirects;
+mod requests;
 mod scenarios;
 mod schema;
 mod sizes;
 mod soak;
+mod steps;
 mod strategies;
 mod studies;
 mod support;

@@ -6,8 +6,8 @@
 pub use ndnemu_core::application::{App, Application, Data, Interest};
 pub use ndnemu_core::error::Error;
 pub use ndnemu_core::forwarder::{
-    Context, FaceId, Forwarding, Item, LinkStatus, Message, NextHop, NextHops, Note, Paths,
-    Placement, Replacement, Route,
+    Admission, Context, FaceId, Forwarding, Item, LinkStatus, Message, NextHop, NextHops, Note,
+    Paths, PitEntry, Placement, Replacement, Route,
 };
 pub use ndnemu_core::kit;
 pub use ndnemu_core::packet::{Header, NackReason, Name, NameError, NodeId};

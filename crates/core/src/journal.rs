@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use crate::figures::Amount;
 use crate::packet::{NackReason, Name, NodeId};
 use crate::units::Time;
 
@@ -48,6 +49,10 @@ pub enum Decision {
         gain: f64,
     },
     Aggregated,
+    /// The forwarding strategy holds the Interest back for this long.
+    Delayed {
+        delay_ns: Time,
+    },
     Refused {
         reason: NackReason,
     },
@@ -87,7 +92,7 @@ pub enum Decision {
     },
     Counted {
         counter: String,
-        amount: u64,
+        amount: Amount,
     },
     Satisfied {
         request: u64,
@@ -133,6 +138,10 @@ pub enum Loss {
     Duplicate,
     Unsolicited,
     Unroutable,
+    /// The forwarding strategy has dropped the Interest, or would have held it beyond its lifetime.
+    Strategy,
+    /// The producer does not answer the Interests of this class.
+    Unanswered,
     Random,
     QueueFull,
     /// More packets waited for the node than it has room for.

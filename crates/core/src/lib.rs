@@ -14,6 +14,7 @@ pub mod application;
 pub mod collections;
 #[warn(missing_docs)]
 pub mod error;
+pub mod figures;
 pub mod forwarder;
 pub mod journal;
 #[warn(missing_docs)]

@@ -9,7 +9,9 @@ use easy_ext::ext;
 
 use crate::application::Application;
 use crate::error::{Error, ErrorExt, Result};
-use crate::forwarder::{Forwarding, Placement, Replacement};
+use crate::forwarder::{
+    AnyForwarding, AnyPlacement, AnyReplacement, Forwarding, Placement, Replacement,
+};
 use crate::packet::Name;
 use crate::settings::{Kind, Value, fold};
 use crate::units::Time;
@@ -22,9 +24,9 @@ pub type Configure<T> = Arc<dyn Fn(&Params) -> Result<Factory<T>> + Send + Sync>
 /// The strategies, policies and applications that scenarios can name. Users see it wrapped in `ndnemu::Registry`.
 #[derive(Clone)]
 pub struct Registry {
-    placements: Catalogue<dyn Placement>,
-    replacements: Catalogue<dyn Replacement>,
-    forwardings: Catalogue<dyn Forwarding>,
+    placements: Catalogue<dyn AnyPlacement>,
+    replacements: Catalogue<dyn AnyReplacement>,
+    forwardings: Catalogue<dyn AnyForwarding>,
     applications: Catalogue<dyn Application>,
     program: Arc<Program>,
 }
@@ -77,15 +79,15 @@ impl Registry {
 #[doc(hidden)]
 #[ext(RegistryExt)]
 pub impl Registry {
-    fn placements(&self) -> &Catalogue<dyn Placement> {
+    fn placements(&self) -> &Catalogue<dyn AnyPlacement> {
         &self.placements
     }
 
-    fn replacements(&self) -> &Catalogue<dyn Replacement> {
+    fn replacements(&self) -> &Catalogue<dyn AnyReplacement> {
         &self.replacements
     }
 
-    fn forwardings(&self) -> &Catalogue<dyn Forwarding> {
+    fn forwardings(&self) -> &Catalogue<dyn AnyForwarding> {
         &self.forwardings
     }
 
@@ -168,7 +170,7 @@ pub struct Declaration {
 }
 
 /// Goes round a whole virtual run, so that an interpreter's lock is not taken for each hook.
-pub type Enclosure = fn(&mut (dyn FnMut() + Send));
+pub type Enclosure = fn(&mut dyn FnMut());
 
 /// What a strategy has declared about itself, for the checks of a scenario.
 #[derive(Debug, Clone, Copy, Default)]

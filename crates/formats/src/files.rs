@@ -32,6 +32,13 @@ pub fn replaceable(path: PathBuf, mark: &[u8], what: &str) -> Result<PathBuf, St
     Ok(path)
 }
 
+/// A user's text as a cell of a CSV file, which no spreadsheet takes for a formula.
+pub fn inert_cell(text: &str) -> String {
+    let looks_active =
+        text.trim_start().starts_with(['=', '+', '-', '@']) && text.parse::<f64>().is_err();
+    if looks_active { format!("'{text}") } else { text.to_owned() }
+}
+
 /// A hash of a file's bytes.
 pub fn fingerprint(path: &Path) -> Result<String> {
     let mut hasher = xxhash_rust::xxh3::Xxh3::new();

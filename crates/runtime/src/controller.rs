@@ -160,7 +160,7 @@ impl Controller {
             (link.pair(), LinkState { params, external, cut: false, in_range: true })
         });
         let count = |external| topology.links.iter().filter(|it| it.external == external).count();
-        let key = random::key(scenario.seed, "new links");
+        let key = random::key(scenario.network_seed, "new links");
         let all = vec![true; adverts.len()];
         let mut network = Network {
             powered: all.clone(),
@@ -178,6 +178,8 @@ impl Controller {
                 network.apply(&Change::Contact { ends, up });
             }
         }
+        let mut events = dynamics.events.clone();
+        events.sort_by_key(|event| event.0);
         Self {
             routing: network.routing(&adverts),
             adverts,
@@ -185,7 +187,7 @@ impl Controller {
             has_sampled: false,
             actual: network,
             delay: dynamics.controller_delay,
-            events: dynamics.events.iter().cloned().collect(),
+            events: events.into(),
             switches: Vec::new(),
             impairments: Vec::new(),
             applications: BTreeMap::new(),
@@ -238,7 +240,7 @@ impl Controller {
                 strategies: scenario.strategies.of(id).clone(),
                 lvf_weights: scenario.weights[id.index()],
                 timing: scenario.timings.of(id),
-                settings: Arc::clone(&scenario.node_settings),
+                settings: scenario.settings_of(id),
             };
             Node::new(config, &links, Arc::clone(&routing))
                 .with_applications(scenario.applications.at(id))
@@ -278,6 +280,11 @@ impl Controller {
             .chain(routes)
             .chain(own.map(Input::from))
             .collect()
+    }
+
+    /// Adds an event, after any others of its time.
+    pub(crate) fn schedule(&mut self, at: Time, change: Change) {
+        self.events.insert(self.events.partition_point(|event| event.0 <= at), (at, change));
     }
 
     /// The scenario's events that have not happened yet.

@@ -25,10 +25,12 @@ pub mod virtual_time;
 pub mod workload;
 
 use ndnemu_core::error::{Error, Result};
+use ndnemu_core::forwarder::Agent;
 use ndnemu_core::registry::{Registry, RegistryExt};
 
 use crate::metrics::Report;
 use crate::scenario::{Scenario, Usage};
+use crate::virtual_time::{Run, ShortCuts};
 
 /// Told now and then how much of [`Scenario::extent`] is done. An error ends the run.
 pub type Progress = Box<dyn FnMut(u64) -> Result<()> + Send>;
@@ -39,6 +41,13 @@ impl Scenario {
     /// This blocks, and starts its own tokio runtime, so call it from outside async code.
     pub fn run(&self) -> Result<Report, Error> {
         virtual_time::run(self, Box::new(|_| Ok(())), None).map(|it| self.note_usage(it))
+    }
+
+    /// The same, with something to answer the hooks that ask.
+    pub fn run_with_agent(&self, agent: Agent, progress: Progress) -> Result<Report> {
+        let mut run = Run::start(ShortCuts::On, self, progress, None)?;
+        run.set_agent(agent);
+        run.finish().map(|it| self.note_usage(it))
     }
 
     /// For a run that stands alone. A comparison or a sweep makes these notes from all its runs.

@@ -46,7 +46,7 @@ impl Script {
     pub fn new(scenario: &Scenario, progress: Progress) -> Result<Self> {
         let controller = Controller::new(scenario);
         let mut stream = scenario.workload.stream()?;
-        let mut tally = Tally::new(scenario, &controller.routing);
+        let mut tally = Tally::new(scenario, &controller.routing)?;
         tally.links = controller.link_counts();
         let mut script = Self {
             tally,
@@ -100,6 +100,24 @@ impl Script {
     pub fn change(&mut self, now: Time, change: Change) {
         self.controller.apply(now, change, &mut self.changes);
         self.control_time = self.control_time.min(now);
+    }
+
+    /// Takes the event that has just been added to the scenario, for a time that has not come.
+    pub(crate) fn add_event(
+        &mut self,
+        scenario: &Scenario,
+        at: Time,
+        change: Change,
+    ) -> Result<()> {
+        if change == Change::Crowd {
+            self.request.take().into_iter().for_each(|request| self.stream.put_back(request));
+            self.stream.add_last_crowd(&scenario.workload);
+            self.request = self.stream.next().transpose()?;
+        }
+        self.controller.schedule(at, change);
+        self.control_time = self.control_time.min(at);
+        self.may_detour = scenario.has_unforeseen_detours();
+        Ok(())
     }
 
     /// Whether the run's duration has passed, or without one, whether every request has been made and
@@ -190,22 +208,39 @@ impl Script {
 
     /// An error ends the run.
     fn tell_progress(&mut self, done: u64) {
-        if let Err(error) = (self.progress)(done) {
+        if let Err(error) = (self.progress)(done).and_then(|()| self.tally.check_rows()) {
             (self.request, self.error) = (None, Some(error));
             self.timetable.iter_mut().for_each(|timetable| drop(timetable.cut_short()));
         }
     }
 
+    /// Whether the run has been stopped by an error.
+    pub(crate) fn check(&self) -> Result<()> {
+        self.error.clone().map_or(Ok(()), Err)
+    }
+
+    /// The results of a run that goes on. They have no rows of requests.
+    pub(crate) fn report_so_far(
+        &mut self,
+        scenario: &Scenario,
+        now: Time,
+        summaries: Vec<NodeSummary>,
+    ) -> Report {
+        if self.timetable.as_ref().is_some_and(|timetable| !timetable.has_ended()) {
+            self.tally.reach(now);
+        }
+        Report { partial: true, ..self.tally.report(scenario, "virtual", summaries) }
+    }
+
     pub fn report(
-        &self,
+        &mut self,
         scenario: &Scenario,
         mode: &str,
         summaries: Vec<NodeSummary>,
     ) -> Result<Report> {
-        if let Some(error) = &self.error {
-            return Err(error.clone());
-        }
+        self.check()?;
         let mut report = self.tally.report(scenario, mode, summaries);
+        report.requests = self.tally.close_rows()?;
         report.partial = !self.is_over() || self.was_cut_short;
         report.notes.extend(self.controller.has_sampled().then(|| {
             format!(

@@ -5,10 +5,10 @@ use ndnemu_core::error::Result;
 use ndnemu_core::units::ratio;
 
 use super::plot::{self, Line, Style, XAxis};
-use super::ranking::{rank_key, title};
 use super::trade_off::{self, Candidate};
-use super::{Figure, flows, map};
+use super::{Figure, curves, flows, map};
 use crate::study::Results;
+use crate::study::metrics::{rank_key, title};
 use crate::study::plan::coordinates;
 use crate::study::statistics::Estimate;
 use crate::study::theory::{
@@ -95,40 +95,15 @@ pub(super) fn of_experiment(
         shown[MAX_CURVES - 1] = baseline;
     }
     let best = middle(order[0]);
-    for (file, quantity, pick) in [
-        ("warm-up", "hit ratio", (|it| it.hit_ratio) as fn(&ndnemu_runtime::metrics::Point) -> f64),
-        ("cache-fill", "cache fill", |it| it.cache_fill),
-    ] {
-        let curves = shown.iter().enumerate().map(|(position, &series)| {
-            let points = results.run(index, middle(series), 0).result.series.iter();
-            Line {
-                name: experiment.axes[0].values[series].clone(),
-                colour: if order.len() > MAX_CURVES { position } else { series },
-                style: Style::Curve,
-                points: points.map(|it| (it.requests as f64, Estimate::exact(pick(it)))).collect(),
-            }
-        });
-        let start = results.run(index, best, 0).result.metrics.warmup_requests as f64;
-        let axis = XAxis {
-            title: "requests".into(),
-            ticks: Vec::new(),
-            marks: (start > 0.0).then_some(start).into_iter().collect(),
-        };
-        let caption = format!(
-            "The first seed{}. Measurement starts at the grey line, if there is one; the curves should be flat by then.",
-            place(best)
-        );
-        figures.push(Figure {
-            file: file.into(),
-            caption,
-            svg: plot::lines(
-                &format!("{quantity} over the run"),
-                &axis,
-                quantity,
-                &curves.collect::<Vec<_>>(),
-            )?,
-        });
-    }
+    let curves = shown.iter().enumerate().map(|(position, &series)| curves::Series {
+        name: &experiment.axes[0].values[series],
+        colour: if order.len() > MAX_CURVES { position } else { series },
+        run: &results.run(index, middle(series), 0).result,
+    });
+    figures.extend(curves::figures(
+        &Vec::from_iter(curves),
+        &format!("The first seed{}.", place(best)),
+    )?);
     let (run, name) = (&results.run(index, best, 0).result, &experiment.axes[0].values[order[0]]);
     figures.extend(flows::figures(run, &format!("The first seed of {name}{}.", place(best)))?);
     if !run.nodes.is_empty() {
@@ -191,7 +166,9 @@ impl Source<'_> {
         let mut bars: Vec<_> = names
             .filter_map(|(series, name)| Some((name.clone(), self.estimate(&[series], metric)?)))
             .collect();
-        bars.sort_by_key(|bar| rank_key(metric, Some(bar.1.mean)));
+        bars.sort_by_key(|bar| {
+            rank_key(self.results.plan.more_is_better(metric), Some(bar.1.mean))
+        });
         let bound = |&(name, label): &(&str, &'static str)| {
             (0..bars.len()).find_map(|series| Some((self.estimate(&[series], name)?.mean, label)))
         };

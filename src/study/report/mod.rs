@@ -1,5 +1,6 @@
 //! One HTML page with its plots inline, and each plot as an SVG file beside it.
 
+mod curves;
 mod figures;
 mod flows;
 mod map;
@@ -14,7 +15,7 @@ use minijinja::value::Serde;
 use ndnemu_core::error::{Error, ErrorExt, Result};
 use ndnemu_formats::files;
 pub(crate) use plot::over_time;
-pub(crate) use ranking::{Ranking, rank_key, rankings};
+pub(crate) use ranking::{Ranking, rankings};
 use serde::Serialize;
 
 use super::Results;
@@ -108,6 +109,7 @@ pub(crate) fn write(results: &Results, page: &Path) -> Result<()> {
 pub(crate) fn render(template: &str, context: &impl Serialize, page: &Path) -> Result<()> {
     let mut environment = Environment::new();
     environment.add_template("style", include_str!("style.css")).map_err(Error::failure)?;
+    environment.add_template("table.html", include_str!("table.html")).map_err(Error::failure)?;
     // The name's ending turns on HTML escaping.
     let html = environment.render_named_str("page.html", template, Serde(context));
     files::write(page, html.map_err(Error::failure)?)

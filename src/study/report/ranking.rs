@@ -1,10 +1,10 @@
 //! Each experiment's series, best first.
 
-use ndnemu_core::collections::Score;
 use ndnemu_core::units::figure;
 use serde::Serialize;
 
 use crate::study::Results;
+use crate::study::metrics::{meaning, rank_key, title};
 use crate::study::statistics::Estimate;
 use crate::study::theory::{BELADY, CHE, GAP, HITS_SHARE, LATENCY_SHARE};
 
@@ -15,50 +15,21 @@ pub(crate) struct Ranking {
     pub rows: Vec<Vec<String>>,
     /// Each row's position on the series axis.
     pub order: Vec<usize>,
+    pub meanings: Vec<(String, &'static str)>,
+    pub theory: Option<TheoryTable>,
 }
 
-/// Sorts a metric's values from the best to the worst, and a missing one last.
-pub(crate) fn rank_key(metric: &str, value: Option<f64>) -> Score {
-    let more_is_better = [
-        "hit_ratio",
-        "hits",
-        "reduction",
-        "diversity",
-        "utility",
-        "gain",
-        "satisfied",
-        "share",
-        "goodput",
-        "fairness",
-    ]
-    .iter()
-    .any(|word| metric.contains(word))
-        && metric != "origin_hits";
-    Score(value.map_or(f64::INFINITY, |value| if more_is_better { -value } else { value }))
+/// Columns that only a reader who knows the theory wants. They are folded away.
+#[derive(Serialize)]
+pub(crate) struct TheoryTable {
+    header: Vec<String>,
+    rows: Vec<Vec<String>>,
+    meanings: Vec<(String, &'static str)>,
 }
 
-/// A metric's name in words, with its unit.
-pub(super) fn title(metric: &str) -> String {
-    match metric {
-        "internal_link_load" | "external_link_load" => {
-            format!("{} (bytes/s)", metric.replace('_', " "))
-        }
-        "goodput_bps" => "goodput (bit/s)".into(),
-        "fairness" => "Jain's fairness".into(),
-        "publisher_load" => "publisher load (requests/h)".into(),
-        "cpu_us_per_request" => "CPU time per request (µs)".into(),
-        "arth_gain" => "ARTH gain".into(),
-        "artt_gain_ms" => "ARTT gain (ms)".into(),
-        GAP => "hit ratio below the bound".into(),
-        HITS_SHARE => "share of the on-path bound, hits".into(),
-        LATENCY_SHARE => "share of the on-path bound, latency".into(),
-        CHE => "Che's hit ratio".into(),
-        BELADY => "Belady's hit ratio".into(),
-        _ => metric
-            .strip_suffix("_ms")
-            .map_or(metric.into(), |name| format!("{name} (ms)"))
-            .replace('_', " "),
-    }
+/// The title and the meaning of each of these metrics that needs explaining.
+fn meanings<'a>(metrics: impl Iterator<Item = &'a str>) -> Vec<(String, &'static str)> {
+    metrics.filter_map(|metric| Some((title(metric), meaning(metric)?))).collect()
 }
 
 fn cell(estimate: Option<Estimate>, sign: &str) -> String {
@@ -88,8 +59,10 @@ fn rank(results: &Results, index: usize) -> Ranking {
             |seed: usize| Some(all.iter().map(|it| it[seed]).sum::<Option<f64>>()? / points as f64);
         (0..experiment.seeds.len()).map(mean).collect()
     };
-    let score =
-        |&series: &usize| rank_key(first, Estimate::of(samples(series, first)).map(|it| it.mean));
+    let more_is_better = plan.more_is_better(first);
+    let score = |&series: &usize| {
+        rank_key(more_is_better, Estimate::of(samples(series, first)).map(|it| it.mean))
+    };
     let mut order: Vec<usize> = (0..names.len()).collect();
     order.sort_by_key(score);
 
@@ -104,7 +77,20 @@ fn rank(results: &Results, index: usize) -> Ranking {
         .into_iter()
         .filter(|it| !plan.metrics.iter().any(|metric| metric == it))
         .filter(has);
-    let others: Vec<&str> = plan.metrics[1..].iter().map(String::as_str).chain(theory).collect();
+    let theory = Vec::from_iter(theory);
+    let of_theory = |&series: &usize| {
+        let cells = theory.iter().map(|metric| cell(Estimate::of(samples(series, metric)), ""));
+        [names[series].clone()].into_iter().chain(cells).collect()
+    };
+    let theory = (!theory.is_empty()).then(|| TheoryTable {
+        header: [experiment.axes[0].key.clone()]
+            .into_iter()
+            .chain(theory.iter().map(|it| title(it)))
+            .collect(),
+        rows: order.iter().map(of_theory).collect(),
+        meanings: meanings(theory.iter().copied()),
+    });
+    let others = &plan.metrics[1..];
     let row = |&series: &usize| {
         let own = samples(series, first);
         let difference = baseline.map(|it| {
@@ -124,8 +110,11 @@ fn rank(results: &Results, index: usize) -> Ranking {
     } else {
         format!(", as the mean over {}", varied.join(" and "))
     };
+    let best = if more_is_better { "highest" } else { "lowest" };
     Ranking {
-        caption: format!("Ranked by {}{over}.", title(first)),
+        caption: format!("Ranked by {}{over}. The {best} comes first.", title(first)),
+        meanings: meanings(plan.metrics.iter().map(String::as_str)),
+        theory,
         header: [experiment.axes[0].key.clone(), title(first)]
             .into_iter()
             .chain(against)

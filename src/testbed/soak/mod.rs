@@ -11,6 +11,7 @@ mod silences;
 #[cfg(test)]
 mod tests;
 
+use ndnemu_core::settings::Value;
 use std::path::PathBuf;
 use std::time::Duration;
 
@@ -64,6 +65,12 @@ pub(crate) fn check_scenario(scenario: &Scenario) -> Result<()> {
     }
     if let Some(own) = ["app", "duration"].iter().find_map(|key| scenario.settings.get(key)) {
         return Err(own.error("a soak runs only a workload, for its own --duration; remove this"));
+    }
+    let classes = scenario.settings.find("workload.class").map_or(&[][..], Value::items).iter();
+    let mut keys =
+        classes.flat_map(|class| ["start", "stop", "answered"].map(|key| class.get(key)));
+    if let Some(own) = keys.find_map(|key| key) {
+        return Err(own.error("a soak needs a steady load, of which all is answered; remove this"));
     }
     match (&scenario.workload.source, scenario.settings.get("workload")) {
         (Source::Trace(_), Some(workload)) => {

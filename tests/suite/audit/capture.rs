@@ -131,7 +131,10 @@ impl Frame {
     fn of(frame: &[u8]) -> Self {
         let (from, to) = (usize::from(frame[15]) - 1, usize::from(frame[19]) - 1);
         let packet = schema::Packet::decode(&frame[FRAMING..]).unwrap();
-        Self { from, to, bytes: (frame.len() - FRAMING) as u64, packet }
+        // A Data's age takes no room on a link.
+        let ageless = schema::Packet { age_when_served_ns: 0, ..packet.clone() };
+        let age = packet.encoded_len() - ageless.encoded_len();
+        Self { from, to, bytes: (frame.len() - FRAMING - age) as u64, packet }
     }
 
     /// A Data's name, and its bytes of content.

@@ -4,10 +4,10 @@ use std::collections::{HashMap, HashSet};
 
 use serde_json::Value;
 
-use super::Findings;
 use super::capture::{Capture, Event, Frame, Map, split_segment};
 use super::generator::Case;
 use super::recount::{self, Request};
+use super::{Findings, gatekeeper};
 use crate::support::Outcome;
 
 pub(super) fn check(case: &Case, capture: &Capture, result: &Outcome) -> Findings {
@@ -30,7 +30,11 @@ fn bounds(case: &Case, result: &Outcome) -> Findings {
     let shares =
         ["hit_ratio", "lookup_hit_ratio", "diversity", "byte_hit_ratio", "prefetch_used_share"];
     let number = |row: &Value, key: &str| row[key].as_u64().unwrap();
-    let pit_size = number(&result.0["settings"]["forwarder"], "pit_size");
+    let settings = &result.0["settings"];
+    let pit_size = |node: &Value| {
+        let own = settings["nodes"][node["name"].as_str().unwrap()]["pit_size"].as_u64();
+        own.unwrap_or(number(&settings["forwarder"], "pit_size"))
+    };
     let origins =
         || nodes.iter().filter(|node| node["name"].as_str().unwrap().ends_with("-origin"));
     let stays_on_routes = result.0["counters"]["interests_steered"] == 0;
@@ -59,10 +63,17 @@ fn bounds(case: &Case, result: &Outcome) -> Findings {
             "no cache is overfull",
             nodes.iter().all(|it| number(it, "cached") <= number(it, "cache_capacity")),
         ),
-        ("no PIT is overfull", nodes.iter().all(|it| number(it, "pit_peak") <= pit_size)),
+        ("no PIT is overfull", nodes.iter().all(|it| number(it, "pit_peak") <= pit_size(it))),
         (
             "every PIT empties",
             is_cut_short || nodes.iter().all(|it| number(it, "pit_entries") == 0),
+        ),
+        (
+            "nothing is pending on a face once the PIT is empty",
+            nodes.iter().all(|it| {
+                it["pit_entries"] != 0
+                    || it["strategy_counters"][gatekeeper::LEFT].as_u64().unwrap_or(0) == 0
+            }),
         ),
         (
             "an origin only produces",

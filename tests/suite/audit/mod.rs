@@ -5,16 +5,19 @@
 mod applications;
 mod capture;
 mod chatter;
+mod gatekeeper;
 mod generator;
 mod laws;
 mod recount;
+mod rows;
+mod steps;
 mod wanderer;
 
 use std::ops::Range;
 
 use capture::Capture;
 use generator::{Case, Limits, Spelling};
-use ndnemu::embed::{self, Settings, Watch};
+use ndnemu::embed::{self, Files, Settings, Watch};
 use serde_json::Value;
 
 use crate::support::{Folder, Outcome};
@@ -40,11 +43,12 @@ fn for_each_seed(count: u64, check: impl Fn(u64) -> (Case, Findings)) {
     assert_eq!(first_case, None, "the first of:\n{}", failures.join("\n"));
 }
 
-/// With the audit's own strategy and application.
+/// With the audit's own strategies and application.
 fn registry() -> ndnemu::Registry {
     let mut registry = ndnemu::Registry::default();
     wanderer::register(&mut registry);
     chatter::register(&mut registry);
+    gatekeeper::register(&mut registry);
     registry
 }
 
@@ -55,15 +59,26 @@ fn settings(case: &Case, folder: &Folder) -> Settings {
     Settings { file, table: None, overrides: Vec::new(), stand_ins: Vec::new() }
 }
 
-/// The result and, if it is wanted, the capture.
+/// The result and, if it is wanted, the capture. With that, the result has its rows as CSV.
 fn run(case: &Case, with_capture: bool) -> Result<(Outcome, Option<Capture>), String> {
     let folder = Folder::new();
-    let settings = settings(case, &folder);
+    let mut settings = settings(case, &folder);
+    settings.overrides.push(format!("output.requests={with_capture}"));
     let capture = with_capture.then(|| folder.path("run.pcapng"));
     let (registry, watch) = (registry(), Watch::new(|| ()));
-    let runs = embed::run(&settings, &registry, "virtual", capture.clone(), false, &watch);
-    let results = runs.and_then(|runs| runs.results()).map_err(|error| error.to_string())?;
-    let [result]: [Value; 1] = serde_json::from_str(&results).unwrap();
+    let runs = embed::run(
+        &settings,
+        &registry,
+        "virtual",
+        Files { capture: capture.clone(), requests: None },
+        false,
+        &watch,
+    );
+    let runs = runs.map_err(|error| error.to_string())?;
+    // Notes name the trace, which is in another folder each time.
+    let results = runs.results().unwrap().replace(folder.path("").to_str().unwrap(), "");
+    let [mut result]: [Value; 1] = serde_json::from_str(&results).unwrap();
+    result["requests"] = runs.requests[0].as_deref().map(String::from_utf8_lossy).into();
     Ok((Outcome(result), capture.map(|path| Capture::read(&path))))
 }
 
@@ -72,10 +87,12 @@ fn every_metric_follows_from_the_capture_and_the_packets_keep_the_laws() {
     for_each_seed(400, |seed| {
         let case = generator::draw(seed, Limits::None, Spelling::default());
         let findings = match run(&case, true) {
-            Ok((result, Some(capture))) => {
-                [recount::check(&case, &capture, &result), laws::check(&case, &capture, &result)]
-                    .concat()
-            }
+            Ok((result, Some(capture))) => [
+                recount::check(&case, &capture, &result),
+                laws::check(&case, &capture, &result),
+                rows::check(&capture, &result),
+            ]
+            .concat(),
             other => Vec::from_iter(other.err()),
         };
         (case, findings)
@@ -111,14 +128,46 @@ fn virtual_times_short_cuts_change_no_result() {
         let (case, folder) =
             (generator::draw(seed, Limits::None, Spelling::default()), Folder::new());
         let (settings, registry) = (settings(&case, &folder), registry());
-        let with =
-            embed::run(&settings, &registry, "virtual", None, false, &Watch::new(|| ())).unwrap();
+        let with = embed::run(
+            &settings,
+            &registry,
+            "virtual",
+            Files::default(),
+            false,
+            &Watch::new(|| ()),
+        )
+        .unwrap();
         let [with]: [Value; 1] = serde_json::from_str(&with.results().unwrap()).unwrap();
         let without = embed::run_without_short_cuts(&settings, &registry).unwrap();
         let without: Value = serde_json::from_str(&without).unwrap();
-        let differing =
-            with.as_object().unwrap().iter().filter(|(key, value)| without[key] != **value);
-        let findings = differing.map(|(key, _)| format!("{key} differs")).collect();
+        (case, differences(&with, &without, &[]))
+    });
+}
+
+#[test]
+fn rows_and_a_capture_change_no_result() {
+    for_each_seed(100, |seed| {
+        let case = generator::draw(seed, Limits::None, Spelling::default());
+        let [with, without] = [true, false].map(|wanted| run(&case, wanted).unwrap().0.0);
+        (case, differences(&with, &without, &["settings", "requests"]))
+    });
+}
+
+#[test]
+fn steps_change_no_result_and_neither_does_adding_the_events_on_the_way() {
+    for_each_seed(150, |seed| {
+        let case = generator::draw(seed, Limits::None, Spelling::default());
+        let findings = steps::check(&case, seed);
         (case, findings)
     });
+}
+
+/// The keys in which two results differ, of those that are not `ignored`.
+fn differences(first: &Value, second: &Value, ignored: &[&str]) -> Findings {
+    let entries =
+        first.as_object().unwrap().iter().filter(|(key, _)| !ignored.contains(&key.as_str()));
+    entries
+        .filter(|(key, value)| second[key] != **value)
+        .map(|(key, _)| format!("{key} differs"))
+        .collect()
 }

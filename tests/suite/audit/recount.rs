@@ -343,6 +343,11 @@ pub(super) fn check(case: &Case, capture: &Capture, result: &Outcome) -> Finding
     let has_sizes = result.0["metrics"].get("objects").is_some();
     let has_waited = requests.iter().filter_map(Request::own_answer).any(|it| it.wait_ns > 0);
     let sending = if has_sizes || has_waited { duration.max(until_the_end) } else { duration };
+    // With a duration, a link that is still sending its queue at the end stretches that time.
+    let never_idle = result.list("links").iter().find(|link| link["utilization"] == 1.0);
+    let stretched = never_idle.and_then(|it| Some(it["bytes"].as_f64()? / it["load"].as_f64()?));
+    let sending =
+        stretched.filter(|_| case.duration.is_some()).map_or(sending, |it| it.max(sending));
 
     let mut all = of_requests(requests.iter());
     all.extend(caches.figures(capture, all["hit_ratio"]));

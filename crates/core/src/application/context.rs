@@ -1,9 +1,12 @@
 //! What an application's hook may see and do.
 
+use std::any::Any;
+
 use rand::RngExt;
 
 use super::instance::{AppEnv, State};
 use super::{AppExt, Interest};
+use crate::figures::Amount;
 use crate::forwarder::{Subject, abort};
 use crate::journal::Decision;
 use crate::packet::{Name, NameExt, NodeId, Packet};
@@ -86,10 +89,29 @@ impl App<'_> {
 
     /// Adds to a counter of the application's own, which its row in the results has.
     pub fn count(&mut self, counter: &str, amount: u64) {
+        self.add_amount(counter, Amount::Whole(amount));
+    }
+
+    /// The same for an amount that may be a fraction, or negative.
+    pub fn add(&mut self, counter: &str, amount: f64) {
+        self.try_add(counter, amount).unwrap_or_else(|why| abort(why));
+    }
+
+    /// Records one value of a quantity, as [`Context::sample`](crate::forwarder::Context::sample) does.
+    pub fn sample(&mut self, name: &str, value: f64) {
+        self.try_sample(name, value).unwrap_or_else(|why| abort(why));
+    }
+
+    /// Asks the agent that drives the run for an action, as [`Context::ask`](crate::forwarder::Context::ask) does.
+    pub fn ask<A: 'static>(&mut self, observation: impl Any + Send, reward: f64) -> A {
+        self.try_ask(observation, reward).unwrap_or_else(|why| abort(why))
+    }
+
+    pub(super) fn add_amount(&mut self, counter: &str, amount: Amount) {
         let subject =
             Subject::named(self.packet.map_or(&NO_NAME, Packet::name), self.is_measured());
         self.env.out.log(subject, || Decision::Counted { counter: counter.into(), amount });
-        crate::forwarder::add_count(&mut self.state.extras().results.own_counters, counter, amount);
+        self.state.extras().results.figures.count(counter, amount);
     }
 
     /// Says what a level, such as `"window"`, is from now on. The results have its mean over time,

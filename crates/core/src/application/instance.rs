@@ -274,7 +274,6 @@ impl Instance {
         let Some(slot) = self.find_request(face, packet) else { return };
         let request = self.state.requests.remove(slot);
         let mut answer = Answer::new(env.now - request.began, packet);
-        answer.size = packet.content_len() as usize;
         // A trip longer than this request has existed began with a failed one's Interest.
         answer.aggregated |=
             self.state.has_given_up && answer.link_delay + answer.wait > answer.latency;

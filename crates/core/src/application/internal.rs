@@ -1,12 +1,15 @@
 //! What only the emulator may do with an [`App`]: the forms of its methods that return their errors,
 //! for an interpreter to raise, and the single steps of a request, for the workload.
 
+use std::any::Any;
+
 use easy_ext::ext;
 use rand::RngExt;
 
 use super::instance::Outgoing;
 use super::{Answer, App, Data, Ending, Interest, Outcome, Request};
 use crate::collections::SHORTEST_TIMER;
+use crate::figures::{Amount, check_finite};
 use crate::forwarder::{Counters, Outbox, Registration, Subject};
 use crate::packet::{Face, Header, MAX_NAME_AND_CONTENT, Name, Packet, tlv};
 use crate::routing::Terms;
@@ -79,6 +82,22 @@ pub impl App<'_> {
 
     fn try_set_gauge(&mut self, gauge: &str, level: f64) -> Result<(), String> {
         self.state.extras().results.set_gauge(self.env.now, gauge, level)
+    }
+
+    fn try_add(&mut self, counter: &str, amount: f64) -> Result<(), String> {
+        check_finite(counter, amount).map(|it| self.add_amount(counter, Amount::Fraction(it)))
+    }
+
+    fn try_sample(&mut self, name: &str, value: f64) -> Result<(), String> {
+        self.state.extras().results.figures.sample(name, check_finite(name, value)?)
+    }
+
+    fn try_ask<A: 'static>(
+        &mut self,
+        observation: impl Any + Send,
+        reward: f64,
+    ) -> Result<A, String> {
+        self.env.out.ask((self.node(), self.env.now), observation, reward)
     }
 
     /// Opens a request, and returns its slot. It sends nothing yet.
@@ -199,6 +218,9 @@ impl App<'_> {
             id: request.id,
             consumer: self.node(),
             class: request.class,
+            name: None,
+            time: Some(request.item.time.unwrap_or(request.began)),
+            rank: request.item.rank,
             measured: request.measured.unwrap_or(self.is_measured()),
             distance: answer.map_or(request.distance, |it| it.1),
             interests: request.interests,
@@ -216,8 +238,11 @@ impl App<'_> {
 impl Outbox {
     /// Tells the journal and the node's host that a request has ended.
     #[inline]
-    pub fn report(&mut self, name: &Name, outcome: Outcome) {
+    pub fn report(&mut self, name: &Name, mut outcome: Outcome) {
         self.log(Subject::named(name, outcome.measured), || outcome.to_decision());
+        if self.names_outcomes {
+            outcome.name = Some(Box::new(name.clone()));
+        }
         self.outcomes.push(outcome);
     }
 }

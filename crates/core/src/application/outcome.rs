@@ -1,17 +1,25 @@
 //! What a consumer reports of each request.
 
+use std::num::NonZeroU64;
+
 use serde::{Deserialize, Serialize};
 
 use crate::journal::{Answered, Asked, Decision};
-use crate::packet::{HeaderExt, NodeId, Packet};
+use crate::packet::{HeaderExt, Name, NodeId, Packet};
 use crate::units::Time;
 
 /// How a request ended. Each segment of an object has its own, with the object's `id`.
-#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct Outcome {
     pub id: u64,
     pub consumer: NodeId,
     pub class: u16,
+    /// Only if the outbox [names outcomes](crate::forwarder::Outbox::names_outcomes).
+    pub name: Option<Box<Name>>,
+    /// When it was made, by the run's clock. An attached program's face does not know.
+    pub time: Option<Time>,
+    /// If it was drawn from a law of popularity: its item's place in that, from 1.
+    pub rank: Option<NonZeroU64>,
     pub measured: bool,
     /// Hops from the consumer to the producer: when it was answered, or else at the last Interest
     /// that had a route. Zero if none had.
@@ -47,6 +55,9 @@ pub struct Answer {
     pub server_distance: u32,
     pub link_delay: Time,
     pub wait: Time,
+    /// The links that the Data has crossed, and the time since it left its producer.
+    pub hops: u32,
+    pub age: Time,
     pub size: usize,
     /// False if the consumer checks payloads, and this one or an earlier segment's was wrong.
     pub intact: bool,
@@ -64,7 +75,9 @@ impl Answer {
             server_distance: header.server_distance(),
             link_delay: header.link_delay(),
             wait: header.wait(),
-            size: 0,
+            hops: header.hop_count(),
+            age: header.age(),
+            size: data.content_len() as usize,
             intact: true,
         }
     }
@@ -78,12 +91,25 @@ impl Outcome {
     /// The outcome of a measured request that has sent nothing.
     pub fn unsent(id: u64, consumer: NodeId) -> Self {
         let (class, distance, interests, bytes, answer) = Default::default();
-        let ending = Ending::Whole;
-        Self { id, consumer, class, measured: true, distance, interests, bytes, answer, ending }
+        let ((name, time, rank), ending) = (Default::default(), Ending::Whole);
+        Self {
+            id,
+            consumer,
+            class,
+            name,
+            time,
+            rank,
+            measured: true,
+            distance,
+            interests,
+            bytes,
+            answer,
+            ending,
+        }
     }
 
     /// As a capture records it.
-    pub(crate) fn to_decision(self) -> Decision {
+    pub(crate) fn to_decision(&self) -> Decision {
         let (request, asked) =
             (self.id, Some(Asked { bytes: self.bytes, distance: self.distance }));
         let Some(answer) = self.answer else { return Decision::Failed { request, asked } };
@@ -99,14 +125,14 @@ impl Outcome {
     }
 
     /// An object's last outcome, as if the object had been one packet.
-    pub fn of_object(self) -> Self {
-        let Ending::Last { took, all_hit, .. } = self.ending else { return self };
+    pub fn of_object(&self) -> Self {
+        let Ending::Last { took, all_hit, .. } = self.ending else { return self.clone() };
         let whole = |(answer, latency)| Answer {
             latency,
             from_cache: all_hit,
             aggregated: false,
             ..answer
         };
-        Self { answer: self.answer.zip(took).map(whole), ending: Ending::Whole, ..self }
+        Self { answer: self.answer.zip(took).map(whole), ending: Ending::Whole, ..self.clone() }
     }
 }

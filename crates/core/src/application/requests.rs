@@ -36,6 +36,10 @@ pub struct ItemFields {
     /// The part of the object that is wanted, if not all is.
     pub range: Option<[u64; 2]>,
     pub freshness: Time,
+    /// When it is asked for, by the run's clock, which the workload's consumer does not go by.
+    pub time: Option<Time>,
+    /// Its place in its class's law of popularity, from 1.
+    pub rank: Option<NonZeroU64>,
     /// The consumer's group's LVF weights.
     pub weights: [f32; 3],
 }

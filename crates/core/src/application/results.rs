@@ -1,11 +1,10 @@
 //! What is kept of one application for its row in the results.
 
-use std::collections::BTreeMap;
-
 use serde::{Deserialize, Serialize};
 
 use super::Data;
 use crate::counters;
+use crate::figures::Figures;
 use crate::timeline::Timeline;
 use crate::units::{Time, TimeExt};
 
@@ -42,7 +41,7 @@ pub struct AppResults {
     /// The bytes of content that have arrived.
     pub goodput: Timeline,
     pub gauges: Vec<Gauge>,
-    pub own_counters: BTreeMap<String, u64>,
+    pub figures: Figures,
     pub state: Option<String>,
     duration: Time,
 }

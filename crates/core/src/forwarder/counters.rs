@@ -36,6 +36,12 @@ counters! {
         lookup_misses,
         /// Interests that waited on an entry and were not forwarded.
         interests_aggregated,
+        /// Interests that the forwarding strategy held back for a time, and those that it dropped or refused.
+        interests_held,
+        dropped_by_strategy,
+        nacks_by_strategy,
+        /// Interests that the producer left unanswered, as their class asks.
+        unanswered,
         /// Interests that the strategy sent off by way of another node.
         interests_steered,
         /// Waypoints that a cache set in vain, mostly as it had sent the Interest there before.
@@ -97,6 +103,8 @@ impl Counters {
             Loss::Unsolicited => &mut self.dropped_unsolicited,
             Loss::Unroutable => &mut self.dropped_unroutable,
             Loss::NodeBusy => &mut self.dropped_node_busy,
+            Loss::Strategy => &mut self.dropped_by_strategy,
+            Loss::Unanswered => &mut self.unanswered,
             Loss::Random | Loss::QueueFull | Loss::LinkDown | Loss::LinkBroke | Loss::Held => {
                 return;
             }

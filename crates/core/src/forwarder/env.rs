@@ -5,6 +5,7 @@
 use std::collections::VecDeque;
 use std::num::NonZeroU64;
 
+use super::Agent;
 use crate::application::Outcome;
 use crate::journal::{Decision, Event, JournalEntry, Loss};
 use crate::packet::{Envelope, Face, Header, Name, NodeId, Packet};
@@ -77,7 +78,7 @@ impl Phase {
     }
 }
 
-#[derive(Debug, Default)]
+#[derive(Default)]
 pub struct Outbox {
     /// The packets to send besides the one that the forwarder was given.
     pub packets: VecDeque<(Face, Packet)>,
@@ -85,8 +86,11 @@ pub struct Outbox {
     pub unanswered: Vec<Envelope>,
     /// Of the requests that applications have ended.
     pub outcomes: Vec<Outcome>,
+    /// Whether each of those is to have its name, which only the rows and the ranks need.
+    pub names_outcomes: bool,
     /// What was done and why, while a capture wants to know.
     pub journal: Option<Vec<JournalEntry>>,
+    pub agent: Option<Agent>,
 }
 
 impl Outbox {

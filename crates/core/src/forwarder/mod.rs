@@ -17,13 +17,13 @@ use std::sync::Arc;
 
 pub use counters::Counters;
 pub use env::{Env, LinkStatus, LinkStatusExt, Links, Outbox, Phase, Subject};
-pub use hooks::caching::{Item, Placement, Replacement};
-pub use hooks::context::{Abort, Context, Message, abort, check_object_size};
-pub use hooks::forwarding::{FaceId, Forwarding, NextHop, NextHops, Paths};
-pub use hooks::state::StrategyResults;
-pub(crate) use hooks::state::add_count;
+pub use hooks::agent::{Agent, Question};
+pub use hooks::caching::{Item, ItemExt, Placement, Replacement};
+pub use hooks::context::{Abort, Context, ContextExt, Message, abort};
+pub use hooks::forwarding::{Admission, FaceId, Forwarding, NextHop, NextHops, Paths, PitEntry};
+pub use hooks::state::{Remark, StrategyResults};
 use hooks::state::{Role, State};
-pub use hooks::strategy::NodeStrategies;
+pub use hooks::strategy::{AnyForwarding, AnyPlacement, AnyReplacement, NodeStrategies};
 pub use hooks::strategy_choice::Choice;
 pub use settings::{Reforward, Settings};
 use tables::cs::ContentStore;
@@ -118,7 +118,12 @@ impl Forwarder {
             strategies.choices.set(Arc::clone(choice));
         }
         self.strategies = strategies;
-        self.state.hooks.iter_mut().for_each(|hooks| hooks.clear());
+        self.state.pending = None;
+        if let Some(hooks) = &mut self.state.hooks {
+            let held = std::iter::from_fn(|| hooks.held.pop_due(Time::FOREVER));
+            out.unanswered.extend(held.filter_map(|it| Some(*it.packet.envelope?)));
+            hooks.clear();
+        }
     }
 
     /// Runs a packet through its pipeline, which may turn it into its own answer.
@@ -152,7 +157,7 @@ impl Forwarder {
     /// Expires PIT entries, and does what strategies have asked for. Any packets go to the outbox.
     #[cold]
     pub fn handle_timeout(&mut self, now: Time, env: &mut Env<'_>) {
-        self.expire_pit_entries(now, env.out);
+        self.expire_pit_entries(now, env);
         self.run_due_hook_work(now, env);
     }
 
@@ -233,6 +238,11 @@ impl Forwarder {
 
     pub fn strategy_results(&self) -> StrategyResults {
         self.state.hooks.as_ref().map(|hooks| hooks.results.clone()).unwrap_or_default()
+    }
+
+    /// Its strategies and policies, for whoever knows their types.
+    pub fn instances(&self) -> impl Iterator<Item = &dyn std::any::Any> {
+        self.strategies.instances()
     }
 
     pub fn cs(&self) -> &ContentStore {

@@ -1,4 +1,4 @@
-//! What changes a forwarder's routes and strategies while it runs.
+//! What changes a forwarder's routes and strategies while it runs, and what ends those.
 
 use std::sync::Arc;
 
@@ -84,6 +84,7 @@ impl Forwarder {
             let gone = entry.kept_interests.extract_if(.., |kept| kept.0.face == face);
             env.out.unanswered.extend(gone.filter_map(|kept| Some(*kept.1.envelope?)));
         }
+        self.recount_pending();
     }
 
     /// Shortest prefix first.
@@ -108,9 +109,40 @@ impl Forwarder {
         self.strategies.choices.0.retain(|it| it.choice.prefix != *prefix || *prefix == Name::ROOT);
     }
 
+    /// Runs each `on_end`, and keeps what it returns.
+    pub fn end(&mut self, now: Time, env: &mut Env<'_>) {
+        (self.state.now, self.state.arrival) = (now, None);
+        let (node, strategies) = (&mut Context::idle(&mut self.state, env), &mut self.strategies);
+        // The measured period is over, but what is counted now is meant for the results.
+        node.subject.measured = true;
+        let mut states = Vec::new();
+        let state = strategies.call_placement(node, "on_end", |it, node| it.on_end(node));
+        states.extend(state.map(|it| ("strategy".to_owned(), it)));
+        for part in strategies.parts() {
+            let state = strategies.call_policy(part, node, "on_end", |it, node| it.on_end(node));
+            let owner =
+                || if part == 0 { "policy".into() } else { format!("policy of part {}", part - 1) };
+            states.extend(state.map(|it| (owner(), it)));
+        }
+        for at in 0..strategies.choices.0.len() {
+            let state = strategies.call_forwarding(at, node, "on_end", |it, node| it.on_end(node));
+            let prefix = &strategies.choices.0[at].choice.prefix;
+            let owner =
+                || if at == 0 { "forwarding".into() } else { format!("forwarding of {prefix}") };
+            states.extend(state.map(|it| (owner(), it)));
+        }
+        if !states.is_empty() {
+            self.state.hooks_mut().results.state = states.into_iter().collect();
+        }
+    }
+
     fn start_choice(&mut self, at: usize, env: &mut Env<'_>) {
         let chosen = &self.strategies.choices.0[at];
         self.takes_detours |= chosen.paths != Paths::Best && !chosen.choice.is_for_applications;
+        if chosen.needs_pit_hooks && self.state.pending.is_none() {
+            self.state.pending = Some(Box::default());
+            self.recount_pending();
+        }
         let node = &mut Context::idle(&mut self.state, env);
         self.strategies.call_forwarding(at, node, "on_routes", |it, node| it.on_routes(node));
     }

@@ -13,7 +13,7 @@ pub enum Reforward {
     Nfd,
 }
 
-#[derive(Debug, Default)]
+#[derive(Debug, Clone, Default)]
 pub struct Settings {
     pub pit_size: usize,
     pub dead_nonces: usize,
@@ -23,7 +23,7 @@ pub struct Settings {
     /// The bytes in a segment, and whether a segment's packets say how many its object has.
     pub segment: u32,
     pub sends_object_size: bool,
-    /// Whether a Data from a cache says how old it is, which only applications read.
+    /// Whether a Data from a cache says how old it is, which only applications and the rows of requests read.
     pub sends_age: bool,
     pub prefetch_lifetime: Time,
     /// The classes whose items have a lifetime. `None` stands for all names.

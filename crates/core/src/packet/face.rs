@@ -1,5 +1,6 @@
 //! Where a packet enters or leaves a forwarder.
 
+use super::Name;
 use bytes::Bytes;
 
 use super::NodeId;
@@ -57,6 +58,8 @@ impl Face {
 /// and puts it on the answer.
 #[derive(Debug, Clone, Default, PartialEq)]
 pub struct Envelope {
+    /// For its row in the results.
+    pub name: Option<Name>,
     pub pit_token: Vec<u8>,
     /// The Interest's encoded body, for a Nack.
     pub interest: Bytes,

@@ -7,9 +7,11 @@ use std::ops::Range;
 
 use bytes::Bytes;
 use prost::Message;
+use prost::encoding::encoded_len_varint;
 
 use super::keys::body;
-use super::protobuf::Reader;
+use super::keys::header::AGE_WHEN_SERVED;
+use super::protobuf::{Reader, key_len};
 use super::{Header, MAX_HEAD, MAX_PACKET, Packet, schema};
 
 /// An encoded packet. It has room for any head, so one frame can be used again and again.
@@ -83,6 +85,18 @@ impl Frame {
     #[inline]
     pub fn size(&self) -> usize {
         self.head_len + self.body.len()
+    }
+
+    /// The bytes that it takes of a link, given the header that it was encoded from.
+    ///
+    /// A Data's age is left out. That is sent only if someone will read it, and asking for it must
+    /// not change the loads and the latencies.
+    #[inline]
+    pub fn size_on_link(&self, header: &Header) -> usize {
+        match header.age_when_served.as_nanos() {
+            0 => self.size(),
+            age => self.size() - key_len(AGE_WHEN_SERVED) - encoded_len_varint(age),
+        }
     }
 
     pub fn to_vec(&self) -> Vec<u8> {

@@ -319,15 +319,9 @@ impl PartialEq for Name {
         self.hash == other.hash
             && match (&self.storage, &other.storage) {
                 (Storage::Inline(own), Storage::Inline(other)) => own == other,
-                _ => have_same_bytes(self, other),
+                _ => self.wire() == other.wire(),
             }
     }
-}
-
-/// Apart, so that the comparison of short names stays small enough to inline.
-#[cold]
-fn have_same_bytes(a: &Name, b: &Name) -> bool {
-    a.wire() == b.wire()
 }
 
 impl Eq for Name {}

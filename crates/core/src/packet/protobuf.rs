@@ -199,3 +199,7 @@ pub(super) fn varint_len(number: u64) -> usize {
 pub(super) fn delimited_len(length: usize) -> usize {
     1 + encoded_len_varint(length as u64) + length
 }
+
+pub(super) fn key_len(key: Key) -> usize {
+    encoded_len_varint(key.into())
+}

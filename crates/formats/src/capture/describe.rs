@@ -155,6 +155,7 @@ fn decision(decision: &Decision) -> String {
         Decision::Miss { gain } if *gain == 0.0 => "miss".into(),
         Decision::Miss { gain } => format!("miss, bids {gain}"),
         Decision::Aggregated => "aggregated: waits on a pending Interest".into(),
+        Decision::Delayed { delay_ns } => format!("held by the forwarding strategy for {delay_ns}"),
         Decision::Refused { reason } => format!("refused with a {reason:?} Nack"),
         Decision::Produced { .. } => "produced".into(),
         Decision::Stored { evicted: None } => "stored".into(),
@@ -169,6 +170,8 @@ fn decision(decision: &Decision) -> String {
             Loss::Duplicate => "dropped: it has been here before",
             Loss::Unsolicited => "dropped: unsolicited",
             Loss::Unroutable => "dropped: no route to its destination",
+            Loss::Strategy => "dropped by the forwarding strategy",
+            Loss::Unanswered => "left unanswered by the producer",
             Loss::Random => "lost on the link",
             Loss::QueueFull => "dropped: the link's queue is full",
             Loss::NodeBusy => "dropped: the node's queue is full",
@@ -185,7 +188,7 @@ fn decision(decision: &Decision) -> String {
         Decision::Evicted => "evicted".into(),
         Decision::Remark { text } => format!("remark: {}", text.replace(char::is_control, " ")),
         Decision::Counted { counter, amount } => {
-            format!("counts {} +{amount}", counter.replace(char::is_control, " "))
+            format!("counts {} {amount:+}", counter.replace(char::is_control, " "))
         }
         Decision::Satisfied { request, .. } => format!("{} satisfied", title(request)),
         Decision::Failed { request, .. } => format!("{} failed", title(request)),

@@ -3,6 +3,8 @@
 mod range;
 mod sizes;
 
+use std::num::NonZeroU64;
+
 use ndnemu_core::packet::{Name, NodeId};
 use ndnemu_core::units::Time;
 pub use range::ByteRange;
@@ -17,6 +19,9 @@ pub struct Request {
     pub name: Name,
     /// The index of its class. A trace has one.
     pub class: u16,
+    /// If its item was drawn from a law of popularity: its place in that, from 1.
+    #[serde(default)]
+    pub rank: Option<NonZeroU64>,
     pub measured: bool,
     /// The object's bytes, if the workload has sizes.
     pub size: Option<u64>,
@@ -41,8 +46,25 @@ impl Request {
         Self::FIRST_OUTSIDE_ID + ((position as u64 + 1) << 48)
     }
 
+    /// The position of the application that has made the request with this id, if one has.
+    pub fn application_of(id: u64) -> Option<usize> {
+        Some((id.checked_sub(Self::first_id_of_application(0))? >> 48) as usize)
+    }
+
     pub fn new(time: Time, consumer: NodeId, name: Name) -> Self {
-        let (id, class, size, range, freshness, may_detour) = Default::default();
-        Self { id, time, consumer, name, class, measured: true, size, range, freshness, may_detour }
+        let (id, class, rank, size, range, freshness, may_detour) = Default::default();
+        Self {
+            id,
+            time,
+            consumer,
+            name,
+            class,
+            rank,
+            measured: true,
+            size,
+            range,
+            freshness,
+            may_detour,
+        }
     }
 }

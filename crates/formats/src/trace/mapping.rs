@@ -106,7 +106,7 @@ impl Mapping {
     }
 
     fn drawn_size(&self, name: &Name) -> Option<u64> {
-        let Options { sizes, seed, .. } = self.options;
+        let Options { sizes, network_seed: seed, .. } = self.options;
         sizes.map(|sizes| sizes.of(random::combine(random::key(seed, "size"), name.stable_hash())))
     }
 
@@ -143,7 +143,7 @@ impl Mapping {
 
     /// The id as one component, so that no two ids share a name, under a producer's prefix.
     fn opaque_name(&self, entry: &Entry) -> Result<Name, String> {
-        let Options { nodes, prefixes, seed, .. } = &self.options;
+        let Options { nodes, prefixes, network_seed: seed, .. } = &self.options;
         let (prefix, _) = match &entry.producer {
             None => random::pick(random::key(*seed, &entry.id), prefixes),
             Some(name) => {
@@ -190,6 +190,10 @@ pub(super) struct Check<'a> {
 impl<'a> Check<'a> {
     pub(super) fn new(mapping: &'a Mapping) -> Self {
         Self { mapping, cursor: Cursor::default(), span: Default::default() }
+    }
+
+    pub(super) fn has_opaque_ids(&self) -> bool {
+        self.cursor.ids_are_names == Some(false)
     }
 }
 

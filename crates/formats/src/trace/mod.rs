@@ -76,7 +76,9 @@ pub struct Options {
     pub segment: u32,
     /// For the items whose size the trace does not give.
     pub sizes: Option<Sizes>,
+    /// The first spreads clients over the consumers, and the second items over the producers.
     pub seed: u64,
+    pub network_seed: u64,
     pub nodes: Directory,
     /// Sorted.
     pub consumers: Vec<NodeId>,
@@ -95,6 +97,8 @@ pub struct Trace {
     tick: u64,
     pub length: u64,
     pub has_times: bool,
+    /// Whether the seed decides which producer has each item, as neither a name nor a column does.
+    pub draws_producers: bool,
     /// When its first and its last row are due, by the trace's own clock.
     span: (Time, Time),
     /// How much earlier than that they are issued.
@@ -109,6 +113,9 @@ impl Trace {
         let mapping = Mapping::new(options, &file);
         let Scan { visitor, census, mut notes } = file.scan(|| Check::new(&mapping), &|_, _| {})?;
         let (span, options) = (visitor.span, &mapping.options);
+
+        let draws_producers =
+            visitor.has_opaque_ids() && !file.plan.layout.table.has(Role::Producer);
 
         let mut tick = 0;
         if let repeats @ 1.. = census.resolution.repeats {
@@ -127,7 +134,17 @@ impl Trace {
         }
         notes.append(&mut file.plan.notes);
         let (length, has_times) = (census.requests, census.resolution.span().is_some());
-        Ok(Self { file, mapping, tick, length, has_times, span, skipped: Time::ZERO, notes })
+        Ok(Self {
+            file,
+            mapping,
+            tick,
+            length,
+            has_times,
+            draws_producers,
+            span,
+            skipped: Time::ZERO,
+            notes,
+        })
     }
 
     pub fn stream(this: &Arc<Self>) -> Result<impl Iterator<Item = Result<Request>> + use<>> {

@@ -159,8 +159,9 @@ impl Link {
         packet.header.cross(flight);
         frame.encode(packet);
         let departure = bandwidth.map_or(now, |rate| self.enqueue(now, packet, frame, rate));
-        self.meter.add(now, frame.size() as u64);
-        self.count(packet, frame.size() as u64);
+        let bytes = frame.size_on_link(&packet.header) as u64;
+        self.meter.add(now, bytes);
+        self.count(packet, bytes);
         if loss > 0.0 && rng.random::<f64>() < loss {
             self.count_loss(packet);
             return Err(Loss::Random);
@@ -220,7 +221,8 @@ impl Link {
     ) -> Time {
         let Backlog { counters, departures, .. } = self.backlog();
         let start = departures.back().copied().unwrap_or(now);
-        let departure = start + Time::from_secs_f64(8.0 * frame.size() as f64 / bandwidth);
+        let bits = 8.0 * frame.size_on_link(&packet.header) as f64;
+        let departure = start + Time::from_secs_f64(bits / bandwidth);
         departures.push_back(departure);
         counters.busy_ns += u64::from(packet.header.measured()) * (departure - start).as_nanos();
         packet.header.add_wait(departure - now);

@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 
 use ndnemu_core::application::{AppCounters, AppResults};
+use ndnemu_core::figures::Amount;
 use ndnemu_core::units::{Time, ratio};
 use serde::{Deserialize, Serialize};
 
@@ -26,7 +27,7 @@ pub struct AppReport {
     pub mean_latency_ms: f64,
     pub goodput_bps: f64,
     #[serde(rename = "counters", skip_serializing_if = "BTreeMap::is_empty")]
-    pub own_counters: BTreeMap<String, u64>,
+    pub own_counters: BTreeMap<String, Amount>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub state: Option<String>,
     /// These are for a command. It has a status if it has exited, and otherwise the signal that ended it.
@@ -83,7 +84,7 @@ impl AppReport {
             mean_latency_ms: ratio(results.latency_ms, results.counters.satisfied as f64),
             goodput_bps: ratio(8.0 * results.counters.bytes as f64, stop_s - start_s),
             counters: results.counters,
-            own_counters: results.own_counters,
+            own_counters: results.figures.counters,
             state: results.state,
             series: series.into_values().collect(),
             ..Self::default()

@@ -4,9 +4,10 @@ use std::collections::BTreeSet;
 
 use ndnemu_core::units::{Time, TimeExt, Unit, byte_figure, figure, ratio};
 
+use super::ranks::MAX_RANKED_ITEMS;
 use super::{LinkCounters, Report, Tally};
 use crate::scenario::Scenario;
-use crate::workload::Source;
+use crate::workload::{Class, Source};
 
 /// The share of aggregated requests from which the hit ratio visibly suffers.
 const MANY_AGGREGATED: f64 = 0.02;
@@ -56,6 +57,8 @@ impl Tally {
             self.long_tail(report),
             self.nothing_measured(scenario),
             self.unfinished(report),
+            self.cut_periods(scenario, report),
+            self.unranked_items(),
             unmeasured_load(report),
             stalled_window(report),
             uneven_shots(scenario, report),
@@ -102,6 +105,11 @@ impl Tally {
                 "packets found a node's queue full (raise timing.service_rate or timing.queue)",
             ),
             (nodes.nacks_congestion, "Interests found a PIT full (raise forwarder.pit_size)"),
+            (
+                nodes.dropped_by_strategy + nodes.nacks_by_strategy,
+                "Interests were dropped or refused by a forwarding strategy",
+            ),
+            (nodes.unanswered, "Interests were for a class that has answered = false"),
             (nodes.nacks_duplicate, "Interests came back to a node that they had passed"),
             (nodes.dropped_hop_limit, "Interests ran out of hops (raise consumer.hop_limit)"),
             (
@@ -191,6 +199,37 @@ impl Tally {
                  not the requests, of which they have {}; raise duration",
                 report.metrics.requests
             )
+        })
+    }
+
+    /// A run without a duration ends with `workload.requests`, which a busy class uses up early.
+    fn cut_periods(&self, scenario: &Scenario, report: &Report) -> Option<String> {
+        let Source::Synthetic(workload) = &scenario.workload.source else { return None };
+        let (end, key) = match self.reached {
+            Some(reached) if self.measured_requests < scenario.workload.requests => {
+                (reached, "duration")
+            }
+            _ if self.measured_requests == scenario.workload.requests => {
+                (self.span.1, "workload.requests")
+            }
+            _ => return None,
+        };
+        let is_cut = |Class { period, .. }: &Class| {
+            end <= period.start || (end < period.end && period.end != Time::FOREVER)
+        };
+        let mut classes = workload.classes.iter().zip(&report.classes);
+        let (class, row) = classes.find(|(class, _)| !class.is_constant() && is_cut(class))?;
+        let missed = if end <= class.period.start { "start" } else { "stop" };
+        Some(format!(
+            "the requests ended at {} s, before the {missed} of the class {:?}; raise {key}",
+            figure(end.as_secs_f64()),
+            row.name
+        ))
+    }
+
+    fn unranked_items(&self) -> Option<String> {
+        self.ranks.is_full().then(|| {
+            format!("the hits by rank are those of the first {MAX_RANKED_ITEMS} items that were asked for")
         })
     }
 
@@ -284,7 +323,9 @@ fn stale_prefetches(scenario: &Scenario) -> Option<String> {
 
 fn uneven_shots(scenario: &Scenario, report: &Report) -> Option<String> {
     let Source::Synthetic(workload) = &scenario.workload.source else { return None };
-    let is_steady = workload.cycle.is_none() && workload.crowds.is_empty();
+    let is_steady = workload.cycle.is_none()
+        && workload.crowds.is_empty()
+        && workload.classes.iter().all(Class::is_constant);
     let requests = report.metrics.objects.unwrap_or(report.metrics.requests) as f64;
     let rate = ratio(requests, report.metrics.duration_s);
     let has_shots = workload.classes.iter().any(|class| class.shot_noise.is_some());

@@ -5,7 +5,10 @@ mod cautions;
 mod digest;
 mod lateness;
 mod objects;
+mod own;
+mod ranks;
 mod report;
+mod requests;
 mod series;
 mod summary;
 mod tally;
@@ -18,7 +21,9 @@ use ndnemu_core::forwarder::{Counters, StrategyResults};
 use ndnemu_core::packet::{Name, NodeId};
 use ndnemu_core::timeline::Timeline;
 use ndnemu_core::units::{Time, TimeExt};
+pub use own::{check_own_metric, is_own_sum};
 pub use report::{LinkReport, Metrics, NodeReport, QueuePoint, Report};
+pub use requests::{REQUESTS_HEADER, RequestOutcome, RequestRow, requests_as_csv};
 use serde::{Deserialize, Serialize};
 pub use series::{NodePoint, Point};
 pub use tally::Tally;
@@ -29,6 +34,17 @@ use crate::link::LinkCounters;
 fn quantile_ms(times: Option<&hdrhistogram::Histogram<u64>>, share: f64) -> f64 {
     let nanos = times.map_or(0, |it| it.median_equivalent(it.value_at_quantile(share)));
     Time::from_nanos(nanos).as_millis_f64()
+}
+
+/// The same for each whole percent from 0 to 100, in one pass. There are none of no times.
+fn percentiles_ms(times: &hdrhistogram::Histogram<u64>) -> Vec<f64> {
+    let (mut percentiles, mut seen) = (Vec::new(), 0);
+    for bin in times.iter_recorded() {
+        seen += bin.count_at_value();
+        let time = Time::from_nanos(times.median_equivalent(bin.value_iterated_to()));
+        percentiles.resize(1 + (100 * seen / times.len()) as usize, time.as_millis_f64());
+    }
+    percentiles
 }
 
 /// The sizes of a node's tables.

@@ -2,13 +2,16 @@
 
 use std::collections::BTreeMap;
 
-use ndnemu_core::forwarder::{Counters, StrategyResults};
+use ndnemu_core::figures::Amount;
+use ndnemu_core::forwarder::{Counters, Remark};
 use ndnemu_core::packet::Name;
 use ndnemu_core::units::Unit;
 use serde::{Deserialize, Serialize};
 
 use super::objects::Objects;
-use super::{AppReport, Lateness, LinkCounters, NodePoint, Point};
+use super::own::OwnMetrics;
+use super::ranks::RankBand;
+use super::{AppReport, Lateness, LinkCounters, NodePoint, Point, RequestRow};
 
 pub(super) const FORMAT: u64 = 1;
 
@@ -29,6 +32,8 @@ pub struct Report {
     /// That of every cache's capacity.
     pub cache_unit: Unit,
     pub metrics: Metrics,
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    pub own_metrics: OwnMetrics,
     /// The metrics that are 0 above only because programs expect a number there.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub undefined_metrics: Vec<String>,
@@ -37,13 +42,23 @@ pub struct Report {
     /// The nodes' counters, summed.
     pub counters: Counters,
     /// The same of those that strategies and policies keep.
-    pub strategy_counters: BTreeMap<String, u64>,
+    pub strategy_counters: BTreeMap<String, Amount>,
     pub classes: Vec<ClassReport>,
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub apps: Vec<AppReport>,
     pub nodes: Vec<NodeReport>,
     pub links: Vec<LinkReport>,
     pub series: Vec<Point>,
+    /// Of the satisfied requests, for each whole percent from 0 to 100.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub latency_percentiles_ms: Vec<f64>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub ranks: Vec<RankBand>,
+    /// What the strategies' `on_end` have returned: by node, and then by whose hook it was.
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    pub state: BTreeMap<String, BTreeMap<String, String>>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub requests: Option<Vec<RequestRow>>,
 }
 
 impl Report {
@@ -52,13 +67,26 @@ impl Report {
     /// `None` also for one that has no value in this run, as a latency where no request was satisfied.
     pub fn metric(&self, name: &str) -> Option<f64> {
         let found = self.metrics.named().into_iter().find(|metric| metric.0 == name);
-        found.map(|metric| metric.1).filter(|value| !value.is_nan())
+        found.map(|metric| metric.1).or_else(|| self.own_metric(name)).filter(|it| !it.is_nan())
     }
 
-    /// The sum over all nodes of a counter that a strategy or an application keeps.
+    /// The metric of a counter, a sample, a class or an application.
+    pub fn own_metric(&self, name: &str) -> Option<f64> {
+        // Results that an earlier release stored have only the counters.
+        let counter = || Some(self.strategy_counters.get(name.strip_prefix("counter.")?)?.as_f64());
+        self.own_metrics.get(name).copied().or_else(counter)
+    }
+
+    /// The sum over all nodes of a counter that a strategy or an application keeps, as a whole number.
     pub fn counter(&self, name: &str) -> u64 {
         let all = self.apps.iter().map(|app| &app.own_counters).chain([&self.strategy_counters]);
-        all.filter_map(|counters| counters.get(name)).fold(0, |sum, it| sum.saturating_add(*it))
+        match all
+            .filter_map(|counters| counters.get(name).copied())
+            .fold(Amount::Whole(0), Amount::plus)
+        {
+            Amount::Whole(sum) => sum,
+            Amount::Fraction(sum) => sum.round() as u64,
+        }
     }
 
     /// The document that `ndnemu run --json` prints.
@@ -244,8 +272,10 @@ pub struct NodeReport {
     pub pit_entries: usize,
     #[serde(flatten)]
     pub counters: Counters,
-    #[serde(flatten)]
-    pub strategy_results: StrategyResults,
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    pub strategy_counters: BTreeMap<String, Amount>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub remarks: Vec<Remark>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub cache_contents: Option<Vec<Name>>,
     #[serde(skip_serializing_if = "Vec::is_empty")]

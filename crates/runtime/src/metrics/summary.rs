@@ -8,10 +8,11 @@ use ndnemu_core::units::{Time, ratio};
 use ndnemu_formats::input::ValueExt;
 use ndnemu_formats::topology::{Node, Topology, pair};
 
+use super::own::Recorded;
 use super::report::{ClassReport, FORMAT};
 use super::{
     LinkCounters, LinkReport, Metrics, NodeReport, NodeSummary, QueuePoint, Report, Tally,
-    applications, quantile_ms,
+    applications, percentiles_ms, quantile_ms,
 };
 use crate::scenario::Scenario;
 
@@ -33,6 +34,7 @@ impl Tally {
         mut summaries: Vec<NodeSummary>,
     ) -> Report {
         let end = self.reached.unwrap_or_default();
+        let recorded = Recorded::by(&summaries);
         let apps = applications::rows(scenario, &mut summaries, end);
         let links =
             link_reports(&scenario.topology, &summaries, self.sending_time(&summaries), end);
@@ -45,12 +47,6 @@ impl Tally {
             .count();
         let mut counters = Counters::default();
         summaries.iter().for_each(|summary| counters.add(&summary.counters));
-        let mut strategy_counters = BTreeMap::new();
-        for (name, count) in summaries.iter().flat_map(|it| &it.strategy_results.strategy_counters)
-        {
-            let sum: &mut u64 = strategy_counters.entry(name.clone()).or_default();
-            *sum = sum.saturating_add(*count);
-        }
         let mut cached: Vec<u64> = summaries.iter().flat_map(|it| &it.cached).copied().collect();
         let copies = cached.len();
         cached.sort_unstable();
@@ -60,6 +56,7 @@ impl Tally {
         let parts_in_use: BTreeSet<u8> =
             summaries.iter().flat_map(|it| &it.parts_in_use).copied().collect();
         let ids = scenario.topology.ids();
+        let classes = self.class_reports(scenario);
         let mut report = Report {
             format: FORMAT,
             version: env!("CARGO_PKG_VERSION").into(),
@@ -78,8 +75,10 @@ impl Tally {
             },
             undefined_metrics: Vec::new(),
             counters,
-            strategy_counters,
-            classes: self.class_reports(scenario),
+            own_metrics: recorded.metrics(&classes, &apps),
+            strategy_counters: recorded.strategies.counters,
+            state: take_state(&scenario.topology, &mut summaries),
+            classes,
             apps,
             nodes: ids
                 .zip(summaries)
@@ -87,6 +86,9 @@ impl Tally {
                 .collect(),
             links,
             series: self.series.points(&self.levels),
+            latency_percentiles_ms: self.latencies.as_ref().map(percentiles_ms).unwrap_or_default(),
+            ranks: self.ranks.bands(),
+            requests: None,
         };
         if let Some(objects) = &self.objects {
             report.metrics = objects.add_to(report.metrics);
@@ -246,11 +248,22 @@ impl Tally {
             pit_peak: summary.pit_peak,
             pit_entries: summary.pit_entries,
             counters: summary.counters,
-            strategy_results: summary.strategy_results,
+            strategy_counters: summary.strategy_results.figures.counters,
+            remarks: summary.strategy_results.remarks,
             cache_contents: summary.cached_names,
             series: self.series.of_node(id),
         }
     }
+}
+
+/// What the strategies have returned, by the names of the nodes at which any has.
+fn take_state(
+    topology: &Topology,
+    summaries: &mut [NodeSummary],
+) -> BTreeMap<String, BTreeMap<String, String>> {
+    let states = summaries.iter_mut().map(|it| std::mem::take(&mut it.strategy_results.state));
+    let named = topology.nodes.iter().zip(states).filter(|(_, state)| !state.is_empty());
+    named.map(|(node, state)| (node.name.clone(), state)).collect()
 }
 
 /// The topology's links in order, and then any that mobility added.

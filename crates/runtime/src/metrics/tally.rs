@@ -1,15 +1,18 @@
-//! Running totals of requests and table sizes. They take no memory per request.
+//! Running totals of requests and table sizes. Only rows that are kept take memory per request.
 
 use hdrhistogram::Histogram;
 use ndnemu_core::application::{Ending, Outcome};
+use ndnemu_core::error::Result;
 use ndnemu_core::packet::{Name, NameExt, NodeId};
 use ndnemu_core::routing::Routing;
 use ndnemu_core::units::{Time, TimeExt, Unit};
 use ndnemu_formats::request::Request;
 
-use super::Gauges;
 use super::objects::Objects;
+use super::ranks::Ranks;
+use super::requests::Rows;
 use super::series::{Levels, Series};
+use super::{Gauges, RequestRow};
 use crate::scenario::Scenario;
 
 /// Sums over the measured requests that have ended.
@@ -77,10 +80,12 @@ pub struct Tally {
     pub(super) largest: u64,
     /// Objects, as are those issued.
     ended: u64,
+    pub(super) ranks: Ranks,
+    rows: Option<Box<Rows>>,
 }
 
 impl Tally {
-    pub fn new(scenario: &Scenario, routing: &Routing) -> Self {
+    pub fn new(scenario: &Scenario, routing: &Routing) -> Result<Self> {
         let capacity = |node| routing.capacity(node) as u64;
         let tally = |node| NodeTally { capacity: capacity(node), ..NodeTally::default() };
         let mut nodes: Vec<_> = routing.nodes().map(tally).collect();
@@ -96,7 +101,7 @@ impl Tally {
                 settings.producer.contents.iter().map(|it| it.payload as u64).fold(1, u64::max)
             }
         };
-        Self {
+        Ok(Self {
             total: Sums::default(),
             classes: vec![Sums::default(); scenario.node_settings.producer.contents.len()],
             nodes,
@@ -119,12 +124,14 @@ impl Tally {
             reached: settings.duration.map(|_| Time::ZERO),
             series: Series::new(
                 settings.duration.is_none().then_some(&scenario.workload),
-                if scenario.node_series { scenario.topology.nodes.len() } else { 0 },
+                if scenario.output.node_series { scenario.topology.nodes.len() } else { 0 },
             ),
             objects: has_sizes.then(|| Box::new(Objects::new())),
             largest,
             ended: 0,
-        }
+            ranks: Ranks::of(scenario),
+            rows: Rows::of(scenario)?.map(Box::new),
+        })
     }
 
     /// Requests made so far, warm-up included.
@@ -181,8 +188,7 @@ impl Tally {
             return;
         } else if !is_workloads {
             // An application's request is heard of only now.
-            let asked = now - outcome.answer.map_or(Time::ZERO, |answer| answer.latency);
-            self.issue(&Request::new(asked, outcome.consumer, Name::ROOT));
+            self.issue(&Request::new(answered_since(now, outcome), outcome.consumer, Name::ROOT));
         }
         self.ended += u64::from(outcome.ending != Ending::Segment);
         let served = outcome.answer.filter(|answer| !answer.aggregated);
@@ -192,6 +198,10 @@ impl Tally {
             return;
         }
         self.span.2 = now;
+        self.ranks.add(outcome, cache_hit);
+        if let Some(rows) = &mut self.rows {
+            rows.add(outcome.time.unwrap_or_else(|| answered_since(now, outcome)), outcome);
+        }
         if let Some(objects) = self.objects.as_mut().filter(|_| is_workloads) {
             objects.finish(outcome);
         }
@@ -225,6 +235,16 @@ impl Tally {
         }
     }
 
+    /// Whether the file of rows could be written so far.
+    pub(crate) fn check_rows(&self) -> Result<()> {
+        self.rows.as_deref().map_or(Ok(()), Rows::check)
+    }
+
+    /// Ends that file. Returns the rows, if the result is to have them.
+    pub(crate) fn close_rows(&mut self) -> Result<Option<Vec<RequestRow>>> {
+        self.rows.take().map_or(Ok(None), |rows| rows.close())
+    }
+
     pub fn observe(&mut self, id: NodeId, gauges: Gauges) {
         if let Some(node) = self.nodes.get_mut(id.index()) {
             let old = std::mem::replace(&mut node.gauges, gauges);
@@ -249,6 +269,11 @@ impl Tally {
             }
         }
     }
+}
+
+/// When a request that ends now was made. A failed one has no latency to tell that by.
+fn answered_since(now: Time, outcome: &Outcome) -> Time {
+    now - outcome.answer.map_or(Time::ZERO, |answer| answer.latency)
 }
 
 /// A cache off every route never fills, so warm-up does not wait for it.

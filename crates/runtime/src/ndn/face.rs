@@ -224,9 +224,9 @@ fn to_packet(
         }
         (TlvPacket::Interest(it), None) if !no_cache => {
             let mut packet = to_interest(it, wire.len());
-            let interest = packet.body().clone();
+            let (name, interest) = (Some(packet.name().clone()), packet.body().clone());
             let envelope =
-                Envelope { pit_token, interest, since: now, tries: 1, ..Envelope::default() };
+                Envelope { name, pit_token, interest, since: now, tries: 1, ..Envelope::default() };
             packet.envelope = Some(Box::new(envelope));
             packet
         }

@@ -430,7 +430,8 @@ impl Faces {
 
     pub(crate) fn unanswered(&self, asked: &Envelope) -> Outcome {
         let unsent = Outcome::unsent(ndnemu_formats::request::Request::FIRST_OUTSIDE_ID, self.node);
-        Outcome { distance: asked.distance, interests: asked.tries, ..unsent }
+        let name = asked.name.clone().map(Box::new);
+        Outcome { name, distance: asked.distance, interests: asked.tries, ..unsent }
     }
 
     pub(crate) fn count_arrival(&mut self, from: NodeId, packet: &Packet, bytes: usize) {

@@ -10,6 +10,7 @@ use ndnemu_core::units::Time;
 use ndnemu_formats::capture::Record;
 use ndnemu_formats::request::Request;
 
+use super::Node;
 use crate::change::Change;
 use crate::ndn;
 
@@ -28,7 +29,14 @@ pub enum Input {
     Change(Box<Change>),
     /// The controller has new routes.
     Routes(Arc<Routing>),
+    /// Someone wants to look at the node, between two steps of a virtual run.
+    Visit(Arc<Visitor>),
+    /// The run is over, and the results are about to be gathered.
+    End,
 }
+
+/// What looks at a node. It is a type of its own so that a pointer to it is one word.
+pub struct Visitor(pub Box<dyn Fn(&Node) + Send + Sync>);
 
 impl From<Change> for Input {
     fn from(change: Change) -> Self {
@@ -89,8 +97,9 @@ pub struct Workspace {
 impl Workspace {
     const MAX_SPARE: usize = 256;
 
-    pub(crate) fn new(has_journal: bool) -> Self {
-        let outbox = Outbox { journal: has_journal.then(Vec::new), ..Outbox::default() };
+    pub(crate) fn new(has_journal: bool, names_outcomes: bool) -> Self {
+        let outbox =
+            Outbox { journal: has_journal.then(Vec::new), names_outcomes, ..Outbox::default() };
         Self { outbox, phase: Phase::default(), spare: Vec::new() }
     }
 

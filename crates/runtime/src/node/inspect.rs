@@ -1,7 +1,10 @@
 //! What a node can say about itself.
 
+use std::any::Any;
+
+use ndnemu_core::figures::Amount;
 use ndnemu_core::forwarder::RouteExt;
-use ndnemu_core::packet::{Face, NodeId};
+use ndnemu_core::packet::{Face, NodeId, NodeIdExt};
 use ndnemu_core::units::Time;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value as Json, json};
@@ -121,7 +124,12 @@ impl Node {
         }
     }
 
-    /// A table's rows, by name. Nodes appear as their numbers, in keys that the caller knows.
+    /// Its strategies and policies, for whoever knows their types.
+    pub fn instances(&self) -> impl Iterator<Item = &dyn Any> {
+        self.forwarder.instances()
+    }
+
+    /// A table's rows, by name. Nodes appear as their numbers, which [`name_nodes`] replaces.
     pub fn dump(&self, table: Table, now: Time) -> Vec<Json> {
         let millis = |until: Time| (until - now).as_nanos() / 1_000_000;
         let face = |face| match face {
@@ -152,12 +160,30 @@ impl Node {
             })),
             Table::Counters => {
                 let row = |(counter, value)| json!({"counter": counter, "value": value});
-                let own = self.forwarder.strategy_results().strategy_counters.into_iter();
-                let own = own.map(|(name, count)| (format!("strategy.{name}"), count));
-                return self.status(now).counts().into_iter().chain(own).map(row).collect();
+                let counts = self.status(now).counts().into_iter();
+                let counts = counts.map(|(name, count)| (name, Amount::Whole(count)));
+                let own = self.forwarder.strategy_results().figures.counters.into_iter();
+                let own = own.map(|(name, amount)| (format!("strategy.{name}"), amount));
+                return counts.chain(own).map(row).collect();
             }
         }
         rows.sort_by_key(|row| row.0);
         rows.into_iter().map(|row| row.1).collect()
+    }
+}
+
+/// Puts the nodes' names in the rows of a [`Node::dump`]. A node does not know the others' names.
+pub fn name_nodes(rows: &mut [Json], name_of: impl Fn(NodeId) -> String) {
+    let name = |cell: &mut Json| {
+        if let Some(index) = cell.as_u64() {
+            *cell = name_of(NodeId::new(index as usize)).into();
+        }
+    };
+    for (key, cell) in rows.iter_mut().filter_map(Json::as_object_mut).flatten() {
+        match (key.as_str(), cell) {
+            ("waiting" | "asked", Json::Array(faces)) => faces.iter_mut().for_each(name),
+            ("next_hop" | "producer", cell) => name(cell),
+            _ => {}
+        }
     }
 }

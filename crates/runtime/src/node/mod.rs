@@ -28,8 +28,8 @@ use std::sync::Arc;
 pub(crate) use applications::FIRST_EMULATED_FACE;
 use applications::{Applications, is_emulated};
 pub(crate) use clock::RunClock;
-pub use host::{Delivery, Host, Input, Workspace};
-pub use inspect::{LinkVitals, Table, Vitals};
+pub use host::{Delivery, Host, Input, Visitor, Workspace};
+pub use inspect::{LinkVitals, Table, Vitals, name_nodes};
 use ndnemu_core::forwarder::tables::cs::ContentStore;
 use ndnemu_core::forwarder::{Counters, Forwarder};
 use ndnemu_core::packet::{Face, LinkReassembly, Name, NodeId, Packet};
@@ -128,12 +128,22 @@ impl Node {
             Input::Timeout => self.time_out(host),
             Input::Change(change) => self.apply(*change, host),
             Input::Routes(routing) => self.take_routes(routing, host),
+            Input::Visit(visitor) => visitor.0(self),
+            Input::End => self.end(host),
         }
     }
 
     fn start(&mut self, host: &mut impl Host) {
         self.forwarder.start(host.now(), &mut host.workspace().env(&self.links));
         self.start_first_applications(host);
+    }
+
+    /// A node that is down has lost its strategies' state, so it has none to hand in.
+    #[cold]
+    fn end(&mut self, host: &mut impl Host) {
+        if self.is_up {
+            self.forwarder.end(host.now(), &mut host.workspace().env(&self.links));
+        }
     }
 
     /// Gives a packet to the forwarder, and sends it on.

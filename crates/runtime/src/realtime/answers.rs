@@ -27,6 +27,7 @@ impl RealTime {
             }
             ToNode::Change(change) => return Some(change.into()),
             ToNode::Routes(routing) => return Some(Input::Routes(routing)),
+            ToNode::End => return Some(Input::End),
             ToNode::Configure(text) => {
                 let configured = self.configure(node, &text);
                 tell(FromNode::Configured(configured.clone().map_err(|why| why.to_string())));

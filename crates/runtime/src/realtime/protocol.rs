@@ -39,6 +39,8 @@ pub enum ToNode {
     /// A neighbour is at this address.
     Peer(NodeId, SocketAddr),
     Status,
+    /// The run is over. A [`Self::Summary`] follows.
+    End,
     Summary {
         names: bool,
     },

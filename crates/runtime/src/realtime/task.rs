@@ -69,7 +69,7 @@ impl Host for Output {
     }
 
     fn report(&mut self, outcome: &Outcome) {
-        self.outcomes.push(*outcome);
+        self.outcomes.push(outcome.clone());
     }
 
     fn announce(&mut self, change: Change) {
@@ -157,7 +157,7 @@ impl RealTime {
         let (socket_sender, sockets) = mpsc::unbounded_channel();
         let output = Output {
             now: clock.now(),
-            workspace: Workspace::new(capture.is_some()),
+            workspace: Workspace::new(capture.is_some(), true),
             delayed: DelayQueue::default(),
             outcomes: Vec::new(),
             changes: Vec::new(),

@@ -2,7 +2,8 @@
 
 use easy_ext::ext;
 use ndnemu_core::error::Result;
-use ndnemu_core::forwarder::{Choice, Forwarding};
+use ndnemu_core::forwarder::AnyForwarding;
+use ndnemu_core::forwarder::Choice;
 use ndnemu_core::packet::Name;
 use ndnemu_core::registry::{Capabilities, Catalogue, Factory, Param, Params, ParamsExt};
 use ndnemu_core::settings::{Kind, Section, Source, Value, fold};
@@ -16,7 +17,7 @@ pub struct Configured<T: ?Sized> {
     pub make: Factory<T>,
 }
 
-impl Configured<dyn Forwarding> {
+impl Configured<dyn AnyForwarding> {
     pub(crate) fn for_prefix(self, prefix: Name) -> Choice {
         let Self { name, params, make, .. } = self;
         Choice { prefix, name, params, is_for_applications: false, make }
@@ -70,7 +71,7 @@ pub impl<T: ?Sized> Catalogue<T> {
 }
 
 #[ext(ForwardingCatalogueExt)]
-pub impl Catalogue<dyn Forwarding> {
+pub impl Catalogue<dyn AnyForwarding> {
     /// The choice that [`settings_of`] describes.
     fn choose(&self, prefix: Name, settings: &toml::Table) -> Result<Choice> {
         let table = parse_toml(&settings.to_string(), &Source::named("the strategy"))?;

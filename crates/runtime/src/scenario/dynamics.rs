@@ -1,9 +1,10 @@
 //! What changes during a run: timed events and mobility.
 
 use ndnemu_core::error::Result;
+use ndnemu_core::forwarder::AnyForwarding;
 use ndnemu_core::packet::NodeId;
 use ndnemu_core::random::Between;
-use ndnemu_core::registry::{Registry, RegistryExt};
+use ndnemu_core::registry::Catalogue;
 use ndnemu_core::settings::{Section, Value};
 use ndnemu_core::units::Time;
 use ndnemu_formats::topology::mobility::{Mobility, Model};
@@ -16,7 +17,7 @@ use crate::link::LinkParams;
 
 #[derive(Clone, Default)]
 pub struct Dynamics {
-    /// In order of time.
+    /// In the order in which they are listed.
     pub events: Vec<(Time, Change)>,
     /// The rules that the events bring in.
     pub forwarding: Vec<Rule>,
@@ -29,25 +30,36 @@ impl Dynamics {
     pub(super) fn read(
         root: Section<'_>,
         selector: Selector<'_>,
-        registry: &Registry,
+        forwardings: &Catalogue<dyn AnyForwarding>,
     ) -> Result<Self> {
         let mobility = root.read("mobility", |value| read_mobility(value, selector))?;
-        let events = root.get("event").map_or(&[][..], Value::items).iter();
-        let mut forwarding = Vec::new();
-        let events = events.map(|event| {
-            if event.get("forwarding").is_none() {
-                return read_event(event, selector, mobility.is_some());
-            }
-            let selector = Selector { variant: forwarding.len(), ..selector };
-            let rule =
-                forwarding.push_mut(Rule::of_event(root, registry.forwardings(), event, selector)?);
-            Ok((Section(event).need("at")?.duration()?, Change::Forwarding(rule.switch())))
-        });
-        let mut events = events.collect::<Result<Vec<_>>>()?;
-        events.sort_by_key(|event| event.0);
         let controller_delay =
             root.need("controller")?.section(&["delay"])?.need("delay")?.duration()?;
-        Ok(Self { events, forwarding, mobility, controller_delay })
+        let mut dynamics = Self { mobility, controller_delay, ..Self::default() };
+        for event in root.get("event").map_or(&[][..], Value::items) {
+            dynamics.add(root, event, selector, forwardings)?;
+        }
+        Ok(dynamics)
+    }
+
+    /// Reads one event, and returns what it changes.
+    pub(super) fn add(
+        &mut self,
+        root: Section<'_>,
+        event: &Value,
+        selector: Selector<'_>,
+        forwardings: &Catalogue<dyn AnyForwarding>,
+    ) -> Result<Change> {
+        let change = if event.get("forwarding").is_none() {
+            read_event(event, selector, self.mobility.is_some())?
+        } else {
+            let selector = Selector { variant: self.forwarding.len(), ..selector };
+            let rule =
+                self.forwarding.push_mut(Rule::of_event(root, forwardings, event, selector)?);
+            Change::Forwarding(rule.switch())
+        };
+        self.events.push((Section(event).need("at")?.duration()?, change.clone()));
+        Ok(change)
     }
 
     pub(crate) fn is_still(&self) -> bool {
@@ -75,7 +87,7 @@ impl Dynamics {
     }
 }
 
-fn read_event(value: &Value, selector: Selector<'_>, links_appear: bool) -> Result<(Time, Change)> {
+fn read_event(value: &Value, selector: Selector<'_>, links_appear: bool) -> Result<Change> {
     let Selector { topology, directory, .. } = selector;
     let keys = ["at", "link", "node", "producer", "flash_crowd", "forwarding", "state"];
     let event = value.section(&[&keys[..], &LinkSpec::KEYS].concat())?;
@@ -116,7 +128,7 @@ fn read_event(value: &Value, selector: Selector<'_>, links_appear: bool) -> Resu
             ));
         }
     };
-    Ok((event.need("at")?.duration()?, change))
+    Ok(change)
 }
 
 fn read_mobility(value: &Value, selector: Selector<'_>) -> Result<Mobility> {

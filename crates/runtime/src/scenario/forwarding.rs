@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use ndnemu_core::error::Result;
-use ndnemu_core::forwarder::{Choice, Forwarding, Paths, Placement};
+use ndnemu_core::forwarder::{AnyForwarding, AnyPlacement, Choice, Paths};
 use ndnemu_core::packet::{Name, NameExt, NodeId};
 use ndnemu_core::registry::{Capabilities, Catalogue};
 use ndnemu_core::settings::{Kind, Section, Source, Value};
@@ -26,7 +26,7 @@ const FOR_APPLICATIONS: [(&str, &str); 3] = [
 pub struct Plan {
     /// A later one replaces an earlier one of the same prefix.
     pub choices: Vec<Arc<Choice>>,
-    pub catalogue: Catalogue<dyn Forwarding>,
+    pub catalogue: Catalogue<dyn AnyForwarding>,
     /// Of all in the catalogue, since an event or a command may choose any of them.
     pub capabilities: Vec<Capabilities>,
 }
@@ -45,7 +45,7 @@ impl Rule {
     /// `strategy` is a name, or a table with one. It inherits parameters from `[forwarding]`.
     fn new(
         root: Section<'_>,
-        catalogue: &Catalogue<dyn Forwarding>,
+        catalogue: &Catalogue<dyn AnyForwarding>,
         prefix: Name,
         strategy: &Value,
     ) -> Result<Self> {
@@ -69,7 +69,7 @@ impl Rule {
     /// Reads an event that has `forwarding`.
     pub(super) fn of_event(
         root: Section<'_>,
-        catalogue: &Catalogue<dyn Forwarding>,
+        catalogue: &Catalogue<dyn AnyForwarding>,
         event: &Value,
         selector: Selector<'_>,
     ) -> Result<Self> {
@@ -105,7 +105,7 @@ impl Rule {
     /// Refuses a pair of which one would be idle, and its results taken for those of both.
     pub(super) fn check<'a>(
         &self,
-        placements: impl Iterator<Item = &'a Configured<dyn Placement>>,
+        placements: impl Iterator<Item = &'a Configured<dyn AnyPlacement>>,
         produced: &[Name],
     ) -> Result<()> {
         if !self.makes_detours(produced) {
@@ -133,7 +133,7 @@ impl Rule {
 /// Reads `[forwarding]`, whose own rule comes first. Without a selector it is one node's.
 pub(super) fn read(
     root: Section<'_>,
-    catalogue: &Catalogue<dyn Forwarding>,
+    catalogue: &Catalogue<dyn AnyForwarding>,
     selector: Option<Selector<'_>>,
 ) -> Result<Vec<Rule>> {
     let mut table = parse_toml(DEFAULT, &Source::named(ndnemu_core::settings::DEFAULTS))?;
@@ -165,7 +165,7 @@ pub(super) fn read(
 impl Plan {
     pub(super) fn new<'a>(
         root: Section<'_>,
-        catalogue: &Catalogue<dyn Forwarding>,
+        catalogue: &Catalogue<dyn AnyForwarding>,
         rules: impl Iterator<Item = &'a Rule>,
     ) -> Result<Arc<Self>> {
         let mut choices = Vec::new();

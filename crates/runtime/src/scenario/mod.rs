@@ -9,6 +9,7 @@ pub mod dynamics;
 pub mod faces;
 pub mod forwarding;
 mod network;
+mod output;
 mod roles;
 pub mod settings;
 pub mod strategies;
@@ -16,7 +17,8 @@ mod timing;
 mod usage;
 pub mod workload;
 
-use std::path::Path;
+use std::collections::HashMap;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use applications::Applications;
@@ -25,10 +27,11 @@ use forwarding::Rule;
 use ndnemu_core::error::{Error, Result};
 use ndnemu_core::packet::{Name, NameExt, NodeId};
 use ndnemu_core::registry::{Enclosure, Program, Registry, RegistryExt};
-use ndnemu_core::settings::{Section, Source, Value};
+use ndnemu_core::settings::{Kind, Section, Source, Value};
 use ndnemu_core::units::Time;
 use ndnemu_formats::input::{parse_override, parse_toml, read_toml};
 use ndnemu_formats::topology::{Directory, Topology};
+use output::Output;
 use roles::Selector;
 pub use settings::NodeSettings;
 use strategies::Strategies;
@@ -36,18 +39,20 @@ pub use timing::Timing;
 use timing::Timings;
 pub use usage::Usage;
 
+use crate::change::Change;
 use crate::link::LinkParams;
 use crate::ndn::Neighbor;
 use crate::workload::Workload;
 
 const FORMAT: u64 = 1;
-/// Each node's series takes about 5 kB.
-const MAX_NODE_SERIES: usize = 50_000;
+/// The largest integer of TOML.
+const MAX_NETWORK_SEED: u64 = i64::MAX as u64;
 const DEFAULTS: &str = include_str!("defaults.toml");
-pub const KEYS: [&str; 24] = [
+pub const KEYS: [&str; 25] = [
     "format",
     "topology",
     "seed",
+    "network_seed",
     "strategy",
     "cache",
     "roles",
@@ -77,11 +82,15 @@ pub struct Scenario {
     /// The user's settings over the defaults.
     pub settings: Value,
     pub seed: u64,
+    /// What decides the topology, the roles, the caches and where each item is. By default the seed.
+    pub network_seed: u64,
     /// With the roles and cache sizes that the scenario assigns.
     pub topology: Arc<Topology>,
     pub directory: Arc<Directory>,
     pub link_defaults: LinkParams,
     pub node_settings: Arc<NodeSettings>,
+    /// Of the nodes that have one of their own.
+    pit_sizes: HashMap<NodeId, usize>,
     pub strategies: Strategies,
     /// Each node's LVF weights as a consumer.
     pub weights: Arc<[[f32; 3]]>,
@@ -93,8 +102,7 @@ pub struct Scenario {
     pub neighbors: Vec<(NodeId, Neighbor)>,
     /// Whether the topology leaves any node to `cache.size`.
     uses_cache_size: bool,
-    pub cache_contents: bool,
-    pub node_series: bool,
+    pub output: Output,
     /// What was merged, defaulted or dropped.
     pub notes: Vec<String>,
     /// What has its strategies, for nodes that are processes.
@@ -145,23 +153,26 @@ impl Draft {
         route_for_commands(&mut settings)?;
         workload::add_defaults(&mut settings)?;
         let seed = Section(&settings).need("seed")?.whole(0..=u64::MAX)?;
-        let (mut topology, directory) = network::load(Section(&settings), seed, has_workload)?;
+        let network_seed =
+            Section(&settings).read("network_seed", |it| it.whole(0..=MAX_NETWORK_SEED))?;
+        let network_seed = network_seed.unwrap_or(seed);
+        let (mut topology, directory) =
+            network::load(Section(&settings), network_seed, has_workload)?;
         built_in::give_way_to_caches(&mut settings, &topology);
         let root = settings.section(&KEYS)?;
-        let strategies =
-            Strategies::read(root, Selector::new(&topology, &directory, seed), registry)?;
+        let selector = Selector::new(&topology, &directory, network_seed);
+        let strategies = Strategies::read(root, selector, registry)?;
         let traffic = if has_workload {
-            workload::read(root, &topology, &directory, seed)?
+            workload::read(root, selector, seed)?
         } else {
             workload::none(root, &topology)?
         };
         let duration = settings::read_duration(root)?.unwrap_or(Time::FOREVER);
-        let selector = Selector::new(&topology, &directory, seed);
         let applications = Applications::read(root, selector, duration, registry)?;
         let produced = produced_prefixes(&topology, &applications);
         strategies.default.check_parts(root, &traffic.producer, &produced)?;
         let caches::Assigned { unit: cache_unit, uses_size: uses_cache_size } =
-            caches::assign(root, &mut topology, &directory, &traffic.workload, seed)?;
+            caches::assign(root, &mut topology, &directory, &traffic.workload, network_seed)?;
         network::check_route_count(root, &topology, strategies.routes_to_any_node())?;
 
         let mut notes = topology.notes.clone();
@@ -172,26 +183,24 @@ impl Draft {
         if node_settings.link_state.is_some() {
             network::check_link_state(root, &topology)?;
         }
-        let output = root.need("output")?.section(&["cache_contents", "node_series"])?;
-        let node_series = output.read("node_series", |value| match value.flag()? {
-            true if topology.nodes.len() > MAX_NODE_SERIES => {
-                Err(value.error(format_args!("this is limited to {MAX_NODE_SERIES} nodes")))
-            }
-            flag => Ok(flag),
-        })?;
         let link_defaults = LinkParams::read_defaults(root)?;
-        let dynamics = Dynamics::read(root, Selector::new(&topology, &directory, seed), registry)?;
+        let dynamics = Dynamics::read(
+            root,
+            Selector::new(&topology, &directory, network_seed),
+            registry.forwardings(),
+        )?;
         notes.extend(dynamics.note(&topology, link_defaults));
         notes.extend(applications.note(&topology, link_defaults));
         let scenario = Scenario {
             seed,
+            network_seed,
+            pit_sizes: settings::read_pit_sizes(root, &directory)?,
             neighbors: faces::read_neighbors(root, &directory)?,
             link_defaults,
             node_settings: Arc::new(node_settings),
             dynamics,
             uses_cache_size,
-            cache_contents: output.need("cache_contents")?.flag()?,
-            node_series: node_series.unwrap_or(false),
+            output: Output::read(root, topology.nodes.len())?,
             timings: Timings::read(root, &directory)?,
             weights: traffic.weights.into(),
             workload: traffic.workload,
@@ -270,14 +279,54 @@ impl Scenario {
         let mut settings = self.settings.clone();
         settings.merge(Value::nested("strategy.name", name))?;
         let root = settings.section(&KEYS)?;
-        let selector = Selector::new(&self.topology, &self.directory, self.seed);
-        let strategies = Strategies::read(root, selector, registry)?;
+        let strategies = Strategies::read(root, self.selector(), registry)?;
         network::check_route_count(root, &self.topology, strategies.routes_to_any_node())?;
         let NodeSettings { ref producer, cache_unit, .. } = *self.node_settings;
         let read =
             NodeSettings::read(root, producer.clone(), self.seed, strategies.need_object_size())?;
         let node_settings = Arc::new(NodeSettings { cache_unit, ..read });
         Ok(Self { settings, strategies, node_settings, ..self.clone() })
+    }
+
+    /// Has the run write a row for each request to a CSV file, as it goes.
+    pub fn write_requests_to(&mut self, path: PathBuf) {
+        self.output.requests_file = Some(path);
+        Arc::make_mut(&mut Arc::make_mut(&mut self.node_settings).forwarder).sends_age = true;
+    }
+
+    /// The settings that all nodes share, with what one node has of its own.
+    pub fn settings_of(&self, node: NodeId) -> Arc<NodeSettings> {
+        let mut settings = Arc::clone(&self.node_settings);
+        if let Some(&size) = self.pit_sizes.get(&node) {
+            Arc::make_mut(&mut Arc::make_mut(&mut settings).forwarder).pit_size = size;
+        }
+        settings
+    }
+
+    /// Lists one more event, as the last. An error leaves the scenario as it was.
+    pub(crate) fn add_event(&mut self, event: Value) -> Result<Change> {
+        let mut events = self.settings.get("event").map_or(&[][..], Value::items).to_vec();
+        events.push(event.clone());
+        let mut changed = self.clone();
+        changed.settings.remove("event");
+        changed
+            .settings
+            .merge(Value::nested("event", Value { kind: Kind::List(events), ..event.clone() }))?;
+        let (root, catalogue) =
+            (Section(&changed.settings), &self.strategies.default.forwarding.catalogue);
+        let change = changed.dynamics.add(root, &event, self.selector(), catalogue)?;
+        if change == Change::Crowd && self.workload.is_none() {
+            workload::none(root, &self.topology)?;
+        } else if change == Change::Crowd {
+            changed.workload = workload::read(root, self.selector(), self.seed)?.workload;
+        }
+        changed.check_forwarding()?;
+        *self = changed;
+        Ok(change)
+    }
+
+    fn selector(&self) -> Selector<'_> {
+        Selector::new(&self.topology, &self.directory, self.network_seed)
     }
 
     fn forwarding_rules(&self) -> impl Iterator<Item = &Rule> {

@@ -37,7 +37,7 @@ pub(super) fn load(
     if let Some(nodes) = root.get("nodes") {
         for (name, value) in nodes.table()? {
             let id = directory.find(name).map_err(|why| value.place.error(why))?;
-            let section = value.section(&["cache", "strategy", "policy", "timing"])?;
+            let section = value.section(&["cache", "strategy", "policy", "timing", "pit_size"])?;
             let node = &mut topology.nodes[id.index()];
             node.strategy = section.get("strategy").cloned().map(Box::new).or(node.strategy.take());
             node.policy = section.get("policy").cloned().map(Box::new).or(node.policy.take());

@@ -1,15 +1,17 @@
 //! The settings that all nodes share, and those of a link.
 
+use std::collections::HashMap;
 use std::sync::Arc;
 
 use ndnemu_core::error::Result;
 use ndnemu_core::forwarder;
 use ndnemu_core::forwarder::Reforward;
 use ndnemu_core::kit::CongestionControl;
+use ndnemu_core::packet::NodeId;
 use ndnemu_core::routing::link_state::Timers;
 use ndnemu_core::settings::{Section, Value};
 use ndnemu_core::units::{Time, Unit};
-use ndnemu_formats::topology::LinkSpec;
+use ndnemu_formats::topology::{Directory, LinkSpec};
 
 use crate::link::LinkParams;
 use crate::ndn::FaceSettings;
@@ -28,6 +30,21 @@ pub(super) fn segment_size(root: Section<'_>) -> Result<u32> {
 
 pub(super) fn read_duration(root: Section<'_>) -> Result<Option<Time>> {
     root.read("duration", |it| if it.is_word("forever") { Ok(Time::FOREVER) } else { it.period() })
+}
+
+fn table_size(value: &Value) -> Result<usize> {
+    value.count(1..=MAX_TABLE)
+}
+
+/// Each `nodes.NAME.pit_size`.
+pub(super) fn read_pit_sizes(
+    root: Section<'_>,
+    directory: &Directory,
+) -> Result<HashMap<NodeId, usize>> {
+    let nodes = root.get("nodes").map_or(&[][..], Value::entries).iter();
+    let given =
+        nodes.filter_map(|(name, own)| Some((directory.find(name).ok()?, own.get("pit_size")?)));
+    given.map(|(node, size)| Ok((node, table_size(size)?))).collect()
 }
 
 fn read_control(value: &Value) -> Result<Option<CongestionControl>> {
@@ -73,7 +90,7 @@ impl NodeSettings {
     ) -> Result<Self> {
         let hold = links(root)?.need("hold")?.duration()?;
         let duration = read_duration(root)?;
-        let table_size = |value: &Value| value.count(1..=MAX_TABLE);
+        let has_rows = Section(root.need("output")?).read("requests", Value::flag)? == Some(true);
 
         let keys = [
             "tries",
@@ -112,7 +129,7 @@ impl NodeSettings {
             keep_stale_routes: hold > Time::ZERO,
             segment: consumer.segment,
             sends_object_size: consumer.sends_object_size,
-            sends_age: duration.is_some(),
+            sends_age: duration.is_some() || has_rows,
             prefetch_lifetime: consumer.lifetime,
             expiring_classes: expiring.map(|content| content.class.clone()).collect(),
         };

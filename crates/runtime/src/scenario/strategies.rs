@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use ndnemu_core::error::Result;
 use ndnemu_core::forwarder::tables::parts::{Division, MAX_PARTS, Members};
-use ndnemu_core::forwarder::{NodeStrategies, Placement, Replacement};
+use ndnemu_core::forwarder::{AnyPlacement, AnyReplacement, NodeStrategies};
 use ndnemu_core::packet::{Name, NodeId};
 use ndnemu_core::registry::{Capabilities, Catalogue, Enclosure, ParamsExt, Registry, RegistryExt};
 use ndnemu_core::settings::{Kind, Section, Value, unknown};
@@ -19,8 +19,8 @@ use crate::workload::Producer;
 /// Makes one node's [`NodeStrategies`], at the start and after each restart.
 #[derive(Clone)]
 pub struct StrategyConfig {
-    pub placement: Arc<Configured<dyn Placement>>,
-    pub policy: Arc<Configured<dyn Replacement>>,
+    pub placement: Arc<Configured<dyn AnyPlacement>>,
+    pub policy: Arc<Configured<dyn AnyReplacement>>,
     /// The parts of the cache, and the policy of each. There are none under a strategy that picks
     /// its own victims.
     pub division: Division,
@@ -28,11 +28,11 @@ pub struct StrategyConfig {
     pub forwarding: Arc<Plan>,
 }
 
-type Policies = Arc<[Configured<dyn Replacement>]>;
+type Policies = Arc<[Configured<dyn AnyReplacement>]>;
 
 fn read_parts(
     cache: Section<'_>,
-    catalogue: &Catalogue<dyn Replacement>,
+    catalogue: &Catalogue<dyn AnyReplacement>,
 ) -> Result<(Division, Policies)> {
     let (mut division, mut policies, mut total) = (Vec::new(), Vec::new(), 0.0);
     for value in cache.get("part").map_or(&[][..], Value::items) {
@@ -130,7 +130,7 @@ impl StrategyConfig {
         Ok(())
     }
 
-    pub(crate) fn policy_of(&self, part: u8) -> &Configured<dyn Replacement> {
+    pub(crate) fn policy_of(&self, part: u8) -> &Configured<dyn AnyReplacement> {
         usize::from(part)
             .checked_sub(1)
             .and_then(|at| self.part_policies.get(at))
@@ -138,7 +138,7 @@ impl StrategyConfig {
     }
 
     /// Of the whole cache and of its parts.
-    pub(super) fn policies(&self) -> impl Iterator<Item = &Configured<dyn Replacement>> {
+    pub(super) fn policies(&self) -> impl Iterator<Item = &Configured<dyn AnyReplacement>> {
         self.part_policies.iter().chain([&*self.policy])
     }
 

@@ -1,6 +1,7 @@
 //! Reads `[workload]`, and checks that each consumer can reach what it will ask for.
 
 use std::collections::BTreeMap;
+use std::ops::Range;
 use std::sync::Arc;
 
 use ndnemu_core::error::Result;
@@ -11,7 +12,7 @@ use ndnemu_core::settings::{Section, Source as Origin, Value};
 use ndnemu_core::units::{Time, TimeExt};
 use ndnemu_formats::input::parse_toml;
 use ndnemu_formats::request::Sizes;
-use ndnemu_formats::topology::{Directory, Topology};
+use ndnemu_formats::topology::Topology;
 use ndnemu_formats::trace::{Columns, Notation, Options, TIME_KEYS, Trace};
 
 use super::demand;
@@ -69,12 +70,8 @@ pub(super) fn none(root: Section<'_>, topology: &Topology) -> Result<Traffic> {
     })
 }
 
-pub(super) fn read(
-    root: Section<'_>,
-    topology: &Topology,
-    directory: &Directory,
-    seed: u64,
-) -> Result<Traffic> {
+pub(super) fn read(root: Section<'_>, selector: Selector<'_>, seed: u64) -> Result<Traffic> {
+    let topology = selector.topology;
     let section = root
         .need("workload")?
         .section(&[&CLASS_KEYS[..], &TRACE_KEYS, &TIME_KEYS, &RUN_KEYS].concat())?;
@@ -82,7 +79,8 @@ pub(super) fn read(
         root,
         segment: segment_size(root)?,
         section,
-        selector: Selector::new(topology, directory, seed),
+        selector,
+        seed,
         consumers: topology.ids().filter(|&id| topology.node(id).consumer).collect(),
         components: root.get("mobility").is_none().then(|| topology.components()),
     };
@@ -148,8 +146,17 @@ fn classes(workload: Section<'_>) -> Result<Vec<Section<'_>>> {
     if !(1..=MAX_CLASSES).contains(&list.items().len()) {
         return Err(list.expected(format_args!("a list of 1 to {MAX_CLASSES} classes")));
     }
-    let keys = [&["name", "consumers"][..], &CLASS_KEYS].concat();
+    let keys = [&["name", "consumers", "start", "stop", "answered"][..], &CLASS_KEYS].concat();
     list.items().iter().map(|class| class.section(&keys)).collect()
+}
+
+/// When a class makes requests.
+fn period(class: Section<'_>) -> Result<Range<Time>> {
+    let start = class.read("start", Value::duration)?.unwrap_or(Time::ZERO);
+    match class.read("stop", Value::duration)?.unwrap_or(Time::FOREVER) {
+        stop if stop > start => Ok(start..stop),
+        _ => Err(class.need("stop")?.error("must be after the class's start")),
+    }
 }
 
 /// What producers need to know of `[workload]`.
@@ -163,6 +170,7 @@ pub fn read_producer(workload: Section<'_>) -> Result<Producer> {
         let freshness = class.get("freshness").or(workload.get("freshness"));
         contents.push(Content {
             class: name,
+            is_answered: class.read("answered", Value::flag)?.unwrap_or(true),
             payload: class.need("payload").or(workload.need("payload"))?.count(0..=MAX_PAYLOAD)?,
             freshness: freshness.map(|range| range.between(Value::period)).transpose()?,
         });
@@ -174,7 +182,9 @@ struct Reader<'a> {
     root: Section<'a>,
     segment: u32,
     section: Section<'a>,
+    /// It has the network's seed, and `seed` is for the requests.
     selector: Selector<'a>,
+    seed: u64,
     consumers: Vec<NodeId>,
     /// `None` if links can appear during the run.
     components: Option<Vec<NodeId>>,
@@ -202,7 +212,7 @@ impl Reader<'_> {
         if let Some(crowd) = events.find_map(|event| event.get("flash_crowd")) {
             return Err(crowd.error("does not apply to a trace"));
         }
-        let Selector { topology, directory, seed, .. } = self.selector;
+        let Selector { topology, directory, seed: network_seed, .. } = self.selector;
         let section = self.section;
         let kinds = [("names", true), ("opaque", false)];
         let mut trace = Trace::open(Options {
@@ -216,7 +226,8 @@ impl Reader<'_> {
             payload: producer.contents[0].payload,
             segment: self.segment,
             sizes: section.read("size", demand::sizes)?,
-            seed,
+            seed: self.seed,
+            network_seed,
             nodes: directory.clone(),
             consumers: self.consumers.clone(),
             prefixes: self.prefixes(),
@@ -240,7 +251,7 @@ impl Reader<'_> {
         let classes = sections.iter().zip(&producer.contents).enumerate();
         let classes =
             classes.map(|(index, (&class, content))| self.class(index, class, content, equal_rate));
-        let (classes, seed) = (classes.collect::<Result<Vec<_>>>()?, self.selector.seed);
+        let (classes, seed) = (classes.collect::<Result<Vec<_>>>()?, self.seed);
         let consumers = |choice: &Value, variant| self.consumers_in(choice, variant);
         let named = producer
             .contents
@@ -326,6 +337,8 @@ impl Reader<'_> {
             rate,
             shot_noise,
             turnover,
+            is_answered: content.is_answered,
+            period: period(class)?,
             consumers,
         })
     }

@@ -8,6 +8,8 @@ use ndnemu_core::packet::{NodeId, NodeIdExt};
 use ndnemu_core::units::Time;
 use ndnemu_formats::capture::Writer;
 
+use tokio::sync::oneshot;
+
 use super::inbox::{self, Receiver, Sender};
 use super::queue::EventQueue;
 use crate::change::Change;
@@ -28,11 +30,15 @@ pub(super) struct Scheduler {
     pub script: Script,
     /// By node. Closing them ends the tasks.
     inboxes: Vec<Sender<Input>>,
-    /// The nodes that have yet to get [`Input::Start`].
-    unstarted: Range<usize>,
+    /// The nodes that are to get an input at once, such as [`Input::Start`], and what makes it.
+    round: (Range<usize>, Box<dyn Fn() -> Input>),
+    /// Nothing from this time on is handed out for now.
+    pause: Time,
+    /// Told when there is nothing more to hand out.
+    on_idle: Option<oneshot::Sender<()>>,
     workspace: Workspace,
     /// How long link-state routing gets before the script starts.
-    settle: Time,
+    pub settle: Time,
     /// How long packets may keep the queue busy after the script is over.
     linger: Time,
     /// Set when the script is over. No later event is handed out.
@@ -49,14 +55,16 @@ impl Scheduler {
             None => Time::FOREVER,
         };
         let count = scenario.topology.nodes.len();
-        let mut workspace = Workspace::new(capture.is_some());
+        let mut workspace = Workspace::new(capture.is_some(), scenario.output.needs_names());
         workspace.phase.measures_all_prefetches = scenario.workload.warmup == 0;
         Self {
             now: Time::ZERO,
             queue: EventQueue::new(count),
             script,
             inboxes: Vec::with_capacity(count),
-            unstarted: 0..count,
+            round: (0..count, Box::new(|| Input::Start)),
+            pause: Time::ZERO,
+            on_idle: None,
             workspace,
             settle: link_state.map_or(Time::ZERO, |timers| timers.settle),
             linger,
@@ -83,34 +91,53 @@ impl Scheduler {
         self.script.tally.change(node.id(), old, *gauges);
     }
 
-    /// Advances the clock to the next input and sends that to its node. With none left, the run ends.
+    /// Has these nodes get an input before any other, at the present time.
+    pub(super) fn go_round(&mut self, nodes: Range<usize>, input: impl Fn() -> Input + 'static) {
+        self.round = (nodes, Box::new(input));
+    }
+
+    /// Starts handing out all that comes before `pause`. The receiver gets an error if a node crashes.
+    pub(super) fn resume(&mut self, pause: Time) -> oneshot::Receiver<()> {
+        let (sender, receiver) = oneshot::channel();
+        (self.pause, self.on_idle) = (pause, Some(sender));
+        self.send_next_input();
+        receiver
+    }
+
+    /// Advances the clock to the next input, and sends that to its node.
     #[inline]
     pub(super) fn send_next_input(&mut self) {
-        let Some((time, node, input)) = self.next_input() else { return self.end_run() };
+        let Some((time, node, input)) = self.next_input() else { return self.go_idle() };
         self.now = time;
         if let Some(inbox) = self.inboxes.get(node.index()) {
             inbox.send(input);
         }
     }
 
+    #[cold]
+    fn go_idle(&mut self) {
+        self.on_idle.take().map(|sender| sender.send(()));
+    }
+
     pub(super) fn end_run(&mut self) {
-        self.inboxes = Vec::new();
+        (self.inboxes, self.on_idle) = (Vec::new(), None);
     }
 
     /// At one instant, the queue's events come before the script's.
     #[inline(always)]
     fn next_input(&mut self) -> Option<(Time, NodeId, Input)> {
-        if let Some(node) = self.unstarted.next() {
-            return Some((Time::ZERO, NodeId::new(node), Input::Start));
+        if let Some(node) = self.round.0.next() {
+            return Some((self.now, NodeId::new(node), self.round.1()));
         }
         loop {
             if self.script.is_over() && self.workspace.phase.strategies_end.is_none() {
                 self.begin_to_drain();
             }
             let scripted = self.script.next_time() + self.settle;
-            if let Some(event) = self.queue.pop(scripted.min(self.end)) {
+            let last = self.end.min(self.pause - Time::from_nanos(1));
+            if let Some(event) = self.queue.pop(scripted.min(last)) {
                 return Some(event);
-            } else if scripted == Time::FOREVER {
+            } else if scripted >= self.pause {
                 return None;
             } else if let Some((node, input)) = self.script.pop() {
                 self.workspace.phase.measuring = self.script.is_measuring();

@@ -42,6 +42,8 @@ pub struct Consumer {
     /// This consumer's group's LVF weights, or zeros.
     weights: [f32; 3],
     checks_payloads: bool,
+    /// When the last request came: by the run's clock, and by the node's.
+    last_request: (Time, Time),
     /// By the slot of the request.
     origins: Vec<Origin>,
     transfers: Slab<Transfer>,
@@ -57,9 +59,9 @@ struct Origin {
 
 /// The outcome of a request that was never sent. `segment` is the bytes in one.
 pub fn unsent(request: &Request, segment: u32) -> Outcome {
-    let Request { id, consumer, class, measured, .. } = *request;
+    let Request { id, time, consumer, class, rank, measured, .. } = *request;
     let bytes = fetched_bytes(request, segment);
-    Outcome { class, measured, bytes, ..Outcome::unsent(id, consumer) }
+    Outcome { class, time: Some(time), rank, measured, bytes, ..Outcome::unsent(id, consumer) }
 }
 
 impl Consumer {
@@ -68,12 +70,13 @@ impl Consumer {
         weights: [f32; 3],
         checks_payloads: bool,
     ) -> Self {
-        let (origins, transfers) = Default::default();
-        Self { settings, weights, checks_payloads, origins, transfers }
+        let (last_request, origins, transfers) = Default::default();
+        Self { settings, weights, checks_payloads, last_request, origins, transfers }
     }
 
     /// Sends the first Interest for one of the workload's requests.
     pub(crate) fn request(&mut self, app: &mut App<'_>, request: Request) {
+        self.last_request = (request.time, app.now());
         let settings = &self.settings.consumer;
         if app.open_requests() >= settings.outstanding {
             return app.books().1.report(&request.name, unsent(&request, settings.segment));
@@ -114,6 +117,8 @@ impl Consumer {
             sends_object_size: transfer.is_some() && consumer.sends_object_size,
             range: object.range.map(|range| [range.start, range.end]),
             freshness: request.freshness,
+            time: Some(self.last_request.0 + (app.now() - self.last_request.1)),
+            rank: object.rank,
             weights: self.weights,
         };
         let class = producer.contents.get(usize::from(request.class));

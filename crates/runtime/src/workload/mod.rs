@@ -31,7 +31,7 @@ pub struct Workload {
     pub warmup: u64,
     /// Whether warm-up ends early once the caches are full.
     pub until_full: bool,
-    /// Measured requests. A trace may run out first.
+    /// Measured requests. A trace may run out first, and so may classes that stop.
     pub requests: u64,
 }
 
@@ -174,6 +174,23 @@ impl Stream {
     pub(crate) fn end_warmup(&mut self) {
         self.warmup = 0;
     }
+
+    /// Takes back the last request that it gave, so that it comes again.
+    pub(crate) fn put_back(&mut self, request: Request) {
+        *(if request.measured { &mut self.requests } else { &mut self.warmup }) += 1;
+        self.issued -= 1;
+        self.ahead.push_front(Ok(request));
+    }
+
+    /// Mixes in the requests of the workload's last flash crowd, which has not begun.
+    pub(crate) fn add_last_crowd(&mut self, workload: &Workload) {
+        let Source::Synthetic(synthetic) = &workload.source else { return };
+        let crowd = Synthetic::crowd(Arc::clone(synthetic), synthetic.crowds.len() - 1);
+        let none: synthetic::Requests = Box::new(std::iter::empty());
+        let rest = std::mem::replace(&mut self.source, none.fuse());
+        let rest = std::mem::take(&mut self.ahead).into_iter().chain(rest);
+        self.source = synthetic::merge(vec![Box::new(rest), crowd]).fuse();
+    }
 }
 
 impl Iterator for Stream {
@@ -182,12 +199,13 @@ impl Iterator for Stream {
     fn next(&mut self) -> Option<Result<Request>> {
         let measured = self.warmup == 0;
         let left = if measured { &mut self.requests } else { &mut self.warmup };
-        *left = left.checked_sub(1)?;
-        self.issued += 1;
-        if self.ahead.is_empty() {
+        if *left == 0 {
+            return None;
+        } else if self.ahead.is_empty() {
             self.ahead.extend(self.source.by_ref().take(BATCH));
         }
         let next = self.ahead.pop_front()?;
+        (*left, self.issued) = (*left - 1, self.issued + 1);
         Some(next.map(|request| Request { id: self.issued, measured, ..request }))
     }
 }

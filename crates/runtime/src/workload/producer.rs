@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use ndnemu_core::application::{App, AppExt, Application, Interest};
 use ndnemu_core::forwarder::{Settings, Subject, abort};
-use ndnemu_core::journal::Decision;
+use ndnemu_core::journal::{Decision, Loss};
 use ndnemu_core::packet::{
     HeaderExt, Kind, MAX_NAME_AND_CONTENT, NackReason, Name, NameExt, NodeId, Packet,
 };
@@ -20,6 +20,8 @@ use crate::workload::{LazyCatalogue, Piece};
 pub struct Content {
     /// The component before an item's number, if the workload has classes.
     pub class: Option<String>,
+    /// If not, a producer lets its Interests expire.
+    pub is_answered: bool,
     pub payload: usize,
     /// Each name has its own lifetime in this range.
     pub freshness: Option<Between<Time>>,
@@ -118,10 +120,14 @@ impl Application for Serving {
         // An attached application may choose this face for any name.
         let is_ours = self.prefixes.iter().any(|prefix| name.starts_with(prefix));
         let NodeSettings { producer, forwarder, .. } = &*self.settings;
-        let answer = is_ours.then(|| producer.answer(app.node(), &mut packet, forwarder));
-
-        let (counters, outbox) = app.books();
+        let (node, (counters, outbox)) = (app.node(), app.books());
         let subject = Subject { nonce: Some(fields.nonce), ..Subject::named(name, measured) };
+        if is_ours && !producer.content(name).is_answered {
+            counters.unanswered += u64::from(measured);
+            return outbox.log(subject, || Decision::Lost { cause: Loss::Unanswered });
+        }
+
+        let answer = is_ours.then(|| producer.answer(node, &mut packet, forwarder));
         if let Some(Ok(bytes)) = answer {
             counters.count_produced(measured, bytes);
             outbox.log(subject, || Decision::Produced { bytes: Some(bytes) });

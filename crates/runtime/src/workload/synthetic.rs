@@ -1,5 +1,7 @@
 //! Poisson arrivals over Zipf catalogues, merged with any shot noise and flash crowds.
 
+use std::num::NonZeroU64;
+use std::ops::Range;
 use std::sync::Arc;
 
 use ndnemu_core::error::Result;
@@ -41,9 +43,17 @@ pub struct Class {
     pub turnover: Option<Time>,
     /// Replaces the popularity law.
     pub shot_noise: Option<ShotNoise>,
+    /// When it makes requests.
+    pub period: Range<Time>,
+    pub is_answered: bool,
 }
 
 impl Class {
+    /// Whether it makes requests from the start to the end.
+    pub(crate) fn is_constant(&self) -> bool {
+        self.period == (Time::ZERO..Time::FOREVER)
+    }
+
     /// The number of the item that holds `rank` at `now`.
     #[inline]
     fn item(&self, rank: u64, now: Time) -> u64 {
@@ -56,6 +66,9 @@ impl Class {
 
     /// Its items, or their bytes if they have sizes. Shot noise has no fixed number.
     pub(super) fn extent(&self) -> Option<f64> {
+        if !self.is_answered {
+            return Some(0.0);
+        }
         let contents = self.popularity.contents();
         let summed = if self.items.sizes.is_some() { contents.min(MAX_SUMMED) } else { 1 };
         let sum =
@@ -72,8 +85,13 @@ impl Synthetic {
     /// Whether each request is drawn from its class's one fixed law, as theory assumes.
     pub fn is_stationary(&self) -> bool {
         self.regions.is_empty()
-            && self.crowds.is_empty()
-            && self.classes.iter().all(|it| it.shot_noise.is_none())
+            && self.has_ranks()
+            && self.classes.iter().all(|it| it.is_constant() && it.is_answered)
+    }
+
+    /// Whether each request has a rank in a law of popularity.
+    pub(crate) fn has_ranks(&self) -> bool {
+        self.crowds.is_empty() && self.classes.iter().all(|it| it.shot_noise.is_none())
     }
 
     #[inline]
@@ -94,13 +112,35 @@ impl Synthetic {
             .filter_map(|(index, class)| Some((index, class.shot_noise?)));
         let noisy = noisy.map(|(index, noise)| Self::shots(Arc::clone(this), index, noise));
         let crowds = (0..this.crowds.len()).map(|index| Self::crowd(Arc::clone(this), index));
-        merge(Self::zipf(Arc::clone(this)).into_iter().chain(noisy).chain(crowds).collect())
+        let passing = this.classes.iter().enumerate();
+        let passing =
+            passing.filter(|(_, class)| class.shot_noise.is_none() && !class.is_constant());
+        let passing = passing.map(|(index, _)| Self::zipf_for_a_period(Arc::clone(this), index));
+        let constant = Self::zipf(Arc::clone(this)).into_iter();
+        merge(constant.chain(noisy).chain(passing).chain(crowds).collect())
     }
 
-    /// The requests of all the classes that have a fixed law, if any has.
+    /// Draws the consumer and the item of a request for a class that has a fixed law.
+    #[inline]
+    fn draw(&self, time: Time, index: usize, rng: &mut Rng) -> Result<Request> {
+        let class = &self.classes[index];
+        let consumer = *random::pick(rng.random(), &class.consumers);
+        let rank = class.popularity.sample(|| rng.random());
+        let global_rank = match self.regions.get(consumer.index()) {
+            Some(Some(region)) => region.global_rank(rank, class.popularity.contents()),
+            _ => rank,
+        };
+        let request = self.request(time, consumer, index, class.item(global_rank, time))?;
+        Ok(Request { rank: NonZeroU64::new(rank), ..request })
+    }
+
+    /// The requests of all the classes that have a fixed law and no start or stop, if any has.
     fn zipf(this: Arc<Self>) -> Option<Requests> {
-        let classes =
-            this.classes.iter().enumerate().filter(|(_, class)| class.shot_noise.is_none());
+        let classes = this
+            .classes
+            .iter()
+            .enumerate()
+            .filter(|(_, class)| class.shot_noise.is_none() && class.is_constant());
         let rates: Vec<_> = classes.map(|(index, class)| (index, class.rate)).collect();
         let (last, rate) = (rates.last()?.0, rates.iter().map(|it| it.1).sum::<f64>());
         let mut rng = random::stream(this.seed, "workload", 0);
@@ -113,15 +153,27 @@ impl Synthetic {
                 left -= class.1;
                 left < 0.0
             });
-            let index = drawn.map_or(last, |class| class.0);
-            let class = &this.classes[index];
-            let consumer = *random::pick(rng.random(), &class.consumers);
-            let mut rank = class.popularity.sample(|| rng.random());
-            if let Some(Some(region)) = this.regions.get(consumer.index()) {
-                rank = region.global_rank(rank, class.popularity.contents());
-            }
-            this.request(time, consumer, index, class.item(rank, time))
+            this.draw(time, drawn.map_or(last, |class| class.0), &mut rng)
         })))
+    }
+
+    /// Such a class has random numbers of its own, so the others' requests are the same without it.
+    fn zipf_for_a_period(this: Arc<Self>, index: usize) -> Requests {
+        let mut rng = random::stream(this.seed, "class", index);
+        let (Range { start: mut time, end }, cycle) =
+            (this.classes[index].period.clone(), this.cycle);
+        // They are drawn at the peak's rate and thinned, as warping time would move the period.
+        let rate = this.classes[index].rate * cycle.map_or(1.0, |cycle| 1.0 + cycle.amplitude);
+        Box::new(std::iter::from_fn(move || {
+            loop {
+                time += Time::from_secs_f64(rng.sample::<f64, _>(Exp1) / rate);
+                if time >= end {
+                    return None;
+                } else if cycle.is_none_or(|cycle| rng.random::<f64>() < cycle.level(time)) {
+                    return Some(this.draw(time, index, &mut rng));
+                }
+            }
+        }))
     }
 
     fn shots(this: Arc<Self>, index: usize, noise: ShotNoise) -> Requests {
@@ -137,6 +189,8 @@ impl Synthetic {
         let mut rng = random::stream(this.seed, "shot consumers", index);
         let shots = shots
             .filter(move |shot| cycle.is_none_or(|it| chance.random::<f64>() < it.level(shot.0)));
+        let Range { start, end } = this.classes[index].period;
+        let shots = shots.take_while(move |shot| shot.0 < end).filter(move |shot| shot.0 >= start);
         Box::new(shots.map(move |(time, item)| {
             this.request(
                 time,
@@ -147,7 +201,7 @@ impl Synthetic {
         }))
     }
 
-    fn crowd(this: Arc<Self>, index: usize) -> Requests {
+    pub(super) fn crowd(this: Arc<Self>, index: usize) -> Requests {
         let (mut rng, mut time): (Rng, _) =
             (random::stream(this.seed, "flash crowd", index), this.crowds[index].start);
         Box::new(std::iter::from_fn(move || {
@@ -163,7 +217,7 @@ impl Synthetic {
 }
 
 /// Streams that are each in order of time, as one.
-fn merge(mut streams: Vec<Requests>) -> Requests {
+pub(super) fn merge(mut streams: Vec<Requests>) -> Requests {
     if streams.len() == 1 {
         return streams.remove(0);
     }

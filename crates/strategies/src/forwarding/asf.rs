@@ -109,6 +109,10 @@ impl Asf {
 }
 
 impl Forwarding for Asf {
+    fn needs_pit_hooks(&self) -> bool {
+        false
+    }
+
     fn forward(&mut self, node: &mut Context<'_>, name: &Name, next_hops: &mut NextHops) {
         if next_hops.len() == 1 {
             return next_hops.send(0);

@@ -10,12 +10,12 @@ pub(super) fn register(registry: &mut Registry) {
 }
 
 impl Forwarding for BestRoute {
-    fn paths(&self) -> Paths {
-        Paths::Best
+    fn needs_pit_hooks(&self) -> bool {
+        false
     }
 
-    fn takes_the_first(&self) -> bool {
-        true
+    fn paths(&self) -> Paths {
+        Paths::Best
     }
 
     fn forward(&mut self, _: &mut Context<'_>, _: &Name, next_hops: &mut NextHops) {

@@ -13,6 +13,10 @@ pub(super) fn register(registry: &mut Registry) {
 }
 
 impl Forwarding for Ecmp {
+    fn needs_pit_hooks(&self) -> bool {
+        false
+    }
+
     fn forward(&mut self, node: &mut Context<'_>, name: &Name, next_hops: &mut NextHops) {
         // With the same hash at every node, the later ones would each use only some of their hops.
         let key = combine(name.stable_hash(), node.routing().stable_hash(node.id()));

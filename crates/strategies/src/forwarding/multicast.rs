@@ -10,6 +10,10 @@ pub(super) fn register(registry: &mut Registry) {
 }
 
 impl Forwarding for Multicast {
+    fn needs_pit_hooks(&self) -> bool {
+        false
+    }
+
     fn paths(&self) -> Paths {
         Paths::Tree
     }

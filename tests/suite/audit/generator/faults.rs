@@ -3,6 +3,7 @@
 use rand::RngExt;
 
 use super::{Generator, Limits, SPAN};
+use crate::audit::gatekeeper;
 
 impl Generator {
     pub(super) fn stress(&mut self) {
@@ -23,6 +24,22 @@ impl Generator {
             if self.chance(0.18) {
                 self.set(key, value);
             }
+        }
+    }
+
+    pub(super) fn defences(&mut self) {
+        if self.chance(0.2) {
+            self.set(&format!("nodes.{}.pit_size", self.name(1)), 2);
+        }
+        if self.case.scenario.contains("forwarding")
+            || !self.chance_unless(Limits::NoFixedTimes, 0.5)
+        {
+            return;
+        }
+        if self.chance(0.7) {
+            self.set("forwarding.name", format!("'{}'", gatekeeper::NAME));
+        } else {
+            self.events.push(format!("{{ at = '200ms', forwarding = '{}' }}", gatekeeper::NAME));
         }
     }
 

@@ -32,6 +32,8 @@ pub(super) struct Case {
     pub duration: Option<f64>,
     /// The nodes whose applications produce under `/app`.
     pub app_producers: Vec<usize>,
+    /// Each as an inline table. The scenario lists them too.
+    pub events: Vec<String>,
 }
 
 /// What a scenario must leave out for a law to hold.
@@ -91,7 +93,7 @@ pub(super) fn draw(seed: u64, limits: Limits, spelling: Spelling) -> Case {
         events,
     };
     it.set("seed", seed);
-    it.set("output", "{ cache_contents = true, node_series = true }");
+    it.set("output", "{ cache_contents = true, node_series = true, ranks = true }");
     it.network();
     it.workload();
     it.caches();
@@ -107,8 +109,14 @@ pub(super) fn draw(seed: u64, limits: Limits, spelling: Spelling) -> Case {
     if it.chance_unless(Limits::NoFixedTimes, 0.35) {
         it.applications();
     }
+    if it.chance(0.2) {
+        it.set("network_seed", 7);
+    }
+    if !it.case.is_calm {
+        it.defences();
+    }
     it.set("event", format!("[{}]", it.events.join(", ")));
-    it.case
+    Case { events: it.events, ..it.case }
 }
 
 /// # Drawing and writing

@@ -103,8 +103,16 @@ impl Generator {
         }
         self.has_classes = self.chance(0.3);
         if self.has_classes {
-            let own =
-                self.pick(&["payload = 50", "size = [0, 900]", "freshness = '40ms'", "alpha = 0"]);
+            let passing = "start = '20ms', stop = '70ms', rate = 900";
+            let unanswered = if self.case.is_calm { "start = '30ms'" } else { "answered = false" };
+            let own = self.pick(&[
+                "payload = 50",
+                "size = [0, 900]",
+                "freshness = '40ms'",
+                "alpha = 0",
+                passing,
+                unanswered,
+            ]);
             self.set("workload.class", format!("[{{ name = 'a' }}, {{ name = 'b', {own} }}]"));
         }
         match self.rng.random_range(0..15) {

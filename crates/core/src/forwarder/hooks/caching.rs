@@ -74,6 +74,11 @@ pub trait Placement: Send {
     /// The node has a new routing database. Also runs once before the first packet.
     fn on_routes(&mut self, node: &mut Context<'_>) {}
 
+    /// Runs once, when the run ends. The text that it returns is this node's `state` in the results.
+    fn on_end(&mut self, node: &mut Context<'_>) -> Option<String> {
+        None
+    }
+
     /// Whether this cache is one that the strategy may store in. A warm-up that lasts until the
     /// caches are full does not wait for the others. Asked after [`on_routes`](Self::on_routes).
     fn uses_cache(&self) -> bool {
@@ -129,6 +134,11 @@ pub trait Replacement: Send {
 
     /// The node has a new routing database. Also runs once before the first packet.
     fn on_routes(&mut self, node: &mut Context<'_>) {}
+
+    /// Runs once, when the run ends. The text that it returns is this node's `state` in the results.
+    fn on_end(&mut self, node: &mut Context<'_>) -> Option<String> {
+        None
+    }
 }
 
 /// A Data on its way into a cache.
@@ -143,4 +153,13 @@ pub struct Item<'a> {
     pub freshness: Time,
     /// The room that it takes: 1, or its bytes of content in a cache of bytes.
     pub size: usize,
+}
+
+/// What only the emulator may use.
+#[doc(hidden)]
+#[easy_ext::ext(ItemExt)]
+pub impl<'a> Item<'a> {
+    fn assemble(name: &'a Name, header: &'a Header, freshness: Time, size: usize) -> Item<'a> {
+        Item { name, header, freshness, size }
+    }
 }

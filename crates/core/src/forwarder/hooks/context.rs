@@ -1,11 +1,15 @@
 //! What a hook may see and do.
 
+use std::any::Any;
 use std::fmt::Display;
 
 use rand::RngExt;
 
-use super::state::{Deferred, Recipients, Role, State, add_count};
+use super::forwarding::FaceId;
+use super::pending::PendingCounts;
+use super::state::{Deferred, Recipients, Role, State};
 use crate::collections::SHORTEST_TIMER;
+use crate::figures::{Amount, check_finite};
 use crate::forwarder::env::{Env, LinkStatus, Links, Outbox, Subject};
 use crate::forwarder::tables::cs::Entry;
 use crate::forwarder::tables::routes::Route;
@@ -63,6 +67,18 @@ impl<'a> Context<'a> {
         !matches!(self.role, Role::Policy(part) if part != entry.part)
     }
 
+    fn pending_counts(&self) -> Result<&PendingCounts, String> {
+        let why = "a node counts pending Interests only under a forwarding strategy of your own";
+        self.state.pending.as_deref().ok_or_else(|| why.into())
+    }
+
+    fn add_amount(&mut self, counter: &str, amount: Amount) {
+        self.log(|| Decision::Counted { counter: counter.into(), amount });
+        if self.subject.measured {
+            self.state.hooks_mut().results.figures.count(counter, amount);
+        }
+    }
+
     fn entry(&self, slot: usize) -> Option<&Entry> {
         self.state.cs.entry(slot).filter(|entry| self.sees(entry))
     }
@@ -85,6 +101,27 @@ impl Context<'_> {
     /// The neighbour from which the present packet came, or `None` for an application or a timer.
     pub fn previous_hop(&self) -> Option<NodeId> {
         self.state.arrival.and_then(Face::neighbor)
+    }
+
+    /// The face on which the present packet came, or `None` for a timer.
+    pub fn arrival_face(&self) -> Option<FaceId> {
+        self.state.arrival.map(FaceId::of)
+    }
+
+    /// How many Interests from a face wait in the PIT.
+    ///
+    /// A node counts them only for a forwarding strategy that
+    /// [`needs_pit_hooks`](crate::forwarder::Forwarding::needs_pit_hooks), which no built-in one does.
+    /// At any other node, this ends the run with an error.
+    pub fn pending_from(&self, face: FaceId) -> usize {
+        let counts = self.pending_counts().unwrap_or_else(|why| abort(why));
+        counts.from.get(&face).copied().unwrap_or(0)
+    }
+
+    /// How many PIT entries have been forwarded to a face. See [`pending_from`](Self::pending_from).
+    pub fn pending_to(&self, face: FaceId) -> usize {
+        let counts = self.pending_counts().unwrap_or_else(|why| abort(why));
+        counts.to.get(&face).copied().unwrap_or(0)
     }
 
     /// The FIB's best route toward the producer of `name`.
@@ -147,7 +184,7 @@ impl Context<'_> {
     /// [`needs_object_size`](crate::registry::Registration::needs_object_size). In any other, asking about a
     /// segment ends the run with an error.
     pub fn last_segment(&self) -> Option<u64> {
-        check_object_size(self).unwrap_or_else(|why| abort(why));
+        self.check_object_size().unwrap_or_else(|why| abort(why));
         let segment = u64::from(self.state.settings.segment);
         self.subject.object_size.map(|size| (size.get() - 1) / segment)
     }
@@ -257,16 +294,25 @@ impl Context<'_> {
     }
 }
 
-/// # Counters and remarks
+/// # Your own figures
 ///
-/// Both appear in the node's results, and among a request's steps in a capture.
+/// Counters and samples become metrics of the run. As with every metric, warm-up does not count.
+/// Counters and remarks also appear in the node's results, and among a request's steps in a capture.
 impl Context<'_> {
-    /// Adds to a counter of the strategy's own. As with every metric, warm-up does not count.
+    /// Adds to a counter of the strategy's own, which is the metric `counter.NAME`.
     pub fn count(&mut self, counter: &str, amount: u64) {
-        self.log(|| Decision::Counted { counter: counter.into(), amount });
-        if self.subject.measured {
-            add_count(&mut self.state.hooks_mut().results.strategy_counters, counter, amount);
-        }
+        self.add_amount(counter, Amount::Whole(amount));
+    }
+
+    /// The same for an amount that may be a fraction, or negative.
+    pub fn add(&mut self, counter: &str, amount: f64) {
+        self.try_add(counter, amount).unwrap_or_else(|why| abort(why));
+    }
+
+    /// Records one value of a quantity. Those of all nodes give the metrics `sample.NAME.mean`,
+    /// `.count`, `.min`, `.p50`, `.p95`, `.p99` and `.max`. A node may have 64 such names.
+    pub fn sample(&mut self, name: &str, value: f64) {
+        self.try_sample(name, value).unwrap_or_else(|why| abort(why));
     }
 
     /// Says why the strategy did something. Results keep each node's first ten after warm-up, and
@@ -280,13 +326,51 @@ impl Context<'_> {
     }
 }
 
-/// Why [`Context::last_segment`] would end the run, so that an interpreter can raise that instead.
-pub fn check_object_size(node: &Context<'_>) -> Result<(), &'static str> {
-    if !node.state.settings.sends_object_size && node.subject.name.is_segment() {
-        return Err("packets do not say how large a segment's object is unless the strategy \
-                    declares needs_object_size, or consumer.send_object_size is true");
+/// # Learning
+impl Context<'_> {
+    /// Asks the agent that drives the run for an action. No time passes until it has answered.
+    ///
+    /// `reward` is what its earlier actions have earned since the last question. Without an agent,
+    /// or with one that takes other types, this ends the run with an error.
+    pub fn ask<A: 'static>(&mut self, observation: impl Any + Send, reward: f64) -> A {
+        self.try_ask(observation, reward).unwrap_or_else(|why| abort(why))
     }
-    Ok(())
+}
+
+/// The errors with which some methods end the run, so that an interpreter can raise them instead.
+#[doc(hidden)]
+#[easy_ext::ext(ContextExt)]
+pub impl Context<'_> {
+    fn check_object_size(&self) -> Result<(), String> {
+        let why = "packets do not say how large a segment's object is unless the strategy \
+                   declares needs_object_size, or consumer.send_object_size is true";
+        let is_unknown = !self.state.settings.sends_object_size && self.subject.name.is_segment();
+        if is_unknown { Err(why.into()) } else { Ok(()) }
+    }
+
+    fn check_pending(&self) -> Result<(), String> {
+        self.pending_counts().map(drop)
+    }
+
+    fn try_add(&mut self, counter: &str, amount: f64) -> Result<(), String> {
+        check_finite(counter, amount).map(|it| self.add_amount(counter, Amount::Fraction(it)))
+    }
+
+    fn try_sample(&mut self, name: &str, value: f64) -> Result<(), String> {
+        check_finite(name, value)?;
+        if self.subject.measured {
+            self.state.hooks_mut().results.figures.sample(name, value)?;
+        }
+        Ok(())
+    }
+
+    fn try_ask<A: 'static>(
+        &mut self,
+        observation: impl Any + Send,
+        reward: f64,
+    ) -> Result<A, String> {
+        self.out.ask((self.state.id, self.state.now), observation, reward)
+    }
 }
 
 /// What another node has sent with [`Context::send`], [`Context::send_to_neighbor`] or

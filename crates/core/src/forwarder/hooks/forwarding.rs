@@ -3,8 +3,9 @@
 use smallvec::SmallVec;
 
 use super::context::{Context, Message};
+use crate::forwarder::tables::pit::Entry;
 use crate::forwarder::tables::routes::Route;
-use crate::packet::{Face, Name, NodeId};
+use crate::packet::{Face, NackReason, Name, NodeId};
 use crate::units::Time;
 
 /// Chooses the next hops of the Interests that the cache has not answered.
@@ -24,6 +25,20 @@ pub trait Forwarding: Send {
         false
     }
 
+    /// Whether [`on_interest`](Self::on_interest), [`on_satisfied`](Self::on_satisfied) and
+    /// [`on_unsatisfied`](Self::on_unsatisfied) are called, and the node counts what is
+    /// [pending](Context::pending_from) on each face. Asked once. Saying no saves some time.
+    fn needs_pit_hooks(&self) -> bool {
+        true
+    }
+
+    /// The cache has not answered an Interest, which has no room in the PIT yet. Says what becomes of it.
+    ///
+    /// This runs at every node, the producer's too, and also for an Interest that will wait on another.
+    fn on_interest(&mut self, node: &mut Context<'_>, name: &Name, from: FaceId) -> Admission {
+        Admission::Accept
+    }
+
     /// Picks among the next hops, of which there is at least one. If it picks none, the Interest
     /// waits for an earlier one's answer, or else gets a NoRoute Nack.
     ///
@@ -37,6 +52,12 @@ pub trait Forwarding: Send {
     /// A face has refused an Interest.
     fn on_nack(&mut self, node: &mut Context<'_>, name: &Name, from: FaceId) {}
 
+    /// A Data has satisfied a PIT entry, which is gone now.
+    fn on_satisfied(&mut self, node: &mut Context<'_>, name: &Name, entry: &PitEntry) {}
+
+    /// A PIT entry has gone without a Data: it has expired, or every upstream face has refused it.
+    fn on_unsatisfied(&mut self, node: &mut Context<'_>, name: &Name, entry: &PitEntry) {}
+
     /// A message has come from another node's instance for the same prefix.
     fn on_message(&mut self, node: &mut Context<'_>, message: &Message<'_>) {}
 
@@ -45,6 +66,48 @@ pub trait Forwarding: Send {
 
     /// The node has a new routing database. Also runs once before the first packet.
     fn on_routes(&mut self, node: &mut Context<'_>) {}
+
+    /// Runs once, when the run ends. The text that it returns is this node's `state` in the results.
+    fn on_end(&mut self, node: &mut Context<'_>) -> Option<String> {
+        None
+    }
+}
+
+/// What [`Forwarding::on_interest`] wants done with an Interest.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Admission {
+    /// It goes on: into the PIT, and to [`Forwarding::forward`] unless it waits on another.
+    Accept,
+    /// It ends here, and no one is told.
+    Drop,
+    /// Its sender gets a Nack.
+    Nack(NackReason),
+    /// It is accepted after this long, unless its lifetime is over by then. The cache is not tried
+    /// again. A node holds at most as many as its PIT has room for, and refuses the rest.
+    Hold(Time),
+}
+
+/// The faces of a PIT entry that has ended.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct PitEntry {
+    /// Those that waited. The workload's consumer is there once for each of its requests.
+    pub downstream: Vec<FaceId>,
+    /// Those to which it was forwarded.
+    pub upstream: Vec<FaceId>,
+    /// Whether its time ran out, as opposed to a Data or Nacks ending it.
+    pub has_expired: bool,
+}
+
+impl PitEntry {
+    pub(crate) fn of(entry: &Entry) -> Self {
+        Self {
+            downstream: entry.in_records.iter().map(|it| FaceId::of(it.face)).collect(),
+            upstream: entry.out_records.iter().map(|it| FaceId::of(it.face)).collect(),
+            has_expired: false,
+        }
+    }
 }
 
 /// The next hops that a [`Forwarding`] strategy chooses among.
@@ -60,11 +123,16 @@ pub enum Paths {
     Tree,
 }
 
-/// A link, an application or a producer that Interests can be sent to.
+/// A link, an application or a producer with which a node exchanges packets.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct FaceId(pub(crate) Face);
 
 impl FaceId {
+    /// Each request of the workload's consumer has its own face, and strategies see them as one.
+    pub(crate) fn of(face: Face) -> Self {
+        Self(if let Face::Request(_) = face { Face::Request(0) } else { face })
+    }
+
     /// The node at the other end, if it is a link.
     pub fn neighbor(self) -> Option<NodeId> {
         self.0.neighbor()
@@ -74,6 +142,9 @@ impl FaceId {
     pub fn number(self) -> u64 {
         match self.0 {
             Face::Link(neighbor) => neighbor.index() as u64,
+            Face::Routed(node) => (1 << 32) + node.index() as u64,
+            Face::Request(_) => 2 << 32,
+            Face::Prefetch => 3 << 32,
             face => u64::MAX - u64::from(face.application().unwrap_or(0)),
         }
     }

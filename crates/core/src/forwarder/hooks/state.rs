@@ -7,7 +7,10 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use super::floods::Floods;
+use super::held::HeldInterests;
+use super::pending::PendingCounts;
 use crate::collections::Timers;
+use crate::figures::Figures;
 use crate::forwarder::counters::LazyCounters;
 use crate::forwarder::settings::Settings;
 use crate::forwarder::tables::cs::ContentStore;
@@ -43,6 +46,8 @@ pub(crate) struct State {
     pub counters: LazyCounters,
     /// Made when a hook first needs it, which most strategies' never do.
     pub hooks: Option<Box<HookState>>,
+    /// Kept from when any of the node's forwarding strategies needs the PIT hooks.
+    pub pending: Option<Box<PendingCounts>>,
 }
 
 impl State {
@@ -64,6 +69,7 @@ impl State {
             rng: random::stream(seed, "strategy", id.index()),
             counters: LazyCounters::default(),
             hooks: None,
+            pending: None,
         }
     }
 
@@ -81,6 +87,7 @@ pub(crate) struct HookState {
     /// The items that the present hook has evicted, with their slots and parts.
     pub evicted: VecDeque<(usize, u8, Name)>,
     pub floods: Floods,
+    pub held: HeldInterests,
     pub results: StrategyResults,
     /// The hook that has panicked.
     pub failed: Option<(Role, &'static str)>,
@@ -88,7 +95,7 @@ pub(crate) struct HookState {
 
 impl HookState {
     pub(crate) fn deadline(&self) -> Time {
-        let timer = self.timers.deadline();
+        let timer = self.timers.deadline().min(self.held.deadline());
         self.deferred.front().map_or(timer, |&(due, _)| due.min(timer))
     }
 
@@ -114,12 +121,11 @@ pub(crate) enum Recipients {
 
 /// A strategy's own part of a node's results.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
-#[serde(default)]
 pub struct StrategyResults {
-    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
-    pub strategy_counters: BTreeMap<String, u64>,
-    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub figures: Figures,
     pub remarks: Vec<Remark>,
+    /// What each `on_end` has returned, by whose it is: `strategy`, `policy` or `forwarding`.
+    pub state: BTreeMap<String, String>,
 }
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -133,13 +139,5 @@ impl StrategyResults {
         if self.remarks.len() < MAX_REMARKS {
             self.remarks.push(Remark { time_s: now.as_secs_f64(), text: text.to_string() });
         }
-    }
-}
-
-/// Adds to one of the counters that hooks keep by name.
-pub(crate) fn add_count(counters: &mut BTreeMap<String, u64>, counter: &str, amount: u64) {
-    match counters.get_mut(counter) {
-        Some(count) => *count = count.saturating_add(amount),
-        None => drop(counters.insert(counter.into(), amount)),
     }
 }

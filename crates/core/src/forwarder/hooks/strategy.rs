@@ -1,5 +1,6 @@
 //! Calls a node's hooks, and knows which one it was if one panics.
 
+use std::any::Any;
 use std::sync::Arc;
 
 use super::caching::{Placement, Replacement};
@@ -8,12 +9,21 @@ use super::forwarding::Forwarding;
 use super::state::Role;
 use super::strategy_choice::{Choice, StrategyChoice};
 
+/// The three traits for a registered type, which whoever steps through a run can get back.
+/// The public traits do not demand `Any`, so that they can be implemented for types that borrow.
+pub trait AnyPlacement: Placement + Any {}
+pub trait AnyReplacement: Replacement + Any {}
+pub trait AnyForwarding: Forwarding + Any {}
+impl<T: Placement + Any> AnyPlacement for T {}
+impl<T: Replacement + Any> AnyReplacement for T {}
+impl<T: Forwarding + Any> AnyForwarding for T {}
+
 /// A node's placement strategy, replacement policy and forwarding strategies.
 pub struct NodeStrategies {
-    placement: Box<dyn Placement>,
-    policy: Box<dyn Replacement>,
+    placement: Box<dyn AnyPlacement>,
+    policy: Box<dyn AnyReplacement>,
     /// The policies of the parts from 1 on, each with the hash of its name.
-    parts: Box<[(u32, Box<dyn Replacement>)]>,
+    parts: Box<[(u32, Box<dyn AnyReplacement>)]>,
     /// The hashes of the first two's names.
     protocols: [u32; 2],
     /// Whether the policy is the strategy's own, and not the node's `cache.policy`.
@@ -50,9 +60,9 @@ type Named<'a, T> = (&'a str, Box<T>);
 
 impl NodeStrategies {
     pub fn new<'a>(
-        mut placement: Named<'a, dyn Placement>,
-        policy: Named<'a, dyn Replacement>,
-        parts: impl Iterator<Item = Named<'a, dyn Replacement>>,
+        mut placement: Named<'a, dyn AnyPlacement>,
+        policy: Named<'a, dyn AnyReplacement>,
+        parts: impl Iterator<Item = Named<'a, dyn AnyReplacement>>,
         forwarding: &[Arc<Choice>],
     ) -> Self {
         let mut choices = StrategyChoice::default();
@@ -68,6 +78,15 @@ impl NodeStrategies {
             policy: policy.1,
             parts: parts.map(|(name, policy)| (hash(name), policy)).collect(),
         }
+    }
+
+    /// The placement strategy, the policies and then the forwarding strategies, shortest prefix first.
+    pub(crate) fn instances(&self) -> impl Iterator<Item = &dyn Any> {
+        let policies = Some(&self.policy).filter(|_| !self.has_own_policy).into_iter();
+        let policies = policies.chain(self.parts.iter().map(|it| &it.1));
+        let forwarding = self.choices.0.iter().map(|it| &*it.instance as &dyn Any);
+        let placement = &*self.placement as &dyn Any;
+        [placement].into_iter().chain(policies.map(|it| &**it as &dyn Any)).chain(forwarding)
     }
 
     pub(crate) fn parts(&self) -> std::ops::RangeInclusive<u8> {

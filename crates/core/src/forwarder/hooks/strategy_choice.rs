@@ -2,7 +2,8 @@
 
 use std::sync::Arc;
 
-use super::forwarding::{Forwarding, Paths};
+use super::forwarding::Paths;
+use crate::forwarder::AnyForwarding;
 use crate::forwarder::rules::Rules;
 use crate::packet::Name;
 use crate::registry::Params;
@@ -14,14 +15,15 @@ pub struct Choice {
     pub params: Params,
     /// One of NFD's defaults, which the emulator's own consumers do not follow.
     pub is_for_applications: bool,
-    pub make: Arc<dyn Fn() -> Box<dyn Forwarding> + Send + Sync>,
+    pub make: Arc<dyn Fn() -> Box<dyn AnyForwarding> + Send + Sync>,
 }
 
 /// A node's instance of a [`Choice`].
 pub(crate) struct Chosen {
     pub choice: Arc<Choice>,
-    pub instance: Box<dyn Forwarding>,
+    pub instance: Box<dyn AnyForwarding>,
     pub paths: Paths,
+    pub needs_pit_hooks: bool,
     /// What marks its timers and messages.
     pub id: u32,
 }
@@ -37,10 +39,10 @@ impl StrategyChoice {
         let id = xxhash_rust::xxh3::xxh3_64_with_seed(choice.name.as_bytes(), prefix.stable_hash());
         self.0.retain(|it| it.choice.prefix != *prefix);
         let at = self.0.partition_point(|it| it.choice.prefix < *prefix);
-        let paths = instance.paths();
+        let (paths, needs_pit_hooks) = (instance.paths(), instance.needs_pit_hooks());
         // Most nodes have only the root.
         self.0.reserve_exact(1);
-        self.0.insert(at, Chosen { paths, instance, id: id as u32, choice });
+        self.0.insert(at, Chosen { paths, needs_pit_hooks, instance, id: id as u32, choice });
         at
     }
 

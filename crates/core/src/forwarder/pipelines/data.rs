@@ -110,7 +110,7 @@ impl Forwarder {
             }
 
             // 5. Remove the entry.
-            self.finalize(slot, self.state.now, Some(packet.freshness()), env.out);
+            self.finalize(slot, self.state.now, Some(packet.freshness()), env);
             match self.pit.find_satisfied(packet, leg) {
                 Some(next) => {
                     outgoing.was_aggregated |= self.pit[next].rules.shares_answers_among_entries();

@@ -2,22 +2,23 @@
 
 use crate::forwarder::rules::DyingNonces;
 use crate::forwarder::tables::dead_nonces::Key;
-use crate::forwarder::{Forwarder, Outbox, Subject};
+use crate::forwarder::{Env, Forwarder, Subject};
 use crate::journal::Decision;
 use crate::units::Time;
 
 impl Forwarder {
     /// Ends the entries whose last in-record has expired.
-    pub(crate) fn expire_pit_entries(&mut self, now: Time, out: &mut Outbox) {
+    pub(crate) fn expire_pit_entries(&mut self, now: Time, env: &mut Env<'_>) {
         while let Some((slot, expired)) = self.pit.first_expired(now) {
+            (self.state.now, self.state.arrival) = (now, None);
             let entry = &self.pit[slot];
             for record in &entry.in_records {
                 let subject = Subject::named(&entry.name, record.measured);
-                out.log(Subject { nonce: Some(record.nonce), ..subject }, || Decision::Expired);
+                env.out.log(Subject { nonce: Some(record.nonce), ..subject }, || Decision::Expired);
             }
             let is_measured = entry.in_records.iter().any(|record| record.measured);
             self.state.counters.pit_expired += u64::from(is_measured);
-            self.finalize(slot, expired, None, out);
+            self.finalize(slot, expired, None, env);
         }
     }
 
@@ -29,8 +30,11 @@ impl Forwarder {
         slot: usize,
         now: Time,
         answer: Option<Time>,
-        out: &mut Outbox,
+        env: &mut Env<'_>,
     ) {
+        if self.state.pending.is_some() {
+            self.report_entry_end(slot, answer.is_some(), env);
+        }
         let entry = &mut self.pit[slot];
         if answer.is_none() || self.satisfied_interests_may_loop {
             let mut insert = |nonce, face| {
@@ -46,7 +50,7 @@ impl Forwarder {
                 }
             }
         }
-        entry.give_up_kept(&mut out.unanswered);
+        entry.give_up_kept(&mut env.out.unanswered);
         self.pit.remove(slot);
     }
 }

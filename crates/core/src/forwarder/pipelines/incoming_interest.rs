@@ -65,13 +65,16 @@ impl Forwarder {
             }
         }
 
-        // 6. Forward it, or let it wait.
+        // 6. Forward it, or let it wait. A strategy that guards the PIT is asked first.
+        if self.state.pending.is_some() {
+            return self.admit(face, packet, interest, env);
+        }
         self.on_content_store_miss(packet, interest, env)
     }
 
     /// Sets the leg on which the Interest leaves this node, and the entry that it finds there.
     #[inline]
-    fn find_pit_entry(&self, packet: &Packet, interest: &mut InterestInfo) {
+    pub(super) fn find_pit_entry(&self, packet: &Packet, interest: &mut InterestInfo) {
         interest.leg = if interest.is_for_local_application() {
             // An application's Data says nothing of legs.
             Leg::DIRECT
@@ -85,7 +88,7 @@ impl Forwarder {
         }
     }
 
-    fn is_loop(&self, packet: &Packet, interest: &InterestInfo) -> bool {
+    pub(super) fn is_loop(&self, packet: &Packet, interest: &InterestInfo) -> bool {
         let entry = interest.pit_entry.map(|slot| &self.pit[slot]);
         let records = entry.map(|it| (&it.in_records[..], &it.out_records[..])).unwrap_or_default();
         let key = Key::new(packet.name(), interest.leg, interest.fields.nonce);
@@ -94,7 +97,7 @@ impl Forwarder {
     }
 
     #[cold]
-    fn on_interest_loop(
+    pub(super) fn on_interest_loop(
         &mut self,
         packet: &mut Packet,
         interest: &InterestInfo,

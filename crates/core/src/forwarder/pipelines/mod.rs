@@ -7,6 +7,7 @@
 //! A pipeline changes its packet in place, and returns the face on which that leaves, if it does.
 //! Any further packets go to the outbox.
 
+mod admission;
 mod data;
 mod finalize;
 mod incoming_interest;

@@ -54,7 +54,7 @@ impl Forwarder {
                 env.out.push(record.face, packet.clone());
             }
         }
-        self.finalize(slot, now, None, env.out);
+        self.finalize(slot, now, None, env);
         None
     }
 
@@ -88,8 +88,18 @@ impl Forwarder {
         reason: NackReason,
         env: &mut Env<'_>,
     ) -> Option<Face> {
+        self.state.counters.count_refusal(interest.in_record.measured, reason);
+        self.answer_with_nack(packet, interest, reason, env)
+    }
+
+    pub(super) fn answer_with_nack(
+        &mut self,
+        packet: &mut Packet,
+        interest: &InterestInfo,
+        reason: NackReason,
+        env: &mut Env<'_>,
+    ) -> Option<Face> {
         let InterestInfo { fields, ref in_record, .. } = *interest;
-        self.state.counters.count_refusal(in_record.measured, reason);
         env.out.log_packet(packet, || Decision::Refused { reason });
         if interest.is_stateless {
             // The nodes before this one keep no entry either, so it is routed to the consumer.

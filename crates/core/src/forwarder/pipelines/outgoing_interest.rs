@@ -195,6 +195,7 @@ impl Forwarder {
                 (0..self.pit[slot].kept_interests.len())
                     .for_each(|at| self.extend_tree(slot, at, env));
             }
+            self.recount_pending();
         }
     }
 

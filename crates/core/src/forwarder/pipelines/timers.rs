@@ -1,4 +1,5 @@
-//! Carries out what hooks have asked for: their messages and prefetches, and then their timers.
+//! Carries out what hooks have asked for: their messages and prefetches, the Interests that they have
+//! held, and then their timers.
 
 use crate::forwarder::hooks::state::{Deferred, Role};
 use crate::forwarder::{Context, Env, Forwarder};
@@ -19,8 +20,11 @@ impl Forwarder {
                     self.prefetch(name, measured, env)
                 }
                 None => {
-                    let Some((role, token)) = hooks.timers.pop() else { return };
-                    self.fire_timer(role, token, env);
+                    if let Some(held) = hooks.held.pop_due(now) {
+                        self.release(held, env);
+                    } else if let Some((role, token)) = hooks.timers.pop() {
+                        self.fire_timer(role, token, env);
+                    }
                 }
             }
         }

@@ -99,7 +99,7 @@ pub struct Packet {
     #[prost(uint64, tag = "37")]
     pub content_freshness_ns: u64,
     /// Data from a cache: the time since it left its producer, when the cache answered. It is sent
-    /// only in a run that has a duration, for the applications.
+    /// only where applications or rows of requests read it, and does not count in a link's load.
     #[prost(uint64, tag = "38")]
     pub age_when_served_ns: u64,
     /// End to end: no node on the path changes it.

@@ -35,6 +35,7 @@ fn read_with(bytes: impl AsRef<[u8]>, settings: &str) -> Result<(Vec<Request>, V
         segment: 8192,
         sizes: size.map(|size| Sizes::Uniform(size, size)),
         seed: 1,
+        network_seed: 1,
         nodes: Directory::new(["a", "b", "p", "q"].into_iter()),
         consumers: NodeId::range(2).collect(),
         prefixes: vec![

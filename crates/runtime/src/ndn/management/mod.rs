@@ -5,9 +5,10 @@ mod commands;
 mod datasets;
 mod strategy_choice;
 
+use ndnemu_core::forwarder::AnyForwarding;
 use std::collections::VecDeque;
 
-use ndnemu_core::forwarder::{Env, Forwarder, Forwarding};
+use ndnemu_core::forwarder::{Env, Forwarder};
 use ndnemu_core::packet::{
     Component, Face, Kind, Name, NameExt, NodeId, NodeIdExt, Packet, tlv, tlv_parts,
 };
@@ -39,7 +40,7 @@ pub(crate) struct Managed<'a> {
     pub forwarder: &'a mut Forwarder,
     pub env: Env<'a>,
     pub links: &'a LinkTable,
-    pub strategies: &'a Catalogue<dyn Forwarding>,
+    pub strategies: &'a Catalogue<dyn AnyForwarding>,
     pub link_state: Option<&'a LinkState>,
 }
 

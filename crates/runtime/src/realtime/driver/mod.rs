@@ -317,9 +317,9 @@ impl Driver {
     }
 
     fn write_off(&mut self, request: &Request) {
-        self.script
-            .tally
-            .finish(self.now(), &crate::workload::unsent(request, self.script.segment));
+        let unsent = crate::workload::unsent(request, self.script.segment);
+        let outcome = Outcome { name: Some(request.name.clone().into()), ..unsent };
+        self.script.tally.finish(self.now(), &outcome);
         self.events.push_back(DriverEvent::WrittenOff);
     }
 

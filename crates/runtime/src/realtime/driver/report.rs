@@ -14,12 +14,13 @@ impl Driver {
         for (node, input) in self.script.stop_applications(self.now()) {
             self.pass_on(node, input);
         }
+        self.connected().for_each(|node| self.tell(node, ToNode::End));
         let pick =
             |message| if let FromNode::Summary(summary) = message { Some(*summary) } else { None };
         let mut answers =
-            self.gather(ToNode::Summary { names: scenario.cache_contents }, pick).await;
+            self.gather(ToNode::Summary { names: scenario.output.cache_contents }, pick).await;
         for event in &self.events {
-            // An application's `on_end` runs only now.
+            // Each `on_end` runs only now.
             if let DriverEvent::FromNode(_, FromNode::Crashed(why)) = event {
                 return Err(Error::failure(why));
             }
