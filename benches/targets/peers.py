@@ -63,7 +63,7 @@ def gym_steps(scenario: str) -> float:
         began = time.perf_counter()
         for step in range(MEASURED):
             env.step(step % 2)
-        return MEASURED / (time.perf_counter() - began)
+    return MEASURED / (time.perf_counter() - began)
 
 
 if sys.argv[1] == "gym":

@@ -4,7 +4,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender};
 use std::sync::{Arc, Mutex, PoisonError};
 use std::thread::JoinHandle;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use ndnemu::Error;
 use ndnemu::embed::Watch;
@@ -18,6 +18,20 @@ use crate::{RunError, raise};
 const GLANCE: Duration = Duration::from_millis(100);
 /// That of a main thread, which a strategy's recursion may count on.
 const STACK: usize = 8 << 20;
+/// Waking an idle core takes longer than a learner's whole step, so a thread stays awake this long.
+const WAKEFUL: Duration = Duration::from_micros(200);
+
+/// Waits for the other thread's next message, for a [`GLANCE`].
+fn receive<T>(messages: &Receiver<T>) -> Result<T, RecvTimeoutError> {
+    let began = Instant::now();
+    while began.elapsed() < WAKEFUL {
+        match messages.try_recv() {
+            Ok(message) => return Ok(message),
+            Err(_) => std::thread::yield_now(),
+        }
+    }
+    messages.recv_timeout(GLANCE)
+}
 
 /// The thread's end of its dealings with the caller.
 pub(crate) struct Caller<In, Out> {
@@ -30,7 +44,7 @@ impl<In, Out> Caller<In, Out> {
     /// Waits for the next order. `None` once the caller has gone, or the interpreter is ending.
     pub(crate) fn next_order(&mut self) -> Option<In> {
         loop {
-            match self.orders.recv_timeout(GLANCE) {
+            match receive(&self.orders) {
                 Err(RecvTimeoutError::Timeout) if !is_exiting() => {}
                 received => return received.ok(),
             }
@@ -90,7 +104,7 @@ impl<In: Send + 'static, Out: Send + 'static> Worker<In, Out> {
             // The thread will want the interpreter's lock as soon as it has the order.
             match py.detach(move || {
                 order.map(|order| orders.send(order));
-                answers.recv_timeout(GLANCE)
+                receive(answers)
             }) {
                 Ok(answer) => break answer,
                 Err(RecvTimeoutError::Disconnected) => {
