@@ -92,7 +92,7 @@ class Result(_Reported):
         self.own_metrics: dict[str, float] = document.get("own_metrics", {})
         """Of counters, samples, classes and applications, such as "class.video.hit_ratio"."""
         self.counters: dict[str, Any] = document["strategy_counters"]
-        """What the hooks have added up with `node.count`."""
+        """What the hooks have added up with `node.count`. `nodes` has the forwarders' counters."""
         self.settings: dict[str, Any] = document["settings"]
         self.notes: list[str] = document["notes"]
 
@@ -103,7 +103,10 @@ class Result(_Reported):
 
         rows = vars(self).get("_requests")
         if rows is None:
-            raise ValueError('this run has kept no rows; run it with set={"output.requests": True}')
+            raise ValueError(
+                'this result has no rows; run with set={"output.requests": True}, and let the run '
+                "finish"
+            )
         return pandas.read_csv(
             io.BytesIO(rows),
             dtype=_REQUEST_COLUMNS,
@@ -111,6 +114,16 @@ class Result(_Reported):
             keep_default_na=False,
             na_values=[""],
         )
+
+    @property
+    def latency_percentiles_ms(self) -> list[float]:
+        """The latency at each whole percent from 0 to 100, if any request was satisfied."""
+        return list(self.document.get("latency_percentiles_ms", []))
+
+    @property
+    def ranks(self) -> pandas.DataFrame:
+        """The requests and the cache hits by the popularity of their items."""
+        return _table(self.document.get("ranks", []))
 
     @property
     def state(self) -> dict[str, Any]:

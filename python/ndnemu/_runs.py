@@ -87,6 +87,8 @@ def results_of(runs: _native.Runs, inputs: Inputs) -> list[Result]:
 
 
 def optional_path(file: File) -> Path | None:
+    if isinstance(file, bool):
+        raise ValueError(f'a file must be a path, not {file}; to keep rows, set "output.requests"')
     return None if file is None else Path(file)
 
 
@@ -160,6 +162,8 @@ def compare(
     `strategies` are names or classes, and by default all the built-in ones. They may also be given
     as `strategy`, as for `sweep`. The rest is as for `run`.
     """
+    if isinstance(forwarding, (list, tuple)):
+        raise ValueError("compare takes one forwarding strategy; give several to sweep")
     inputs = inputs_of_run(scenario, set, None, policy, forwarding, topology, trace)
     wants_all = strategies is None and strategy is None
     chosen = [it for given in (strategies, strategy) if given is not None for it in _several(given)]

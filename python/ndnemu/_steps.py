@@ -57,6 +57,8 @@ class SteppedRun:
 
     def run_until(self, time: float | timedelta) -> None:
         """Do all that comes before a time, in seconds. It counts as an event's `at` does."""
+        if isinstance(time, str):
+            raise ValueError(f"run_until takes a number of seconds, not the text {time!r}")
         seconds = time.total_seconds() if isinstance(time, timedelta) else float(time)
         self._is_over = self._running().run_until(seconds)
         self._now = seconds
@@ -93,8 +95,10 @@ class SteppedRun:
     def event(self, **keys: Any) -> None:
         """Add an event, with the keys of a scenario's: `run.event(link=["a", "b"], state="down")`.
 
-        It happens now, or later if it has an `at`.
+        It happens now, or later if it has an `at`, which may be a number of seconds.
         """
+        if isinstance(keys.get("at"), (int, float)):
+            keys["at"] = f"{keys['at']:.9f}s"
         known = set(self._inputs.plugins.names)
         flags = self._inputs.flags(keys)
         for new in self._inputs.plugins.names.keys() - known:

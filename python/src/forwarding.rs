@@ -80,7 +80,10 @@ impl Forwarding for Instance {
     fn forward(&mut self, node: &mut Context<'_>, name: &Name, next_hops: &mut ndnemu::NextHops) {
         self.run(&self.hooks.forward, node, |it| {
             let lent = Bound::new(it.py, NextHops::of(it.call, next_hops))?;
-            it.call((it.node(), named(name), &lent))?;
+            if !it.call((it.node(), named(name), &lent))?.is_none() {
+                let why = "it must return nothing; choose with next_hops.send(position)";
+                return Err(pyo3::exceptions::PyTypeError::new_err(why));
+            }
             for &(position, is_probe) in &lent.try_borrow()?.picks {
                 if is_probe { next_hops.probe(position) } else { next_hops.send(position) }
             }

@@ -155,3 +155,12 @@ def test_pushback_saves_the_honest_consumers_from_a_flood():
 def test_pollution_costs_the_honest_consumers_hits():
     hits = cache_pollution.compare(replications=1, seconds=30)["mean"]["class.honest.hit_ratio"]
     assert hits["many_items", "lce"] < 0.9 * hits["none", "lce"]
+
+
+def test_a_choice_that_is_returned_and_not_sent_is_refused():
+    class Returning(ndnemu.Forwarding):
+        def forward(self, node, name, next_hops):
+            return 0
+
+    with pytest.raises(ndnemu.RunError, match=r"next_hops\.send"):
+        ndnemu.run(set={"workload": {"warmup": 0, "requests": 5}}, forwarding=Returning)

@@ -188,6 +188,7 @@ impl Study {
         };
         let mut study = Self { plan, grids, runs: HashMap::new() };
         study.plan.notes = study.check_points(registry)?;
+        study.plan.notes.extend(study.note_uncompared_forwarding());
         if replications > 1 {
             study.plan.notes.extend(study.note_redrawn(registry)?);
         }
@@ -210,6 +211,19 @@ impl Study {
             }
         };
         parallel::map(parallel::cores(), &points.collect::<Vec<_>>(), check).map(Usage::notes)
+    }
+
+    /// Says so if each forwarding strategy is compared only with itself.
+    fn note_uncompared_forwarding(&self) -> Option<String> {
+        let is_uncompared = |Grid { axes, .. }: &Grid| {
+            axes[0].1.len() == 1
+                && axes[1..].iter().any(|it| it.0 == "forwarding.name" && it.1.len() > 1)
+        };
+        self.grids.iter().any(is_uncompared).then(|| {
+            "differences are taken between series, and there is only one; set study.series = \
+             \"forwarding.name\" to compare the forwarding strategies"
+                .into()
+        })
     }
 
     /// Says so if the first two seeds of an experiment do not have the same network.

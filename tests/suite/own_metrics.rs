@@ -130,5 +130,6 @@ fn a_network_seed_keeps_the_network_and_a_sweep_without_one_says_what_it_redraws
         "{}",
         notes("")
     );
+    assert!(notes("--set study.axes.forwarding.name=['ecmp','asf']").contains("study.series"));
     assert!(!notes("--set network_seed=1").contains("each seed also draws"));
 }

@@ -38,7 +38,10 @@ impl Value {
 
     /// An error at this value's line. `problem` follows the key in the message.
     pub fn error(&self, problem: impl Display) -> Error {
-        self.place.error(format_args!("{}: {problem}", self.key))
+        match &*self.key {
+            "" => self.place.error(problem),
+            key => self.place.error(format_args!("{key}: {problem}")),
+        }
     }
 
     /// An error that says what the value must be and what it is.

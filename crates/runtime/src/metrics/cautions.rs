@@ -104,7 +104,10 @@ impl Tally {
                 nodes.dropped_node_busy,
                 "packets found a node's queue full (raise timing.service_rate or timing.queue)",
             ),
-            (nodes.nacks_congestion, "Interests found a PIT full (raise forwarder.pit_size)"),
+            (
+                nodes.nacks_congestion,
+                "Interests found a PIT full (raise forwarder.pit_size, or the node's own pit_size)",
+            ),
             (
                 nodes.dropped_by_strategy + nodes.nacks_by_strategy,
                 "Interests were dropped or refused by a forwarding strategy",
@@ -126,7 +129,8 @@ impl Tally {
         if report.apps.iter().any(|app| app.measured && app.counters.failed > 0) {
             causes.push("an application's name fails if it has been refused or has timed out, and has no Data when the application stops".into());
         } else if causes.is_empty()
-            || report.metrics.max_latency_ms > 0.9 * patience.as_millis_f64()
+            || (nodes.unanswered == 0
+                && report.metrics.max_latency_ms > 0.9 * patience.as_millis_f64())
         {
             causes.push(format!(
                 "answers may have taken longer than the {patience} that a request waits (raise \
@@ -196,7 +200,8 @@ impl Tally {
         (count as f64 > MANY_UNFINISHED * report.metrics.requests as f64).then(|| {
             format!(
                 "{count} requests were still under way at the end; the metrics have their packets but \
-                 not the requests, of which they have {}; raise duration",
+                 not the requests, of which they have {}; a failure takes longer than an answer, so the \
+                 share that was satisfied may be too high; raise duration, or let the requests stop earlier",
                 report.metrics.requests
             )
         })

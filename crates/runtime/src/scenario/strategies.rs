@@ -82,6 +82,7 @@ impl StrategyConfig {
         let strategy = placements.section(strategy, &["name"])?;
         let cache = replacements.section(root.need("cache")?, &caches::KEYS)?;
         let (division, part_policies) = read_parts(cache, replacements)?;
+        refuse_forwarding_as_placement(strategy.need("name")?, registry)?;
         Ok(Self {
             division,
             part_policies,
@@ -270,4 +271,15 @@ fn configure<T: ?Sized>(
         _ => choice,
     };
     catalogue.configure(name, &[choice, inherited]).map(Arc::new)
+}
+
+/// The list of placement strategies would not help someone who has only used the wrong key.
+fn refuse_forwarding_as_placement(name: &Value, registry: &Registry) -> Result<()> {
+    let is_placement = registry.placements().registrations().any(|it| name.is_word(&it.name));
+    if !is_placement && registry.forwardings().registrations().any(|it| name.is_word(&it.name)) {
+        return Err(
+            name.error(format_args!("{name} is a forwarding strategy; set forwarding.name"))
+        );
+    }
+    Ok(())
 }

@@ -145,7 +145,7 @@ impl Run {
             ("counters", Table::Counters),
         ];
         let (table, now) =
-            (text_argument("table", "table", table).choice("table", &tables)?, self.pause());
+            (text_argument("table", "", table).choice("table", &tables)?, self.pause());
         let mut rows = self.visit(node, move |node| node.dump(table, now))?;
         name_nodes(&mut rows, |node: NodeId| self.scenario.topology.node(node).name.clone());
         Ok(rows)
