@@ -45,8 +45,9 @@ pub use api::{Registry, Report, Scenario, main};
 #[doc(inline)]
 pub use ndnemu_api::{
     Admission, App, Application, Context, Data, Error, FaceId, Forwarding, Header, Interest, Item,
-    LinkStatus, Message, NackReason, Name, NameError, NextHop, NextHops, NodeId, Note, Params,
-    Paths, PitEntry, Placement, Registration, Replacement, Route, Routing, Time, kit,
+    LinkStatus, Message, Motion, NackReason, Name, NameError, NextHop, NextHops, NodeId, Note,
+    Params, Paths, PitEntry, Placement, Reception, Registration, Replacement, Route, Routing, Time,
+    kit,
 };
 #[doc(inline)]
 pub use ndnemu_core::forwarder::Question;

@@ -1,11 +1,12 @@
 //! Measures the whole program beside its baselines, and prints a table. Linux only.
 //!
-//!     cargo bench --features internals --bench targets [-- virtual udp timing modes scale growth build]
+//!     cargo bench --features internals --bench targets [-- virtual radio udp timing modes scale growth build]
 //!
 //! `NDNEMU` names another command to measure, and `NDNEMU_BEFORE` an earlier one to set beside it.
 
 mod build;
 mod measure;
+mod radio;
 mod timing;
 mod udp;
 mod virtual_time;
@@ -15,10 +16,11 @@ use measure::Lab;
 type Group = fn(&mut Lab);
 
 fn main() {
-    let groups: [(&str, Group); 7] = [
+    let groups: [(&str, Group); 8] = [
         ("modes", timing::modes),
         ("timing", timing::all),
         ("virtual", virtual_time::speed),
+        ("radio", radio::all),
         ("udp", udp::all),
         ("scale", virtual_time::scale),
         ("growth", virtual_time::growth),

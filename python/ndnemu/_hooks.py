@@ -126,6 +126,10 @@ class Placement(Hooks):
         """A Data has reached this cache as its `copy_to`. Return whether to store it."""
         return False
 
+    def on_overhear(self, node: Context, name: Name, header: Header) -> bool:
+        """With `radio.overhear`: a Data for another node was heard. Return whether to store it."""
+        return False
+
     def on_evict(self, node: Context, name: Name) -> None:
         """An item has left this cache."""
 
@@ -145,9 +149,10 @@ class Forwarding(Hooks):
     `__init__` are keys of the `forwarding` table.
     """
 
-    paths: ClassVar[Literal["best", "loop-free", "tree"]] = "loop-free"
+    paths: ClassVar[Literal["best", "loop-free", "tree", "flood"]] = "loop-free"
     """What `forward` is offered: the best route to each producer, every neighbour that leads to one
-    and cannot lead back, or the branches of a tree that reaches each producer once."""
+    and cannot lead back, the branches of a tree that reaches each producer once, or with no routes
+    the radio and every wire."""
 
     needs_answers: ClassVar[bool] = False
     """Set it if it learns from `on_data`, so that no placement may send Data back another way."""
@@ -168,6 +173,13 @@ class Forwarding(Hooks):
 
     def on_nack(self, node: Context, name: Name, face: FaceId) -> None:
         """`face` has refused an Interest."""
+
+    def broadcast_delay(self, node: Context, name: Name, is_data: bool) -> float:
+        """Return the seconds that a packet waits before it is broadcast.
+
+        It is not sent if another node sends it in that time, or the Data for the Interest.
+        """
+        return 0.0
 
     def on_satisfied(self, node: Context, name: Name, entry: PitEntry) -> None:
         """A Data has satisfied a PIT entry, which is gone now."""

@@ -16,6 +16,7 @@ __all__ = [
     "Item",
     "LinkStatus",
     "Message",
+    "Motion",
     "Name",
     "NextHop",
     "NextHops",
@@ -24,6 +25,7 @@ __all__ = [
     "Popularity",
     "Queues",
     "Ranking",
+    "Reception",
     "Registry",
     "RoundTrips",
     "Route",
@@ -149,7 +151,27 @@ class Route:
     def weight(self) -> float: ...
 
 @final
+class Motion:
+    @property
+    def position(self) -> tuple[float, float]: ...
+    @property
+    def velocity(self) -> tuple[float, float]: ...
+
+@final
+class Reception:
+    @property
+    def sender(self) -> int: ...
+    @property
+    def motion(self) -> Motion: ...
+    @property
+    def distance(self) -> float: ...
+    @property
+    def signal_dbm(self) -> float: ...
+
+@final
 class LinkStatus:
+    @property
+    def is_radio(self) -> bool: ...
     @property
     def neighbor(self) -> int: ...
     @property
@@ -195,6 +217,12 @@ class Context:
     def now_ns(self) -> int: ...
     @property
     def previous_hop(self) -> int | None: ...
+    @property
+    def motion(self) -> Motion | None: ...
+    @property
+    def radio_range(self) -> float | None: ...
+    @property
+    def reception(self) -> Reception | None: ...
     @property
     def routing(self) -> Routing: ...
     @property
@@ -275,6 +303,7 @@ class App:
     def interest(self) -> Interest: ...
     def random(self) -> float: ...
     def set_timer(self, after: float, token: int = 0) -> None: ...
+    def send_beacon(self, size: int, to: int | None = None) -> None: ...
     def express(
         self,
         name: Name | str,

@@ -126,6 +126,14 @@ impl App {
         self.attempt(|app| app.try_set_timer(after, token))
     }
 
+    /// Have the node's radio send a frame of so many bytes, to one node by its number or else to all.
+    #[pyo3(signature = (size, to = None))]
+    fn send_beacon(&self, size: usize, to: Option<u32>) -> PyResult<()> {
+        let to =
+            to.map(|number| <ndnemu::NodeId as ndnemu::embed::NodeIdExt>::new(number as usize));
+        self.attempt(|app| app.try_send_beacon(size, to))
+    }
+
     /// Send one Interest, which ends in `on_data`, `on_nack` or `on_timeout`.
     ///
     /// Returns the name that those will be given, which has the digest of any parameters. Returns

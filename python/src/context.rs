@@ -8,6 +8,7 @@ use pyo3::prelude::*;
 use crate::call::Call;
 use crate::figures::Amount;
 use crate::forwarding::FaceId;
+use crate::motion::{Motion, Reception};
 use crate::packet::{AnyName, Name};
 use crate::routing::Routing;
 
@@ -77,6 +78,24 @@ impl Context {
         self.0.node(|node| node.previous_hop().map(NodeId::index))
     }
 
+    /// Where this node is now, and how it moves. None unless it has a radio, or nodes move in a plane.
+    #[getter]
+    fn motion(&self) -> PyResult<Option<Motion>> {
+        self.0.node(|node| node.motion().map(Motion::from))
+    }
+
+    /// How far this node's radio reaches, in metres, or None if it has none.
+    #[getter]
+    fn radio_range(&self) -> PyResult<Option<f64>> {
+        self.0.node(|node| node.radio_range())
+    }
+
+    /// Who sent the present packet, from where, and how strong it was. None unless it came by radio.
+    #[getter]
+    fn reception(&self) -> PyResult<Option<Reception>> {
+        self.0.node(|node| node.reception().map(Reception::from))
+    }
+
     /// The face on which the present packet came, or None for a timer.
     #[getter]
     fn arrival_face(&self) -> PyResult<Option<FaceId>> {
@@ -111,6 +130,7 @@ impl Context {
         let status = |it: ndnemu::LinkStatus| LinkStatus {
             neighbor: it.neighbor.index(),
             is_up: it.is_up,
+            is_radio: it.is_radio,
             delay: it.delay.as_secs_f64(),
             bandwidth: it.bandwidth,
             queued: it.queued,
@@ -275,6 +295,8 @@ pub(crate) struct LinkStatus {
     neighbor: usize,
     /// Whether it works now. Routing may not know yet.
     is_up: bool,
+    /// Whether it goes over the radio. Its delay is then an estimate, and its queue is not shown.
+    is_radio: bool,
     /// One way, without queueing.
     delay: f64,
     /// In bits per second. Without one the link has no queue.

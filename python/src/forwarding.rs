@@ -16,8 +16,12 @@ pub(crate) const NACK_REASONS: [(&str, NackReason); 4] = [
     ("no-route", NackReason::NoRoute),
     ("unspecified", NackReason::Unspecified),
 ];
-pub(crate) const PATHS: [(&str, Paths); 3] =
-    [("best", Paths::Best), ("loop-free", Paths::LoopFree), ("tree", Paths::Tree)];
+pub(crate) const PATHS: [(&str, Paths); 4] = [
+    ("best", Paths::Best),
+    ("loop-free", Paths::LoopFree),
+    ("tree", Paths::Tree),
+    ("flood", Paths::Flood),
+];
 
 /// What a word stands for. `what` is for the message if it stands for nothing.
 pub(crate) fn choose<T: Copy>(what: &str, word: &str, choices: &[(&str, T)]) -> PyResult<T> {
@@ -89,6 +93,19 @@ impl Forwarding for Instance {
             }
             Ok(())
         });
+    }
+
+    fn broadcast_delay(
+        &mut self,
+        node: &mut Context<'_>,
+        name: &Name,
+        is_data: bool,
+    ) -> ndnemu::Time {
+        let delay = self.run(&self.hooks.broadcast_delay, node, |it| {
+            let delay = it.call((it.node(), named(name), is_data))?.extract()?;
+            crate::context::seconds(delay, "a broadcast cannot wait for")
+        });
+        delay.unwrap_or(ndnemu::Time::ZERO)
     }
 
     fn on_data(&mut self, node: &mut Context<'_>, name: &Name, from: ndnemu::FaceId) {

@@ -50,9 +50,10 @@ macro_rules! hooks {
 }
 
 hooks!(
-    steer on_interest on_miss on_hit on_data on_copy on_evict uses_cache
+    steer on_interest on_miss on_hit on_data on_copy on_overhear on_evict uses_cache
     on_request on_insert on_refresh evict on_remove on_message on_timer on_routes
     on_start on_nack on_timeout on_end forward on_satisfied on_unsatisfied
+    broadcast_delay
 );
 
 /// One node's instance of a strategy, a policy or an application.
@@ -269,6 +270,13 @@ impl Placement for Instance {
             decision(it.call((it.node(), named(name), it.header(header, false)?))?)
         };
         self.run(&self.hooks.on_copy, node, ask) == Some(true)
+    }
+
+    fn on_overhear(&mut self, node: &mut Context<'_>, name: &Name, header: &Header) -> bool {
+        let ask = |it: Args<'_>| {
+            decision(it.call((it.node(), named(name), it.header(header, false)?))?)
+        };
+        self.run(&self.hooks.on_overhear, node, ask) == Some(true)
     }
 
     fn on_evict(&mut self, node: &mut Context<'_>, name: &Name) {

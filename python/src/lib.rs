@@ -7,6 +7,7 @@ mod figures;
 mod forwarding;
 mod hooks;
 mod kit;
+mod motion;
 mod packet;
 mod registry;
 mod routing;
@@ -45,6 +46,7 @@ mod _native {
         context::{Context, LinkStatus, Route},
         forwarding::{Admission, FaceId, NextHop, NextHops, PitEntry},
         kit::{CongestionWindow, Popularity, Queues, Ranking, RoundTrips, Zipf, combine, unit},
+        motion::{Motion, Reception},
         packet::{Header, Item, Message, Name, Note},
         registry::Registry,
         routing::Routing,

@@ -164,3 +164,34 @@ def test_a_choice_that_is_returned_and_not_sent_is_refused():
 
     with pytest.raises(ndnemu.RunError, match=r"next_hops\.send"):
         ndnemu.run(set={"workload": {"warmup": 0, "requests": 5}}, forwarding=Returning)
+
+
+def test_a_flooding_strategy_and_an_overhearing_cache_can_be_written_in_python():
+    class Farthest(ndnemu.Forwarding):
+        paths = "flood"
+
+        def forward(self, node, name, next_hops):
+            next_hops.send(0)
+
+        def broadcast_delay(self, node, name, is_data):
+            if node.reception is None or is_data:
+                return 0.0
+            return 0.02 * (1.1 - node.reception.distance / node.radio_range)
+
+    class Listening(ndnemu.Placement):
+        def on_data(self, node, name, header, note):
+            return False
+
+        def on_overhear(self, node, name, header):
+            return node.motion.position == (10, 0) and node.reception.motion.velocity == (0, 0)
+
+    places = {"c": 0, "near": 10, "far": 95, "p": 180}
+    scenario = {
+        "topology": {"node": [{"name": name, "position": [x, 0]} for name, x in places.items()]},
+        "roles": {"consumers": "c", "producers": "p"},
+        "radio": {"range": 100, "overhear": True},
+        "cache": {"size": 100},
+        "workload": {"contents": 10**9, "alpha": 0, "rate": 0.1, "requests": 20},
+    }
+    nodes = ndnemu.run(scenario, strategy=Listening, forwarding=Farthest).nodes
+    assert list(nodes.broadcasts) == [20, 0, 40, 20] and list(nodes.cached) == [0, 20, 0, 0]

@@ -4,7 +4,7 @@ use std::ffi::OsString;
 use std::path::PathBuf;
 
 use clap::Args;
-use ndnemu_core::error::Result;
+use ndnemu_core::error::{Error, Result};
 use ndnemu_core::registry::Registry;
 use ndnemu_formats::input::read_toml;
 use ndnemu_runtime::scenario::Draft;
@@ -22,6 +22,9 @@ pub(super) struct Node {
     /// Take FILE as a scenario, and run this node of it as `ndnemu compose` lays it out
     #[arg(long, value_name = "NODE")]
     container: Option<String>,
+    /// The same for the medium of the scenario's radio
+    #[arg(long, conflicts_with = "container")]
+    container_medium: bool,
     /// With --container: let NDN applications attach here
     #[arg(long, value_name = "ADDRESS", requires = "container")]
     attach: Vec<Endpoint>,
@@ -32,16 +35,18 @@ pub(super) struct Node {
 
 impl Node {
     pub(super) fn config(&self, registry: &Registry) -> Result<Config> {
-        let Some(name) = &self.container else {
+        if self.container.is_none() && !self.container_medium {
             return Config::read(&read_toml(&self.file, "node")?, registry);
-        };
+        }
         let scenario = Draft::open(&self.file)?.standing()?.with_link_state()?.check(registry)?;
-        containers::node_config(
-            &scenario,
-            find_node(&scenario, "--container", name)?,
-            &self.attach,
-            registry,
-        )
+        let id = match &self.container {
+            Some(name) => find_node(&scenario, "--container", name)?,
+            None => scenario
+                .topology
+                .medium()
+                .ok_or_else(|| Error::input("the scenario has no [radio]"))?,
+        };
+        containers::node_config(&scenario, id, &self.attach, registry)
     }
 
     pub(super) fn execute(self, config: Config, registry: &Registry) -> Result<()> {

@@ -14,6 +14,7 @@ use clap::ValueEnum;
 pub use ndnemu_core::application::AppExt;
 use ndnemu_core::error::{Error, ErrorExt, Result};
 pub use ndnemu_core::forwarder::{Agent, ContextExt, ItemExt};
+pub use ndnemu_core::packet::NodeIdExt;
 use ndnemu_core::registry::{Registration, RegistrationExt, RegistryExt};
 use ndnemu_core::settings::{Source, text_argument};
 use ndnemu_formats::capture::{Legend, Writer};

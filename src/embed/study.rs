@@ -1,5 +1,6 @@
 //! A sweep whose runs are made here, or handed out one by one.
 
+use ndnemu_runtime::scenario::INPUT_FILES;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
@@ -77,10 +78,10 @@ impl Study {
     /// What [`work`] needs, and each file that it reads, by the word that the settings have for it.
     pub fn job(&self, key: &str) -> Result<(String, Vec<(String, PathBuf)>)> {
         let (Draft(settings), is_first) = self.sweep.study.draft(key)?;
-        let (topology, trace) =
-            (settings.get("topology"), settings.get("workload").and_then(|it| it.get("trace")));
-        let mut files = Vec::new();
-        for value in [topology, trace].into_iter().flatten() {
+        let (topology, mut files) = (settings.get("topology"), Vec::new());
+        for value in
+            topology.into_iter().chain(INPUT_FILES.iter().filter_map(|key| settings.find(key)))
+        {
             let Some(path) = value.path().ok().filter(|path| path.is_file()) else { continue };
             let companion =
                 Some(import::companion(&path)).filter(|it| it.is_file() && Some(value) == topology);

@@ -65,7 +65,7 @@ pub fn scenario(bytes: &[u8]) {
         assert_eq!(padded, Ok(whole));
     }
     let small = ["topology=abilene", "workload={contents=10,requests=1}"];
-    if !text.contains("trace") {
+    if !text.contains("trace") && !text.contains("file") {
         let _ = Scenario::parse(&text, &small, &ndnemu_runtime::built_in_registry());
     }
 }
@@ -107,6 +107,14 @@ pub fn trace(bytes: &[u8]) {
             &["workload.columns.size=true"],
             &["workload.columns.ttl=true", "workload.warmup=1s"],
         ];
+        // The same bytes as movement, and as events.
+        let path = file.path();
+        for key in ["mobility.range = 9\nmobility.trace", "event_file"] {
+            let text = format!(
+                "topology = {{ generator = 'line', nodes = 2 }}\nworkload = {{}}\n{key} = {path:?}"
+            );
+            let _ = Scenario::parse(&text, &[], &ndnemu_runtime::built_in_registry());
+        }
         for overrides in uses {
             let _ = Scenario::parse(&text, overrides, &ndnemu_runtime::built_in_registry());
         }

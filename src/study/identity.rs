@@ -10,7 +10,7 @@ use ndnemu_formats::files;
 use ndnemu_formats::input::ValueExt;
 use ndnemu_formats::topology::Topology;
 use ndnemu_formats::topology::export::Format;
-use ndnemu_runtime::scenario::{Draft, applications, with_defaults};
+use ndnemu_runtime::scenario::{Draft, INPUT_FILES, applications, with_defaults};
 
 /// A folder with more entries is not looked into. An NDN prefix such as `/` names one by chance.
 const MAX_FOLDER_ENTRIES: usize = 1000;
@@ -46,9 +46,13 @@ impl<'a> Keys<'a> {
             })?;
             (json["topology"], mixed) = (hash.into(), mixed || own);
         }
-        if let Some(trace) = settings.get("workload").and_then(|workload| workload.get("trace")) {
-            json["workload"]["trace"] =
-                self.file(trace.path()?, |path| Ok((files::fingerprint(path)?, false)))?.0.into();
+        for key in INPUT_FILES {
+            if let Some(file) = settings.find(key) {
+                *key.split('.').fold(&mut json, |table, key| &mut table[key]) = self
+                    .file(file.path()?, |path| Ok((files::fingerprint(path)?, false)))?
+                    .0
+                    .into();
+            }
         }
         if !mixed {
             drop_unused_params(&mut json["strategy"], "name", self.registry.placements());

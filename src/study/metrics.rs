@@ -45,7 +45,7 @@ pub(crate) fn note_if_absent<'a>(
 
 /// For a counter or a sample, only the user can say so.
 pub(crate) fn more_is_better(metric: &str) -> bool {
-    const WORDS: [&str; 10] = [
+    const WORDS: [&str; 11] = [
         "hit_ratio",
         "hits",
         "reduction",
@@ -56,6 +56,7 @@ pub(crate) fn more_is_better(metric: &str) -> bool {
         "share",
         "goodput",
         "fairness",
+        "beacons_received",
     ];
     let is_recorded = metric.split('.').any(|part| part == "counter" || part == "sample");
     let last = metric.rsplit('.').next().unwrap_or(metric);

@@ -88,8 +88,9 @@ impl Client {
         Self { nodes: Nodes::Processes(manifest).into(), names, count }
     }
 
-    pub(super) fn of_tasks(senders: Vec<ToNodeSender>, names: Names) -> Self {
-        Self { count: senders.len(), nodes: Nodes::Tasks(senders).into(), names: names.into() }
+    /// The medium's sender comes after those of the `count` nodes.
+    pub(super) fn of_tasks(senders: Vec<ToNodeSender>, count: usize, names: Names) -> Self {
+        Self { count, nodes: Nodes::Tasks(senders).into(), names: names.into() }
     }
 
     pub(crate) async fn open(&self, node: NodeId, messages: &[ToNode]) -> io::Result<Line> {
@@ -102,8 +103,9 @@ impl Client {
                 Ok(Line::Task(answers))
             }
             Nodes::Processes(manifest) => {
-                let (endpoint, secret) =
-                    (&manifest.nodes[node.index()].1, manifest.secret.as_deref());
+                let endpoint =
+                    manifest.controls().nth(node.index()).ok_or(io::ErrorKind::NotFound)?;
+                let secret = manifest.secret.as_deref();
                 let (receiver, mut sender) = control::connect(endpoint, secret).await?;
                 let lines: Vec<_> = messages.iter().cloned().map(ToProcess::Node).collect();
                 sender.send(&lines).await.map(|()| Line::Process(receiver, sender))
@@ -151,8 +153,28 @@ impl Client {
         &self,
         work: impl Fn(Self, NodeId) -> F,
     ) -> Vec<F::Output> {
+        self.with_first(self.count, work).await
+    }
+
+    /// The same with the radio's medium as the last, if there is one.
+    pub(super) async fn with_each_and_medium<F: Future<Output: Send + 'static> + Send + 'static>(
+        &self,
+        work: impl Fn(Self, NodeId) -> F,
+    ) -> Vec<F::Output> {
+        let count = match &*self.nodes {
+            Nodes::Tasks(senders) => senders.len(),
+            Nodes::Processes(manifest) => manifest.controls().count(),
+        };
+        self.with_first(count, work).await
+    }
+
+    async fn with_first<F: Future<Output: Send + 'static> + Send + 'static>(
+        &self,
+        count: usize,
+        work: impl Fn(Self, NodeId) -> F,
+    ) -> Vec<F::Output> {
         let tasks: Vec<_> =
-            NodeId::range(self.count).map(|node| tokio::spawn(work(self.clone(), node))).collect();
+            NodeId::range(count).map(|node| tokio::spawn(work(self.clone(), node))).collect();
         let mut results = Vec::new();
         for task in tasks {
             results.extend(task.await);
@@ -208,7 +230,7 @@ impl Client {
         measured: bool,
     ) -> Result<(Outcome, Journey)> {
         let filter = Filter { nodes: Vec::new(), prefixes: vec![name.clone()] };
-        let taps = self.with_each(|client, node| {
+        let taps = self.with_each_and_medium(|client, node| {
             let filter = filter.clone();
             async move { client.tap(node, filter).await }
         });

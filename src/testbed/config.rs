@@ -1,9 +1,9 @@
-//! Checks a node's file as a whole, and makes the node that it describes.
+//! Checks a node's file as a whole, and makes the node or the medium that it describes.
 
 use std::path::Path;
 use std::sync::Arc;
 
-use ndnemu_core::error::Result;
+use ndnemu_core::error::{Error, Result};
 use ndnemu_core::registry::Registry;
 use ndnemu_core::routing::{Advert, Edge, Routing, RoutingExt};
 use ndnemu_core::settings::{Section, Value};
@@ -13,6 +13,7 @@ use ndnemu_formats::topology::{MAX_CACHE, Topology, read_cache_bytes};
 use ndnemu_runtime::link::LinkParams;
 use ndnemu_runtime::ndn::Neighbor;
 use ndnemu_runtime::node::{Node, NodeConfig};
+use ndnemu_runtime::radio::{Medium, RadioSettings};
 use ndnemu_runtime::scenario::applications::{AppConfig, MAX_TABLES};
 use ndnemu_runtime::scenario::faces::read_neighbor;
 use ndnemu_runtime::scenario::strategies::StrategyConfig;
@@ -21,7 +22,7 @@ use ndnemu_runtime::scenario::{NodeSettings, Timing, with_defaults};
 use ndnemu_runtime::socket::Endpoint;
 
 use super::keys::Field;
-use super::node_file::{FORMAT, NodeFile};
+use super::node_file::{FORMAT, NodeFile, Radio};
 
 /// Holds the secret where no file can, as in a container.
 pub(super) const SECRET_VARIABLE: &str = "NDNEMU_SECRET";
@@ -30,6 +31,17 @@ pub(super) const SECRET_VARIABLE: &str = "NDNEMU_SECRET";
 pub(crate) struct Config {
     pub file: NodeFile,
     pub secret: Option<String>,
+    pub role: Role,
+}
+
+/// What the process is.
+pub(crate) enum Role {
+    Node(Box<NodeParts>),
+    /// The radio's medium, with the seed.
+    Medium(Box<RadioSettings>, u64),
+}
+
+pub(crate) struct NodeParts {
     pub neighbors: Vec<Neighbor>,
     node: NodeConfig,
     applications: Vec<Arc<AppConfig>>,
@@ -49,22 +61,15 @@ impl Config {
     pub(crate) fn read(given: &Value, registry: &Registry) -> Result<Self> {
         given.check_format("node file", FORMAT)?;
         let (file, own) = (NodeFile::read(given)?, Section(given));
-        own.read("workload", |it| it.section(&["payload", "freshness", "class"]))?;
-        own.read("output", |it| it.section(&["requests"]))?;
         let merged = with_defaults(given)?;
-        let node = read_node(&file, Section(&merged), registry)?;
-        let link_defaults = LinkParams::read_defaults(Section(&merged))?;
-        let config = Self {
-            routing: Arc::new(read_routes(own, &node, link_defaults)?),
-            secret: secret(file.secret_file.as_deref())?,
-            neighbors: Field::read(own, "neighbor", |it| read_neighbor(it, &[]))?,
-            applications: Field::read(own, "app", |it| {
-                read_application(it, registry).map(Arc::new)
-            })?,
-            file,
-            node,
-            link_defaults,
+        let role = match own.get("medium") {
+            Some(medium) => Role::Medium(
+                read_medium(medium, own)?.into(),
+                Section(&merged).need("seed")?.whole(0..=u64::MAX)?,
+            ),
+            None => Role::Node(Box::new(NodeParts::read(&file, own, Section(&merged), registry)?)),
         };
+        let config = Self { secret: secret(file.secret_file.as_deref())?, file, role };
         config.check(own).map(|()| config)
     }
 
@@ -80,7 +85,9 @@ impl Config {
             }
             ids.push(peer.id);
         }
-        let has_applications = !self.file.attach.is_empty() || !self.neighbors.is_empty();
+        let has_applications = !self.file.attach.is_empty() || !self.file.neighbor.is_empty();
+        let is_static =
+            matches!(&self.role, Role::Node(it) if it.node.settings.link_state.is_none());
         match self.file.control {
             Some(Endpoint::Udp(_) | Endpoint::WebSocket(_)) => {
                 Err(own.need("control")?.expected("unix:PATH or tcp:[HOST:]PORT"))
@@ -89,7 +96,7 @@ impl Config {
                 let problem = format!("TCP needs a secret_file or {SECRET_VARIABLE}");
                 Err(own.need("control")?.error(problem))
             }
-            _ if has_applications && self.node.settings.link_state.is_none() => {
+            _ if has_applications && is_static => {
                 let problem = "needs routing = \"link-state\" to spread the prefixes that applications register";
                 Err(own.need("attach").or(own.need("neighbor"))?.error(problem))
             }
@@ -97,12 +104,50 @@ impl Config {
         }
     }
 
-    pub(crate) fn node(&self) -> Node {
+    /// An error if the file is the medium's.
+    pub(crate) fn node(&self) -> Result<Node> {
+        let Role::Node(parts) = &self.role else {
+            return Err(Error::input("a node cannot become the radio's medium"));
+        };
         let peers = self.file.peer.iter();
         let links: Vec<_> =
-            peers.map(|peer| (peer.id, peer.link(self.link_defaults).into())).collect();
-        Node::new(self.node.clone(), &links, Arc::clone(&self.routing))
-            .with_applications(self.applications.iter().cloned())
+            peers.map(|peer| (peer.id, peer.link(parts.link_defaults).into())).collect();
+        Ok(Node::new(parts.node.clone(), &links, Arc::clone(&parts.routing))
+            .with_applications(parts.applications.iter().cloned())
+            .with_radio(self.file.radio.as_ref().map(Radio::config)))
+    }
+
+    /// An error if the file is a node's.
+    pub(crate) fn medium(&self) -> Result<Medium> {
+        let Role::Medium(settings, seed) = &self.role else {
+            return Err(Error::input("the radio's medium cannot become a node"));
+        };
+        let positions = self.file.peer.iter().filter_map(|peer| Some((peer.id, peer.position?)));
+        Ok(Medium::new(self.file.id, settings, *seed, &Vec::from_iter(positions)))
+    }
+}
+
+impl NodeParts {
+    /// `own` is the file, and `root` the same over a scenario's defaults.
+    fn read(
+        file: &NodeFile,
+        own: Section<'_>,
+        root: Section<'_>,
+        registry: &Registry,
+    ) -> Result<Self> {
+        own.read("workload", |it| it.section(&["payload", "freshness", "class"]))?;
+        own.read("output", |it| it.section(&["requests"]))?;
+        let (node, link_defaults) =
+            (read_node(file, root, registry)?, LinkParams::read_defaults(root)?);
+        Ok(Self {
+            routing: Arc::new(read_routes(own, &node, link_defaults)?),
+            neighbors: Field::read(own, "neighbor", |it| read_neighbor(it, &[]))?,
+            applications: Field::read(own, "app", |it| {
+                read_application(it, registry).map(Arc::new)
+            })?,
+            node,
+            link_defaults,
+        })
     }
 
     pub(crate) fn web_origins(&self) -> &Arc<[String]> {
@@ -129,6 +174,15 @@ fn read_node(file: &NodeFile, root: Section<'_>, registry: &Registry) -> Result<
         lvf_weights: file.weights.unwrap_or_default(),
         settings: Arc::new(settings),
     })
+}
+
+fn read_medium(medium: &Value, own: Section<'_>) -> Result<RadioSettings> {
+    for peer in own.get("peer").map_or(&[][..], Value::items) {
+        Section(peer).need("position")?;
+    }
+    let mut settings = Value::nested("radio", medium.section(&RadioSettings::KEYS)?.0.clone());
+    RadioSettings::add_defaults(&mut settings)?;
+    RadioSettings::read(Section(Section(&settings).need("radio")?), None)
 }
 
 fn read_application(table: &Value, registry: &Registry) -> Result<AppConfig> {

@@ -7,7 +7,7 @@ use std::collections::HashSet;
 use std::fmt::{self, Write};
 
 use ndnemu_core::error::{Error, ErrorExt, Result};
-use ndnemu_core::packet::NodeId;
+use ndnemu_core::packet::{NodeId, NodeIdExt};
 use ndnemu_core::registry::Registry;
 use ndnemu_core::settings::{Source, Value};
 use ndnemu_formats::input::{ValueExt, parse_toml};
@@ -17,7 +17,7 @@ use ndnemu_runtime::scenario::{Draft, Scenario};
 use ndnemu_runtime::socket::Endpoint;
 
 use super::config::{Config, SECRET_VARIABLE, secret};
-use super::layout::{Layout, Site};
+use super::layout::{Layout, Site, process_names};
 use super::manifest::Manifest;
 use super::node_file::{Log, LogFormat};
 
@@ -45,11 +45,11 @@ fn published(address: &str) -> Result<String> {
     Ok(address.to_string())
 }
 
-/// Each node's service name, which is a DNS label.
+/// Each node's service name, which is a DNS label, and then the medium's.
 fn services(scenario: &Scenario) -> Vec<String> {
     let mut taken: HashSet<String> = ["soak", "localhost", BUILDER].map(String::from).into();
-    let label = |(index, node): (usize, &ndnemu_formats::topology::Node)| {
-        let lower = node.name.to_ascii_lowercase();
+    let label = |(index, name): (usize, &str)| {
+        let lower = name.to_ascii_lowercase();
         let words: Vec<_> =
             lower.split(|c: char| !c.is_ascii_alphanumeric()).filter(|it| !it.is_empty()).collect();
         let mut label: String = words.join("-").chars().take(30).collect();
@@ -63,7 +63,7 @@ fn services(scenario: &Scenario) -> Vec<String> {
         }
         label
     };
-    scenario.topology.nodes.iter().enumerate().map(label).collect()
+    process_names(scenario).enumerate().map(label).collect()
 }
 
 /// The settings of one node's container.
@@ -92,14 +92,19 @@ pub(crate) fn node_config(
 
 /// How a container on the same network reaches the nodes.
 pub(crate) fn manifest(scenario: &Scenario) -> Result<Manifest> {
-    let controls = services(scenario)
+    let mut controls = services(scenario)
         .into_iter()
         .map(|service| Endpoint::Tcp(format!("{service}:{CONTROL_PORT}")));
-    let nodes =
-        scenario.topology.nodes.iter().map(|node| node.name.clone()).zip(controls).collect();
+    let nodes = scenario
+        .topology
+        .nodes
+        .iter()
+        .map(|node| node.name.clone())
+        .zip(controls.by_ref())
+        .collect();
     let secret = secret(None)?
         .ok_or_else(|| Error::input(format_args!("--containers needs {SECRET_VARIABLE}")))?;
-    Ok(Manifest { nodes, secret: Some(secret) })
+    Ok(Manifest { nodes, medium: controls.next(), secret: Some(secret) })
 }
 
 /// The scenario as one text that refers to no file.
@@ -182,7 +187,7 @@ impl Stack<'_> {
             )?;
         }
         let services = services(self.scenario);
-        for (id, service) in self.scenario.topology.ids().zip(&services) {
+        for (id, service) in (0..).map(NodeId::new).zip(&services) {
             self.write_node(id, service, out)?;
         }
         self.write_soak(&services, out)?;
@@ -277,7 +282,10 @@ impl Stack<'_> {
     }
 
     fn write_node(&self, id: NodeId, service: &str, out: &mut String) -> fmt::Result {
-        let name = quoted(&format!("--container={}", self.scenario.topology.node(id).name));
+        let node = self.scenario.topology.nodes.get(id.index());
+        let name = quoted(
+            &node.map_or("--container-medium".into(), |it| format!("--container={}", it.name)),
+        );
         write!(
             out,
             "  {}:\n    <<: *node\n    command: [node, \"env:{SCENARIO_VARIABLE}\", {name}",

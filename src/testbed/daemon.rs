@@ -1,6 +1,7 @@
-//! `ndnemu node`: one node as a process.
+//! `ndnemu node`: one node, or the radio's medium, as a process.
 
 use std::net::SocketAddr;
+use std::pin::Pin;
 use std::sync::{Arc, Mutex};
 
 use ndnemu_core::error::{Error, ErrorExt, Result};
@@ -8,9 +9,12 @@ use ndnemu_core::registry::Registry;
 use ndnemu_core::settings::Source;
 use ndnemu_formats::capture::{Filter, Legend, Writer};
 use ndnemu_formats::input::parse_toml;
-use ndnemu_runtime::ndn::{self, listen};
+use ndnemu_runtime::ndn;
+use ndnemu_runtime::ndn::listen::{self, Attachment};
 use ndnemu_runtime::realtime::alarm::Alarms;
-use ndnemu_runtime::realtime::protocol::ToNode;
+use ndnemu_runtime::realtime::medium::MediumTask;
+use ndnemu_runtime::realtime::protocol::{ToNode, ToNodeSender};
+use ndnemu_runtime::realtime::subscribers::SharedWriter;
 use ndnemu_runtime::realtime::task::RealTime;
 use ndnemu_runtime::realtime::transport::Transport;
 use ndnemu_runtime::realtime::udp::Udp;
@@ -19,7 +23,7 @@ use ndnemu_runtime::socket::{Endpoint, Listener};
 use tokio::net::lookup_host;
 use tokio::sync::{mpsc, oneshot};
 
-use super::config::Config;
+use super::config::{Config, NodeParts, Role};
 use super::sabotage::{PlantedBug, Sabotaged};
 use super::{addresses, control, http};
 
@@ -62,24 +66,19 @@ pub(crate) async fn run(config: Config, supervised: bool, registry: Registry) ->
         .map(|it| Arc::new(Mutex::new(it.rotate_at(capture.limit))))
     });
     let capture = capture.transpose()?;
-    let alarm = Alarms::start()?.alarm();
     let bug = PlantedBug::default();
     let transport = Box::new(Sabotaged::new(udp, Arc::clone(&bug)));
-    let (mut mode, handle) = RealTime::new(transport, Clock::start(), alarm, capture.clone());
-    mode.waits_for_driver = supervised && file.peer.iter().any(|peer| peer.address.is_none());
-    mode.maker = Some(Box::new(move |text| {
-        Ok(Config::read(&parse_toml(text, &Source::named("its new settings"))?, &registry)?.node())
-    }));
+    let read = move |text: &str| {
+        Config::read(&parse_toml(text, &Source::named("its new settings"))?, &registry)
+    };
+    let Task { control: node, run, _attachments } = match &config.role {
+        Role::Node(parts) => {
+            Task::of_node(&config, parts, supervised, transport, capture.clone(), read).await?
+        }
+        Role::Medium(..) => Task::of_medium(&config, transport, capture.clone(), read)?,
+    };
     for (peer, name) in named {
-        tokio::spawn(addresses::follow(peer, name, address, handle.control.clone()));
-    }
-    let mut attachments = Vec::new();
-    for endpoint in &file.attach {
-        attachments
-            .push(listen::attach(endpoint, config.web_origins(), handle.sockets.clone()).await?);
-    }
-    for neighbor in &config.neighbors {
-        let _ = handle.sockets.send(ndn::Input::Neighbor(neighbor.clone()));
+        tokio::spawn(addresses::follow(peer, name, address, node.clone()));
     }
     let (metrics, control) = (
         bind(file.metrics.clone().map(Endpoint::Tcp).as_ref(), &peers).await?,
@@ -87,11 +86,11 @@ pub(crate) async fn run(config: Config, supervised: bool, registry: Registry) ->
     );
     tracing::info!(node = %file.name, %address, "started");
 
-    let (node, secret) = (&handle.control, config.secret.as_deref());
+    let (node, secret) = (&node, config.secret.as_deref());
     // With no launcher, there is no warm-up.
     let _ = node.send((ToNode::Measure(!supervised), mpsc::unbounded_channel().0));
     let ended = tokio::select! {
-        ended = mode.spawn(config.node()) => ended.unwrap_or_else(|error| Err(Error::failure(error))),
+        ended = run => ended,
         Some(()) = async { control::serve(control.as_ref()?, secret, node, &bug).await; None } => Ok(()),
         Some(()) = async { http::serve(metrics.as_ref()?, node).await; None } => Ok(()),
         Some(_) = async { Some(orphaned?.await) } => Ok(()),
@@ -100,6 +99,59 @@ pub(crate) async fn run(config: Config, supervised: bool, registry: Registry) ->
     tracing::info!(node = %file.name, "stopped");
     capture.and_then(|it| Some(it.lock().ok()?.flush())).transpose()?;
     ended
+}
+
+/// The node's task or the medium's, before it runs.
+struct Task {
+    control: ToNodeSender,
+    run: Pin<Box<dyn Future<Output = Result<()>>>>,
+    _attachments: Vec<Attachment>,
+}
+
+/// `read` reads the text of the file with which a launcher configures the process anew.
+impl Task {
+    async fn of_node(
+        config: &Config,
+        parts: &NodeParts,
+        supervised: bool,
+        transport: Box<dyn Transport>,
+        capture: Option<SharedWriter>,
+        read: impl Fn(&str) -> Result<Config> + Send + 'static,
+    ) -> Result<Self> {
+        let (mut mode, handle) =
+            RealTime::new(transport, Clock::start(), Alarms::start()?.alarm(), capture);
+        mode.waits_for_driver =
+            supervised && config.file.peer.iter().any(|peer| peer.address.is_none());
+        mode.maker = Some(Box::new(move |text| read(text)?.node()));
+        let mut attachments = Vec::new();
+        for endpoint in &config.file.attach {
+            attachments
+                .push(listen::attach(endpoint, parts.web_origins(), handle.sockets.clone()).await?);
+        }
+        for neighbor in &parts.neighbors {
+            let _ = handle.sockets.send(ndn::Input::Neighbor(neighbor.clone()));
+        }
+        let node = config.node()?;
+        let run = async move { mode.spawn(node).await.map_err(Error::failure)? };
+        Ok(Self { control: handle.control, run: Box::pin(run), _attachments: attachments })
+    }
+
+    fn of_medium(
+        config: &Config,
+        transport: Box<dyn Transport>,
+        capture: Option<SharedWriter>,
+        read: impl Fn(&str) -> Result<Config> + Send + 'static,
+    ) -> Result<Self> {
+        let (clock, alarm) = (Clock::start(), Alarms::start()?.alarm());
+        let (mut task, control) =
+            MediumTask::new(config.medium()?, transport, clock, alarm, capture);
+        task.maker = Some(Box::new(move |text| read(text)?.medium()));
+        let run = async move {
+            task.run().await;
+            Ok(())
+        };
+        Ok(Self { control, run: Box::pin(run), _attachments: Vec::new() })
+    }
 }
 
 async fn binding(listen: &str, peers: &[SocketAddr]) -> std::io::Result<SocketAddr> {

@@ -105,7 +105,11 @@ impl Deployment {
         let capture = options.capture.map(|writer| Arc::new(Mutex::new(writer)));
         let (driver, handles) = live::start(scenario, script, capture.as_ref())?;
         let names = Names::new(scenario.topology.nodes.iter().map(|node| node.name.clone()));
-        let client = Client::of_tasks(handles.iter().map(|it| it.control.clone()).collect(), names);
+        let client = Client::of_tasks(
+            driver.senders(),
+            handles.len(),
+            names.with_medium(scenario.radio.is_some()),
+        );
         let mut deployment = Self::new(driver, client, "live", capture);
         deployment.driver.start(scenario, || Ok(())).await?;
         for (node, endpoint) in options.attach {
@@ -184,6 +188,7 @@ impl Deployment {
             spools: scenario
                 .topology
                 .ids()
+                .chain(scenario.topology.medium())
                 .filter(|_| options.capture.is_some())
                 .map(spool)
                 .collect(),
@@ -224,12 +229,12 @@ impl Deployment {
         manifest.check_nodes(scenario)?;
         let client = Client::of_processes(manifest.clone());
         // No node is disturbed unless all answer.
-        let answers = client.with_each(async |client, node| client.wait_for(node).await);
+        let answers = client.with_each_and_medium(async |client, node| client.wait_for(node).await);
         answers.await.into_iter().collect::<Result<()>>()?;
         // They keep their sockets, so these are not used.
         let site = |_| Site::new("0".into(), None, Endpoint::Unix("unused".into()));
         let configs = Layout::new(scenario, site)?.standalone_configs();
-        let configured = client.with_each(|client, node| {
+        let configured = client.with_each_and_medium(|client, node| {
             let message = ToNode::Configure(configs[node.index()].clone());
             async move {
                 let FromNode::Configured(Err(why)) = client.ask(node, message).await? else {

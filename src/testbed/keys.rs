@@ -100,6 +100,8 @@ write_as! { value:
     u64 => *value as i64,
     usize => *value as i64,
     [f32; 3] => value.to_vec(),
+    [f64; 2] => value.to_vec(),
+    bool => *value,
     NodeId => value.index() as i64,
     Name => value.to_string(),
     Time => value.to_string(),

@@ -1,25 +1,27 @@
 //! Turns a scenario into one file per node.
 
+use std::collections::BTreeMap;
 use std::fs::File;
 use std::io::Write;
 use std::os::unix::fs::OpenOptionsExt;
 use std::path::Path;
 
 use ndnemu_core::error::{Error, Result};
-use ndnemu_core::packet::NodeId;
+use ndnemu_core::packet::{NodeId, NodeIdExt};
 use ndnemu_core::routing::link_state;
 use ndnemu_formats::files;
 use ndnemu_formats::topology::export::{Format, plain_names};
 use ndnemu_formats::topology::{Link, LinkSpec, Topology};
 use ndnemu_runtime::controller::Controller;
 use ndnemu_runtime::link::LinkParams;
+use ndnemu_runtime::node::RadioConfig;
 use ndnemu_runtime::scenario::Scenario;
 use ndnemu_runtime::socket::Endpoint;
 use toml::Table;
 
 use super::addresses::written_obstacle;
 use super::keys::Write as _;
-use super::node_file::{Capture, FORMAT, Log, NodeFile, Peer};
+use super::node_file::{Capture, FORMAT, Log, NodeFile, Peer, Radio};
 use super::sections::{self, table};
 
 pub(super) const ROUTES_FILE: &str = "topology.toml";
@@ -56,16 +58,26 @@ impl Site {
 
 pub(crate) struct Layout<'a> {
     scenario: &'a Scenario,
+    /// By node, and then the medium's.
     sites: Vec<Site>,
     /// Whether control is guarded by a secret in a file beside the others.
     pub secret_file: bool,
     links: Vec<Vec<(NodeId, LinkParams)>>,
+    radios: BTreeMap<NodeId, RadioConfig>,
 }
 
-/// Each node's name as one word, for its files.
+/// What the process of the radio's medium is called.
+pub(crate) const MEDIUM: &str = "radio";
+
+/// The name of each process: the nodes', and then the medium's if there is one.
+pub(crate) fn process_names(scenario: &Scenario) -> impl Iterator<Item = &str> {
+    let nodes = scenario.topology.nodes.iter().map(|node| &*node.name);
+    nodes.chain(scenario.topology.medium().map(|_| MEDIUM))
+}
+
+/// The same as one word each, for their files.
 pub(crate) fn file_stems(scenario: &Scenario) -> Vec<String> {
-    let reserved = ["topology", "testbed"].into_iter();
-    plain_names(reserved.chain(scenario.topology.nodes.iter().map(|node| &*node.name))).split_off(2)
+    plain_names(["topology", "testbed"].into_iter().chain(process_names(scenario))).split_off(2)
 }
 
 impl<'a> Layout<'a> {
@@ -76,11 +88,14 @@ impl<'a> Layout<'a> {
                 link_state::MAX_NODES
             )));
         }
+        let (controller, topology) = (Controller::new(scenario), &scenario.topology);
+        let radio = |&node: &NodeId| Some((node, controller.radio_of(scenario, node)?));
         Ok(Self {
             scenario,
             secret_file: false,
-            sites: scenario.topology.ids().map(site).collect(),
-            links: Controller::new(scenario).links(),
+            sites: topology.ids().chain(topology.medium()).map(site).collect(),
+            links: controller.links(),
+            radios: topology.radios.iter().filter_map(radio).collect(),
         })
     }
 
@@ -97,33 +112,73 @@ impl<'a> Layout<'a> {
             let topology = file.topology.as_ref().map(|_| routes.clone().into());
             NodeFile { topology, ..file }.to_text()
         };
-        self.scenario.topology.ids().map(config).collect()
+        NodeId::range(self.sites.len()).map(config).collect()
     }
 
     /// The pairs of linked nodes that cannot reach each other, and why.
     pub(crate) fn obstacles(&self) -> Vec<String> {
-        let pairs = self
-            .scenario
-            .topology
-            .links
-            .iter()
-            .flat_map(|link| [link.ends, [link.ends[1], link.ends[0]]]);
+        let wires =
+            self.scenario.topology.links.iter().filter(|link| !link.is_radio).map(|link| link.ends);
+        let radios = self.radios.iter().map(|(&node, radio)| [node, radio.medium]);
+        let pairs = wires.chain(radios).flat_map(|[a, b]| [[a, b], [b, a]]);
+        let names = Vec::from_iter(process_names(self.scenario));
         let obstacles = pairs.filter_map(|ends| {
             let [a, b] = ends.map(|end| &self.sites[end.index()].listen);
             let why = written_obstacle(a, b)
                 .filter(|_| ends[0] < ends[1] || written_obstacle(b, a).is_none())?;
-            let [first, second] = ends.map(|end| &self.scenario.topology.node(end).name);
+            let [first, second] = ends.map(|end| names[end.index()]);
             Some(format!("{first:?} at {a} and {second:?} at {b} cannot reach each other: {why}"))
         });
         obstacles.collect()
     }
 
     fn node_file(&self, id: NodeId) -> NodeFile {
-        let (scenario, site) = (self.scenario, self.sites[id.index()].clone());
+        if self.scenario.topology.medium() == Some(id) {
+            self.file_of_medium(id)
+        } else {
+            self.file_of_node(id)
+        }
+    }
+
+    /// With only what every process needs.
+    fn file_of_process(&self, id: NodeId, name: &str) -> NodeFile {
+        let site = self.sites[id.index()].clone();
+        NodeFile {
+            control: Some(site.control),
+            secret_file: self.secret_file.then(|| SECRET_FILE.into()),
+            metrics: site.metrics,
+            attach: site.attach,
+            log: Some(site.log).filter(|log| *log != Log::default()),
+            capture: site.capture,
+            seed: sections::shared(self.scenario, "seed"),
+            ..NodeFile::new(name.into(), id, site.listen)
+        }
+    }
+
+    fn file_of_medium(&self, id: NodeId) -> NodeFile {
+        let stations = self.radios.iter().map(|(&node, radio)| {
+            let (name, address) =
+                (&self.scenario.topology.node(node).name, &self.sites[node.index()].address);
+            Peer::station(name.clone(), node, address.clone(), radio.position)
+        });
+        NodeFile {
+            medium: sections::medium(self.scenario),
+            peer: stations.collect(),
+            ..self.file_of_process(id, MEDIUM)
+        }
+    }
+
+    fn file_of_node(&self, id: NodeId) -> NodeFile {
+        let scenario = self.scenario;
         let (node, strategies) = (scenario.topology.node(id), scenario.strategies.of(id));
         let is_static = scenario.node_settings.link_state.is_none();
         let everyone = self.sites.iter().map(|site| site.address.clone());
-        let everyone = scenario.dynamics.mobility.as_ref().and_then(|_| everyone.collect());
+        let meets_others = scenario.dynamics.mobility.is_some() || scenario.dynamics.has_links_down;
+        let everyone = meets_others.then(|| everyone.collect()).flatten();
+        let radio = self
+            .radios
+            .get(&id)
+            .map(|&it| Radio::new(it, self.sites[it.medium.index()].address.clone()));
         let peers = self.links[id.index()].iter().map(|&(peer, link)| {
             let (name, address) =
                 (&scenario.topology.node(peer).name, &self.sites[peer.index()].address);
@@ -131,14 +186,7 @@ impl<'a> Layout<'a> {
         });
         let neighbors = scenario.neighbors.iter().filter(|it| it.0 == id);
         NodeFile {
-            format: Some(FORMAT),
-            name: node.name.clone(),
-            id,
-            listen: site.listen,
-            control: Some(site.control),
-            secret_file: self.secret_file.then(|| SECRET_FILE.into()),
-            metrics: site.metrics,
-            attach: site.attach,
+            radio,
             addresses: everyone.unwrap_or_default(),
             produces: node.produces.clone(),
             topology: is_static.then(|| ROUTES_FILE.into()),
@@ -148,9 +196,6 @@ impl<'a> Layout<'a> {
             timing: scenario.timings.of(id).as_deref().map(sections::timing),
             forwarding: sections::forwarding(strategies),
             workload: Some(sections::workload(scenario)),
-            log: Some(site.log).filter(|log| *log != Log::default()),
-            capture: site.capture,
-            seed: sections::shared(scenario, "seed"),
             duration: scenario.node_settings.duration.write(),
             routing: sections::shared(scenario, "routing"),
             links: sections::shared(scenario, "links"),
@@ -162,6 +207,7 @@ impl<'a> Layout<'a> {
             peer: peers.collect(),
             neighbor: neighbors.map(|it| sections::neighbor(&it.1)).collect(),
             app: scenario.applications.at(id).map(|it| sections::application(&it)).collect(),
+            ..self.file_of_process(id, &node.name)
         }
     }
 
@@ -171,7 +217,7 @@ impl<'a> Layout<'a> {
         nodes.iter_mut().for_each(|node| (node.strategy, node.policy) = (None, None));
         let links = self.scenario.topology.ids().zip(&self.links).flat_map(|(id, links)| {
             links.iter().filter(move |link| id < link.0).map(move |&(peer, params)| {
-                let spec = LinkSpec { delay: Some(params.delay), ..LinkSpec::default() };
+                let spec = LinkSpec { delay: Some(params.expected_delay()), ..LinkSpec::default() };
                 Link { weight: Some(params.weight), spec, ..Link::between(id, peer) }
             })
         });
@@ -181,7 +227,7 @@ impl<'a> Layout<'a> {
     /// Writes each node's file, and those that the nodes and the `testbed` commands share.
     pub(crate) fn write(&self, folder: &Path) -> Result<()> {
         let topology = &self.scenario.topology;
-        for (id, stem) in topology.ids().zip(file_stems(self.scenario)) {
+        for (id, stem) in NodeId::range(self.sites.len()).zip(file_stems(self.scenario)) {
             files::write(&folder.join(format!("{stem}.toml")), self.config(id))?;
         }
         if self.scenario.node_settings.link_state.is_none() {
@@ -206,6 +252,7 @@ impl<'a> Layout<'a> {
         let manifest = table([
             ("format", FORMAT.write()),
             ("secret_file", self.secret_file.then(|| SECRET_FILE.into())),
+            ("medium", topology.medium().and_then(|it| self.sites[it.index()].control.write())),
             ("node", Some(nodes.into())),
         ]);
         files::write(&folder.join(MANIFEST_FILE), manifest.to_string())

@@ -25,6 +25,8 @@ use super::{config, control, node_file};
 pub(crate) struct Manifest {
     /// By node number.
     pub nodes: Vec<(String, Endpoint)>,
+    /// The radio's.
+    pub medium: Option<Endpoint>,
     pub secret: Option<String>,
 }
 
@@ -64,13 +66,14 @@ impl Manifest {
         }
         let root = read_toml(&path, "testbed")?;
         root.check_format("testbed file", node_file::FORMAT)?;
-        let file = root.section(&["format", "secret_file", "node"])?;
+        let file = root.section(&["format", "secret_file", "medium", "node"])?;
         let nodes = file.need("node")?.items().iter().map(|node| {
             let node = node.section(&["name", "control"])?;
             Ok((node.need("name")?.label()?, node_file::endpoint(node.need("control")?)?))
         });
         Ok(Self {
             nodes: nodes.collect::<Result<_>>()?,
+            medium: file.read("medium", node_file::endpoint)?,
             secret: config::secret(file.read("secret_file", Value::path)?.as_deref())?,
         })
     }
@@ -87,15 +90,24 @@ impl Manifest {
     }
 
     pub(crate) fn names(&self) -> Names {
-        Names::new(self.nodes.iter().map(|node| node.0.clone()))
+        Names::new(self.nodes.iter().map(|node| node.0.clone())).with_medium(self.medium.is_some())
+    }
+
+    /// Of each node by its number, and then of the medium.
+    pub(super) fn controls(&self) -> impl Iterator<Item = &Endpoint> {
+        self.nodes.iter().map(|node| &node.1).chain(&self.medium)
     }
 
     pub(super) fn check_nodes(&self, scenario: &Scenario) -> Result<()> {
         let are_the_same =
             self.nodes.iter().map(|it| &it.0).eq(scenario.topology.nodes.iter().map(|it| &it.name));
-        are_the_same
-            .then_some(())
-            .ok_or_else(|| Error::input("the testbed's nodes are not those of the scenario"))
+        if !are_the_same {
+            Err(Error::input("the testbed's nodes are not those of the scenario"))
+        } else if self.medium.is_some() != scenario.radio.is_some() {
+            Err(Error::input("only one of the testbed and the scenario has a radio"))
+        } else {
+            Ok(())
+        }
     }
 
     pub(crate) fn find(&self, name: &str) -> Result<NodeId> {
@@ -107,7 +119,7 @@ impl Manifest {
     /// With `heartbeat`, each node reports its status every second, and a silent one counts as lost.
     pub(crate) fn driver(&self, script: Script, heartbeat: bool) -> Result<Driver> {
         let (reply, answers) = unbounded_channel();
-        let link = |(id, (_, endpoint)): (NodeId, &(String, Endpoint))| {
+        let link = |(id, endpoint): (NodeId, &Endpoint)| {
             control::keep_connected(
                 id,
                 endpoint.clone(),
@@ -116,7 +128,7 @@ impl Manifest {
                 reply.clone(),
             )
         };
-        let senders = NodeId::range(self.nodes.len()).zip(&self.nodes).map(link).collect();
+        let senders = (0..).map(NodeId::new).zip(self.controls()).map(link).collect();
         Ok(Driver::new(script, senders, reply, answers, Alarms::start()?.alarm()))
     }
 }

@@ -1,4 +1,6 @@
-//! The file from which `ndnemu node` runs one node. A launcher writes this type, and the node reads it.
+//! The file from which `ndnemu node` runs one node, or the radio's medium.
+//!
+//! A launcher writes this type, and the node reads it.
 
 use std::collections::BTreeMap;
 use std::path::PathBuf;
@@ -9,8 +11,9 @@ use ndnemu_core::routing::link_state;
 use ndnemu_core::settings::Value;
 use ndnemu_core::units::Time;
 use ndnemu_formats::input::ValueExt;
-use ndnemu_formats::topology::LinkSpec;
+use ndnemu_formats::topology::{LinkSpec, read_point};
 use ndnemu_runtime::link::LinkParams;
+use ndnemu_runtime::node::RadioConfig;
 use ndnemu_runtime::socket::{Endpoint, host_and_port};
 use toml::Value as Toml;
 
@@ -39,6 +42,9 @@ table! {
         timing: Option<Toml> = as_in_a_scenario,
         forwarding: Option<Toml> = as_in_a_scenario,
         workload: Option<Toml> = as_in_a_scenario,
+        radio: Option<Radio> = Radio::read,
+        /// A scenario's `[radio]`. With it, the process is the medium, and its peers are the radios.
+        medium: Option<Toml> = as_in_a_scenario,
         log: Option<Log> = Log::read,
         capture: Option<Capture> = Capture::read,
         seed: Option<Toml> = as_in_a_scenario,
@@ -69,6 +75,22 @@ table! {
         loss: Option<f64> = Value::share,
         bandwidth: Option<BitsPerSecond> = |it| it.bandwidth().map(BitsPerSecond),
         queue: Option<usize> = LinkSpec::read_queue,
+        /// For a link over the radio: the delay that routing expects of it.
+        radio_delay: Option<Time> = Value::period,
+        /// In the medium's file: where the node starts.
+        position: Option<[f64; 2]> = read_point,
+    }
+}
+
+table! {
+    /// What a node knows of its radio.
+    Radio {
+        medium: NodeId = node_id,
+        /// The medium's. `None` if a launcher will supply it.
+        address: Option<String> = address,
+        range: f64 = Value::positive,
+        overhear: bool = Value::flag,
+        position: [f64; 2] = read_point,
     }
 }
 
@@ -90,6 +112,45 @@ table! {
 }
 
 impl NodeFile {
+    /// With only the keys that it cannot do without.
+    pub(super) fn new(name: String, id: NodeId, listen: String) -> Self {
+        Self {
+            format: Some(FORMAT),
+            name,
+            id,
+            listen,
+            control: None,
+            secret_file: None,
+            metrics: None,
+            attach: Vec::new(),
+            addresses: Vec::new(),
+            produces: Vec::new(),
+            topology: None,
+            weights: None,
+            strategy: None,
+            cache: None,
+            timing: None,
+            forwarding: None,
+            workload: None,
+            radio: None,
+            medium: None,
+            log: None,
+            capture: None,
+            seed: None,
+            duration: None,
+            routing: None,
+            links: None,
+            forwarder: None,
+            consumer: None,
+            link_state: None,
+            faces: None,
+            output: None,
+            peer: Vec::new(),
+            neighbor: Vec::new(),
+            app: Vec::new(),
+        }
+    }
+
     pub(super) fn to_text(&self) -> String {
         self.write().as_ref().and_then(Toml::as_table).map(ToString::to_string).unwrap_or_default()
     }
@@ -99,7 +160,8 @@ impl NodeFile {
         let everyone =
             NodeId::range(link_state::MAX_NODES).zip(self.addresses.iter().map(String::as_str));
         let peers = self.peer.iter().filter_map(|peer| Some((peer.id, peer.address.as_deref()?)));
-        everyone.chain(peers).filter(|it| it.0 != self.id).collect()
+        let medium = self.radio.iter().filter_map(|it| Some((it.medium, it.address.as_deref()?)));
+        everyone.chain(peers).chain(medium).filter(|it| it.0 != self.id).collect()
     }
 }
 
@@ -111,7 +173,11 @@ impl Peer {
         link: LinkParams,
         defaults: LinkParams,
     ) -> Self {
+        let radio_delay = link.is_radio().then_some(link.radio_delay);
+        let defaults = radio_delay.map_or(defaults, |it| defaults.over_radio(it));
         Self {
+            radio_delay,
+            position: None,
             name,
             id,
             address,
@@ -124,11 +190,35 @@ impl Peer {
         }
     }
 
+    /// A node as the medium's file has it.
+    pub(super) fn station(
+        name: String,
+        id: NodeId,
+        address: Option<String>,
+        position: [f64; 2],
+    ) -> Self {
+        let plain = Self::new(name, id, address, LinkParams::default(), LinkParams::default());
+        Self { delay: None, position: Some(position), ..plain }
+    }
+
     pub(super) fn link(&self, defaults: LinkParams) -> LinkParams {
+        let defaults = self.radio_delay.map_or(defaults, |it| defaults.over_radio(it));
         let Self { delay, jitter, loss, queue, .. } = *self;
         let spec =
             LinkSpec { delay, jitter, loss, bandwidth: self.bandwidth.map(|it| it.0), queue };
         LinkParams { weight: self.weight.unwrap_or(defaults.weight), ..defaults.with(spec) }
+    }
+}
+
+impl Radio {
+    pub(super) fn new(config: RadioConfig, address: Option<String>) -> Self {
+        let RadioConfig { medium, range, overhear, position } = config;
+        Self { medium, address, range, overhear, position }
+    }
+
+    pub(super) fn config(&self) -> RadioConfig {
+        let Self { medium, range, overhear, position, .. } = *self;
+        RadioConfig { medium, range, overhear, position }
     }
 }
 
@@ -177,5 +267,6 @@ pub(super) fn endpoint(value: &Value) -> Result<Endpoint> {
 }
 
 fn node_id(value: &Value) -> Result<NodeId> {
-    value.count(0..=link_state::MAX_NODES - 1).map(NodeId::new)
+    // The medium has the number after the last node's.
+    value.count(0..=link_state::MAX_NODES).map(NodeId::new)
 }

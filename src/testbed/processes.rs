@@ -15,13 +15,13 @@ use nix::sys::resource::{Resource, getrlimit, setrlimit};
 use nix::sys::signal::{Signal, kill};
 use nix::unistd::Pid;
 
-use super::layout::file_stems;
+use super::layout::{file_stems, process_names};
 use crate::program::ProgramExt;
 
 const STOP_LIMIT: Duration = Duration::from_secs(5);
 
 pub(crate) struct Processes {
-    /// Each node's name and file.
+    /// Each node's name and file, and then the medium's.
     nodes: Vec<(String, PathBuf)>,
     children: Vec<Option<Child>>,
     program: Arc<Program>,
@@ -34,12 +34,11 @@ impl Processes {
         let _ = getrlimit(Resource::RLIMIT_NOFILE)
             .and_then(|(_, hard)| setrlimit(Resource::RLIMIT_NOFILE, hard.min(10_240), hard));
         let files = file_stems(scenario).into_iter().map(|stem| folder.join(stem + ".toml"));
-        let nodes: Vec<_> =
-            scenario.topology.nodes.iter().map(|node| node.name.clone()).zip(files).collect();
+        let nodes: Vec<_> = process_names(scenario).map(String::from).zip(files).collect();
         let (children, program) =
             (nodes.iter().map(|_| None).collect(), Arc::clone(&scenario.program));
         let mut processes = Self { children, nodes, program };
-        scenario.topology.ids().try_for_each(|node| processes.start(node))?;
+        NodeId::range(processes.nodes.len()).try_for_each(|node| processes.start(node))?;
         Ok(processes)
     }
 

@@ -31,7 +31,7 @@ pub(crate) async fn record(
     ready: impl FnOnce(),
 ) -> Result<Recording> {
     let (mut interrupt, filter) = (Interrupt::listen()?, writer.filter.clone());
-    let taps = client.with_each(|client, node| {
+    let taps = client.with_each_and_medium(|client, node| {
         let filter = filter.clone();
         async move { client.tap(node, filter).await.ok() }
     });
@@ -40,7 +40,7 @@ pub(crate) async fn record(
         return Err(Error::failure("no node answers"));
     }
     let ((sender, mut heard), mut listeners) = (mpsc::channel(1024), JoinSet::new());
-    for (node, tap) in NodeId::range(client.count).zip(taps) {
+    for (node, tap) in NodeId::range(taps.len()).zip(taps) {
         listeners.spawn(listen(client.clone(), node, filter.clone(), tap, sender.clone()));
     }
     ready();

@@ -145,3 +145,12 @@ pub(super) fn neighbor(neighbor: &Neighbor) -> Toml {
         ("cost", neighbor.cost.write()),
     ]))
 }
+
+/// `[radio]` as the medium needs it: without the choice of nodes, and with a generator's range.
+pub(super) fn medium(scenario: &Scenario) -> Option<Toml> {
+    let mut given = scenario.settings.get("radio")?.clone();
+    given.remove("nodes");
+    let is_disc = given.get("loss").is_some_and(|loss| loss.is_word("disc"));
+    let range = scenario.radio.filter(|_| is_disc).map(|radio| radio.phy.range());
+    with_key(Some(given.to_toml()), "range", range.write())
+}

@@ -1,5 +1,6 @@
 //! Keeps a testbed up between commands: it owns the processes and plays the scenario's events.
 
+use ndnemu_runtime::realtime::driver::medium_lost;
 use std::path::Path;
 use std::time::Duration;
 
@@ -81,6 +82,9 @@ pub(crate) async fn run(
             stream = listener.accept() => stream,
             () = interrupt.wait() => break None,
             event = deployment.driver.step() => {
+                if let DriverEvent::MediumLost = event {
+                    return Err(medium_lost());
+                }
                 follow(&mut deployment, scenario, &mut dead, &event);
                 continue;
             }

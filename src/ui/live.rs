@@ -9,7 +9,7 @@ use ndnemu_core::error::{Error, ErrorExt, Result};
 use ndnemu_core::packet::{Name, NodeId, NodeIdExt};
 use ndnemu_core::units::TimeExt;
 use ndnemu_formats::topology::map::Map;
-use ndnemu_formats::topology::{LinkSpec, pair};
+use ndnemu_formats::topology::pair;
 use ndnemu_runtime::change::{Change, ProcessAction};
 use ndnemu_runtime::node::Table;
 use ndnemu_runtime::realtime::board::Board;
@@ -148,7 +148,7 @@ impl Live {
                 if !self.timeline().links().any(|link| link == [ends.0.index(), ends.1.index()]) {
                     return Err(Error::input("there is no such link"));
                 }
-                Change::Link { ends, up: Some(up), spec: LinkSpec::default() }
+                Change::link_state(ends.0, ends.1, up)
             }
             (["node"], _) => Change::Node { node, up },
             _ => return Ok(None),

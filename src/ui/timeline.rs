@@ -42,6 +42,8 @@ struct NodeState {
     /// Per second.
     hits: f64,
     pit: usize,
+    /// If it has a radio, or nodes move.
+    position: Option<[f64; 2]>,
     #[serde(skip)]
     hits_so_far: u64,
     #[serde(skip)]
@@ -154,6 +156,7 @@ impl Timeline {
                 is_up,
                 fill,
                 pit: vitals.pit,
+                position: vitals.position,
                 was_heard: old.was_heard || is_up,
                 ..old
             };

@@ -30,6 +30,15 @@ node = [{{ name = "c", consumer = true }}, {{ name = "a" }}, {{ name = "x" }},
 link = [{{ ends = ["c", "a"] }}, {{ ends = ["a", "p"] }}, {{ ends = ["c", "x"] }},
         {{ ends = ["x", '{MARKUP}'] }}, {{ ends = ['{MARKUP}', "p"] }}]
 """
+RADIO = """
+radio.range = 130
+forwarding.name = "flood"
+mobility.trace = "moves.tcl"
+workload = { contents = 50, rate = 1, requests = 1000 }
+[topology]
+node = [{ name = "c", consumer = true, position = [0, 0] }, { name = "a", position = [100, 40] },
+        { name = "p", produces = "/p", position = [200, 0] }]
+"""
 SHORT, LONG = "c → a → p", f"c → x → {MARKUP} → p"
 unused_names = (f"/p/{number}" for number in itertools.count(1000))
 
@@ -162,6 +171,18 @@ def five_hundred_nodes_can_be_worked_with(browser):
             expect(page.locator("#ending")).to_contain_text("Satisfied")
 
 
+def nodes_move_on_the_map_and_broadcasts_are_rings(browser):
+    Path("radio.toml").write_text(RADIO)
+    Path("moves.tcl").write_text('$ns_ at 0 "$node_(0) setdest 0 1000 1"')
+    with running("run", "radio.toml", "--ui") as address:
+        with visit(browser, address, "radio") as page:
+            expect(page.locator("#status")).to_contain_text("3 of 3 nodes up")
+            consumer = page.locator('[data-node="c"]')
+            expect(consumer).not_to_have_attribute("transform", consumer.get_attribute("transform"))
+            assert fetch(page) == SHORT
+            expect(page.locator(".hop.broadcast")).to_have_count(4)
+
+
 def main():
     expect.set_options(timeout=60_000)
     with tempfile.TemporaryDirectory() as folder, sync_playwright() as playwright:
@@ -174,6 +195,7 @@ def main():
             a_testbed_is_changed_only_with_the_token,
             a_capture_is_stepped_through,
             five_hundred_nodes_can_be_worked_with,
+            nodes_move_on_the_map_and_broadcasts_are_rings,
         ]:
             test(browser)
             print("ok:", test.__name__.replace("_", " "))

@@ -118,6 +118,7 @@ fn the_report_plots_the_latencies_and_the_hits_by_rank_of_a_law_or_a_trace() {
     let page = folder.read("s.html");
     let (table, theory) = page.split_once("<details>").unwrap();
     assert!(
-        !table.contains("below the bound") && theory.contains("<b>hit ratio below the bound:</b>")
+        !table.contains("below the bound")
+            && theory.contains("<strong>hit ratio below the bound:</strong>")
     );
 }

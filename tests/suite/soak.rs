@@ -20,6 +20,18 @@ fn report(folder: &Folder) -> Value {
 }
 
 #[test]
+fn a_network_on_the_radio_is_soaked_with_the_medium_as_one_more_process_or_container() {
+    let folder = Folder::new();
+    folder.write("s.toml", "topology = { generator = 'geometric', nodes = 4, side = 50, range = 100 }\nradio.rate = '54Mbps'\nworkload = {}");
+    let printed = folder.ndnemu(&format!("{SOAK} --set workload.rate=100 --duration 6s")).json();
+    assert!(
+        printed["verdict"] == "passed" && printed["requests"]["satisfied"].as_u64() > Some(300)
+    );
+    assert!(folder.read("out/radio.log").contains("started"));
+    assert!(folder.ndnemu("compose s.toml").success().contains("\"radio\":\n    <<: *node\n    command: [node, \"env:NDNEMU_SCENARIO\", \"--container-medium\"]"));
+}
+
+#[test]
 fn a_sound_network_passes_every_kind_of_fault_with_every_request_accounted_for() {
     let folder = network();
     let printed = folder.ndnemu(&format!("{SOAK} --duration 20s --capture")).json();

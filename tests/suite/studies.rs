@@ -229,12 +229,13 @@ fn the_papers_studies_run() {
         ("csec", ""),
         ("own-strategies", ""),
         ("lvf", "--set topology.nodes=60"),
+        ("vehicles", "--set mobility.trace=cars.xml.xz --set duration=10s"),
     ] {
         let folder = Folder::new();
-        folder.write(
-            "s.toml",
-            std::fs::read(format!("{}/studies/{name}.toml", env!("CARGO_MANIFEST_DIR"))).unwrap(),
-        );
+        let read = |path| std::fs::read(format!("{}/{path}", env!("CARGO_MANIFEST_DIR"))).unwrap();
+        folder
+            .write("s.toml", read(format!("studies/{name}.toml")))
+            .write("cars.xml.xz", read("examples/vehicles.fcd.xml.xz".into()));
         folder.ndnemu(&format!("sweep s.toml --out out --full {small} {more}")).success();
         assert!(folder.read("out/report.html").contains("<svg"), "{name}");
     }

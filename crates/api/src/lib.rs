@@ -10,6 +10,7 @@ pub use ndnemu_core::forwarder::{
     Paths, PitEntry, Placement, Replacement, Route,
 };
 pub use ndnemu_core::kit;
+pub use ndnemu_core::motion::{Motion, Reception};
 pub use ndnemu_core::packet::{Header, NackReason, Name, NameError, NodeId};
 pub use ndnemu_core::registry::{Params, Registration, Registry};
 pub use ndnemu_core::routing::Routing;

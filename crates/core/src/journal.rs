@@ -72,6 +72,15 @@ pub enum Decision {
     Lost {
         cause: Loss,
     },
+    /// This node's radio has not received a frame that was meant for it, or for all.
+    NotReceived {
+        from: NodeId,
+        cause: RadioLoss,
+    },
+    /// This node's radio has received a packet. A broadcast reaches many, so its record cannot say.
+    Received {
+        from: NodeId,
+    },
     Expired,
     /// A cache asked for the name on its own account.
     Prefetched,
@@ -134,7 +143,7 @@ pub enum Loss {
     HopLimit,
     /// A `/localhost` name came from elsewhere.
     Scope,
-    /// A multicast Interest came a second time.
+    /// A multicast or broadcast Interest came a second time.
     Duplicate,
     Unsolicited,
     Unroutable,
@@ -151,4 +160,25 @@ pub enum Loss {
     LinkBroke,
     /// Not lost yet: it waits for the link to return.
     Held,
+    RadioQueueFull,
+    /// The radio has given up, and none of its attempts has arrived.
+    RetryLimit,
+    /// It was to be broadcast, but another node has sent it or its answer first.
+    Cancelled,
+}
+
+/// Why a frame on the air has not reached a node.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum RadioLoss {
+    /// Another signal has drowned it.
+    Collision,
+    /// The node was receiving another frame already.
+    Receiving,
+    /// The node was sending.
+    Sending,
+    /// The signal was too weak to decode, even in silence.
+    OutOfRange,
+    /// The node was down.
+    Off,
 }

@@ -19,6 +19,8 @@ pub mod forwarder;
 pub mod journal;
 #[warn(missing_docs)]
 pub mod kit;
+#[warn(missing_docs)]
+pub mod motion;
 pub mod packet;
 pub mod random;
 pub mod registry;

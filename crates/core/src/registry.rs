@@ -1,5 +1,6 @@
 //! Strategies, policies and applications by name, with their parameters.
 
+use crate::packet::{NodeId, NodeIdExt};
 use std::ffi::OsString;
 use std::fmt::Display;
 use std::path::PathBuf;
@@ -188,6 +189,9 @@ pub struct Param {
     pub name: String,
     pub default: String,
     pub summary: String,
+    /// Whether a scenario gives a node's name for it, which the application gets as a number.
+    #[serde(skip)]
+    pub is_node: bool,
 }
 
 impl Registration {
@@ -198,7 +202,15 @@ impl Registration {
             name: fold(name),
             default: default.into(),
             summary: summary.into(),
+            is_node: false,
         });
+        self
+    }
+
+    /// Declares a key of `[[app]]` that names one node, or by default `"all"`. See [`Params::node`].
+    pub fn node_param(&mut self, name: &str, summary: &str) -> &mut Self {
+        self.param(name, "all", summary);
+        self.0.params.last_mut().into_iter().for_each(|param| param.is_node = true);
         self
     }
 
@@ -339,6 +351,12 @@ impl Params {
     /// A number of bytes, such as `1024` or `"8KiB"`.
     pub fn bytes(&self, key: &str) -> Result<u64, Error> {
         self.value(key)?.bytes(0..=u64::MAX)
+    }
+
+    /// The node that a [`Registration::node_param`] names, or `None` for all.
+    pub fn node(&self, key: &str) -> Result<Option<NodeId>, Error> {
+        let value = Some(self.value(key)?).filter(|it| !it.is_word("all"));
+        value.map(|number| number.count(0..=u32::MAX as usize - 1).map(NodeId::new)).transpose()
     }
 
     /// An NDN name, such as `"/video/1"`.

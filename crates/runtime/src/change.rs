@@ -1,10 +1,11 @@
 //! A change to a running network. Scenario events, movement, soaks, the page and the `testbed`
 //! commands all make these, and the controller and the nodes take them.
 
+use ndnemu_core::motion::Motion;
 use ndnemu_core::packet::{Name, NodeId};
 use ndnemu_core::routing::Terms;
 use ndnemu_core::units::Time;
-use ndnemu_formats::topology::LinkSpec;
+use ndnemu_formats::topology::{LinkSpec, pair};
 use serde::{Deserialize, Serialize};
 
 use crate::link::LinkParams;
@@ -16,6 +17,7 @@ pub enum Change {
         ends: (NodeId, NodeId),
         up: Option<bool>,
         spec: LinkSpec,
+        weight: Option<f64>,
     },
     /// Two nodes come into range of each other or leave it.
     Contact {
@@ -40,6 +42,11 @@ pub enum Change {
     Node {
         node: NodeId,
         up: bool,
+    },
+    /// A node is here now, and goes on like this. The radio's medium is told too.
+    Move {
+        node: NodeId,
+        motion: Motion,
     },
     /// A node's producer starts or stops.
     Producer {
@@ -73,6 +80,13 @@ pub enum Change {
     /// A flash crowd begins, which only the workload acts on.
     Crowd,
     Forwarding(Switch),
+}
+
+impl Change {
+    /// Cuts or mends the link between two nodes.
+    pub fn link_state(a: NodeId, b: NodeId, up: bool) -> Self {
+        Self::Link { ends: pair(a, b), up: Some(up), spec: LinkSpec::default(), weight: None }
+    }
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]

@@ -13,6 +13,7 @@ pub mod metrics;
 pub mod ndn;
 pub mod node;
 pub mod process;
+pub mod radio;
 pub mod realtime;
 pub mod scenario;
 pub mod script;

@@ -11,7 +11,7 @@ use ndnemu_formats::request::Request;
 use crate::Progress;
 use crate::change::Change;
 use crate::controller::Controller;
-use crate::metrics::{NodeSummary, Report, Tally};
+use crate::metrics::{Report, Summaries, Tally};
 use crate::node::Input;
 use crate::scenario::Scenario;
 use crate::timetable::Timetable;
@@ -38,6 +38,8 @@ pub struct Script {
     /// Whether events and movement go on after the last request.
     standing: bool,
     was_cut_short: bool,
+    /// The measured requests that fell to vehicles which were not there.
+    not_made: u64,
     /// A trace that changed after it was checked, or an interruption.
     error: Option<Error>,
 }
@@ -63,6 +65,7 @@ impl Script {
             progress,
             standing: false,
             was_cut_short: false,
+            not_made: 0,
             error: None,
         };
         script.control_time = script.next_control_time();
@@ -156,7 +159,12 @@ impl Script {
         let Some(request) = self.request.take_if(|request| request.time < self.control_time) else {
             return self.pop_change();
         };
-        self.tally.issue(&request);
+        let is_made = !self.controller.is_absent(request.consumer);
+        if is_made {
+            self.tally.issue(&request);
+        } else {
+            self.not_made += u64::from(request.measured);
+        }
         if self.until_full && self.tally.caches_are_full() {
             self.stream.end_warmup();
         }
@@ -166,7 +174,7 @@ impl Script {
             self.tell_progress(self.tally.issued());
         }
         let request = Request { may_detour: self.may_detour, ..request };
-        Some((request.consumer, Input::Request(Box::new(request))))
+        is_made.then(|| (request.consumer, Input::Request(Box::new(request))))
     }
 
     #[cold]
@@ -216,7 +224,7 @@ impl Script {
 
     /// Whether the run has been stopped by an error.
     pub(crate) fn check(&self) -> Result<()> {
-        self.error.clone().map_or(Ok(()), Err)
+        self.error.as_ref().or(self.controller.error()).cloned().map_or(Ok(()), Err)
     }
 
     /// The results of a run that goes on. They have no rows of requests.
@@ -224,7 +232,7 @@ impl Script {
         &mut self,
         scenario: &Scenario,
         now: Time,
-        summaries: Vec<NodeSummary>,
+        summaries: Summaries,
     ) -> Report {
         if self.timetable.as_ref().is_some_and(|timetable| !timetable.has_ended()) {
             self.tally.reach(now);
@@ -236,7 +244,7 @@ impl Script {
         &mut self,
         scenario: &Scenario,
         mode: &str,
-        summaries: Vec<NodeSummary>,
+        summaries: Summaries,
     ) -> Result<Report> {
         self.check()?;
         let mut report = self.tally.report(scenario, mode, summaries);
@@ -248,6 +256,12 @@ impl Script {
                  cycles; strategy.centrality = \"exact\" searches from all"
             )
         }));
+        if let count @ 1.. = self.not_made {
+            report.notes.push(format!(
+                "{count} of the workload's requests fell to vehicles that were not on the road, and were \
+                 not made; so the network's rate of requests is below workload.rate"
+            ));
+        }
         if let left @ 1.. = self.controller.events_left() {
             report.notes.push(format!("events that the run ended before: {left}"));
         }

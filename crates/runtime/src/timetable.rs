@@ -27,7 +27,8 @@ impl Timetable {
         let clock =
             Change::Clock { now: Time::ZERO, may_detour: scenario.has_unforeseen_detours() };
         let mut changes = vec![(Time::ZERO, clock)];
-        for (config, nodes) in &scenario.applications.emulated {
+        // A vehicle may enter after the end.
+        for (config, nodes) in scenario.applications.emulated.iter().filter(|it| it.0.start < end) {
             for &node in nodes {
                 let change = |up| Change::Application { node, position: config.position, up };
                 changes

@@ -1,5 +1,6 @@
 //! `ndnemu testbed up`, `config` and `run`.
 
+use crate::testbed::layout::{MEDIUM, process_names};
 use std::ffi::OsString;
 use std::io::{BufRead, BufReader};
 use std::path::{Path, PathBuf};
@@ -152,14 +153,15 @@ fn detach(folder: &Path, program: &Program, arguments: &[OsString]) -> Result<Op
 impl Configure {
     pub(super) fn execute(&self, registry: &Registry) -> Result<()> {
         let (scenario, attach) = self.attach.check(self.scenario.draft()?, registry)?;
-        let count = scenario.topology.nodes.len();
+        let count = process_names(&scenario).count();
         let mut hosts = vec!["127.0.0.1".to_owned(); count];
         for choice in &self.host {
             let (node, host) = choice
                 .rsplit_once('=')
                 .ok_or_else(|| Error::input(format_args!("--host {choice}: expected NODE=HOST")))?;
             let is_ipv6 = host.parse::<std::net::Ipv6Addr>().is_ok();
-            hosts[find_node(&scenario, "--host", node)?.index()] =
+            let medium = scenario.topology.medium().filter(|_| node == MEDIUM);
+            hosts[find_node(&scenario, "--host", node).or_else(|why| medium.ok_or(why))?.index()] =
                 if is_ipv6 { format!("[{host}]") } else { host.into() };
         }
         let addresses = hosts

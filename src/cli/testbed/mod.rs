@@ -259,7 +259,12 @@ impl Link {
             queue: None,
         };
         let ends = pair(manifest.find(&self.a)?, manifest.find(&self.b)?);
-        Ok(Change::Link { ends, up: self.state.as_ref().map(|state| state == "up"), spec })
+        Ok(Change::Link {
+            ends,
+            up: self.state.as_ref().map(|state| state == "up"),
+            spec,
+            weight: None,
+        })
     }
 }
 

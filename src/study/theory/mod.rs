@@ -133,7 +133,11 @@ fn against_on_path(
 
 pub(super) fn predict(scenario: &Scenario, report: &Report) -> BTreeMap<String, f64> {
     // The models know neither what applications ask for, nor where a duration cuts the requests off.
-    if scenario.node_settings.duration.is_some() {
+    // Nor do they know what a radio loses, or that a link starts down.
+    if scenario.node_settings.duration.is_some()
+        || scenario.radio.is_some()
+        || scenario.dynamics.has_links_down
+    {
         return BTreeMap::new();
     }
     let routing = std::cell::LazyCell::new(|| Controller::new(scenario).routing);

@@ -3,7 +3,7 @@
 use ndnemu_core::packet::{NodeId, NodeIdExt};
 use ndnemu_core::random::{self, Between, Rng};
 use ndnemu_core::units::Time;
-use ndnemu_formats::topology::{LinkSpec, Topology, pair};
+use ndnemu_formats::topology::Topology;
 use ndnemu_runtime::change::{Change, Impairment, ProcessAction};
 use rand::RngExt;
 use rand::seq::{IndexedRandom, SliceRandom};
@@ -96,7 +96,7 @@ impl Fault {
                 Kind::Duplication => both_ways(Impairment::Duplication(self.share as f32)),
                 Kind::Reordering => both_ways(Impairment::MoreJitter(JITTER)),
                 Kind::OneWay => vec![impair(a, b, Impairment::Loss(1.0))],
-                _ => vec![set_link([a, b], false)],
+                _ => vec![Change::link_state(a, b, false)],
             }
         });
         let action = match self.kind {
@@ -111,17 +111,13 @@ impl Fault {
 
     /// The changes that end it. Any change to a link also ends its impairments.
     pub(super) fn ending(&self, topology: &Topology) -> Vec<Change> {
-        let on_links = self.ends(topology).into_iter().map(|ends| set_link(ends, true));
+        let on_links = self.ends(topology).into_iter().map(|[a, b]| Change::link_state(a, b, true));
         let action =
             if self.kind == Kind::Pause { ProcessAction::Resume } else { ProcessAction::Start };
         on_links
             .chain(self.victims().iter().map(|&node| Change::Process { node, action }))
             .collect()
     }
-}
-
-fn set_link([a, b]: [NodeId; 2], up: bool) -> Change {
-    Change::Link { ends: pair(a, b), up: Some(up), spec: LinkSpec::default() }
 }
 
 pub(super) struct Schedule<'a> {

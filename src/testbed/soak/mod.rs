@@ -23,7 +23,7 @@ use ndnemu_core::error::{Error, Result};
 use ndnemu_core::units::Time;
 use ndnemu_formats::files;
 use ndnemu_runtime::realtime::Interrupt;
-use ndnemu_runtime::realtime::driver::DriverEvent;
+use ndnemu_runtime::realtime::driver::{DriverEvent, medium_lost};
 use ndnemu_runtime::realtime::protocol::{FromNode, ToNode};
 use ndnemu_runtime::scenario::Scenario;
 use ndnemu_runtime::script::Script;
@@ -60,7 +60,9 @@ pub(crate) struct Plan {
 
 /// A soak makes its own faults, and needs a load that never runs out.
 pub(crate) fn check_scenario(scenario: &Scenario) -> Result<()> {
-    if let Some(own) = ["event", "mobility"].iter().find_map(|key| scenario.settings.get(key)) {
+    if let Some(own) =
+        ["event", "event_file", "mobility"].iter().find_map(|key| scenario.settings.get(key))
+    {
         return Err(own.error("a soak makes its own faults; remove this"));
     }
     if let Some(own) = ["app", "duration"].iter().find_map(|key| scenario.settings.get(key)) {
@@ -194,6 +196,9 @@ impl<'a> Soak<'a> {
             if let Ok(DriverEvent::Asked(change)) = &event {
                 self.begin_by_hand(now, change.clone())?;
             }
+            if let Ok(DriverEvent::MediumLost) = event {
+                return Err(medium_lost());
+            }
             self.tend_faults(now)?;
             let verdict = event
                 .map_or(Ok(()), |event| self.observe(now, event))
@@ -276,7 +281,7 @@ impl<'a> Soak<'a> {
                 self.history.memory(now, node, status.resident_bytes);
                 return self.judge.status(now, node, &status);
             }
-            DriverEvent::FromNode(..) | DriverEvent::Asked(_) => {}
+            DriverEvent::FromNode(..) | DriverEvent::Asked(_) | DriverEvent::MediumLost => {}
         }
         Ok(())
     }

@@ -62,7 +62,7 @@ async fn a_soak_does_not_end_before_it_has_seen_each_outcome_of_the_last_batch()
     let mut driver = Driver::new(script, control, reply, answers, Alarms::start().unwrap().alarm());
     driver.start(&scenario, || Ok(())).await.unwrap();
     let deployment =
-        Deployment::new(driver, Client::of_tasks(Vec::new(), Names::default()), "udp", None);
+        Deployment::new(driver, Client::of_tasks(Vec::new(), 0, Names::default()), "udp", None);
     let mut soak = Soak::new(&scenario, &plan, deployment);
     assert_eq!(soak.watch(&mut |_| {}).await.unwrap(), Ok(()));
     let requests = soak.report(State::Passed).requests;

@@ -5,7 +5,7 @@
  * @typedef {{view: string, title: string, nodes: Place[], links: number[][], can_change: boolean, records: number}} Drawing
  * @typedef {{ms: number, node: number, to: number | null, kind: string, place: string, name: string, what: string}} Step
  * @typedef {{steps: Step[], path: number[], ending: string, latency_ms?: number | null}} Journey
- * @typedef {{is_up: boolean, fill: number | null, hits: number, pit: number}} NodeState
+ * @typedef {{is_up: boolean, fill: number | null, hits: number, pit: number, position: number[] | null}} NodeState
  * @typedef {{ends: number[], is_up: boolean, load: number, trouble: string | null}} LinkState
  * @typedef {{time: number, requests: number, failures: number, hit_ratio: number | null, latency_ms: number | null}} Point
  * @typedef {{time: number, text: string, is_recovery: boolean}} Fault

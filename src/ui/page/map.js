@@ -21,6 +21,8 @@ export class NetworkMap {
     this.root = byId("map");
     this.radius = Math.max(3.5, Math.min(10, 55 / Math.sqrt(this.places.length)));
     this.view = { zoom: 1, x: 0, y: 0 };
+    /** @type {number[][] | null} Once nodes move: the least and the most of x, and of y, that any has had. */
+    this.bounds = null;
     /** @type {(selection: Selection) => void} */
     this.onSelect = () => {};
     /** @type {number[][]} Each node's place on the screen. */
@@ -119,8 +121,9 @@ export class NetworkMap {
       const [low, high] = [Math.min(...values), Math.max(...values)];
       return (value) => MARGIN + (size - 2 * MARGIN) * (high > low ? (value - low) / (high - low) : 0.5);
     };
-    const across = scale(this.places.map((place) => place.x), width);
-    const down = scale(this.places.map((place) => -place.y), height);
+    const [xs, ys] = this.bounds || [this.places.map((place) => place.x), this.places.map((place) => place.y)];
+    const across = scale(xs, width);
+    const down = scale(ys.map((y) => -y), height);
     const { zoom, x, y } = this.view;
     this.points = this.places.map((place) => [x + zoom * across(place.x), y + zoom * down(-place.y)]);
     /** @type {number[][]} */
@@ -145,8 +148,30 @@ export class NetworkMap {
     [link.wire, link.reach].forEach((line) => set(line, { x1, y1, x2, y2 }));
   }
 
+  /**
+   * Moves the nodes that say where they are. The map only grows, so that the others stand still.
+   * @param {import("./common.js").NodeState[]} nodes
+   */
+  move(nodes) {
+    let hasMoved = false;
+    nodes.forEach(({ position }, index) => {
+      const place = this.places[index];
+      if (position && (position[0] !== place.x || position[1] !== place.y)) {
+        [place.x, place.y] = position;
+        hasMoved = true;
+      }
+    });
+    if (hasMoved) {
+      const present = [this.places.map((place) => place.x), this.places.map((place) => place.y)];
+      const all = present.map((values, axis) => values.concat(this.bounds ? this.bounds[axis] : []));
+      this.bounds = all.map((values) => [Math.min(...values), Math.max(...values)]);
+      this.place();
+    }
+  }
+
   /** @param {import("./common.js").State} state */
   show(state) {
+    this.move(state.nodes);
     // The floors keep a trickle, such as routing's hellos, from looking like a flood.
     const mostLoad = state.links.reduce((most, link) => Math.max(most, link.load), 20000);
     const mostHits = state.nodes.reduce((most, node) => Math.max(most, node.hits), 5);
@@ -167,7 +192,7 @@ export class NetworkMap {
   }
 
   /**
-   * Draws the packets among some steps as arrows, each to the right of its link.
+   * Draws the packets among some steps as arrows, each to the right of its link, and broadcasts as rings.
    * @param {Step[]} steps
    */
   trace(steps) {
@@ -175,6 +200,11 @@ export class NetworkMap {
     const visited = new Set(steps.map((step) => step.node));
     this.nodes.forEach(({ group }, index) => group.classList.toggle("visited", visited.has(index)));
     const arrows = steps.filter((step) => step.to !== null).map((step) => {
+      // A broadcast is addressed to the number after the last node's.
+      if (Number(step.to) >= this.points.length) {
+        const [cx, cy] = this.points[step.node];
+        return svg("circle", { class: `hop broadcast ${step.kind}`, cx, cy, r: (step.kind === "data" ? 2.6 : 2) * this.radius });
+      }
       const [[x1, y1], [x2, y2]] = [this.points[step.node], this.points[Number(step.to)]];
       const length = Math.hypot(x2 - x1, y2 - y1);
       const transform = `translate(${x1} ${y1}) rotate(${(Math.atan2(y2 - y1, x2 - x1) * 180) / Math.PI}) translate(0 6)`;

@@ -37,7 +37,8 @@ fn bounds(case: &Case, result: &Outcome) -> Findings {
     };
     let origins =
         || nodes.iter().filter(|node| node["name"].as_str().unwrap().ends_with("-origin"));
-    let stays_on_routes = result.0["counters"]["interests_steered"] == 0;
+    let stays_on_routes =
+        result.0["counters"]["interests_steered"] == 0 && !case.scenario.contains("'flood'");
     // Link-state routing never falls silent, so its run ends by the clock and not by draining.
     let is_cut_short =
         case.duration.is_some() || (!case.is_calm && case.scenario.contains("link-state"));
@@ -114,6 +115,8 @@ fn answers_are_packets(capture: &Capture, requests: &[Request<'_>]) -> Option<St
             it.server_distance,
             it.link_delay_ns,
         );
+        let broadcast =
+            (capture.map.nodes.len(), frame.1.clone(), frame.2, frame.3, frame.4, frame.5);
         let left = servings.get_mut(&(it.served_by, &end.name, it.from_cache)).map(|left| {
             *left -= i64::from(!it.aggregated);
             *left
@@ -123,7 +126,10 @@ fn answers_are_packets(capture: &Capture, requests: &[Request<'_>]) -> Option<St
                 "request {} is credited with a Data that was not served for it",
                 end.request
             ));
-        } else if it.served_by != end.node && !delivered.contains(&frame) {
+        } else if it.served_by != end.node
+            && !delivered.contains(&frame)
+            && !delivered.contains(&broadcast)
+        {
             return Some(format!("no frame brought request {} its Data", end.request));
         }
     }

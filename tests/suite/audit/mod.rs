@@ -8,6 +8,7 @@ mod chatter;
 mod gatekeeper;
 mod generator;
 mod laws;
+mod radio;
 mod recount;
 mod rows;
 mod steps;
@@ -91,6 +92,7 @@ fn every_metric_follows_from_the_capture_and_the_packets_keep_the_laws() {
                 recount::check(&case, &capture, &result),
                 laws::check(&case, &capture, &result),
                 rows::check(&capture, &result),
+                radio::check(&case, &capture, &result),
             ]
             .concat(),
             other => Vec::from_iter(other.err()),

@@ -7,7 +7,7 @@ use serde_json::Value;
 use super::capture::schema::packet::Body;
 use super::capture::{Answer, Asked, Capture, Event, Frame, split_segment};
 use super::generator::Case;
-use super::{Findings, applications};
+use super::{Findings, applications, radio};
 use crate::support::Outcome;
 
 pub(super) type Figures = BTreeMap<&'static str, f64>;
@@ -205,6 +205,8 @@ fn of_links(capture: &Capture, requests: &[Request<'_>], seconds: f64) -> Figure
     let external: Vec<_> = capture.map.external.iter().map(|&at| capture.map.links[at]).collect();
     let leaving = capture.frames.iter().filter(|it| external.iter().any(|&ends| joins(it, ends)));
     let external_bytes = of_frames(leaving)["bytes"];
+    let broadcast =
+        of_frames(capture.frames.iter().filter(|it| it.to == capture.map.nodes.len()))["bytes"];
     let internal_links = count(&capture.map.links) - count(&external);
     let crossed = sent["interests"] + sent["data"];
     let uncached =
@@ -214,12 +216,18 @@ fn of_links(capture: &Capture, requests: &[Request<'_>], seconds: f64) -> Figure
         ("data_hops", sent["data"]),
         ("nack_hops", sent["nacks"]),
         ("strategy_bytes", sent["strategy_bytes"]),
-        ("packets_lost", lost("random") + lost("link-broke")),
-        ("packets_dropped", lost("queue-full") + lost("link-down") + never_released),
+        ("packets_lost", lost("random") + lost("link-broke") + lost("retry-limit")),
+        (
+            "packets_dropped",
+            lost("queue-full") + lost("radio-queue-full") + lost("link-down") + never_released,
+        ),
         ("net_hop_reduction", ratio(uncached - crossed, uncached)),
         ("stretch", ratio(sent["interests"], sum(requests.iter().map(|it| it.asked.distance)))),
         ("round_trip_hops", ratio(crossed, count(requests))),
-        ("internal_link_load", ratio(sent["bytes"] - external_bytes, seconds * internal_links)),
+        (
+            "internal_link_load",
+            ratio(sent["bytes"] - external_bytes - broadcast, seconds * internal_links),
+        ),
         ("external_link_load", ratio(external_bytes, seconds * count(&external))),
     ])
 }
@@ -364,7 +372,7 @@ pub(super) fn check(case: &Case, capture: &Capture, result: &Outcome) -> Finding
     let metrics = result.0["metrics"].as_object().unwrap().keys();
     findings.extend(
         metrics
-            .filter(|it| !all.contains_key(it.as_str()))
+            .filter(|it| !all.contains_key(it.as_str()) && !radio::METRICS.contains(&it.as_str()))
             .map(|it| format!("{it} is not recomputed")),
     );
     // A capture does not say how many links moving nodes had. Each link's own load is checked below.

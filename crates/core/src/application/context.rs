@@ -28,6 +28,9 @@ impl App<'_> {
     /// The most bytes that a Data's name and content may have together.
     pub const MAX_DATA: usize = crate::packet::MAX_NAME_AND_CONTENT;
 
+    /// The most bytes in a beacon, which is the most that one frame of the radio carries.
+    pub const MAX_BEACON: usize = 2296;
+
     /// The node on which it runs.
     pub fn node(&self) -> NodeId {
         self.env.forwarder.id()
@@ -85,6 +88,14 @@ impl App<'_> {
     /// MustBeFresh. The name and the content may have [`Self::MAX_DATA`] bytes together.
     pub fn put(&mut self, name: &Name, content: &[u8], freshness: Time) {
         self.try_put(name, content, freshness).unwrap_or_else(|why| abort(why));
+    }
+
+    /// Has the node's radio send a frame of so many bytes, to one node or else to all in range.
+    ///
+    /// It loads the channel as a packet does, goes no further, and counts in the `beacons_received`
+    /// of each node that it reaches. The node must have a radio.
+    pub fn send_beacon(&mut self, bytes: usize, to: Option<NodeId>) {
+        self.try_send_beacon(bytes, to).unwrap_or_else(|why| abort(why));
     }
 
     /// Adds to a counter of the application's own, which its row in the results has.

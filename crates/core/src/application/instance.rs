@@ -18,6 +18,7 @@ pub struct AppEnv<'a> {
     pub now: Time,
     pub is_measuring: bool,
     pub node_name: &'a str,
+    pub has_radio: bool,
     pub forwarder: &'a mut Forwarder,
     pub out: &'a mut Outbox,
 }
@@ -74,8 +75,13 @@ pub(super) struct Extras {
 
 /// What waits for the hook to return.
 pub(super) enum Outgoing {
-    Interest { slot: usize, nonce: u64 },
+    Interest {
+        slot: usize,
+        nonce: u64,
+    },
     Answer(Box<Packet>),
+    /// A frame for the radio, which passes the forwarder by.
+    Beacon(Box<Packet>),
 }
 
 impl State {
@@ -244,7 +250,7 @@ impl Instance {
             Kind::Interest(fields) => self.take_interest(packet, fields, env),
             Kind::Data { .. } => self.take_data(face, packet, env),
             Kind::Nack(refused, reason) => self.take_nack(face, packet, refused.nonce, reason, env),
-            Kind::Routing | Kind::Message | Kind::Fragment => {}
+            Kind::Routing | Kind::Message | Kind::Fragment | Kind::RadioFrame => {}
         }
     }
 
@@ -309,6 +315,7 @@ impl Instance {
     }
 
     /// Fills a blank packet with the next that its hooks have sent, and returns the face that it comes from.
+    /// For a beacon that is the broadcast face.
     #[inline]
     pub fn next_packet(&mut self, blank: &mut Packet, env: &mut AppEnv<'_>) -> Option<Face> {
         loop {
@@ -316,6 +323,10 @@ impl Instance {
                 Outgoing::Answer(answer) => {
                     *blank = *answer;
                     return Some(self.face());
+                }
+                Outgoing::Beacon(frame) => {
+                    *blank = *frame;
+                    return Some(Face::Broadcast);
                 }
                 // The request may have ended since, or have a later Interest.
                 Outgoing::Interest { slot, nonce } => {

@@ -11,7 +11,9 @@ use super::{Answer, App, Data, Ending, Interest, Outcome, Request};
 use crate::collections::SHORTEST_TIMER;
 use crate::figures::{Amount, check_finite};
 use crate::forwarder::{Counters, Outbox, Registration, Subject};
-use crate::packet::{Face, Header, MAX_NAME_AND_CONTENT, Name, Packet, tlv};
+use crate::packet::schema::RadioFrame;
+use crate::packet::schema::packet::Body;
+use crate::packet::{Face, Header, MAX_NAME_AND_CONTENT, Name, NodeId, Packet, tlv};
 use crate::routing::Terms;
 use crate::units::Time;
 
@@ -77,6 +79,27 @@ pub impl App<'_> {
         data.become_data(freshness, content.len(), |it| it.copy_from_slice(content));
         self.state.extras().results.counters.data_sent += 1;
         self.answer(Box::new(data));
+        Ok(())
+    }
+
+    fn try_send_beacon(&mut self, bytes: usize, to: Option<NodeId>) -> Result<(), String> {
+        self.count_toward_instant()?;
+        if !self.env.has_radio {
+            return Err("a beacon needs a radio, and this node has none; see [radio]".into());
+        } else if bytes > App::MAX_BEACON {
+            return Err(format!(
+                "a beacon is limited to {} bytes, but has {bytes}",
+                App::MAX_BEACON
+            ));
+        }
+        let frame = RadioFrame {
+            receiver: to.map(|node| node.index() as u32),
+            beacon_bytes: bytes as u32,
+            measured: self.is_measured(),
+            ..RadioFrame::default()
+        };
+        let packet = Packet::from_message(Body::RadioFrame(frame));
+        self.state.outgoing.extend(packet.map(|it| Outgoing::Beacon(Box::new(it))));
         Ok(())
     }
 

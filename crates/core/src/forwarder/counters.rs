@@ -94,7 +94,7 @@ counters! {
 }
 
 impl Counters {
-    /// Counts a packet that the forwarder drops. A link counts the causes that are its own.
+    /// Counts a packet that the forwarder drops. A link or a radio counts the causes that are its own.
     pub fn count_drop(&mut self, measured: bool, cause: Loss) {
         let counter = match cause {
             Loss::HopLimit => &mut self.dropped_hop_limit,
@@ -108,6 +108,7 @@ impl Counters {
             Loss::Random | Loss::QueueFull | Loss::LinkDown | Loss::LinkBroke | Loss::Held => {
                 return;
             }
+            Loss::RadioQueueFull | Loss::RetryLimit | Loss::Cancelled => return,
         };
         *counter += u64::from(measured);
     }

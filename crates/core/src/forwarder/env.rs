@@ -2,6 +2,7 @@
 //!
 //! The forwarder owns none of this, so that an idle node needs no memory for it.
 
+use crate::motion::{Motion, Reception};
 use std::collections::VecDeque;
 use std::num::NonZeroU64;
 
@@ -21,6 +22,21 @@ pub struct Env<'a> {
 pub trait Links {
     /// The link at this position, in the order of the neighbours. `None` after the last.
     fn status(&self, position: usize, now: Time) -> Option<LinkStatus>;
+
+    /// `None` unless the node has a radio, or nodes move.
+    fn motion(&self, _now: Time) -> Option<Motion> {
+        None
+    }
+
+    /// `None` unless the node has a radio.
+    fn radio_range(&self) -> Option<f64> {
+        None
+    }
+
+    /// `None` unless the present packet has come over the radio.
+    fn reception(&self) -> Option<Reception> {
+        None
+    }
 }
 
 /// A node without links.
@@ -38,7 +54,9 @@ pub struct LinkStatus {
     pub neighbor: NodeId,
     /// Whether it works now. Routing may not know yet.
     pub is_up: bool,
-    /// One way, without queueing.
+    /// Whether it goes over the radio. Its queue is then the radio's, and is not shown here.
+    pub is_radio: bool,
+    /// One way, without queueing. Over the radio it is an estimate.
     pub delay: Time,
     /// In bits per second. Without one the link has no queue.
     pub bandwidth: Option<f64>,
@@ -56,8 +74,8 @@ pub struct LinkStatus {
 pub impl LinkStatus {
     /// A link to `neighbor` that is down, and whose figures are all zero.
     fn blank(neighbor: NodeId) -> LinkStatus {
-        let (is_up, delay, bandwidth, queued, queue_limit, load) = Default::default();
-        Self { neighbor, is_up, delay, bandwidth, queued, queue_limit, load }
+        let (is_up, is_radio, delay, bandwidth, queued, queue_limit, load) = Default::default();
+        Self { neighbor, is_up, is_radio, delay, bandwidth, queued, queue_limit, load }
     }
 }
 

@@ -149,8 +149,8 @@ impl Forwarder {
                 self.on_incoming_nack(face, packet, interest, reason, env)
             }
             Kind::Message => self.on_incoming_message(packet, env),
-            // These two end at the link.
-            Kind::Routing | Kind::Fragment => None,
+            // These end at the link.
+            Kind::Routing | Kind::Fragment | Kind::RadioFrame => None,
         }
     }
 

@@ -38,6 +38,10 @@ impl Packet {
                 self.kind = if key == body::ROUTING { Kind::Routing } else { Kind::Message };
                 &[]
             }
+            body::RADIO_FRAME => {
+                self.kind = Kind::RadioFrame;
+                &[]
+            }
             body::FRAGMENT => {
                 self.kind = Kind::Fragment;
                 read_prefix(message).unwrap_or_default()

@@ -6,10 +6,12 @@ use bytes::Bytes;
 use super::NodeId;
 use crate::units::Time;
 
-/// Only links are hops.
+/// Only links and broadcasts are hops.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Face {
     Link(NodeId),
+    /// All the nodes that hear this one's radio.
+    Broadcast,
     /// One request of the node's consumer. Each has its own face, so that two requests for a name
     /// are aggregated and not mistaken for a retransmission.
     Request(u32),
@@ -38,6 +40,12 @@ impl Face {
         }
     }
 
+    /// Whether it leads to other nodes.
+    #[inline]
+    pub fn is_hop(self) -> bool {
+        matches!(self, Self::Link(_) | Self::Broadcast)
+    }
+
     /// The number of a face that speaks NDN's own format.
     #[inline]
     pub fn application(self) -> Option<u32> {
@@ -50,7 +58,7 @@ impl Face {
     /// NFD's face scope, which hop limits and `/localhost` go by.
     #[inline]
     pub fn is_local(self) -> bool {
-        !matches!(self, Self::Link(_) | Self::Remote(_) | Self::Routed(_))
+        !matches!(self, Self::Link(_) | Self::Broadcast | Self::Remote(_) | Self::Routed(_))
     }
 }
 

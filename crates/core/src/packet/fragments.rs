@@ -6,7 +6,7 @@ use bytes::Bytes;
 
 use super::schema::Fragment;
 use super::schema::packet::Body;
-use super::{MAX_BODY, MAX_PACKET, NodeId, Packet};
+use super::{Header, MAX_BODY, MAX_HEAD, MAX_PACKET, NodeId, Packet};
 use crate::packet::NameExt;
 use crate::units::Time;
 
@@ -15,7 +15,11 @@ const MAX_FRAGMENTS: u64 = 400;
 /// When more packets than this are incomplete, the oldest is given up.
 const MAX_INCOMPLETE: usize = 128;
 const MAX_PREFIX: usize = 256;
-const PIECE: usize = MAX_BODY - MAX_PREFIX - 32;
+/// What a fragment's body has besides its prefix and its piece.
+const FRAGMENT_FIELDS: usize = 32;
+const PIECE: usize = MAX_BODY - MAX_PREFIX - FRAGMENT_FIELDS;
+/// What a hop adds to a header at most: its count, and two of its times.
+const HEADER_GROWTH: usize = 24;
 
 struct Incomplete<K, T> {
     key: K,
@@ -105,12 +109,26 @@ impl Packet {
         self.body.len() <= MAX_BODY
     }
 
-    /// Packets that each fit in a datagram. `id` must differ from that of the sender's last ones.
-    pub fn fragments(&self, id: u64) -> impl Iterator<Item = Self> {
+    /// Whether it has at most `mtu` bytes when it crosses the next link.
+    pub fn fits_in(&self, mtu: usize) -> bool {
+        self.next_header_len() + self.body.len() <= mtu
+    }
+
+    fn next_header_len(&self) -> usize {
+        // The age takes no room, so that asking for it changes no result.
+        let header = Header { age_when_served: Time::ZERO, ..self.header };
+        header.encode(&mut [0; MAX_HEAD], 0) + HEADER_GROWTH
+    }
+
+    /// Packets that each fit in `mtu`, or without one in a datagram. `id` must differ from that of
+    /// the sender's last ones.
+    pub fn fragments(&self, id: u64, mtu: Option<usize>) -> impl Iterator<Item = Self> {
         let prefix = self.name.prefixes().take_while(|prefix| prefix.len() <= MAX_PREFIX).last();
         let prefix = Bytes::copy_from_slice(prefix.unwrap_or_default());
-        let count = self.body.len().div_ceil(PIECE) as u32;
-        self.body.chunks(PIECE).zip(0..).filter_map(move |(piece, index)| {
+        let overhead = self.next_header_len() + prefix.len() + FRAGMENT_FIELDS;
+        let size = mtu.map_or(PIECE, |mtu| mtu - overhead);
+        let count = self.body.len().div_ceil(size) as u32;
+        self.body.chunks(size).zip(0..).filter_map(move |(piece, index)| {
             let (prefix, piece) = (prefix.clone(), self.body.slice_ref(piece));
             let fragment = Body::Fragment(Fragment { prefix, id, index, count, piece });
             Some(Self { header: self.header, ..Self::from_message(fragment)? })

@@ -93,14 +93,26 @@ impl Frame {
     /// not change the loads and the latencies.
     #[inline]
     pub fn size_on_link(&self, header: &Header) -> usize {
-        match header.age_when_served.as_nanos() {
-            0 => self.size(),
-            age => self.size() - key_len(AGE_WHEN_SERVED) - encoded_len_varint(age),
-        }
+        self.size() - age_len(header)
+    }
+
+    /// The same of a whole datagram.
+    pub fn size_on_link_of(datagram: &[u8]) -> usize {
+        let packet = Packet::from_datagram(datagram);
+        datagram.len() - packet.map_or(0, |packet| age_len(&packet.header))
     }
 
     pub fn to_vec(&self) -> Vec<u8> {
         self.parts().concat()
+    }
+}
+
+/// The bytes that a Data's age takes in its head.
+#[inline]
+fn age_len(header: &Header) -> usize {
+    match header.age_when_served.as_nanos() {
+        0 => 0,
+        age => key_len(AGE_WHEN_SERVED) + encoded_len_varint(age),
     }
 }
 

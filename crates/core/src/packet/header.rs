@@ -132,6 +132,7 @@ pub struct Header {
     pub(crate) prefetch: bool,
     pub(crate) congestion_mark: u8,
     pub(crate) tree_root: Option<NodeId>,
+    pub(crate) asked_by: Option<NodeId>,
     pub(crate) content_size: Option<u32>,
     pub(crate) object_size: Option<NonZeroU64>,
     pub(crate) freshness: Time,
@@ -265,6 +266,10 @@ pub impl Header {
 
     fn tree_root(&self) -> Option<NodeId> {
         self.tree_root
+    }
+
+    fn asked_by(&self) -> Option<NodeId> {
+        self.asked_by
     }
 
     fn congestion_mark(&self) -> u8 {

@@ -49,6 +49,7 @@ impl Header {
         out.varint(REDIRECTED, self.redirected.into());
         out.varint(FRESHNESS, self.freshness.as_nanos());
         out.varint(AGE_WHEN_SERVED, self.age_when_served.as_nanos());
+        write_node(&mut out, ASKED_BY, self.asked_by);
         out.len()
     }
 
@@ -90,6 +91,7 @@ impl Header {
                 REDIRECTED => self.redirected = fields.flag()?,
                 FRESHNESS => self.freshness = Time::from_nanos(fields.varint()?),
                 AGE_WHEN_SERVED => self.age_when_served = Time::from_nanos(fields.varint()?),
+                ASKED_BY => self.asked_by = Some(node(fields.varint()?)?),
                 key => fields.skip_unknown(key, LAST)?,
             }
         }

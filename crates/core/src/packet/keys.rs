@@ -12,7 +12,9 @@ pub(super) mod body {
     pub(crate) const ROUTING: Key = delimited(4);
     pub(crate) const MESSAGE: Key = delimited(27);
     pub(crate) const FRAGMENT: Key = delimited(33);
-    pub(crate) const ALL: [Key; 6] = [INTEREST, DATA, NACK, ROUTING, MESSAGE, FRAGMENT];
+    pub(crate) const RADIO_FRAME: Key = delimited(40);
+    pub(crate) const ALL: [Key; 7] =
+        [INTEREST, DATA, NACK, ROUTING, MESSAGE, FRAGMENT, RADIO_FRAME];
 }
 
 /// A `Packet`'s hop-by-hop fields.
@@ -51,7 +53,8 @@ pub(super) mod header {
     pub(crate) const REDIRECTED: Key = varint(36);
     pub(crate) const FRESHNESS: Key = varint(37);
     pub(crate) const AGE_WHEN_SERVED: Key = varint(38);
-    pub(crate) const LAST: Key = AGE_WHEN_SERVED;
+    pub(crate) const ASKED_BY: Key = varint(39);
+    pub(crate) const LAST: Key = ASKED_BY;
 }
 
 /// Of an `Interest`.

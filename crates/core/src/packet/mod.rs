@@ -45,7 +45,7 @@ pub const MAX_PACKET: usize = 8800;
 /// network of up to two million nodes. A strategy's data comes on top.
 const MAX_HEADER: usize = 160;
 /// Enough for every hop-by-hop field with whatever number a neighbour may send.
-const MAX_HEAD: usize = MAX_HEADER + 54 + DATA_KEY_AND_LENGTH + Header::MAX_DATA;
+const MAX_HEAD: usize = MAX_HEADER + 61 + DATA_KEY_AND_LENGTH + Header::MAX_DATA;
 /// What the field of a strategy's data takes besides that data.
 const DATA_KEY_AND_LENGTH: usize = 3;
 /// A larger body crosses a link in fragments.
@@ -80,6 +80,8 @@ pub enum Kind {
     /// A strategy's.
     Message,
     Fragment,
+    /// A packet on its way to the radio's medium, or from it.
+    RadioFrame,
 }
 
 /// An Interest's fields, less its name.

@@ -68,7 +68,7 @@ fn number() -> impl Strategy<Value = u64> {
 }
 
 fn any_message() -> impl Strategy<Value = schema::Packet> {
-    let numbers = prop::collection::vec(number(), 39);
+    let numbers = prop::collection::vec(number(), 40);
     let content = prop::collection::vec(any::<u8>(), 0..200);
     (any_name(), 0..3, numbers, content).prop_map(|(name, kind, n, content)| {
         let name = Bytes::copy_from_slice(name.wire());
@@ -122,6 +122,7 @@ fn any_message() -> impl Strategy<Value = schema::Packet> {
             prefetch: n[29] > 0,
             content_size: node(30),
             tree_root: node(31),
+            asked_by: node(39),
             congestion_mark: n[32] as u8 as u32,
             object_size: n[34],
             redirects: n[35] as u8 as u32,
@@ -145,7 +146,7 @@ fn rebuild(packet: &Packet) -> Packet {
             });
         }
         Kind::Nack(interest, reason) => rebuilt.become_nack(interest, reason),
-        Kind::Routing | Kind::Message | Kind::Fragment => unreachable!(),
+        Kind::Routing | Kind::Message | Kind::Fragment | Kind::RadioFrame => unreachable!(),
     }
     rebuilt
 }
@@ -192,7 +193,9 @@ proptest! {
         let mut bytes = message.encode_to_vec();
         let at = at.index(bytes.len());
         if cut { bytes.truncate(at) } else { bytes[at] = byte }
-        if let (Some(packet), Ok(theirs)) = (Packet::from_datagram(&bytes), schema::Packet::decode(&bytes[..])) {
+        if let (Some(packet), Ok(mut theirs)) = (Packet::from_datagram(&bytes), schema::Packet::decode(&bytes[..])) {
+            // The schema limits this count.
+            theirs.redirects = theirs.redirects.min(255);
             let ours = schema::Packet::decode(&packet.to_datagram()[..]).unwrap();
             prop_assert_eq!(ours.encode_to_vec(), theirs.encode_to_vec());
         }
@@ -254,7 +257,7 @@ fn the_largest_packet_fits_and_a_larger_one_is_refused() {
 fn a_packet_too_large_for_a_datagram_crosses_in_fragments_in_any_order() {
     let long = name(&format!("/a/{}", "x".repeat(8000)));
     let packet = Packet::from_tlv_data(long, Time::from_secs(1), &[7; MAX_PACKET]);
-    let fragments: Vec<_> = packet.fragments(1).map(|it| it.to_datagram()).collect();
+    let fragments: Vec<_> = packet.fragments(1, None).map(|it| it.to_datagram()).collect();
     assert!(!packet.fits_in_a_datagram() && fragments.len() == 3);
     let mut reassembly = LinkReassembly::default();
     let mut add = |from, at: usize, seconds| {

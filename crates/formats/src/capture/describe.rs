@@ -2,14 +2,14 @@
 
 use std::collections::BTreeMap;
 
-use ndnemu_core::journal::{Decision, JournalEntry, Loss};
+use ndnemu_core::journal::{Decision, JournalEntry, Loss, RadioLoss};
 use ndnemu_core::packet::schema::packet::Body;
 use ndnemu_core::packet::schema::routing::Message;
 use ndnemu_core::packet::{HeaderExt, Kind, NodeId, NodeIdExt, Packet};
 use ndnemu_core::settings::unknown;
 use serde_json::{Value as Json, json};
 
-use super::Record;
+use super::{BROADCAST, Record};
 use crate::request::Request;
 
 #[derive(Debug, Clone, Default)]
@@ -17,16 +17,30 @@ pub struct Names {
     pub(super) by_node: BTreeMap<NodeId, String>,
     /// Whether the numbers are those that packets' headers use.
     pub(super) are_ours: bool,
+    /// The number of the radio's medium, to which broadcasts are addressed.
+    medium: Option<NodeId>,
     /// Why packets that were sent may be missing from the records.
     pub(super) gap: Option<String>,
 }
 
 impl Names {
     pub fn new(names: impl IntoIterator<Item = String>) -> Self {
-        Self { by_node: (0..).map(NodeId::new).zip(names).collect(), are_ours: true, gap: None }
+        Self {
+            by_node: (0..).map(NodeId::new).zip(names).collect(),
+            are_ours: true,
+            ..Self::default()
+        }
+    }
+
+    /// For a network that has a radio, or not.
+    pub fn with_medium(self, has_medium: bool) -> Self {
+        Self { medium: has_medium.then(|| NodeId::new(self.by_node.len())), ..self }
     }
 
     pub fn of(&self, node: NodeId) -> String {
+        if self.medium == Some(node) {
+            return BROADCAST.into();
+        }
         self.by_node
             .get(&node)
             .map_or_else(|| format!("{node:?}"), |name| name.replace(char::is_control, " "))
@@ -44,7 +58,7 @@ impl Names {
 }
 
 impl Record {
-    /// One of `interest`, `data`, `nack`, `routing`, `message`, `fragment` and `event`.
+    /// One of `interest`, `data`, `nack`, `routing`, `message`, `fragment`, `radio` and `event`.
     pub fn kind(&self) -> &'static str {
         match self.packet().map(|packet| packet.kind()) {
             Some(Kind::Interest(_)) => "interest",
@@ -53,6 +67,7 @@ impl Record {
             Some(Kind::Routing) => "routing",
             Some(Kind::Message) => "message",
             Some(Kind::Fragment) => "fragment",
+            Some(Kind::RadioFrame) => "radio",
             None => "event",
         }
     }
@@ -63,7 +78,8 @@ fn fields(packet: &Packet, names: &Names) -> serde_json::Map<String, Json> {
     let header = &packet.header;
     let node = |node: Option<NodeId>| json!(node.map(|node| names.in_header(node)));
     let reason = if let Kind::Nack(_, reason) = packet.kind() { Some(reason) } else { None };
-    let is_control = matches!(packet.kind(), Kind::Routing | Kind::Message | Kind::Fragment);
+    let is_control =
+        matches!(packet.kind(), Kind::Routing | Kind::Message | Kind::Fragment | Kind::RadioFrame);
     let body = is_control.then(|| packet.message()).flatten();
     let hex = |bytes: &[u8]| bytes.iter().map(|byte| format!("{byte:02x}")).collect::<String>();
     let own = if let Some(Body::StrategyMessage(it)) = &body { Some(it.clone()) } else { None };
@@ -76,6 +92,10 @@ fn fields(packet: &Packet, names: &Names) -> serde_json::Map<String, Json> {
             }
         }),
         Some(Body::Fragment(it)) => Some(format!("{} of {}", u64::from(it.index) + 1, it.count)),
+        Some(Body::RadioFrame(it)) => Some(match Packet::from_bytes(&it.packet) {
+            Some(inner) => format!("carries {}", inner.name()),
+            None => format!("beacon of {} bytes", it.beacon_bytes),
+        }),
         _ => None,
     };
     let fields = [
@@ -91,6 +111,7 @@ fn fields(packet: &Packet, names: &Names) -> serde_json::Map<String, Json> {
         ("destination", node(header.destination())),
         ("copy_to", node(header.copy_to)),
         ("tree_root", node(header.tree_root())),
+        ("asked_by", node(header.asked_by())),
         ("congestion_mark", json!(Some(header.congestion_mark()).filter(|&mark| mark > 0))),
         ("strategy_data", json!(Some(hex(header.data())).filter(|it| !it.is_empty()))),
         ("prefetch", json!(header.is_prefetch().then_some(true))),
@@ -111,7 +132,14 @@ pub fn to_json(record: &Record, names: &Names) -> Json {
             fields(&packet, names).into_iter().for_each(|(key, value)| more[key] = value);
             more
         }
-        (JournalEntry::Event(event), _) => json!(event),
+        (JournalEntry::Event(event), _) => match event.decision {
+            Decision::Received { from } | Decision::NotReceived { from, .. } => {
+                let mut more = json!(event);
+                more["from"] = names.of(from).into();
+                more
+            }
+            _ => json!(event),
+        },
         _ => Json::Null,
     };
     more.as_object().into_iter().flatten().for_each(|(key, value)| all[key] = value.clone());
@@ -123,7 +151,7 @@ pub fn describe(record: &Record, names: &Names) -> [String; 3] {
     let node = names.of(record.node);
     match (&record.entry, record.packet()) {
         (JournalEntry::Event(event), _) => {
-            [node, event.name.to_string(), decision(&event.decision)]
+            [node, event.name.to_string(), decision(&event.decision, names)]
         }
         (JournalEntry::Sent { to, .. }, packet) => {
             let packet = packet.unwrap_or_default();
@@ -145,7 +173,7 @@ pub fn describe(record: &Record, names: &Names) -> [String; 3] {
     }
 }
 
-fn decision(decision: &Decision) -> String {
+fn decision(decision: &Decision, names: &Names) -> String {
     let title = |&id: &u64| {
         if id < Request::FIRST_OUTSIDE_ID { format!("request {id}") } else { "the request".into() }
     };
@@ -178,8 +206,22 @@ fn decision(decision: &Decision) -> String {
             Loss::LinkDown => "dropped: the link is down",
             Loss::LinkBroke => "lost: the link broke under it",
             Loss::Held => "held until the link returns",
+            Loss::RadioQueueFull => "dropped: the radio's queue is full",
+            Loss::RetryLimit => "lost: the radio has given up",
+            Loss::Cancelled => "not broadcast: another node was first",
         }
         .into(),
+        Decision::Received { from } => format!("received from {}", names.of(*from)),
+        Decision::NotReceived { from, cause } => {
+            let why = match cause {
+                RadioLoss::Collision => "it collided with another frame",
+                RadioLoss::Receiving => "this node was receiving another frame",
+                RadioLoss::Sending => "this node was sending",
+                RadioLoss::OutOfRange => "out of range",
+                RadioLoss::Off => "this node is down",
+            };
+            format!("not received from {}: {why}", names.of(*from))
+        }
         Decision::Expired => "PIT entry expired".into(),
         Decision::Prefetched => "prefetches".into(),
         Decision::PrefetchAnswered { bytes, .. } => format!("has prefetched {bytes} bytes"),

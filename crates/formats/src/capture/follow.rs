@@ -24,6 +24,7 @@ pub struct Journey {
     /// on its way to a `copy_to`.
     carriers: [Option<NodeId>; 2],
     answered: bool,
+    has_ended: bool,
 }
 
 impl Journey {
@@ -104,10 +105,15 @@ impl Journey {
                 let is_ours = is_ours(request);
                 if is_ours {
                     self.unanswered.clear();
+                    self.has_ended = true;
                 }
                 is_ours
             }
             (_, Some(nonce)) => self.nonces.contains(&nonce),
+            (&Decision::Received { from } | &Decision::NotReceived { from, .. }, None) => {
+                !self.has_ended
+                    && self.records.iter().any(|it| it.node == from && it.kind() == "data")
+            }
             // What became of a Data: at the node that has just sent ours, or that ours has reached.
             (_, None) => {
                 let last = self.records.last().filter(|last| last.kind() == "data");
@@ -120,7 +126,7 @@ impl Journey {
 
     fn takes_packet(&mut self, from: NodeId, to: NodeId, packet: &Packet) -> bool {
         let header = &packet.header;
-        if matches!(packet.kind(), Kind::Routing | Kind::Message) {
+        if matches!(packet.kind(), Kind::Routing | Kind::Message | Kind::RadioFrame) {
             return false;
         }
         if let Some(nonce) = packet.nonce() {
@@ -132,6 +138,12 @@ impl Journey {
                     self.unanswered.push((to, from));
                 }
             }
+            return is_ours;
+        }
+        // A flooded Interest's Data may come from any node, and says whose it is.
+        if let Some(consumer) = header.asked_by() {
+            let is_ours = Some(consumer) == self.consumer && !self.unanswered.is_empty();
+            self.carriers[0] = if is_ours { Some(to) } else { self.carriers[0] };
             return is_ours;
         }
         let mut parts = [header.destination(), header.copy_to].map(|target| target.is_some());
@@ -159,7 +171,12 @@ impl Journey {
         let interests = self.records.iter().filter(|record| record.kind() == "interest");
         let nonce = |record: &Record| record.packet().and_then(|packet| packet.nonce());
         let last = interests.clone().next_back().and_then(nonce);
-        let hops = interests.filter(|record| nonce(record) == last).filter_map(Record::receiver);
+        // A flood has no one path.
+        let is_flooded =
+            |record: &Record| record.packet().is_some_and(|it| it.header.asked_by().is_some());
+        let hops = interests
+            .filter(|it| nonce(it) == last && !is_flooded(it))
+            .filter_map(Record::receiver);
         self.consumer.into_iter().chain(hops).collect()
     }
 
@@ -187,7 +204,12 @@ impl Journey {
         } else {
             "Unanswered"
         };
-        let cause = last(|it| matches!(it, Decision::Lost { .. } | Decision::Refused { .. }));
+        let cause = last(|it| {
+            matches!(
+                it,
+                Decision::Lost { .. } | Decision::Refused { .. } | Decision::NotReceived { .. }
+            )
+        });
         let last_packet = || self.records.iter().rfind(|record| record.receiver().is_some());
         cause.or_else(last_packet).map_or(format!("{verdict}."), |it| {
             let [place, _, what] = describe(it, names);

@@ -25,6 +25,8 @@ pub const MAGIC: &[u8] = b"\n\r\r\n";
 pub const DISSECTOR: &str = include_str!("ndnemu.lua");
 const FORMAT: u64 = 1;
 const PORT: u16 = 7363;
+/// What the receiver of a broadcast is called.
+const BROADCAST: &str = "(broadcast)";
 /// A block type for local use, which other programs skip without counting it as a frame.
 const CUSTOM_BLOCK: u32 = 0x8000_4e45;
 

@@ -48,7 +48,7 @@ for _, spec in pairs(header) do
 end
 ndnemu.fields = fields
 
-local TYPES = { "Interest", "Data", "Nack", "Routing", [27] = "Message", [33] = "Fragment" }
+local TYPES = { "Interest", "Data", "Nack", "Routing", [27] = "Message", [33] = "Fragment", [40] = "Radio" }
 local NUMBERS = { [50] = "seg", [52] = "off", [54] = "v", [56] = "t", [58] = "seq" }
 local DIGESTS = { "sha256digest", "params-sha256" }
 
@@ -119,7 +119,7 @@ local function decode(buffer)
   if packet.type == "Nack" then
     packet.reason, packet.body = packet.body[2], parse(packet.body[1].range)
   end
-  if packet.type ~= "Routing" and packet.type ~= "Message" then
+  if packet.type ~= "Routing" and packet.type ~= "Message" and packet.type ~= "Radio" then
     packet.name = uri(packet.body[1] and packet.body[1].range)
   end
   return packet

@@ -20,7 +20,7 @@ use pcap_file::pcapng::blocks::interface_description::{
 use pcap_file::pcapng::blocks::name_resolution::{self, Ipv4Record, NameResolutionBlock};
 use pcap_file::pcapng::blocks::unknown::UnknownBlock;
 
-use super::{CUSTOM_BLOCK, CustomBlock, FORMAT, Filter, PORT, Reader, Record, address};
+use super::{BROADCAST, CUSTOM_BLOCK, CustomBlock, FORMAT, Filter, PORT, Reader, Record, address};
 use crate::files;
 use crate::topology::Topology;
 use crate::topology::map::Map;
@@ -40,8 +40,9 @@ pub struct Legend {
 
 impl Legend {
     pub fn of(topology: &Topology) -> Self {
-        let names = topology.ids().map(|id| (id, topology.node(id).name.clone())).collect();
-        Self { names, map: topology.map() }
+        let names = topology.ids().map(|id| (id, topology.node(id).name.clone()));
+        let broadcast = topology.medium().map(|id| (id, BROADCAST.into()));
+        Self { names: names.chain(broadcast).collect(), map: topology.map() }
     }
 }
 

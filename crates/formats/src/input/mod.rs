@@ -33,7 +33,7 @@ impl LineIndex {
 }
 
 /// Folds a column's name, so that `Delay (ms)` and `delay_ms` are the same.
-pub(crate) fn fold_column(name: &str) -> String {
+pub fn fold_column(name: &str) -> String {
     let spaced = name.replace(['(', ')', '[', ']', '（', '）'], " ");
     fold(&spaced.split_whitespace().collect::<Vec<_>>().join(" "))
 }

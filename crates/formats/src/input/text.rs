@@ -120,7 +120,7 @@ impl Lines {
     }
 
     /// Says so if a code page had to be assumed.
-    pub(crate) fn encoding_note(&self) -> Option<String> {
+    pub fn encoding_note(&self) -> Option<String> {
         let place = self.source.line(self.first_legacy_line?);
         Some(format!("{place}: not UTF-8, so read as Windows-1252; save it as UTF-8 if it is not"))
     }
@@ -141,7 +141,7 @@ impl Lines {
         read.map(|()| Some(record)).map_err(|error| self.damaged(&error))
     }
 
-    pub(crate) fn next_line(&mut self) -> Result<Option<&str>> {
+    pub fn next_line(&mut self) -> Result<Option<&str>> {
         self.number += 1;
         if !self.read_line_bytes()? {
             return Ok(None);

@@ -11,7 +11,7 @@ use rand::RngExt;
 
 use super::builder::{Builder, check_size};
 use super::geometry::pairs_within;
-use super::{Link, MAX_LINKS, MAX_NODES, Position, Radio, Topology, components, pair};
+use super::{Field, Link, MAX_LINKS, MAX_NODES, Position, Topology, components, pair};
 
 /// Random graphs are drawn again until they qualify, for about this many nodes and links in all.
 const DRAW_BUDGET: usize = 5_000_000;
@@ -47,7 +47,7 @@ pub const GENERATORS: [Generator; 8] = [
     Generator {
         name: "geometric",
         keys: &["nodes", "side", "range"],
-        summary: "Nodes scattered on a square, linked within radio range; connected",
+        summary: "Nodes scattered on a square, linked within field range; connected",
         draw: geometric,
     },
     Generator {
@@ -71,7 +71,7 @@ struct Sketch {
     positions: Vec<[f64; 2]>,
     consumers: Vec<usize>,
     producers: Vec<usize>,
-    radio: Option<Radio>,
+    field: Option<Field>,
     link_cost: Option<Between<Time>>,
     too_shallow: bool,
 }
@@ -124,8 +124,8 @@ fn build(sketch: Sketch, format: &'static str, value: &Value) -> Result<Topology
     for link in sketch.links {
         builder.add_link(link, &value.place)?;
     }
-    let Sketch { radio, link_cost, .. } = sketch;
-    Ok(Topology { notes: Vec::new(), radio, link_cost, ..builder.finish(&value.place)? })
+    let Sketch { field, link_cost, .. } = sketch;
+    Ok(Topology { notes: Vec::new(), field, link_cost, ..builder.finish(&value.place)? })
 }
 
 fn node_count(section: Section<'_>, least: usize) -> Result<usize> {
@@ -193,10 +193,10 @@ fn geometric(section: Section<'_>, rng: &mut Rng) -> Result<Sketch> {
     let range = section.need("range")?.positive()?;
     let mut coordinate = || Between(0.0, side).sample(rng);
     let positions: Vec<_> = (0..nodes).map(|_| [coordinate(), coordinate()]).collect();
-    let pairs = pairs_within(&positions, range, MAX_LINKS);
+    let pairs = pairs_within(positions.iter().copied().map(Some), range, MAX_LINKS);
     check_size(nodes, pairs.len(), &section.0.place)?;
     let links = pairs.into_iter().map(|(a, b)| Link::between(a, b)).collect();
-    Ok(Sketch { nodes, links, positions, radio: Some(Radio { side, range }), ..Sketch::default() })
+    Ok(Sketch { nodes, links, positions, field: Some(Field { side, range }), ..Sketch::default() })
 }
 
 fn small_world(section: Section<'_>, rng: &mut Rng) -> Result<Sketch> {

@@ -1,5 +1,6 @@
 //! Positions, distances, and which nodes are in radio range of each other.
 
+use ndnemu_core::motion::distance;
 use std::collections::HashMap;
 
 use ndnemu_core::packet::{NodeId, NodeIdExt};
@@ -44,30 +45,31 @@ pub(super) fn fibre_delay(kilometres: f64) -> Time {
 
 /// A square field in which nodes within `range` of each other have a link. Both are in metres.
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub struct Radio {
+pub struct Field {
     pub side: f64,
     pub range: f64,
 }
 
-pub(super) fn distance(a: [f64; 2], b: [f64; 2]) -> f64 {
-    ((a[0] - b[0]).powi(2) + (a[1] - b[1]).powi(2)).sqrt()
-}
-
-/// The pairs of points within `range`, sorted. It stops soon after finding `limit` of them.
-pub(super) fn pairs_within(points: &[[f64; 2]], range: f64, limit: usize) -> Vec<(NodeId, NodeId)> {
-    let mut cells: HashMap<[i64; 2], Vec<usize>> = HashMap::new();
+/// The pairs of nodes within `range`, sorted, given each node's point if it has one. It stops soon
+/// after finding `limit` of them.
+pub fn pairs_within(
+    points: impl Iterator<Item = Option<[f64; 2]>>,
+    range: f64,
+    limit: usize,
+) -> Vec<(NodeId, NodeId)> {
+    let mut cells: HashMap<[i64; 2], Vec<(NodeId, [f64; 2])>> = HashMap::new();
     let mut pairs = Vec::new();
-    for (index, &point) in points.iter().enumerate() {
+    for (node, point) in points.enumerate().filter_map(|(at, it)| Some((NodeId::new(at), it?))) {
         let [x, y] = point.map(|coordinate| (coordinate / range).floor() as i64);
         for (dx, dy) in (-1..=1).flat_map(|dx| (-1..=1).map(move |dy| (dx, dy))) {
             let cell = cells.get(&[x.wrapping_add(dx), y.wrapping_add(dy)]);
-            let near = cell.into_iter().flatten().filter(|&&i| distance(points[i], point) <= range);
-            pairs.extend(near.map(|&other| (NodeId::new(other), NodeId::new(index))));
+            let near = cell.into_iter().flatten().filter(|other| distance(other.1, point) <= range);
+            pairs.extend(near.map(|other| (other.0, node)));
         }
         if pairs.len() > limit {
             break;
         }
-        cells.entry([x, y]).or_default().push(index);
+        cells.entry([x, y]).or_default().push((node, point));
     }
     pairs.sort_unstable();
     pairs

@@ -17,7 +17,7 @@ use std::sync::OnceLock;
 
 pub use builtin::BUILT_IN;
 pub use generate::GENERATORS;
-pub use geometry::{Position, Radio};
+pub use geometry::{Field, Position, pairs_within};
 use ndnemu_core::error::Result;
 use ndnemu_core::packet::{Name, NodeId, NodeIdExt};
 use ndnemu_core::routing::components;
@@ -28,7 +28,7 @@ use unicode_normalization::UnicodeNormalization;
 use crate::input::read_text;
 
 pub const MAX_NODES: usize = 1_000_000;
-pub(crate) const MAX_LINKS: usize = 5_000_000;
+pub const MAX_LINKS: usize = 5_000_000;
 pub const MAX_CACHE: usize = 1_000_000_000;
 const MAX_NODE_NAME: usize = 255;
 
@@ -42,7 +42,9 @@ pub struct Topology {
     /// What was merged, defaulted or dropped on the way.
     pub notes: Vec<String>,
     /// Set if the links follow from the nodes' positions.
-    pub radio: Option<Radio>,
+    pub field: Option<Field>,
+    /// The nodes to which a scenario has given a radio, sorted.
+    pub radios: Vec<NodeId>,
     /// Set if a generator drew each link's delay and weight from this range.
     pub link_cost: Option<ndnemu_core::random::Between<Time>>,
     /// Whether it came with prefixes, before a scenario assigned any.
@@ -66,6 +68,8 @@ pub struct Node {
     pub switch: bool,
     /// Whether `[origins]` attached it. It then produces, and has a further role only by name.
     pub added_origin: bool,
+    /// Whether a trace of movement moves it.
+    pub is_vehicle: bool,
     /// Checked by the scenario, which knows the registry.
     pub strategy: Option<Box<Value>>,
     pub policy: Option<Box<Value>>,
@@ -109,6 +113,7 @@ impl Node {
             policy,
             switch: false,
             added_origin: false,
+            is_vehicle: false,
         }
     }
 }
@@ -119,6 +124,10 @@ pub struct Link {
     pub weight: Option<f64>,
     /// Leaves the operator's network. Link load is averaged separately over these.
     pub external: bool,
+    /// It is cut until an event mends it.
+    pub starts_down: bool,
+    /// It stands for two radios that are in range of each other.
+    pub is_radio: bool,
     pub spec: LinkSpec,
 }
 
@@ -164,13 +173,25 @@ impl LinkSpec {
 
 impl Link {
     pub fn between(a: NodeId, b: NodeId) -> Self {
-        Self { ends: [a, b], weight: None, external: false, spec: LinkSpec::default() }
+        let (weight, external, starts_down, is_radio, spec) = Default::default();
+        Self { ends: [a, b], weight, external, starts_down, is_radio, spec }
     }
 
     /// The ends, lower first.
     pub fn pair(&self) -> (NodeId, NodeId) {
         pair(self.ends[0], self.ends[1])
     }
+}
+
+/// Reads a `position` in the plane.
+pub fn read_point(value: &Value) -> Result<[f64; 2]> {
+    let [x, y] = value.tuple("[x, y]")?;
+    Ok([x.within(-1e12..=1e12)?, y.within(-1e12..=1e12)?])
+}
+
+/// Reads a `state`, and says whether it is up.
+pub fn read_state(value: &Value) -> Result<bool> {
+    value.choice("state", &[("down", false), ("up", true)])
 }
 
 /// Two nodes in an order that does not depend on how they were given.
@@ -199,6 +220,15 @@ impl Topology {
 
     pub fn ids(&self) -> impl Iterator<Item = NodeId> + Clone + use<> {
         NodeId::range(self.nodes.len())
+    }
+
+    /// The number under which the radio's medium is addressed, if there is one: that after the last node's.
+    pub fn medium(&self) -> Option<NodeId> {
+        (!self.radios.is_empty()).then(|| NodeId::new(self.nodes.len()))
+    }
+
+    pub fn has_radio(&self, node: NodeId) -> bool {
+        self.radios.binary_search(&node).is_ok()
     }
 
     /// The nodes to which a rule or a default may give a role.

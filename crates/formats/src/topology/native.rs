@@ -4,7 +4,7 @@ use ndnemu_core::error::Result;
 use ndnemu_core::settings::{Section, Value};
 
 use super::builder::Builder;
-use super::{Link, LinkSpec, Position, Topology};
+use super::{Link, LinkSpec, Position, Topology, read_point, read_state};
 
 pub(super) const FORMAT: u64 = 1;
 const NODE_KEYS: [&str; 10] = [
@@ -28,13 +28,15 @@ pub(super) fn read(root: &Value) -> Result<Topology> {
     for node in nodes.items() {
         read_node(node.section(&NODE_KEYS)?, &mut builder)?;
     }
-    let link_keys = [&["ends", "weight", "external"][..], &LinkSpec::KEYS].concat();
+    let link_keys = [&["ends", "weight", "external", "state"][..], &LinkSpec::KEYS].concat();
     for value in file.get("link").map_or(&[][..], Value::items) {
         let section = value.section(&link_keys)?;
         let link = Link {
             ends: builder.keys.read_pair(section.need("ends")?)?,
             weight: section.read("weight", Value::non_negative)?,
             external: section.read("external", Value::flag)?.unwrap_or(false),
+            starts_down: section.read("state", read_state)? == Some(false),
+            is_radio: false,
             spec: LinkSpec::read(section)?,
         };
         builder.add_link(link, &value.place)?;
@@ -59,10 +61,7 @@ fn read_node(section: Section<'_>, builder: &mut Builder) -> Result<()> {
             latitude: section.need("latitude")?.within(-90.0..=90.0)?,
         })
     } else {
-        section.read("position", |position| {
-            let [x, y] = position.tuple("[x, y]")?;
-            Ok(Position::Plane([x.within(-1e12..=1e12)?, y.within(-1e12..=1e12)?]))
-        })?
+        section.read("position", read_point)?.map(Position::Plane)
     };
     Ok(())
 }

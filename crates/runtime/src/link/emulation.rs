@@ -118,7 +118,8 @@ impl Link {
         };
         let mut status = LinkStatus::blank(self.peer);
         status.is_up = self.up_since.is_some();
-        status.delay = self.params.delay;
+        status.is_radio = self.params.is_radio();
+        status.delay = self.params.expected_delay();
         status.bandwidth = self.params.bandwidth;
         status.queued = self.backlog.as_deref().map_or(0, queued);
         status.queue_limit = self.params.queue;
@@ -240,7 +241,7 @@ impl Link {
                 Kind::Data { .. } => self.data += 1,
                 Kind::Nack(..) => self.backlog().counters.nacks += 1,
                 Kind::Message => self.backlog().counters.strategy_bytes += bytes,
-                Kind::Routing | Kind::Fragment => {}
+                Kind::Routing | Kind::Fragment | Kind::RadioFrame => {}
             }
         }
     }

@@ -5,6 +5,7 @@ mod marking;
 mod meter;
 mod params;
 
+use ndnemu_core::motion::{Motion, MotionExt, Reception};
 use std::sync::Arc;
 
 pub use emulation::{Link, LinkCounters};
@@ -19,6 +20,18 @@ pub(crate) struct LinkTable {
     links: Vec<Link>,
     /// When a link last changed, if all are up. No frame that was sent since can have been cut off.
     all_up_since: Option<Time>,
+    /// Only a node that has a radio, or is told where it is, has these.
+    surroundings: Option<Box<Surroundings>>,
+}
+
+/// What a node's strategies may know of its place in the plane.
+#[derive(Default)]
+pub(crate) struct Surroundings {
+    /// As it was at that time.
+    pub motion: (Time, Motion),
+    pub radio_range: Option<f64>,
+    /// Of the packet that the node is working on.
+    pub reception: Option<Reception>,
 }
 
 impl LinkTable {
@@ -27,7 +40,15 @@ impl LinkTable {
         let up = |(peer, params): &_| Link::new(*peer, Arc::clone(params), Some(Time::ZERO));
         let mut links: Vec<_> = peers.iter().map(up).collect();
         links.sort_unstable_by_key(|link| link.peer);
-        Self { links, all_up_since: Some(Time::ZERO) }
+        Self { links, all_up_since: Some(Time::ZERO), surroundings: None }
+    }
+
+    pub(crate) fn surroundings(&mut self) -> &mut Surroundings {
+        self.surroundings.get_or_insert_default()
+    }
+
+    pub(crate) fn set_reception(&mut self, reception: Option<Reception>) {
+        self.surroundings.iter_mut().for_each(|it| it.reception = reception);
     }
 
     pub(crate) fn iter(&self) -> impl Iterator<Item = &Link> {
@@ -75,5 +96,18 @@ impl LinkTable {
 impl Links for LinkTable {
     fn status(&self, position: usize, now: Time) -> Option<LinkStatus> {
         self.links.get(position).map(|link| link.status(now))
+    }
+
+    fn motion(&self, now: Time) -> Option<Motion> {
+        let (since, motion) = self.surroundings.as_ref()?.motion;
+        Some(motion.after(now - since))
+    }
+
+    fn radio_range(&self) -> Option<f64> {
+        self.surroundings.as_ref()?.radio_range
+    }
+
+    fn reception(&self) -> Option<Reception> {
+        self.surroundings.as_ref()?.reception
     }
 }

@@ -17,9 +17,26 @@ pub struct LinkParams {
     pub bandwidth: Option<f64>,
     /// Packets that may wait, behind the one being sent or for the link to return.
     pub queue: usize,
+    /// Above zero if it goes over the radio: what routing expects that to add to its delay.
+    pub radio_delay: Time,
 }
 
 impl LinkParams {
+    /// For the links between radios. The medium delays and loses their packets.
+    pub fn over_radio(self, radio_delay: Time) -> Self {
+        Self { weight: 1.0, queue: self.queue, radio_delay, ..Self::default() }
+    }
+
+    #[inline]
+    pub fn is_radio(&self) -> bool {
+        self.radio_delay > Time::ZERO
+    }
+
+    /// The delay that routing and strategies are told.
+    pub fn expected_delay(&self) -> Time {
+        self.delay + self.radio_delay
+    }
+
     /// A topology's link, with these parameters where it has none.
     pub fn of(self, link: &Link) -> Self {
         Self { weight: link.weight.unwrap_or(self.weight), ..self.with(link.spec) }
@@ -30,6 +47,7 @@ impl LinkParams {
         Self {
             weight: self.weight,
             duplication: self.duplication,
+            radio_delay: self.radio_delay,
             delay: spec.delay.unwrap_or(self.delay),
             jitter: spec.jitter.unwrap_or(self.jitter),
             loss: spec.loss.unwrap_or(self.loss),

@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use ndnemu_core::units::{Time, TimeExt, Unit, byte_figure, figure, ratio};
 
 use super::ranks::MAX_RANKED_ITEMS;
-use super::{LinkCounters, Report, Tally};
+use super::{LinkCounters, Report, Tally, radio};
 use crate::scenario::Scenario;
 use crate::workload::{Class, Source};
 
@@ -24,7 +24,7 @@ const SATURATED: f64 = 0.9;
 /// A rate or a time that is off by this share is worth a word.
 const FAR_OFF: f64 = 0.25;
 
-fn percent(part: f64, whole: f64) -> String {
+pub(super) fn percent(part: f64, whole: f64) -> String {
     match 100.0 * ratio(part, whole) {
         share if share > 0.0 && share < 0.1 => "under 0.1%".into(),
         share => format!("{share:.1}%"),
@@ -32,7 +32,7 @@ fn percent(part: f64, whole: f64) -> String {
 }
 
 /// The key that slows the requests down.
-fn rate_key(scenario: &Scenario) -> &'static str {
+pub(super) fn rate_key(scenario: &Scenario) -> &'static str {
     match &scenario.workload.source {
         Source::Trace(trace) if trace.has_times => "workload.speed",
         Source::None => "the applications' rates",
@@ -50,6 +50,8 @@ impl Tally {
         let cautions = [
             self.failures(scenario, report),
             saturation(scenario, report),
+            radio::saturation(scenario, report),
+            radio::silence(scenario, report),
             self.busy_nodes(scenario, report),
             aggregation(scenario, report),
             short_window(scenario, report),
@@ -99,6 +101,18 @@ impl Tally {
         let counted = [
             (links.dropped_queue_full, &*overload),
             (links.lost, lost),
+            (
+                radio::total(report, |it| it.dropped_radio_queue),
+                "frames found a radio's queue full",
+            ),
+            (
+                radio::total(report, |it| it.dropped_retry_limit),
+                "frames went unacknowledged until the radio gave up",
+            ),
+            (
+                radio::total(report, |it| it.broadcasts),
+                "packets were broadcast, and no radio repeats one that is lost or that no node hears",
+            ),
             (links.dropped_link_down + nodes.nacks_no_route + nodes.dropped_unroutable, unroutable),
             (
                 nodes.dropped_node_busy,

@@ -6,6 +6,7 @@ mod digest;
 mod lateness;
 mod objects;
 mod own;
+mod radio;
 mod ranks;
 mod report;
 mod requests;
@@ -22,6 +23,7 @@ use ndnemu_core::packet::{Name, NodeId};
 use ndnemu_core::timeline::Timeline;
 use ndnemu_core::units::{Time, TimeExt};
 pub use own::{check_own_metric, is_own_sum};
+pub use radio::RadioReport;
 pub use report::{LinkReport, Metrics, NodeReport, QueuePoint, Report};
 pub use requests::{REQUESTS_HEADER, RequestOutcome, RequestRow, requests_as_csv};
 use serde::{Deserialize, Serialize};
@@ -29,6 +31,7 @@ pub use series::{NodePoint, Point};
 pub use tally::Tally;
 
 use crate::link::LinkCounters;
+use crate::radio::RadioCounters;
 
 /// Of a histogram of nanoseconds.
 fn quantile_ms(times: Option<&hdrhistogram::Histogram<u64>>, share: f64) -> f64 {
@@ -67,6 +70,8 @@ pub struct NodeSummary {
     pub queues: Vec<(NodeId, Timeline)>,
     /// By their positions in the scenario.
     pub applications: Vec<(usize, AppResults)>,
+    /// Of a node with a radio: what it has broadcast, and how many broadcasts it has cancelled.
+    pub broadcasts: Option<Box<(LinkCounters, u64)>>,
     pub pit_entries: usize,
     pub pit_peak: usize,
     /// The hashes of the cached names, and the names themselves if the scenario asks.
@@ -76,6 +81,14 @@ pub struct NodeSummary {
     /// In real time: how late its packets left, and why its capture is not whole.
     pub lateness: Excess,
     pub capture_error: Option<String>,
+}
+
+/// What all hand in when a run ends.
+pub struct Summaries {
+    /// One for each node, in order.
+    pub nodes: Vec<NodeSummary>,
+    /// The medium's, for each node that has a radio.
+    pub radios: Vec<(NodeId, RadioCounters)>,
 }
 
 /// A running node at one moment.

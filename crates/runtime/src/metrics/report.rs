@@ -11,7 +11,7 @@ use serde::{Deserialize, Serialize};
 use super::objects::Objects;
 use super::own::OwnMetrics;
 use super::ranks::RankBand;
-use super::{AppReport, Lateness, LinkCounters, NodePoint, Point, RequestRow};
+use super::{AppReport, Lateness, LinkCounters, NodePoint, Point, RadioReport, RequestRow};
 
 pub(super) const FORMAT: u64 = 1;
 
@@ -168,6 +168,19 @@ pub struct Metrics {
     pub goodput_bps: Option<f64>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub fairness: Option<f64>,
+    /// These are for a scenario with a radio. All but the first are sums over the nodes.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub satisfied_ratio: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub airtime_s: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub collisions: Option<u64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub radio_retries: Option<u64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub beacons_received: Option<u64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub energy_j: Option<f64>,
     /// These need a run of `lce` to compare with.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub arth_gain: Option<f64>,
@@ -188,6 +201,12 @@ impl Metrics {
             lookup_cache_utility: some,
             goodput_bps: some,
             fairness: some,
+            satisfied_ratio: some,
+            airtime_s: some,
+            collisions: Some(0),
+            radio_retries: Some(0),
+            beacons_received: Some(0),
+            energy_j: some,
             arth_gain: some,
             artt_gain_ms: some,
             ..Self::default()
@@ -272,6 +291,8 @@ pub struct NodeReport {
     pub pit_entries: usize,
     #[serde(flatten)]
     pub counters: Counters,
+    #[serde(flatten)]
+    pub radio: Option<Box<RadioReport>>,
     #[serde(skip_serializing_if = "BTreeMap::is_empty")]
     pub strategy_counters: BTreeMap<String, Amount>,
     #[serde(skip_serializing_if = "Vec::is_empty")]

@@ -9,10 +9,11 @@ use ndnemu_formats::input::ValueExt;
 use ndnemu_formats::topology::{Node, Topology, pair};
 
 use super::own::Recorded;
+use super::radio::Radios;
 use super::report::{ClassReport, FORMAT};
 use super::{
-    LinkCounters, LinkReport, Metrics, NodeReport, NodeSummary, QueuePoint, Report, Tally,
-    applications, percentiles_ms, quantile_ms,
+    LinkCounters, LinkReport, Metrics, NodeReport, NodeSummary, QueuePoint, Report, Summaries,
+    Tally, applications, percentiles_ms, quantile_ms,
 };
 use crate::scenario::Scenario;
 
@@ -26,13 +27,9 @@ fn is_producer(node: &Node, summary: &NodeSummary) -> bool {
 }
 
 impl Tally {
-    /// `summaries` has one entry per node, in order.
-    pub fn report(
-        &self,
-        scenario: &Scenario,
-        mode: &str,
-        mut summaries: Vec<NodeSummary>,
-    ) -> Report {
+    pub fn report(&self, scenario: &Scenario, mode: &str, summaries: Summaries) -> Report {
+        let Summaries { nodes: mut summaries, radios } = summaries;
+        let radios = Radios::new(scenario, &summaries, &radios);
         let end = self.reached.unwrap_or_default();
         let recorded = Recorded::by(&summaries);
         let apps = applications::rows(scenario, &mut summaries, end);
@@ -71,7 +68,7 @@ impl Tally {
             cache_unit: scenario.node_settings.cache_unit,
             metrics: Metrics {
                 diversity,
-                ..self.metrics(&scenario.topology, producers, &counters, &links)
+                ..self.metrics(&scenario.topology, producers, &counters, &links, &radios.traffic)
             },
             undefined_metrics: Vec::new(),
             counters,
@@ -93,6 +90,7 @@ impl Tally {
         if let Some(objects) = &self.objects {
             report.metrics = objects.add_to(report.metrics);
         }
+        radios.add_to(&mut report);
         applications::add_to(&mut report.metrics, &report.apps, end.as_secs_f64());
         report.undefined_metrics =
             report.metrics.undefined().into_iter().map(String::from).collect();
@@ -143,9 +141,10 @@ impl Tally {
         producers: usize,
         counters: &Counters,
         links: &[LinkReport],
+        on_radio: &LinkCounters,
     ) -> Metrics {
         let total = self.total;
-        let mut sent = LinkCounters::default();
+        let mut sent = on_radio.clone();
         links.iter().for_each(|link| sent.add(&link.counters));
         let mean_load = |external: bool| {
             let loads = links.iter().filter(|link| link.external == external).map(|link| link.load);
@@ -248,6 +247,7 @@ impl Tally {
             pit_peak: summary.pit_peak,
             pit_entries: summary.pit_entries,
             counters: summary.counters,
+            radio: None,
             strategy_counters: summary.strategy_results.figures.counters,
             remarks: summary.strategy_results.remarks,
             cache_contents: summary.cached_names,

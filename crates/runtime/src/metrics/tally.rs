@@ -86,7 +86,7 @@ pub struct Tally {
 
 impl Tally {
     pub fn new(scenario: &Scenario, routing: &Routing) -> Result<Self> {
-        let capacity = |node| routing.capacity(node) as u64;
+        let capacity = |node| scenario.topology.node(node).cache.unwrap_or(0) as u64;
         let tally = |node| NodeTally { capacity: capacity(node), ..NodeTally::default() };
         let mut nodes: Vec<_> = routing.nodes().map(tally).collect();
         if scenario.workload.until_full {

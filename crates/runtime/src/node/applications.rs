@@ -123,6 +123,7 @@ impl Node {
             now: now.unwrap_or(Time::ZERO),
             is_measuring: workspace.phase.measuring,
             node_name: &self.config.name,
+            has_radio: self.radio.is_some(),
             forwarder: &mut self.forwarder,
             out: &mut workspace.outbox,
         };
@@ -196,6 +197,7 @@ impl Node {
                     self.send(face, packet, host);
                 }
             }
+            Some(Face::Broadcast) => self.send_beacon(packet, host),
             Some(from) => self.forward(from, packet, host),
             None => {}
         }

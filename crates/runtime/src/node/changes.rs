@@ -24,6 +24,9 @@ impl Node {
                     self.set_link(to, params, up, host);
                 }
             }
+            Change::Move { motion, .. } => {
+                return self.links.surroundings().motion = (host.now(), motion);
+            }
             Change::Node { up, .. } if up == self.is_up => {}
             Change::Node { up: false, .. } => self.go_down(host),
             Change::Node { up: true, .. } => {
@@ -95,7 +98,7 @@ impl Node {
             outbox.push(Face::Link(peer), packet);
         }
         if let Some(protocol) = &mut self.link_state {
-            protocol.set_link(peer, params.weight, params.delay);
+            protocol.set_link(peer, params.weight, params.expected_delay());
         }
         self.send_waiting(host);
     }
@@ -110,6 +113,7 @@ impl Node {
         self.abandon_requests(host);
         self.links.iter_mut().for_each(|link| link.drop_held(now, Time::ZERO));
         self.processor.iter_mut().for_each(|processor| processor.clear());
+        self.radio.iter_mut().for_each(|radio| radio.clear());
         self.forwarder.reset(self.config.strategies.make(), &mut host.workspace().outbox);
         self.link_state = link_state::start(&self.config, &self.links);
         self.advertise();

@@ -5,6 +5,7 @@ use ndnemu_core::packet::{Face, HeaderExt, Kind, NodeId, Packet};
 use rand::RngExt;
 
 use super::{Delivery, Host, Node};
+use crate::radio::MTU;
 
 impl Node {
     pub(super) fn receive_frame(&mut self, mut delivery: Box<Delivery>, host: &mut impl Host) {
@@ -16,16 +17,29 @@ impl Node {
             self.counters().dropped_malformed += 1;
             return;
         }
+        if packet.kind() == Kind::RadioFrame {
+            return self.receive_from_medium(from, packet, host);
+        }
         host.count_arrival(from, packet, size);
-
         if let Some(link) = self.links.broken_since(from, sent) {
             link.count_loss(packet);
             return host.workspace().outbox.log_loss(packet, Loss::LinkBroke);
         }
+        self.receive_packet(from, packet, host);
+    }
+
+    /// Takes a packet that a neighbour has sent to this node.
+    #[inline(always)]
+    pub(super) fn receive_packet(
+        &mut self,
+        from: NodeId,
+        packet: &mut Packet,
+        host: &mut impl Host,
+    ) {
         if packet.kind() == Kind::Fragment {
-            let reassembly = self.reassembly.get_or_insert_default();
-            let Some(whole) = reassembly.add(host.now(), from, packet) else { return };
-            *packet = whole;
+            if !self.reassemble(from, packet, host) {
+                return;
+            }
             // The packet counts once, and its fragments have counted the bytes.
             host.count_arrival(from, packet, 0);
         }
@@ -38,6 +52,18 @@ impl Node {
         }
     }
 
+    /// Returns whether a fragment was its packet's last, and has become that packet.
+    #[cold]
+    pub(super) fn reassemble(
+        &mut self,
+        from: NodeId,
+        fragment: &mut Packet,
+        host: &impl Host,
+    ) -> bool {
+        let whole = self.reassembly.get_or_insert_default().add(host.now(), from, fragment);
+        whole.map(|whole| *fragment = whole).is_some()
+    }
+
     /// Puts a packet on the link to a neighbour. The frame takes the packet's body.
     #[inline(always)]
     pub(super) fn transmit(&mut self, peer: NodeId, packet: &mut Packet, host: &mut impl Host) {
@@ -46,12 +72,13 @@ impl Node {
             self.counters().count_drop(packet.header.measured(), Loss::Unroutable);
             return workspace.outbox.log_loss(packet, Loss::Unroutable);
         };
-        if !packet.fits_in_a_datagram() {
+        let is_radio = link.params().is_radio();
+        if !packet.fits_in_a_datagram() || (is_radio && !packet.fits_in(MTU)) {
             // The packet counts once, and its fragments will count the bytes.
             if link.is_up() {
                 link.count(packet, 0);
             }
-            return self.transmit_in_fragments(peer, packet, host);
+            return self.transmit_in_fragments(peer, packet, is_radio.then_some(MTU), host);
         }
         let mut delivery = workspace.delivery(self.config.id, peer, now);
         let (settings, rng) = (&self.config.settings, &mut self.link_rng);
@@ -65,7 +92,11 @@ impl Node {
         match arrival {
             Ok(arrival) => {
                 let duplication = link.params().duplication;
-                if duplication > 0.0 && rng.random::<f32>() < duplication {
+                let is_duplicated = duplication > 0.0 && rng.random::<f32>() < duplication;
+                if is_radio {
+                    self.address_to_medium(&mut delivery, packet.header.measured());
+                }
+                if is_duplicated {
                     host.carry(arrival, delivery.clone());
                 }
                 host.carry(arrival, delivery);
@@ -78,8 +109,14 @@ impl Node {
     }
 
     #[cold]
-    fn transmit_in_fragments(&mut self, peer: NodeId, packet: &Packet, host: &mut impl Host) {
-        for mut fragment in packet.fragments(self.link_rng.random()) {
+    fn transmit_in_fragments(
+        &mut self,
+        peer: NodeId,
+        packet: &Packet,
+        mtu: Option<usize>,
+        host: &mut impl Host,
+    ) {
+        for mut fragment in packet.fragments(self.link_rng.random(), mtu) {
             self.transmit(peer, &mut fragment, host);
         }
     }

@@ -3,7 +3,7 @@
 use std::any::Any;
 
 use ndnemu_core::figures::Amount;
-use ndnemu_core::forwarder::RouteExt;
+use ndnemu_core::forwarder::{Links, RouteExt};
 use ndnemu_core::packet::{Face, NodeId, NodeIdExt};
 use ndnemu_core::units::Time;
 use serde::{Deserialize, Serialize};
@@ -28,6 +28,8 @@ pub struct Vitals {
     pub cs_limit: usize,
     pub pit: usize,
     pub links: Vec<LinkVitals>,
+    /// If it has a radio, or nodes move.
+    pub position: Option<[f64; 2]>,
 }
 
 /// One direction of a link.
@@ -62,6 +64,7 @@ impl Node {
                 .filter_map(|it| Some((it.peer, it.queue_timeline()?)))
                 .collect(),
             applications: self.application_results(),
+            broadcasts: self.radio.as_ref().map(|radio| Box::new(radio.counters())),
             pit_entries: self.forwarder.pit().size(),
             pit_peak: self.forwarder.pit().peak(),
             cached: names().map(|name| name.stable_hash()).collect(),
@@ -91,7 +94,8 @@ impl Node {
         };
         let (cs, links) = (self.forwarder.cs(), self.links.iter().map(link).collect());
         let (cs_used, cs_limit, pit) = (cs.used(), cs.capacity(), self.forwarder.pit().size());
-        Vitals { is_powered: self.is_up, cs_used, cs_limit, pit, links }
+        let position = self.links.motion(now).map(|motion| motion.position);
+        Vitals { is_powered: self.is_up, cs_used, cs_limit, pit, links, position }
     }
 
     /// The part of a status that does not concern the process.
@@ -103,6 +107,7 @@ impl Node {
             .filter_map(|it| it.in_records.iter().map(|it| it.arrived).max());
         let mut sent = LinkCounters::default();
         self.links.iter().for_each(|link| sent.add(&link.counters()));
+        self.radio.iter().for_each(|radio| sent.add(&radio.counters().0));
         Status {
             name: self.config.name.to_string(),
             id: self.id().index(),
@@ -139,6 +144,7 @@ impl Node {
             Face::Routed(node) => json!(node),
             Face::Producer => json!("(producer)"),
             Face::Prefetch => json!("(prefetch)"),
+            Face::Broadcast => json!("(broadcast)"),
         };
         let (cs, mut rows) = (self.forwarder.cs(), Vec::new());
         match table {

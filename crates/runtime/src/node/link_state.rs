@@ -15,7 +15,7 @@ pub(super) fn start(node: &NodeConfig, links: &LinkTable) -> Option<Box<LinkStat
     let mut protocol =
         LinkState::new(node.settings.link_state?, node.id, &node.name, node.capacity);
     for link in links.iter() {
-        protocol.set_link(link.peer, link.params().weight, link.params().delay);
+        protocol.set_link(link.peer, link.params().weight, link.params().expected_delay());
     }
     protocol.set_prefixes(&node.prefixes, &[]);
     Some(Box::new(protocol))

@@ -5,7 +5,7 @@
 //! 1. `receive_frame` decodes the bytes that a neighbour has sent (`frames.rs`).
 //! 2. `forward` gives the packet to the forwarder, which says on which face it leaves.
 //! 3. `send` hands it to that face: an application in this task (`applications.rs`), a program that
-//!    is attached by a socket (`attached.rs`), or a link.
+//!    is attached by a socket (`attached.rs`), a link, or all that hear its radio (`radio.rs`).
 //! 4. `transmit` encodes it and puts it on the link (`frames.rs`).
 //!
 //! Then `send_waiting` does the same for the packets that this one has caused.
@@ -20,6 +20,7 @@ mod inspect;
 mod link_state;
 mod prefixes;
 mod processor;
+mod radio;
 mod task;
 mod workload;
 
@@ -38,6 +39,8 @@ use ndnemu_core::routing::Routing;
 use ndnemu_core::routing::link_state::LinkState;
 use ndnemu_core::units::Time;
 use processor::Processor;
+use radio::Radio;
+pub use radio::RadioConfig;
 pub(crate) use task::Mode;
 pub use task::Raised;
 
@@ -73,6 +76,7 @@ pub struct Node {
     clock: RunClock,
     /// Only a node that takes time has one.
     processor: Option<Box<Processor>>,
+    radio: Option<Box<Radio>>,
     /// `None` under static routing.
     link_state: Option<Box<LinkState>>,
     is_up: bool,
@@ -111,6 +115,7 @@ impl Node {
             applications: None,
             clock: RunClock::NOT_BEGUN,
             processor: timing.as_deref().map(|&timing| Box::new(Processor::new(timing))),
+            radio: None,
             link_state,
             is_up: true,
             is_serving: true,
@@ -182,6 +187,7 @@ impl Node {
         while let Some(face) = next {
             next = match face {
                 Face::Link(peer) => return self.transmit(peer, packet, host),
+                Face::Broadcast => return self.broadcast(packet, host),
                 Face::Request(_) | Face::Producer => return self.deliver(face, packet, host),
                 Face::Local(_) if is_emulated(face) => return self.deliver(face, packet, host),
                 Face::Local(_) | Face::Remote(_) => self.send_to_attached(face, packet, host),
@@ -215,6 +221,9 @@ impl Node {
         if let Some(processor) = &self.processor {
             deadline = deadline.min(processor.deadline());
         }
+        if let Some(radio) = &self.radio {
+            deadline = deadline.min(radio.deadline());
+        }
         if let Some(protocol) = self.link_state.as_ref().filter(|_| self.is_up) {
             deadline = deadline.min(protocol.deadline());
         }
@@ -226,6 +235,7 @@ impl Node {
         self.forwarder.handle_timeout(host.now(), &mut host.workspace().env(&self.links));
         self.send_waiting(host);
         self.resume_processing(host);
+        self.send_deferred_broadcasts(host);
         self.time_out_applications(host);
         self.run_link_state(host);
     }

@@ -1,6 +1,8 @@
 //! The time that a node takes: one queue for its service rate, and then delays that overlap.
 
+use ndnemu_core::forwarder::Links;
 use ndnemu_core::journal::Loss;
+use ndnemu_core::motion::Reception;
 use ndnemu_core::packet::{Face, HeaderExt, Kind, Packet};
 use ndnemu_core::units::Time;
 
@@ -17,11 +19,14 @@ enum Stage {
     CacheRead(Face),
 }
 
+/// A packet, and how it came if that was over the radio.
+type Waiting = (Stage, Box<Packet>, Option<Box<Reception>>);
+
 pub(super) struct Processor {
     timing: Timing,
     /// When it will have served all that wait.
     free_at: Time,
-    packets: DelayQueue<(Stage, Box<Packet>)>,
+    packets: DelayQueue<Waiting>,
 }
 
 impl Processor {
@@ -48,9 +53,16 @@ impl Processor {
         Some(self.free_at - now + self.timing.processing)
     }
 
-    fn hold(&mut self, now: Time, delay: Time, stage: Stage, mut packet: Box<Packet>) {
+    fn hold(
+        &mut self,
+        now: Time,
+        delay: Time,
+        stage: Stage,
+        mut packet: Box<Packet>,
+        reception: Option<Reception>,
+    ) {
         packet.header.add_wait(delay);
-        self.packets.push(now + delay, (stage, packet));
+        self.packets.push(now + delay, (stage, packet, reception.map(Box::new)));
     }
 }
 
@@ -64,7 +76,8 @@ impl Node {
     ) {
         let (Some(processor), now) = (&mut self.processor, host.now()) else { return };
         if let Some(delay) = processor.serve(now) {
-            processor.hold(now, delay, Stage::Processing(from), Box::new(std::mem::take(packet)));
+            let packet = Box::new(std::mem::take(packet));
+            processor.hold(now, delay, Stage::Processing(from), packet, self.links.reception());
         } else {
             self.counters().count_drop(packet.header.measured(), Loss::NodeBusy);
             host.workspace().outbox.discard(packet, Loss::NodeBusy);
@@ -74,8 +87,9 @@ impl Node {
     /// Goes on with the packets whose time is up.
     pub(super) fn resume_processing(&mut self, host: &mut impl Host) {
         while let Some(processor) = &mut self.processor
-            && let Some((_, (stage, mut packet))) = processor.packets.pop_due(host.now())
+            && let Some((_, (stage, mut packet, reception))) = processor.packets.pop_due(host.now())
         {
+            self.links.set_reception(reception.map(|it| *it));
             match stage {
                 Stage::Processing(from) => self.process(from, packet, host),
                 Stage::CacheRead(face) => {
@@ -84,6 +98,7 @@ impl Node {
                 }
             }
             self.send_waiting(host);
+            self.links.set_reception(None);
         }
     }
 
@@ -98,6 +113,7 @@ impl Node {
                     processor.timing.cache_read,
                     Stage::CacheRead(face),
                     packet,
+                    self.links.reception(),
                 );
             }
             _ => self.send(face, &mut packet, host),

@@ -6,12 +6,14 @@ use std::task::{Context, Poll};
 
 use ndnemu_core::error::Result;
 use ndnemu_core::forwarder::Counters;
+use ndnemu_core::packet::NodeId;
 use ndnemu_core::units::Time;
 use tokio::sync::mpsc::{self, Receiver, Sender};
 
 use super::Clock;
 use super::alarm::Alarms;
 use super::driver::Driver;
+use super::medium::MediumTask;
 use super::protocol::FromNode;
 use super::subscribers::SharedWriter;
 use super::task::{Handle, RealTime};
@@ -69,19 +71,34 @@ pub fn start(
     script: Script,
     capture: Option<&SharedWriter>,
 ) -> Result<(Driver, Vec<Handle>)> {
-    let (inlets, receivers): (Vec<_>, Vec<_>) =
-        scenario.topology.ids().map(|_| mpsc::channel(BACKLOG)).unzip();
+    let tasks = scenario.topology.ids().chain(scenario.topology.medium());
+    let (inlets, mut receivers): (Vec<_>, Vec<_>) = tasks.map(|_| mpsc::channel(BACKLOG)).unzip();
     let inlets: Arc<[Inlet]> =
         inlets.into_iter().map(|frames| Inlet { frames, overflows: 0.into() }).collect();
     let (reply, answers) = mpsc::unbounded_channel();
     let nodes: Vec<_> = script.controller.nodes(scenario).collect();
     let (clock, alarms) = (Clock::start(), Alarms::start()?);
+    let channels = |id: NodeId, frames| {
+        Box::new(Channels {
+            own: id.index(),
+            inlets: Arc::clone(&inlets),
+            frames,
+            arrived: Vec::new(),
+        })
+    };
+    let medium = script.controller.medium(scenario).and_then(|medium| {
+        let (id, reply) = (medium.output.id(), reply.clone());
+        let transport = channels(id, receivers.pop()?);
+        let (task, control) =
+            MediumTask::new(medium, transport, clock, alarms.alarm(), capture.cloned());
+        let _ = reply.send((id, FromNode::Connected));
+        tokio::spawn(task.run());
+        Some(control)
+    });
     let spawn = |(node, frames): (Node, _)| {
         let (id, reply) = (node.id(), reply.clone());
-        let channels =
-            Channels { own: id.index(), inlets: Arc::clone(&inlets), frames, arrived: Vec::new() };
         let (mut mode, handle) =
-            RealTime::new(Box::new(channels), clock, alarms.alarm(), capture.cloned());
+            RealTime::new(channels(id, frames), clock, alarms.alarm(), capture.cloned());
         mode.waits_for_driver = true;
         let task = mode.spawn(node);
         let _ = reply.send((id, FromNode::Connected));
@@ -94,6 +111,6 @@ pub fn start(
         handle
     };
     let handles: Vec<Handle> = nodes.into_iter().zip(receivers).map(spawn).collect();
-    let senders = handles.iter().map(|handle| handle.control.clone()).collect();
+    let senders = handles.iter().map(|handle| handle.control.clone()).chain(medium).collect();
     Ok((Driver::new(script, senders, reply, answers, alarms.alarm()), handles))
 }

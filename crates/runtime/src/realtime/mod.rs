@@ -5,6 +5,7 @@ mod answers;
 pub mod board;
 pub mod driver;
 pub mod live;
+pub mod medium;
 pub mod protocol;
 pub mod subscribers;
 pub mod task;

@@ -15,6 +15,7 @@ use super::board::{Board, Pulse};
 use crate::change::Change;
 use crate::metrics::{Gauges, NodeSummary, Status};
 use crate::node::Table;
+use crate::radio::RadioCounters;
 use crate::workload::Catalogue;
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -65,6 +66,8 @@ pub enum FromNode {
     Configured(Result<(), String>),
     Status(Box<Status>),
     Summary(Box<NodeSummary>),
+    /// The medium's summary: each radio's counters, and why its capture is not whole.
+    Radios(Vec<(NodeId, RadioCounters)>, Option<String>),
     Rows(Vec<serde_json::Value>),
     Records(Vec<Record>),
     /// Its last word, after a panic.

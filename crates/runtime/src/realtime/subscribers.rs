@@ -54,10 +54,22 @@ impl Subscribers {
         if workspace.outbox.journal.as_ref().is_none_or(Vec::is_empty) {
             return;
         }
+        self.pass_on(id, workspace.records(time, id));
+        if !self.wants_records() {
+            workspace.outbox.journal = None;
+        }
+    }
+
+    pub(super) fn wants_records(&self) -> bool {
+        self.capture.is_some() || self.recent.is_some() || !self.watchers.is_empty()
+    }
+
+    /// `id` is that of the task whose subscribers these are.
+    pub(super) fn pass_on(&mut self, id: NodeId, records: impl Iterator<Item = Record>) {
         let mut capture =
             self.capture.as_ref().map(|it| it.lock().unwrap_or_else(PoisonError::into_inner));
         let mut seen = vec![Vec::new(); self.watchers.len()];
-        for record in workspace.records(time, id) {
+        for record in records {
             capture.iter_mut().for_each(|capture| capture.write(&record));
             let wanting = seen.iter_mut().zip(&self.watchers).filter(|it| it.1.0.allows(&record));
             wanting.for_each(|(records, _)| records.push(record.clone()));
@@ -72,9 +84,6 @@ impl Subscribers {
             let _ = reply.send((id, FromNode::Records(records)));
         }
         self.watchers.retain(|watcher| !watcher.1.is_closed());
-        if capture.is_none() && self.recent.is_none() && self.watchers.is_empty() {
-            workspace.outbox.journal = None;
-        }
     }
 
     /// Tells the launchers and the viewers what is new, if it is time. Returns when it next wants to.

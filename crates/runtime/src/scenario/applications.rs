@@ -1,15 +1,17 @@
 //! Reads the `[[app]]` tables: the applications that nodes run, and the programs that a launcher starts.
 
+use std::collections::BTreeMap;
+use std::ops::Range;
 use std::path::PathBuf;
 use std::sync::Arc;
 
 use ndnemu_core::application::Application;
 use ndnemu_core::error::Result;
 use ndnemu_core::packet::NodeId;
-use ndnemu_core::registry::{ParamsExt, Registry, RegistryExt};
+use ndnemu_core::registry::{Declaration, ParamsExt, Registry, RegistryExt};
 use ndnemu_core::settings::{Kind, Section, Value};
 use ndnemu_core::units::Time;
-use ndnemu_formats::topology::Topology;
+use ndnemu_formats::topology::{Directory, Topology};
 
 use super::catalogue::{CatalogueExt, Configured};
 use super::roles::Selector;
@@ -85,7 +87,8 @@ impl Applications {
             if is_command(table) {
                 applications.commands.push((CommandConfig::read(position, table)?, nodes()?));
             } else {
-                let config = AppConfig::read(position, table, &KEYS, registry)?;
+                let numbered = with_node_numbers(table, selector.directory, registry)?;
+                let config = AppConfig::read(position, &numbered, &KEYS, registry)?;
                 applications.emulated.push((Arc::new(config), nodes()?));
             }
             if read_times(Section(table))?.0 >= duration {
@@ -95,6 +98,21 @@ impl Applications {
             }
         }
         Ok(applications)
+    }
+
+    /// Lets the applications of each vehicle run only while that is on the road.
+    pub(super) fn keep_to(&mut self, stays: &BTreeMap<NodeId, Range<Time>>) {
+        for (config, mut nodes) in std::mem::take(&mut self.emulated) {
+            let vehicles: Vec<_> = nodes.extract_if(.., |node| stays.contains_key(node)).collect();
+            self.emulated.push((Arc::clone(&config), nodes));
+            for node in vehicles {
+                let (start, stop) =
+                    (config.start.max(stays[&node].start), config.stop.min(stays[&node].end));
+                let own =
+                    || Arc::new(AppConfig { start, stop, kind: config.kind.clone(), ..*config });
+                self.emulated.extend((start < stop).then(|| (own(), vec![node])));
+            }
+        }
     }
 
     pub fn is_empty(&self) -> bool {
@@ -122,7 +140,8 @@ impl Applications {
     /// Says so if nothing will hold a congestion window back.
     pub(super) fn note(&self, topology: &Topology, defaults: LinkParams) -> Option<String> {
         let has_window = self.emulated.iter().any(|it| it.0.kind.name == "window");
-        let has_bandwidth = topology.links.iter().any(|link| defaults.of(link).bandwidth.is_some());
+        let has_bandwidth = topology.medium().is_some()
+            || topology.links.iter().any(|link| defaults.of(link).bandwidth.is_some());
         (has_window && !has_bandwidth).then(|| {
             "no link has a bandwidth, so a window grows until consumer.outstanding or a PIT is full, \
              and the run may take very long; set links.bandwidth"
@@ -178,6 +197,20 @@ impl CommandConfig {
             source: list.clone(),
         })
     }
+}
+
+/// An application's table with a number for each node that it names, as a node knows no names.
+fn with_node_numbers(table: &Value, directory: &Directory, registry: &Registry) -> Result<Value> {
+    let mut table = table.clone();
+    let is_its_kind =
+        |it: &&Declaration| table.get("kind").is_some_and(|kind| kind.is_word(&it.name));
+    let declared = registry.applications().registrations().find(is_its_kind);
+    for param in declared.iter().flat_map(|it| &it.params).filter(|param| param.is_node) {
+        if let Some(value) = table.get_mut(&param.name).filter(|it| !it.is_word("all")) {
+            value.kind = Kind::Integer(directory.read(value)?.index() as i128);
+        }
+    }
+    Ok(table)
 }
 
 fn read_times(table: Section<'_>) -> Result<(Time, Time)> {

@@ -17,6 +17,18 @@ pub struct Configured<T: ?Sized> {
     pub make: Factory<T>,
 }
 
+impl<T: ?Sized> Clone for Configured<T> {
+    fn clone(&self) -> Self {
+        let Self { name, params, capabilities, make } = self;
+        Self {
+            name: name.clone(),
+            params: params.clone(),
+            capabilities: *capabilities,
+            make: make.clone(),
+        }
+    }
+}
+
 impl Configured<dyn AnyForwarding> {
     pub(crate) fn for_prefix(self, prefix: Name) -> Choice {
         let Self { name, params, make, .. } = self;

@@ -1,15 +1,18 @@
-//! What changes during a run: timed events and mobility.
+//! What changes during a run: timed events, and the mobility that `mobility` reads.
+
+use std::cell::LazyCell;
+use std::collections::HashMap;
 
 use ndnemu_core::error::Result;
 use ndnemu_core::forwarder::AnyForwarding;
 use ndnemu_core::packet::NodeId;
-use ndnemu_core::random::Between;
 use ndnemu_core::registry::Catalogue;
 use ndnemu_core::settings::{Section, Value};
 use ndnemu_core::units::Time;
-use ndnemu_formats::topology::mobility::{Mobility, Model};
-use ndnemu_formats::topology::{LinkSpec, Position, Radio, Topology, pair};
+use ndnemu_formats::topology::mobility::Mobility;
+use ndnemu_formats::topology::{LinkSpec, Topology, pair, read_state};
 
+use super::event_file;
 use super::forwarding::Rule;
 use super::roles::Selector;
 use crate::change::Change;
@@ -24,22 +27,29 @@ pub struct Dynamics {
     pub mobility: Option<Mobility>,
     /// How long after a change the nodes get new routes.
     pub controller_delay: Time,
+    pub has_links_down: bool,
+    /// What was assumed about the file of events.
+    pub(super) file_note: Option<String>,
 }
 
 impl Dynamics {
     pub(super) fn read(
         root: Section<'_>,
         selector: Selector<'_>,
+        mobility: Option<Mobility>,
         forwardings: &Catalogue<dyn AnyForwarding>,
     ) -> Result<Self> {
-        let mobility = root.read("mobility", |value| read_mobility(value, selector))?;
         let controller_delay =
             root.need("controller")?.section(&["delay"])?.need("delay")?.duration()?;
-        let mut dynamics = Self { mobility, controller_delay, ..Self::default() };
-        for event in root.get("event").map_or(&[][..], Value::items) {
-            dynamics.add(root, event, selector, forwardings)?;
-        }
-        Ok(dynamics)
+        let has_links_down = selector.topology.links.iter().any(|link| link.starts_down);
+        let mut dynamics = Self { mobility, controller_delay, has_links_down, ..Self::default() };
+        let links = LazyCell::new(|| links_by_ends(selector.topology));
+        let mut add = |event: &Value| {
+            dynamics.add_among(root, event, selector, forwardings, &links).map(drop)
+        };
+        root.get("event").map_or(&[][..], Value::items).iter().try_for_each(&mut add)?;
+        let note = root.read("event_file", |file| event_file::read(&file.path()?, &mut add))?;
+        Ok(Self { file_note: note.flatten(), ..dynamics })
     }
 
     /// Reads one event, and returns what it changes.
@@ -50,8 +60,25 @@ impl Dynamics {
         selector: Selector<'_>,
         forwardings: &Catalogue<dyn AnyForwarding>,
     ) -> Result<Change> {
+        let links = LazyCell::new(|| links_by_ends(selector.topology));
+        self.add_among(root, event, selector, forwardings, &links)
+    }
+
+    /// The same, with the topology's links at hand. A large network needs them only for a link's event.
+    fn add_among(
+        &mut self,
+        root: Section<'_>,
+        event: &Value,
+        selector: Selector<'_>,
+        forwardings: &Catalogue<dyn AnyForwarding>,
+        links: &LazyCell<LinksByEnds, impl FnOnce() -> LinksByEnds>,
+    ) -> Result<Change> {
         let change = if event.get("forwarding").is_none() {
-            read_event(event, selector, self.mobility.is_some())?
+            let find = |ends| match links.get(&ends) {
+                None if self.mobility.is_some() => Some(selector.topology.medium().is_some()),
+                found => found.copied(),
+            };
+            read_event(event, selector, find)?
         } else {
             let selector = Selector { variant: self.forwarding.len(), ..selector };
             let rule =
@@ -62,13 +89,15 @@ impl Dynamics {
         Ok(change)
     }
 
-    pub(crate) fn is_still(&self) -> bool {
-        self.events.is_empty() && self.mobility.is_none()
+    /// Whether the network stays as its topology has it.
+    pub fn is_still(&self) -> bool {
+        self.events.is_empty() && self.mobility.is_none() && !self.has_links_down
     }
 
     /// Says so if the links that moving nodes make will be unlike those that they give up.
     pub(super) fn note(&self, topology: &Topology, defaults: LinkParams) -> Option<String> {
-        let mobility = self.mobility.as_ref().filter(|it| it.moves())?;
+        let mobility =
+            self.mobility.as_ref().filter(|it| it.moves() && topology.medium().is_none())?;
         let moves = |end: &NodeId| mobility.nodes.binary_search(end).is_ok();
         let is_inside = |end: &NodeId| !topology.node(*end).added_origin;
         let mut given_up = topology
@@ -87,11 +116,22 @@ impl Dynamics {
     }
 }
 
-fn read_event(value: &Value, selector: Selector<'_>, links_appear: bool) -> Result<Change> {
+/// Whether each link goes over the radio.
+type LinksByEnds = HashMap<(NodeId, NodeId), bool>;
+
+fn links_by_ends(topology: &Topology) -> LinksByEnds {
+    topology.links.iter().map(|link| (link.pair(), link.is_radio)).collect()
+}
+
+/// `find` says whether a link goes over the radio, if there can be such a link.
+fn read_event(
+    value: &Value,
+    selector: Selector<'_>,
+    find: impl Fn((NodeId, NodeId)) -> Option<bool>,
+) -> Result<Change> {
     let Selector { topology, directory, .. } = selector;
-    let keys = ["at", "link", "node", "producer", "flash_crowd", "forwarding", "state"];
+    let keys = ["at", "link", "node", "producer", "flash_crowd", "forwarding", "state", "weight"];
     let event = value.section(&[&keys[..], &LinkSpec::KEYS].concat())?;
-    let read_state = |state: &Value| state.choice("state", &[("down", false), ("up", true)]);
     let of_node = |key, name| {
         value.section(&["at", key, "state"])?;
         Ok((directory.read(name)?, read_state(event.need("state")?)?))
@@ -103,15 +143,22 @@ fn read_event(value: &Value, selector: Selector<'_>, links_appear: bool) -> Resu
         (Some(link), None, None) => {
             let [a, b] = directory.read_pair(link)?;
             let ends = pair(a, b);
-            if a == b || !(links_appear || topology.links.iter().any(|link| link.pair() == ends)) {
+            let Some(is_radio) = find(ends).filter(|_| a != b) else {
                 let [a, b] = [a, b].map(|end| &topology.node(end).name);
                 return Err(link.error(format_args!("there is no link between {a:?} and {b:?}")));
+            };
+            let of_wires = ["bandwidth", "queue"].into_iter().find_map(|key| event.get(key));
+            if let Some(key) = of_wires.filter(|_| is_radio) {
+                return Err(key.error("this link goes over the radio, which has its own"));
             }
+            let weight = event.read("weight", Value::non_negative)?;
             let (up, spec) = (event.read("state", read_state)?, LinkSpec::read(event)?);
-            if up.is_none() && spec == LinkSpec::default() {
-                return Err(value.error("this changes nothing; give a state, a delay or a loss"));
+            if up.is_none() && weight.is_none() && spec == LinkSpec::default() {
+                return Err(
+                    value.error("this changes nothing; give a state, a weight, a delay or a loss")
+                );
             }
-            Change::Link { ends, up, spec }
+            Change::Link { ends, up, spec, weight }
         }
         (None, Some(name), None) => {
             of_node("node", name).map(|(node, up)| Change::Node { node, up })?
@@ -129,50 +176,4 @@ fn read_event(value: &Value, selector: Selector<'_>, links_appear: bool) -> Resu
         }
     };
     Ok(change)
-}
-
-fn read_mobility(value: &Value, selector: Selector<'_>) -> Result<Mobility> {
-    const WALK: [&str; 7] = ["model", "nodes", "speed", "pause", "step", "side", "range"];
-    const REATTACH: [&str; 4] = ["model", "nodes", "stay", "gap"];
-    let model = value.section(&[&WALK[..], &REATTACH[2..]].concat())?.need("model")?;
-    let walks = model.choice("model", &[("random-waypoint", true), ("reattach", false)])?;
-    let section = value.section(if walks { &WALK } else { &REATTACH })?;
-    let topology = selector.topology;
-    let mut nodes = section.read("nodes", |nodes| selector.select(nodes))?.unwrap_or_else(|| {
-        topology.ids().filter(|&id| walks || topology.node(id).consumer).collect()
-    });
-    let is_inside = |id: &NodeId| !topology.node(*id).added_origin;
-    nodes.retain(is_inside);
-    let times = |key| section.read(key, |times| times.between(Value::duration));
-    let instant = Between(Time::ZERO, Time::ZERO);
-    if !walks {
-        if nodes.len() == topology.ids().filter(is_inside).count() {
-            return Err(value.error("every node would move, leaving none to attach to; set nodes"));
-        }
-        let stay = section.need("stay")?.between(Value::at_least_a_millisecond)?;
-        return Ok(Mobility {
-            nodes,
-            model: Model::Reattach { stay, gap: times("gap")?.unwrap_or(instant) },
-        });
-    }
-    if topology.nodes.iter().any(|node| matches!(node.position, Some(Position::Earth { .. }))) {
-        return Err(model.error("needs positions in metres, but this topology has latitudes"));
-    }
-    let length =
-        |key, inherited: Option<f64>| match inherited.filter(|_| section.get(key).is_none()) {
-            Some(inherited) => Ok(inherited),
-            None => section.need(key)?.positive(),
-        };
-    let model = Model::RandomWaypoint {
-        radio: Radio {
-            side: length("side", topology.radio.map(|radio| radio.side))?,
-            range: length("range", topology.radio.map(|radio| radio.range))?,
-        },
-        speed: section.need("speed")?.between(Value::non_negative)?,
-        pause: times("pause")?.unwrap_or(instant),
-        step: section
-            .read("step", Value::at_least_a_millisecond)?
-            .unwrap_or(Time::from_millis(500)),
-    };
-    Ok(Mobility { nodes, model })
 }

@@ -111,10 +111,14 @@ impl Rule {
         if !self.makes_detours(produced) {
             return Ok(());
         }
-        let (own, is_tree) = (&self.choice.name, (self.choice.make)().paths() == Paths::Tree);
+        let (own, paths) = (&self.choice.name, (self.choice.make)().paths());
         for placement in placements {
             let (other, capabilities) = (&placement.name, placement.capabilities);
-            if is_tree && capabilities.routes_to_any_node {
+            if paths == Paths::Flood && capabilities.routes_to_any_node {
+                return Err(self.source.error(format_args!(
+                    "{own} follows no route, so {other} could not steer an Interest to a cache"
+                )));
+            } else if paths == Paths::Tree && capabilities.routes_to_any_node {
                 return Err(self.source.error(format_args!(
                     "{own} sends each Interest to all its producers, so {other} could not steer it to \
                      a cache; choose {own} for other prefixes than the workload's"

@@ -6,10 +6,13 @@ mod caches;
 pub mod catalogue;
 mod demand;
 pub mod dynamics;
+mod event_file;
 pub mod faces;
 pub mod forwarding;
+mod mobility;
 mod network;
 mod output;
+mod radio;
 mod roles;
 pub mod settings;
 pub mod strategies;
@@ -30,7 +33,8 @@ use ndnemu_core::registry::{Enclosure, Program, Registry, RegistryExt};
 use ndnemu_core::settings::{Kind, Section, Source, Value};
 use ndnemu_core::units::Time;
 use ndnemu_formats::input::{parse_override, parse_toml, read_toml};
-use ndnemu_formats::topology::{Directory, Topology};
+use ndnemu_formats::topology::{Directory, Link, Topology};
+use network::Loaded;
 use output::Output;
 use roles::Selector;
 pub use settings::NodeSettings;
@@ -42,13 +46,16 @@ pub use usage::Usage;
 use crate::change::Change;
 use crate::link::LinkParams;
 use crate::ndn::Neighbor;
+use crate::radio::RadioSettings;
 use crate::workload::Workload;
 
 const FORMAT: u64 = 1;
 /// The largest integer of TOML.
 const MAX_NETWORK_SEED: u64 = i64::MAX as u64;
 const DEFAULTS: &str = include_str!("defaults.toml");
-pub const KEYS: [&str; 25] = [
+/// The keys, besides `topology`, whose files a run reads.
+pub const INPUT_FILES: [&str; 3] = ["workload.trace", "mobility.trace", "event_file"];
+pub const KEYS: [&str; 27] = [
     "format",
     "topology",
     "seed",
@@ -63,7 +70,9 @@ pub const KEYS: [&str; 25] = [
     "workload",
     "controller",
     "event",
+    "event_file",
     "mobility",
+    "radio",
     "output",
     "routing",
     "link_state",
@@ -88,6 +97,7 @@ pub struct Scenario {
     pub topology: Arc<Topology>,
     pub directory: Arc<Directory>,
     pub link_defaults: LinkParams,
+    pub radio: Option<RadioSettings>,
     pub node_settings: Arc<NodeSettings>,
     /// Of the nodes that have one of their own.
     pit_sizes: HashMap<NodeId, usize>,
@@ -152,11 +162,12 @@ impl Draft {
         let mut settings = with_defaults(given)?;
         route_for_commands(&mut settings)?;
         workload::add_defaults(&mut settings)?;
+        RadioSettings::add_defaults(&mut settings)?;
         let seed = Section(&settings).need("seed")?.whole(0..=u64::MAX)?;
         let network_seed =
             Section(&settings).read("network_seed", |it| it.whole(0..=MAX_NETWORK_SEED))?;
         let network_seed = network_seed.unwrap_or(seed);
-        let (mut topology, directory) =
+        let Loaded { mut topology, directory, radio, movement } =
             network::load(Section(&settings), network_seed, has_workload)?;
         built_in::give_way_to_caches(&mut settings, &topology);
         let root = settings.section(&KEYS)?;
@@ -168,7 +179,9 @@ impl Draft {
             workload::none(root, &topology)?
         };
         let duration = settings::read_duration(root)?.unwrap_or(Time::FOREVER);
-        let applications = Applications::read(root, selector, duration, registry)?;
+        let mut applications = Applications::read(root, selector, duration, registry)?;
+        radio::check_beacons(root, &applications, &topology)?;
+        movement.iter().for_each(|trace| applications.keep_to(&trace.stays));
         let produced = produced_prefixes(&topology, &applications);
         strategies.default.check_parts(root, &traffic.producer, &produced)?;
         let caches::Assigned { unit: cache_unit, uses_size: uses_cache_size } =
@@ -184,11 +197,10 @@ impl Draft {
             network::check_link_state(root, &topology)?;
         }
         let link_defaults = LinkParams::read_defaults(root)?;
-        let dynamics = Dynamics::read(
-            root,
-            Selector::new(&topology, &directory, network_seed),
-            registry.forwardings(),
-        )?;
+        let selector = Selector::new(&topology, &directory, network_seed);
+        let mobility = root.read("mobility", |it| mobility::read(it, selector, movement, radio))?;
+        let dynamics = Dynamics::read(root, selector, mobility, registry.forwardings())?;
+        notes.extend(dynamics.file_note.clone());
         notes.extend(dynamics.note(&topology, link_defaults));
         notes.extend(applications.note(&topology, link_defaults));
         let scenario = Scenario {
@@ -197,6 +209,7 @@ impl Draft {
             pit_sizes: settings::read_pit_sizes(root, &directory)?,
             neighbors: faces::read_neighbors(root, &directory)?,
             link_defaults,
+            radio,
             node_settings: Arc::new(node_settings),
             dynamics,
             uses_cache_size,
@@ -229,7 +242,10 @@ fn check_outline(given: &Value) -> Result<()> {
     if let Some(study) = given.get("study") {
         return Err(study.error("this is a study; run it with `ndnemu sweep`"));
     }
-    given.section(&KEYS)?.need("topology")?;
+    let root = given.section(&KEYS)?;
+    if given.find("mobility.trace").is_none() {
+        root.need("topology")?;
+    }
     match applications::tables(given).first() {
         None if given.get("workload").is_none() => {
             Err(given.place.error("there is no [workload] section, and no [[app]]"))
@@ -292,6 +308,16 @@ impl Scenario {
     pub fn write_requests_to(&mut self, path: PathBuf) {
         self.output.requests_file = Some(path);
         Arc::make_mut(&mut Arc::make_mut(&mut self.node_settings).forwarder).sends_age = true;
+    }
+
+    /// What a link between two radios is like, if there are any.
+    pub fn radio_link(&self) -> Option<LinkParams> {
+        self.radio.map(|radio| self.link_defaults.over_radio(radio.phy.typical_delay()))
+    }
+
+    /// What one of the topology's links is like at the start.
+    pub fn link_params(&self, link: &Link) -> LinkParams {
+        self.radio_link().filter(|_| link.is_radio).unwrap_or(self.link_defaults).of(link)
     }
 
     /// The settings that all nodes share, with what one node has of its own.

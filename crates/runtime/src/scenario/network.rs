@@ -1,33 +1,42 @@
 //! From a scenario's `topology` to the graph that runs: its component, roles and overrides.
 
 use std::collections::HashSet;
+use std::sync::Arc;
 
 use ndnemu_core::error::Result;
 use ndnemu_core::packet::{Name, NameExt, NodeId, NodeIdExt};
 use ndnemu_core::routing::{MAX_ROUTES, link_state};
 use ndnemu_core::settings::{Section, Value};
+use ndnemu_formats::topology::mobility::MovementTrace;
 use ndnemu_formats::topology::{Directory, Link, LinkSpec, Node, Topology};
 
-use super::roles;
+use super::{mobility, radio, roles};
+use crate::radio::RadioSettings;
 
 /// The most FIB entries in a network.
 const MAX_FIB_ENTRIES: usize = 10_000_000;
 
+/// The graph that runs, with what has shaped it.
+pub(super) struct Loaded {
+    pub topology: Topology,
+    pub directory: Directory,
+    pub radio: Option<RadioSettings>,
+    pub movement: Option<Arc<MovementTrace>>,
+}
+
 /// Only for a workload do nodes get roles that no one has given them.
-pub(super) fn load(
-    root: Section<'_>,
-    seed: u64,
-    has_workload: bool,
-) -> Result<(Topology, Directory)> {
-    let source = root.need("topology")?;
-    let mut topology = Topology::load(source, seed)?;
-    // Where nodes move, links may yet join the components.
+pub(super) fn load(root: Section<'_>, seed: u64, has_workload: bool) -> Result<Loaded> {
+    // A trace of movement can stand in for the topology.
+    let source = root.get("topology");
+    let mut topology = source.map_or(Ok(Topology::default()), |it| Topology::load(it, seed))?;
     let dropped =
-        if root.get("mobility").is_none() { keep_component(&mut topology) } else { Vec::new() };
+        if may_be_joined(root, &topology) { Vec::new() } else { keep_component(&mut topology) };
     if !topology.notes.is_empty() {
-        let label = source.text().unwrap_or("topology");
+        let label = source.and_then(|it| it.text().ok()).unwrap_or("topology");
         topology.notes = vec![format!("{label}: {}", topology.notes.join("; "))];
     }
+    let movement = mobility::read_trace(root, &mut topology)?;
+    topology.notes.extend(movement.iter().flat_map(|trace| trace.notes.clone()));
     let mut directory = Directory::new(topology.nodes.iter().map(|node| node.name.as_str()));
     directory.dropped = dropped;
     if let Some(origins) = root.get("origins") {
@@ -43,7 +52,16 @@ pub(super) fn load(
             node.policy = section.get("policy").cloned().map(Box::new).or(node.policy.take());
         }
     }
-    Ok((topology, directory))
+    let radio = radio::install(root, &mut topology, &directory, movement.as_deref(), seed)?;
+    Ok(Loaded { topology, directory, radio, movement })
+}
+
+/// Whether nodes that the topology leaves apart may yet matter to each other: as they move, or by radio.
+fn may_be_joined(root: Section<'_>, topology: &Topology) -> bool {
+    let has = |key| root.0.find(key).is_some_and(|it| it.place.is_users());
+    let is_as_generated =
+        topology.field.is_some() && !["app", "radio.range", "radio.loss"].into_iter().any(has);
+    root.get("mobility").is_some() || (root.get("radio").is_some() && !is_as_generated)
 }
 
 /// Hangs a new producer off each chosen node by an external link, for content from other networks.
@@ -101,7 +119,7 @@ pub(super) fn check_route_count(
     let nodes = topology.nodes.len();
     let prefixes: usize = topology.nodes.iter().map(|node| node.produces.len()).sum();
     if prefixes.saturating_mul(nodes) > MAX_FIB_ENTRIES {
-        return Err(root.need("topology")?.error(format_args!(
+        return Err(root.need("topology").or(root.need("mobility"))?.error(format_args!(
             "{prefixes} prefixes on {nodes} nodes exceed the limit of {MAX_FIB_ENTRIES} FIB \
              entries; use fewer producers"
         )));

@@ -14,7 +14,7 @@ const MAX_DEFAULT_PRODUCERS: usize = 32;
 
 type Rule = fn(&Node, usize) -> bool;
 
-const RULES: [(&str, Rule); 7] = [
+const RULES: [(&str, Rule); 8] = [
     ("all", |_, _| true),
     ("none", |_, _| false),
     ("leaves", |_, degree| degree == 1),
@@ -22,6 +22,7 @@ const RULES: [(&str, Rule); 7] = [
     ("consumers", |node, _| node.consumer),
     ("producers", |node, _| !node.produces.is_empty()),
     ("routers", |node, _| !node.consumer && node.produces.is_empty()),
+    ("vehicles", |node, _| node.is_vehicle),
 ];
 
 #[derive(Clone, Copy)]
@@ -64,6 +65,8 @@ impl<'a> Selector<'a> {
         let mut nodes = match &value.kind {
             Kind::Table(_) => self.filter(value.section(&FILTER_KEYS)?, pool)?,
             Kind::Text(word) => match (value.choice("rule", &RULES), self.directory.find(word)) {
+                // A node could have this name before there was such a rule.
+                (_, Ok(node)) if value.is_word("vehicles") => vec![node],
                 (Ok(rule), _) => {
                     let degrees = self.topology.degrees();
                     let fits = |id: &NodeId| rule(self.topology.node(*id), degrees[id.index()]);

@@ -77,9 +77,15 @@ impl Review<'_> {
 
     fn links(&mut self) {
         let Scenario { topology, dynamics, node_settings, link_defaults, .. } = self.scenario;
-        let specs = || topology.links.iter().map(|link| link.spec);
-        let all_have = |has: fn(LinkSpec) -> bool| dynamics.mobility.is_none() && specs().all(has);
-        let own = "every link has its own in the topology";
+        let specs = || topology.links.iter().filter(|link| !link.is_radio).map(|link| link.spec);
+        let has_radio = topology.medium().is_some();
+        let makes_wires = dynamics.mobility.is_some() && !has_radio;
+        let all_have = |has: fn(LinkSpec) -> bool| !makes_wires && specs().all(has);
+        let own = if has_radio {
+            "it is for wires that have none of their own, and not for the radio"
+        } else {
+            "every link has its own in the topology"
+        };
         self.idle_if(all_have(|it| it.delay.is_some()), &["links.delay"], own);
         self.idle_if(all_have(|it| it.jitter.is_some()), &["links.jitter"], own);
         self.idle_if(all_have(|it| it.loss.is_some()), &["links.loss"], own);

@@ -369,8 +369,10 @@ impl Reader<'_> {
         };
         let [consumer, producer] =
             [consumer, producers[0]].map(|id| self.selector.topology.node(id));
+        let has_radios = !self.selector.topology.radios.is_empty();
+        let or_radios = if has_radios { " or radios in range" } else { "" };
         Err(consumer.place.error(format_args!(
-            "consumer {:?} cannot reach producer {:?} of {prefix}: no links join them",
+            "consumer {:?} cannot reach producer {:?} of {prefix}: no links{or_radios} join them",
             consumer.name, producer.name
         )))
     }

@@ -22,6 +22,7 @@ use scheduler::Scheduler;
 use crate::Progress;
 use crate::metrics::{Gauges, Report};
 use crate::node::{Host, Input, Mode, Node};
+use crate::radio::Medium;
 use crate::scenario::Scenario;
 
 /// One node's end of virtual time.
@@ -53,6 +54,15 @@ impl Drop for VirtualTime {
     /// A node that has crashed sends no next input, and must not leave the others waiting for one.
     fn drop(&mut self) {
         self.scheduler.borrow_mut().end_run();
+    }
+}
+
+/// The task of the radio's medium. The run looks at the medium between steps.
+async fn run_medium(medium: Rc<RefCell<Medium>>, mut mode: VirtualTime) {
+    while let Some(input) = mode.inbox.recv().await {
+        let mut scheduler = mode.scheduler.borrow_mut();
+        scheduler.run_medium(&mut medium.borrow_mut(), input);
+        scheduler.send_next_input();
     }
 }
 

@@ -16,10 +16,11 @@ use tokio::runtime::{Builder, Runtime};
 use tokio::task::{JoinHandle, LocalSet};
 
 use super::scheduler::Scheduler;
-use super::{ShortCuts, VirtualTime};
+use super::{ShortCuts, VirtualTime, run_medium};
 use crate::Progress;
-use crate::metrics::{Gauges, NodeSummary, Report};
+use crate::metrics::{Gauges, NodeSummary, Report, Summaries};
 use crate::node::{Host, Input, Node, Table, Visitor, name_nodes};
+use crate::radio::Medium;
 use crate::scenario::Scenario;
 use crate::script::Script;
 
@@ -31,6 +32,7 @@ pub struct Run {
     scheduler: Rc<RefCell<Scheduler>>,
     /// The summaries stay boxed until every node's memory is free, which lowers the peak.
     tasks: Vec<JoinHandle<Result<Box<NodeSummary>>>>,
+    medium: Option<Rc<RefCell<Medium>>>,
     local: LocalSet,
     runtime: Runtime,
     /// Why it cannot go on.
@@ -48,6 +50,10 @@ impl Run {
         refuse_real_time(scenario)?;
         let script = Script::new(scenario, progress)?;
         let nodes = script.controller.nodes(scenario);
+        let medium = script.controller.medium(scenario).map(|mut medium| {
+            medium.output.journal = capture.is_some().then(Vec::new);
+            Rc::new(RefCell::new(medium))
+        });
         let scheduler = Rc::new(RefCell::new(Scheduler::new(scenario, script, capture)));
         let may_loop = !scenario.dynamics.is_still()
             || scenario.node_settings.link_state.is_some()
@@ -55,6 +61,10 @@ impl Run {
 
         let (local, mut tasks) =
             (LocalSet::new(), Vec::with_capacity(scenario.topology.nodes.len()));
+        let next_mode = || {
+            let inbox = scheduler.borrow_mut().add_inbox();
+            VirtualTime { inbox, scheduler: Rc::clone(&scheduler), gauges: Gauges::default() }
+        };
         for mut node in nodes {
             if short_cuts == ShortCuts::On && scenario.applications.is_empty() {
                 node.forwarder_mut().forget_contents();
@@ -62,14 +72,15 @@ impl Run {
                     node.forwarder_mut().rule_out_loops();
                 }
             }
-            let inbox = scheduler.borrow_mut().add_inbox();
-            let mut mode =
-                VirtualTime { inbox, scheduler: Rc::clone(&scheduler), gauges: Gauges::default() };
+            let mut mode = next_mode();
             let with_names = scenario.output.cache_contents;
             tasks.push(local.spawn_local(async move {
                 node.run(&mut mode).await?;
                 Ok(Box::new(node.summary(with_names)))
             }));
+        }
+        if let Some(medium) = &medium {
+            local.spawn_local(run_medium(Rc::clone(medium), next_mode()));
         }
         tracing::info!(
             nodes = tasks.len(),
@@ -78,7 +89,7 @@ impl Run {
         );
         let runtime = Builder::new_current_thread().build().map_err(Error::failure)?;
         let (scenario, now) = (scenario.clone(), Time::ZERO);
-        Ok(Self { scenario, now, scheduler, tasks, local, runtime, failure: None })
+        Ok(Self { scenario, now, scheduler, tasks, medium, local, runtime, failure: None })
     }
 
     /// Has this answer the hooks that ask.
@@ -133,6 +144,7 @@ impl Run {
     pub fn report_so_far(&mut self) -> Result<Report> {
         let summaries =
             self.visit_each(0..self.scenario.topology.nodes.len(), |node| node.summary(false))?;
+        let summaries = self.with_radios(summaries, self.pause());
         Ok(self.scheduler.borrow_mut().script.report_so_far(&self.scenario, self.now, summaries))
     }
 
@@ -169,11 +181,17 @@ impl Run {
         self.scheduler.borrow_mut().go_round(0..self.tasks.len(), || Input::End);
         // What an `on_end` sends or sets a timer for comes too late.
         self.resume(Time::ZERO)?;
-        let summaries = self.join()?;
+        let (summaries, now) = (self.join()?, self.scheduler.borrow().now());
+        let summaries = self.with_radios(summaries, now);
         let mut report =
             self.scheduler.borrow_mut().script.report(&self.scenario, "virtual", summaries)?;
         report.notes.extend(unsettled_routes(&self.scenario, &report));
         Ok(report)
+    }
+
+    fn with_radios(&self, nodes: Vec<NodeSummary>, now: Time) -> Summaries {
+        let radios = self.medium.as_ref().map(|medium| medium.borrow().summary(now));
+        Summaries { nodes, radios: radios.unwrap_or_default() }
     }
 
     fn visit_each<T: Send + 'static>(

@@ -15,6 +15,7 @@ use super::queue::EventQueue;
 use crate::change::Change;
 use crate::metrics::Gauges;
 use crate::node::{Delivery, Host, Input, Node, Workspace};
+use crate::radio::Medium;
 use crate::scenario::{NodeSettings, Scenario};
 use crate::script::Script;
 
@@ -28,7 +29,8 @@ pub(super) struct Scheduler {
     now: Time,
     queue: EventQueue,
     pub script: Script,
-    /// By node. Closing them ends the tasks.
+    medium: Option<NodeId>,
+    /// By node, and then the medium's. Closing them ends the tasks.
     inboxes: Vec<Sender<Input>>,
     /// The nodes that are to get an input at once, such as [`Input::Start`], and what makes it.
     round: (Range<usize>, Box<dyn Fn() -> Input>),
@@ -59,8 +61,9 @@ impl Scheduler {
         workspace.phase.measures_all_prefetches = scenario.workload.warmup == 0;
         Self {
             now: Time::ZERO,
-            queue: EventQueue::new(count),
+            queue: EventQueue::new(count + 1),
             script,
+            medium: scenario.topology.medium(),
             inboxes: Vec::with_capacity(count),
             round: (0..count, Box::new(|| Input::Start)),
             pause: Time::ZERO,
@@ -89,6 +92,25 @@ impl Scheduler {
         self.queue.set_deadline(node.id(), node.deadline());
         let old = std::mem::replace(gauges, node.gauges());
         self.script.tally.change(node.id(), old, *gauges);
+    }
+
+    /// Gives the radio's medium an input, and takes its output.
+    pub(super) fn run_medium(&mut self, medium: &mut Medium, input: Input) {
+        medium.set_measuring(self.now, self.workspace.phase.measuring);
+        medium.handle(self.now, input);
+        let output = &mut medium.output;
+        output.frames.drain(..).for_each(|delivery| self.queue.push(self.now, delivery));
+        if let (Some(capture), Some(journal)) = (&mut self.capture, &mut output.journal) {
+            journal.drain(..).for_each(|record| capture.write(&record));
+        }
+        self.queue.set_deadline(medium.output.id(), medium.deadline());
+    }
+
+    /// The medium keeps account of time, so it must hear of this at once.
+    #[cold]
+    fn set_measuring(&mut self, is_measuring: bool) {
+        self.workspace.phase.measuring = is_measuring;
+        self.medium.into_iter().for_each(|medium| self.queue.set_deadline(medium, self.now));
     }
 
     /// Has these nodes get an input before any other, at the present time.
@@ -139,8 +161,13 @@ impl Scheduler {
                 return Some(event);
             } else if scripted >= self.pause {
                 return None;
-            } else if let Some((node, input)) = self.script.pop() {
-                self.workspace.phase.measuring = self.script.is_measuring();
+            }
+            // Time passes even if this brings no input, as when an idle run reaches its duration.
+            self.now = scripted;
+            if let Some((node, input)) = self.script.pop() {
+                if self.workspace.phase.measuring != self.script.is_measuring() {
+                    self.set_measuring(self.script.is_measuring());
+                }
                 return Some((scripted, node, input));
             }
         }
@@ -148,6 +175,7 @@ impl Scheduler {
 
     #[cold]
     fn begin_to_drain(&mut self) {
+        self.set_measuring(false);
         self.workspace.phase =
             Phase { strategies_end: Some(self.now + AFTERMATH), ..Phase::default() };
         self.end = self.now + self.linger;

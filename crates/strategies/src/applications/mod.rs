@@ -1,6 +1,8 @@
 //! The built-in applications, which follow ndnSIM's. `docs/emulated-applications.md` gives each rule.
 
+mod beacon;
 mod cbr;
+mod pace;
 mod producer;
 mod retransmission;
 mod window;
@@ -13,4 +15,5 @@ pub(crate) fn register(registry: &mut Registry) {
     cbr::register(registry);
     zipf::register(registry);
     window::register(registry);
+    beacon::register(registry);
 }

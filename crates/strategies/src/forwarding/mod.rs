@@ -3,6 +3,7 @@
 mod asf;
 mod best_route;
 mod ecmp;
+mod flood;
 mod multicast;
 
 use ndnemu::Registry;
@@ -12,4 +13,5 @@ pub(crate) fn register(registry: &mut Registry) {
     multicast::register(registry);
     ecmp::register(registry);
     asf::register(registry);
+    flood::register(registry);
 }

@@ -13,4 +13,8 @@ impl Placement for Lce {
     fn on_data(&mut self, _: &mut Context<'_>, _: &Name, _: &mut Header, _: Note) -> bool {
         true
     }
+
+    fn on_overhear(&mut self, _: &mut Context<'_>, _: &Name, _: &Header) -> bool {
+        true
+    }
 }

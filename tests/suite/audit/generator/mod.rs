@@ -2,6 +2,7 @@
 
 mod applications;
 mod faults;
+mod radio;
 mod workload;
 
 use std::fmt::Write;
@@ -114,6 +115,9 @@ pub(super) fn draw(seed: u64, limits: Limits, spelling: Spelling) -> Case {
     }
     if !it.case.is_calm {
         it.defences();
+    }
+    if !it.case.is_calm && limits == Limits::None && it.chance(0.35) {
+        it.radio();
     }
     it.set("event", format!("[{}]", it.events.join(", ")));
     Case { events: it.events, ..it.case }

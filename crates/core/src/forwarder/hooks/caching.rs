@@ -61,6 +61,12 @@ pub trait Placement: Send {
         false
     }
 
+    /// The radio has picked up a Data that this cache has not asked for, and does not hold. Returns
+    /// whether to store it. This runs only if the scenario sets `radio.overhear`.
+    fn on_overhear(&mut self, node: &mut Context<'_>, name: &Name, header: &Header) -> bool {
+        false
+    }
+
     /// An item has left this cache, as the policy's victim or by [`Context::evict`].
     fn on_evict(&mut self, node: &mut Context<'_>, name: &Name) {}
 

@@ -1,5 +1,6 @@
 //! What a hook may see and do.
 
+use crate::motion::{Motion, Reception};
 use std::any::Any;
 use std::fmt::Display;
 
@@ -100,7 +101,10 @@ impl Context<'_> {
 
     /// The neighbour from which the present packet came, or `None` for an application or a timer.
     pub fn previous_hop(&self) -> Option<NodeId> {
-        self.state.arrival.and_then(Face::neighbor)
+        match self.state.arrival? {
+            Face::Broadcast => self.reception().map(|it| it.sender),
+            face => face.neighbor(),
+        }
     }
 
     /// The face on which the present packet came, or `None` for a timer.
@@ -143,6 +147,25 @@ impl Context<'_> {
     /// A uniform number in [0, 1) from this node's own stream, which the scenario's seed fixes.
     pub fn random(&mut self) -> f64 {
         self.state.rng.random()
+    }
+}
+
+/// # Movement and the radio
+impl Context<'_> {
+    /// Where this node is now, and how it moves. `None` unless it has a radio, or nodes move in a plane.
+    pub fn motion(&self) -> Option<Motion> {
+        self.links.motion(self.state.now)
+    }
+
+    /// How far this node's radio reaches, in metres. `None` if it has none.
+    pub fn radio_range(&self) -> Option<f64> {
+        self.links.radio_range()
+    }
+
+    /// Who sent the present packet, from where, and how strong it was. `None` unless it has come
+    /// over the radio. An answer from this node's cache or producer still has that of its Interest.
+    pub fn reception(&self) -> Option<Reception> {
+        self.links.reception()
     }
 }
 

@@ -45,6 +45,14 @@ pub trait Forwarding: Send {
     /// This also runs for a retransmission, unless that is suppressed.
     fn forward(&mut self, node: &mut Context<'_>, name: &Name, next_hops: &mut NextHops);
 
+    /// An Interest or a Data is about to leave by the broadcast face. Says how long it waits first.
+    ///
+    /// If the node hears another send the same packet in that time, or the Data for the Interest,
+    /// it is not sent.
+    fn broadcast_delay(&mut self, node: &mut Context<'_>, name: &Name, is_data: bool) -> Time {
+        Time::ZERO
+    }
+
     /// A Data has come from a face. `name` is that of the Interest which it satisfies, or its own
     /// if none waits any more, as when another next hop was faster.
     fn on_data(&mut self, node: &mut Context<'_>, name: &Name, from: FaceId) {}
@@ -121,6 +129,9 @@ pub enum Paths {
     /// The branches of a tree that reaches each producer once. No placement strategy steers such an
     /// Interest. It is never refused with a Nack, and waits for a route if there is none.
     Tree,
+    /// No routes: the broadcast face, even if the Interest came by it, and each other wire that
+    /// works. At a producer's node, only that producer. No placement strategy steers such an Interest.
+    Flood,
 }
 
 /// A link, an application or a producer with which a node exchanges packets.
@@ -138,6 +149,11 @@ impl FaceId {
         self.0.neighbor()
     }
 
+    /// Whether it is the face of all the nodes that hear this one's radio.
+    pub fn is_broadcast(self) -> bool {
+        self.0 == Face::Broadcast
+    }
+
     /// A number that tells it from the node's other faces.
     pub fn number(self) -> u64 {
         match self.0 {
@@ -145,6 +161,7 @@ impl FaceId {
             Face::Routed(node) => (1 << 32) + node.index() as u64,
             Face::Request(_) => 2 << 32,
             Face::Prefetch => 3 << 32,
+            Face::Broadcast => 4 << 32,
             face => u64::MAX - u64::from(face.application().unwrap_or(0)),
         }
     }
@@ -173,7 +190,7 @@ impl NextHop {
         FaceId(self.route.face)
     }
 
-    /// The best route that starts there.
+    /// The best route that starts there. Under [`Paths::Flood`] there is none, and this leads to the node itself.
     #[inline]
     pub fn route(&self) -> Route {
         self.route

@@ -6,7 +6,7 @@ use crate::forwarder::tables::pit::Entry;
 use crate::forwarder::tables::records::{InRecord, Leg};
 use crate::forwarder::{Context, Env, FaceId, Forwarder, Outbox, Subject};
 use crate::journal::{Decision, Loss};
-use crate::packet::{Face, Header, HeaderExt, Packet};
+use crate::packet::{Face, Header, HeaderExt, NodeId, Packet};
 
 impl Forwarder {
     pub(crate) fn on_incoming_data(
@@ -79,7 +79,7 @@ impl Forwarder {
         }
 
         // With CanBePrefix or MustBeFresh, one Data can satisfy several entries.
-        let mut outgoing = OutgoingData::new(packet, env.out);
+        let mut outgoing = OutgoingData::new(self.state.id, packet, env.out);
         loop {
             // 3. Tell the entry's forwarding strategy which face has answered.
             let Entry { name, rules, .. } = &self.pit[slot];
@@ -99,8 +99,9 @@ impl Forwarder {
                 let record = entry.in_records[position];
                 // An application or a multicast member that answers does not get the Data back.
                 // Those are the entries that have kept an Interest.
-                let is_its_source =
-                    !entry.kept_interests.is_empty() && (record.face, record.leg) == (from, leg);
+                let is_its_source = !entry.kept_interests.is_empty()
+                    && (record.face, record.leg) == (from, leg)
+                    && from != Face::Broadcast;
                 if self.state.now < record.expires
                     && record.face != Face::Prefetch
                     && !is_its_source
@@ -177,10 +178,11 @@ struct OutgoingData {
 }
 
 impl OutgoingData {
-    fn new(data: &Packet, out: &Outbox) -> Self {
+    fn new(node: NodeId, data: &Packet, out: &Outbox) -> Self {
         Self {
             last_face: None,
-            was_aggregated: data.header.aggregated,
+            // A broadcast Data also reaches consumers whose Interests its server never saw.
+            was_aggregated: data.header.asked_by.map_or(data.header.aggregated, |it| it != node),
             first_copy: out.packets.len(),
         }
     }

@@ -22,7 +22,7 @@ impl Forwarder {
 
         // 1. Spend a hop. A link is one, and as in NFD so is an application's face.
         if let Some(limit) = packet.header.hop_limit
-            && (face.neighbor().is_some() || face.application().is_some())
+            && (face.is_hop() || face.application().is_some())
         {
             let Some(left) = limit.checked_sub(1) else {
                 return self.drop_packet(packet, Loss::HopLimit, env);
@@ -103,7 +103,7 @@ impl Forwarder {
         interest: &InterestInfo,
         env: &mut Env<'_>,
     ) -> Option<Face> {
-        if interest.is_multicast() {
+        if interest.is_multicast_or_flooded() {
             // A Nack would end the wait for the other producers.
             self.drop_packet(packet, Loss::Duplicate, env)
         } else {

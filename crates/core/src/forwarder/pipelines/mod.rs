@@ -2,12 +2,13 @@
 //!
 //! An Interest takes [`incoming_interest`], and after a miss [`outgoing_interest`], which has
 //! [`next_hops`] chosen. Its answer takes [`data`] or [`nack`]. [`store`] caches a Data,
-//! and [`finalize`] ends a PIT entry. The other modules are for what strategies add to NDN.
+//! and [`finalize`] ends a PIT entry. The other modules are for what strategies and the radio add to NDN.
 //!
 //! A pipeline changes its packet in place, and returns the face on which that leaves, if it does.
 //! Any further packets go to the outbox.
 
 mod admission;
+mod broadcast;
 mod data;
 mod finalize;
 mod incoming_interest;
@@ -60,6 +61,11 @@ impl InterestInfo {
 
     fn is_multicast(&self) -> bool {
         self.paths == Paths::Tree
+    }
+
+    /// Whether copies of it may meet, as it goes to many faces at once.
+    fn is_multicast_or_flooded(&self) -> bool {
+        matches!(self.paths, Paths::Tree | Paths::Flood)
     }
 }
 

@@ -55,17 +55,17 @@ impl Forwarder {
             next_hops.offer(&entry.routes, interest.excluded_face());
         }
 
-        // 2. A multipath or multicast strategy gets the routes of its kind in their place.
-        if interest.paths != Paths::Best {
-            self.offer_other_paths(packet, interest, tree_root, next_hops);
+        // 2. A multipath, multicast or flooding strategy gets the next hops of its kind in their place.
+        match interest.paths {
+            Paths::Best => {}
+            Paths::Flood => self.offer_all_faces(packet, interest, next_hops, env),
+            _ => self.offer_other_paths(packet, interest, tree_root, next_hops),
         }
 
         // 3. An application may have chosen the face itself, with NDNLPv2's NextHopFaceId.
         if let Some(face) = packet.envelope.as_ref().and_then(|envelope| envelope.next_hop) {
-            let route =
-                Route { producer: self.state.id, hops: 0, delay: Time::ZERO, weight: 0.0, face };
             next_hops.hops.clear();
-            next_hops.offer(&[route], None);
+            next_hops.offer(&[self.route_by(face)], None);
             return next_hops.send(0);
         }
 
@@ -98,6 +98,34 @@ impl Forwarder {
             self.strategies.call_forwarding(interest.choice, node, "forward", |it, node| {
                 it.forward(node, name, next_hops)
             });
+        }
+    }
+
+    /// Stands in for a route where a face is chosen without one.
+    fn route_by(&self, face: Face) -> Route {
+        Route { producer: self.state.id, hops: 0, delay: Time::ZERO, weight: 0.0, face }
+    }
+
+    /// Replaces the best routes with the radio and the wires, unless a producer is on this node.
+    #[cold]
+    fn offer_all_faces(
+        &self,
+        packet: &mut Packet,
+        interest: &InterestInfo,
+        next_hops: &mut NextHops,
+        env: &Env<'_>,
+    ) {
+        next_hops.hops.retain(|hop| !hop.route.face.is_hop());
+        if !next_hops.is_empty() {
+            return;
+        }
+        packet.header.asked_by.get_or_insert(self.state.id);
+        if env.links.radio_range().is_some() {
+            next_hops.offer(&[self.route_by(Face::Broadcast)], None);
+        }
+        let links = (0..).map_while(|position| env.links.status(position, self.state.now));
+        for wire in links.filter(|link| link.is_up && !link.is_radio) {
+            next_hops.offer(&[self.route_by(Face::Link(wire.neighbor))], interest.excluded_face());
         }
     }
 

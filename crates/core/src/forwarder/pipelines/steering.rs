@@ -90,9 +90,7 @@ impl Forwarder {
     ) {
         let (id, (name, header)) = (self.state.id, packet.parts());
         interest.may_turn_back = header.waypoint.take_if(|waypoint| *waypoint == id).is_some();
-        if !(interest.may_turn_back || arrival.neighbor().is_none())
-            || interest.local_producer.is_some()
-        {
+        if (arrival.is_hop() && !interest.may_turn_back) || interest.local_producer.is_some() {
             return;
         }
         let before = Steering::of(header);
@@ -150,9 +148,9 @@ impl Forwarder {
 }
 
 impl InterestInfo {
-    /// Not at its producer, nor if it is multicast to all its producers.
+    /// Not at its producer, nor if it is multicast to all its producers or flooded.
     fn can_be_steered(&self) -> bool {
-        self.local_producer.is_none() && !self.is_multicast()
+        self.local_producer.is_none() && !self.is_multicast_or_flooded()
     }
 
     /// An Interest whose answer is routed to its consumer needs a PIT entry only at that node.

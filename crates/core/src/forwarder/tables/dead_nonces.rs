@@ -35,6 +35,11 @@ impl Key {
         Self(random::combine(name.stable_hash().wrapping_add(leg), nonce))
     }
 
+    /// For an Interest that this node has broadcast, or has heard another broadcast.
+    pub(crate) fn of_broadcast(name: &Name, nonce: u64) -> Self {
+        Self(Self::new(name, Leg::DIRECT, nonce).0.rotate_left(1))
+    }
+
     /// For an Interest that this node has redirected to a waypoint, on whichever leg.
     pub(crate) fn of_redirect(name: &Name, waypoint: Option<NodeId>, nonce: u64) -> Self {
         Self(!Self::new(name, Leg { waypoint, redirects: 0 }, nonce).0)

@@ -102,8 +102,12 @@ pub struct Packet {
     /// only where applications or rows of requests read it, and does not count in a link's load.
     #[prost(uint64, tag = "38")]
     pub age_when_served_ns: u64,
+    /// A flooded Interest, and its Data: the consumer's node. Other nodes hear that Data too, and a
+    /// request that it satisfies there counts as aggregated.
+    #[prost(uint32, optional, tag = "39")]
+    pub asked_by: ::core::option::Option<u32>,
     /// End to end: no node on the path changes it.
-    #[prost(oneof = "packet::Body", tags = "1, 2, 3, 4, 27, 33")]
+    #[prost(oneof = "packet::Body", tags = "1, 2, 3, 4, 27, 33, 40")]
     pub body: ::core::option::Option<packet::Body>,
 }
 /// Nested message and enum types in `Packet`.
@@ -123,6 +127,8 @@ pub mod packet {
         StrategyMessage(super::StrategyMessage),
         #[prost(message, tag = "33")]
         Fragment(super::Fragment),
+        #[prost(message, tag = "40")]
+        RadioFrame(super::RadioFrame),
     }
 }
 #[derive(Clone, PartialEq, Eq, Hash, ::prost::Message)]
@@ -178,6 +184,33 @@ pub struct Fragment {
     /// Joined in order, these are a Packet that has only a body.
     #[prost(bytes = "bytes", tag = "5")]
     pub piece: ::prost::bytes::Bytes,
+}
+/// What a node hands to the radio's medium, and what the medium hands to each node that receives it.
+/// Only the packet, or the beacon's bytes, take time on the air.
+#[derive(Clone, PartialEq, ::prost::Message)]
+pub struct RadioFrame {
+    /// Absent for a broadcast.
+    #[prost(uint32, optional, tag = "1")]
+    pub receiver: ::core::option::Option<u32>,
+    /// An encoded Packet. A beacon has none.
+    #[prost(bytes = "bytes", tag = "2")]
+    pub packet: ::prost::bytes::Bytes,
+    #[prost(uint32, tag = "3")]
+    pub beacon_bytes: u32,
+    /// Whether it counts in the metrics.
+    #[prost(bool, tag = "4")]
+    pub measured: bool,
+    /// The medium adds the rest.
+    #[prost(uint32, tag = "5")]
+    pub sender: u32,
+    /// The time in the sender's queue and on the air.
+    #[prost(uint64, tag = "6")]
+    pub wait_ns: u64,
+    #[prost(double, tag = "7")]
+    pub signal_dbm: f64,
+    /// The sender's, when the frame began: x and y in metres, and then its velocity in m/s.
+    #[prost(double, repeated, tag = "8")]
+    pub motion: ::prost::alloc::vec::Vec<f64>,
 }
 #[derive(Clone, PartialEq, Eq, Hash, ::prost::Message)]
 pub struct Nack {

@@ -64,6 +64,10 @@ impl Format {
         [
             (self != Self::Toml && nodes(has_strategy), "per-node strategies and policies dropped"),
             (bare && nodes(has_role), "roles and cache sizes dropped"),
+            (
+                self != Self::Toml && links(|link| link.starts_down),
+                "links that start down made ordinary",
+            ),
             (bare && links(|link| link.external), "external marks dropped"),
             (
                 bare && nodes(|n| !n.name.chars().all(names::is_plain)),
@@ -123,6 +127,9 @@ fn toml(topology: &Topology, out: &mut String) -> fmt::Result {
         link.spec.queue.iter().try_for_each(|queue| writeln!(out, "queue = {queue}"))?;
         if link.external {
             writeln!(out, "external = true")?;
+        }
+        if link.starts_down {
+            writeln!(out, "state = \"down\"")?;
         }
     }
     Ok(())

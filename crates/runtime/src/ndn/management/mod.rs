@@ -25,6 +25,7 @@ use crate::ndn::registration::wall_clock;
 /// Face ids. NFD reserves those below 256.
 const PRODUCER: u64 = 2;
 const CONSUMER: u64 = 3;
+const BROADCAST: u64 = 4;
 const CONTENT_STORE: u64 = 254;
 const FIRST_LINK: u64 = 256;
 pub(super) const FIRST_APPLICATION: u32 = (FIRST_LINK + link_state::MAX_NODES as u64) as u32;
@@ -102,6 +103,7 @@ pub(super) fn face_id(face: Option<Face>) -> u64 {
     match face {
         None => CONTENT_STORE,
         Some(Face::Producer) => PRODUCER,
+        Some(Face::Broadcast) => BROADCAST,
         Some(Face::Request(_) | Face::Prefetch) => CONSUMER,
         Some(Face::Link(node) | Face::Routed(node)) => FIRST_LINK + node.index() as u64,
         Some(Face::Local(id) | Face::Remote(id)) => id.into(),

@@ -1,7 +1,9 @@
 //! Plays a script against running nodes on the wall clock, and accounts for every request.
 
+mod medium;
 mod report;
 
+use ndnemu_core::routing::RoutingExt;
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::net::SocketAddr;
 use std::ops::Deref;
@@ -14,6 +16,9 @@ use ndnemu_core::units::Time;
 use ndnemu_formats::request::Request;
 use tokio::sync::mpsc::{UnboundedReceiver, UnboundedSender, unbounded_channel};
 use tokio::time::timeout;
+
+use medium::MediumState;
+pub use medium::medium_lost;
 
 use super::alarm::Alarm;
 use super::protocol::{FromNode, FromNodeSender, ToNode, ToNodeSender};
@@ -44,6 +49,8 @@ pub enum DriverEvent {
     /// An outcome for a request that was not open.
     Stray(NodeId, u64),
     FromNode(NodeId, FromNode),
+    /// The process of the radio's medium has gone, and with it all that was on the air.
+    MediumLost,
     /// The run's duration has passed.
     TimeIsUp,
     /// Someone wants a change, which has not been made.
@@ -66,7 +73,9 @@ pub struct Driver {
     pub script: Script,
     /// Whether nodes learn their neighbours' addresses from the driver.
     pub introduces: bool,
+    /// The nodes, and then the radio's medium if there is one.
     members: Vec<Member>,
+    medium: MediumState,
     reply: FromNodeSender,
     from_nodes: UnboundedReceiver<(NodeId, FromNode)>,
     /// `None` until the nodes are ready.
@@ -109,6 +118,7 @@ impl Driver {
             script,
             introduces: false,
             members,
+            medium: MediumState::default(),
             reply,
             from_nodes,
             clock,
@@ -152,12 +162,21 @@ impl Driver {
         self.clock.map_or(Time::ZERO, |clock| clock.now())
     }
 
+    /// The ways to each node's task, and then to the medium's.
+    pub fn senders(&self) -> Vec<ToNodeSender> {
+        self.members.iter().map(|member| member.control.clone()).collect()
+    }
+
     pub fn tell(&self, node: NodeId, message: ToNode) {
         let _ = self.members[node.index()].control.send((message, self.reply.clone()));
     }
 
+    fn node_count(&self) -> usize {
+        self.script.controller.routing.node_count()
+    }
+
     pub fn connected(&self) -> impl Iterator<Item = NodeId> {
-        NodeId::range(self.members.len()).filter(|node| self.members[node.index()].connected)
+        NodeId::range(self.node_count()).filter(|node| self.members[node.index()].connected)
     }
 
     pub fn oldest_open(&self) -> Option<&Request> {
@@ -184,6 +203,7 @@ impl Driver {
         self.has_warmup = scenario.workload.warmup > 0;
         let routing = std::sync::Arc::clone(&self.script.controller.routing);
         let learns_routes = scenario.node_settings.link_state.is_some();
+        self.wait_for_medium(&mut check).await?;
         let mut waiting: BTreeSet<_> = routing.nodes().collect();
         let (began, mut asked) = (Clock::start(), Clock::start());
         while let Some(&first) = waiting.first() {
@@ -221,7 +241,7 @@ impl Driver {
         }
         self.synchronize().await;
         self.hand_out_first_routes().await;
-        tracing::info!(nodes = self.members.len(), after = %began.now(), "ready");
+        tracing::info!(nodes = self.node_count(), after = %began.now(), "ready");
         self.clock = Some(Clock::start());
         self.connected().for_each(|node| self.let_begin(node));
         Ok(())
@@ -274,7 +294,8 @@ impl Driver {
         for _ in 0..256 {
             if self.measuring != self.script.is_measuring() {
                 self.measuring = !self.measuring;
-                self.connected().for_each(|node| self.tell(node, ToNode::Measure(self.measuring)));
+                let all = self.connected().chain(self.script.controller.medium_id());
+                all.for_each(|it| self.tell(it, ToNode::Measure(self.measuring)));
             }
             if self.script.next_time() > now {
                 break;
@@ -316,6 +337,14 @@ impl Driver {
         }
     }
 
+    /// For a node, or the medium, that has a new address.
+    fn introduce_to_all(&self, node: NodeId) {
+        for peer in self.script.controller.correspondents(node) {
+            self.introduce(node, peer);
+            self.introduce(peer, node);
+        }
+    }
+
     fn write_off(&mut self, request: &Request) {
         let unsent = crate::workload::unsent(request, self.script.segment);
         let outcome = Outcome { name: Some(request.name.clone().into()), ..unsent };
@@ -324,6 +353,9 @@ impl Driver {
     }
 
     fn hear(&mut self, node: NodeId, message: FromNode) {
+        if Some(node) == self.script.controller.medium_id() {
+            return self.hear_medium(node, message);
+        }
         let (now, member) = (self.now(), &mut self.members[node.index()]);
         match &message {
             FromNode::Progress { outcomes, gauges } => {
@@ -364,10 +396,7 @@ impl Driver {
             }
             FromNode::Status(status) if member.address != status.address => {
                 member.address = status.address;
-                for peer in self.script.controller.peers(node) {
-                    self.introduce(node, peer);
-                    self.introduce(peer, node);
-                }
+                self.introduce_to_all(node);
                 self.let_begin(node);
             }
             _ => {}
@@ -419,14 +448,15 @@ impl Driver {
             else {
                 break;
             };
-            let is_answer = !matches!(
-                message,
-                FromNode::Progress { .. }
-                    | FromNode::Change(_)
-                    | FromNode::Crashed(_)
-                    | FromNode::Connected
-                    | FromNode::Lost
-            );
+            let is_answer = node.index() < self.node_count()
+                && !matches!(
+                    message,
+                    FromNode::Progress { .. }
+                        | FromNode::Change(_)
+                        | FromNode::Crashed(_)
+                        | FromNode::Connected
+                        | FromNode::Lost
+                );
             self.hear(node, message);
             if is_answer && let Some(DriverEvent::FromNode(_, message)) = self.events.pop_back() {
                 answers.extend(pick(message).map(|answer| (node, answer)));
@@ -455,6 +485,7 @@ impl Driver {
                 () = interrupt.wait() => return Ok(()),
                 step = timeout(Duration::from_millis(50), self.step()) => match step {
                     Ok(DriverEvent::FromNode(_, FromNode::Crashed(why))) => return Err(Error::failure(why)),
+                    Ok(DriverEvent::MediumLost) => return Err(medium_lost()),
                     Ok(DriverEvent::Asked(change)) => {
                         self.changes_by_hand += 1;
                         self.change(change);

@@ -3,7 +3,7 @@
 use ndnemu_core::error::{Error, ErrorExt, Result};
 
 use super::{Driver, DriverEvent};
-use crate::metrics::{Excess, Lateness, NodeSummary, Report};
+use crate::metrics::{Excess, Lateness, NodeSummary, Report, Summaries};
 use crate::realtime::protocol::{FromNode, ToNode};
 use crate::realtime::task::LATE;
 use crate::scenario::Scenario;
@@ -25,7 +25,7 @@ impl Driver {
                 return Err(Error::failure(why));
             }
         }
-        let missing = self.members.len() - answers.len();
+        let missing = self.node_count() - answers.len();
         let summaries: Vec<NodeSummary> =
             scenario.topology.ids().map(|id| answers.remove(&id).unwrap_or_default()).collect();
         if let Some(why) = summaries.iter().find_map(|summary| summary.capture_error.as_ref()) {
@@ -33,7 +33,9 @@ impl Driver {
         }
         let mut timers = Excess::default();
         summaries.iter().for_each(|summary| timers.add(summary.lateness));
+        let summaries = Summaries { nodes: summaries, radios: self.gather_radios().await? };
         let mut report = self.script.report(scenario, mode, summaries)?;
+        self.medium.counters.iter().for_each(|dropped| report.counters.add(dropped));
         let lateness = Lateness::new(timers, self.excess, report.metrics.round_trip_hops);
         report.notes.extend(lateness.caution(report.metrics.mean_latency_ms));
         report.lateness = Some(lateness);

@@ -1,126 +1,24 @@
 //! Applies events and mobility to the links, and hands out new routes a set delay later.
 
+mod movement;
+mod network;
+
 use std::collections::{BTreeMap, VecDeque};
 use std::sync::Arc;
 
-use ndnemu_core::packet::{Name, NodeId};
-use ndnemu_core::random::{self, Between};
-use ndnemu_core::routing::{Advert, Edge, Routing, RoutingExt, Terms};
+use movement::Positions;
+use ndnemu_core::error::Error;
+use ndnemu_core::packet::NodeId;
+use ndnemu_core::routing::{Advert, Routing, RoutingExt};
 use ndnemu_core::units::Time;
-use ndnemu_formats::topology::mobility::Movement;
-use ndnemu_formats::topology::{Link, pair};
+use ndnemu_formats::topology::pair;
+use network::Network;
 
 use crate::change::{Change, Impairment, Switch};
 use crate::link::LinkParams;
-use crate::node::{Input, Node, NodeConfig};
+use crate::node::{Input, Node, NodeConfig, RadioConfig};
+use crate::radio::Medium;
 use crate::scenario::Scenario;
-
-type Pair = (NodeId, NodeId);
-
-#[derive(Debug, Clone, Copy)]
-struct LinkState {
-    params: LinkParams,
-    external: bool,
-    cut: bool,
-    in_range: bool,
-}
-
-/// What a link is like that was not in the topology.
-#[derive(Clone, Copy)]
-struct NewLinks {
-    defaults: LinkParams,
-    cost: Option<Between<Time>>,
-    key: u64,
-}
-
-impl NewLinks {
-    /// The cost follows from the ends, so it does not depend on when they first meet.
-    fn between(self, (a, b): Pair) -> LinkState {
-        let mut link = Link::between(a, b);
-        if let Some(cost) = self.cost {
-            let draw =
-                [a, b].iter().fold(self.key, |key, end| random::combine(key, end.index() as u64));
-            link.set_cost(cost.at(random::unit(draw)));
-        }
-        LinkState { params: self.defaults.of(&link), external: false, cut: false, in_range: false }
-    }
-}
-
-/// Which nodes, producers and links work.
-#[derive(Clone)]
-struct Network {
-    powered: Vec<bool>,
-    serving: Vec<bool>,
-    /// What applications have registered.
-    registered: BTreeMap<NodeId, Vec<(Name, Terms)>>,
-    links: BTreeMap<Pair, LinkState>,
-    new_links: NewLinks,
-    /// How many internal and external links are in range.
-    in_range: [u64; 2],
-}
-
-impl Network {
-    fn is_up(&self, (a, b): Pair, link: &LinkState) -> bool {
-        !link.cut && link.in_range && self.powered[a.index()] && self.powered[b.index()]
-    }
-
-    /// One direction of a link that exists, as it is now.
-    fn link_from(&self, from: NodeId, to: NodeId) -> Change {
-        let link = &self.links[&pair(from, to)];
-        Change::LinkIs { from, to, params: link.params, up: self.is_up((from, to), link) }
-    }
-
-    /// Applies a change, and returns the links that it may have touched.
-    fn apply(&mut self, change: &Change) -> Vec<Pair> {
-        match *change {
-            Change::Link { ends, up, spec } => {
-                let link = self.links.entry(ends).or_insert_with(|| self.new_links.between(ends));
-                (link.params, link.cut) = (link.params.with(spec), up.map_or(link.cut, |up| !up));
-                vec![ends]
-            }
-            Change::Contact { ends, up } => {
-                let link = self.links.entry(ends).or_insert_with(|| self.new_links.between(ends));
-                let count = &mut self.in_range[usize::from(link.external)];
-                *count = *count + u64::from(up) - u64::from(link.in_range);
-                link.in_range = up;
-                vec![ends]
-            }
-            Change::Node { node, up } => {
-                self.powered[node.index()] = up;
-                self.links.keys().filter(|ends| ends.0 == node || ends.1 == node).copied().collect()
-            }
-            Change::Producer { node, up } => {
-                self.serving[node.index()] = up;
-                Vec::new()
-            }
-            Change::Prefixes { node, ref prefixes, .. } => {
-                self.registered.insert(node, prefixes.clone());
-                Vec::new()
-            }
-            _ => Vec::new(),
-        }
-    }
-
-    fn routing(&self, adverts: &[Advert]) -> Arc<Routing> {
-        let mut adverts = adverts.to_vec();
-        for (index, advert) in adverts.iter_mut().enumerate() {
-            advert.capacity *= usize::from(self.powered[index]);
-            advert.prefixes.retain(|_| self.serving[index]);
-        }
-        for (node, registered) in &self.registered {
-            let advert = &mut adverts[node.index()];
-            advert.prefixes.extend(registered.iter().map(|it| it.0.clone()));
-            advert.terms = registered.iter().map(|it| it.1).collect();
-        }
-        let working = self.links.iter().filter(|(ends, link)| self.is_up(**ends, link));
-        let edges = working.map(|(&ends, link)| Edge {
-            ends,
-            weight: link.params.weight,
-            delay: link.params.delay,
-        });
-        Arc::new(Routing::new(adverts, &edges.collect::<Vec<_>>()))
-    }
-}
 
 pub struct Controller {
     adverts: Vec<Advert>,
@@ -138,7 +36,11 @@ pub struct Controller {
     applications: BTreeMap<(NodeId, usize), bool>,
     /// Once the run's clock has started: what [`Change::Clock`] says of detours.
     may_detour: Option<bool>,
-    movement: Option<Movement>,
+    positions: Positions,
+    /// Where the nodes start and which are not there yet, until they have been told.
+    first_changes: Vec<Change>,
+    /// The radio's medium, and the nodes that it serves.
+    medium: Option<(NodeId, Vec<NodeId>)>,
     /// Changes that have happened, and when routing will learn of each.
     unlearned: VecDeque<(Time, Change)>,
     /// Whether routing has learned of a change that the nodes have no routes for yet.
@@ -150,34 +52,17 @@ pub struct Controller {
 
 impl Controller {
     pub fn new(scenario: &Scenario) -> Self {
-        let Scenario { topology, dynamics, link_defaults: defaults, .. } = scenario;
+        let Scenario { topology, dynamics, .. } = scenario;
         let advert = |node: &ndnemu_formats::topology::Node| {
             Advert::new(&node.name, node.cache.unwrap_or(0), node.produces.clone())
         };
         let adverts: Vec<_> = topology.nodes.iter().map(advert).collect();
-        let links = topology.links.iter().map(|link| {
-            let (params, external) = (defaults.of(link), link.external);
-            (link.pair(), LinkState { params, external, cut: false, in_range: true })
-        });
-        let count = |external| topology.links.iter().filter(|it| it.external == external).count();
-        let key = random::key(scenario.network_seed, "new links");
-        let all = vec![true; adverts.len()];
-        let mut network = Network {
-            powered: all.clone(),
-            serving: all,
-            registered: BTreeMap::new(),
-            links: links.collect(),
-            new_links: NewLinks { defaults: *defaults, cost: topology.link_cost, key },
-            in_range: [false, true].map(|external| count(external) as u64),
-        };
-        let mut movement =
-            dynamics.mobility.as_ref().map(|it| Movement::new(it, topology, scenario.seed));
+        let (mut network, mut positions) = (Network::new(scenario), Positions::new(scenario));
         // The nodes' first positions decide the first links, with no delay.
-        if let Some(movement) = movement.as_mut().filter(|it| it.next_time() == Some(Time::ZERO)) {
-            for (ends, up) in movement.advance() {
-                network.apply(&Change::Contact { ends, up });
-            }
-        }
+        let mut first =
+            if positions.next_time() == Time::ZERO { positions.advance() } else { Vec::new() };
+        first.iter().for_each(|change| _ = network.apply(change));
+        first.retain(|change| !matches!(change, Change::Contact { .. }));
         let mut events = dynamics.events.clone();
         events.sort_by_key(|event| event.0);
         Self {
@@ -193,7 +78,9 @@ impl Controller {
             applications: BTreeMap::new(),
             may_detour: None,
             has_learned: false,
-            movement,
+            positions,
+            first_changes: first,
+            medium: topology.medium().map(|medium| (medium, topology.radios.clone())),
             hands_out_routes: scenario.node_settings.link_state.is_none(),
             unlearned: VecDeque::new(),
         }
@@ -228,6 +115,9 @@ impl Controller {
         }
         ends.sort_unstable_by_key(|end| end.0);
         let (mut ends, routing) = (ends.into_iter().peekable(), Arc::clone(&self.routing));
+        let radios = scenario.topology.radios.iter();
+        let radios: BTreeMap<_, _> =
+            radios.filter_map(|&id| Some((id, self.radio_of(scenario, id)?))).collect();
         let mut links = Vec::new();
         scenario.topology.ids().map(move |id| {
             links.clear();
@@ -236,7 +126,7 @@ impl Controller {
                 id,
                 name: scenario.topology.node(id).name.as_str().into(),
                 prefixes: scenario.topology.node(id).produces.clone(),
-                capacity: routing.capacity(id),
+                capacity: scenario.topology.node(id).cache.unwrap_or(0),
                 strategies: scenario.strategies.of(id).clone(),
                 lvf_weights: scenario.weights[id.index()],
                 timing: scenario.timings.of(id),
@@ -244,7 +134,46 @@ impl Controller {
             };
             Node::new(config, &links, Arc::clone(&routing))
                 .with_applications(scenario.applications.at(id))
+                .with_radio(radios.get(&id).copied())
         })
+    }
+
+    /// A node's radio as it is at the start, if it has one.
+    pub fn radio_of(&self, scenario: &Scenario, node: NodeId) -> Option<RadioConfig> {
+        let radio = scenario.radio.filter(|_| scenario.topology.has_radio(node))?;
+        Some(RadioConfig {
+            medium: self.medium_id()?,
+            range: radio.phy.range(),
+            overhear: radio.overhear,
+            position: self.positions.motion(Time::ZERO, node)?.position,
+        })
+    }
+
+    /// The radio's medium as it is at the start, if there is one.
+    pub(crate) fn medium(&self, scenario: &Scenario) -> Option<Medium> {
+        let placed = |&node: &NodeId| Some((node, self.radio_of(scenario, node)?.position));
+        let positions: Vec<_> = scenario.topology.radios.iter().filter_map(placed).collect();
+        Some(Medium::new(self.medium_id()?, &scenario.radio?, scenario.seed, &positions))
+    }
+
+    pub(crate) fn medium_id(&self) -> Option<NodeId> {
+        self.medium.as_ref().map(|medium| medium.0)
+    }
+
+    /// The medium, if the node has a radio.
+    fn medium_of(&self, node: NodeId) -> Option<NodeId> {
+        self.medium.as_ref().filter(|it| it.1.binary_search(&node).is_ok()).map(|medium| medium.0)
+    }
+
+    /// Whether a vehicle has yet to enter, or has left.
+    #[inline]
+    pub(crate) fn is_absent(&self, node: NodeId) -> bool {
+        self.positions.is_absent(node)
+    }
+
+    /// Why the movement has stopped early, if it has.
+    pub(crate) fn error(&self) -> Option<&Error> {
+        self.positions.error.as_ref()
     }
 
     /// Whether a strategy has been given an estimate of betweenness.
@@ -256,6 +185,14 @@ impl Controller {
     pub fn peers(&self, node: NodeId) -> impl Iterator<Item = NodeId> {
         let ends = self.actual.links.keys().flat_map(|&(a, b)| [(a, b), (b, a)]);
         ends.filter(move |ends| ends.0 == node).map(|ends| ends.1)
+    }
+
+    /// Those with which a node, or the medium, exchanges datagrams.
+    pub(crate) fn correspondents(&self, node: NodeId) -> Vec<NodeId> {
+        match &self.medium {
+            Some((medium, radios)) if *medium == node => radios.clone(),
+            _ => self.peers(node).chain(self.medium_of(node)).collect(),
+        }
     }
 
     /// What a node that has just restarted must be told.
@@ -273,7 +210,8 @@ impl Controller {
         let applications = self.applications.range((node, 0)..=(node, usize::MAX));
         let applications =
             applications.map(|(&(node, position), &up)| Change::Application { node, position, up });
-        let own = own.chain(clock).chain(applications);
+        let motion = self.positions.motion(now, node).map(|motion| Change::Move { node, motion });
+        let own = own.chain(motion).chain(clock).chain(applications);
         links
             .chain(impairments)
             .map(Input::from)
@@ -295,21 +233,21 @@ impl Controller {
     /// When [`Self::advance`] next has work; [`Time::FOREVER`] for never.
     pub(crate) fn next_time(&self) -> Time {
         let queued = [&self.events, &self.unlearned].map(|queue| queue.front().map(|next| next.0));
-        let moves = self.movement.as_ref().and_then(Movement::next_time);
-        queued.into_iter().chain([moves]).flatten().min().unwrap_or(Time::FOREVER)
+        let moves =
+            if self.first_changes.is_empty() { self.positions.next_time() } else { Time::ZERO };
+        queued.into_iter().flatten().fold(moves, Time::min)
     }
 
     /// Does all that is due by `now`, and adds what the nodes must be told to `out`.
     pub fn advance(&mut self, now: Time, out: &mut VecDeque<(NodeId, Input)>) {
+        for change in std::mem::take(&mut self.first_changes) {
+            self.tell_node_and_medium(&change, out);
+        }
         while let Some((_, change)) = self.events.pop_front_if(|event| event.0 <= now) {
             self.apply(now, change, out);
         }
-        while let Some(movement) = &mut self.movement
-            && movement.next_time().is_some_and(|time| time <= now)
-        {
-            for (ends, up) in movement.advance() {
-                self.apply(now, Change::Contact { ends, up }, out);
-            }
+        while self.positions.next_time() <= now {
+            self.positions.advance().into_iter().for_each(|change| self.apply(now, change, out));
         }
         while let Some((_, change)) = self.unlearned.pop_front_if(|change| change.0 <= now) {
             self.known.iter_mut().for_each(|known| _ = known.apply(&change));
@@ -340,7 +278,12 @@ impl Controller {
                 self.impairments.push((from, to, impairment));
                 out.push_back((from, change.into()));
             }
-            Change::Node { node, .. } | Change::Producer { node, .. } => {
+            Change::Move { .. } => self.tell_node_and_medium(&change, out),
+            Change::Node { .. } => {
+                self.tell_node_and_medium(&change, out);
+                self.change_network(now, change, out);
+            }
+            Change::Producer { node, .. } => {
                 out.push_back((node, change.clone().into()));
                 self.change_network(now, change, out);
             }
@@ -356,6 +299,14 @@ impl Controller {
             Change::Prefixes { node, at_once: true, .. } => self.learn_prefixes_now(node, &change),
             Change::Prefixes { .. } => self.change_network(now, change, out),
             Change::LinkIs { .. } | Change::Process { .. } | Change::Crowd => {}
+        }
+    }
+
+    /// For a change in where a node is, or in whether it is up.
+    fn tell_node_and_medium(&self, change: &Change, out: &mut VecDeque<(NodeId, Input)>) {
+        if let Change::Move { node, .. } | Change::Node { node, .. } = *change {
+            let told = [node].into_iter().chain(self.medium_of(node));
+            out.extend(told.map(|it| (it, change.clone().into())));
         }
     }
 
