@@ -48,7 +48,7 @@ struct Document<'a> {
 /// A metric, its heading, and how a value is written.
 type Column<'a> = (&'a str, &'a str, fn(f64) -> String);
 
-const COLUMNS: [Column<'_>; 13] = [
+const COLUMNS: [Column<'_>; 14] = [
     ("mean_latency_ms", "latency\nms", |it| format!("{it:.2}")),
     (LATENCY_SHARE, "of\nbound", |it| format!("{:.0}%", 100.0 * it)),
     ("hit_ratio", "hit\nratio", |it| format!("{it:.4}")),
@@ -60,6 +60,7 @@ const COLUMNS: [Column<'_>; 13] = [
     ("hop_reduction", "hop\nreduction", |it| format!("{it:.4}")),
     ("net_hop_reduction", "net of\ndetours", |it| format!("{it:.4}")),
     ("internal_link_load", "load\nkB/s", |it| format!("{:.1}", it / 1e3)),
+    ("airtime_s", "airtime\ns", |it| format!("{it:.2}")),
     ("caching_operations", "stores\n/node", |it| format!("{it:.0}")),
     ("failed", "\nfailed", |it| format!("{it:.0}")),
 ];

@@ -170,10 +170,10 @@ impl Results {
         ];
         let of_first =
             records.first().map(|record| record.result.metrics.named()).unwrap_or_default();
-        let of_applications = ["goodput_bps", "fairness"]
+        let optional = ["goodput_bps", "fairness", "airtime_s", "collisions", "energy_j"]
             .into_iter()
             .filter(|it| of_first.iter().any(|has| has.0 == *it));
-        let metrics = metrics.into_iter().chain(of_applications).filter(|it| *it != sort);
+        let metrics = metrics.into_iter().chain(optional).filter(|it| *it != sort);
         let metrics = [sort].into_iter().chain(metrics);
         let plan = Plan {
             format: FORMAT,

@@ -132,3 +132,30 @@ fn the_examples_of_vehicles_and_satellites_deliver() {
         assert!(result.metric("satisfied") > least * result.metric("requests"), "{example}");
     }
 }
+
+#[test]
+fn a_vehicle_is_up_only_if_both_the_trace_and_the_events_say_so() {
+    let seconds_up = |event: &str| {
+        let flags =
+            "--set app=[{kind='beacon',nodes='unit'}] --set radio.watts={send=1,receive=1,idle=1}";
+        let command = format!("run s.toml {flags} --set event=[{{node='late',{event}}}] --json");
+        Outcome(road().ndnemu(&command).json()).node("late")["energy_j"].as_f64().unwrap().round()
+    };
+    assert_eq!(seconds_up("at='1s',state='up'"), 10.0);
+    assert_eq!(seconds_up("at='1s',state='down'"), 0.0);
+    assert_eq!(seconds_up("at='14s',state='down'"), 4.0);
+}
+
+#[test]
+fn notes_say_when_a_trace_ends_early_or_displaces_a_node() {
+    let folder = road();
+    let notes = |flags: &str| {
+        let command =
+            format!("run s.toml --set app=[{{kind='beacon',nodes='unit'}}] {flags} --json");
+        Outcome(folder.ndnemu(&command).json()).notes()
+    };
+    assert!(!notes("").contains("has no command after"), "all have left");
+    folder.write("m.tcl", "$node_(0) set X_ 5\n$ns_ at 2 \"$node_(0) setdest 9 0 1\"");
+    let notes = notes("--set mobility.trace=m.tcl");
+    assert!(notes.contains("has no command after 2") && notes.contains("such as that of \"unit\""));
+}

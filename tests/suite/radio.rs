@@ -259,3 +259,29 @@ fn a_moving_network_delivers_alike_in_all_three_modes() {
         );
     }
 }
+
+#[test]
+fn notes_say_what_a_flood_or_a_strategy_ignores() {
+    let cut = "event=[{at='1s',link=['c','a'],state='down'}]";
+    let has_note = |sets: &[&str], text| run(&chain(), sets).notes().contains(text);
+    assert!(has_note(&[cut, "forwarding.name=flood"], "has no effect on broadcasts"));
+    assert!(!has_note(&[cut], "has no effect on broadcasts"));
+    // The last request then takes four seconds to fail.
+    assert!(has_note(&[cut], "energy_j and channel_busy cover"));
+    assert!(!has_note(&[cut, "duration=10s"], "energy_j and channel_busy cover"));
+
+    let folder = Folder::new();
+    folder.write("s.toml", chain());
+    for (strategy, is_idle) in [("lce", false), ("lcd", true)] {
+        let flags = format!("--set radio.overhear=true --set strategy.name={strategy} --json");
+        let result = Outcome(folder.ndnemu(&format!("run s.toml {flags}")).json());
+        assert_eq!(result.notes().contains("radio.overhear has no effect"), is_idle);
+    }
+}
+
+#[test]
+fn hellos_are_out_of_step_and_so_seldom_collide() {
+    let result = run(&chain(), &["routing=link-state", "duration=100s", "workload.rate=0.01"]);
+    // About 1,400 hellos cross the three links.
+    assert!(result.metric("airtime_s") > 0.1 && result.count("collisions") < 20);
+}

@@ -85,7 +85,7 @@ impl Header {
                 PREFETCH => self.prefetch = fields.flag()?,
                 CONTENT_SIZE => self.content_size = Some(fields.varint()? as u32),
                 TREE_ROOT => self.tree_root = Some(node(fields.varint()?)?),
-                CONGESTION_MARK => self.congestion_mark = fields.varint()?.min(255) as u8,
+                CONGESTION_MARK => self.congestion_mark = (fields.varint()? as u32).min(255) as u8,
                 OBJECT_SIZE => self.object_size = NonZeroU64::new(fields.varint()?),
                 REDIRECTS => self.redirects = (fields.varint()? as u32).min(255) as u8,
                 REDIRECTED => self.redirected = fields.flag()?,

@@ -194,8 +194,9 @@ proptest! {
         let at = at.index(bytes.len());
         if cut { bytes.truncate(at) } else { bytes[at] = byte }
         if let (Some(packet), Ok(mut theirs)) = (Packet::from_datagram(&bytes), schema::Packet::decode(&bytes[..])) {
-            // The schema limits this count.
+            // These two saturate.
             theirs.redirects = theirs.redirects.min(255);
+            theirs.congestion_mark = theirs.congestion_mark.min(255);
             let ours = schema::Packet::decode(&packet.to_datagram()[..]).unwrap();
             prop_assert_eq!(ours.encode_to_vec(), theirs.encode_to_vec());
         }

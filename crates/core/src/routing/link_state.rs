@@ -14,6 +14,7 @@ use crate::packet::schema::advertisement::{self, Adjacency};
 use crate::packet::schema::routing::Message;
 use crate::packet::schema::{Advertisement, Hello};
 use crate::packet::{MAX_NAME_AND_CONTENT, Name, NodeId, NodeIdExt};
+use crate::random;
 use crate::routing::RoutingExt;
 use crate::units::Time;
 
@@ -111,6 +112,8 @@ pub struct LinkState {
     /// By origin and page.
     database: BTreeMap<(u32, u32), Stored>,
     next_hello: Time,
+    /// The state of the draws that vary the time between hellos, if it varies.
+    jitter: Option<u64>,
     advertising: Paced,
     computing: Paced,
     /// Messages to send, and to which neighbour.
@@ -127,10 +130,24 @@ impl LinkState {
             neighbors: BTreeMap::new(),
             database: BTreeMap::new(),
             next_hello: Time::ZERO,
+            jitter: None,
             advertising: Paced { wanted: true, ..Paced::default() },
             computing: Paced::default(),
             outbox: Vec::new(),
         }
+    }
+
+    /// Keeps this node's hellos out of step with its neighbours', which on a radio they would
+    /// collide with. Each interval is shortened by up to a quarter, as RFC 5148 advises.
+    pub fn jitter_hellos(&mut self, seed: u64) {
+        self.jitter = Some(random::combine(random::key(seed, "hellos"), self.own.origin.into()));
+        self.next_hello = self.timers.hello - self.hello_interval();
+    }
+
+    fn hello_interval(&mut self) -> Time {
+        let Some(draw) = &mut self.jitter else { return self.timers.hello };
+        *draw = random::combine(*draw, 1);
+        Time::from_secs_f64(self.timers.hello.as_secs_f64() * (1.0 - random::unit(*draw) / 4.0))
     }
 
     /// Adds a link or changes it. Whether it works is for the hellos to show.
@@ -241,7 +258,7 @@ impl LinkState {
                 neighbor.alive_until.take_if(|until| *until <= now).is_some();
         }
         if self.next_hello <= now {
-            self.next_hello = now + self.timers.hello;
+            self.next_hello = now + self.hello_interval();
             let mut own = self.database.range((self.own.origin, 0)..=(self.own.origin, MAX_PAGES));
             self.advertising.wanted |= own.any(|(_, own)| own.age(now) >= self.timers.refresh);
             let (before, max_age) = (self.database.len(), self.max_age());

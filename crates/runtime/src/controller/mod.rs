@@ -3,7 +3,7 @@
 mod movement;
 mod network;
 
-use std::collections::{BTreeMap, VecDeque};
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::sync::Arc;
 
 use movement::Positions;
@@ -37,6 +37,8 @@ pub struct Controller {
     /// Once the run's clock has started: what [`Change::Clock`] says of detours.
     may_detour: Option<bool>,
     positions: Positions,
+    /// The nodes that an event has taken down. A vehicle's entry does not bring them up.
+    failed: BTreeSet<NodeId>,
     /// Where the nodes start and which are not there yet, until they have been told.
     first_changes: Vec<Change>,
     /// The radio's medium, and the nodes that it serves.
@@ -79,6 +81,7 @@ impl Controller {
             may_detour: None,
             has_learned: false,
             positions,
+            failed: BTreeSet::new(),
             first_changes: first,
             medium: topology.medium().map(|medium| (medium, topology.radios.clone())),
             hands_out_routes: scenario.node_settings.link_state.is_none(),
@@ -247,7 +250,12 @@ impl Controller {
             self.apply(now, change, out);
         }
         while self.positions.next_time() <= now {
-            self.positions.advance().into_iter().for_each(|change| self.apply(now, change, out));
+            for change in self.positions.advance() {
+                match change {
+                    Change::Node { node, .. } => self.switch_node(now, node, out),
+                    _ => self.apply(now, change, out),
+                }
+            }
         }
         while let Some((_, change)) = self.unlearned.pop_front_if(|change| change.0 <= now) {
             self.known.iter_mut().for_each(|known| _ = known.apply(&change));
@@ -279,9 +287,9 @@ impl Controller {
                 out.push_back((from, change.into()));
             }
             Change::Move { .. } => self.tell_node_and_medium(&change, out),
-            Change::Node { .. } => {
-                self.tell_node_and_medium(&change, out);
-                self.change_network(now, change, out);
+            Change::Node { node, up } => {
+                _ = if up { self.failed.remove(&node) } else { self.failed.insert(node) };
+                self.switch_node(now, node, out);
             }
             Change::Producer { node, .. } => {
                 out.push_back((node, change.clone().into()));
@@ -300,6 +308,14 @@ impl Controller {
             Change::Prefixes { .. } => self.change_network(now, change, out),
             Change::LinkIs { .. } | Change::Process { .. } | Change::Crowd => {}
         }
+    }
+
+    /// A node is up only if both the events and its movement say so.
+    fn switch_node(&mut self, now: Time, node: NodeId, out: &mut VecDeque<(NodeId, Input)>) {
+        let up = !self.failed.contains(&node) && !self.is_absent(node);
+        let change = Change::Node { node, up };
+        self.tell_node_and_medium(&change, out);
+        self.change_network(now, change, out);
     }
 
     /// For a change in where a node is, or in whether it is up.

@@ -3,6 +3,7 @@
 use std::collections::BTreeSet;
 
 use ndnemu_core::units::{Time, TimeExt, Unit, byte_figure, figure, ratio};
+use ndnemu_formats::topology::mobility::Model;
 
 use super::ranks::MAX_RANKED_ITEMS;
 use super::{LinkCounters, Report, Tally, radio};
@@ -21,6 +22,8 @@ const MANY_UNFINISHED: f64 = 0.05;
 /// The share of its time that a congestion window may stand still without a word.
 const STALLED: f64 = 0.05;
 const SATURATED: f64 = 0.9;
+/// The share by which one period may be longer than another without a word.
+const LONGER: f64 = 0.05;
 /// A rate or a time that is off by this share is worth a word.
 const FAR_OFF: f64 = 0.25;
 
@@ -52,6 +55,9 @@ impl Tally {
             saturation(scenario, report),
             radio::saturation(scenario, report),
             radio::silence(scenario, report),
+            radio::idle_link_events(scenario, report),
+            self.radios_tail(scenario, report),
+            self.outlasted_movement(scenario),
             self.busy_nodes(scenario, report),
             aggregation(scenario, report),
             short_window(scenario, report),
@@ -201,6 +207,40 @@ impl Tally {
         })
     }
 
+    /// A strategy whose last request needs retries would seem to use more energy.
+    fn radios_tail(&self, scenario: &Scenario, report: &Report) -> Option<String> {
+        let (period, duration) =
+            ((self.span.2 - self.span.0).as_secs_f64(), report.metrics.duration_s);
+        let is_longer = self.reached.is_none() && period > (1.0 + LONGER) * duration;
+        (scenario.radio.is_some() && is_longer).then(|| {
+            format!(
+                "energy_j and channel_busy cover the {} s until the last request had ended, and not \
+                 just the {} s of duration_s; to compare them, set duration",
+                figure(period),
+                figure(duration)
+            )
+        })
+    }
+
+    fn outlasted_movement(&self, scenario: &Scenario) -> Option<String> {
+        let Model::Trace { trace, .. } = &scenario.dynamics.mobility.as_ref()?.model else {
+            return None;
+        };
+        let have_all_left = scenario.topology.ids().all(|node| {
+            !scenario.topology.node(node).is_vehicle
+                || trace.stays.get(&node).is_some_and(|stay| stay.end <= trace.end)
+        });
+        let [last, end] = [trace.end, self.reached.unwrap_or(self.span.2)].map(Time::as_secs_f64);
+        (!have_all_left && end > (1.0 + LONGER) * last).then(|| {
+            format!(
+                "mobility.trace has no command after {} s, but the run went on until {} s; the \
+                 vehicles that had not left stayed where it had sent them, and went on working",
+                figure(last),
+                figure(end)
+            )
+        })
+    }
+
     fn nothing_measured(&self, scenario: &Scenario) -> Option<String> {
         self.reached.filter(|_| !self.has_measured() && scenario.workload.warmup > 0)?;
         Some("the run ended during the warm-up, so nothing was measured; raise duration, or lower workload.warmup".into())
@@ -318,7 +358,7 @@ fn stalled_window(report: &Report) -> Option<String> {
             format!(
                 "the window on {:?} got nothing for {} of its time, which lowers its goodput: as in \
                  ndnSIM, a burst of losses can make its timeout 64 times as long; raise duration, or \
-                 avoid the burst with a longer links.queue and links.marking",
+                 on wires avoid the burst with a longer links.queue and links.marking",
                 app.node,
                 percent(idle, app.series.len() as f64)
             )

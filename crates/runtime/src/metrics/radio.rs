@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::cautions::{percent, rate_key};
 use super::{LinkCounters, NodeSummary, Report};
+use crate::change::Change;
 use crate::radio::{Powers, RadioCounters};
 use crate::scenario::Scenario;
 
@@ -130,5 +131,17 @@ pub(super) fn silence(scenario: &Scenario, report: &Report) -> Option<String> {
             "no packet went over the radio; it is for nodes that are within {range:.0} m of each other \
              and have no wire between them"
         )
+    })
+}
+
+/// The medium knows no links, so an event on one stops only what follows routes.
+pub(super) fn idle_link_events(scenario: &Scenario, report: &Report) -> Option<String> {
+    let has_radio = |node| scenario.topology.has_radio(node);
+    let is_between_radios = |event: &(Time, Change)| matches!(event.1, Change::Link { ends: (a, b), .. } if has_radio(a) && has_radio(b));
+    let is_unrouted = total(report, |it| it.broadcasts + it.beacons_received) > 0;
+    (is_unrouted && scenario.dynamics.events.iter().any(is_between_radios)).then(|| {
+        "an event on a link between two radios has no effect on broadcasts and beacons, which reach all in \
+         range; to stop those, move a node or take it down"
+            .into()
     })
 }

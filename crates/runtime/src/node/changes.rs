@@ -116,6 +116,7 @@ impl Node {
         self.radio.iter_mut().for_each(|radio| radio.clear());
         self.forwarder.reset(self.config.strategies.make(), &mut host.workspace().outbox);
         self.link_state = link_state::start(&self.config, &self.links);
+        self.fit_link_state_to_radio();
         self.advertise();
     }
 }

@@ -22,6 +22,13 @@ pub(super) fn start(node: &NodeConfig, links: &LinkTable) -> Option<Box<LinkStat
 }
 
 impl Node {
+    /// For a protocol that has just started.
+    pub(super) fn fit_link_state_to_radio(&mut self) {
+        if let (Some(protocol), Some(_)) = (&mut self.link_state, &self.radio) {
+            protocol.jitter_hellos(self.config.settings.seed);
+        }
+    }
+
     /// Tells the protocol which prefixes the producer and the applications offer now.
     pub(super) fn advertise(&mut self) {
         if let Some(protocol) = &mut self.link_state {

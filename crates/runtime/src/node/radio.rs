@@ -81,6 +81,7 @@ impl Node {
             let to_all = Link::new(config.medium, LinkParams::default().into(), Some(Time::ZERO));
             self.radio =
                 Some(Box::new(Radio { config, to_all, deferred: Vec::new(), cancelled: 0 }));
+            self.fit_link_state_to_radio();
         }
         self
     }

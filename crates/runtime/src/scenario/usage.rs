@@ -41,6 +41,7 @@ impl Usage {
         let mut review = Review { scenario, usage: Self::default() };
         review.links();
         review.routing();
+        review.radio();
         review.nodes();
         review.caches();
         review.workload();
@@ -107,6 +108,20 @@ impl Review<'_> {
             self.idle_if(all_have(|it| it.queue.is_some()), &["links.queue"], own);
         } else {
             self.idle_if(true, &["links.queue"], "no link has a bandwidth, so no packet waits");
+        }
+    }
+
+    fn radio(&mut self) {
+        let overhears = |it: &StrategyConfig| {
+            it.placement.name == "lce" || !it.placement.capabilities.is_built_in
+        };
+        if self.scenario.radio.is_some_and(|radio| radio.overhear) {
+            let why = "of the built-in strategies only lce stores what it overhears";
+            self.idle_if(
+                !self.scenario.strategies.configs().any(overhears),
+                &["radio.overhear"],
+                why,
+            );
         }
     }
 

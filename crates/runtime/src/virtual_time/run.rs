@@ -266,7 +266,14 @@ fn unsettled_routes(scenario: &Scenario, report: &Report) -> Option<String> {
     let refused = counters.unanswered + counters.dropped_by_strategy + counters.nacks_by_strategy;
     let is_calm = scenario.dynamics.is_still() && lost + refused == 0;
     let had_trouble = metrics.failed + metrics.retransmissions > 0;
-    (scenario.node_settings.link_state.is_some() && is_calm && had_trouble).then(|| {
+    scenario.node_settings.link_state?;
+    if scenario.radio.is_some() {
+        return (metrics.failed > 0).then(|| {
+            "on a radio, link-state routing floods by unicast and can fill the channel for many seconds \
+             after the start or a change; routes may need a longer link_state.settle".into()
+        });
+    }
+    (is_calm && had_trouble).then(|| {
         "requests went unanswered though nothing was lost; routes may need a longer link_state.settle".into()
     })
 }

@@ -17,6 +17,7 @@ use crate::topology::Directory;
 
 /// A degree has about 100 km, so positions in degrees cover far less than this share of what the speeds say.
 const LEAST_SHARE_MOVED: f64 = 0.001;
+const NO_GEO: &str = "run SUMO without --fcd-output.geo";
 
 /// The state between two elements.
 struct Steps<'a, 'b> {
@@ -57,6 +58,10 @@ pub(super) fn read(lines: &mut Lines, trace: &mut TraceBuilder<'_>) -> Result<()
             }
             Ok(Event::Eof) if depth == 0 => return steps.finish(&xml.get_ref().lines.file()),
             Ok(Event::Eof) => return Err(place.error("the file is cut short before </fcd-export>")),
+            // SUMO repeats its options in a comment.
+            Ok(Event::Comment(text)) if text.contains("<fcd-output.geo value=\"true\"") => {
+                return Err(place.error(format_args!("the positions are in degrees; {NO_GEO}")));
+            }
             Ok(_) => {}
             Err(why) => {
                 let invalid = || place.error(format_args!("not valid XML: {why}"));
@@ -153,10 +158,10 @@ impl Steps<'_, '_> {
 
     fn finish(self, file: &Place) -> Result<()> {
         if self.moved < LEAST_SHARE_MOVED * self.driven {
-            return Err(file.error(
+            return Err(file.error(format_args!(
                 "the vehicles move far less than their speeds say, so their positions are not in \
-                 metres; run SUMO without --fcd-output.geo",
-            ));
+                 metres; {NO_GEO}"
+            )));
         }
         let late = self.begin.filter(|&begin| begin > Time::ZERO);
         self.trace

@@ -73,6 +73,7 @@ pub(super) fn read(lines: &mut Lines, trace: &mut TraceBuilder<'_>) -> Result<()
     if starts.values().any(|start| start.0[2].is_some_and(|z| z != 0.0)) {
         trace.notes.push("heights are left out, as all nodes are in one plane".into());
     }
+    let mut displaced = None;
     for (node, ([x, y, _], place)) in starts {
         let given = trace.topology.node(node).position.map(Position::xy);
         let start = x.or(given.map(|it| it[0])).zip(y.or(given.map(|it| it[1])));
@@ -80,8 +81,14 @@ pub(super) fn read(lines: &mut Lines, trace: &mut TraceBuilder<'_>) -> Result<()
             let node = node.index();
             place.error(format_args!("node {node} has no start; add $node_({node}) set X_ and Y_"))
         };
-        trace.start_at(node, start.ok_or_else(missing)?.into());
+        let start = start.ok_or_else(missing)?.into();
+        displaced = displaced.or(given.filter(|&it| it != start).map(|_| node));
+        trace.start_at(node, start);
     }
+    trace.notes.extend(displaced.map(|node| {
+        let (number, name) = (node.index(), &trace.topology.node(node).name);
+        format!("its starts replace the topology's positions, such as that of {name:?}, which is its node {number}")
+    }));
     Ok(())
 }
 

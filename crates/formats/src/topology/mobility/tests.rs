@@ -112,6 +112,13 @@ fn bad_input_gets_its_line_and_its_cause() {
         (FCD.replace("</fcd-export>", ""), "cut short"),
         (FCD.replace("</fcd-export>", "</fcd>"), ":8: not valid XML"),
         (FCD.replace("x=\"10\"", "x=\"0.0001\"").replace("y=\"3\"", "y=\"0\""), "--fcd-output.geo"),
+        (
+            format!(
+                "<!-- <fcd-output.geo value=\"true\"/> -->{}",
+                &FCD[FCD.find("<fcd-export").unwrap()..]
+            ),
+            "in degrees",
+        ),
     ] {
         let error = play(&text).unwrap_err().to_string();
         assert!(error.contains(expected), "{error}");
