@@ -53,7 +53,7 @@ def test_the_examples_in_the_manual_run(page):
     manual = (EXAMPLES.parents[1] / "docs" / f"{page}.md").read_text()
     names = {"__name__": "manual"}
     exec("\n".join(re.findall(r"(?s)```python\n(.*?)```", manual)), names)
-    assert names["result"].metrics["cache_hits"] > 0
+    assert names["result"].metrics["satisfied" if page == "attacks" else "cache_hits"] > 0
 
 
 @pytest.mark.parametrize("name", ["new_idea", "learning"])

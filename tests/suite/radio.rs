@@ -285,3 +285,14 @@ fn hellos_are_out_of_step_and_so_seldom_collide() {
     // About 1,400 hellos cross the three links.
     assert!(result.metric("airtime_s") > 0.1 && result.count("collisions") < 20);
 }
+
+#[test]
+fn a_floods_path_is_the_way_that_its_data_came_back() {
+    let folder = Folder::new();
+    folder.write("s.toml", chain().split("workload").next().unwrap());
+    folder.write("t.csv", "time,name\n0,/p/1\n");
+    let flags = "--set workload.trace=t.csv --set forwarding.name=flood";
+    folder.ndnemu(&format!("run s.toml {flags} --capture c.pcapng")).success();
+    let journey = folder.ndnemu("inspect c.pcapng --follow /p/1 --json").json();
+    assert_eq!(journey["path"], serde_json::json!(["c", "a", "b", "p"]));
+}

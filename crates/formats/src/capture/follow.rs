@@ -166,18 +166,39 @@ impl Journey {
         is_ours
     }
 
-    /// The nodes that its last Interest crossed.
+    /// The nodes that its last Interest crossed. For a flood, those through which its Data came back.
     pub fn path(&self) -> Vec<NodeId> {
         let interests = self.records.iter().filter(|record| record.kind() == "interest");
         let nonce = |record: &Record| record.packet().and_then(|packet| packet.nonce());
         let last = interests.clone().next_back().and_then(nonce);
-        // A flood has no one path.
-        let is_flooded =
-            |record: &Record| record.packet().is_some_and(|it| it.header.asked_by().is_some());
-        let hops = interests
-            .filter(|it| nonce(it) == last && !is_flooded(it))
-            .filter_map(Record::receiver);
+        if interests.clone().filter_map(Record::packet).any(|it| it.header.asked_by().is_some()) {
+            return self.path_of_data();
+        }
+        let hops = interests.filter(|it| nonce(it) == last).filter_map(Record::receiver);
         self.consumer.into_iter().chain(hops).collect()
+    }
+
+    /// From the consumer back to the server, by the first copy that each node got.
+    fn path_of_data(&self) -> Vec<NodeId> {
+        let sender_to = |node, record: &Record| match &record.entry {
+            &JournalEntry::Event(Event {
+                decision: Decision::Received { from },
+                nonce: None,
+                ..
+            }) => (record.node == node).then_some(from),
+            _ => {
+                (record.kind() == "data" && record.receiver() == Some(node)).then_some(record.node)
+            }
+        };
+        let (mut path, mut earlier) = (Vec::from_iter(self.consumer), &self.records[..]);
+        while let Some(&node) = path.last()
+            && let Some((at, sender)) =
+                earlier.iter().enumerate().find_map(|(at, it)| Some((at, sender_to(node, it)?)))
+        {
+            path.push(sender);
+            earlier = &earlier[..at];
+        }
+        path
     }
 
     /// How it ended, in a sentence.
