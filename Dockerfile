@@ -3,18 +3,21 @@
 #   docker build -t ndnemu .                      from source; pulls the Rust image
 #   docker build -t ndnemu --target prebuilt .    from target/release/ndnemu; pulls nothing
 #
-# docs/soak.md has the command that links that binary statically. The prebuilt stage comes first
-# because the classic builder runs every stage above its target.
+# ./soak-in-containers links that binary statically, which works only on Linux. Docker's classic
+# builder runs every stage above its target. So the prebuilt stage comes first, where it pulls no
+# image, and must build without the binary too.
+ARG RUST_IMAGE=rust:1.95-bookworm
 
 FROM scratch AS prebuilt
-COPY target/release/ndnemu /ndnemu
+# A pattern may match nothing, as long as another source is there.
+COPY LICENSE target/releas[e]/ndnem[u] /
 # Gives the user a folder of its own, which a volume mounted there inherits.
 COPY --chown=65532:65532 LICENSE /data/
 USER 65532:65532
 WORKDIR /data
 ENTRYPOINT ["/ndnemu"]
 
-FROM rust:1.95-bookworm AS build
+FROM ${RUST_IMAGE} AS build
 WORKDIR /source
 COPY . .
 RUN cargo rustc --locked --release --bin ndnemu -- -C target-feature=+crt-static -C strip=symbols

@@ -49,37 +49,37 @@ services:
     build: {context: "${NDNEMU_SOURCE:-.}", target: "${NDNEMU_STAGE:-source}"}
   "new-york":
     <<: *node
-    command: [node, "env:NDNEMU_SCENARIO", "--container=New York"]
+    command: [node, "env:NDNEMU_SCENARIO", --authenticate, "--container=New York"]
   "chicago":
     <<: *node
-    command: [node, "env:NDNEMU_SCENARIO", "--container=Chicago"]
+    command: [node, "env:NDNEMU_SCENARIO", --authenticate, "--container=Chicago"]
   "washington-dc":
     <<: *node
-    command: [node, "env:NDNEMU_SCENARIO", "--container=Washington DC"]
+    command: [node, "env:NDNEMU_SCENARIO", --authenticate, "--container=Washington DC"]
   "seattle":
     <<: *node
-    command: [node, "env:NDNEMU_SCENARIO", "--container=Seattle"]
+    command: [node, "env:NDNEMU_SCENARIO", --authenticate, "--container=Seattle"]
   "sunnyvale":
     <<: *node
-    command: [node, "env:NDNEMU_SCENARIO", "--container=Sunnyvale"]
+    command: [node, "env:NDNEMU_SCENARIO", --authenticate, "--container=Sunnyvale"]
   "los-angeles":
     <<: *node
-    command: [node, "env:NDNEMU_SCENARIO", "--container=Los Angeles"]
+    command: [node, "env:NDNEMU_SCENARIO", --authenticate, "--container=Los Angeles"]
   "denver":
     <<: *node
-    command: [node, "env:NDNEMU_SCENARIO", "--container=Denver"]
+    command: [node, "env:NDNEMU_SCENARIO", --authenticate, "--container=Denver"]
   "kansas-city":
     <<: *node
-    command: [node, "env:NDNEMU_SCENARIO", "--container=Kansas City"]
+    command: [node, "env:NDNEMU_SCENARIO", --authenticate, "--container=Kansas City"]
   "houston":
     <<: *node
-    command: [node, "env:NDNEMU_SCENARIO", "--container=Houston"]
+    command: [node, "env:NDNEMU_SCENARIO", --authenticate, "--container=Houston"]
   "atlanta":
     <<: *node
-    command: [node, "env:NDNEMU_SCENARIO", "--container=Atlanta"]
+    command: [node, "env:NDNEMU_SCENARIO", --authenticate, "--container=Atlanta"]
   "indianapolis":
     <<: *node
-    command: [node, "env:NDNEMU_SCENARIO", "--container=Indianapolis"]
+    command: [node, "env:NDNEMU_SCENARIO", --authenticate, "--container=Indianapolis"]
   soak:
     <<: *common
     command:

@@ -33,6 +33,7 @@ pub mod embed;
 pub mod internals;
 mod launch;
 mod program;
+mod soak;
 mod stepped;
 mod study;
 mod system;

@@ -1,4 +1,4 @@
-# Attaches wheels and static binaries to a draft release, for a tag such as v0.2.0.
+# Attaches wheels, a source distribution and static Linux binaries to a draft release, for a tag such as v0.2.0.
 name: Release
 on:
   push:
@@ -10,13 +10,14 @@ jobs:
   build:
     strategy:
       matrix:
-        runner: [ubuntu-24.04, ubuntu-24.04-arm]
+        runner: [ubuntu-24.04, ubuntu-24.04-arm, macos-15, macos-15-intel]
     runs-on: ${{ matrix.runner }}
     steps:
       - uses: actions/checkout@v4
+      - run: rustup update stable
       - name: The binary
+        if: runner.os == 'Linux'
         run: |
-          rustup update stable
           cargo rustc --locked --profile dist --bin ndnemu -- -C target-feature=+crt-static
           mkdir dist
           tar -czf "dist/ndnemu-$(uname -m)-linux.tar.gz" LICENSE -C target/dist ndnemu
@@ -35,8 +36,21 @@ jobs:
           name: ${{ matrix.runner }}
           path: dist
 
+  source:
+    runs-on: ubuntu-24.04
+    steps:
+      - uses: actions/checkout@v4
+      - uses: PyO3/maturin-action@v1
+        with:
+          command: sdist
+          args: --out dist
+      - uses: actions/upload-artifact@v4
+        with:
+          name: source
+          path: dist
+
   release:
-    needs: build
+    needs: [build, source]
     runs-on: ubuntu-24.04
     permissions:
       contents: write

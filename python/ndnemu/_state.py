@@ -1,8 +1,10 @@
-"""What `on_end` returns, as the text that a result holds."""
+"""A strategy's state: its size for a soak, and what `on_end` returns as a result holds it."""
 
 import ast
 import base64
 import pickle
+from collections import deque
+from types import FunctionType, ModuleType
 from typing import Any
 
 _PICKLED = "pickle:"
@@ -46,3 +48,21 @@ def of_nodes(states: dict[str, dict[str, str]]) -> dict[str, Any]:
         return ["strategy", "policy", "forwarding"].index(owner.split()[0])
 
     return {node: read(own[min(own, key=precedence)]) for node, own in states.items()}
+
+
+def count_entries(instances: list[object]) -> int:
+    """The items of the built-in containers that the instances' attributes lead to."""
+    count, seen, waiting = 0, set(), list(instances)
+    while waiting:
+        value = waiting.pop()
+        if isinstance(value, int | float | str | bytes) or id(value) in seen:
+            continue
+        seen.add(id(value))
+        if isinstance(value, dict | list | set | deque):
+            count += len(value)
+            waiting.extend(value.values() if isinstance(value, dict) else value)
+        elif isinstance(value, tuple):
+            waiting.extend(value)
+        elif not isinstance(value, type | FunctionType | ModuleType):
+            waiting.extend(getattr(value, "__dict__", {}).values())
+    return count

@@ -59,6 +59,10 @@ impl Instance {
 }
 
 impl Forwarding for Instance {
+    fn table_size(&self) -> Option<usize> {
+        self.count_entries()
+    }
+
     fn paths(&self) -> Paths {
         self.maker.paths
     }

@@ -216,6 +216,14 @@ impl Instance {
         both.filter_map(|it| Some(it.object.as_ref()?.clone_ref(py))).collect()
     }
 
+    /// The package counts what the containers in the instance's attributes hold.
+    pub(crate) fn count_entries(&self) -> Option<usize> {
+        Python::attach(|py| {
+            let count = py.import("ndnemu._state").ok()?.getattr("count_entries").ok()?;
+            count.call1((self.objects(py),)).ok()?.extract().ok()
+        })
+    }
+
     /// For the first hook.
     pub(crate) fn check_birth(&mut self) {
         if let Some(error) = self.stillborn.take() {
@@ -305,12 +313,20 @@ impl Placement for Instance {
         self.uses_cache
     }
 
+    fn table_size(&self) -> Option<usize> {
+        self.count_entries()
+    }
+
     fn replacement(&mut self) -> Option<&mut dyn Replacement> {
         self.policy.as_deref_mut().map(|policy| policy as _)
     }
 }
 
 impl Replacement for Instance {
+    fn table_size(&self) -> Option<usize> {
+        self.count_entries()
+    }
+
     fn on_request(&mut self, node: &mut Context<'_>, name: &Name, header: &Header) {
         let tell =
             |it: Args<'_>| it.call((it.node(), named(name), it.header(header, false)?)).map(drop);

@@ -209,3 +209,29 @@ def test_a_latency_over_no_request_is_nan(line):
         *sweep.summary.query("metric == 'mean_latency_ms'")["mean"],
     ]
     assert len(latencies) == 9 and pandas.isna(latencies).all()
+
+
+LEAKY = """
+import ndnemu
+
+class Leaky(ndnemu.Placement):
+    def __init__(self):
+        self.seen = {"names": []}
+
+    def on_data(self, node, name, header, note):
+        self.seen["names"].append(name)
+        return True
+"""
+
+
+def test_a_virtual_soak_finds_the_table_that_a_plugin_leaks(command, tmp_path):
+    (tmp_path / "leaky.py").write_text(LEAKY)
+    (tmp_path / "s.toml").write_text(
+        "topology = { generator = 'line', nodes = 3 }\ncache.size = 5\nstrategy.name = 'leaky'\n"
+        "workload.rate = 5"
+    )
+    flags = "--mode virtual --duration 1m --warmup 0s --table-slack 9 --seeds 3 --json"
+    done = command("soak", "s.toml", "--plugin", "leaky.py", *flags.split())
+    report = json.loads(done.stdout)
+    assert (done.returncode, report["violation"]["check"]) == (1, "tables")
+    assert (report["smallest"]["faults"], report["smallest"]["requests"]) == ([], 9)

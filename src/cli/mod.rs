@@ -1,6 +1,7 @@
 //! The command line: arguments and printing only.
 
 mod compare;
+mod compose;
 mod inspect;
 mod list;
 mod node;
@@ -79,7 +80,7 @@ enum Command {
     #[command(hide = true)]
     Keep(node::Keep),
     Soak(soak::Soak),
-    Compose(soak::Compose),
+    Compose(compose::Compose),
     Serve(serve::Serve),
     Put(serve::Put),
     Get(serve::Get),

@@ -20,14 +20,17 @@ pub(super) struct Node {
     /// A node file, as `ndnemu testbed config` writes them
     file: PathBuf,
     /// Take FILE as a scenario, and run this node of it as `ndnemu compose` lays it out
-    #[arg(long, value_name = "NODE")]
+    #[arg(long, value_name = "NODE", group = "in_container")]
     container: Option<String>,
     /// The same for the medium of the scenario's radio
-    #[arg(long, conflicts_with = "container")]
+    #[arg(long, group = "in_container")]
     container_medium: bool,
     /// With --container: let NDN applications attach here
     #[arg(long, value_name = "ADDRESS", requires = "container")]
     attach: Vec<Endpoint>,
+    /// In a container: authenticate each datagram with NDNEMU_SECRET, as `authenticate` does in a node file
+    #[arg(long, requires = "in_container")]
+    authenticate: bool,
     /// End when standard input closes
     #[arg(long, hide = true)]
     supervised: bool,
@@ -46,7 +49,7 @@ impl Node {
                 .medium()
                 .ok_or_else(|| Error::input("the scenario has no [radio]"))?,
         };
-        containers::node_config(&scenario, id, &self.attach, registry)
+        containers::node_config(&scenario, id, &self.attach, self.authenticate, registry)
     }
 
     pub(super) fn execute(self, config: Config, registry: &Registry) -> Result<()> {

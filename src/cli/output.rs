@@ -79,12 +79,13 @@ pub(super) struct Bar(ProgressBar);
 
 impl Bar {
     pub(super) fn new(total: u64, unit: &str) -> Self {
-        let template = format!("{{wide_bar}} {{human_pos}}/{{human_len}} {unit}, {{eta}} left");
-        let style = ProgressStyle::with_template(&template)
-            .unwrap_or_else(|_| ProgressStyle::default_bar());
+        let template = "{wide_bar} {human_pos}/{human_len} {msg}, {eta} left";
+        let style =
+            ProgressStyle::with_template(template).unwrap_or_else(|_| ProgressStyle::default_bar());
         Self(
             ProgressBar::with_draw_target(Some(total), ProgressDrawTarget::stderr_with_hz(10))
-                .with_style(style),
+                .with_style(style)
+                .with_message(unit.to_owned()),
         )
     }
 
@@ -101,6 +102,15 @@ impl Bar {
     pub(super) fn show(&self, done: u64, total: u64) {
         self.0.set_length(total);
         self.0.set_position(done);
+    }
+
+    /// The same for work whose unit changes on the way.
+    pub(super) fn show_in(&self, unit: &'static str, done: u64, total: u64) {
+        if self.0.message() != unit {
+            self.0.set_message(unit);
+            self.0.reset_eta();
+        }
+        self.show(done, total);
     }
 
     /// A callback for one of the runs that this bar covers.

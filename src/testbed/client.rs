@@ -22,7 +22,7 @@ use tokio::time::timeout;
 
 use super::control::{self, Receiver, Sender, ToProcess};
 use super::manifest::Manifest;
-use super::sabotage::Bug;
+use crate::soak::sabotage::Bug;
 
 const ANSWER_LIMIT: Duration = Duration::from_secs(3);
 const START_LIMIT: Duration = Duration::from_secs(10);
@@ -89,7 +89,7 @@ impl Client {
     }
 
     /// The medium's sender comes after those of the `count` nodes.
-    pub(super) fn of_tasks(senders: Vec<ToNodeSender>, count: usize, names: Names) -> Self {
+    pub(crate) fn of_tasks(senders: Vec<ToNodeSender>, count: usize, names: Names) -> Self {
         Self { count, nodes: Nodes::Tasks(senders).into(), names: names.into() }
     }
 
@@ -114,7 +114,7 @@ impl Client {
     }
 
     /// Plants a bug in a node that is a process.
-    pub(super) async fn sabotage(&self, node: NodeId, bug: Bug) -> Result<()> {
+    pub(crate) async fn sabotage(&self, node: NodeId, bug: Bug) -> Result<()> {
         let Ok(Line::Process(_, mut sender)) = self.open(node, &[]).await else {
             return Err(self.unreachable(node));
         };

@@ -96,6 +96,10 @@ impl Config {
                 let problem = format!("TCP needs a secret_file or {SECRET_VARIABLE}");
                 Err(own.need("control")?.error(problem))
             }
+            _ if self.file.authenticate == Some(true) && self.secret.is_none() => {
+                let problem = format!("needs a secret_file or {SECRET_VARIABLE}");
+                Err(own.need("authenticate")?.error(problem))
+            }
             _ if has_applications && is_static => {
                 let problem = "needs routing = \"link-state\" to spread the prefixes that applications register";
                 Err(own.need("attach").or(own.need("neighbor"))?.error(problem))

@@ -13,7 +13,7 @@ use ndnemu_core::settings::{Source, Value};
 use ndnemu_formats::input::{ValueExt, parse_toml};
 use ndnemu_formats::topology::Topology;
 use ndnemu_formats::topology::export::Format;
-use ndnemu_runtime::scenario::{Draft, Scenario};
+use ndnemu_runtime::scenario::{Draft, INPUT_FILES, Scenario};
 use ndnemu_runtime::socket::Endpoint;
 
 use super::config::{Config, SECRET_VARIABLE, secret};
@@ -71,10 +71,11 @@ pub(crate) fn node_config(
     scenario: &Scenario,
     node: NodeId,
     attach: &[Endpoint],
+    authenticate: bool,
     registry: &Registry,
 ) -> Result<Config> {
     let (services, any) = (services(scenario), |port| format!("0.0.0.0:{port}"));
-    let layout = Layout::new(scenario, |id| {
+    let mut layout = Layout::new(scenario, |id| {
         let address = format!("{}:{PACKET_PORT}", services[id.index()]);
         let site = Site::new(any(PACKET_PORT), Some(address), Endpoint::Tcp(any(CONTROL_PORT)));
         Site {
@@ -84,6 +85,7 @@ pub(crate) fn node_config(
             ..site
         }
     })?;
+    layout.authenticate = authenticate;
     Config::read(
         &parse_toml(&layout.config(node), &Source::named("the container's node file"))?,
         registry,
@@ -151,7 +153,10 @@ pub(crate) struct Stack<'a> {
 
 impl Stack<'_> {
     pub(crate) fn to_yaml(&self) -> Result<String> {
-        super::soak::check_scenario(self.scenario)?;
+        self.scenario.applications.refuse_commands("a container cannot start a real program")?;
+        if let Some(file) = INPUT_FILES.iter().find_map(|key| self.scenario.settings.find(key)) {
+            return Err(file.error("the containers get the scenario, but no file that it names"));
+        }
         if self.attach.iter().any(|it| matches!(it.1, Endpoint::Unix(_)))
             || (self.swarm && !self.attach.is_empty())
         {
@@ -288,7 +293,7 @@ impl Stack<'_> {
         );
         write!(
             out,
-            "  {}:\n    <<: *node\n    command: [node, \"env:{SCENARIO_VARIABLE}\", {name}",
+            "  {}:\n    <<: *node\n    command: [node, \"env:{SCENARIO_VARIABLE}\", --authenticate, {name}",
             quoted(service)
         )?;
         let mut ports = Vec::new();

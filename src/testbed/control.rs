@@ -17,14 +17,14 @@ use tokio::sync::Semaphore;
 use tokio::sync::mpsc::{UnboundedReceiver, unbounded_channel};
 use tokio::time::{sleep, timeout};
 
-use super::sabotage::{Bug, PlantedBug};
+use crate::soak::sabotage::{Bug, PlantedBug};
 
 const MAX_LINE: u64 = 256 << 20;
 const MAX_SECRET_LINE: u64 = 4096;
 const MAX_CONNECTIONS: usize = 64;
 /// A peer that neither reads nor speaks for this long has gone. A soak's pauses are shorter.
-pub(super) const SILENCE: Duration = Duration::from_secs(8);
-pub(super) const HEARTBEAT: Duration = Duration::from_secs(1);
+pub(crate) const SILENCE: Duration = Duration::from_secs(8);
+pub(crate) const HEARTBEAT: Duration = Duration::from_secs(1);
 
 pub(crate) struct Receiver(BufReader<ReadHalf<Stream>>);
 pub(crate) struct Sender(WriteHalf<Stream>);

@@ -12,6 +12,7 @@ use ndnemu_formats::input::parse_toml;
 use ndnemu_runtime::ndn;
 use ndnemu_runtime::ndn::listen::{self, Attachment};
 use ndnemu_runtime::realtime::alarm::Alarms;
+use ndnemu_runtime::realtime::authentication::Authenticator;
 use ndnemu_runtime::realtime::medium::MediumTask;
 use ndnemu_runtime::realtime::protocol::{ToNode, ToNodeSender};
 use ndnemu_runtime::realtime::subscribers::SharedWriter;
@@ -24,8 +25,8 @@ use tokio::net::lookup_host;
 use tokio::sync::{mpsc, oneshot};
 
 use super::config::{Config, NodeParts, Role};
-use super::sabotage::{PlantedBug, Sabotaged};
 use super::{addresses, control, http};
+use crate::soak::sabotage::{PlantedBug, Sabotaged};
 
 /// Runs until SIGTERM or Ctrl-C. A `supervised` node also ends with its standard input, which
 /// closes however its launcher dies.
@@ -46,6 +47,8 @@ pub(crate) async fn run(config: Config, supervised: bool, registry: Registry) ->
     let mut udp = Udp::bind(file.id, binding(&file.listen, &peers).await.map_err(cannot_listen)?)
         .map_err(cannot_listen)?;
     let address = udp.address();
+    let secret = config.secret.as_deref();
+    udp.authenticator = secret.filter(|_| file.authenticate == Some(true)).map(Authenticator::new);
     literal.into_iter().for_each(|(peer, address)| udp.set_peer(peer, address));
     for peer in &file.peer {
         let literal = peer.address.iter().filter_map(|it| it.parse().ok());
@@ -86,7 +89,7 @@ pub(crate) async fn run(config: Config, supervised: bool, registry: Registry) ->
     );
     tracing::info!(node = %file.name, %address, "started");
 
-    let (node, secret) = (&node, config.secret.as_deref());
+    let node = &node;
     // With no launcher, there is no warm-up.
     let _ = node.send((ToNode::Measure(!supervised), mpsc::unbounded_channel().0));
     let ended = tokio::select! {

@@ -6,7 +6,6 @@ use std::sync::{Arc, Mutex};
 use ndnemu_core::error::{Error, ErrorExt, Result};
 use ndnemu_core::packet::NodeId;
 use ndnemu_formats::capture::{self, Names, Writer};
-use ndnemu_runtime::change::Change;
 use ndnemu_runtime::metrics::Report;
 use ndnemu_runtime::ndn::listen::{self, Attachment};
 use ndnemu_runtime::ndn::{self};
@@ -45,11 +44,10 @@ pub(crate) struct Options {
 }
 
 pub(crate) struct Deployment {
+    /// It has the processes, so it is dropped before `_folder`, which they use.
     pub driver: Driver,
     pub client: Client,
     commands: Option<Commands>,
-    /// `None` if the nodes are tasks, or run elsewhere. Dropped before `_folder`, which they use.
-    pub processes: Option<Processes>,
     /// With the ports that they got, where that is known.
     pub attached: Vec<(NodeId, Endpoint)>,
     mode: &'static str,
@@ -61,7 +59,7 @@ pub(crate) struct Deployment {
 }
 
 impl Deployment {
-    pub(super) fn new(
+    pub(crate) fn new(
         driver: Driver,
         client: Client,
         mode: &'static str,
@@ -72,7 +70,6 @@ impl Deployment {
             driver,
             client,
             commands: None,
-            processes: None,
             attached,
             mode,
             capture,
@@ -183,8 +180,8 @@ impl Deployment {
         driver.introduces = true;
         driver.share_catalogue(scenario)?;
         driver.start(scenario, || processes.check()).await?;
+        driver.launcher = Some(Box::new(processes));
         Ok(Self {
-            processes: Some(processes),
             spools: scenario
                 .topology
                 .ids()
@@ -226,6 +223,11 @@ impl Deployment {
         scenario
             .applications
             .refuse_commands("programs cannot be started on nodes that run elsewhere")?;
+        if scenario.dynamics.faults().any(|fault| fault.kind.ends_a_process()) {
+            return Err(Error::input(
+                "a fault cannot kill or restart nodes that run elsewhere, as nothing would start them again",
+            ));
+        }
         manifest.check_nodes(scenario)?;
         let client = Client::of_processes(manifest.clone());
         // No node is disturbed unless all answer.
@@ -250,18 +252,6 @@ impl Deployment {
         Self::remote(scenario, script, manifest).await
     }
 
-    /// Makes a change now.
-    pub(crate) fn apply(&mut self, change: Change) -> Result<()> {
-        match (&change, &mut self.processes) {
-            (&Change::Process { node, action }, Some(processes)) => {
-                processes.apply(node, action)?
-            }
-            (&Change::Process { node, .. }, None) => self.driver.tell(node, ToNode::Change(change)),
-            _ => self.driver.change(change),
-        }
-        Ok(())
-    }
-
     /// Gathers the results, stops the nodes and completes the capture.
     pub(crate) async fn finish(mut self, scenario: &Scenario) -> Result<Report> {
         // The programs are told to end first, so that they do not see their nodes go.
@@ -278,7 +268,7 @@ impl Deployment {
         self.driver
             .gather(ToNode::Status, |answer| matches!(answer, FromNode::Status(_)).then_some(()))
             .await;
-        self.processes = None;
+        self.driver.launcher = None;
         if let Some(Ok(mut capture)) = self.capture.as_ref().map(|capture| capture.lock()) {
             capture::merge(&self.spools, &mut capture)?;
         }

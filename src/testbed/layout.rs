@@ -62,6 +62,8 @@ pub(crate) struct Layout<'a> {
     sites: Vec<Site>,
     /// Whether control is guarded by a secret in a file beside the others.
     pub secret_file: bool,
+    /// Whether the nodes authenticate their datagrams with the secret.
+    pub authenticate: bool,
     links: Vec<Vec<(NodeId, LinkParams)>>,
     radios: BTreeMap<NodeId, RadioConfig>,
 }
@@ -93,6 +95,7 @@ impl<'a> Layout<'a> {
         Ok(Self {
             scenario,
             secret_file: false,
+            authenticate: false,
             sites: topology.ids().chain(topology.medium()).map(site).collect(),
             links: controller.links(),
             radios: topology.radios.iter().filter_map(radio).collect(),
@@ -146,6 +149,7 @@ impl<'a> Layout<'a> {
         NodeFile {
             control: Some(site.control),
             secret_file: self.secret_file.then(|| SECRET_FILE.into()),
+            authenticate: self.authenticate.then_some(true),
             metrics: site.metrics,
             attach: site.attach,
             log: Some(site.log).filter(|log| *log != Log::default()),

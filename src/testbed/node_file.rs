@@ -29,6 +29,8 @@ table! {
         listen: String = address,
         control: Option<Endpoint> = endpoint,
         secret_file: Option<PathBuf> = Value::path,
+        /// Whether datagrams carry a code made from the secret, and those without it are dropped.
+        authenticate: Option<bool> = Value::flag,
         metrics: Option<String> = address,
         attach: Vec<Endpoint> = endpoint,
         /// Of every node by its number, where nodes move and may meet any other.
@@ -121,6 +123,7 @@ impl NodeFile {
             listen,
             control: None,
             secret_file: None,
+            authenticate: None,
             metrics: None,
             attach: Vec::new(),
             addresses: Vec::new(),

@@ -10,6 +10,7 @@ use ndnemu_core::error::{Error, ErrorExt, Result};
 use ndnemu_core::packet::{NodeId, NodeIdExt};
 use ndnemu_core::registry::Program;
 use ndnemu_runtime::change::ProcessAction;
+use ndnemu_runtime::realtime::driver::Launcher;
 use ndnemu_runtime::scenario::Scenario;
 use nix::sys::resource::{Resource, getrlimit, setrlimit};
 use nix::sys::signal::{Signal, kill};
@@ -40,17 +41,6 @@ impl Processes {
         let mut processes = Self { children, nodes, program };
         NodeId::range(processes.nodes.len()).try_for_each(|node| processes.start(node))?;
         Ok(processes)
-    }
-
-    pub(super) fn apply(&mut self, node: NodeId, action: ProcessAction) -> Result<()> {
-        match action {
-            ProcessAction::Kill => self.stop(node, Signal::SIGKILL),
-            ProcessAction::Terminate => self.stop(node, Signal::SIGTERM),
-            ProcessAction::Pause(_) => self.signal(node, Signal::SIGSTOP),
-            ProcessAction::Resume => self.signal(node, Signal::SIGCONT),
-            ProcessAction::Start => self.start(node)?,
-        }
-        Ok(())
     }
 
     /// Starts a node, unless it is running. It runs this same program, so it has the same strategies.
@@ -93,6 +83,8 @@ impl Processes {
     /// Ends a node with a signal, and waits until it has gone.
     fn stop(&mut self, node: NodeId, signal: Signal) {
         self.signal(node, signal);
+        // One that is paused could not act on it.
+        self.signal(node, Signal::SIGCONT);
         self.reap(node, Instant::now() + STOP_LIMIT);
     }
 
@@ -116,6 +108,19 @@ impl Processes {
                     Error::failure(message)
                 });
             }
+        }
+        Ok(())
+    }
+}
+
+impl Launcher for Processes {
+    fn apply(&mut self, node: NodeId, action: ProcessAction) -> Result<()> {
+        match action {
+            ProcessAction::Kill => self.stop(node, Signal::SIGKILL),
+            ProcessAction::Terminate => self.stop(node, Signal::SIGTERM),
+            ProcessAction::Pause(_) => self.signal(node, Signal::SIGSTOP),
+            ProcessAction::Resume => self.signal(node, Signal::SIGCONT),
+            ProcessAction::Start => self.start(node)?,
         }
         Ok(())
     }

@@ -115,7 +115,7 @@ fn follow(
     event: &DriverEvent,
 ) {
     let (node, up) = match event {
-        DriverEvent::FromNode(node, FromNode::Lost) => (*node, false),
+        DriverEvent::FromNode(node, FromNode::Lost) | DriverEvent::Struck(node) => (*node, false),
         DriverEvent::FromNode(node, FromNode::Connected) => (*node, true),
         _ => return,
     };
@@ -161,7 +161,10 @@ async fn make(
         Change::Process { node, action: ProcessAction::Start } => Some((node, false)),
         _ => None,
     };
-    deployment.apply(change)?;
+    match change {
+        Change::Process { node, action } => deployment.driver.act_on_process(node, action)?,
+        change => deployment.driver.change(change),
+    }
     // The caller's next command should find the change in place.
     let settle = async {
         while awaited.is_some_and(|(node, is_dead)| dead[node.index()] != is_dead) {

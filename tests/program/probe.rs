@@ -14,9 +14,27 @@ struct Probe {
 #[derive(Clone)]
 struct FirstSlot;
 
+/// It has a bug that takes two faults at one node to show: a new process, and then a pause.
+#[derive(Clone, Default)]
+struct Brittle {
+    born: Option<Time>,
+    last_tick: Time,
+    has_overslept: bool,
+}
+
+/// It never forgets a request. Without `tells`, it does not say so either.
+#[derive(Clone)]
+struct Hoarder {
+    names: Vec<Name>,
+    tells: bool,
+}
+
 pub(crate) fn registry() -> Registry {
     let mut registry = Registry::default();
     registry.placement("probe", "", |_| Ok(Probe::default()));
+    registry.placement("brittle", "", |_| Ok(Brittle::default()));
+    registry.placement("hoarder", "", |_| Ok(Hoarder { names: Vec::new(), tells: true }));
+    registry.placement("silent-hoarder", "", |_| Ok(Hoarder { names: Vec::new(), tells: false }));
     registry.replacement("first-slot", "", |_| Ok(FirstSlot));
     registry
 }
@@ -108,5 +126,36 @@ impl Replacement for FirstSlot {
 
     fn on_message(&mut self, node: &mut Context<'_>, _: &Message<'_>) {
         node.count("policy messages", 1);
+    }
+}
+
+impl Placement for Brittle {
+    fn on_routes(&mut self, node: &mut Context<'_>) {
+        if self.born.is_none() {
+            (self.born, self.last_tick) = (Some(node.now()), node.now());
+            node.set_timer(Time::from_millis(200), 0);
+        }
+    }
+
+    fn on_timer(&mut self, node: &mut Context<'_>, _: u64) {
+        self.has_overslept |= node.now() - self.last_tick > Time::from_secs(1);
+        self.last_tick = node.now();
+        node.set_timer(Time::from_millis(200), 0);
+    }
+
+    fn on_data(&mut self, _: &mut Context<'_>, _: &Name, _: &mut Header, _: Note) -> bool {
+        assert!(!(self.born > Some(Time::ZERO) && self.has_overslept), "the planted bug");
+        true
+    }
+}
+
+impl Placement for Hoarder {
+    fn on_data(&mut self, _: &mut Context<'_>, name: &Name, _: &mut Header, _: Note) -> bool {
+        self.names.push(name.clone());
+        true
+    }
+
+    fn table_size(&self) -> Option<usize> {
+        self.tells.then_some(self.names.len())
     }
 }

@@ -28,7 +28,7 @@ fn a_network_on_the_radio_is_soaked_with_the_medium_as_one_more_process_or_conta
         printed["verdict"] == "passed" && printed["requests"]["satisfied"].as_u64() > Some(300)
     );
     assert!(folder.read("out/radio.log").contains("started"));
-    assert!(folder.ndnemu("compose s.toml").success().contains("\"radio\":\n    <<: *node\n    command: [node, \"env:NDNEMU_SCENARIO\", \"--container-medium\"]"));
+    assert!(folder.ndnemu("compose s.toml").success().contains("\"radio\":\n    <<: *node\n    command: [node, \"env:NDNEMU_SCENARIO\", --authenticate, \"--container-medium\"]"));
 }
 
 #[test]
@@ -52,8 +52,31 @@ fn a_sound_network_passes_every_kind_of_fault_with_every_request_accounted_for()
     let count = |name: &str| printed["requests"][name].as_u64().unwrap();
     assert_eq!(count("issued"), count("satisfied") + count("failed") + count("lost_with_node"));
     assert!(count("satisfied") > 0 && count("checked_for_recovery") > 0);
+    let replay = "soak out/schedule.toml --mode virtual --replay --recovery 1s --out again --json";
+    let again = folder.ndnemu(replay).json();
+    let starts = |report: &Value| {
+        let faults = report["faults"].as_array().unwrap().iter();
+        Vec::from_iter(
+            faults.map(|it| ["kind", "start_s", "nodes", "links"].map(|key| it[key].clone())),
+        )
+    };
+    assert_eq!(
+        (starts(&again), &again["requests"]["issued"]),
+        (starts(&printed), &count("issued").into())
+    );
     assert!(folder.read("out/p.log").contains("started"));
     assert!(folder.ndnemu("inspect out/p.pcapng --limit 1").success().contains("p"));
+}
+
+#[test]
+fn applications_sizes_events_and_movement_are_soaked_too() {
+    let more = "--set app=[{kind='producer',nodes='b',prefix='/app'},{kind='cbr',nodes='c1',prefix='/app',rate=20}] \
+        --set workload={rate=20,size=20000} --set event=[{at='1s',link=['a','p'],delay='3ms'}] \
+        --set mobility={model='reattach',stay='2s',gap='0s',nodes='c2'}";
+    let printed = network().ndnemu(&format!("{SOAK} {more} --duration 12s")).json();
+    let count = |name: &str| printed["requests"][name].as_u64().unwrap();
+    assert_eq!((&printed["verdict"], count("open")), (&"passed".into(), 0));
+    assert!(count("checked_for_payload") > 0 && count("satisfied") > count("checked_for_payload"));
 }
 
 #[test]

@@ -281,6 +281,31 @@ fn bad_datagrams_are_counted_and_show_in_the_metrics() {
 }
 
 #[test]
+fn a_node_that_authenticates_drops_what_a_forger_sends_from_its_peers_address() {
+    let (peer, folder, port) =
+        (UdpSocket::bind("127.0.0.1:0").unwrap(), Folder::new(), free_ports(1, 23_000));
+    let config = format!(
+        "name = 'a'\nid = 0\nlisten = {port}\nmetrics = {port}\nrouting = 'link-state'\nlog.format = 'json'\n\
+         authenticate = true\npeer = [{{ name = 'x', id = 1, address = '{}' }}]",
+        peer.local_addr().unwrap()
+    );
+    folder.write("n.toml", &config).ndnemu("node n.toml").assert_refused("needs a secret_file");
+    folder.write("secret", "word").write("n.toml", format!("secret_file = 'secret'\n{config}"));
+    let node = folder.spawn("n", "node n.toml").wait_for("started");
+    let mut buffer = [0; 100];
+    let length = peer.recv(&mut buffer).unwrap();
+    // Its own hello: sent back as it is, and without its code.
+    for datagram in [&buffer[..length], &buffer[19..length]] {
+        peer.send_to(datagram, ("127.0.0.1", port)).unwrap();
+    }
+    eventually("the counter", || {
+        let page = http(port, "GET /metrics HTTP/1.1\r\nHost: x", "");
+        page.contains("\nndnemu_dropped_unauthenticated_total{node=\"a\"} 2\n")
+    });
+    assert!(node.stop(Signal::SIGTERM).stderr.contains("not authenticated"));
+}
+
+#[test]
 fn a_standing_testbed_is_captured_with_its_decisions() {
     let testbed = Testbed(sketch("c-a-b-p"));
     testbed.order("up s.toml");

@@ -8,6 +8,7 @@ use ndnemu_core::units::Time;
 use ndnemu_formats::topology::{LinkSpec, pair};
 use serde::{Deserialize, Serialize};
 
+use crate::fault::Fault;
 use crate::link::LinkParams;
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -32,12 +33,9 @@ pub enum Change {
         params: LinkParams,
         up: bool,
     },
-    /// One direction of a link gets worse, until the next change to the link. Routing is not told.
-    Impair {
-        from: NodeId,
-        to: NodeId,
-        impairment: Impairment,
-    },
+    /// A fault begins. The controller ends it when it has lasted its time.
+    Fault(Fault),
+    FaultEnded(Fault),
     /// A node that goes down loses its tables and its open requests.
     Node {
         node: NodeId,
@@ -72,7 +70,7 @@ pub enum Change {
         /// Whether routing learns of them without its delay, as it does of a producer that starts.
         at_once: bool,
     },
-    /// Something is done to a node's process, where it has one.
+    /// Something is done to a node's process. A node that is only a task acts it out.
     Process {
         node: NodeId,
         action: ProcessAction,
@@ -86,25 +84,6 @@ impl Change {
     /// Cuts or mends the link between two nodes.
     pub fn link_state(a: NodeId, b: NodeId, up: bool) -> Self {
         Self::Link { ends: pair(a, b), up: Some(up), spec: LinkSpec::default(), weight: None }
-    }
-}
-
-#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
-pub enum Impairment {
-    /// This share of the packets is lost.
-    Loss(f64),
-    /// This share arrives twice.
-    Duplication(f32),
-    MoreJitter(Time),
-}
-
-impl Impairment {
-    pub(crate) fn applied_to(self, params: LinkParams) -> LinkParams {
-        match self {
-            Self::Loss(loss) => LinkParams { loss, ..params },
-            Self::Duplication(duplication) => LinkParams { duplication, ..params },
-            Self::MoreJitter(more) => LinkParams { jitter: params.jitter + more, ..params },
-        }
     }
 }
 

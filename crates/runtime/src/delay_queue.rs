@@ -25,6 +25,10 @@ impl<T> DelayQueue<T> {
     }
 
     /// When the first item is due; [`Time::FOREVER`] if there is none.
+    pub(crate) fn len(&self) -> usize {
+        self.waiting.len()
+    }
+
     pub(crate) fn deadline(&self) -> Time {
         self.waiting.peek().map_or(Time::FOREVER, |first| first.due)
     }

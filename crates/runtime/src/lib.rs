@@ -8,6 +8,8 @@
 pub mod change;
 pub mod controller;
 mod delay_queue;
+pub mod fault;
+pub mod ledger;
 pub mod link;
 pub mod metrics;
 pub mod ndn;

@@ -223,7 +223,7 @@ impl Script {
     }
 
     /// Whether the run has been stopped by an error.
-    pub(crate) fn check(&self) -> Result<()> {
+    pub fn check(&self) -> Result<()> {
         self.error.as_ref().or(self.controller.error()).cloned().map_or(Ok(()), Err)
     }
 

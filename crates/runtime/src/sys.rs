@@ -3,14 +3,14 @@
 
 use std::net::SocketAddr;
 
-use ndnemu_core::packet::MAX_PACKET;
+use ndnemu_core::packet::{MAC_LEN, MAC_START, MAX_PACKET};
 use socket2::Socket;
 use tokio::io::Interest;
 use tokio::io::unix::AsyncFd;
 
 pub const BATCH: usize = 32;
-/// One byte more than any packet, so that an oversized one shows.
-const SLOT: usize = MAX_PACKET + 1;
+/// One byte more than any datagram, so that an oversized one shows.
+const SLOT: usize = MAC_START.len() + MAC_LEN + MAX_PACKET + 1;
 
 /// Room for the datagrams of one call. Its pages are not resident until one is received into.
 pub struct Batch {

@@ -177,7 +177,7 @@ impl Configure {
                 ..Site::new(address.clone(), Some(address.clone()), Endpoint::Tcp(address.clone()))
             }
         })?;
-        layout.secret_file = true;
+        (layout.secret_file, layout.authenticate) = (true, true);
         if std::fs::read_dir(&self.out).is_ok_and(|mut entries| entries.next().is_some()) {
             return Err(Error::input(format_args!("{} is not empty", self.out.display())));
         }

@@ -1,6 +1,7 @@
 //! Seeded random scenarios, each recomputed from its capture and held to laws that need no oracle.
 //!
 //! `AUDIT_SEEDS=1000..30000 cargo test --test suite audit` runs other seeds, and more of them.
+//! With `AUDIT_KEEP=FOLDER`, the last case's files and its capture stay there.
 
 mod applications;
 mod capture;
@@ -11,6 +12,7 @@ mod laws;
 mod radio;
 mod recount;
 mod rows;
+mod soak;
 mod steps;
 mod wanderer;
 
@@ -75,6 +77,11 @@ fn run(case: &Case, with_capture: bool) -> Result<(Outcome, Option<Capture>), St
         false,
         &watch,
     );
+    if let Some(kept) = std::env::var_os("AUDIT_KEEP") {
+        for file in ["scenario.toml", "trace.csv", "run.pcapng"] {
+            let _ = std::fs::copy(folder.path(file), std::path::Path::new(&kept).join(file));
+        }
+    }
     let runs = runs.map_err(|error| error.to_string())?;
     // Notes name the trace, which is in another folder each time.
     let results = runs.results().unwrap().replace(folder.path("").to_str().unwrap(), "");
@@ -160,6 +167,15 @@ fn steps_change_no_result_and_neither_does_adding_the_events_on_the_way() {
     for_each_seed(150, |seed| {
         let case = generator::draw(seed, Limits::None, Spelling::default());
         let findings = steps::check(&case, seed);
+        (case, findings)
+    });
+}
+
+#[test]
+fn a_virtual_soak_finds_nothing_in_any_scenario_and_its_schedule_runs_alike() {
+    for_each_seed(60, |seed| {
+        let case = generator::draw(seed, Limits::None, Spelling::default());
+        let findings = soak::check(&case);
         (case, findings)
     });
 }

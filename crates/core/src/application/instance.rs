@@ -49,6 +49,8 @@ pub struct Instance {
     /// The hook that runs, and after a panic the one that has not returned.
     hook: Option<&'static str>,
     is_running: bool,
+    /// While its node's process is dead, no hook runs.
+    is_killed: bool,
 }
 
 /// All but the application itself, so that a hook can borrow it.
@@ -108,7 +110,7 @@ impl Instance {
             wants_to_stop: false,
             extras: None,
         };
-        Self { application, state, hook: None, is_running: true }
+        Self { application, state, hook: None, is_running: true, is_killed: false }
     }
 
     /// One that waits for [`Self::start`], in a run of this duration.
@@ -192,8 +194,38 @@ impl Instance {
         let started = &mut self.state.extras().results.started;
         if started.is_none() {
             (*started, self.is_running) = (Some(env.now), true);
+            self.call_on_start(env);
+        }
+    }
+
+    fn call_on_start(&mut self, env: &mut AppEnv<'_>) {
+        if self.is_running && !self.is_killed {
             self.call("on_start", (None, 0), env, |it, app| it.on_start(app));
         }
+    }
+
+    /// Its requests fail, and a new application takes its place. Only its results stay.
+    pub fn kill(&mut self, successor: Box<dyn Application>, env: &mut AppEnv<'_>) {
+        (self.application, self.is_killed) = (successor, true);
+        self.state.outgoing.clear();
+        self.state.extras().timers = Timers::default();
+        while let Some(slot) =
+            self.state.requests.longest_idle().or(self.state.requests.first_waiting())
+        {
+            self.app(env).give_up(slot);
+        }
+    }
+
+    /// Starts the application that [`Self::kill`] has left, if this is its time to run.
+    pub fn revive(&mut self, env: &mut AppEnv<'_>) {
+        if std::mem::take(&mut self.is_killed) {
+            self.call_on_start(env);
+        }
+    }
+
+    /// Its open requests and its timers.
+    pub fn table_size(&self) -> usize {
+        self.state.requests.len() + self.state.extras.as_ref().map_or(0, |it| it.timers.len())
     }
 
     /// Ends it and its requests. One that is under way, and younger than an Interest's lifetime, has
@@ -202,7 +234,10 @@ impl Instance {
         if !std::mem::take(&mut self.is_running) {
             return;
         }
-        let state = self.call("on_end", (None, 0), env, |it, app| it.on_end(app));
+        let is_alive = !self.is_killed;
+        let state = is_alive
+            .then(|| self.call("on_end", (None, 0), env, |it, app| it.on_end(app)))
+            .flatten();
         self.state.outgoing.clear();
         (self.state.has_changed_rib, self.state.wants_to_stop) = (false, false);
         while let Some(slot) = self.state.requests.longest_idle() {
@@ -280,9 +315,10 @@ impl Instance {
         let Some(slot) = self.find_request(face, packet) else { return };
         let request = self.state.requests.remove(slot);
         let mut answer = Answer::new(env.now - request.began, packet);
-        // A trip longer than this request has existed began with a failed one's Interest.
-        answer.aggregated |=
-            self.state.has_given_up && answer.link_delay + answer.wait > answer.latency;
+        // A trip longer than this request has existed began with an earlier one's Interest: one that
+        // has failed, or one that was flooded and whose Data comes by several ways.
+        let may_be_anothers = self.state.has_given_up || packet.header.asked_by.is_some();
+        answer.aggregated |= may_be_anothers && answer.link_delay + answer.wait > answer.latency;
         let data = &Data { packet, latency: answer.latency };
         if let Some(extras) = &mut self.state.extras {
             extras.results.count_answer(env.now, data, answer.is_cache_hit());

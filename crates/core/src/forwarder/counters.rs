@@ -82,6 +82,8 @@ counters! {
         // The rest arise only in real time, and count all packets too.
         dropped_oversized,
         dropped_unknown_peer,
+        /// From a peer's address, but without the right message authentication code.
+        dropped_unauthenticated,
         /// A channel or the kernel's receive buffer was full.
         dropped_overflow,
         /// The kernel refused the datagram, or the peer's address is not known yet.

@@ -257,12 +257,47 @@ impl Forwarder {
         &self.state.fib
     }
 
-    pub fn routing(&self) -> &Routing {
+    pub fn routing(&self) -> &Arc<Routing> {
         &self.state.routing
     }
 
     pub fn dead_nonce_count(&self) -> usize {
         self.dead_nonces.len()
+    }
+
+    /// The entries of each table whose limit is not a setting. `None` where a strategy cannot tell.
+    pub fn table_sizes(&self) -> [(&'static str, Option<usize>); 7] {
+        let [placement, policy, forwarding] = self.strategies.table_sizes();
+        let of_hooks = self.state.hooks.as_ref().map_or(0, |hooks| {
+            hooks.timers.len() + hooks.deferred.len() + hooks.held.len() + hooks.floods.len()
+        });
+        let fibs = self.state.fib.size() + self.lost_routes.as_ref().map_or(0, |it| it.size());
+        let pending = self.state.pending.as_ref().map_or(0, |it| it.from.len() + it.to.len());
+        let records = self.pit.entries().map(|it| it.in_records.len() + it.out_records.len());
+        [
+            ("strategy", placement),
+            ("policy", policy),
+            ("forwarding strategy", forwarding),
+            ("timers and messages", Some(of_hooks)),
+            ("PIT records", Some(records.sum::<usize>() + pending)),
+            ("FIB", Some(fibs)),
+            ("RIB", Some(self.rib.as_ref().map_or(0, |rib| rib.entries().len()))),
+        ]
+    }
+
+    /// The longest that a PIT entry has outlived its Interests. Those of the workload live for
+    /// `lifetime`, whatever they say, and an application's for as long as they say.
+    pub fn pit_overdue(&self, now: Time, lifetime: Time) -> Time {
+        let end_of = |entry: &tables::pit::Entry| {
+            let limit = if entry.rules.choose_their_lifetime() { Time::FOREVER } else { lifetime };
+            entry.in_records.iter().map(|it| it.expires.min(it.arrived + limit)).max()
+        };
+        self.pit.entries().filter_map(end_of).min().map_or(Time::ZERO, |end| now - end)
+    }
+
+    /// The FIB that these routes would give the node.
+    pub fn fib_from(&self, routing: &Routing) -> Fib {
+        Fib::new(routing, self.state.id, self.rib.as_deref())
     }
 
     pub fn uses_cache(&self) -> bool {

@@ -35,7 +35,7 @@ impl Forwarder {
 
     fn make_fib(&mut self, now: Time) {
         let routing = &self.state.routing;
-        let mut fib = Fib::new(routing, self.state.id, self.rib.as_deref());
+        let mut fib = self.fib_from(routing);
         if self.state.settings.keep_stale_routes {
             let advertised = |prefix: &Name, route: &Route| {
                 let mut offers = routing.offers().get(prefix).into_iter().flatten();

@@ -42,6 +42,11 @@ impl Rules {
         self == Self::Nfd
     }
 
+    /// Whether an Interest's lifetime is its sender's choice, and not the scenario's one setting.
+    pub(crate) fn choose_their_lifetime(self) -> bool {
+        self == Self::Nfd
+    }
+
     /// Whether a name's scope lets it come in on a face.
     pub(crate) fn may_arrive(self, name: &Name, face: Face) -> bool {
         self == Self::Emulator || face.is_local() || !name.is_localhost()
@@ -113,12 +118,6 @@ impl Rules {
 
     /// Whether the PIT keeps the whole Interest. An application's answer needs its envelope.
     pub(crate) fn keeps_interest(self) -> bool {
-        self == Self::Nfd
-    }
-
-    /// Whether the entry counts as aggregated if its Data has just satisfied another entry. An
-    /// application answers all of them with one Data, and the workload's producer each with its own.
-    pub(crate) fn shares_answers_among_entries(self) -> bool {
         self == Self::Nfd
     }
 

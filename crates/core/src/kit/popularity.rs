@@ -118,6 +118,11 @@ impl Popularity {
 }
 
 impl Replacement for Popularity {
+    fn table_size(&self) -> Option<usize> {
+        let arrivals = self.arrivals.as_ref().map_or(0, |period| period.1.len());
+        Some(self.counts.len() + self.departures.len() + arrivals)
+    }
+
     fn on_request(&mut self, node: &mut Context<'_>, name: &Name, _: &Header) {
         if self.arrivals.is_some() {
             self.slide(node.now());

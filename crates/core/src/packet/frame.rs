@@ -116,9 +116,19 @@ fn age_len(header: &Header) -> usize {
     }
 }
 
+/// How the field of a message authentication code begins: its key, and its length.
+pub const MAC_START: [u8; 3] = [0xca, 0x02, MAC_LEN as u8];
+pub const MAC_LEN: usize = 16;
+
+/// A datagram's message authentication code and the rest of it, if it has one.
+pub fn split_mac(datagram: &[u8]) -> Option<(&[u8], &[u8])> {
+    datagram.strip_prefix(&MAC_START)?.split_at_checked(MAC_LEN)
+}
+
 impl Packet {
-    /// `None` if it is malformed or oversized.
+    /// `None` if it is malformed or oversized. Any message authentication code is passed over.
     pub fn from_datagram(datagram: &[u8]) -> Option<Self> {
+        let datagram = split_mac(datagram).map_or(datagram, |(_, rest)| rest);
         Self::from_bytes(Some(datagram).filter(|it| it.len() <= MAX_PACKET)?)
     }
 

@@ -25,7 +25,7 @@ pub(crate) use decode::implicit_digest;
 pub use decode::{TlvParts, tlv_parts};
 pub use face::{Envelope, Face};
 pub use fragments::{LinkReassembly, Reassembly};
-pub use frame::{Frame, split_datagrams};
+pub use frame::{Frame, MAC_LEN, MAC_START, split_datagrams, split_mac};
 pub use header::{Header, HeaderExt, NodeId, NodeIdExt};
 pub use name::{Component, Name, NameError, NameExt};
 use serde::{Deserialize, Serialize};

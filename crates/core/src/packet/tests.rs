@@ -123,6 +123,7 @@ fn any_message() -> impl Strategy<Value = schema::Packet> {
             content_size: node(30),
             tree_root: node(31),
             asked_by: node(39),
+            mac: Default::default(),
             congestion_mark: n[32] as u8 as u32,
             object_size: n[34],
             redirects: n[35] as u8 as u32,

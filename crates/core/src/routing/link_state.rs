@@ -183,6 +183,11 @@ impl LinkState {
         self.database.get(&(node.index() as u32, 0)).map(|it| it.advertisement.name.as_str())
     }
 
+    /// Its advertisements and its neighbours.
+    pub fn table_size(&self) -> usize {
+        self.database.len() + self.neighbors.len()
+    }
+
     pub fn deadline(&self) -> Time {
         let deaths = self.neighbors.values().filter_map(|neighbor| neighbor.alive_until);
         deaths

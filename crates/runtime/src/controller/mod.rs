@@ -1,20 +1,21 @@
 //! Applies events and mobility to the links, and hands out new routes a set delay later.
 
+mod faults;
 mod movement;
 mod network;
 
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::sync::Arc;
 
+pub(crate) use faults::ProcessState;
 use movement::Positions;
 use ndnemu_core::error::Error;
 use ndnemu_core::packet::NodeId;
 use ndnemu_core::routing::{Advert, Routing, RoutingExt};
 use ndnemu_core::units::Time;
-use ndnemu_formats::topology::pair;
 use network::Network;
 
-use crate::change::{Change, Impairment, Switch};
+use crate::change::{Change, Switch};
 use crate::link::LinkParams;
 use crate::node::{Input, Node, NodeConfig, RadioConfig};
 use crate::radio::Medium;
@@ -31,7 +32,6 @@ pub struct Controller {
     events: VecDeque<(Time, Change)>,
     /// What a node that restarts must be told again.
     switches: Vec<Switch>,
-    impairments: Vec<(NodeId, NodeId, Impairment)>,
     /// The applications that have started, by node and position, and whether each still runs.
     applications: BTreeMap<(NodeId, usize), bool>,
     /// Once the run's clock has started: what [`Change::Clock`] says of detours.
@@ -50,6 +50,15 @@ pub struct Controller {
     /// Under link-state routing the nodes work out their own.
     hands_out_routes: bool,
     pub routing: Arc<Routing>,
+    /// For a soak: the changes that have been made since it last looked.
+    pub log: Option<Vec<(Time, Change)>>,
+}
+
+/// The network as it is, and not as routing last heard.
+pub struct TrueNetwork {
+    pub routing: Arc<Routing>,
+    /// By node.
+    pub is_up: Vec<bool>,
 }
 
 impl Controller {
@@ -76,7 +85,6 @@ impl Controller {
             delay: dynamics.controller_delay,
             events: events.into(),
             switches: Vec::new(),
-            impairments: Vec::new(),
             applications: BTreeMap::new(),
             may_detour: None,
             has_learned: false,
@@ -86,6 +94,7 @@ impl Controller {
             medium: topology.medium().map(|medium| (medium, topology.radios.clone())),
             hands_out_routes: scenario.node_settings.link_state.is_none(),
             unlearned: VecDeque::new(),
+            log: None,
         }
     }
 
@@ -201,9 +210,6 @@ impl Controller {
     /// What a node that has just restarted must be told.
     pub(crate) fn catch_up(&self, now: Time, node: NodeId) -> Vec<Input> {
         let links = self.peers(node).map(|peer| self.actual.link_from(node, peer));
-        let impairments = self.impairments.iter().filter(|it| it.0 == node);
-        let impairments =
-            impairments.map(|&(from, to, impairment)| Change::Impair { from, to, impairment });
         let routes = self.hands_out_routes.then(|| Input::Routes(Arc::clone(&self.routing)));
         let own = self.switches.iter().filter_map(|switch| switch.at(node)).chain([
             Change::Producer { node, up: self.actual.serving[node.index()] },
@@ -215,12 +221,7 @@ impl Controller {
             applications.map(|(&(node, position), &up)| Change::Application { node, position, up });
         let motion = self.positions.motion(now, node).map(|motion| Change::Move { node, motion });
         let own = own.chain(motion).chain(clock).chain(applications);
-        links
-            .chain(impairments)
-            .map(Input::from)
-            .chain(routes)
-            .chain(own.map(Input::from))
-            .collect()
+        links.map(Input::from).chain(routes).chain(own.map(Input::from)).collect()
     }
 
     /// Adds an event, after any others of its time.
@@ -230,7 +231,16 @@ impl Controller {
 
     /// The scenario's events that have not happened yet.
     pub(crate) fn events_left(&self) -> usize {
-        self.events.len()
+        self.events.iter().filter(|event| !matches!(event.1, Change::FaultEnded(_))).count()
+    }
+
+    pub fn true_network(&self) -> TrueNetwork {
+        let mut network = self.actual.clone();
+        if !self.hands_out_routes {
+            // No hello crosses such a link.
+            network.links.retain(|_, link| link.params.loss < 1.0);
+        }
+        TrueNetwork { routing: network.routing(&self.adverts), is_up: network.powered }
     }
 
     /// When [`Self::advance`] next has work; [`Time::FOREVER`] for never.
@@ -252,7 +262,10 @@ impl Controller {
         while self.positions.next_time() <= now {
             for change in self.positions.advance() {
                 match change {
-                    Change::Node { node, .. } => self.switch_node(now, node, out),
+                    Change::Node { node, .. } => {
+                        self.note(now, &change);
+                        self.switch_node(now, node, out);
+                    }
                     _ => self.apply(now, change, out),
                 }
             }
@@ -277,15 +290,19 @@ impl Controller {
 
     /// Makes a change now, and adds what the nodes must be told of it to `out`.
     pub fn apply(&mut self, now: Time, change: Change, out: &mut VecDeque<(NodeId, Input)>) {
+        self.note(now, &change);
         match change {
             Change::Forwarding(switch) => {
                 out.extend(self.routing.nodes().filter_map(|it| Some((it, switch.at(it)?.into()))));
                 self.switches.push(switch);
             }
-            Change::Impair { from, to, impairment } => {
-                self.impairments.push((from, to, impairment));
-                out.push_back((from, change.into()));
+            Change::Fault(ref fault) => {
+                if fault.lasts != Time::FOREVER {
+                    self.schedule(now + fault.lasts, Change::FaultEnded(fault.clone()));
+                }
+                self.follow_fault(now, fault, change.clone(), out);
             }
+            Change::FaultEnded(ref fault) => self.follow_fault(now, fault, change.clone(), out),
             Change::Move { .. } => self.tell_node_and_medium(&change, out),
             Change::Node { node, up } => {
                 _ = if up { self.failed.remove(&node) } else { self.failed.insert(node) };
@@ -304,15 +321,22 @@ impl Controller {
                 self.applications.insert((node, position), up);
                 out.push_back((node, change.into()));
             }
+            Change::Prefixes { .. } if !self.hands_out_routes => _ = self.actual.apply(&change),
             Change::Prefixes { node, at_once: true, .. } => self.learn_prefixes_now(node, &change),
             Change::Prefixes { .. } => self.change_network(now, change, out),
             Change::LinkIs { .. } | Change::Process { .. } | Change::Crowd => {}
         }
     }
 
-    /// A node is up only if both the events and its movement say so.
+    fn note(&mut self, now: Time, change: &Change) {
+        self.log.iter_mut().for_each(|log| log.push((now, change.clone())));
+    }
+
+    /// A node is up only if the events, its movement and the faults all say so.
     fn switch_node(&mut self, now: Time, node: NodeId, out: &mut VecDeque<(NodeId, Input)>) {
-        let up = !self.failed.contains(&node) && !self.is_absent(node);
+        let up = !self.failed.contains(&node)
+            && !self.is_absent(node)
+            && !self.is_known_to_be_dead(node);
         let change = Change::Node { node, up };
         self.tell_node_and_medium(&change, out);
         self.change_network(now, change, out);
@@ -338,12 +362,16 @@ impl Controller {
     /// For a change that routing will learn of.
     fn change_network(&mut self, now: Time, change: Change, out: &mut VecDeque<(NodeId, Input)>) {
         self.known.get_or_insert_with(|| self.actual.clone());
-        for (a, b) in self.actual.apply(&change) {
-            self.impairments.retain(|&(from, to, _)| pair(from, to) != (a, b));
+        self.change_links(&change, out);
+        self.unlearned.extend(self.hands_out_routes.then_some((now + self.delay, change)));
+    }
+
+    /// Tells the ends of each link that a change touches what the link is like now.
+    fn change_links(&mut self, change: &Change, out: &mut VecDeque<(NodeId, Input)>) {
+        for (a, b) in self.actual.apply(change) {
             out.extend(
                 [(a, b), (b, a)].map(|(from, to)| (from, self.actual.link_from(from, to).into())),
             );
         }
-        self.unlearned.extend(self.hands_out_routes.then_some((now + self.delay, change)));
     }
 }

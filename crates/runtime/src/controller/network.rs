@@ -10,6 +10,7 @@ use ndnemu_core::units::Time;
 use ndnemu_formats::topology::{Link, pair};
 
 use crate::change::Change;
+use crate::fault::Fault;
 use crate::link::LinkParams;
 use crate::scenario::Scenario;
 
@@ -52,6 +53,8 @@ pub(super) struct Network {
     /// What applications have registered.
     registered: BTreeMap<NodeId, Vec<(Name, Terms)>>,
     pub links: BTreeMap<Pair, LinkState>,
+    /// Those that have begun and not ended.
+    pub faults: Vec<Fault>,
     new_links: NewLinks,
     /// How many internal and external links are in range.
     pub in_range: [u64; 2],
@@ -77,19 +80,22 @@ impl Network {
             serving: vec![true; topology.nodes.len()],
             registered: BTreeMap::new(),
             links: links.collect(),
+            faults: Vec::new(),
             new_links,
             in_range: [false, true].map(|external| count(external) as u64),
         }
     }
 
     pub(super) fn is_up(&self, (a, b): Pair, link: &LinkState) -> bool {
-        !link.cut && link.in_range && self.powered[a.index()] && self.powered[b.index()]
+        let is_cut = link.cut || self.faults.iter().any(|it| it.cuts_links() && it.touches(a, b));
+        !is_cut && link.in_range && self.powered[a.index()] && self.powered[b.index()]
     }
 
     /// One direction of a link that exists, as it is now.
     pub(super) fn link_from(&self, from: NodeId, to: NodeId) -> Change {
         let link = &self.links[&pair(from, to)];
-        Change::LinkIs { from, to, params: link.params, up: self.is_up((from, to), link) }
+        let params = self.faults.iter().fold(link.params, |link, it| it.impair(from, to, link));
+        Change::LinkIs { from, to, params, up: self.is_up((from, to), link) }
     }
 
     /// Applies a change, and returns the links that it may have touched.
@@ -120,8 +126,22 @@ impl Network {
                 self.registered.insert(node, prefixes.clone());
                 Vec::new()
             }
+            Change::Fault(ref fault) => {
+                self.faults.push(fault.clone());
+                self.links_of(fault)
+            }
+            Change::FaultEnded(ref fault) => {
+                if let Some(at) = self.faults.iter().position(|it| it == fault) {
+                    self.faults.remove(at);
+                }
+                self.links_of(fault)
+            }
             _ => Vec::new(),
         }
+    }
+
+    fn links_of(&self, fault: &Fault) -> Vec<Pair> {
+        self.links.keys().filter(|&&(a, b)| fault.touches(a, b)).copied().collect()
     }
 
     pub(super) fn routing(&self, adverts: &[Advert]) -> Arc<Routing> {

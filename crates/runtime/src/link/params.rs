@@ -11,7 +11,7 @@ pub struct LinkParams {
     /// Each packet's delay varies by up to this much either way.
     pub jitter: Time,
     pub loss: f64,
-    /// The share of packets that arrive twice. Only a soak sets it.
+    /// The share of packets that arrive twice. Only a fault sets it.
     pub duplication: f32,
     /// Bits per second. Without one the link has no queue and never drops.
     pub bandwidth: Option<f64>,

@@ -110,6 +110,8 @@ pub struct Status {
     pub pit_limit: usize,
     /// The longest that any PIT entry has gone without a new Interest.
     pub pit_idle_s: f64,
+    /// The longest that any has outlived its Interests.
+    pub pit_overdue_s: f64,
     pub dead_nonces: usize,
     pub dead_nonce_limit: usize,
     pub fib_entries: usize,
@@ -119,6 +121,8 @@ pub struct Status {
     /// Of its process. Zero where there is no `/proc`.
     pub resident_bytes: u64,
     pub open_files: usize,
+    /// Whether it signs its datagrams, and takes only signed ones.
+    pub authenticates: bool,
     pub counters: Counters,
     /// Over all its links.
     pub sent: LinkCounters,

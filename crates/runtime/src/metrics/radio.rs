@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 use super::cautions::{percent, rate_key};
 use super::{LinkCounters, NodeSummary, Report};
 use crate::change::Change;
+use crate::fault::FaultKind;
 use crate::radio::{Powers, RadioCounters};
 use crate::scenario::Scenario;
 
@@ -137,7 +138,12 @@ pub(super) fn silence(scenario: &Scenario, report: &Report) -> Option<String> {
 /// The medium knows no links, so an event on one stops only what follows routes.
 pub(super) fn idle_link_events(scenario: &Scenario, report: &Report) -> Option<String> {
     let has_radio = |node| scenario.topology.has_radio(node);
-    let is_between_radios = |event: &(Time, Change)| matches!(event.1, Change::Link { ends: (a, b), .. } if has_radio(a) && has_radio(b));
+    let is_between_radios = |event: &(Time, Change)| match &event.1 {
+        &Change::Link { ends: (a, b), .. } => has_radio(a) && has_radio(b),
+        Change::Fault(fault) if fault.kind == FaultKind::Partition => true,
+        Change::Fault(fault) => fault.links.iter().any(|ends| ends.iter().copied().all(has_radio)),
+        _ => false,
+    };
     let is_unrouted = total(report, |it| it.broadcasts + it.beacons_received) > 0;
     (is_unrouted && scenario.dynamics.events.iter().any(is_between_radios)).then(|| {
         "an event on a link between two radios has no effect on broadcasts and beacons, which reach all in \

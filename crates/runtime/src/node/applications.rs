@@ -234,8 +234,18 @@ impl Node {
     /// `position` is that of its table in the scenario.
     pub(super) fn start_application(&mut self, position: usize, host: &mut impl Host) {
         let Some(at) = self.find_application(face_of(position)) else { return };
+        self.launch(at, host, Instance::start);
+    }
+
+    /// `start` may run the application's `on_start`, whose prefixes routing then learns at once.
+    fn launch(
+        &mut self,
+        at: usize,
+        host: &mut impl Host,
+        start: fn(&mut Instance, &mut AppEnv<'_>),
+    ) {
         let has_prefixes = self.call_application(at, host, |instance, env| {
-            instance.start(env);
+            start(instance, env);
             instance.take_rib_change()
         });
         if has_prefixes {
@@ -256,6 +266,32 @@ impl Node {
         self.call_application(at, host, Instance::stop);
         self.close_face(self.hosted()[at].instance.face(), host);
         self.apply_rib(host);
+    }
+
+    pub(super) fn has_emulated_applications(&self) -> bool {
+        self.hosted().iter().any(|it| it.config.is_some())
+    }
+
+    /// The scenario's applications lose their state and their prefixes, as if their process had died.
+    pub(super) fn kill_applications(&mut self, host: &mut impl Host) {
+        for at in 0..self.hosted().len() {
+            let Some(config) = &self.hosted()[at].config else { continue };
+            let successor = (config.kind.make)();
+            self.call_application(at, host, |instance, env| instance.kill(successor, env));
+            self.close_face(self.hosted()[at].instance.face(), host);
+            self.apply_rib(host);
+        }
+    }
+
+    pub(super) fn revive_applications(&mut self, host: &mut impl Host) {
+        for at in 0..self.hosted().len() {
+            self.launch(at, host, Instance::revive);
+        }
+    }
+
+    /// The open requests and the timers of all its applications.
+    pub(super) fn application_table_size(&self) -> usize {
+        self.hosted().iter().map(|it| it.instance.table_size()).sum()
     }
 
     /// By the position of each in the scenario.

@@ -18,20 +18,18 @@ impl Node {
     pub(super) fn apply(&mut self, change: Change, host: &mut impl Host) {
         match change {
             Change::LinkIs { to, params, up, .. } => self.set_link(to, params, up, host),
-            Change::Impair { to, impairment, .. } => {
-                if let Some(link) = self.links.to(to) {
-                    let (params, up) = (impairment.applied_to(*link.params()), link.is_up());
-                    self.set_link(to, params, up, host);
-                }
-            }
             Change::Move { motion, .. } => {
                 return self.links.surroundings().motion = (host.now(), motion);
             }
-            Change::Node { up, .. } if up == self.is_up => {}
-            Change::Node { up: false, .. } => self.go_down(host),
-            Change::Node { up: true, .. } => {
-                self.is_up = true;
-                self.start(host);
+            Change::Node { up, .. } => {
+                self.is_powered = up;
+                self.follow_power(host);
+            }
+            Change::Process { action, .. } => {
+                self.act_out(action, host);
+                if self.paused.is_some() {
+                    return;
+                }
             }
             Change::Producer { up, .. } => {
                 self.is_serving = up;
@@ -51,11 +49,12 @@ impl Node {
             Change::Application { position, up: false, .. } => {
                 self.stop_application(position, host)
             }
-            // These are for the controller, the node's process and the workload.
+            // These are for the controller and the workload.
             Change::Link { .. }
             | Change::Contact { .. }
             | Change::Prefixes { .. }
-            | Change::Process { .. }
+            | Change::Fault(_)
+            | Change::FaultEnded(_)
             | Change::Crowd => {}
         }
         self.run_link_state(host);
@@ -101,6 +100,18 @@ impl Node {
             protocol.set_link(peer, params.weight, params.expected_delay());
         }
         self.send_waiting(host);
+    }
+
+    /// Takes the node down or brings it up, if it is not as it should be.
+    pub(super) fn follow_power(&mut self, host: &mut impl Host) {
+        match (self.is_up, self.is_powered && !self.is_killed) {
+            (true, false) => self.go_down(host),
+            (false, true) => {
+                self.is_up = true;
+                self.start(host);
+            }
+            _ => {}
+        }
     }
 
     /// Loses all that a crash would.

@@ -55,10 +55,10 @@ pub struct Delivery {
 
 /// Gives a node the time, and takes its output, while it handles an input.
 pub trait Host {
-    /// Whether consumers check each payload. In one process on one thread, nothing can damage it.
-    const CHECKS_PAYLOADS: bool = false;
-
     fn now(&self) -> Time;
+
+    /// Whether consumers check each payload.
+    fn checks_payloads(&self) -> bool;
 
     fn workspace(&mut self) -> &mut Workspace;
 

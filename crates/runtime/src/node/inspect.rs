@@ -3,7 +3,7 @@
 use std::any::Any;
 
 use ndnemu_core::figures::Amount;
-use ndnemu_core::forwarder::{Links, RouteExt};
+use ndnemu_core::forwarder::{Forwarder, Links, RouteExt};
 use ndnemu_core::packet::{Face, NodeId, NodeIdExt};
 use ndnemu_core::units::Time;
 use serde::{Deserialize, Serialize};
@@ -118,6 +118,7 @@ impl Node {
             pit_entries: forwarder.pit().size(),
             pit_limit: settings.forwarder.pit_size,
             pit_idle_s: last_arrivals.min().map_or(0.0, |arrived| (now - arrived).as_secs_f64()),
+            pit_overdue_s: forwarder.pit_overdue(now, settings.consumer.lifetime).as_secs_f64(),
             dead_nonces: forwarder.dead_nonce_count(),
             dead_nonce_limit: settings.forwarder.dead_nonces,
             fib_entries: forwarder.fib().size(),
@@ -127,6 +128,27 @@ impl Node {
             sent,
             ..Status::default()
         }
+    }
+
+    /// The entries of each table that [`Self::status`] has no limit for. `None` where a strategy cannot tell.
+    pub fn table_sizes(&self, now: Time) -> Vec<(&'static str, Option<usize>)> {
+        let on_links = self.links.iter().map(|link| link.status(now).queued).sum::<usize>();
+        let own = [
+            ("routing database", self.link_state.as_ref().map_or(0, |it| it.table_size())),
+            ("queues", on_links + self.processor.as_ref().map_or(0, |it| it.waiting())),
+            ("applications' requests and timers", self.application_table_size()),
+        ];
+        let own = own.map(|(table, size)| (table, Some(size)));
+        self.forwarder.table_sizes().into_iter().chain(own).collect()
+    }
+
+    pub fn forwarder(&self) -> &Forwarder {
+        &self.forwarder
+    }
+
+    /// Whether it is up, and neither killed nor paused.
+    pub fn is_running(&self) -> bool {
+        self.is_up && self.paused.is_none()
     }
 
     /// Its strategies and policies, for whoever knows their types.

@@ -19,6 +19,7 @@ mod host;
 mod inspect;
 mod link_state;
 mod prefixes;
+mod process;
 mod processor;
 mod radio;
 mod task;
@@ -38,6 +39,7 @@ use ndnemu_core::random::{self, Rng};
 use ndnemu_core::routing::Routing;
 use ndnemu_core::routing::link_state::LinkState;
 use ndnemu_core::units::Time;
+use process::Paused;
 use processor::Processor;
 use radio::Radio;
 pub use radio::RadioConfig;
@@ -79,7 +81,11 @@ pub struct Node {
     radio: Option<Box<Radio>>,
     /// `None` under static routing.
     link_state: Option<Box<LinkState>>,
+    paused: Option<Box<Paused>>,
+    /// It is up while events leave it powered and no fault has killed it.
     is_up: bool,
+    is_powered: bool,
+    is_killed: bool,
     /// Whether its producer answers.
     is_serving: bool,
 }
@@ -117,7 +123,10 @@ impl Node {
             processor: timing.as_deref().map(|&timing| Box::new(Processor::new(timing))),
             radio: None,
             link_state,
+            paused: None,
             is_up: true,
+            is_powered: true,
+            is_killed: false,
             is_serving: true,
             config,
         }
@@ -126,6 +135,7 @@ impl Node {
     /// Does all that follows from one input, at the host's present time.
     fn handle(&mut self, input: Input, host: &mut impl Host) {
         match input {
+            _ if self.paused.is_some() => self.handle_while_paused(input, host),
             Input::Start => self.start(host),
             Input::Frame(delivery) => self.receive_frame(delivery, host),
             Input::Request(request) => self.request(*request, host),
@@ -227,7 +237,7 @@ impl Node {
         if let Some(protocol) = self.link_state.as_ref().filter(|_| self.is_up) {
             deadline = deadline.min(protocol.deadline());
         }
-        deadline
+        self.unless_paused(deadline)
     }
 
     #[cold]

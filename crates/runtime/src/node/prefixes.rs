@@ -27,9 +27,13 @@ impl Node {
         }
     }
 
-    /// What the controller must know under static routing, if any application has ever registered.
+    /// What the controller must know, if any application has ever registered. Static routes are made
+    /// from it. Link-state routes are only checked against it, for the scenario's own applications.
     pub(crate) fn prefixes_for_controller(&self, at_once: bool) -> Option<Change> {
-        let rib = self.forwarder.rib().filter(|_| self.link_state.is_none())?;
+        let rib = self
+            .forwarder
+            .rib()
+            .filter(|_| self.link_state.is_none() || self.has_emulated_applications())?;
         Some(Change::Prefixes { node: self.id(), prefixes: rib.advertised(), at_once })
     }
 

@@ -38,6 +38,10 @@ impl Processor {
         *self = Self::new(self.timing);
     }
 
+    pub(super) fn waiting(&self) -> usize {
+        self.packets.len()
+    }
+
     pub(super) fn deadline(&self) -> Time {
         self.packets.deadline()
     }

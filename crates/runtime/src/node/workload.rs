@@ -16,7 +16,7 @@ const CONSUMER: Face = Face::Request(0);
 
 impl Node {
     #[cold]
-    pub(super) fn request<H: Host>(&mut self, request: Request, host: &mut H) {
+    pub(super) fn request(&mut self, request: Request, host: &mut impl Host) {
         let settings = &self.config.settings;
         if !self.is_up {
             let outcome = workload::unsent(&request, settings.consumer.segment);
@@ -25,7 +25,7 @@ impl Node {
         }
         let at = self.find_application(CONSUMER).unwrap_or_else(|| {
             let (settings, weights) = (Arc::clone(&self.config.settings), self.config.lvf_weights);
-            self.add_to_workload(CONSUMER, Consumer::new(settings, weights, H::CHECKS_PAYLOADS))
+            self.add_to_workload(CONSUMER, Consumer::new(settings, weights, host.checks_payloads()))
         });
         if request.may_detour {
             self.forwarder.expect_detours();

@@ -2,6 +2,7 @@
 
 pub mod alarm;
 mod answers;
+pub mod authentication;
 pub mod board;
 pub mod driver;
 pub mod live;
@@ -72,6 +73,19 @@ impl Interrupt {
     pub fn listen() -> Result<Self> {
         let [interrupt, terminate] = [SignalKind::interrupt(), SignalKind::terminate()].map(signal);
         Ok(Self::Signals([interrupt.map_err(Error::failure)?, terminate.map_err(Error::failure)?]))
+    }
+
+    /// The same for work that does not await: the flag is set when either comes.
+    pub fn listen_on_a_thread() -> Arc<AtomicBool> {
+        let flag = Arc::new(AtomicBool::new(false));
+        let to_set = Arc::clone(&flag);
+        let listen = async move {
+            Self::listen()?.wait().await;
+            to_set.store(true, Ordering::Relaxed);
+            Ok(())
+        };
+        std::thread::spawn(move || block_on(false, listen));
+        flag
     }
 
     pub async fn wait(&mut self) {

@@ -54,7 +54,9 @@ pub(super) struct Output {
 }
 
 impl Host for Output {
-    const CHECKS_PAYLOADS: bool = true;
+    fn checks_payloads(&self) -> bool {
+        true
+    }
 
     fn now(&self) -> Time {
         self.now

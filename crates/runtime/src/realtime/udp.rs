@@ -11,6 +11,7 @@ use ndnemu_core::units::Time;
 use socket2::{Domain, Socket, Type};
 use tokio::io::unix::AsyncFd;
 
+use super::authentication::Authenticator;
 use super::transport::{Frames, Transport};
 use crate::metrics::Status;
 use crate::node::Workspace;
@@ -28,6 +29,9 @@ pub struct Udp {
     /// The kernel's count when it was last read.
     overflows: u64,
     has_met_a_stranger: bool,
+    /// With one, it signs each datagram, and takes only those that are signed.
+    pub authenticator: Option<Authenticator>,
+    has_met_an_impostor: bool,
 }
 
 impl Udp {
@@ -48,6 +52,8 @@ impl Udp {
             batch: Batch::default(),
             overflows: 0,
             has_met_a_stranger: false,
+            authenticator: None,
+            has_met_an_impostor: false,
         })
     }
 
@@ -80,31 +86,51 @@ impl Transport for Udp {
         counters: &mut Counters,
     ) {
         for (source, datagram) in self.batch.datagrams() {
-            match self.peers.get(&source) {
-                None => {
-                    counters.dropped_unknown_peer += 1;
-                    if !std::mem::replace(&mut self.has_met_a_stranger, true) {
-                        tracing::info!(
-                            "ignoring packets from {source}, which is no peer's address yet"
-                        );
-                    }
+            let Some(&peer) = self.peers.get(&source) else {
+                counters.dropped_unknown_peer += 1;
+                if !std::mem::replace(&mut self.has_met_a_stranger, true) {
+                    tracing::info!(
+                        "ignoring packets from {source}, which is no peer's address yet"
+                    );
                 }
-                Some(_) if datagram.len() > MAX_PACKET => counters.dropped_oversized += 1,
-                Some(&peer) => {
-                    // A datagram does not say when it was sent.
-                    let mut delivery = workspace.delivery(peer, self.node, now);
-                    match delivery.frame.set_datagram(datagram) {
-                        Some(()) => frames.push_back(delivery),
-                        None => counters.dropped_malformed += 1,
-                    }
+                continue;
+            };
+            let verify = |it: &Authenticator| it.verify(peer, self.node, datagram);
+            let Some(datagram) = self.authenticator.as_ref().map_or(Some(datagram), verify) else {
+                counters.dropped_unauthenticated += 1;
+                if !std::mem::replace(&mut self.has_met_an_impostor, true) {
+                    tracing::warn!(
+                        "dropping packets from {source} that are not authenticated; if they are the \
+                         peer's, it needs authenticate = true and the same secret"
+                    );
                 }
+                continue;
+            };
+            if datagram.len() > MAX_PACKET {
+                counters.dropped_oversized += 1;
+                continue;
+            }
+            // A datagram does not say when it was sent.
+            let mut delivery = workspace.delivery(peer, self.node, now);
+            match delivery.frame.set_datagram(datagram) {
+                Some(()) => frames.push_back(delivery),
+                None => counters.dropped_malformed += 1,
             }
         }
     }
 
     fn send(&mut self, frames: &mut Frames, counters: &mut Counters) {
-        let addressed =
-            frames.iter().filter_map(|it| Some((*self.addresses.get(&it.to)?, it.frame.parts())));
+        let signed_heads: Vec<_> = match &self.authenticator {
+            Some(it) => {
+                frames.iter().map(|sent| it.sign(self.node, sent.to, sent.frame.parts())).collect()
+            }
+            None => Vec::new(),
+        };
+        let addressed = frames.iter().enumerate().filter_map(|(at, delivery)| {
+            let [head, body] = delivery.frame.parts();
+            let head = signed_heads.get(at).map_or(head, Vec::as_slice);
+            Some((*self.addresses.get(&delivery.to)?, [head, body]))
+        });
         let mut datagrams: Vec<_> = addressed.collect();
         // Only a busy node offloads, so tcpdump sees a quiet one's packets singly.
         let mut offload = datagrams.len() >= OFFLOAD_FROM;
@@ -138,6 +164,7 @@ impl Transport for Udp {
 
     fn describe(&mut self, status: &mut Status) {
         (status.address, status.pid) = (Some(self.address), std::process::id());
+        status.authenticates = self.authenticator.is_some();
         status.resident_bytes = crate::process::resident_bytes("self").unwrap_or(0);
         status.open_files = std::fs::read_dir("/proc/self/fd").map_or(0, Iterator::count);
     }

@@ -12,10 +12,11 @@ use ndnemu_core::units::Time;
 use ndnemu_formats::topology::mobility::Mobility;
 use ndnemu_formats::topology::{LinkSpec, Topology, pair, read_state};
 
-use super::event_file;
 use super::forwarding::Rule;
 use super::roles::Selector;
+use super::{event_file, faults};
 use crate::change::Change;
+use crate::fault::Fault;
 use crate::link::LinkParams;
 
 #[derive(Clone, Default)]
@@ -78,7 +79,12 @@ impl Dynamics {
                 None if self.mobility.is_some() => Some(selector.topology.medium().is_some()),
                 found => found.copied(),
             };
-            read_event(event, selector, find)?
+            let read_link = |link: &Value| read_link(link, selector, find);
+            if event.get("fault").is_some() {
+                Change::Fault(faults::read(event, selector, |link| Ok(read_link(link)?.0))?)
+            } else {
+                read_event(event, selector, read_link)?
+            }
         } else {
             let selector = Selector { variant: self.forwarding.len(), ..selector };
             let rule =
@@ -87,6 +93,13 @@ impl Dynamics {
         };
         self.events.push((Section(event).need("at")?.duration()?, change.clone()));
         Ok(change)
+    }
+
+    pub fn faults(&self) -> impl Iterator<Item = &Fault> {
+        self.events.iter().filter_map(|event| match &event.1 {
+            Change::Fault(fault) => Some(fault),
+            _ => None,
+        })
     }
 
     /// Whether the network stays as its topology has it.
@@ -123,14 +136,28 @@ fn links_by_ends(topology: &Topology) -> LinksByEnds {
     topology.links.iter().map(|link| (link.pair(), link.is_radio)).collect()
 }
 
-/// `find` says whether a link goes over the radio, if there can be such a link.
+/// A link's ends, and whether it goes over the radio. `find` says that, if there can be such a link.
+fn read_link(
+    link: &Value,
+    selector: Selector<'_>,
+    find: impl Fn((NodeId, NodeId)) -> Option<bool>,
+) -> Result<([NodeId; 2], bool)> {
+    let [a, b] = selector.directory.read_pair(link)?;
+    let is_radio = find(pair(a, b)).filter(|_| a != b).ok_or_else(|| {
+        let [a, b] = [a, b].map(|end| &selector.topology.node(end).name);
+        link.error(format_args!("there is no link between {a:?} and {b:?}"))
+    })?;
+    Ok(([a, b], is_radio))
+}
+
 fn read_event(
     value: &Value,
     selector: Selector<'_>,
-    find: impl Fn((NodeId, NodeId)) -> Option<bool>,
+    read_link: impl Fn(&Value) -> Result<([NodeId; 2], bool)>,
 ) -> Result<Change> {
     let Selector { topology, directory, .. } = selector;
-    let keys = ["at", "link", "node", "producer", "flash_crowd", "forwarding", "state", "weight"];
+    let keys =
+        ["at", "link", "node", "producer", "fault", "flash_crowd", "forwarding", "state", "weight"];
     let event = value.section(&[&keys[..], &LinkSpec::KEYS].concat())?;
     let of_node = |key, name| {
         value.section(&["at", key, "state"])?;
@@ -141,12 +168,7 @@ fn read_event(
             value.section(&["at", "flash_crowd"]).map(|_| Change::Crowd)?
         }
         (Some(link), None, None) => {
-            let [a, b] = directory.read_pair(link)?;
-            let ends = pair(a, b);
-            let Some(is_radio) = find(ends).filter(|_| a != b) else {
-                let [a, b] = [a, b].map(|end| &topology.node(end).name);
-                return Err(link.error(format_args!("there is no link between {a:?} and {b:?}")));
-            };
+            let ([a, b], is_radio) = read_link(link)?;
             let of_wires = ["bandwidth", "queue"].into_iter().find_map(|key| event.get(key));
             if let Some(key) = of_wires.filter(|_| is_radio) {
                 return Err(key.error("this link goes over the radio, which has its own"));
@@ -158,7 +180,7 @@ fn read_event(
                     value.error("this changes nothing; give a state, a weight, a delay or a loss")
                 );
             }
-            Change::Link { ends, up, spec, weight }
+            Change::Link { ends: pair(a, b), up, spec, weight }
         }
         (None, Some(name), None) => {
             of_node("node", name).map(|(node, up)| Change::Node { node, up })?
@@ -171,7 +193,7 @@ fn read_event(
         },
         _ => {
             return Err(value.error(
-                "needs exactly one of link, node and producer, or a flash_crowd or forwarding",
+                "needs exactly one of link, node and producer, or a fault, flash_crowd or forwarding",
             ));
         }
     };

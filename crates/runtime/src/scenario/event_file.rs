@@ -8,7 +8,7 @@ use ndnemu_core::units::parse_number;
 use ndnemu_formats::input::{Lines, Splitter, fold_column};
 
 /// `from` and `to` are the ends of a link. The rest are the keys of an event.
-const COLUMNS: [&str; 12] = [
+const COLUMNS: [&str; 15] = [
     "at",
     "from",
     "to",
@@ -21,9 +21,12 @@ const COLUMNS: [&str; 12] = [
     "loss",
     "bandwidth",
     "queue",
+    "fault",
+    "lasts",
+    "share",
 ];
 /// The columns whose heading may end in the unit of their cells, as `delay_ms` does.
-const WITH_UNIT: [&str; 4] = ["at", "delay", "jitter", "bandwidth"];
+const WITH_UNIT: [&str; 5] = ["at", "lasts", "delay", "jitter", "bandwidth"];
 /// The events are kept in memory.
 const MAX_EVENTS: usize = 2_000_000;
 

@@ -8,6 +8,7 @@ mod demand;
 pub mod dynamics;
 mod event_file;
 pub mod faces;
+mod faults;
 pub mod forwarding;
 mod mobility;
 mod network;

@@ -93,8 +93,10 @@ pub(super) fn read(root: Section<'_>, selector: Selector<'_>, seed: u64) -> Resu
         }
     }
     let producer = read_producer(section)?;
+    // A run with a duration can show what its events do without any request.
+    let fewest = u64::from(root.get("duration").is_none());
     let requests = section
-        .read("requests", |it| it.whole(1..=Workload::ENDLESS))?
+        .read("requests", |it| it.whole(fewest..=Workload::ENDLESS))?
         .unwrap_or(Workload::ENDLESS);
     let source = match section.get("trace") {
         Some(path) => reader.trace(path, &producer)?,

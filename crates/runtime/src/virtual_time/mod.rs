@@ -5,6 +5,7 @@
 //! fixes every byte.
 
 mod inbox;
+mod observer;
 mod queue;
 mod run;
 mod scheduler;
@@ -16,8 +17,10 @@ use std::rc::Rc;
 use inbox::Receiver;
 use ndnemu_core::error::Result;
 use ndnemu_formats::capture::Writer;
+pub use observer::Observer;
 pub use run::Run;
 use scheduler::Scheduler;
+pub use scheduler::Tamperer;
 
 use crate::Progress;
 use crate::metrics::{Gauges, Report};

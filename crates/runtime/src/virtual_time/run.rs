@@ -7,7 +7,7 @@ use std::sync::{Arc, mpsc};
 
 use ndnemu_core::error::{Error, ErrorExt, Result};
 use ndnemu_core::forwarder::Agent;
-use ndnemu_core::packet::NodeId;
+use ndnemu_core::packet::{NodeId, NodeIdExt};
 use ndnemu_core::registry::Enclosure;
 use ndnemu_core::settings::{Section, Value, text_argument};
 use ndnemu_core::units::Time;
@@ -16,7 +16,7 @@ use tokio::runtime::{Builder, Runtime};
 use tokio::task::{JoinHandle, LocalSet};
 
 use super::scheduler::Scheduler;
-use super::{ShortCuts, VirtualTime, run_medium};
+use super::{Observer, ShortCuts, Tamperer, VirtualTime, run_medium};
 use crate::Progress;
 use crate::metrics::{Gauges, NodeSummary, Report, Summaries};
 use crate::node::{Host, Input, Node, Table, Visitor, name_nodes};
@@ -37,6 +37,7 @@ pub struct Run {
     runtime: Runtime,
     /// Why it cannot go on.
     failure: Option<Error>,
+    crashed: Option<NodeId>,
 }
 
 impl Run {
@@ -75,7 +76,9 @@ impl Run {
             let mut mode = next_mode();
             let with_names = scenario.output.cache_contents;
             tasks.push(local.spawn_local(async move {
-                node.run(&mut mode).await?;
+                let ended = node.run(&mut mode).await;
+                // What led up to a crash belongs in the capture.
+                ended.inspect_err(|_| mode.scheduler.borrow_mut().write_journal(node.id()))?;
                 Ok(Box::new(node.summary(with_names)))
             }));
         }
@@ -89,12 +92,52 @@ impl Run {
         );
         let runtime = Builder::new_current_thread().build().map_err(Error::failure)?;
         let (scenario, now) = (scenario.clone(), Time::ZERO);
-        Ok(Self { scenario, now, scheduler, tasks, medium, local, runtime, failure: None })
+        Ok(Self {
+            scenario,
+            now,
+            scheduler,
+            tasks,
+            medium,
+            local,
+            runtime,
+            failure: None,
+            crashed: None,
+        })
     }
 
     /// Has this answer the hooks that ask.
     pub fn set_agent(&mut self, agent: Agent) {
         self.scheduler.borrow_mut().workspace().outbox.agent = Some(agent);
+    }
+
+    /// Has it keep the books of a soak from now on, if it does not yet, and lends them with the script.
+    pub fn with_observer<T>(&mut self, look: impl FnOnce(&mut Observer, &mut Script) -> T) -> T {
+        let mut scheduler = self.scheduler.borrow_mut();
+        let (observer, script) = scheduler.observe(self.scenario.topology.nodes.len());
+        look(observer, script)
+    }
+
+    pub fn tamper(&mut self, tamperer: Tamperer) {
+        self.scheduler.borrow_mut().tamperer = Some(tamperer);
+    }
+
+    /// Captures all that happens from now on.
+    pub fn start_capture(&mut self, capture: Writer) {
+        let mut scheduler = self.scheduler.borrow_mut();
+        scheduler.capture = Some(capture);
+        scheduler.workspace().outbox.journal = Some(Vec::new());
+        self.medium.iter().for_each(|it| it.borrow_mut().output.journal = Some(Vec::new()));
+    }
+
+    /// Ends the capture, which is complete only then.
+    pub fn end_capture(&mut self) -> Result<()> {
+        self.scheduler.borrow_mut().capture.take().map_or(Ok(()), |mut capture| capture.flush())
+    }
+
+    /// After a step has failed: the node that has crashed, if that was why, and when.
+    pub fn crash(&self) -> Option<(NodeId, Time)> {
+        let scheduler = self.scheduler.borrow();
+        Some((self.crashed?, scheduler.now() - scheduler.settle))
     }
 
     pub fn scenario(&self) -> &Scenario {
@@ -119,12 +162,12 @@ impl Run {
             )));
         }
         self.now = time;
-        self.resume(self.pause())
+        self.resume(self.nodes_time())
     }
 
     /// Adds an event, with the keys of a scenario's. Without `at`, it happens now.
     pub fn add_event(&mut self, mut event: Value) -> Result<()> {
-        self.resume(self.pause())?;
+        self.resume(self.nodes_time())?;
         if event.get("at").is_none() {
             let now = text_argument("event", "at", &format!("{}ns", self.now.as_nanos()));
             event.merge(Value::nested("at", now))?;
@@ -144,7 +187,7 @@ impl Run {
     pub fn report_so_far(&mut self) -> Result<Report> {
         let summaries =
             self.visit_each(0..self.scenario.topology.nodes.len(), |node| node.summary(false))?;
-        let summaries = self.with_radios(summaries, self.pause());
+        let summaries = self.with_radios(summaries, self.nodes_time());
         Ok(self.scheduler.borrow_mut().script.report_so_far(&self.scenario, self.now, summaries))
     }
 
@@ -157,7 +200,7 @@ impl Run {
             ("counters", Table::Counters),
         ];
         let (table, now) =
-            (text_argument("table", "", table).choice("table", &tables)?, self.pause());
+            (text_argument("table", "", table).choice("table", &tables)?, self.nodes_time());
         let mut rows = self.visit(node, move |node| node.dump(table, now))?;
         name_nodes(&mut rows, |node: NodeId| self.scenario.topology.node(node).name.clone());
         Ok(rows)
@@ -176,12 +219,7 @@ impl Run {
 
     /// Runs to the end, and gives the results.
     pub fn finish(mut self) -> Result<Report> {
-        self.resume(Time::FOREVER)?;
-        tracing::info!(virtual_time = %self.scheduler.borrow().now(), "the network has drained");
-        self.scheduler.borrow_mut().go_round(0..self.tasks.len(), || Input::End);
-        // What an `on_end` sends or sets a timer for comes too late.
-        self.resume(Time::ZERO)?;
-        let (summaries, now) = (self.join()?, self.scheduler.borrow().now());
+        let (summaries, now) = (self.run_to_the_end()?, self.scheduler.borrow().now());
         let summaries = self.with_radios(summaries, now);
         let mut report =
             self.scheduler.borrow_mut().script.report(&self.scenario, "virtual", summaries)?;
@@ -189,26 +227,37 @@ impl Run {
         Ok(report)
     }
 
+    /// Ends the nodes' tasks too.
+    pub fn run_to_the_end(&mut self) -> Result<Vec<NodeSummary>> {
+        self.resume(Time::FOREVER)?;
+        tracing::info!(virtual_time = %self.scheduler.borrow().now(), "the network has drained");
+        self.scheduler.borrow_mut().go_round(0..self.tasks.len(), || Input::End);
+        // What an `on_end` sends or sets a timer for comes too late.
+        self.resume(Time::ZERO)?;
+        self.join()
+    }
+
     fn with_radios(&self, nodes: Vec<NodeSummary>, now: Time) -> Summaries {
         let radios = self.medium.as_ref().map(|medium| medium.borrow().summary(now));
         Summaries { nodes, radios: radios.unwrap_or_default() }
     }
 
-    fn visit_each<T: Send + 'static>(
+    /// Looks at each of these nodes, on its own task.
+    pub fn visit_each<T: Send + 'static>(
         &mut self,
         nodes: Range<usize>,
         look: impl Fn(&Node) -> T + Send + Sync + 'static,
     ) -> Result<Vec<T>> {
         // Before the first step, the nodes have yet to start.
-        self.resume(self.pause())?;
+        self.resume(self.nodes_time())?;
         let (sender, seen) = mpsc::channel();
         let visitor = Arc::new(Visitor(Box::new(move |node| drop(sender.send(look(node))))));
         self.scheduler.borrow_mut().go_round(nodes, move || Input::Visit(Arc::clone(&visitor)));
-        self.resume(self.pause()).map(|()| seen.try_iter().collect())
+        self.resume(self.nodes_time()).map(|()| seen.try_iter().collect())
     }
 
     /// [`Self::now`] by the nodes' clock, which starts earlier under link-state routing.
-    fn pause(&self) -> Time {
+    pub fn nodes_time(&self) -> Time {
         self.now + self.scheduler.borrow().settle
     }
 
@@ -233,9 +282,10 @@ impl Run {
         let tasks = std::mem::take(&mut self.tasks);
         let summaries = self.local.block_on(&self.runtime, async {
             let mut summaries = Vec::with_capacity(tasks.len());
-            for task in tasks {
+            for (task, node) in tasks.into_iter().zip(0..) {
                 let crashed = |why| Error::failure(format_args!("a node crashed: {why}"));
-                summaries.push(task.await.map_err(crashed)??);
+                let summary = task.await.map_err(crashed).flatten();
+                summaries.push(summary.inspect_err(|_| self.crashed = Some(NodeId::new(node)))?);
             }
             Ok(summaries.into_iter().map(|summary| *summary).collect())
         });

@@ -11,11 +11,13 @@ use ndnemu_formats::capture::Writer;
 use tokio::sync::oneshot;
 
 use super::inbox::{self, Receiver, Sender};
+use super::observer::Observer;
 use super::queue::EventQueue;
 use crate::change::Change;
 use crate::metrics::Gauges;
 use crate::node::{Delivery, Host, Input, Node, Workspace};
 use crate::radio::Medium;
+use crate::realtime::transport::Frames;
 use crate::scenario::{NodeSettings, Scenario};
 use crate::script::Script;
 
@@ -24,6 +26,9 @@ const MAX_LINGER: Time = Time::from_millis(60_000);
 
 /// How long strategies' timers and messages go on after the last request has ended.
 const AFTERMATH: Time = Time::from_secs(1);
+
+/// Is given each frame that is sent, and returns those that are to arrive in its place.
+pub type Tamperer = Box<dyn FnMut(Box<Delivery>) -> Frames>;
 
 pub(super) struct Scheduler {
     now: Time,
@@ -46,6 +51,9 @@ pub(super) struct Scheduler {
     /// Set when the script is over. No later event is handed out.
     end: Time,
     pub capture: Option<Writer>,
+    /// Only a soak has these.
+    observer: Option<Box<Observer>>,
+    pub tamperer: Option<Tamperer>,
 }
 
 impl Scheduler {
@@ -73,7 +81,21 @@ impl Scheduler {
             linger,
             end: Time::FOREVER,
             capture,
+            observer: None,
+            tamperer: None,
         }
+    }
+
+    /// Keeps the books of a soak, which lets the network run for as long as it likes.
+    pub(super) fn observe(&mut self, nodes: usize) -> (&mut Observer, &mut Script) {
+        (self.linger, self.workspace.outbox.names_outcomes) = (Time::FOREVER, true);
+        (self.observer.get_or_insert_with(|| Box::new(Observer::new(nodes))), &mut self.script)
+    }
+
+    #[cold]
+    fn carry_tampered(&mut self, arrival: Time, delivery: Box<Delivery>) {
+        let Some(tamper) = &mut self.tamperer else { return };
+        tamper(delivery).into_iter().for_each(|it| self.queue.push(arrival, it));
     }
 
     /// The inbox of the next node, in the order of the topology.
@@ -86,12 +108,17 @@ impl Scheduler {
     /// Takes in what a node's last input has changed. `gauges` are what the tally last heard of it.
     #[inline]
     pub(super) fn account_for(&mut self, node: &Node, gauges: &mut Gauges) {
-        if let Some(capture) = &mut self.capture {
-            self.workspace.records(self.now, node.id()).for_each(|record| capture.write(&record));
-        }
+        self.write_journal(node.id());
         self.queue.set_deadline(node.id(), node.deadline());
         let old = std::mem::replace(gauges, node.gauges());
         self.script.tally.change(node.id(), old, *gauges);
+    }
+
+    #[inline]
+    pub(super) fn write_journal(&mut self, node: NodeId) {
+        if let Some(capture) = &mut self.capture {
+            self.workspace.records(self.now, node).for_each(|record| capture.write(&record));
+        }
     }
 
     /// Gives the radio's medium an input, and takes its output.
@@ -168,6 +195,9 @@ impl Scheduler {
                 if self.workspace.phase.measuring != self.script.is_measuring() {
                     self.set_measuring(self.script.is_measuring());
                 }
+                if let Some(observer) = &mut self.observer {
+                    observer.see_input(scripted - self.settle, node, &input);
+                }
                 return Some((scripted, node, input));
             }
         }
@@ -187,17 +217,28 @@ impl Host for Scheduler {
         self.now
     }
 
+    /// In one process on one thread, only a fault in the code could damage one.
+    fn checks_payloads(&self) -> bool {
+        self.observer.is_some() || self.tamperer.is_some()
+    }
+
     fn workspace(&mut self) -> &mut Workspace {
         &mut self.workspace
     }
 
     #[inline]
     fn carry(&mut self, arrival: Time, delivery: Box<Delivery>) {
-        self.queue.push(arrival, delivery);
+        match self.tamperer {
+            None => self.queue.push(arrival, delivery),
+            Some(_) => self.carry_tampered(arrival, delivery),
+        }
     }
 
     fn report(&mut self, outcome: &Outcome) {
         self.script.tally.finish(self.now - self.settle, outcome);
+        if let Some(observer) = &mut self.observer {
+            observer.see_outcome(self.now - self.settle, outcome);
+        }
     }
 
     fn announce(&mut self, change: Change) {

@@ -148,4 +148,13 @@ impl Forwarding for Asf {
     fn on_nack(&mut self, _: &mut Context<'_>, name: &Name, from: FaceId) {
         self.end((name.stable_hash(), from), None);
     }
+
+    fn table_size(&self) -> Option<usize> {
+        Some(
+            self.measurements.len()
+                + self.next_probes.len()
+                + self.timed.len()
+                + self.by_time.len(),
+        )
+    }
 }

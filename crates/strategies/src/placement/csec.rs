@@ -44,4 +44,8 @@ impl Placement for Csec {
     fn uses_cache(&self) -> bool {
         !self.marked_for.is_empty()
     }
+
+    fn table_size(&self) -> Option<usize> {
+        Some(self.marked_for.len())
+    }
 }

@@ -82,4 +82,8 @@ impl Placement for Gdsc {
     fn replacement(&mut self) -> Option<&mut dyn Replacement> {
         self.popularity.as_mut().map(|popularity| popularity as _)
     }
+
+    fn table_size(&self) -> Option<usize> {
+        self.popularity.as_ref().map_or(Some(0), Replacement::table_size)
+    }
 }

@@ -150,4 +150,8 @@ impl Placement for HashRouting {
     fn on_routes(&mut self, _: &mut Context<'_>) {
         (self.members, self.diameter) = (None, None);
     }
+
+    fn table_size(&self) -> Option<usize> {
+        Some(0)
+    }
 }

@@ -105,4 +105,8 @@ impl Placement for HrCluster {
     fn on_routes(&mut self, _: &mut Context<'_>) {
         self.map = None;
     }
+
+    fn table_size(&self) -> Option<usize> {
+        Some(0)
+    }
 }

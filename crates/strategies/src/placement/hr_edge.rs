@@ -108,6 +108,10 @@ impl Placement for HrEdge {
     fn replacement(&mut self) -> Option<&mut dyn Replacement> {
         Some(&mut self.parts)
     }
+
+    fn table_size(&self) -> Option<usize> {
+        Some(0)
+    }
 }
 
 impl Replacement for Parts {

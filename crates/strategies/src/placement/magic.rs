@@ -79,4 +79,8 @@ impl Placement for Magic {
     fn replacement(&mut self) -> Option<&mut dyn Replacement> {
         Some(&mut self.popularity)
     }
+
+    fn table_size(&self) -> Option<usize> {
+        self.popularity.table_size()
+    }
 }

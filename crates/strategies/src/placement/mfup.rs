@@ -25,4 +25,8 @@ impl Placement for Mfup {
     fn replacement(&mut self) -> Option<&mut dyn Replacement> {
         Some(&mut self.0)
     }
+
+    fn table_size(&self) -> Option<usize> {
+        self.0.table_size()
+    }
 }

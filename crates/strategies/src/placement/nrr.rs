@@ -157,4 +157,9 @@ impl Placement for Nrr {
             .take_if(|it| it.domain.caches != Domain::around(node.routing(), node.id()).caches);
         self.announce(node, (0..self.slots).collect());
     }
+
+    fn table_size(&self) -> Option<usize> {
+        let directory = self.directory.as_ref().map_or(0, |it| it.names.len() + it.holders.len());
+        Some(directory + self.announced.len() + self.stored.len() + self.emptied.len())
+    }
 }

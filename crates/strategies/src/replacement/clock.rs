@@ -38,4 +38,8 @@ impl Replacement for Clock {
     fn on_remove(&mut self, _: &mut Context<'_>, slot: usize) {
         self.ring.remove(slot);
     }
+
+    fn table_size(&self) -> Option<usize> {
+        Some(0)
+    }
 }

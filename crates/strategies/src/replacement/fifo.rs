@@ -22,4 +22,8 @@ impl Replacement for Fifo {
     fn on_remove(&mut self, _: &mut Context<'_>, slot: usize) {
         self.0.remove(slot);
     }
+
+    fn table_size(&self) -> Option<usize> {
+        Some(0)
+    }
 }

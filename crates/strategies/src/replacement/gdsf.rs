@@ -44,4 +44,8 @@ impl Replacement for Gdsf {
     fn on_remove(&mut self, _: &mut Context<'_>, slot: usize) {
         self.priorities.remove(slot);
     }
+
+    fn table_size(&self) -> Option<usize> {
+        Some(0)
+    }
 }

@@ -33,6 +33,10 @@ impl<const N: usize> Ghosts<N> {
         self.queues.front(queue).and_then(|place| self.remove(self.names[place])).is_some()
     }
 
+    pub(super) fn len(&self) -> usize {
+        self.places.len()
+    }
+
     pub(super) fn used(&self, queue: usize) -> usize {
         self.queues.used(queue)
     }

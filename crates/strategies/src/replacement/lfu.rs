@@ -36,4 +36,8 @@ impl Replacement for Lfu {
     fn on_routes(&mut self, node: &mut Context<'_>) {
         self.0.update_distances(node);
     }
+
+    fn table_size(&self) -> Option<usize> {
+        Some(0)
+    }
 }

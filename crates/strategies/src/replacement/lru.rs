@@ -31,4 +31,8 @@ impl Replacement for Lru {
     fn on_remove(&mut self, _: &mut Context<'_>, slot: usize) {
         self.0.remove(slot);
     }
+
+    fn table_size(&self) -> Option<usize> {
+        Some(0)
+    }
 }

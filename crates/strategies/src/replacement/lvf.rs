@@ -148,4 +148,8 @@ impl Replacement for Lvf {
         self.values.remove(slot);
         self.expiries.remove(slot);
     }
+
+    fn table_size(&self) -> Option<usize> {
+        Some(self.current.counts.len() + self.last.counts.len())
+    }
 }

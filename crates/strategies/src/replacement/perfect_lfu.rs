@@ -33,4 +33,8 @@ impl Replacement for PerfectLfu {
     fn on_remove(&mut self, node: &mut Context<'_>, slot: usize) {
         self.0.on_remove(node, slot);
     }
+
+    fn table_size(&self) -> Option<usize> {
+        self.0.table_size()
+    }
 }

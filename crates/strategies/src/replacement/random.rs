@@ -45,4 +45,8 @@ impl Replacement for Random {
         self.swap_with_last(self.places[slot]);
         self.slots.pop();
     }
+
+    fn table_size(&self) -> Option<usize> {
+        Some(0)
+    }
 }

@@ -110,4 +110,8 @@ impl Replacement for S3Fifo {
     fn on_remove(&mut self, _: &mut Context<'_>, slot: usize) {
         self.cached.remove(slot);
     }
+
+    fn table_size(&self) -> Option<usize> {
+        Some(self.ghosts.len())
+    }
 }

@@ -45,4 +45,8 @@ impl Replacement for Sieve {
         }
         self.queue.remove(slot);
     }
+
+    fn table_size(&self) -> Option<usize> {
+        Some(0)
+    }
 }

@@ -50,4 +50,8 @@ impl Replacement for Slru {
     fn on_remove(&mut self, _: &mut Context<'_>, slot: usize) {
         self.queues.remove(slot);
     }
+
+    fn table_size(&self) -> Option<usize> {
+        Some(0)
+    }
 }

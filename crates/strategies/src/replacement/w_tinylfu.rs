@@ -101,4 +101,9 @@ impl Replacement for WTinyLfu {
         self.queues.remove(slot);
         self.held -= 1;
     }
+
+    fn table_size(&self) -> Option<usize> {
+        // The sketch is in proportion to the cache.
+        Some(0)
+    }
 }

@@ -43,6 +43,31 @@ impl Generator {
         }
     }
 
+    /// Events of the kinds that a soak draws.
+    pub(super) fn soak_faults(&mut self) {
+        for _ in 0..self.pick(&[1, 3, 8]) {
+            let (node, link) =
+                (self.rng.random_range(0..self.nodes), self.pick(&self.links.clone()));
+            let (node, link) = (self.name(node), self.names(&link));
+            let lasts = self.rng.random_range(1..300);
+            let lasts = format!("lasts = {}", self.time(lasts));
+            let what = self.pick(&[
+                format!("'kill', node = '{node}', {lasts}"),
+                format!("'restart', node = '{node}'"),
+                format!("'pause', node = '{node}', {lasts}"),
+                format!("'cut', link = {link}, {lasts}"),
+                format!("'partition', nodes = {link}, {lasts}"),
+                format!("'loss', link = {link}, share = 0.3, {lasts}"),
+                format!("'reordering', link = {link}, {lasts}"),
+                format!("'duplication', link = {link}, share = 0.5, {lasts}"),
+                format!("'one-way', link = {link}, {lasts}"),
+            ]);
+            let at = self.rng.random_range(0..SPAN);
+            self.events.push(format!("{{ at = {}, fault = {what} }}", self.time(at)));
+        }
+        self.case.has_fixed_hops = false;
+    }
+
     pub(super) fn faults(&mut self) {
         self.set("controller.delay", self.time(40));
         let count = self.pick(&[0, 0, 2, 8]);

@@ -119,6 +119,9 @@ pub(super) fn draw(seed: u64, limits: Limits, spelling: Spelling) -> Case {
     if !it.case.is_calm && limits == Limits::None && it.chance(0.35) {
         it.radio();
     }
+    if !it.case.is_calm && limits == Limits::None && it.chance(0.4) {
+        it.soak_faults();
+    }
     it.set("event", format!("[{}]", it.events.join(", ")));
     Case { events: it.events, ..it.case }
 }

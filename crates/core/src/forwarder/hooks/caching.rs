@@ -91,6 +91,13 @@ pub trait Placement: Send {
         true
     }
 
+    /// How many entries its own tables have, besides what it keeps for each slot of the cache. A
+    /// soak in virtual time watches this for leaks. `None` if it cannot tell, which is the default
+    /// unless the type owns no memory.
+    fn table_size(&self) -> Option<usize> {
+        (!std::mem::needs_drop::<Self>()).then_some(0)
+    }
+
     /// A policy that overrides the node's `cache.policy`, for a strategy that picks its own
     /// victims. It must return the same one every time.
     fn replacement(&mut self) -> Option<&mut dyn Replacement> {
@@ -144,6 +151,11 @@ pub trait Replacement: Send {
     /// Runs once, when the run ends. The text that it returns is this node's `state` in the results.
     fn on_end(&mut self, node: &mut Context<'_>) -> Option<String> {
         None
+    }
+
+    /// As [`Placement::table_size`].
+    fn table_size(&self) -> Option<usize> {
+        (!std::mem::needs_drop::<Self>()).then_some(0)
     }
 }
 

@@ -17,6 +17,10 @@ pub(crate) struct Floods {
 }
 
 impl Floods {
+    pub(crate) fn len(&self) -> usize {
+        self.recent.len() + self.older.len()
+    }
+
     /// Returns the number of a new flood from this node, whose copies it will then pass on no more.
     pub(crate) fn start(&mut self, origin: NodeId, now: Time) -> u64 {
         self.started += 1;

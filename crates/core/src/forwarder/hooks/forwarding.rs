@@ -79,6 +79,11 @@ pub trait Forwarding: Send {
     fn on_end(&mut self, node: &mut Context<'_>) -> Option<String> {
         None
     }
+
+    /// As [`Placement::table_size`](super::caching::Placement::table_size).
+    fn table_size(&self) -> Option<usize> {
+        (!std::mem::needs_drop::<Self>()).then_some(0)
+    }
 }
 
 /// What [`Forwarding::on_interest`] wants done with an Interest.

@@ -89,6 +89,18 @@ impl NodeStrategies {
         [placement].into_iter().chain(policies.map(|it| &**it as &dyn Any)).chain(forwarding)
     }
 
+    /// The sizes of the placement strategy's tables, the policies' and the forwarding strategies'.
+    /// A policy that is the strategy's own counts with that.
+    pub(crate) fn table_sizes(&self) -> [Option<usize>; 3] {
+        let policies = Some(&self.policy).filter(|_| !self.has_own_policy).into_iter();
+        let policies = policies.chain(self.parts.iter().map(|it| &it.1));
+        [
+            self.placement.table_size(),
+            policies.map(|it| it.table_size()).sum(),
+            self.choices.0.iter().map(|it| it.instance.table_size()).sum(),
+        ]
+    }
+
     pub(crate) fn parts(&self) -> std::ops::RangeInclusive<u8> {
         0..=self.parts.len() as u8
     }

@@ -113,10 +113,8 @@ impl Forwarder {
             // 5. Remove the entry.
             self.finalize(slot, self.state.now, Some(packet.freshness()), env);
             match self.pit.find_satisfied(packet, leg) {
-                Some(next) => {
-                    outgoing.was_aggregated |= self.pit[next].rules.shares_answers_among_entries();
-                    slot = next;
-                }
+                // It was served for one Interest, so the others count as aggregated.
+                Some(next) => (slot, outgoing.was_aggregated) = (next, true),
                 None => return outgoing.last_face,
             }
         }

@@ -106,6 +106,10 @@ pub struct Packet {
     /// request that it satisfies there counts as aggregated.
     #[prost(uint32, optional, tag = "39")]
     pub asked_by: ::core::option::Option<u32>,
+    /// Between nodes that authenticate: the first 16 bytes of an HMAC-SHA256 of the sender's number, the
+    /// receiver's and the rest of the datagram. It comes first, and on top of the 8,800 bytes.
+    #[prost(bytes = "bytes", tag = "41")]
+    pub mac: ::prost::bytes::Bytes,
     /// End to end: no node on the path changes it.
     #[prost(oneof = "packet::Body", tags = "1, 2, 3, 4, 27, 33, 40")]
     pub body: ::core::option::Option<packet::Body>,

@@ -1,6 +1,7 @@
 //! Plays a script against running nodes on the wall clock, and accounts for every request.
 
 mod medium;
+mod processes;
 mod report;
 
 use ndnemu_core::routing::RoutingExt;
@@ -9,7 +10,7 @@ use std::net::SocketAddr;
 use std::ops::Deref;
 use std::time::Duration;
 
-use ndnemu_core::application::{Ending, Outcome};
+use ndnemu_core::application::Outcome;
 use ndnemu_core::error::{Error, ErrorExt, Result};
 use ndnemu_core::packet::{NodeId, NodeIdExt};
 use ndnemu_core::units::Time;
@@ -19,12 +20,14 @@ use tokio::time::timeout;
 
 use medium::MediumState;
 pub use medium::medium_lost;
+pub use processes::Launcher;
 
 use super::alarm::Alarm;
 use super::protocol::{FromNode, FromNodeSender, ToNode, ToNodeSender};
 use super::task::LATE;
 use super::{Clock, Interrupt};
 use crate::change::Change;
+use crate::ledger::{Ledger, RequestEvent};
 use crate::metrics::Excess;
 use crate::node::{Input, Table};
 use crate::scenario::Scenario;
@@ -40,15 +43,10 @@ const ANSWER_LIMIT: Duration = Duration::from_secs(10);
 
 /// What a driver has seen, besides keeping the books.
 pub enum DriverEvent {
-    Ended {
-        request: Request,
-        outcome: Outcome,
-    },
-    /// An open request of a node that has gone, or one that could not be handed over.
-    WrittenOff,
-    /// An outcome for a request that was not open.
-    Stray(NodeId, u64),
+    Request(RequestEvent),
     FromNode(NodeId, FromNode),
+    /// A node has gone because of a fault or a command. Any other loss is [`FromNode::Lost`].
+    Struck(NodeId),
     /// The process of the radio's medium has gone, and with it all that was on the air.
     MediumLost,
     /// The run's duration has passed.
@@ -63,8 +61,8 @@ struct Member {
     /// Whether it has been lost before, and so must be told what it has missed.
     returning: bool,
     address: Option<SocketAddr>,
-    /// Requests up to this one were written off when the connection was lost.
-    written_off: u64,
+    /// Whether its process has been told to end, and its connection is not lost yet.
+    is_due_to_go: bool,
     /// For a producer that must be told it.
     catalogue: Option<LazyCatalogue>,
 }
@@ -73,6 +71,8 @@ pub struct Driver {
     pub script: Script,
     /// Whether nodes learn their neighbours' addresses from the driver.
     pub introduces: bool,
+    /// `None` if the nodes are tasks, or run elsewhere.
+    pub launcher: Option<Box<dyn Launcher>>,
     /// The nodes, and then the radio's medium if there is one.
     members: Vec<Member>,
     medium: MediumState,
@@ -81,7 +81,7 @@ pub struct Driver {
     /// `None` until the nodes are ready.
     clock: Option<Clock>,
     alarm: Alarm,
-    open: BTreeMap<u64, Request>,
+    pub ledger: Ledger,
     events: VecDeque<DriverEvent>,
     asked: (UnboundedSender<Change>, UnboundedReceiver<Change>),
     changes_by_hand: u64,
@@ -109,12 +109,14 @@ impl Driver {
             connected: false,
             returning: false,
             address: None,
-            written_off: 0,
+            is_due_to_go: false,
             catalogue: None,
         };
-        let (clock, open, events, late, excess, measuring) = Default::default();
+        let (clock, events, late, excess, measuring) = Default::default();
         let members = control.into_iter().map(member).collect();
         Self {
+            ledger: Ledger::new(script.controller.routing.node_count()),
+            launcher: None,
             script,
             introduces: false,
             members,
@@ -123,7 +125,6 @@ impl Driver {
             from_nodes,
             clock,
             alarm,
-            open,
             events,
             asked: unbounded_channel(),
             changes_by_hand: 0,
@@ -177,10 +178,6 @@ impl Driver {
 
     pub fn connected(&self) -> impl Iterator<Item = NodeId> {
         NodeId::range(self.node_count()).filter(|node| self.members[node.index()].connected)
-    }
-
-    pub fn oldest_open(&self) -> Option<&Request> {
-        self.open.values().next()
     }
 
     pub fn change(&mut self, change: Change) {
@@ -302,11 +299,11 @@ impl Driver {
             }
             match self.script.pop() {
                 Some((node, Input::Request(request))) => {
-                    self.late +=
-                        u64::from(now - request.time > LATE || self.open.len() >= MAX_OPEN);
-                    if self.members[node.index()].connected && self.open.len() < MAX_OPEN {
+                    let is_full = self.ledger.open_count() >= MAX_OPEN;
+                    self.late += u64::from(now - request.time > LATE || is_full);
+                    if self.members[node.index()].connected && !is_full {
                         self.tell(node, ToNode::Request(Request::clone(&request)));
-                        self.open.insert(request.id, *request);
+                        self.ledger.open(*request);
                     } else {
                         self.write_off(&request);
                     }
@@ -318,14 +315,22 @@ impl Driver {
     }
 
     /// Passes on what the controller has for a node.
-    fn pass_on(&self, node: NodeId, input: Input) {
+    fn pass_on(&mut self, node: NodeId, input: Input) {
         match input {
-            Input::Change(change) => {
-                if let Change::LinkIs { to, .. } = *change {
-                    self.introduce(to, node);
+            Input::Change(change) => match *change {
+                Change::Process { action, .. } => {
+                    if let Err(why) = self.act_on_process(node, action) {
+                        let crash = FromNode::Crashed(why.to_string());
+                        self.events.push_back(DriverEvent::FromNode(node, crash));
+                    }
                 }
-                self.tell(node, ToNode::Change(*change));
-            }
+                change => {
+                    if let Change::LinkIs { to, .. } = change {
+                        self.introduce(to, node);
+                    }
+                    self.tell(node, ToNode::Change(change));
+                }
+            },
             Input::Routes(routing) => self.tell(node, ToNode::Routes(routing)),
             _ => {}
         }
@@ -349,7 +354,7 @@ impl Driver {
         let unsent = crate::workload::unsent(request, self.script.segment);
         let outcome = Outcome { name: Some(request.name.clone().into()), ..unsent };
         self.script.tally.finish(self.now(), &outcome);
-        self.events.push_back(DriverEvent::WrittenOff);
+        self.events.push_back(DriverEvent::Request(RequestEvent::WrittenOff));
     }
 
     fn hear(&mut self, node: NodeId, message: FromNode) {
@@ -388,11 +393,11 @@ impl Driver {
             }
             FromNode::Lost => {
                 (member.connected, member.returning, member.address) = (false, true, None);
-                member.written_off = self.script.tally.issued();
                 self.script.tally.observe(node, Default::default());
-                let lost: Vec<_> =
-                    self.open.extract_if(.., |_, request| request.consumer == node).collect();
-                lost.iter().for_each(|(_, request)| self.write_off(request));
+                self.ledger.write_off(node).iter().for_each(|request| self.write_off(request));
+                if self.has_struck(node) {
+                    return self.events.push_back(DriverEvent::Struck(node));
+                }
             }
             FromNode::Status(status) if member.address != status.address => {
                 member.address = status.address;
@@ -414,16 +419,11 @@ impl Driver {
         {
             self.excess.record(answer.latency - answer.link_delay - answer.wait);
         }
-        let is_open_segment =
-            outcome.ending == Ending::Segment && self.open.contains_key(&outcome.id);
-        if outcome.id >= Request::FIRST_OUTSIDE_ID || is_open_segment {
+        let event = self.ledger.end(now, node, outcome);
+        if !matches!(event, RequestEvent::TooLate | RequestEvent::Stray(..)) {
             self.script.tally.finish(now, outcome);
-        } else if let Some(request) = self.open.remove(&outcome.id) {
-            self.script.tally.finish(now, outcome);
-            self.events.push_back(DriverEvent::Ended { request, outcome: outcome.of_object() });
-        } else if outcome.id > self.members[node.index()].written_off {
-            self.events.push_back(DriverEvent::Stray(node, outcome.id));
         }
+        self.events.push_back(DriverEvent::Request(event));
     }
 
     /// Hands out what is due, and waits until every node has taken all that it has been sent.

@@ -11,6 +11,7 @@ use crate::scenario::Scenario;
 impl Driver {
     /// Gathers the nodes' counters into the result document.
     pub async fn report(&mut self, scenario: &Scenario, mode: &str) -> Result<Report> {
+        self.resume_all()?;
         for (node, input) in self.script.stop_applications(self.now()) {
             self.pass_on(node, input);
         }
@@ -49,6 +50,13 @@ impl Driver {
             report.notes.push(format!(
                 "{count} packets could not be sent, as a peer's address was unknown or out of reach"
             ));
+        }
+        if mode == "udp" && scenario.dynamics.faults().any(|it| it.kind.ends_a_process()) {
+            report.notes.push(
+                "a node whose process a fault has ended counts from zero again, so the figures of nodes, \
+                 links and applications lack what it did before; the workload's requests are all counted"
+                    .into(),
+            );
         }
         if missing > 0 {
             report.notes.push(format!(

@@ -57,6 +57,10 @@ fn delays_to(node: &Context<'_>, sites: &[NodeId], to: NodeId) -> Vec<f32> {
 }
 
 impl Coordinator {
+    pub(super) fn table_size(&self) -> usize {
+        self.demand.entries().len() + self.updates.len()
+    }
+
     pub(super) fn new() -> Self {
         let (sites, site_requests, fits, delays, greedy, updates) = Default::default();
         Self {

@@ -160,4 +160,9 @@ impl Placement for Cooperative {
     fn replacement(&mut self) -> Option<&mut dyn Replacement> {
         Some(&mut self.holdings)
     }
+
+    fn table_size(&self) -> Option<usize> {
+        let coordinator = self.coordinator.as_ref().map_or(0, |it| it.table_size());
+        Some(self.report.names.len() + self.plan.0.len() + coordinator)
+    }
 }

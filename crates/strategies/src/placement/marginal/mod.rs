@@ -220,6 +220,10 @@ impl Placement for Marginal {
     fn replacement(&mut self) -> Option<&mut dyn Replacement> {
         Some(self)
     }
+
+    fn table_size(&self) -> Option<usize> {
+        Some(self.demand.as_ref().map_or(0, |demand| demand.entries().len()))
+    }
 }
 
 impl Replacement for Marginal {

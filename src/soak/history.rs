@@ -11,8 +11,8 @@ const MAX_POINTS: usize = 1000;
 pub(super) struct Point {
     /// Of the requests that ended during it.
     pub totals: Totals,
-    /// The most that each node has reported, or 0.
-    pub resident_bytes: Vec<u64>,
+    /// The largest that each node has been, or 0: in bytes, or in virtual time in entries of its tables.
+    pub sizes: Vec<u64>,
 }
 
 pub(super) struct History {
@@ -24,7 +24,7 @@ impl History {
     pub(super) fn new(duration: Time, nodes: usize) -> Self {
         let seconds = duration.as_nanos().div_ceil(1_000_000_000).max(1);
         let step = seconds.div_ceil(MAX_POINTS as u64);
-        let point = Point { resident_bytes: vec![0; nodes], ..Point::default() };
+        let point = Point { sizes: vec![0; nodes], ..Point::default() };
         Self { step: Time::from_secs(step), points: vec![point; seconds.div_ceil(step) as usize] }
     }
 
@@ -43,8 +43,8 @@ impl History {
         }
     }
 
-    pub(super) fn memory(&mut self, now: Time, node: NodeId, bytes: u64) {
-        let most = &mut self.at(now).resident_bytes[node.index()];
-        *most = bytes.max(*most);
+    pub(super) fn size(&mut self, now: Time, node: NodeId, size: u64) {
+        let most = &mut self.at(now).sizes[node.index()];
+        *most = size.max(*most);
     }
 }

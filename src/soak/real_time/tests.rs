@@ -6,6 +6,7 @@ use ndnemu_runtime::realtime::protocol::{FromNodeSender, ToNodeSender};
 use tokio::sync::mpsc::unbounded_channel;
 
 use super::*;
+use crate::soak::Limits;
 use crate::testbed::client::Client;
 
 const REQUESTS: usize = 50;
@@ -40,31 +41,31 @@ fn hoarder(id: NodeId, reply: FromNodeSender) -> ToNodeSender {
 #[tokio::test]
 async fn a_soak_does_not_end_before_it_has_seen_each_outcome_of_the_last_batch() {
     let text = format!(
-        "topology = {{ generator = 'line', nodes = 2 }}\nworkload = {{ rate = 1e4, requests = {REQUESTS} }}"
+        "topology = {{ generator = 'line', nodes = 2 }}\nworkload = {{ rate = 1e4, requests = {REQUESTS} }}\nduration = '200ms'"
     );
     let scenario =
         Scenario::parse(&text, &["roles.consumers=n0"], &ndnemu_runtime::built_in_registry())
             .unwrap();
     let (folder, hour) = (tempfile::tempdir().unwrap(), Time::from_secs(3600));
-    let plan = Plan {
-        duration: hour,
-        interval: hour,
-        limits: Limits { warmup: hour, recovery: hour, tolerance: 1.0, memory_slack_bytes: 0 },
-        folder: folder.path().into(),
-        capture: false,
-        allow_outages: false,
-        sabotage: None,
-        remote: None,
+    let limits = Limits {
+        warmup: hour,
+        recovery: hour,
+        tolerance: 1.0,
+        memory_slack_bytes: 0,
+        table_slack: 0,
     };
+    let plan =
+        Plan { duration: hour, pace: None, limits, folder: folder.path().into(), sabotage: None };
     let (reply, answers) = unbounded_channel();
     let control = scenario.topology.ids().map(|id| hoarder(id, reply.clone())).collect();
-    let script = Script::new(&scenario, Box::new(|_| Ok(()))).unwrap();
+    let mut script = Script::new(&scenario, Box::new(|_| Ok(()))).unwrap();
+    let monitor = Monitor::new(&scenario, Mode::Udp, limits, &mut script);
     let mut driver = Driver::new(script, control, reply, answers, Alarms::start().unwrap().alarm());
     driver.start(&scenario, || Ok(())).await.unwrap();
     let deployment =
         Deployment::new(driver, Client::of_tasks(Vec::new(), 0, Names::default()), "udp", None);
-    let mut soak = Soak::new(&scenario, &plan, deployment);
+    let mut soak = Soak::new(&plan, false, monitor, deployment);
     assert_eq!(soak.watch(&mut |_| {}).await.unwrap(), Ok(()));
-    let requests = soak.report(State::Passed).requests;
+    let requests = soak.monitor.report(Time::ZERO, State::Passed).requests;
     assert_eq!((requests.failed, requests.open), (REQUESTS as u64, 0));
 }
