@@ -79,11 +79,12 @@ pub(super) fn shrink(
         let gains = shrinker.gains;
         shrinker.leave_out_parts();
         shrinker.simplify_faults();
-        shrinker.end_at_the_violation();
+        shrinker.end_earlier();
         shrinker.drop_the_warmup();
         shrinker.list_requests()?;
         if shrinker.gains == gains {
             let is_minimal = !shrinker.must_stop();
+            shrinker.take_in_the_violation();
             return Ok(Shrunk { case: shrinker.best, findings: shrinker.findings, is_minimal });
         }
     }
@@ -105,8 +106,9 @@ fn are_alike(a: &Violation, b: &Violation) -> bool {
     a.check == b.check && (a.check != Check::Crash || cause(a) == cause(b))
 }
 
-fn next_second(time: Time) -> Time {
-    Time::from_secs(time.as_nanos() / SECOND + 1)
+/// Rounded up, and at least one.
+fn whole_seconds(time: Time) -> Time {
+    Time::from_secs(time.as_nanos().div_ceil(SECOND).max(1))
 }
 
 impl Shrinker<'_> {
@@ -123,12 +125,16 @@ impl Shrinker<'_> {
         };
         self.spent += work(&findings);
         (self.progress)(self.spent.min(self.budget), self.budget);
-        let both = findings.violation.as_ref().zip(self.findings.violation.as_ref());
-        let fails = both.is_some_and(|(new, old)| are_alike(new, old));
+        let fails = self.fails_alike(&findings);
         if fails {
             (self.best, self.findings, self.gains) = (candidate, findings, self.gains + 1);
         }
         fails
+    }
+
+    fn fails_alike(&self, findings: &Findings) -> bool {
+        let both = findings.violation.as_ref().zip(self.findings.violation.as_ref());
+        both.is_some_and(|(new, old)| are_alike(new, old))
     }
 
     fn run(&self, case: &Case) -> Result<Findings> {
@@ -149,7 +155,7 @@ impl Shrinker<'_> {
     /// This also lists the requests, if the check still fails then.
     fn keep_the_last_part(&mut self) -> Result<()> {
         let (whole, scenario) = (self.best.clone(), self.findings.monitor.scenario.clone());
-        let end = next_second(self.findings.now).min(whole.duration);
+        let end = whole_seconds(self.findings.now + Time::from_nanos(1)).min(whole.duration);
         let lengths = std::iter::successors(Some(16), |seconds| Some(seconds * 4));
         let starts = lengths.map(|seconds| end - Time::from_secs(seconds));
         let may_move = !self.is_about_growth();
@@ -161,7 +167,7 @@ impl Shrinker<'_> {
                 return Ok(());
             }
         }
-        self.end_at_the_violation();
+        self.end_earlier();
         Ok(())
     }
 
@@ -239,14 +245,35 @@ impl Shrinker<'_> {
         }
     }
 
-    /// It may also grow, as `run` does not go on past the duration as a soak does.
-    fn end_at_the_violation(&mut self) {
-        let duration = Time::from_secs(self.findings.now.as_nanos().div_ceil(SECOND).max(1));
-        let is_at_the_very_end = self.findings.has_drained;
-        if duration != self.best.duration && duration > self.best.warmup && !is_at_the_very_end {
-            let mut candidate = Case { duration, ..self.best.clone() };
-            candidate.events.retain(|event| event.at <= duration);
-            self.attempt(candidate);
+    /// Ends the scenario at the violation. One that shows only at the end may show at an earlier end too.
+    fn end_earlier(&mut self) {
+        let at_the_violation = whole_seconds(self.findings.now);
+        if at_the_violation < self.best.duration {
+            self.end_at(at_the_violation);
+        }
+        while self.findings.now > self.best.duration {
+            let half = whole_seconds(Time::from_nanos(self.best.duration.as_nanos() / 2));
+            if half >= self.best.duration || !self.end_at(half) {
+                return;
+            }
+        }
+    }
+
+    fn end_at(&mut self, duration: Time) -> bool {
+        let mut candidate = Case { duration, ..self.best.clone() };
+        candidate.events.retain(|event| event.at <= duration);
+        duration > candidate.warmup && self.attempt(candidate)
+    }
+
+    /// `run` does not go on past the duration as a soak does, so it would miss a violation there.
+    fn take_in_the_violation(&mut self) {
+        let longer = Case { duration: whole_seconds(self.findings.now), ..self.best.clone() };
+        if longer.duration > self.best.duration
+            && let Ok(findings) = self.run(&longer)
+            && self.fails_alike(&findings)
+            && findings.now <= longer.duration
+        {
+            (self.best, self.findings) = (longer, findings);
         }
     }
 }

@@ -28,8 +28,6 @@ pub(super) struct Findings {
     pub now: Time,
     pub state: State,
     pub violation: Option<Violation>,
-    /// Whether it has come to the checks that follow the end of the load.
-    pub has_drained: bool,
 }
 
 /// Why a soak ends early.
@@ -55,7 +53,6 @@ pub(super) struct VirtualSoak {
     run: Run,
     monitor: Monitor,
     now: Time,
-    has_drained: bool,
     /// By node.
     routes: Vec<RouteCheck>,
     sabotage: Option<Bug>,
@@ -72,15 +69,7 @@ impl VirtualSoak {
         let monitor =
             run.with_observer(|_, script| Monitor::new(scenario, Mode::Virtual, limits, script));
         let routes = vec![RouteCheck::default(); scenario.topology.nodes.len()];
-        Ok(Self {
-            run,
-            monitor,
-            now: Time::ZERO,
-            has_drained: false,
-            routes,
-            sabotage,
-            capture: None,
-        })
+        Ok(Self { run, monitor, now: Time::ZERO, routes, sabotage, capture: None })
     }
 
     pub(super) fn with_capture(self, from: Time, capture: Writer) -> Self {
@@ -100,13 +89,7 @@ impl VirtualSoak {
             }
         };
         self.run.end_capture()?;
-        Ok(Findings {
-            monitor: self.monitor,
-            now: self.now,
-            state,
-            violation,
-            has_drained: self.has_drained,
-        })
+        Ok(Findings { monitor: self.monitor, now: self.now, state, violation })
     }
 
     fn run_to_the_end(&mut self, on_step: OnStep<'_>) -> Result<(), Stop> {
@@ -119,7 +102,6 @@ impl VirtualSoak {
         while self.now < end {
             self.step(on_step)?;
         }
-        self.has_drained = true;
         self.monitor.recovery.judge(Time::FOREVER, |_| String::new())?;
         self.check_tables()?;
         let now = self.run.nodes_time();

@@ -14,7 +14,7 @@ pub(super) fn check(case: &Case, capture: &Capture, result: &Outcome) -> Finding
     let requests = recount::requests(capture);
     let mut findings = bounds(case, result);
     findings.extend(answers_are_packets(capture, &requests));
-    findings.extend(delays_add_up(capture, &requests));
+    findings.extend(delays_add_up(capture, &requests).filter(|_| !case.pauses));
     findings.extend(sizes_belong_to_the_items(case, capture));
     findings.extend(ranges_fetch_their_segments(case, &requests));
     findings.extend(origins_send_their_bytes(capture, result));

@@ -39,7 +39,8 @@ pub(super) fn check(capture: &Capture, result: &Outcome) -> Findings {
     });
     let median = result.0["latency_percentiles_ms"][50].as_f64().unwrap_or(0.0);
     // Jitter can take a link's delay to zero.
-    let has_jitter = result.0["settings"]["links"]["jitter"] != "0s";
+    let has_jitter = result.0["settings"].to_string().contains("reordering")
+        || result.0["settings"]["links"]["jitter"] != "0s";
     let laws = [
         ("the rows are in order of time", rows.is_sorted_by(|a, b| a.time <= b.time)),
         ("the rows are the capture's requests", are_of_the_capture(&rows, capture)),

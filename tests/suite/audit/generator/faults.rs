@@ -63,6 +63,7 @@ impl Generator {
                 format!("'one-way', link = {link}, {lasts}"),
             ]);
             let at = self.rng.random_range(0..SPAN);
+            self.case.pauses |= what.contains("pause");
             self.events.push(format!("{{ at = {}, fault = {what} }}", self.time(at)));
         }
         self.case.has_fixed_hops = false;

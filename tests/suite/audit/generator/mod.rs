@@ -29,6 +29,8 @@ pub(super) struct Case {
     /// Whether the routes never change, and are those of the fewest hops.
     pub has_fixed_hops: bool,
     pub moves: bool,
+    /// Whether a node is paused. That holds up its requests, and no packet records the wait.
+    pub pauses: bool,
     /// In seconds, if it has one.
     pub duration: Option<f64>,
     /// The nodes whose applications produce under `/app`.
