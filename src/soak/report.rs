@@ -213,6 +213,11 @@ impl Monitor {
         let may_lose = radio.is_some()
             || links.any(|link| link.loss > 0.0 || link.bandwidth.is_some())
             || dynamics.events.iter().any(sets_loss);
+        if violation.check == Check::Routes && radio.is_some() {
+            return Some(
+                "a crowded radio loses hellos too, and may need a longer link_state.dead".into(),
+            );
+        }
         (violation.check == Check::Recovery && may_lose).then(|| {
             "this network can lose packets with no fault, on a lossy link, in a full queue or on the radio; \
              if that is what troubled the requests, raise --tolerance"

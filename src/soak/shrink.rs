@@ -96,14 +96,10 @@ fn work(findings: &Findings) -> u64 {
     1000 + monitor.requests.issued + 8 * monitor.usage.len() as u64 * (now.as_nanos() / SECOND)
 }
 
-/// Whether two violations seem to have one cause. A crash's text differs in its node and its numbers.
+/// Whether two violations seem to have one cause. Two crashes do if they are in the same hook.
 fn are_alike(a: &Violation, b: &Violation) -> bool {
-    let cause = |it: &Violation| -> String {
-        let after_time = it.detail.rsplit(" crashed at ").next().unwrap_or_default();
-        let hook = after_time.split(": ").nth(1).unwrap_or_default();
-        hook.chars().filter(|c| !c.is_ascii_digit()).collect()
-    };
-    a.check == b.check && (a.check != Check::Crash || cause(a) == cause(b))
+    let hook = |it: &Violation| it.detail.split_once(": ").map(|parts| parts.0.to_owned());
+    a.check == b.check && (a.check != Check::Crash || hook(a) == hook(b))
 }
 
 /// Rounded up, and at least one.

@@ -85,7 +85,12 @@ impl VirtualSoak {
             Err(Stop::Error(error)) => {
                 let (node, time) = self.run.crash().ok_or_else(|| error.clone())?;
                 self.now = time;
-                (State::Failed, Some(Violation::new(Check::Crash, node, error.to_string())))
+                // The report has the node and the time already, and the latter by the run's clock.
+                let start = format!("node {:?} crashed at ", self.monitor.name(node));
+                let text = error.to_string();
+                let cause = text.strip_prefix(&start).and_then(|rest| rest.split_once(": "));
+                let cause = cause.map_or(&*text, |it| it.1).to_owned();
+                (State::Failed, Some(Violation::new(Check::Crash, node, cause)))
             }
         };
         self.run.end_capture()?;

@@ -82,6 +82,14 @@ fn a_killed_application_starts_afresh_and_registers_its_prefix_again() {
 }
 
 #[test]
+fn a_node_that_is_paused_at_the_start_keeps_the_runs_clock() {
+    let scenario = "topology = { generator = 'line', nodes = 2 }\nduration = '2s'\noutput.requests = true
+        app = [{ kind = 'producer', nodes = 'n1' }, { kind = 'cbr', nodes = 'n0', rate = 1, start = '1s' }]
+        event = [{ at = '0s', fault = 'pause', node = 'n0', lasts = '300ms' }]";
+    assert_eq!(run(scenario, &[]).list("requests")[0]["time"], 1.0);
+}
+
+#[test]
 fn faults_strike_tasks_and_processes_in_real_time() {
     let folder = sketch("c-a-p");
     let scenario = "topology = 'net.toml'\nworkload.trace = 't.csv'\nconsumer.tries = 30\nconsumer.timeout = '500ms'

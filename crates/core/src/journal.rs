@@ -155,6 +155,8 @@ pub enum Loss {
     QueueFull,
     /// More packets waited for the node than it has room for.
     NodeBusy,
+    /// A fault has killed the node, which its neighbours do not know.
+    NodeKilled,
     LinkDown,
     /// The link broke while the packet was on it.
     LinkBroke,

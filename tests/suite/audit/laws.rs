@@ -40,8 +40,9 @@ fn bounds(case: &Case, result: &Outcome) -> Findings {
     let stays_on_routes =
         result.0["counters"]["interests_steered"] == 0 && !case.scenario.contains("'flood'");
     // Link-state routing never falls silent, so its run ends by the clock and not by draining.
-    let is_cut_short =
-        case.duration.is_some() || (!case.is_calm && case.scenario.contains("link-state"));
+    let is_cut_short = case.duration.is_some()
+        || case.pauses
+        || (!case.is_calm && case.scenario.contains("link-state"));
     let laws = [
         ("every request ends", result.0["partial"] == false),
         (

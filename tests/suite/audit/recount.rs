@@ -378,10 +378,8 @@ pub(super) fn check(case: &Case, capture: &Capture, result: &Outcome) -> Finding
     // A capture does not say how many links moving nodes had. Each link's own load is checked below.
     all.retain(|name, _| !(case.moves && name.ends_with("link_load")));
     // An application's request finds the caches when it ends, and at that instant a capture's order differs.
-    // A paused consumer's request finds them before the capture has it.
     all.retain(|name, _| {
-        !((result.0.get("apps").is_some() || case.pauses)
-            && (*name == "used_capacity" || name.ends_with("utility")))
+        !(result.0.get("apps").is_some() && (*name == "used_capacity" || name.ends_with("utility")))
     });
     compare("the network", &result.0["metrics"], &all, &mut findings);
 

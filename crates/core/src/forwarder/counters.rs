@@ -106,7 +106,7 @@ impl Counters {
             Loss::Unroutable => &mut self.dropped_unroutable,
             Loss::NodeBusy => &mut self.dropped_node_busy,
             Loss::Strategy => &mut self.dropped_by_strategy,
-            Loss::Unanswered => &mut self.unanswered,
+            Loss::NodeKilled | Loss::Unanswered => &mut self.unanswered,
             Loss::Random | Loss::QueueFull | Loss::LinkDown | Loss::LinkBroke | Loss::Held => {
                 return;
             }

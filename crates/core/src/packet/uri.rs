@@ -1,5 +1,6 @@
 //! The NDN URI scheme, with the typed components of the NDN naming conventions (revision 3).
 
+use std::borrow::Cow;
 use std::fmt::{self, Write};
 use std::str::FromStr;
 
@@ -24,7 +25,7 @@ impl FromStr for Name {
         };
         let path = path.strip_prefix('/').ok_or(NameError::NotAbsolute)?;
         let mut wire = Vec::with_capacity(path.len() + 8);
-        for text in path.split_terminator('/') {
+        for text in path.split_terminator(['/']) {
             let (kind, value) = parse_component(text)?;
             tlv::put_element(&mut wire, kind.into(), &value);
         }
@@ -32,18 +33,18 @@ impl FromStr for Name {
     }
 }
 
-fn parse_component(text: &str) -> Result<(u16, Vec<u8>), NameError> {
-    let Some((label, value)) = text.split_once('=') else {
+fn parse_component(text: &str) -> Result<(u16, Cow<'_, [u8]>), NameError> {
+    let Some((label, value)) = text.split_once(['=']) else {
         return Ok((GENERIC, unescape(text)?));
     };
     let find = |table: &[(u16, &str)]| table.iter().find(|row| row.1 == label).map(|row| row.0);
     if let Some(kind) = find(&DIGESTS) {
         let digest: Option<Vec<u8>> = value.as_bytes().chunks(2).map(hex_byte).collect();
         let digest = digest.filter(|digest| digest.len() == 32);
-        Ok((kind, digest.ok_or(NameError::BadComponent)?))
+        Ok((kind, digest.ok_or(NameError::BadComponent)?.into()))
     } else if let Some(kind) = find(&NUMBERS) {
         let number = value.parse().map_err(|_| NameError::BadComponent)?;
-        Ok((kind, tlv::integer_bytes(number)))
+        Ok((kind, tlv::integer_bytes(number).into()))
     } else if !label.is_empty() && label.bytes().all(|byte| byte.is_ascii_digit()) {
         Ok((label.parse().map_err(|_| NameError::BadComponent)?, unescape(value)?))
     } else {
@@ -56,7 +57,10 @@ fn hex_byte(pair: &[u8]) -> Option<u8> {
     Some((digit(0)? << 4 | digit(1)?) as u8)
 }
 
-fn unescape(text: &str) -> Result<Vec<u8>, NameError> {
+fn unescape(text: &str) -> Result<Cow<'_, [u8]>, NameError> {
+    if !text.contains(['%']) && !text.starts_with('.') && !text.is_empty() {
+        return Ok(text.as_bytes().into());
+    }
     let mut value = Vec::with_capacity(text.len());
     let mut rest = text.as_bytes();
     while let Some((&byte, after)) = rest.split_first() {
@@ -71,7 +75,7 @@ fn unescape(text: &str) -> Result<Vec<u8>, NameError> {
     if value.iter().all(|&byte| byte == b'.') {
         value.truncate(value.len().checked_sub(3).ok_or(NameError::EmptyComponent)?);
     }
-    Ok(value)
+    Ok(value.into())
 }
 
 impl fmt::Display for Name {

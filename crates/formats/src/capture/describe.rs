@@ -202,6 +202,7 @@ fn decision(decision: &Decision, names: &Names) -> String {
             Loss::Unanswered => "left unanswered by the producer",
             Loss::Random => "lost on the link",
             Loss::QueueFull => "dropped: the link's queue is full",
+            Loss::NodeKilled => "lost: the node has been killed",
             Loss::NodeBusy => "dropped: the node's queue is full",
             Loss::LinkDown => "dropped: the link is down",
             Loss::LinkBroke => "lost: the link broke under it",

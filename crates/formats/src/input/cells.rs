@@ -57,7 +57,10 @@ impl Splitter {
             });
         };
         if !line.contains('"') {
-            return Ok(line.split(char::from(*separator)).map(|cell| cell.trim().into()).collect());
+            return Ok(line
+                .split([char::from(*separator)])
+                .map(|cell| cell.trim().into())
+                .collect());
         }
         reader.reset();
         let terminated = format!("{line}\n");

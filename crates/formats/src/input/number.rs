@@ -24,6 +24,9 @@ impl Mark {
 
     /// With a decimal point and no grouping, if `text` is a number under this mark.
     pub(crate) fn strict(self, text: &str) -> Option<Cow<'_, str>> {
+        if self == Self::Point && is_plain_decimal(text) {
+            return Some(text.into());
+        }
         let groups = |c| c == self.other().sign() || " \u{a0}\u{202f}'’".contains(c);
         let whole = text.split(self.sign()).next()?;
         let plain: Cow<str> = if whole.contains(groups) {
@@ -52,4 +55,10 @@ impl Mark {
     pub fn matters(text: &str) -> bool {
         Self::Point.strict(text).zip(Self::Comma.strict(text)).is_some_and(|(a, b)| a != b)
     }
+}
+
+/// Digits with at most one point, as nearly every number in a large file is. It is too short to overflow.
+fn is_plain_decimal(text: &str) -> bool {
+    let digits = text.bytes().filter(u8::is_ascii_digit).count();
+    (1..100).contains(&digits) && digits + usize::from(text.contains(['.'])) == text.len()
 }

@@ -1,11 +1,11 @@
 //! Maps a trace's entries onto a network: who asks, for which name, and when.
 
-use std::collections::HashMap;
-
+use ndnemu_core::collections::Prehashed;
 use ndnemu_core::packet::{MAX_NAME_AND_CONTENT, Name, NameExt, NodeId};
 use ndnemu_core::random;
 use ndnemu_core::settings::{excerpt, unknown};
 use ndnemu_core::units::{SECOND, Time, TimeExt};
+use xxhash_rust::xxh3::xxh3_64;
 
 use super::Options;
 use super::entry::{Entry, Stamped};
@@ -18,8 +18,8 @@ const EARLIEST_DATE: i128 = 100_000_000 * SECOND as i128;
 #[derive(Debug)]
 pub(super) struct Mapping {
     pub options: Options,
-    /// By prefix.
-    producers: HashMap<Box<[u8]>, Vec<NodeId>>,
+    /// By the hash of the prefix.
+    producers: Prehashed<Vec<NodeId>>,
     /// Whether an id that can be an NDN name is meant as one, even if no node produces it.
     expects_names: bool,
     has_own_sizes: bool,
@@ -45,9 +45,9 @@ impl Cursor {
 
 impl Mapping {
     pub(super) fn new(options: Options, file: &TraceFile) -> Self {
-        let mut producers: HashMap<_, Vec<_>> = HashMap::new();
+        let mut producers: Prehashed<Vec<_>> = Prehashed::default();
         for (prefix, node) in &options.prefixes {
-            producers.entry(prefix.wire().into()).or_default().push(*node);
+            producers.entry(xxh3_64(prefix.wire())).or_default().push(*node);
         }
         let expects_names = file.plan.layout.table.calls_ids_names() && options.prefixes_given;
         Self { options, producers, expects_names, has_own_sizes: file.cells.sizes.is_some() }
@@ -121,7 +121,7 @@ impl Mapping {
     }
 
     fn is_served(&self, name: &Name, by: impl Fn(NodeId) -> bool) -> bool {
-        let producers = name.prefixes().filter_map(|prefix| self.producers.get(prefix));
+        let producers = name.prefixes().filter_map(|prefix| self.producers.get(&xxh3_64(prefix)));
         producers.flatten().any(|&node| by(node))
     }
 

@@ -173,8 +173,12 @@ impl Table {
     /// Whether these cells are the header again, as in files that were joined.
     pub(super) fn is_header(&self, cells: &Cells<'_>) -> bool {
         let repeats = |(cell, name): (&Cow<str>, &String)| fold_column(cell) == *name;
+        // Folding is slow, and nearly every row differs in its first letter or digit.
+        let first = |text: &str| {
+            text.bytes().find(u8::is_ascii_alphanumeric).map(|it| it.to_ascii_lowercase())
+        };
         cells.len() > 1
-            && self.header.first().is_some_and(|name| cells[0].len() >= name.len())
+            && self.header.first().is_some_and(|name| first(&cells[0]) == first(name))
             && cells.iter().zip(&self.header).all(repeats)
     }
 

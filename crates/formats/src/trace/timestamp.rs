@@ -14,19 +14,32 @@ pub(super) fn decimal(text: &str, unit: i128) -> Option<i128> {
         Some(rest) => (-1, rest),
         None => (1, text.trim_start_matches('+')),
     };
-    let (text, exponent) = text.split_once(['e', 'E']).unwrap_or((text, "0"));
-    let (whole, fraction) = text.split_once('.').unwrap_or((text, ""));
-    let digits = || whole.bytes().chain(fraction.bytes());
-    if digits().next().is_none() || !digits().all(|byte| byte.is_ascii_digit()) {
+    let (text, exponent) = match text.split_once(['e', 'E']) {
+        Some((text, exponent)) => (text, exponent.parse::<i16>().ok()?),
+        None => (text, 0),
+    };
+    let (before, after) = text.split_once(['.']).unwrap_or((text, ""));
+    if before.len() + after.len() == 0 {
         return None;
     }
-    let kept = whole.len() as isize + isize::from(exponent.parse::<i16>().ok()?) + PLACES as isize;
-    let mut kept = digits().chain(std::iter::repeat(b'0')).take(kept.max(0) as usize);
-    let scaled =
-        kept.try_fold(0i128, |sum, digit| sum.checked_mul(10)?.checked_add((digit - b'0').into()))?;
+    // How many places each digit stands before the point. The last whole one has 1.
+    let mut place = before.len() as isize + isize::from(exponent);
+    let (mut whole, mut fraction) = (0u64, 0u64);
+    for byte in before.bytes().chain(after.bytes()) {
+        let digit = u64::from(char::from(byte).to_digit(10)?);
+        if place > 0 {
+            whole = whole.checked_mul(10)?.checked_add(digit)?;
+        } else if let Ok(power) = u32::try_from(PLACES as isize + place - 1) {
+            fraction += digit * 10u64.pow(power);
+        }
+        place -= 1;
+    }
+    // An exponent may add zeros after the last digit.
+    for _ in 0..place {
+        whole = whole.checked_mul(10)?;
+    }
     let one = 10i128.pow(PLACES);
-    let whole = i128::from(u64::try_from(scaled / one).ok()?);
-    Some(sign * (whole * unit + (scaled % one * unit + one / 2) / one))
+    Some(sign * (i128::from(whole) * unit + (i128::from(fraction) * unit + one / 2) / one))
 }
 
 /// A number of days in nanoseconds, and whether it is a whole second as nearly as its digits can

@@ -165,7 +165,7 @@ impl Node {
     #[inline(always)]
     fn forward(&mut self, from: Face, packet: &mut Packet, host: &mut impl Host) {
         if !self.is_up {
-            return;
+            return self.lose_if_killed(packet, host);
         } else if self.processor.is_some() {
             return self.queue_for_processing(from, packet, host);
         }

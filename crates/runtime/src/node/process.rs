@@ -2,6 +2,9 @@
 
 use std::collections::VecDeque;
 
+use ndnemu_core::journal::Loss;
+use ndnemu_core::motion::MotionExt;
+use ndnemu_core::packet::Packet;
 use ndnemu_core::units::Time;
 
 use super::{Host, Input, Node};
@@ -13,7 +16,8 @@ const MAX_WAITING_FRAMES: usize = 4096;
 /// What has come for a node since it was paused.
 #[derive(Default)]
 pub(super) struct Paused {
-    inputs: VecDeque<Input>,
+    /// Each with when it came.
+    inputs: VecDeque<(Time, Input)>,
     frames: usize,
 }
 
@@ -57,26 +61,45 @@ impl Node {
             }
             input => {
                 paused.frames += usize::from(matches!(input, Input::Frame(_)));
-                paused.inputs.push_back(input);
+                paused.inputs.push_back((host.now(), input));
             }
         }
     }
 
     fn resume(&mut self, host: &mut impl Host) {
         let Some(paused) = self.paused.take() else { return };
-        for mut input in paused.inputs {
-            // The frame is in its place among the changes to its link, which now all take effect at once.
-            if let Input::Frame(delivery) = &mut input {
-                delivery.sent = host.now();
-            }
+        for (came, mut input) in paused.inputs {
+            bring_up_to_date(&mut input, came, host.now());
             self.handle(input, host);
         }
         self.time_out(host);
+    }
+
+    /// A node that is merely down has no links, so its neighbours' captures say what became of a packet.
+    #[cold]
+    pub(super) fn lose_if_killed(&self, packet: &Packet, host: &mut impl Host) {
+        if self.is_killed {
+            host.workspace().outbox.log_loss(packet, Loss::NodeKilled);
+        }
     }
 
     /// A paused node misses its deadlines.
     #[inline]
     pub(super) fn unless_paused(&self, deadline: Time) -> Time {
         if self.paused.is_some() { Time::FOREVER } else { deadline }
+    }
+}
+
+/// For an input that says something of the time at which it came.
+fn bring_up_to_date(input: &mut Input, came: Time, now: Time) {
+    match input {
+        // A frame is in its place among the changes to its link, which all take effect only now.
+        Input::Frame(delivery) => delivery.sent = now,
+        Input::Change(change) => match &mut **change {
+            Change::Clock { now: clock, .. } => *clock += now - came,
+            Change::Move { motion, .. } => *motion = motion.after(now - came),
+            _ => {}
+        },
+        _ => {}
     }
 }

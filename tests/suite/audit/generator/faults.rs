@@ -48,6 +48,7 @@ impl Generator {
         for _ in 0..self.pick(&[1, 3, 8]) {
             let (node, link) =
                 (self.rng.random_range(0..self.nodes), self.pick(&self.links.clone()));
+            let is_consumer = self.consumers.contains(&node);
             let (node, link) = (self.name(node), self.names(&link));
             let lasts = self.rng.random_range(1..300);
             let lasts = format!("lasts = {}", self.time(lasts));
@@ -64,6 +65,7 @@ impl Generator {
             ]);
             let at = self.rng.random_range(0..SPAN);
             self.case.pauses |= what.contains("pause");
+            self.case.pauses_a_consumer |= is_consumer && what.contains("pause");
             self.events.push(format!("{{ at = {}, fault = {what} }}", self.time(at)));
         }
         self.case.has_fixed_hops = false;

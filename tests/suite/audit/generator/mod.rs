@@ -29,8 +29,10 @@ pub(super) struct Case {
     /// Whether the routes never change, and are those of the fewest hops.
     pub has_fixed_hops: bool,
     pub moves: bool,
-    /// Whether a node is paused. That holds up its requests, and no packet records the wait.
+    /// Whether any node is paused, which no packet's header records.
     pub pauses: bool,
+    /// Whether a consumer is, so that the capture has its requests later than they were made.
+    pub pauses_a_consumer: bool,
     /// In seconds, if it has one.
     pub duration: Option<f64>,
     /// The nodes whose applications produce under `/app`.
