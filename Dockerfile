@@ -20,10 +20,10 @@ ENTRYPOINT ["/ndnemu"]
 FROM ${RUST_IMAGE} AS build
 WORKDIR /source
 COPY . .
-RUN cargo rustc --locked --release --bin ndnemu -- -C target-feature=+crt-static -C strip=symbols
+RUN rustup component add llvm-tools && ./build-dist binary
 
 FROM scratch AS source
-COPY --from=build /source/target/release/ndnemu /ndnemu
+COPY --from=build /source/target/dist/ndnemu /ndnemu
 COPY --chown=65532:65532 LICENSE /data/
 USER 65532:65532
 WORKDIR /data

@@ -14,18 +14,20 @@ jobs:
     runs-on: ${{ matrix.runner }}
     steps:
       - uses: actions/checkout@v4
-      - run: rustup update stable
+      - run: rustup update stable && rustup component add llvm-tools
       - name: The binary
         if: runner.os == 'Linux'
         run: |
-          cargo rustc --locked --profile dist --bin ndnemu -- -C target-feature=+crt-static
+          ./build-dist binary
           mkdir dist
           tar -czf "dist/ndnemu-$(uname -m)-linux.tar.gz" LICENSE -C target/dist ndnemu
       - name: The wheel
-        uses: PyO3/maturin-action@v1
-        with:
-          args: --locked --profile dist --out dist --target-dir target/wheel
-          manylinux: "2_28"
+        # With Zig as the linker, a Linux wheel needs no newer C library than its tag says.
+        run: |
+          python3 -m venv "$RUNNER_TEMP/tools"
+          "$RUNNER_TEMP/tools/bin/pip" install 'maturin[zig]'
+          PATH=$RUNNER_TEMP/tools/bin:$PATH ./build-dist wheel ${{ runner.os == 'Linux' && '--zig --compatibility manylinux_2_28' || '' }}
+          mkdir -p dist && cp target/dist/*.whl dist
       - name: Try the wheel
         run: |
           python3 -m venv "$RUNNER_TEMP/venv"

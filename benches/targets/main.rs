@@ -1,11 +1,12 @@
 //! Measures the whole program beside its baselines, and prints a table. Linux only.
 //!
-//!     cargo bench --features internals --bench targets [-- virtual radio udp timing modes scale growth build]
+//!     cargo bench --features internals --bench targets [-- virtual radio udp nfd soak timing modes scale growth build]
 //!
 //! `NDNEMU` names another command to measure, and `NDNEMU_BEFORE` an earlier one to set beside it.
 
 mod build;
 mod measure;
+mod nfd;
 mod radio;
 mod timing;
 mod udp;
@@ -16,12 +17,14 @@ use measure::Lab;
 type Group = fn(&mut Lab);
 
 fn main() {
-    let groups: [(&str, Group); 8] = [
+    let groups: [(&str, Group); 10] = [
         ("modes", timing::modes),
         ("timing", timing::all),
         ("virtual", virtual_time::speed),
         ("radio", radio::all),
         ("udp", udp::all),
+        ("nfd", nfd::all),
+        ("soak", virtual_time::soak),
         ("scale", virtual_time::scale),
         ("growth", virtual_time::growth),
         ("build", build::all),

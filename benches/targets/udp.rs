@@ -1,20 +1,19 @@
 //! One UDP node under load, a bare relay beside it, and a testbed's start-up.
 
 use std::net::{SocketAddr, UdpSocket};
-use std::process::Child;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
 use ndnemu::internals::load::{Load, relay};
 
-use crate::measure::{Lab, median, memory};
+use crate::measure::{Lab, Running, cpu_seconds, median, memory};
 
 const ENTRIES: u64 = 65_536;
 const EXCHANGES: u64 = 200_000;
 /// No name comes twice.
 const ENDLESS: u64 = 80_000_000;
 
-struct Node(Child, SocketAddr);
+struct Node(Running, SocketAddr);
 
 impl Node {
     fn start(lab: &Lab, load: &Load) -> Self {
@@ -25,17 +24,14 @@ impl Node {
             "name = 'n'\nid = 1\nlisten = '{address}'\ntopology = 'line.toml'\ncache.size = {ENTRIES}\nlinks.delay = 0\n\
              peer = [{{ name = 'c', id = 0, address = '{consumer}' }}, {{ name = 'p', id = 2, address = '{producer}' }}]"
         ));
-        let node = Self(lab.ndnemu("node node.toml").spawn().unwrap(), address);
+        let node = Self(Running(lab.ndnemu("node node.toml").spawn().unwrap()), address);
         std::thread::sleep(Duration::from_millis(500));
         node
     }
 
     /// Exchanges per second of this node's processor time, the median of three rounds.
     fn rate(&self, load: &mut Load, objects: u64) -> f64 {
-        let used = || {
-            let stat = std::fs::read_to_string(format!("/proc/{}/schedstat", self.0.id())).unwrap();
-            stat.split(' ').next().unwrap().parse::<f64>().unwrap() / 1e9
-        };
+        let used = || cpu_seconds(self.0.0.id());
         let round = |_| {
             let before = used();
             load.fetch(self.1, EXCHANGES, objects).unwrap();
@@ -45,13 +41,7 @@ impl Node {
     }
 
     fn resident(&self) -> f64 {
-        memory(self.0.id(), "VmRSS:").unwrap()
-    }
-}
-
-impl Drop for Node {
-    fn drop(&mut self) {
-        let _ = (self.0.kill(), self.0.wait());
+        memory(self.0.0.id(), "VmRSS:").unwrap()
     }
 }
 
@@ -92,6 +82,7 @@ pub(crate) fn all(lab: &mut Lab) {
     );
     lab.row("Bytes per cached 1 KiB Data received over UDP", format!("{per_data:.0}"), "");
 
+    authentication(lab);
     let up = lab.cost("testbed up --set topology={generator='small-world',nodes=240}");
     let status: serde_json::Value =
         serde_json::from_str(&lab.cost("testbed status --json").output).unwrap();
@@ -107,5 +98,34 @@ pub(crate) fn all(lab: &mut Lab) {
         "240 processes: time to ready, and the largest when idle",
         format!("{:.1} s, {:.1} MiB", up.wall_s, largest as f64 / 1024.0),
         "",
+    );
+}
+
+/// Two nodes as `testbed config` writes them, with one Interest and one Data of 1 KiB for each request.
+fn authentication(lab: &mut Lab) {
+    const REQUESTS: f64 = 100_000.0;
+    lab.write("pair.toml", &format!(
+        "topology = {{ generator = 'line', nodes = 2 }}\nlinks.delay = 0\nworkload = {{ rate = 20000, requests = {REQUESTS} }}"
+    ));
+    let cost = |lab: &Lab, is_on: bool| {
+        let _ = std::fs::remove_dir_all(lab.path("pair"));
+        lab.cost("testbed config pair.toml --out pair");
+        let nodes = ["pair/n0.toml", "pair/n1.toml"].map(|file| {
+            let text = std::fs::read_to_string(lab.path(file)).unwrap();
+            lab.write(
+                file,
+                &text.replace("authenticate = true", &format!("authenticate = {is_on}")),
+            );
+            Running(lab.ndnemu(&format!("node {file}")).spawn().unwrap())
+        });
+        lab.cost("testbed --dir pair run pair.toml");
+        1e6 * nodes.iter().map(|node| cpu_seconds(node.0.id())).sum::<f64>() / REQUESTS
+    };
+    let rounds = [(); 3].map(|()| [cost(lab, true), cost(lab, false)]);
+    let [with, without] = [0, 1].map(|at| median(rounds.iter().map(|it| it[at]).collect()));
+    lab.row(
+        "Two nodes that authenticate, µs of CPU time per request",
+        format!("{with:.1}"),
+        format!("without: {without:.1}"),
     );
 }

@@ -112,12 +112,56 @@ pub(crate) fn speed(lab: &mut Lab) {
     side_by_side(lab, "A window flow, ns per crossing", flow, "GEANT, lce", crossing("lce"));
     let with_rows = |lab: &mut Lab| Some(rate(lab.cost("run geant.toml --requests rows.csv")));
     side_by_side(lab, "GEANT with rows, requests per CPU-second", with_rows, "without", lce);
+    trace_over_queues(lab);
+    first_command(lab);
     let steps = in_python(&["gym", &file.to_string_lossy()]);
     lab.row(
         "Gymnasium steps per second",
         steps.map_or("missing".into(), |it| format!("{it:.0}")),
         "",
     );
+}
+
+/// The requests that GEANT's workload draws, as a CSV file and over links that have queues.
+fn trace_over_queues(lab: &mut Lab) {
+    const REQUESTS: f64 = 300_000.0;
+    let drawn = format!("run geant.toml --set workload={{warmup=0,requests={REQUESTS}}}");
+    lab.cost(&format!("{drawn} --requests rows.csv"));
+    let mut trace = String::from("time,consumer,name\n");
+    for row in std::fs::read_to_string(lab.path("rows.csv")).unwrap().lines().skip(1) {
+        let [time, consumer, name, ..] = Vec::from_iter(row.split(','))[..] else { continue };
+        let time = time.parse::<f64>().unwrap() * 12.0 / 1000.0;
+        writeln!(trace, "{time:.6},{consumer},{name}").unwrap();
+    }
+    lab.write("trace.csv", &trace);
+    let (network, _) = GEANT.split_once("workload").unwrap();
+    lab.write(
+        "trace.toml",
+        &format!("{network}workload.trace = 'trace.csv'\nlinks.bandwidth = '100Mbps'"),
+    );
+    let per_request = |lab: &mut Lab, run: &str| Some(1e9 * lab.cost(run).cpu_s / REQUESTS);
+    side_by_side(
+        lab,
+        "A CSV trace at 1,000 a second over 100 Mbps links, ns per request",
+        |lab| per_request(lab, "run trace.toml"),
+        "drawn at 12 a second over plain links",
+        |lab| per_request(lab, &drawn),
+    );
+}
+
+fn first_command(lab: &mut Lab) {
+    let first = include_str!("../../README.md").split("cargo run --release -- ").nth(1).unwrap();
+    let [first, all] = [first.split(['#', '\n']).next().unwrap(), "compare --report report.html"]
+        .map(|arguments| lab.cost(arguments))
+        .map(|cost| format!("{:.1} s, {:.1} CPU-s", cost.wall_s, cost.cpu_s));
+    lab.row("The README's first command", first, format!("with every strategy: {all}"));
+}
+
+pub(crate) fn soak(lab: &mut Lab) {
+    lab.write("soak.toml", include_str!("../../examples/soak.toml"));
+    let day = lab.cost("soak soak.toml --mode virtual --set workload.rate=100 --duration 24h");
+    let measured = format!("{:.0} s, {:.0} MiB", day.wall_s, day.peak_bytes / 1048576.0);
+    lab.row(&format!("A virtual day with {} faults", day.metric("faults")), measured, "");
 }
 
 /// MAGIC's random tree, with as many of its nodes as make depth 13 about 200,000.

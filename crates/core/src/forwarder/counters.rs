@@ -106,11 +106,11 @@ impl Counters {
             Loss::Unroutable => &mut self.dropped_unroutable,
             Loss::NodeBusy => &mut self.dropped_node_busy,
             Loss::Strategy => &mut self.dropped_by_strategy,
-            Loss::NodeKilled | Loss::Unanswered => &mut self.unanswered,
+            Loss::Unanswered => &mut self.unanswered,
             Loss::Random | Loss::QueueFull | Loss::LinkDown | Loss::LinkBroke | Loss::Held => {
                 return;
             }
-            Loss::RadioQueueFull | Loss::RetryLimit | Loss::Cancelled => return,
+            Loss::NodeKilled | Loss::RadioQueueFull | Loss::RetryLimit | Loss::Cancelled => return,
         };
         *counter += u64::from(measured);
     }

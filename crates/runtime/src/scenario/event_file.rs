@@ -47,7 +47,7 @@ pub(super) fn read(
         let place = lines.place();
         // A spreadsheet may name its separator first, and leave rows of nothing else.
         let is_blank = line.chars().all(|c| c.is_whitespace() || ",;|\"".contains(c));
-        if is_blank || line.trim_start().starts_with('#') || line.starts_with("sep=") {
+        if is_blank || is_comment(&line) || line.starts_with("sep=") {
             continue;
         }
         let Some((splitter, columns)) = &mut table else {
@@ -70,6 +70,13 @@ pub(super) fn read(
         return Err(lines.file().error("there is no event in this file"));
     }
     Ok(lines.encoding_note())
+}
+
+/// A spreadsheet's errors begin as a comment does, and must be refused and not skipped.
+fn is_comment(line: &str) -> bool {
+    const ERRORS: [&str; 7] = ["#N/A", "#REF!", "#DIV/0!", "#VALUE!", "#NAME?", "#NUM!", "#NULL!"];
+    let line = line.trim_start();
+    line.starts_with('#') && !ERRORS.iter().any(|error| line.starts_with(error))
 }
 
 fn read_headings(line: &str) -> Result<(Splitter, Vec<Column>), String> {
@@ -102,10 +109,11 @@ fn event<'a>(cells: impl Iterator<Item = (&'a Column, &'a str)>, place: &Place) 
     for (Column { key, unit }, cell) in cells.filter(|it| !it.1.is_empty()) {
         let text =
             if parse_number(cell).is_ok() { format!("{cell}{unit}") } else { cell.to_owned() };
-        if ["from", "to"].contains(key) {
-            ends.push(value(key, Kind::Text(text)));
-        } else {
-            entries.push(((*key).to_owned(), value(key, Kind::Text(text))));
+        match *key {
+            // A one-way fault needs the ends in this order, whichever column comes first.
+            "from" => ends.insert(0, value(key, Kind::Text(text))),
+            "to" => ends.push(value(key, Kind::Text(text))),
+            _ => entries.push(((*key).to_owned(), value(key, Kind::Text(text)))),
         }
     }
     match ends.len() {
