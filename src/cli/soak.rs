@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use clap::{Args, value_parser};
 use ndnemu_core::error::{Error, ErrorExt, Result};
 use ndnemu_core::registry::Registry;
+use ndnemu_core::settings::{Value, text_argument};
 use ndnemu_core::units::{Time, parse_duration};
 use ndnemu_runtime::realtime::Interrupt;
 use ndnemu_runtime::scenario::Scenario;
@@ -91,7 +92,11 @@ impl Soak {
         let duration = self.duration.map(Ok).or(own).ok_or_else(|| {
             Error::input("a soak needs a --duration, such as 10m, unless its scenario has one")
         })??;
-        let draft = draft.standing()?;
+        let mut draft = draft.standing()?;
+        draft.0.merge(Value::nested(
+            "duration",
+            text_argument("--duration", "duration", &duration.to_string()),
+        ))?;
         let scenario =
             if self.containers { draft.with_link_state()? } else { draft }.check(registry)?;
         output::notes(&scenario.notes);

@@ -33,6 +33,9 @@ pub(crate) use output::{PAGE_FILE, REPORT_FILE, shell_word};
 use sabotage::Bug;
 pub(crate) use schedule::Pace;
 
+/// They are all kept in memory, as the events of a scenario.
+const MAX_FAULTS: u64 = 500_000;
+
 pub(crate) struct Plan {
     pub duration: Time,
     /// `None` for a replay, which has only the faults that its scenario lists.
@@ -50,6 +53,12 @@ impl Plan {
         if pace.interval <= needed {
             return Err(Error::input(format_args!(
                 "--interval must be above {needed} (the faults, --recovery and consumer.timeout), or recovery is never checked"
+            )));
+        } else if self.duration.as_nanos() / pace.interval.as_nanos() * u64::from(pace.overlap)
+            > MAX_FAULTS
+        {
+            return Err(Error::input(format_args!(
+                "a soak is limited to {MAX_FAULTS} faults; shorten --duration, or lengthen --interval"
             )));
         }
         Ok(())

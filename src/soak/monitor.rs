@@ -50,8 +50,8 @@ pub(super) struct Monitor {
     /// By node.
     pub usage: Vec<Usage>,
     pub requests: Requests,
-    /// How often the nodes' routes have been held to the true ones.
-    pub route_checks: u64,
+    /// When the nodes' routes were last held to the true ones.
+    pub last_route_check: Option<Time>,
     /// Whether every node has said that it authenticates its datagrams.
     pub is_authenticated: Option<bool>,
     pub history: History,
@@ -70,8 +70,7 @@ impl Monitor {
         let (nodes, consumer) = (scenario.topology.nodes.len(), scenario.node_settings.consumer);
         let duration = scenario.node_settings.duration.unwrap_or(Time::FOREVER);
         let tries = consumer.timeout.as_nanos().saturating_mul(consumer.tries.into());
-        let pauses = scenario.dynamics.faults().filter(|fault| fault.kind == FaultKind::Pause);
-        let stillness = pauses.map(|pause| pause.lasts).fold(SILENCE.into(), Time::max);
+        let stillness = longest_pause(scenario).max(SILENCE.into());
         Self {
             scenario: scenario.clone(),
             mode,
@@ -85,7 +84,7 @@ impl Monitor {
             recovery: Recovery::new(limits, script.controller.true_network()),
             usage: vec![Usage::default(); nodes],
             requests: Requests::default(),
-            route_checks: 0,
+            last_route_check: None,
             is_authenticated: None,
             history: History::new(duration, nodes),
         }
@@ -255,4 +254,22 @@ impl Monitor {
             || format!("its PIT has {entries} entries after the load has ended"),
         )
     }
+}
+
+/// The longest that any node stands still, with pauses that overlap taken as one.
+fn longest_pause(scenario: &Scenario) -> Time {
+    let pauses = scenario.dynamics.events.iter().filter_map(|(at, change)| match change {
+        Change::Fault(it) if it.kind == FaultKind::Pause => {
+            Some((it.victim(), *at, *at + it.lasts))
+        }
+        _ => None,
+    });
+    let mut pauses: Vec<_> = pauses.collect();
+    pauses.sort_unstable();
+    pauses.dedup_by(|(node, start, end), earlier| {
+        let is_joined = *node == earlier.0 && *start <= earlier.2;
+        earlier.2 = if is_joined { earlier.2.max(*end) } else { earlier.2 };
+        is_joined
+    });
+    pauses.iter().map(|&(_, start, end)| end - start).max().unwrap_or(Time::ZERO)
 }

@@ -22,11 +22,17 @@ pub(super) const SMALLEST_CAPTURE_FILE: &str = "smallest.pcapng";
 impl Plan {
     /// Makes the folder. What an earlier soak has left of a violation must not pass for this one's.
     pub(super) fn prepare_folder(&self) -> Result<()> {
-        files::create_folder(&self.folder)?;
-        for file in [CAPTURE_FILE, SMALLEST_CAPTURE_FILE] {
-            let _ = std::fs::remove_file(self.folder.join(file));
-        }
-        Ok(())
+        let _ = std::fs::remove_file(self.folder.join(CAPTURE_FILE));
+        files::create_folder(&self.folder)
+    }
+
+    /// Such a file is not removed, as it may be the very scenario that has been soaked.
+    pub(super) fn note_on_old_files(&self, report: &SoakReport) -> Option<String> {
+        let old = Some(self.folder.join(SMALLEST_FILE))
+            .filter(|it| report.smallest.is_none() && it.exists());
+        old.map(|path| {
+            format!("{} and the files of its name are from an earlier soak", path.display())
+        })
     }
 
     pub(super) fn save(&self, report: &SoakReport) -> Result<()> {

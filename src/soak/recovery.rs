@@ -34,13 +34,20 @@ pub(super) struct Ended {
     pub weight: u64,
 }
 
-/// One consumer's requests in one calm.
+/// Some of one consumer's requests.
 #[derive(Clone, Copy, Default)]
-struct Calm {
-    /// The disturbances before it.
-    number: usize,
+struct Count {
     requests: u64,
     troubled: u64,
+}
+
+/// One calm shows a network that has not recovered at once. All calms together show it at a low rate too.
+#[derive(Clone, Copy, Default)]
+struct Counts {
+    /// The disturbances before the present calm.
+    calm: usize,
+    in_this_calm: Count,
+    in_all: Count,
 }
 
 pub(super) struct Recovery {
@@ -53,9 +60,11 @@ pub(super) struct Recovery {
     /// Requests wait here until any outage that could excuse them would have been noticed.
     unjudged: VecDeque<Ended>,
     /// By consumer.
-    calms: Vec<Calm>,
+    counts: Vec<Counts>,
     /// How many requests have been held to the check.
     pub judged: u64,
+    /// When the last of them was made.
+    pub last_judged: Option<Time>,
 }
 
 impl Recovery {
@@ -64,10 +73,11 @@ impl Recovery {
             limits,
             disturbances: Vec::new(),
             past: (0, Time::ZERO),
-            calms: vec![Calm::default(); network.is_up.len()],
+            counts: vec![Counts::default(); network.is_up.len()],
             networks: [(Time::ZERO, network)].into(),
             unjudged: VecDeque::new(),
             judged: 0,
+            last_judged: None,
         }
     }
 
@@ -97,31 +107,42 @@ impl Recovery {
             if self.was_disturbed(&request) || self.had_no_route(&request) {
                 continue;
             }
-            let (past, recent) = (self.past.0, &self.disturbances[self.past.0..]);
-            let number = past + recent.iter().filter(|it| it.start <= request.made).count();
-            let calm = &mut self.calms[request.consumer.index()];
-            if calm.number != number {
-                *calm = Calm { number, ..Calm::default() };
-            }
-            (calm.requests, self.judged) = (calm.requests + request.weight, self.judged + 1);
-            let Some(name) = request.trouble else { continue };
-            calm.troubled += request.weight;
-            let (Calm { requests, troubled, .. }, Limits { recovery, tolerance, .. }) =
-                (*calm, self.limits);
-            if troubled >= LEAST_TROUBLED && troubled as f64 > tolerance * requests as f64 {
+            (self.judged, self.last_judged) =
+                (self.judged + 1, self.last_judged.max(Some(request.made)));
+            let excess = self.count(&request);
+            if let (Some(Count { requests, troubled }), Some(name)) = (excess, &request.trouble) {
                 let detail = format!(
                     "by {:.1}s, {troubled} of its {requests} requests had failed or needed a second Interest, \
-                     though no fault was within {recovery}{}",
+                     though no fault was within {}{}",
                     request.made.as_secs_f64(),
+                    self.limits.recovery,
                     remark(request.made)
                 );
                 return Err(
-                    Violation::new(Check::Recovery, request.consumer, detail).shown_by(&name)
+                    Violation::new(Check::Recovery, request.consumer, detail).shown_by(name)
                 );
             }
         }
         self.leave_behind(until);
         Ok(())
+    }
+
+    /// Returns a count of the request's consumer that has too many troubled requests now.
+    fn count(&mut self, request: &Ended) -> Option<Count> {
+        let (past, recent) = (self.past.0, &self.disturbances[self.past.0..]);
+        let calm = past + recent.iter().filter(|it| it.start <= request.made).count();
+        let counts = &mut self.counts[request.consumer.index()];
+        if std::mem::replace(&mut counts.calm, calm) != calm {
+            counts.in_this_calm = Count::default();
+        }
+        for count in [&mut counts.in_this_calm, &mut counts.in_all] {
+            count.requests += request.weight;
+            count.troubled += request.weight * u64::from(request.trouble.is_some());
+        }
+        [counts.in_this_calm, counts.in_all].into_iter().find(|it| {
+            it.troubled >= LEAST_TROUBLED
+                && it.troubled as f64 > self.limits.tolerance * it.requests as f64
+        })
     }
 
     /// Spares each later request a search through all the disturbances of a day.

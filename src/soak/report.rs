@@ -188,7 +188,7 @@ impl Monitor {
             violation: None,
             smallest: None,
             seeds: None,
-            notes: self.notes(),
+            notes: self.notes(now),
             nodes: nodes.collect(),
             faults: self.faults.iter().map(|fault| self.describe_fault(fault)).collect(),
         }
@@ -253,7 +253,9 @@ impl Monitor {
     fn why_not_run(&self, check: Check) -> Option<&'static str> {
         let is_virtual = self.mode == Mode::Virtual;
         let any_node = |has: fn(&Usage) -> bool| self.usage.iter().any(has);
+        let is_after_warmup = |last: Option<Time>| last >= Some(self.limits.warmup);
         Some(match check {
+            Check::Accounting if self.requests.issued == 0 => "no request was made",
             Check::Memory | Check::Files if is_virtual => "it needs a process for each node",
             Check::Tables | Check::Routes if !is_virtual => "it needs --mode virtual",
             Check::Memory if !any_node(|it| it.peak_resident_bytes > 0) => {
@@ -263,16 +265,18 @@ impl Monitor {
             Check::Payload if self.requests.checked_for_payload == 0 => {
                 "no request of a workload was answered"
             }
-            Check::Routes if self.route_checks == 0 => "the network was never calm for --recovery",
-            Check::Recovery if self.recovery.judged == 0 => {
-                "no request was made after the network had been calm for --recovery"
+            Check::Routes if !is_after_warmup(self.last_route_check) => {
+                "there was no calm after the warm-up"
+            }
+            Check::Recovery if !is_after_warmup(self.recovery.last_judged) => {
+                "no request was made in a calm after the warm-up"
             }
             Check::Recovery if self.limits.tolerance >= 1.0 => "--tolerance is 100",
             _ => return None,
         })
     }
 
-    fn notes(&self) -> Vec<String> {
+    fn notes(&self, now: Time) -> Vec<String> {
         let tables = self.usage.iter().flat_map(|usage| &usage.tables);
         let untold: BTreeSet<_> =
             tables.filter(|table| table.1.is_none()).map(|table| *table.0).collect();
@@ -282,12 +286,16 @@ impl Monitor {
         let is_flooded = self.scenario.radio.is_some() && self.scenario.has_many_paths();
         let idle =
             is_flooded.then(|| "faults on links do not stop a radio's broadcasts".to_owned());
-        let short = self
-            .scenario
-            .workload
-            .trace_duration()
-            .filter(|&it| it + self.patience < self.duration);
-        let short = short.map(|it| format!("the trace lasts {it}, and makes no load after that"));
-        untold.chain(idle).chain(short).collect()
+        // The load may end early, and a fault that never ends leaves no calm.
+        let end = now.min(self.duration);
+        let long = Time::from_nanos(end.as_nanos() / 4).max(self.patience + self.patience);
+        let lapsed =
+            [(Check::Recovery, self.recovery.last_judged), (Check::Routes, self.last_route_check)];
+        let lapsed = lapsed.into_iter().filter_map(|(check, last)| {
+            let last = last.filter(|&last| end - last > long && self.why_not_run(check).is_none())?;
+            let (check, last) = (check.word(), last.as_secs_f64());
+            Some(format!("the {check} check had nothing to measure after {last:.0}s, as the load had ended or there was no calm"))
+        });
+        untold.chain(idle).chain(lapsed).collect()
     }
 }

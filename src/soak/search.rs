@@ -45,6 +45,11 @@ struct Shared {
 impl Search<'_> {
     pub(crate) fn run(&self, scenario: &Scenario) -> Result<SoakReport> {
         self.plan.check(scenario)?;
+        if self.seeds.is_some() && i64::try_from(scenario.network_seed).is_err() {
+            return Err(Error::input(
+                "--seeds keeps the first seed's network, so it needs a seed below 2⁶³",
+            ));
+        }
         self.plan.prepare_folder()?;
         let shared = Shared {
             first_failure: u64::MAX.into(),
@@ -83,6 +88,7 @@ impl Search<'_> {
             }
             None => Vec::new(),
         };
+        report.notes.extend(self.plan.note_on_old_files(&report));
         self.plan.save(&report)?;
         page::write(self.plan, &report, &findings.monitor, &records)?;
         Ok(report)

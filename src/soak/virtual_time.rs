@@ -188,7 +188,9 @@ impl VirtualSoak {
                 self.routes[node.index()].record(now, [routing, truth], difference.flatten());
             }
             let limit = self.monitor.limits.recovery;
-            self.monitor.route_checks += u64::from(now - calm_since > limit);
+            if now - calm_since > limit {
+                self.monitor.last_route_check = Some(now);
+            }
             self.routes[node.index()].check(now, node, calm_since, limit)?;
         }
         Ok(())

@@ -287,7 +287,6 @@ fn bad_tables_are_refused_with_their_cause() {
         ("run s.toml --set app.0.start=600ms", "later than the start"),
         ("run s.toml --set app.1.payload=1MB", "at most 8192 bytes"),
         ("run s.toml --set cache.budget=1%", "no catalogue"),
-        ("soak s.toml --duration 1m", "a soak runs only a workload"),
     ] {
         folder.ndnemu(arguments).assert_refused(expected);
     }

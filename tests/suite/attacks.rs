@@ -142,10 +142,16 @@ fn a_period_that_the_run_cuts_short_has_a_note_and_a_wrong_one_is_refused() {
             .contains("before the start of the class \"attack\"; raise workload.requests")
     );
     let folder = Folder::new();
-    folder.write("s.toml", FLOOD).write("soak.toml", FLOOD.replace("duration = '6s'", ""));
+    folder.write("s.toml", FLOOD);
     folder.ndnemu("run s.toml --set workload.class.1.stop=2s").assert_refused("must be after");
     folder.ndnemu("run s.toml --set nodes.n1.pit_size=0").assert_refused("pit_size");
-    folder.ndnemu("soak soak.toml --duration 9s").assert_refused("a soak needs a steady load");
+}
+
+#[test]
+fn a_soak_does_not_hold_a_class_that_is_never_answered_against_the_network() {
+    let folder = Folder::new();
+    let report = folder.write("s.toml", FLOOD).ndnemu("soak s.toml --mode virtual --json").json();
+    assert!(report["verdict"] == "passed" && report["requests"]["failed"].as_u64() > Some(100));
 }
 
 #[test]

@@ -112,7 +112,10 @@ fn a_file_of_events_lists_faults_and_a_bad_one_is_refused() {
     assert_eq!(counts(&outcome, ["satisfied", "retransmissions"]), [9, 9]);
     folder.write("e.csv", "to,from,fault,at\nn0,n1,one-way,0s\n");
     let outcome = Outcome(folder.ndnemu("run s.toml --set event_file=e.csv --json").json());
-    assert_eq!((outcome.count("satisfied"), outcome.node("n1")["interests_received"] != 0), (0, true));
+    assert_eq!(
+        (outcome.count("satisfied"), outcome.node("n1")["interests_received"] != 0),
+        (0, true)
+    );
     folder.write("e.csv", "at,fault,node\n# a remark\n#REF!,kill,n0\n");
     folder.ndnemu("run s.toml --set event_file=e.csv").assert_refused("e.csv:3");
     for (event, message) in [

@@ -141,9 +141,33 @@ fn a_network_that_never_rests_says_which_checks_were_not_run() {
 }
 
 #[test]
+fn a_check_does_not_pass_for_want_of_requests_or_of_calm() {
+    let folder = abilene();
+    let broken =
+        "--set routing=static --set event=[{at='60s',link=['Denver','Seattle'],loss=1}]";
+    let report = failing(&folder, &format!("--duration 1h --set workload.rate=0.3 {broken}"));
+    assert_eq!(report["violation"]["check"], "recovery");
+    let endless = |at: &str| {
+        let fault = format!("--set event=[{{at='{at}',fault='cut',link=['Denver','Seattle']}}]");
+        folder.ndnemu(&format!("{SOAK} --duration 3m {fault}")).json()
+    };
+    assert_eq!(not_run(&endless("9s")), ["memory", "files", "routes", "recovery"]);
+    assert!(endless("99s")["notes"].to_string().contains("routes check had nothing to measure"));
+}
+
+#[test]
+fn pauses_that_overlap_and_the_largest_seed_are_no_trouble() {
+    let pause = |at| format!("{{at='{at}s',fault='pause',node='Denver',lasts='8s'}}");
+    let pauses = [1, 8, 15].map(pause).join(",");
+    let flags = format!("--replay --duration 40s --set event=[{pauses}] --set seed={}", u64::MAX);
+    assert_eq!(abilene().ndnemu(&format!("{SOAK} {flags}")).json()["seed"], u64::MAX);
+}
+
+#[test]
 fn flags_of_the_other_mode_are_refused() {
     let folder = abilene();
     folder.ndnemu("soak s.toml --duration 1m --seeds 2").assert_refused("--mode virtual");
     folder.ndnemu(&format!("{SOAK} --duration 1m --capture")).assert_refused("--mode udp");
     folder.ndnemu(SOAK).assert_refused("--duration");
+    folder.ndnemu(&format!("{SOAK} --duration 876000h")).assert_refused("is limited to");
 }

@@ -93,6 +93,7 @@ pub(crate) async fn run(
         soak.end_faults().await;
     }
     soak.unplanned_faults().for_each(|(at, fault)| case.add_fault(at, &fault));
+    report.notes.extend(plan.note_on_old_files(&report));
     plan.write_schedule(&case)?;
     plan.save(&report)?;
     page::write(plan, &report, &soak.monitor, &records)?;

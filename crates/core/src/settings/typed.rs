@@ -125,6 +125,8 @@ impl Value {
     pub fn whole(&self, range: RangeInclusive<u64>) -> Result<u64> {
         let number = match &self.kind {
             Kind::Integer(number) => Some(*number),
+            // TOML writes those from 2⁶³ as text, and a float would round them.
+            Kind::Text(text) if let Ok(number) = text.trim().parse() => Some(number),
             _ => Some(self.number()?).filter(|n| n.fract() == 0.0).map(|n| n as i128),
         };
         let (least, most) = (range.start(), range.end());

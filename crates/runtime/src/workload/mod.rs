@@ -90,12 +90,6 @@ impl Workload {
         self.total() >= Self::ENDLESS
     }
 
-    /// How long a run takes to replay its trace, if it has one.
-    pub fn trace_duration(&self) -> Option<Time> {
-        let Source::Trace(trace) = &self.source else { return None };
-        Some(trace.scaled(trace.duration()))
-    }
-
     pub fn has_sizes(&self) -> bool {
         match &self.source {
             Source::Synthetic(it) => it.classes.iter().any(|class| class.items.sizes.is_some()),
