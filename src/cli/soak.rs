@@ -50,7 +50,7 @@ pub(super) struct Soak {
     #[arg(long, value_parser = parse_duration, default_value = "5s")]
     recovery: Time,
     /// The percentage of requests that may need a second Interest in normal times
-    #[arg(long, value_name = "PERCENT", value_parser = value_parser!(u8).range(..=100), default_value_t = 2)]
+    #[arg(long, value_name = "PERCENT", value_parser = parse_percent, default_value_t = 2)]
     tolerance: u8,
     /// How far a node may grow, beyond a quarter over its peak in warm-up
     #[arg(long, value_name = "MIB", default_value_t = 4)]
@@ -81,6 +81,11 @@ pub(super) struct Soak {
     /// Print the report as JSON
     #[arg(long)]
     json: bool,
+}
+
+fn parse_percent(text: &str) -> Result<u8, &'static str> {
+    let percent = text.trim_end_matches('%').trim().parse().ok();
+    percent.filter(|&it| it <= 100).ok_or("it must be a whole percentage from 0 to 100")
 }
 
 impl Soak {
@@ -118,8 +123,11 @@ impl Soak {
                     .as_ref()
                     .map_or(String::new(), |path| format!("; its last packets are in {path}"));
                 Err(Error::failure(format_args!(
-                    "violation at {:.1}s on node {:?}: {}{capture}",
-                    it.time_s, it.node, it.detail
+                    "violation at {:.1}s on node {:?}, of the {} check: {}{capture}",
+                    it.time_s,
+                    it.node,
+                    it.check.word(),
+                    it.detail
                 )))
             }
             (None, State::Passed) => Ok(()),
@@ -218,10 +226,17 @@ fn describe(report: &SoakReport, plan: &Plan) -> String {
     row("verdict", format!("{:?}", report.verdict).to_lowercase());
     if let Some(it) = report.seeds {
         let (passed, asked, requests, faults) = (it.passed, it.asked, it.requests, it.faults);
-        row(
-            "seeds",
-            format!("{passed} of {asked} passed, with {requests} requests and {faults} faults"),
-        );
+        let outcome = if report.violation.is_some() {
+            format!(
+                "seed {} failed, after {passed} of {asked} had passed; the rest is of that seed",
+                report.seed
+            )
+        } else {
+            format!(
+                "{passed} of {asked} passed, with {requests} requests and {faults} faults; the rest is of the first"
+            )
+        };
+        row("seeds", outcome);
     }
     let clock = if report.mode == Mode::Virtual { " of virtual time" } else { "" };
     let (elapsed, nodes, seed) = (report.elapsed_s, report.nodes.len(), report.seed);
@@ -280,10 +295,12 @@ fn describe_smallest(smallest: &Smallest) -> String {
         ("run it", format!("ndnemu run {}", shell_word(scenario))),
     ];
     if let (Some(capture), Some(name)) = (&violation.capture, &violation.name) {
-        rows.push((
-            "follow it",
-            format!("ndnemu inspect {} --follow {}", shell_word(capture), shell_word(name)),
-        ));
+        let which = smallest
+            .request
+            .filter(|&it| it > 1)
+            .map_or(String::new(), |it| format!(" --request {it}"));
+        let (capture, name) = (shell_word(capture), shell_word(name));
+        rows.push(("follow it", format!("ndnemu inspect {capture} --follow {name}{which}")));
     }
     let rows = rows.into_iter().map(|(label, value)| vec![label.to_owned(), value]);
     format!(

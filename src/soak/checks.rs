@@ -43,17 +43,17 @@ pub(super) struct Violation {
     pub check: Check,
     pub node: NodeId,
     pub detail: String,
-    /// Of a request that shows it, if one does.
-    pub name: Option<Box<Name>>,
+    /// A request that shows it, if one does: its name, and when it was made.
+    pub request: Option<Box<(Name, Time)>>,
 }
 
 impl Violation {
     pub(super) fn new(check: Check, node: NodeId, detail: String) -> Self {
-        Self { check, node, detail, name: None }
+        Self { check, node, detail, request: None }
     }
 
-    pub(super) fn shown_by(self, name: &Name) -> Self {
-        Self { name: Some(Box::new(name.clone())), ..self }
+    pub(super) fn shown_by(self, name: &Name, made: Time) -> Self {
+        Self { request: Some(Box::new((name.clone(), made))), ..self }
     }
 }
 

@@ -226,7 +226,7 @@ impl Monitor {
         let server = wrong.served_by.filter(|it| it.index() < self.usage.len());
         let detail = format!("it served wrong bytes for {}", request.name);
         Err(Violation::new(Check::Payload, server.unwrap_or(request.consumer), detail)
-            .shown_by(&request.name))
+            .shown_by(&request.name, request.time))
     }
 
     pub(super) fn see_status(&mut self, now: Time, node: NodeId, status: &Status) -> Verdict {
@@ -237,11 +237,12 @@ impl Monitor {
 
     pub(super) fn check_open_requests(&self, now: Time, ledger: &Ledger) -> Verdict {
         let patience = self.patience;
-        let Some(Request { id, name, consumer, .. }) = ledger.stalled_since(now - patience) else {
+        let Some(Request { id, name, consumer, time, .. }) = ledger.stalled_since(now - patience)
+        else {
             return Ok(());
         };
         let detail = format!("request {id} for {name} has had no outcome for {patience}");
-        Err(Violation::new(Check::Accounting, *consumer, detail).shown_by(name))
+        Err(Violation::new(Check::Accounting, *consumer, detail).shown_by(name, *time))
     }
 
     /// For a node's status after the network has drained. An application's Interests may live on.

@@ -113,14 +113,15 @@ impl Recovery {
             if let (Some(Count { requests, troubled }), Some(name)) = (excess, &request.trouble) {
                 let detail = format!(
                     "by {:.1}s, {troubled} of its {requests} requests had failed or needed a second Interest, \
+                     which is over the tolerance of {:.0}%, \
                      though no fault was within {}{}",
                     request.made.as_secs_f64(),
+                    100.0 * self.limits.tolerance,
                     self.limits.recovery,
                     remark(request.made)
                 );
-                return Err(
-                    Violation::new(Check::Recovery, request.consumer, detail).shown_by(name)
-                );
+                return Err(Violation::new(Check::Recovery, request.consumer, detail)
+                    .shown_by(name, request.made));
             }
         }
         self.leave_behind(until);

@@ -123,6 +123,8 @@ pub(crate) struct Smallest {
     /// Whether the check passes without any one of these. If not, shrinking was stopped early.
     pub is_minimal: bool,
     pub violation: ViolationReport,
+    /// Which of the capture's requests for the violation's name shows it, from 1, if that is known.
+    pub request: Option<u64>,
     /// The command that checks it again.
     pub replay: String,
 }
@@ -157,6 +159,15 @@ pub(crate) struct FaultReport {
     pub healed_s: Option<f64>,
     /// From then until the last request that failed or needed a second Interest.
     pub recovery_s: Option<f64>,
+}
+
+impl SoakReport {
+    /// A check that has failed has run, even if only in the warm-up.
+    pub(super) fn set_violation(&mut self, violation: ViolationReport) {
+        let failed = self.checks.iter_mut().filter(|it| it.check == violation.check);
+        failed.for_each(|it| (it.run, it.why_not) = (true, None));
+        self.violation = Some(violation);
+    }
 }
 
 impl Monitor {
@@ -200,7 +211,7 @@ impl Monitor {
             time_s: time.as_secs_f64(),
             node: self.name(violation.node),
             detail: violation.detail.clone(),
-            name: violation.name.as_ref().map(ToString::to_string),
+            name: violation.request.as_ref().map(|it| it.0.to_string()),
             capture: None,
         }
     }

@@ -1,11 +1,12 @@
 //! `soak --mode virtual`: tries one seed or many, and makes the most of the first failure.
 
-use std::ops::ControlFlow;
+use std::ops::{ControlFlow, RangeInclusive};
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::sync::{Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
 use ndnemu_core::error::{Error, ErrorExt, Result};
+use ndnemu_core::packet::Name;
 use ndnemu_core::registry::Registry;
 use ndnemu_core::units::Time;
 use ndnemu_formats::capture::{Reader, Record};
@@ -75,11 +76,10 @@ impl Search<'_> {
             requests: counted.iter().flatten().map(|it| it.0).sum(),
             faults: counted.iter().flatten().map(|it| it.1).sum(),
         });
-        report.violation =
-            findings.violation.as_ref().map(|it| findings.monitor.describe(findings.now, it));
-        report
-            .notes
-            .extend(findings.violation.as_ref().and_then(|it| findings.monitor.caution(it)));
+        if let Some(violation) = &findings.violation {
+            report.set_violation(findings.monitor.describe(findings.now, violation));
+            report.notes.extend(findings.monitor.caution(violation));
+        }
         self.plan.write_schedule(&case)?;
         self.plan.save(&report)?;
         let records = match findings.violation.clone() {
@@ -198,10 +198,18 @@ impl Search<'_> {
             "the sabotage is no part of the smallest scenario, so only its replay and its capture show it".into()
         }));
 
+        // A crash is most likely the last request's doing.
+        let last = case
+            .requests
+            .iter()
+            .flatten()
+            .rfind(|it| it.time <= *now && violation.check == Check::Crash);
+        let shown =
+            violation.request.as_deref().cloned().or(last.map(|it| (it.name.clone(), it.time)));
+        let request =
+            shown.as_ref().map(|it| count_requests(&scenario, &it.0, from..=it.1)).transpose()?;
         let mut violation = monitor.describe(*now, violation);
-        let last_request = case.requests.iter().flatten().rfind(|request| request.time <= *now);
-        let last_request = last_request.filter(|_| violation.check == Check::Crash);
-        violation.name = violation.name.or(last_request.map(|request| request.name.to_string()));
+        violation.name = shown.map(|it| it.0.to_string());
         violation.capture = Some(path.display().to_string());
         let faults = Vec::from_iter(scenario.dynamics.faults().map(|fault| fault.kind.word()));
         Ok(Smallest {
@@ -216,9 +224,23 @@ impl Search<'_> {
                 .or(scenario.workload.is_none().then_some(0)),
             is_minimal: *is_minimal,
             violation,
+            request: request.filter(|&count| count > 0),
             replay,
         })
     }
+}
+
+/// The workload's requests for a name in a period.
+fn count_requests(scenario: &Scenario, name: &Name, period: RangeInclusive<Time>) -> Result<u64> {
+    let mut count = 0;
+    for request in scenario.workload.stream()? {
+        let request = request?;
+        if request.time > *period.end() {
+            break;
+        }
+        count += u64::from(request.name == *name && period.contains(&request.time));
+    }
+    Ok(count)
 }
 
 /// A strategy that panics does so again in hundreds of candidates, and its message is known by now.

@@ -117,6 +117,14 @@ fn what_the_scenarios_own_events_cut_off_is_no_violation_but_a_lossy_link_is() {
     let report = failing(&folder, "--duration 3m --replay --set links.loss=5%");
     assert_eq!(report["violation"]["check"], "recovery");
     assert!(report["notes"].to_string().contains("raise --tolerance"));
+    let (name, request) =
+        (&report["smallest"]["violation"]["name"], &report["smallest"]["request"]);
+    let follow = format!(
+        "inspect out/smallest.pcapng --follow {} --request {request}",
+        name.as_str().unwrap()
+    );
+    assert!(folder.ndnemu(&follow).success().contains("lost"));
+    assert!(!not_run(&report).contains(&"recovery"));
 }
 
 #[test]
@@ -143,8 +151,7 @@ fn a_network_that_never_rests_says_which_checks_were_not_run() {
 #[test]
 fn a_check_does_not_pass_for_want_of_requests_or_of_calm() {
     let folder = abilene();
-    let broken =
-        "--set routing=static --set event=[{at='60s',link=['Denver','Seattle'],loss=1}]";
+    let broken = "--set routing=static --set event=[{at='60s',link=['Denver','Seattle'],loss=1}]";
     let report = failing(&folder, &format!("--duration 1h --set workload.rate=0.3 {broken}"));
     assert_eq!(report["violation"]["check"], "recovery");
     let endless = |at: &str| {

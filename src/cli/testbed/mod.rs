@@ -202,6 +202,12 @@ impl Testbed {
             })
         });
         self.print_rows(&rows.collect::<Vec<_>>())?;
+        if manifest.secret.is_some() && statuses.iter().any(Option::is_none) {
+            output::message(
+                "note",
+                "a node whose secret differs looks down too; its own log says so",
+            );
+        }
         if statuses.iter().all(Option::is_none) {
             Err(Error::failure("no node answers"))
         } else {

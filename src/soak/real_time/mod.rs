@@ -86,7 +86,7 @@ pub(crate) async fn run(
         let mut described = soak.monitor.describe(now, &violation);
         let saved = soak.save_last_packets(violation.node, &mut records).await;
         described.capture = saved.inspect_err(|error| tracing::error!("{error}")).ok();
-        report.violation = Some(described);
+        report.set_violation(described);
         report.notes.extend(soak.monitor.caution(&violation));
     }
     if site.remote.is_some() {

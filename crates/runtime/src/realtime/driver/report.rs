@@ -3,6 +3,7 @@
 use ndnemu_core::error::{Error, ErrorExt, Result};
 
 use super::{Driver, DriverEvent};
+use crate::fault::FaultKind;
 use crate::metrics::{Excess, Lateness, NodeSummary, Report, Summaries};
 use crate::realtime::protocol::{FromNode, ToNode};
 use crate::realtime::task::LATE;
@@ -38,7 +39,12 @@ impl Driver {
         let mut report = self.script.report(scenario, mode, summaries)?;
         self.medium.counters.iter().for_each(|dropped| report.counters.add(dropped));
         let lateness = Lateness::new(timers, self.excess, report.metrics.round_trip_hops);
-        report.notes.extend(lateness.caution(report.metrics.mean_latency_ms));
+        if scenario.dynamics.faults().any(|fault| fault.kind == FaultKind::Pause) {
+            let why = "the requests' lateness includes their waits at paused nodes, so only that of the timers is the machine's";
+            report.notes.push(why.into());
+        } else {
+            report.notes.extend(lateness.caution(report.metrics.mean_latency_ms));
+        }
         report.lateness = Some(lateness);
         if self.changes_by_hand > 0 {
             let count = self.changes_by_hand;
