@@ -1,6 +1,6 @@
 //! Measures the whole program beside its baselines, and prints a table. Linux only.
 //!
-//!     cargo bench --features internals --bench targets [-- virtual radio udp nfd soak timing modes scale growth build]
+//!     cargo bench --features internals --bench targets [-- GROUP...]
 //!
 //! `NDNEMU` names another command to measure, and `NDNEMU_BEFORE` an earlier one to set beside it.
 
@@ -17,10 +17,11 @@ use measure::Lab;
 type Group = fn(&mut Lab);
 
 fn main() {
-    let groups: [(&str, Group); 10] = [
+    let groups: [(&str, Group); 11] = [
         ("modes", timing::modes),
         ("timing", timing::all),
         ("virtual", virtual_time::speed),
+        ("costs", virtual_time::costs),
         ("radio", radio::all),
         ("udp", udp::all),
         ("nfd", nfd::all),

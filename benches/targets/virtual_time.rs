@@ -85,9 +85,6 @@ pub(crate) fn speed(lab: &mut Lab) {
     side_by_side(lab, "GEANT, lce, requests per CPU-second", lce, "Icarus", |_| {
         in_python(&["icarus", "LCE"])
     });
-    side_by_side(lab, "The same", lce, "the earlier command", |lab| {
-        before(lab, "run geant.toml").map(rate)
-    });
     let python = |_: &mut Lab| in_python(&["ndnemu", &file.to_string_lossy()]);
     side_by_side(lab, "GEANT, LCD in Python", python, "Icarus", |_| in_python(&["icarus", "LCD"]));
     let crossing = |name: &'static str| {
@@ -112,14 +109,27 @@ pub(crate) fn speed(lab: &mut Lab) {
     side_by_side(lab, "A window flow, ns per crossing", flow, "GEANT, lce", crossing("lce"));
     let with_rows = |lab: &mut Lab| Some(rate(lab.cost("run geant.toml --requests rows.csv")));
     side_by_side(lab, "GEANT with rows, requests per CPU-second", with_rows, "without", lce);
-    trace_over_queues(lab);
-    first_command(lab);
     let steps = in_python(&["gym", &file.to_string_lossy()]);
     lab.row(
         "Gymnasium steps per second",
         steps.map_or("missing".into(), |it| format!("{it:.0}")),
         "",
     );
+}
+
+/// What a user waits for: a run against the earlier command's, a trace, and the first command.
+pub(crate) fn costs(lab: &mut Lab) {
+    lab.write("geant.toml", GEANT);
+    let per_request = |cost: Cost| 1e9 * cost.cpu_s / 900_000.0;
+    side_by_side(
+        lab,
+        "GEANT, lce, ns per request",
+        |lab| Some(per_request(lab.cost("run geant.toml"))),
+        "the earlier command",
+        |lab| before(lab, "run geant.toml").map(per_request),
+    );
+    trace_over_queues(lab);
+    first_command(lab);
 }
 
 /// The requests that GEANT's workload draws, as a CSV file and over links that have queues.

@@ -235,3 +235,5 @@ def test_a_virtual_soak_finds_the_table_that_a_plugin_leaks(command, tmp_path):
     report = json.loads(done.stdout)
     assert (done.returncode, report["violation"]["check"]) == (1, "tables")
     assert (report["smallest"]["faults"], report["smallest"]["requests"]) == ([], 9)
+    again = command(*report["smallest"]["replay"].split()[1:])
+    assert again.returncode == 1 and "tables check" in again.stderr

@@ -211,7 +211,7 @@ fn execute(cli: Cli, registry: &Registry, arguments: &[OsString]) -> Result<()> 
         }
         Command::Health(command) => command.execute(),
         Command::Keep(command) => command.execute(),
-        Command::Soak(command) => command.execute(registry),
+        Command::Soak(command) => command.execute(registry, cli.plugin),
         Command::Compose(command) => command.execute(registry),
         Command::Serve(command) => command.execute(registry),
         Command::Put(command) => command.execute(),

@@ -89,7 +89,7 @@ fn parse_percent(text: &str) -> Result<u8, &'static str> {
 }
 
 impl Soak {
-    pub(super) fn execute(self, registry: &Registry) -> Result<()> {
+    pub(super) fn execute(self, registry: &Registry, plugins: Vec<PathBuf>) -> Result<()> {
         self.refuse_flags_of_the_other_mode()?;
         let draft = self.scenario.draft()?;
         let own =
@@ -105,7 +105,7 @@ impl Soak {
         let scenario =
             if self.containers { draft.with_link_state()? } else { draft }.check(registry)?;
         output::notes(&scenario.notes);
-        let plan = self.plan(&scenario, duration)?;
+        let plan = self.plan(&scenario, duration, plugins)?;
         let report = match self.mode {
             Mode::Udp => self.run_in_real_time(&scenario, registry, &plan),
             Mode::Virtual => self.run_in_virtual_time(&scenario, registry, &plan),
@@ -153,7 +153,7 @@ impl Soak {
         }
     }
 
-    fn plan(&self, scenario: &Scenario, duration: Time) -> Result<Plan> {
+    fn plan(&self, scenario: &Scenario, duration: Time, plugins: Vec<PathBuf>) -> Result<Plan> {
         let fifth = Time::from_nanos(duration.as_nanos() / 5);
         let warmup = self.warmup.unwrap_or(fifth.min(Time::from_secs(60)));
         if warmup >= duration {
@@ -185,6 +185,7 @@ impl Soak {
             },
             folder,
             sabotage: self.sabotage,
+            plugins,
         })
     }
 
@@ -269,11 +270,12 @@ fn describe(report: &SoakReport, plan: &Plan) -> String {
         "report",
         format!("{}, and {REPORT_FILE} beside it", plan.folder.join(PAGE_FILE).display()),
     );
-    let smallest = report.smallest.as_ref().map(describe_smallest).unwrap_or_default();
+    let smallest =
+        report.smallest.as_ref().map(|it| describe_smallest(it, plan)).unwrap_or_default();
     output::table(&[], rows, 2) + &smallest
 }
 
-fn describe_smallest(smallest: &Smallest) -> String {
+fn describe_smallest(smallest: &Smallest, plan: &Plan) -> String {
     let Smallest { scenario, duration_s, faults, other_events, violation, replay, .. } = smallest;
     let heading = if smallest.is_minimal {
         "The smallest scenario that fails"
@@ -292,7 +294,7 @@ fn describe_smallest(smallest: &Smallest) -> String {
         ("other events", other_events.to_string()),
         ("requests", requests),
         ("check it", replay.clone()),
-        ("run it", format!("ndnemu run {}", shell_word(scenario))),
+        ("run it", format!("ndnemu run {}{}", shell_word(scenario), plan.plugin_flags())),
     ];
     if let (Some(capture), Some(name)) = (&violation.capture, &violation.name) {
         let which = smallest

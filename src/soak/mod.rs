@@ -43,6 +43,8 @@ pub(crate) struct Plan {
     pub limits: Limits,
     pub folder: PathBuf,
     pub sabotage: Option<Bug>,
+    /// The files of `--plugin`, which any command for the soak's scenarios needs too.
+    pub plugins: Vec<PathBuf>,
 }
 
 impl Plan {

@@ -52,15 +52,23 @@ impl Plan {
             let sabotage = self.sabotage.map_or(String::new(), |it| format!(" --sabotage {it}"));
             format!(
                 "ndnemu soak {} --mode virtual --replay --warmup {} --recovery {recovery} --tolerance {:.0} \
-                 --table-slack {table_slack}{sabotage}",
+                 --table-slack {table_slack}{sabotage}{}",
                 shell_word(path),
                 case.warmup,
-                100.0 * tolerance
+                100.0 * tolerance,
+                self.plugin_flags()
             )
         };
         let (path, here) = (self.folder.join(file), command(Path::new(file)));
         case.write(&path, &format!("# {what} To check it:\n#\n#     {here}\n\n"))?;
         Ok(command(&path))
+    }
+
+    /// With a space before each, and whole paths, since a scenario is in another folder.
+    pub(crate) fn plugin_flags(&self) -> String {
+        let whole =
+            self.plugins.iter().map(|path| std::path::absolute(path).unwrap_or(path.clone()));
+        whole.map(|path| format!(" --plugin {}", shell_word(path))).collect()
     }
 
     /// A capture of what one node does, sends and is sent, or of all.

@@ -12,7 +12,7 @@ use serde::{Serialize, Serializer};
 
 use super::checks::{Check, Limits, Violation};
 use super::monitor::{FaultRecord, Monitor};
-use super::usage::Usage;
+use super::usage::{TableUsage, Usage};
 
 pub(super) fn seconds<S: Serializer>(time: &Time, out: S) -> Result<S::Ok, S::Error> {
     out.serialize_f64(time.as_secs_f64())
@@ -307,6 +307,19 @@ impl Monitor {
             let (check, last) = (check.word(), last.as_secs_f64());
             Some(format!("the {check} check had nothing to measure after {last:.0}s, as the load had ended or there was no calm"))
         });
-        untold.chain(idle).chain(lapsed).collect()
+        untold.chain(idle).chain(lapsed).chain(self.note_on_growth()).collect()
+    }
+
+    /// A short soak may end before a leak has used up `--table-slack`.
+    fn note_on_growth(&self) -> Option<String> {
+        let tables = self.usage.iter().flat_map(|usage| &usage.tables);
+        let growing = tables
+            .filter_map(|(owner, table)| Some((owner, table.filter(TableUsage::seems_to_leak)?)));
+        let (owner, table) = growing.max_by_key(|it| it.1.peak_entries)?;
+        Some(format!(
+            "the tables of a node's {owner} were still growing, from {} entries half way to {} at the end; \
+             lengthen the soak or lower --table-slack to see whether that is a leak",
+            table.first_half_entries, table.peak_entries
+        ))
     }
 }

@@ -31,6 +31,15 @@ pub(crate) struct Usage {
 pub(crate) struct TableUsage {
     pub warmup_entries: usize,
     pub peak_entries: usize,
+    /// The peak in the first half of the soak.
+    pub first_half_entries: usize,
+}
+
+impl TableUsage {
+    /// Whether it grows much as a leak does, which doubles from the first half to the second.
+    pub(super) fn seems_to_leak(&self) -> bool {
+        self.peak_entries > self.first_half_entries + self.first_half_entries / 2 + 1000
+    }
 }
 
 impl Usage {
@@ -76,7 +85,7 @@ impl Usage {
 
     pub(super) fn check_tables(
         &mut self,
-        now: Time,
+        (now, duration): (Time, Time),
         node: NodeId,
         sizes: &[(&'static str, Option<usize>)],
         limits: &Limits,
@@ -88,6 +97,9 @@ impl Usage {
             seen.peak_entries = seen.peak_entries.max(size);
             if now <= limits.warmup {
                 seen.warmup_entries = seen.peak_entries;
+            }
+            if now + now <= duration {
+                seen.first_half_entries = seen.peak_entries;
             }
             let base = seen.warmup_entries;
             require(size <= base + base / 4 + limits.table_slack, Check::Tables, node, || {
@@ -135,7 +147,8 @@ mod tests {
     #[test]
     fn a_table_may_grow_by_a_quarter_and_the_slack() {
         let (mut usage, node) = (Usage::default(), NodeId::new(0));
-        let mut check = |now, size| usage.check_tables(now, node, &[("policy", size)], &LIMITS);
+        let mut check =
+            |now, size| usage.check_tables((now, LATER), node, &[("policy", size)], &LIMITS);
         assert_eq!((check(LIMITS.warmup, Some(100)), check(LATER, None)), (Ok(()), Ok(())));
         assert_eq!(check(LATER, Some(132)), Ok(()));
         assert_eq!(check(LATER, Some(133)).unwrap_err().check, Check::Tables);

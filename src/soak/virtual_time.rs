@@ -199,9 +199,9 @@ impl VirtualSoak {
     fn check_tables(&mut self) -> Result<(), Stop> {
         let (now, own_time) = (self.now, self.run.nodes_time());
         for (node, sizes) in self.visit(move |node| node.table_sizes(own_time))? {
-            let Monitor { history, usage, limits, .. } = &mut self.monitor;
+            let Monitor { history, usage, limits, duration, .. } = &mut self.monitor;
             history.size(now, node, sizes.iter().filter_map(|it| it.1).sum::<usize>() as u64);
-            usage[node.index()].check_tables(now, node, &sizes, limits)?;
+            usage[node.index()].check_tables((now, *duration), node, &sizes, limits)?;
         }
         Ok(())
     }

@@ -102,6 +102,9 @@ fn a_table_that_grows_is_caught_if_its_strategy_tells_its_size() {
     let report = failing(&folder, &format!("{flags} --set strategy.name=hoarder"));
     assert_eq!(report["violation"]["check"], "tables");
     assert!(report["violation"]["detail"].as_str().unwrap().contains("its strategy"));
+    let slow = "--duration 2m --replay --set strategy.name=hoarder --set workload.rate=100";
+    let slow = ndnemu(&folder, &format!("{SOAK} {slow}"));
+    assert!(slow.status == Some(0) && slow.stderr.contains("still growing"), "{}", slow.stderr);
     let unwatched =
         ndnemu(&folder, &format!("{SOAK} --duration 20s --set strategy.name=silent-hoarder"));
     assert!(unwatched.stderr.contains("does not define table_size"), "{}", unwatched.stderr);

@@ -54,8 +54,14 @@ async fn a_soak_does_not_end_before_it_has_seen_each_outcome_of_the_last_batch()
         memory_slack_bytes: 0,
         table_slack: 0,
     };
-    let plan =
-        Plan { duration: hour, pace: None, limits, folder: folder.path().into(), sabotage: None };
+    let plan = Plan {
+        duration: hour,
+        pace: None,
+        limits,
+        folder: folder.path().into(),
+        sabotage: None,
+        plugins: Vec::new(),
+    };
     let (reply, answers) = unbounded_channel();
     let control = scenario.topology.ids().map(|id| hoarder(id, reply.clone())).collect();
     let mut script = Script::new(&scenario, Box::new(|_| Ok(()))).unwrap();
