@@ -10,7 +10,7 @@ use ndnemu_core::registry::Registry;
 use ndnemu_core::settings::{Section, Source, Value};
 use ndnemu_core::units::{Time, Unit};
 use ndnemu_formats::files;
-use ndnemu_formats::input::{ValueExt, parse_toml};
+use ndnemu_formats::input::{ValueExt, parse_toml, whole_number};
 use ndnemu_formats::request::Request;
 use ndnemu_formats::topology::Topology;
 use ndnemu_runtime::fault::Fault;
@@ -68,19 +68,7 @@ impl Event {
 impl Case {
     /// With another seed, the network stays the same.
     pub(super) fn new(scenario: &Scenario, seed: u64, plan: &Plan) -> Result<Self> {
-        let given = scenario.settings.without_defaults();
-        let given = given.and_then(|it| it.to_toml().as_table().cloned()).unwrap_or_default();
-        let mut settings =
-            Toml::from(Table::from_iter([("format".into(), 1.into())].into_iter().chain(given)));
-        for key in ["topology"].iter().chain(&INPUT_FILES) {
-            let path = scenario.settings.find(key).and_then(|it| it.path().ok());
-            // The file that is written lies in another folder.
-            if let Some(path) = path.and_then(|it| it.canonicalize().ok()) {
-                let value = key.split('.').try_fold(&mut settings, |table, key| table.get_mut(key));
-                value.into_iter().for_each(|it| *it = path.to_string_lossy().into_owned().into());
-            }
-        }
-        let mut settings = settings.as_table().cloned().unwrap_or_default();
+        let mut settings = given_settings(scenario);
         // Every request is checked, and no row of them is kept.
         settings.retain(|key, _| !["event", "app", "duration", "output"].contains(&key));
         if !scenario.workload.is_none() {
@@ -189,6 +177,27 @@ impl Case {
     }
 }
 
+/// The keys that the user has set, with whole paths, as the file that is written lies in another folder.
+fn given_settings(scenario: &Scenario) -> Table {
+    let mut settings = Table::from_iter([("format".into(), 1.into())]);
+    if let Some(Toml::Table(given)) = scenario.settings.without_defaults().map(|it| it.to_toml()) {
+        settings.extend(given);
+    }
+    for key in ["topology"].iter().chain(&INPUT_FILES) {
+        let path = scenario.settings.find(key).and_then(|it| it.path().ok()?.canonicalize().ok());
+        if let Some((path, value)) = path.zip(value_at(&mut settings, key)) {
+            *value = path.to_string_lossy().into_owned().into();
+        }
+    }
+    settings
+}
+
+fn value_at<'a>(table: &'a mut Table, dotted_key: &str) -> Option<&'a mut Toml> {
+    let mut keys = dotted_key.split('.');
+    let outermost = table.get_mut(keys.next()?)?;
+    keys.try_fold(outermost, |value, key| value.get_mut(key))
+}
+
 /// Those that any of the requests needs.
 fn columns(requests: &[Request]) -> Vec<&'static str> {
     let any = |has: fn(&Request) -> bool| requests.iter().any(has);
@@ -205,9 +214,4 @@ fn columns(requests: &[Request]) -> Vec<&'static str> {
 fn table_in<'a>(outer: &'a mut Table, key: &str) -> &'a mut Table {
     let value = outer.entry(key).or_insert_with(|| Table::new().into());
     value.as_table_mut().expect("the scenario has been checked")
-}
-
-/// TOML's integers end at 2⁶³, and a scenario takes larger ones as text.
-fn whole_number(number: u64) -> Toml {
-    i64::try_from(number).map_or_else(|_| number.to_string().into(), Into::into)
 }

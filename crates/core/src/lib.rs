@@ -26,6 +26,7 @@ pub mod random;
 pub mod registry;
 pub mod routing;
 pub mod settings;
+pub mod text;
 pub mod timeline;
 pub mod units;
 pub mod zipf;

@@ -88,10 +88,17 @@ pub fn integer_bytes(number: u64) -> Vec<u8> {
     number.to_be_bytes()[8 - width..].to_vec()
 }
 
+#[inline]
 pub fn put_number(out: &mut impl Extend<u8>, number: u64) {
+    match number {
+        0..=252 => out.extend([number as u8]),
+        _ => put_long_number(out, number),
+    }
+}
+
+fn put_long_number(out: &mut impl Extend<u8>, number: u64) {
     let (marker, width) = match number {
-        0..=252 => return out.extend([number as u8]),
-        253..=0xffff => (253, 2),
+        0..=0xffff => (253, 2),
         0x1_0000..=0xffff_ffff => (254, 4),
         _ => (255, 8),
     };

@@ -7,6 +7,7 @@ use std::str::FromStr;
 use super::name::{Component, GENERIC, IMPLICIT_DIGEST, Name, NameError};
 use super::tlv;
 use crate::packet::NameExt;
+use crate::text::split_at_byte;
 
 const DIGESTS: [(u16, &str); 2] = [(IMPLICIT_DIGEST, "sha256digest"), (2, "params-sha256")];
 const NUMBERS: [(u16, &str); 5] = [(50, "seg"), (52, "off"), (54, "v"), (56, "t"), (58, "seq")];
@@ -24,8 +25,10 @@ impl FromStr for Name {
             None => uri,
         };
         let path = path.strip_prefix('/').ok_or(NameError::NotAbsolute)?;
-        let mut wire = Vec::with_capacity(path.len() + 8);
-        for text in path.split_terminator(['/']) {
+        let (mut wire, mut rest) = (Vec::with_capacity(path.len() + 8), path);
+        while !rest.is_empty() {
+            let text;
+            (text, rest) = split_at_byte(rest, b'/').unwrap_or((rest, ""));
             let (kind, value) = parse_component(text)?;
             tlv::put_element(&mut wire, kind.into(), &value);
         }
@@ -34,7 +37,10 @@ impl FromStr for Name {
 }
 
 fn parse_component(text: &str) -> Result<(u16, Cow<'_, [u8]>), NameError> {
-    let Some((label, value)) = text.split_once(['=']) else {
+    if !text.is_empty() && text.bytes().all(|byte| byte.is_ascii_alphanumeric()) {
+        return Ok((GENERIC, text.as_bytes().into()));
+    }
+    let Some((label, value)) = text.split_once('=') else {
         return Ok((GENERIC, unescape(text)?));
     };
     let find = |table: &[(u16, &str)]| table.iter().find(|row| row.1 == label).map(|row| row.0);
@@ -58,7 +64,7 @@ fn hex_byte(pair: &[u8]) -> Option<u8> {
 }
 
 fn unescape(text: &str) -> Result<Cow<'_, [u8]>, NameError> {
-    if !text.contains(['%']) && !text.starts_with('.') && !text.is_empty() {
+    if !text.contains('%') && !text.starts_with('.') && !text.is_empty() {
         return Ok(text.as_bytes().into());
     }
     let mut value = Vec::with_capacity(text.len());

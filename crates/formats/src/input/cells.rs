@@ -3,6 +3,7 @@
 use std::borrow::Cow;
 
 use csv_core::{ReadFieldResult, Reader, ReaderBuilder};
+use ndnemu_core::text::split_at_byte;
 
 use super::Mark;
 
@@ -56,11 +57,8 @@ impl Splitter {
                 None => line.split_whitespace().map(Cow::Borrowed).collect(),
             });
         };
-        if !line.contains('"') {
-            return Ok(line
-                .split([char::from(*separator)])
-                .map(|cell| cell.trim().into())
-                .collect());
+        if memchr::memchr(b'"', line.as_bytes()).is_none() {
+            return Ok(split_unquoted(line, *separator));
         }
         reader.reset();
         let terminated = format!("{line}\n");
@@ -89,4 +87,14 @@ impl Splitter {
             _ => None,
         }
     }
+}
+
+fn split_unquoted(line: &str, separator: u8) -> Vec<Cow<'_, str>> {
+    let (mut cells, mut rest) = (Vec::with_capacity(8), line);
+    while let Some((cell, after)) = split_at_byte(rest, separator) {
+        cells.push(cell.trim().into());
+        rest = after;
+    }
+    cells.push(rest.trim().into());
+    cells
 }

@@ -17,7 +17,7 @@ use ndnemu_core::settings::{Kind, Place, Source, Value, excerpt, fold};
 pub use number::Mark;
 pub use text::{Lines, read_text};
 pub use toml_tree::{parse_override, parse_setting, parse_toml, read_toml};
-pub use write::ValueExt;
+pub use write::{ValueExt, whole_number};
 
 /// Finds the line of a byte offset.
 pub struct LineIndex(Vec<u32>);

@@ -59,6 +59,10 @@ impl Mark {
 
 /// Digits with at most one point, as nearly every number in a large file is. It is too short to overflow.
 fn is_plain_decimal(text: &str) -> bool {
-    let digits = text.bytes().filter(u8::is_ascii_digit).count();
-    (1..100).contains(&digits) && digits + usize::from(text.contains(['.'])) == text.len()
+    let mut others = text.bytes().filter(|byte| !byte.is_ascii_digit());
+    match (others.next(), others.next()) {
+        (None, _) => (1..100).contains(&text.len()),
+        (Some(b'.'), None) => (2..100).contains(&text.len()),
+        _ => false,
+    }
 }

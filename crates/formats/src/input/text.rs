@@ -146,7 +146,7 @@ impl Lines {
         if !self.read_line_bytes()? {
             return Ok(None);
         }
-        if self.bytes.contains(&0) {
+        if memchr::memchr(0, &self.bytes).is_some() {
             return Err(self.place().error("this is not a text file: it has a NUL byte; if it is of a binary format, export it as text"));
         }
         if let Ok(line) = std::str::from_utf8(&self.bytes) {
@@ -171,7 +171,7 @@ impl Lines {
                 self.reader.consume(1);
                 continue;
             }
-            let end = chunk.iter().position(|&byte| byte == b'\n' || byte == b'\r');
+            let end = memchr::memchr2(b'\n', b'\r', chunk);
             self.bytes.extend_from_slice(&chunk[..end.unwrap_or(chunk.len())]);
             self.after_return = end.is_some_and(|end| chunk[end] == b'\r');
             let used = end.map_or(chunk.len(), |end| end + 1);

@@ -4,12 +4,18 @@ use easy_ext::ext;
 
 use super::{Kind, Value};
 
+/// TOML's integers end at 2⁶³, and a scenario takes larger ones as text.
+pub fn whole_number(number: impl Into<i128>) -> toml::Value {
+    let number = number.into();
+    i64::try_from(number).map_or_else(|_| number.to_string().into(), Into::into)
+}
+
 #[ext(ValueExt)]
 pub impl Value {
     fn to_toml(&self) -> toml::Value {
         match &self.kind {
             Kind::Text(text) => text.as_str().into(),
-            Kind::Integer(n) => i64::try_from(*n).map_or_else(|_| n.to_string().into(), Into::into),
+            Kind::Integer(n) => whole_number(*n),
             Kind::Float(n) => (*n).into(),
             Kind::Flag(flag) => (*flag).into(),
             Kind::List(items) => toml::Value::Array(items.iter().map(Value::to_toml).collect()),

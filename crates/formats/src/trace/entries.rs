@@ -2,31 +2,10 @@
 
 use ndnemu_core::error::Result;
 
-use super::entry::{Entry, EntryReader, Stamped};
+use super::entry::{Entry, Stamped};
+use super::feed::Feed;
 use super::gaps::Known;
 use crate::sort::Merge;
-
-/// Where the entries come from, the writes among them.
-pub(super) enum Feed {
-    File(Box<EntryReader>),
-    Sorted(Merge),
-}
-
-impl Feed {
-    pub(super) fn next(&mut self) -> Result<Option<Stamped>> {
-        match self {
-            Self::File(reader) => reader.next(),
-            Self::Sorted(merge) => {
-                Ok(merge.next()?.map(|(stamp, entry)| Stamped { stamp: Some(stamp), entry }))
-            }
-        }
-    }
-
-    /// The bytes of the file that have been read, and all of them.
-    pub(super) fn progress(&self) -> Option<(u64, u64)> {
-        if let Self::File(reader) = self { reader.rows.progress() } else { None }
-    }
-}
 
 /// What each request needs to have.
 #[derive(Clone, Copy)]

@@ -8,8 +8,9 @@ use ndnemu_core::settings::Source;
 use super::census::Census;
 use super::columns::Columns;
 use super::detect;
-use super::entries::{Entries, Feed, Needs};
+use super::entries::{Entries, Needs};
 use super::entry::{CellReaders, Entry, EntryReader, Stamped};
+use super::feed::{Feed, Origin};
 use super::gaps::GapFiller;
 use super::lifetimes::LifetimeReader;
 use super::notation::Notation;
@@ -143,9 +144,9 @@ impl TraceFile {
     }
 
     fn finish(&self, entries: &Entries, census: &Census) -> Result<Vec<String>> {
-        let mut notes = match &entries.feed {
-            Feed::File(reader) => reader.finish()?,
-            Feed::Sorted(_) => self.sorted.iter().flat_map(|it| it.notes.clone()).collect(),
+        let mut notes = match entries.feed.reader() {
+            Some(reader) => reader.finish()?,
+            None => self.sorted.iter().flat_map(|it| it.notes.clone()).collect(),
         };
         let refuse = |problem: &str| Err(Error::input(self.note(problem)));
         if census.requests == 0 {
@@ -176,10 +177,10 @@ impl TraceFile {
 
     /// A pass over the entries as they are, with their gaps.
     pub(super) fn feed(&self) -> Result<Feed> {
-        match &self.sorted {
-            Some(sorted) => sorted.entries.merge().map(Feed::Sorted),
-            None => self.reader().map(Feed::File),
-        }
+        Ok(Feed::new(match &self.sorted {
+            Some(sorted) => Origin::Sorted(sorted.entries.merge()?),
+            None => Origin::File(self.reader()?),
+        }))
     }
 
     /// `line` is that of the first row that is out of order.
@@ -187,7 +188,7 @@ impl TraceFile {
         self.fills = None;
         let (mut feed, mut sorter) = (self.feed()?, Sorter::new()?);
         drain(&mut feed, progress, &mut |it| sorter.push(it.stamp.unwrap_or(0), &it.entry))?;
-        let mut notes = if let Feed::File(reader) = feed { reader.finish()? } else { Vec::new() };
+        let mut notes = feed.reader().map_or(Ok(Vec::new()), EntryReader::finish)?;
         notes.push(self.note(&format!(
             "the rows are replayed sorted by time, as line {line} is earlier than one before it"
         )));

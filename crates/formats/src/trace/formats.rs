@@ -140,7 +140,7 @@ fn squid(line: &str) -> Option<Cut<'_>> {
     if words.take(3).any(|word| status(word).is_some()) {
         return None;
     }
-    let nanos = timestamp::decimal(time?, SECOND.into())?;
+    let nanos = timestamp::decimal(time?, SECOND)?;
     Cut::new(&[time?, client?, status(result?)?, bytes?, method?, url?], Some(nanos))
 }
 
@@ -177,7 +177,7 @@ fn movielens(line: &str) -> Option<Cut<'_>> {
     if !(is_whole(user) && is_whole(movie) && is_whole(time) && rating.parse::<f32>().is_ok()) {
         return None;
     }
-    Cut::new(&cells, Some(timestamp::decimal(time, SECOND.into())?))
+    Cut::new(&cells, Some(timestamp::decimal(time, SECOND)?))
 }
 
 /// `milliseconds REST.GET.OBJECT id size first last`, where the last three may be absent.
@@ -187,7 +187,7 @@ fn ibm(line: &str) -> Option<Cut<'_>> {
         return None;
     }
     cells.resize(6, "");
-    Cut::new(&cells, Some(timestamp::decimal(cells[0], (SECOND / 1000).into())?))
+    Cut::new(&cells, Some(timestamp::decimal(cells[0], SECOND / 1000)?))
 }
 
 /// `READ table key [ fields ]`, as YCSB's `basic` binding prints it.

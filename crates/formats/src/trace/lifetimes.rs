@@ -51,7 +51,7 @@ impl LifetimeReader {
         let is_clear = !Mark::matters(digits) || self.usual_mark == Some(own_mark);
         let mark = self.stated_mark.or(is_clear.then_some(own_mark));
         let mark = mark.ok_or_else(|| refuse(Mark::AMBIGUOUS))?;
-        let nanos = unit.and_then(|unit| timestamp::decimal(&mark.plain(digits)?, unit.into()));
+        let nanos = unit.and_then(|unit| timestamp::decimal(&mark.plain(digits)?, unit));
         match nanos {
             Some(0) => Ok(None),
             Some(nanos @ 1..) => Ok(Some(nanos.min(Time::LIMIT.as_nanos().into()) as u64)),

@@ -12,6 +12,7 @@ use super::entry::{Entry, Stamped};
 use super::file::{TraceFile, Visitor};
 use crate::request::Request;
 
+const OPAQUE_HINT: &str = "set workload.ids = \"opaque\" if the ids are not NDN names";
 /// Times in seconds from here on are dates, and count from the first row.
 const EARLIEST_DATE: i128 = 100_000_000 * SECOND as i128;
 
@@ -62,8 +63,10 @@ impl Mapping {
     ) -> Result<Request, String> {
         let are_names = *cursor.ids_are_names.get_or_insert_with(|| self.is_name(&entry.id));
         let consumer = self.consumer(entry, cursor.count)?;
-        let name = if are_names { self.ndn_name(&entry.id) } else { self.opaque_name(entry) }?;
-        self.check_reach(consumer, &name)?;
+        let name = if are_names { ndn_name(&entry.id) } else { self.opaque_name(entry) }?;
+        if !self.is_served(&name, |producer| self.are_connected(consumer, producer)) {
+            return Err(self.why_not_served(&name, &entry.id));
+        }
         let drawn = self.drawn_size(&name);
         let size = if self.has_own_sizes { Some(entry.size_or(drawn)?) } else { drawn };
         self.check_fit(&name, size)?;
@@ -121,8 +124,10 @@ impl Mapping {
     }
 
     fn is_served(&self, name: &Name, by: impl Fn(NodeId) -> bool) -> bool {
-        let producers = name.prefixes().filter_map(|prefix| self.producers.get(&xxh3_64(prefix)));
-        producers.flatten().any(|&node| by(node))
+        name.prefixes().any(|prefix| {
+            let producers = self.producers.get(&xxh3_64(prefix));
+            producers.is_some_and(|nodes| nodes.iter().any(|&node| by(node)))
+        })
     }
 
     fn consumer(&self, entry: &Entry, index: u64) -> Result<NodeId, String> {
@@ -156,27 +161,24 @@ impl Mapping {
         prefix.child(entry.id.as_bytes()).map_err(|why| why.to_string())
     }
 
-    fn ndn_name(&self, id: &str) -> Result<Name, String> {
-        const HINT: &str = "set workload.ids = \"opaque\" if the ids are not NDN names";
-        let name: Name = id.parse().map_err(|why| format!("{}: {why}; {HINT}", excerpt(id)))?;
-        if self.is_served(&name, |_| true) {
-            return Ok(name);
+    /// Whether one node can ever reach another.
+    fn are_connected(&self, one: NodeId, other: NodeId) -> bool {
+        self.options.components.as_ref().is_none_or(|it| it[one.index()] == it[other.index()])
+    }
+
+    fn why_not_served(&self, name: &Name, id: &str) -> String {
+        if self.is_served(name, |_| true) {
+            return format!("this row's consumer cannot reach the producer of {name}");
         }
         let known: Vec<_> = self.options.prefixes.iter().map(|it| it.0.to_string()).collect();
         let prefix = id.rsplit_once('/').map_or(id, |split| split.0);
         let nearest = unknown("prefix", prefix, known.iter().map(String::as_str));
-        Err(format!("no node produces {}: {nearest} ({HINT})", excerpt(id)))
+        format!("no node produces {}: {nearest} ({OPAQUE_HINT})", excerpt(id))
     }
+}
 
-    fn check_reach(&self, consumer: NodeId, name: &Name) -> Result<(), String> {
-        if let Some(components) = &self.options.components
-            && !self
-                .is_served(name, |node| components[node.index()] == components[consumer.index()])
-        {
-            return Err(format!("this row's consumer cannot reach the producer of {name}"));
-        }
-        Ok(())
-    }
+fn ndn_name(id: &str) -> Result<Name, String> {
+    id.parse().map_err(|why| format!("{}: {why}; {OPAQUE_HINT}", excerpt(id)))
 }
 
 /// Maps every request once, so that a bad row stops a run before it starts.

@@ -10,6 +10,7 @@ mod dates;
 mod detect;
 mod entries;
 mod entry;
+mod feed;
 mod file;
 mod formats;
 mod gaps;

@@ -164,7 +164,7 @@ impl Column<'_> {
             }
             // A long number in one piece shows that thousands are not grouped.
             let is_settled = is_whole && text.len() > 4 && example.is_none();
-            timestamp::decimal(&mark.strict(text).filter(|_| !is_settled)?, SECOND.into())
+            timestamp::decimal(&mark.strict(text).filter(|_| !is_settled)?, SECOND)
         })?;
         let example = example.unwrap_or_default();
         let as_decimal = if example.contains(',') { Mark::Comma } else { Mark::Point };

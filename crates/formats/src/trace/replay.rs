@@ -17,10 +17,9 @@ pub(super) struct Replay {
 impl Replay {
     /// With a `tick` of zero, rows that share a time stay together.
     pub(super) fn open(trace: &Trace, tick: u64) -> Result<Self> {
-        let spreader = || Ok(Spreader::new(trace.file.feed()?, tick));
         Ok(Self {
             entries: trace.file.entries()?,
-            spreader: (tick > 0).then(spreader).transpose()?,
+            spreader: (tick > 0).then(|| Spreader::new(tick)),
             cursor: Cursor::default(),
         })
     }
@@ -29,11 +28,13 @@ impl Replay {
         if !self.entries.advance()? {
             return Ok(None);
         }
-        let current = self.entries.current();
-        let offset = match (&mut self.spreader, current.stamp) {
-            (Some(spreader), Some(stamp)) => spreader.offset(self.cursor.due(stamp))?,
+        let offset = match (&mut self.spreader, self.entries.current().stamp) {
+            (Some(spreader), Some(stamp)) => {
+                spreader.offset(self.cursor.due(stamp), &mut self.entries, &trace.file)?
+            }
             _ => 0,
         };
+        let current = self.entries.current();
         let request = trace.mapping.request(current, offset, &mut self.cursor);
         request.map(Some).map_err(|why| trace.file.error(&current.entry, why))
     }

@@ -5,11 +5,15 @@
 use ndnemu_core::error::Result;
 use ndnemu_core::units::{DAY, HOUR, MINUTE, SECOND};
 
-use super::entries::Feed;
+use super::entries::Entries;
 use super::entry::Stamped;
+use super::feed::Feed;
+use super::file::TraceFile;
 
 /// So many steps do not all come to whole minutes by chance.
 const TELLING_STEPS: u64 = 10;
+/// The most rows of one tick that wait in memory while they are counted.
+pub(super) const MOST_KEPT: usize = 1024;
 
 /// Finds the resolution of a trace's times. Their digits do not show it: `12.000` may be rounded.
 #[derive(Default)]
@@ -60,43 +64,63 @@ impl Resolution {
     }
 }
 
-/// Counts each tick's rows with a second pass that runs ahead, so that none has to be kept.
+/// Places each request of a tick, for which it must first count them.
 pub(super) struct Spreader {
-    scout: Feed,
     tick: i128,
-    /// The requests of the row at which the scout stopped, which starts the next tick.
-    ahead: i128,
+    /// For the ticks that have too many rows to keep. It is opened at the first of them.
+    scout: Option<Feed>,
+    /// The present tick: its nanoseconds, its requests, and how many of them have been placed.
     width: i128,
-    rows: i128,
+    requests: i128,
     placed: i128,
 }
 
 impl Spreader {
-    pub(super) fn new(scout: Feed, tick: u64) -> Self {
-        Self { scout, tick: tick.into(), ahead: 0, width: 0, rows: 0, placed: 0 }
+    pub(super) fn new(tick: u64) -> Self {
+        Self { tick: tick.into(), scout: None, width: 0, requests: 0, placed: 0 }
     }
 
-    /// How far into its tick the next row falls. `start` is the latest time so far, so a late row
-    /// belongs to the tick among whose rows it stands.
-    pub(super) fn offset(&mut self, start: i128) -> Result<i128> {
-        if self.placed == self.rows {
-            self.count_rows(start)?;
+    /// How far into its tick the current request falls. `start` is the latest time so far, so a late
+    /// row belongs to the tick among whose rows it stands.
+    pub(super) fn offset(
+        &mut self,
+        start: i128,
+        entries: &mut Entries,
+        file: &TraceFile,
+    ) -> Result<i128> {
+        if self.placed == self.requests {
+            (self.width, self.requests, self.placed) =
+                (self.tick, entries.current().entry.count.into(), 0);
+            self.count_rest_of_tick(start, &mut entries.feed, file)?;
         }
         self.placed += 1;
-        Ok(self.width * (self.placed - 1) / self.rows)
+        Ok(if self.placed == 1 { 0 } else { self.width * (self.placed - 1) / self.requests })
     }
 
-    fn count_rows(&mut self, start: i128) -> Result<()> {
-        let mut rows = std::mem::take(&mut self.ahead);
-        self.width = self.tick;
-        while let Some(Stamped { stamp, entry }) = self.scout.next()? {
-            if let Some(next) = stamp.filter(|&time| time > start && entry.count > 0) {
-                (self.ahead, self.width) = (entry.count.into(), self.tick.min(next - start));
-                break;
+    /// Looks ahead in the pass itself, and in a long tick goes on with a second pass.
+    fn count_rest_of_tick(&mut self, start: i128, feed: &mut Feed, file: &TraceFile) -> Result<()> {
+        for distance in 0..MOST_KEPT {
+            if !self.count(start, feed.peek(distance)?) {
+                return Ok(());
             }
-            rows += i128::from(entry.count);
         }
-        (self.rows, self.placed) = (rows.max(1), 0);
+        let mut scout = self.scout.take().map_or_else(|| file.feed(), Ok)?;
+        while scout.taken() < feed.taken() + MOST_KEPT as u64 && scout.next()?.is_some() {}
+        while self.count(start, scout.peek(0)?) {
+            scout.next()?;
+        }
+        self.scout = Some(scout);
         Ok(())
+    }
+
+    /// Adds a row to the present tick. False if that has ended before it.
+    fn count(&mut self, start: i128, row: Option<&Stamped>) -> bool {
+        let Some(Stamped { stamp, entry }) = row else { return false };
+        if let Some(next) = stamp.filter(|&time| time > start && entry.count > 0) {
+            self.width = self.tick.min(next - start);
+            return false;
+        }
+        self.requests += i128::from(entry.count);
+        true
     }
 }

@@ -1,51 +1,63 @@
 //! A trace's times, read exactly: a float cannot hold an epoch time to the nanosecond.
 
 use ndnemu_core::settings::excerpt;
+use ndnemu_core::text::split_at_byte;
 use ndnemu_core::units::{DAY, SECOND};
 
 use super::dates::{self, Order};
 use super::row::Stamp;
 use crate::input::Mark;
 
+/// Digits beyond so many places are ignored.
+const MOST_PLACES: usize = 15;
+
 /// A number with a decimal point and perhaps an exponent, as so many nanoseconds of `unit`.
-pub(super) fn decimal(text: &str, unit: i128) -> Option<i128> {
-    const PLACES: u32 = 15;
+pub(super) fn decimal(text: &str, unit: u64) -> Option<i128> {
     let (sign, text) = match text.strip_prefix('-') {
         Some(rest) => (-1, rest),
         None => (1, text.trim_start_matches('+')),
     };
-    let (text, exponent) = match text.split_once(['e', 'E']) {
-        Some((text, exponent)) => (text, exponent.parse::<i16>().ok()?),
-        None => (text, 0),
-    };
-    let (before, after) = text.split_once(['.']).unwrap_or((text, ""));
-    if before.len() + after.len() == 0 {
+    let (before, after) = split_at_byte(text, b'.').unwrap_or((text, ""));
+    let nanos = positional(before, after, unit).or_else(|| scientific(text, unit))?;
+    Some(sign * nanos)
+}
+
+/// From the digits before the point and after it.
+fn positional(before: &str, after: &str, unit: u64) -> Option<i128> {
+    let (after, ignored) = after.split_at_checked(after.len().min(MOST_PLACES))?;
+    if (before.is_empty() && after.is_empty()) || !ignored.bytes().all(|it| it.is_ascii_digit()) {
         return None;
     }
-    // How many places each digit stands before the point. The last whole one has 1.
-    let mut place = before.len() as isize + isize::from(exponent);
-    let (mut whole, mut fraction) = (0u64, 0u64);
-    for byte in before.bytes().chain(after.bytes()) {
-        let digit = u64::from(char::from(byte).to_digit(10)?);
-        if place > 0 {
-            whole = whole.checked_mul(10)?.checked_add(digit)?;
-        } else if let Ok(power) = u32::try_from(PLACES as isize + place - 1) {
-            fraction += digit * 10u64.pow(power);
-        }
-        place -= 1;
+    let (whole, fraction, unit) = (digits(before)?, digits(after)?, i128::from(unit));
+    let one = i128::from(10u64.pow(after.len() as u32));
+    i128::from(whole).checked_mul(unit)?.checked_add((i128::from(fraction) * unit + one / 2) / one)
+}
+
+fn digits(text: &str) -> Option<u64> {
+    text.bytes().try_fold(0u64, |number, byte| {
+        number.checked_mul(10)?.checked_add(char::from(byte).to_digit(10)?.into())
+    })
+}
+
+/// For a number with an exponent, which moves its point.
+fn scientific(text: &str, unit: u64) -> Option<i128> {
+    let (mantissa, exponent) = text.split_once(['e', 'E'])?;
+    let exponent = isize::from(exponent.parse::<i16>().ok()?);
+    let (before, after) = mantissa.split_once('.').unwrap_or((mantissa, ""));
+    if before.is_empty() && after.is_empty() {
+        return None;
     }
-    // An exponent may add zeros after the last digit.
-    for _ in 0..place {
-        whole = whole.checked_mul(10)?;
-    }
-    let one = 10i128.pow(PLACES);
-    Some(sign * (i128::from(whole) * unit + (i128::from(fraction) * unit + one / 2) / one))
+    let zeros = "0".repeat(exponent.unsigned_abs());
+    let padded = [&zeros, before, after, &zeros].concat();
+    let point = (zeros.len() + before.len()).checked_add_signed(exponent)?;
+    let (before, after) = padded.split_at_checked(point)?;
+    positional(before, after, unit)
 }
 
 /// A number of days in nanoseconds, and whether it is a whole second as nearly as its digits can
 /// say. It is rounded, because a second is no decimal fraction of a day.
 pub(super) fn days(text: &str) -> Option<(i128, bool)> {
-    let nanos = decimal(text, DAY.into())?;
+    let nanos = decimal(text, DAY)?;
     let nearest = |step: i128| (nanos + step / 2).div_euclid(step) * step;
     // Spreadsheets cut no number to under five places, and count to the millisecond.
     let slack = match places(text) {
@@ -98,7 +110,7 @@ impl Clock {
             (None, _) => dates::parse(text, self.order).map(|date| date.nanos),
             (Some(number), None) => dates::compact(&number).map(|date| date.nanos),
             (Some(number), Some(DAY)) => days(&number).map(|it| it.0),
-            (Some(number), Some(unit)) => decimal(&number, unit.into()),
+            (Some(number), Some(unit)) => decimal(&number, unit),
         };
         nanos.ok_or_else(|| {
             let expected = if Order::ALL.iter().any(|it| dates::parse(text, it.1).is_some()) {

@@ -72,6 +72,41 @@ fn a_crowded_tick_keeps_its_order() {
 }
 
 #[test]
+fn ticks_are_spread_alike_whether_they_fit_in_memory_or_not() {
+    let kept = ticks::MOST_KEPT as u64;
+    let sizes = [2, kept, kept + 1, 1, kept + 2, 3 * kept, 3, 2 * kept];
+    let (mut text, mut expected) = (String::from("time,id\n"), Vec::new());
+    for (second, rows) in (0..).zip(sizes) {
+        text.extend((0..rows).map(|row| format!("{second},{}\n", row % 7)));
+        expected.extend((0..rows).map(|row| 1_000_000_000 * second + 1_000_000_000 * row / rows));
+    }
+    assert_eq!(Vec::from_iter(read(&text).iter().map(|it| it.time.as_nanos())), expected);
+}
+
+#[test]
+fn decimals_are_read_to_the_nanosecond_wherever_an_exponent_puts_their_point() {
+    for (text, nanos) in [
+        ("1700000000.123456789", Some(1_700_000_000_123_456_789)),
+        ("-.5", Some(-500_000_000)),
+        ("+7.", Some(7_000_000_000)),
+        ("0.0000000005", Some(1)),
+        ("0.00000000049999999999", Some(0)),
+        ("1.25e2", Some(125_000_000_000)),
+        ("125E-11", Some(1)),
+        ("1.0000000000000000e3", Some(1_000_000_000_000)),
+        ("1e-999", Some(0)),
+        ("1e20", None),
+        ("0.0000000000000000x", None),
+        ("0.00000000000000é", None),
+        ("1.2.3", None),
+        (".", None),
+        ("e5", None),
+    ] {
+        assert_eq!(timestamp::decimal(text, 1_000_000_000), nanos, "{text}");
+    }
+}
+
+#[test]
 fn every_spelling_of_a_time_keeps_its_gap() {
     for stamps in [
         ["128166372000000000", "128166372200000000"],
