@@ -4,9 +4,10 @@ use std::collections::VecDeque;
 
 use bytes::Bytes;
 
+use super::header_codec::Head;
 use super::schema::Fragment;
 use super::schema::packet::Body;
-use super::{Header, MAX_BODY, MAX_HEAD, MAX_PACKET, NodeId, Packet};
+use super::{Header, MAX_BODY, MAX_PACKET, NodeId, Packet};
 use crate::packet::NameExt;
 use crate::units::Time;
 
@@ -117,7 +118,9 @@ impl Packet {
     fn next_header_len(&self) -> usize {
         // The age takes no room, so that asking for it changes no result.
         let header = Header { age_when_served: Time::ZERO, ..self.header };
-        header.encode(&mut [0; MAX_HEAD], 0) + HEADER_GROWTH
+        let head = &mut Head::default();
+        header.encode(head, 0);
+        head.len() + HEADER_GROWTH
     }
 
     /// Packets that each fit in `mtu`, or without one in a datagram. `id` must differ from that of

@@ -9,23 +9,18 @@ use bytes::Bytes;
 use prost::Message;
 use prost::encoding::encoded_len_varint;
 
+use super::header_codec::Head;
 use super::keys::body;
 use super::keys::header::AGE_WHEN_SERVED;
 use super::protobuf::{Reader, key_len};
-use super::{Header, MAX_HEAD, MAX_PACKET, Packet, schema};
+use super::{Header, MAX_PACKET, Packet, schema};
+use crate::units::Time;
 
-/// An encoded packet. It has room for any head, so one frame can be used again and again.
-#[derive(Debug, Clone)]
+/// An encoded packet. One frame can be used again and again.
+#[derive(Debug, Clone, Default)]
 pub struct Frame {
-    head: [u8; MAX_HEAD],
-    head_len: usize,
+    head: Head,
     body: Bytes,
-}
-
-impl Default for Frame {
-    fn default() -> Self {
-        Self { head: [0; MAX_HEAD], head_len: 0, body: Bytes::new() }
-    }
 }
 
 impl Frame {
@@ -34,13 +29,13 @@ impl Frame {
     #[inline]
     pub fn encode(&mut self, packet: &mut Packet) {
         std::mem::swap(&mut self.body, &mut packet.body);
-        self.encode_header(&packet.header);
+        packet.header.encode(&mut self.head, self.body.len());
     }
 
-    /// Replaces the head, and keeps the body.
+    /// Counts time that it spends in a queue, both here and in the header that it was encoded from.
     #[inline]
-    pub fn encode_header(&mut self, header: &Header) {
-        self.head_len = header.encode(&mut self.head, self.body.len());
+    pub fn add_wait(&mut self, header: &mut Header, wait: Time) {
+        header.add_wait_to(&mut self.head, self.body.len(), wait);
     }
 
     /// Parses its bytes into a blank packet, which takes the body. `None` if they are malformed.
@@ -48,7 +43,7 @@ impl Frame {
     /// The caller provides the packet, as returning one this large would copy it.
     pub fn decode(&mut self, blank: &mut Packet) -> Option<()> {
         std::mem::swap(&mut self.body, &mut blank.body);
-        blank.header.merge(&self.head[..self.head_len])?;
+        blank.header.merge(self.head.bytes())?;
         blank.parse_body()
     }
 
@@ -68,23 +63,21 @@ impl Frame {
         let (Some(body), None, true) = (bodies.next(), bodies.next(), bodies.is_done()) else {
             return None;
         };
-        let head = self.head.get_mut(..datagram.len() - body.len())?;
-        head[..body.start].copy_from_slice(&datagram[..body.start]);
-        head[body.start..].copy_from_slice(&datagram[body.end..]);
-        (self.head_len, self.body) = (head.len(), Bytes::copy_from_slice(&datagram[body]));
+        self.head.set(&datagram[..body.start], &datagram[body.end..])?;
+        self.body = Bytes::copy_from_slice(&datagram[body]);
         Some(())
     }
 
     /// The head and the body, which one after the other are the datagram.
     #[inline]
     pub fn parts(&self) -> [&[u8]; 2] {
-        [&self.head[..self.head_len], &self.body]
+        [self.head.bytes(), &self.body]
     }
 
     /// The datagram's size in bytes.
     #[inline]
     pub fn size(&self) -> usize {
-        self.head_len + self.body.len()
+        self.head.len() + self.body.len()
     }
 
     /// The bytes that it takes of a link, given the header that it was encoded from.

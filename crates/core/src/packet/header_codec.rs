@@ -8,10 +8,46 @@ use super::protobuf::{Key, Reader, Writer};
 use super::{DATA_KEY_AND_LENGTH, Header, MAX_HEAD, MAX_HEADER, MAX_PACKET, NodeId};
 use crate::units::Time;
 
+/// The encoded hop-by-hop fields. It has room for any, so it can be used again and again.
+#[derive(Debug, Clone)]
+pub(super) struct Head {
+    bytes: [u8; MAX_HEAD],
+    len: usize,
+    /// Where the field of the wait ends, if [`Header::encode`] has written one.
+    wait_end: usize,
+}
+
+impl Default for Head {
+    fn default() -> Self {
+        Self { bytes: [0; MAX_HEAD], len: 0, wait_end: 0 }
+    }
+}
+
+impl Head {
+    #[inline]
+    pub(super) fn bytes(&self) -> &[u8] {
+        &self.bytes[..self.len]
+    }
+
+    #[inline]
+    pub(super) fn len(&self) -> usize {
+        self.len
+    }
+
+    /// Becomes the fields that stand before a datagram's body and after it. `None` if they do not fit.
+    pub(super) fn set(&mut self, before: &[u8], after: &[u8]) -> Option<()> {
+        let bytes = self.bytes.get_mut(..before.len() + after.len())?;
+        bytes[..before.len()].copy_from_slice(before);
+        bytes[before.len()..].copy_from_slice(after);
+        (self.len, self.wait_end) = (bytes.len(), 0);
+        Some(())
+    }
+}
+
 impl Header {
-    /// For a packet whose body has `body_len` bytes. Returns how many bytes it has written.
-    pub(super) fn encode(&self, buffer: &mut [u8; MAX_HEAD], body_len: usize) -> usize {
-        let mut out = Writer::new(buffer);
+    /// For a packet whose body has `body_len` bytes.
+    pub(super) fn encode(&self, head: &mut Head, body_len: usize) {
+        let mut out = Writer::new(&mut head.bytes);
         out.varint(HOP_COUNT, self.hop_count.into());
         out.fixed64(MAX_GAIN, self.max_gain.to_bits());
         write_node(&mut out, HASH_TARGET, self.hash_target);
@@ -29,6 +65,7 @@ impl Header {
         write_node(&mut out, COPY_TO, self.copy_to);
         out.varint(AGGREGATED, self.aggregated.into());
         out.fixed64(WAIT, self.wait.as_nanos());
+        head.wait_end = out.len();
         out.varint(PATH_CAPACITY, self.path_capacity);
         out.varint(TAG, self.tag);
         out.float(DELAY_WEIGHT, self.weights[0]);
@@ -50,7 +87,19 @@ impl Header {
         out.varint(FRESHNESS, self.freshness.as_nanos());
         out.varint(AGE_WHEN_SERVED, self.age_when_served.as_nanos());
         write_node(&mut out, ASKED_BY, self.asked_by);
-        out.len()
+        head.len = out.len();
+    }
+
+    /// Adds to the time that the packet has waited, here and in the head that was encoded from this.
+    #[inline]
+    pub(super) fn add_wait_to(&mut self, head: &mut Head, body_len: usize, wait: Time) {
+        let has_field = self.wait != Time::ZERO;
+        self.wait += wait;
+        // The field has a fixed width, so it can be overwritten.
+        match head.bytes[..head.wait_end].last_chunk_mut() {
+            Some(value) if has_field => *value = self.wait.as_nanos().to_le_bytes(),
+            _ => self.encode(head, body_len),
+        }
     }
 
     /// Sets the fields that `bytes` has. `None` if they are malformed.

@@ -308,6 +308,19 @@ fn a_long_name_is_decoded_in_place_and_its_clone_lets_the_packet_go() {
 }
 
 #[test]
+fn a_wait_that_is_added_to_a_frame_gives_the_bytes_of_a_header_that_had_it() {
+    for before in [0, 5].map(Time::from_nanos) {
+        let header = Header { wait: before, hop_count: 300, tag: 7, ..Header::default() };
+        let mut packet = Packet::interest(header, name("/a"), Interest::new(9));
+        let (mut expected, mut frame) = (packet.clone(), Frame::default());
+        frame.encode(&mut packet);
+        frame.add_wait(&mut packet.header, Time::from_secs(9));
+        expected.header.wait = before + Time::from_secs(9);
+        assert_eq!((frame.to_vec(), packet.header), (expected.to_datagram(), expected.header));
+    }
+}
+
+#[test]
 fn a_later_releases_field_may_be_longer_than_any_head() {
     let packet = Packet::interest(Header::default(), name("/a"), Interest::new(9));
     let datagram = [&[0xfa, 0x07, 0x80, 0x08][..], &[0; 1024], &packet.to_datagram()].concat();

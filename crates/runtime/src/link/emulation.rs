@@ -13,8 +13,9 @@ use ndnemu_core::units::Time;
 use rand::RngExt;
 use serde::{Deserialize, Serialize};
 
+use super::LinkParams;
 use super::meter::Meter;
-use super::{LinkParams, Marking};
+use super::queue::Queue;
 use crate::node::RunClock;
 use crate::scenario::NodeSettings;
 
@@ -38,12 +39,6 @@ counters! {
     }
 }
 
-/// Room in a queue that only routing messages may use.
-const ROUTING_RESERVE: usize = 4096;
-/// With `links.marking`, a queue that stays above so many bytes for so long has a packet marked, as in NFD.
-const MARKING_THRESHOLD: f64 = 65_536.0;
-const MARKING_INTERVAL: Time = Time::from_millis(100);
-
 pub struct Link {
     pub peer: NodeId,
     /// Links that are alike share these.
@@ -63,11 +58,7 @@ pub struct Link {
 struct Backlog {
     /// All the other counters.
     counters: LinkCounters,
-    /// When each queued packet will have been sent.
-    departures: VecDeque<Time>,
-    marking: Marking,
-    /// In a run with a duration: the packets that wait to be sent.
-    waiting: Option<Timeline>,
+    queue: Queue,
     /// Packets that wait for the link to return, and since when.
     held: VecDeque<(Time, Packet)>,
 }
@@ -113,9 +104,7 @@ impl Link {
     }
 
     pub fn status(&self, now: Time) -> LinkStatus {
-        let queued = |Backlog { departures, held, .. }: &Backlog| {
-            departures.len() - departures.partition_point(|it| *it <= now) + held.len()
-        };
+        let queued = |Backlog { queue, held, .. }: &Backlog| queue.len_at(now) + held.len();
         let mut status = LinkStatus::blank(self.peer);
         status.is_up = self.up_since.is_some();
         status.is_radio = self.params.is_radio();
@@ -130,7 +119,7 @@ impl Link {
     pub(super) fn set(&mut self, now: Time, params: LinkParams, up: bool) {
         self.params = params.into();
         self.up_since = up.then(|| self.up_since.unwrap_or(now));
-        self.backlog.iter_mut().filter(|_| !up).for_each(|it| it.departures.clear());
+        self.backlog.iter_mut().filter(|_| !up).for_each(|it| it.queue.clear());
     }
 
     /// Encodes a packet into a frame, and puts that on the link. Returns when it arrives, or why it
@@ -145,13 +134,30 @@ impl Link {
         clock: RunClock,
         rng: &mut Rng,
     ) -> Result<Time, Loss> {
-        let LinkParams { delay, jitter, loss, bandwidth, .. } = *self.params;
         if self.up_since.is_none() {
             return Err(self.hold(now, packet, settings.hold));
-        } else if let Some(bandwidth) = bandwidth {
-            self.check_queue(now, packet)?;
-            self.watch_queue(now, packet, bandwidth, settings, clock);
         }
+        let arrival = if let Some(bandwidth) = self.params.bandwidth {
+            let wait = self.join_queue(now, packet, bandwidth, settings, clock)?;
+            let flight = self.encode(packet, frame, rng);
+            self.leave_queue(now, wait, packet, frame, bandwidth) + flight
+        } else {
+            now + self.encode(packet, frame, rng)
+        };
+        let bytes = frame.size_on_link(&packet.header) as u64;
+        self.meter.add(now, bytes);
+        self.count(packet, bytes);
+        if self.params.loss > 0.0 && rng.random::<f64>() < self.params.loss {
+            self.count_loss(packet);
+            return Err(Loss::Random);
+        }
+        Ok(arrival)
+    }
+
+    /// Adds this link to a packet's header, and encodes the packet. Returns its time in flight.
+    #[inline]
+    fn encode(&self, packet: &mut Packet, frame: &mut Frame, rng: &mut Rng) -> Time {
+        let LinkParams { delay, jitter, .. } = *self.params;
         let flight = if jitter == Time::ZERO {
             delay
         } else {
@@ -159,76 +165,56 @@ impl Link {
         };
         packet.header.cross(flight);
         frame.encode(packet);
-        let departure = bandwidth.map_or(now, |rate| self.enqueue(now, packet, frame, rate));
-        let bytes = frame.size_on_link(&packet.header) as u64;
-        self.meter.add(now, bytes);
-        self.count(packet, bytes);
-        if loss > 0.0 && rng.random::<f64>() < loss {
-            self.count_loss(packet);
-            return Err(Loss::Random);
-        }
-        Ok(departure + flight)
+        flight
     }
 
-    /// Drops a packet at the tail of a full queue.
-    fn check_queue(&mut self, now: Time, packet: &Packet) -> Result<(), Loss> {
-        // Were hellos dropped too, a busy link would be taken for a dead one.
-        let reserve = if packet.kind() == Kind::Routing { ROUTING_RESERVE } else { 0 };
-        let limit = self.params.queue + reserve;
-        let Backlog { counters, departures, .. } = self.backlog();
-        while departures.pop_front_if(|departure| *departure <= now).is_some() {}
-        if departures.len() > limit {
-            counters.dropped_queue_full += u64::from(packet.header.measured());
-            return Err(Loss::QueueFull);
-        }
-        Ok(())
-    }
-
-    /// Records the wait of a packet that joins the queue, and marks it if the queue has been long.
-    fn watch_queue(
+    /// Returns how long a packet must wait for its turn, unless the queue is full.
+    #[inline]
+    fn join_queue(
         &mut self,
         now: Time,
         packet: &mut Packet,
         bandwidth: f64,
         settings: &NodeSettings,
         clock: RunClock,
-    ) {
-        let Backlog { departures, marking, waiting, .. } = self.backlog();
-        let wait = departures.back().map_or(Time::ZERO, |&last| last - now);
-        if let (Some(duration), Some(now)) = (settings.duration, clock.read(now)) {
-            waiting.get_or_insert_with(|| Timeline::new(duration)).add_level(now..now + wait, 1.0);
-        }
-        // A mark on anything else would reach no consumer.
-        if settings.marks_congestion && matches!(packet.kind(), Kind::Data { .. } | Kind::Fragment)
+    ) -> Result<Time, Loss> {
+        let (limit, Backlog { counters, queue, .. }) = (self.params.queue, self.backlog());
+        let wait = queue.wait_for(now, packet.kind(), limit).inspect_err(|_| {
+            counters.dropped_queue_full += u64::from(packet.header.measured());
+        })?;
+        if let Some(duration) = settings.duration
+            && let Some(now) = clock.read(now)
         {
-            let is_long = wait.as_secs_f64() * bandwidth / 8.0 > MARKING_THRESHOLD;
-            if marking.marks(now, is_long, MARKING_INTERVAL) {
-                packet.header.set_congestion_mark(packet.header.congestion_mark().max(1));
-            }
+            queue.record(now, wait, duration);
         }
-    }
-
-    pub(crate) fn queue_timeline(&self) -> Option<Timeline> {
-        self.backlog.as_ref()?.waiting.clone()
+        if settings.marks_congestion {
+            queue.mark(now, wait, bandwidth, packet);
+        }
+        Ok(wait)
     }
 
     /// Returns when the frame's last bit will have left. Its header then says how long that took.
-    fn enqueue(
+    #[inline]
+    fn leave_queue(
         &mut self,
         now: Time,
+        wait: Time,
         packet: &mut Packet,
         frame: &mut Frame,
         bandwidth: f64,
     ) -> Time {
-        let Backlog { counters, departures, .. } = self.backlog();
-        let start = departures.back().copied().unwrap_or(now);
+        let Backlog { counters, queue, .. } = self.backlog();
         let bits = 8.0 * frame.size_on_link(&packet.header) as f64;
+        let start = now + wait;
         let departure = start + Time::from_secs_f64(bits / bandwidth);
-        departures.push_back(departure);
+        queue.push(departure);
         counters.busy_ns += u64::from(packet.header.measured()) * (departure - start).as_nanos();
-        packet.header.add_wait(departure - now);
-        frame.encode_header(&packet.header);
+        frame.add_wait(&mut packet.header, departure - now);
         departure
+    }
+
+    pub(crate) fn queue_timeline(&self) -> Option<Timeline> {
+        self.backlog.as_ref()?.queue.waiting.clone()
     }
 
     /// Counts a packet by its kind. A packet in fragments counts once, and they do not.

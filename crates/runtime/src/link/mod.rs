@@ -4,6 +4,7 @@ mod emulation;
 mod marking;
 mod meter;
 mod params;
+mod queue;
 
 use ndnemu_core::motion::{Motion, MotionExt, Reception};
 use std::sync::Arc;
@@ -14,6 +15,9 @@ use ndnemu_core::forwarder::{LinkStatus, Links};
 use ndnemu_core::packet::NodeId;
 use ndnemu_core::units::Time;
 pub use params::LinkParams;
+
+/// Among so few links, trying each is faster than a binary search.
+const FEW: usize = 8;
 
 pub(crate) struct LinkTable {
     /// Sorted by peer.
@@ -64,6 +68,9 @@ impl LinkTable {
     }
 
     pub(crate) fn to(&mut self, peer: NodeId) -> Option<&mut Link> {
+        if self.links.len() <= FEW {
+            return self.links.iter_mut().find(|link| link.peer == peer);
+        }
         self.position(peer).ok().map(|at| &mut self.links[at])
     }
 
