@@ -1,6 +1,7 @@
 //! `soak --mode virtual`: tries one seed or many, and makes the most of the first failure.
 
 use std::ops::{ControlFlow, RangeInclusive};
+use std::path::PathBuf;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::sync::{Mutex, PoisonError};
 use std::time::{Duration, Instant};
@@ -43,6 +44,12 @@ struct Shared {
     shown: Mutex<Option<(u64, Case, Findings)>>,
 }
 
+/// What a seed has come through.
+struct Passed {
+    requests: u64,
+    faults: u64,
+}
+
 impl Search<'_> {
     pub(crate) fn run(&self, scenario: &Scenario) -> Result<SoakReport> {
         self.plan.check(scenario)?;
@@ -73,8 +80,8 @@ impl Search<'_> {
             first: scenario.seed,
             asked,
             passed: counted.iter().flatten().count() as u64,
-            requests: counted.iter().flatten().map(|it| it.0).sum(),
-            faults: counted.iter().flatten().map(|it| it.1).sum(),
+            requests: counted.iter().flatten().map(|it| it.requests).sum(),
+            faults: counted.iter().flatten().map(|it| it.faults).sum(),
         });
         if let Some(violation) = &findings.violation {
             report.set_violation(findings.monitor.describe(findings.now, violation));
@@ -94,13 +101,8 @@ impl Search<'_> {
         Ok(report)
     }
 
-    /// Returns the seed's requests and faults, if it has passed.
-    fn try_seed(
-        &self,
-        scenario: &Scenario,
-        at: u64,
-        shared: &Shared,
-    ) -> Result<Option<(u64, u64)>> {
+    /// `None` if it has failed, or was stopped.
+    fn try_seed(&self, scenario: &Scenario, at: u64, shared: &Shared) -> Result<Option<Passed>> {
         let must_stop =
             || shared.first_failure.load(Relaxed) < at || self.interrupted.load(Relaxed);
         if must_stop() && at > 0 {
@@ -120,8 +122,9 @@ impl Search<'_> {
             }
             Ok(if must_stop() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) })
         })?;
-        let counts = (findings.monitor.requests.issued, findings.monitor.faults.len() as u64);
-        let passed = (findings.state == State::Passed).then_some(counts);
+        let (requests, faults) =
+            (findings.monitor.requests.issued, findings.monitor.faults.len() as u64);
+        let passed = (findings.state == State::Passed).then_some(Passed { requests, faults });
         let mut shown = shared.shown.lock().unwrap_or_else(PoisonError::into_inner);
         let is_first_failure =
             findings.violation.is_some() && at < shared.first_failure.fetch_min(at, Relaxed);
@@ -187,16 +190,7 @@ impl Search<'_> {
         let file = self.plan.folder.join(SMALLEST_FILE);
         let scenario = Scenario::load(&file, &[], self.registry)?;
 
-        let left_out = 1.0 - MOST_CAPTURED / monitor.requests.issued.max(1) as f64;
-        let from =
-            Time::from_secs((left_out.max(0.0) * now.min(&case.duration).as_secs_f64()) as u64);
-        let (path, capture) =
-            self.plan.create_capture(SMALLEST_CAPTURE_FILE, &scenario.topology, None)?;
-        capture_run(&scenario, self.plan.sabotage.map(|bug| (case.warmup, bug)), (from, capture))?;
-        notes.extend((from > Time::ZERO).then(|| format!("{} begins at {from}", path.display())));
-        notes.extend(self.plan.sabotage.map(|_| {
-            "the sabotage is no part of the smallest scenario, so only its replay and its capture show it".into()
-        }));
+        let (from, path) = self.capture_smallest(shrunk, &scenario, notes)?;
 
         // A crash is most likely the last request's doing.
         let last = case
@@ -227,6 +221,26 @@ impl Search<'_> {
             request: request.filter(|&count| count > 0),
             replay,
         })
+    }
+
+    /// Returns the time from which it has captured, and the file.
+    fn capture_smallest(
+        &self,
+        Shrunk { case, findings: Findings { monitor, now, .. }, .. }: &Shrunk,
+        scenario: &Scenario,
+        notes: &mut Vec<String>,
+    ) -> Result<(Time, PathBuf)> {
+        let left_out = 1.0 - MOST_CAPTURED / monitor.requests.issued.max(1) as f64;
+        let from =
+            Time::from_secs((left_out.max(0.0) * now.min(&case.duration).as_secs_f64()) as u64);
+        let (path, capture) =
+            self.plan.create_capture(SMALLEST_CAPTURE_FILE, &scenario.topology, None)?;
+        capture_run(scenario, self.plan.sabotage.map(|bug| (case.warmup, bug)), (from, capture))?;
+        notes.extend((from > Time::ZERO).then(|| format!("{} begins at {from}", path.display())));
+        notes.extend(self.plan.sabotage.map(|_| {
+            "the sabotage is no part of the smallest scenario, so only its replay and its capture show it".into()
+        }));
+        Ok((from, path))
     }
 }
 

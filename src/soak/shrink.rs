@@ -98,8 +98,7 @@ fn work(findings: &Findings) -> u64 {
 
 /// Whether two violations seem to have one cause. Two crashes do if they are in the same hook.
 fn are_alike(a: &Violation, b: &Violation) -> bool {
-    let hook = |it: &Violation| it.detail.split_once(": ").map(|parts| parts.0.to_owned());
-    a.check == b.check && (a.check != Check::Crash || hook(a) == hook(b))
+    (a.check, &a.hook) == (b.check, &b.hook)
 }
 
 /// Rounded up, and at least one.

@@ -11,7 +11,7 @@ use ndnemu_runtime::node::Node;
 use ndnemu_runtime::scenario::Scenario;
 use ndnemu_runtime::virtual_time::{Run, ShortCuts};
 
-use super::checks::{Check, Limits, Verdict, Violation};
+use super::checks::{Limits, Verdict, Violation};
 use super::monitor::Monitor;
 use super::report::{Mode, State};
 use super::routes::{self, RouteCheck};
@@ -55,9 +55,27 @@ pub(super) struct VirtualSoak {
     now: Time,
     /// By node.
     routes: Vec<RouteCheck>,
-    sabotage: Option<Bug>,
-    /// From when on a capture is written.
+    upcoming: Upcoming,
+}
+
+/// What is still to begin in a run, each from its time on.
+struct Upcoming {
+    sabotage: Option<(Time, Bug)>,
     capture: Option<(Time, Writer)>,
+}
+
+impl Upcoming {
+    fn begin_what_is_due(&mut self, run: &mut Run) -> Result<()> {
+        if let Some((_, bug)) = self.sabotage.take_if(|it| run.now() >= it.0) {
+            // Not before link-state routing has settled.
+            run.run_until(run.now())?;
+            run.tamper(sabotage::tamperer(bug, sabotage::victim(run.scenario())));
+        }
+        if let Some((_, capture)) = self.capture.take_if(|it| run.now() >= it.0) {
+            run.start_capture(capture);
+        }
+        Ok(())
+    }
 }
 
 /// Is told the time after each step, and may stop the soak.
@@ -69,11 +87,14 @@ impl VirtualSoak {
         let monitor =
             run.with_observer(|_, script| Monitor::new(scenario, Mode::Virtual, limits, script));
         let routes = vec![RouteCheck::default(); scenario.topology.nodes.len()];
-        Ok(Self { run, monitor, now: Time::ZERO, routes, sabotage, capture: None })
+        let upcoming =
+            Upcoming { sabotage: sabotage.map(|bug| (limits.warmup, bug)), capture: None };
+        Ok(Self { run, monitor, now: Time::ZERO, routes, upcoming })
     }
 
-    pub(super) fn with_capture(self, from: Time, capture: Writer) -> Self {
-        Self { capture: Some((from, capture)), ..self }
+    pub(super) fn with_capture(mut self, from: Time, capture: Writer) -> Self {
+        self.upcoming.capture = Some((from, capture));
+        self
     }
 
     /// Runs for the whole duration and then drains, unless a check fails first.
@@ -83,14 +104,9 @@ impl VirtualSoak {
             Err(Stop::Interrupted) => (State::Interrupted, None),
             Err(Stop::Violation(violation)) => (State::Failed, Some(violation)),
             Err(Stop::Error(error)) => {
-                let (node, time) = self.run.crash().ok_or_else(|| error.clone())?;
+                let (crash, time) = self.run.crash().ok_or(error)?;
                 self.now = time;
-                // The report has the node and the time already, and the latter by the run's clock.
-                let start = format!("node {:?} crashed at ", self.monitor.name(node));
-                let text = error.to_string();
-                let cause = text.strip_prefix(&start).and_then(|rest| rest.split_once(": "));
-                let cause = cause.map_or(&*text, |it| it.1).to_owned();
-                (State::Failed, Some(Violation::new(Check::Crash, node, cause)))
+                (State::Failed, Some(Violation::of_crash(crash)))
             }
         };
         self.run.end_capture()?;
@@ -120,14 +136,7 @@ impl VirtualSoak {
 
     fn step(&mut self, on_step: OnStep<'_>) -> Result<(), Stop> {
         let warmup = self.monitor.limits.warmup;
-        if let Some(bug) = self.sabotage.take_if(|_| self.now >= warmup) {
-            // Not before link-state routing has settled.
-            self.run.run_until(self.now)?;
-            self.run.tamper(sabotage::tamperer(bug, sabotage::victim(&self.monitor.scenario)));
-        }
-        if let Some((_, capture)) = self.capture.take_if(|capture| self.now >= capture.0) {
-            self.run.start_capture(capture);
-        }
+        self.upcoming.begin_what_is_due(&mut self.run)?;
         self.now += STEP;
         let stepped = self.run.run_until(self.now);
         // The requests before a crash count too.
@@ -210,20 +219,16 @@ impl VirtualSoak {
 /// Captures a scenario from a time on, as `ndnemu run` would run it, but for any sabotage from its time on.
 pub(super) fn capture_run(
     scenario: &Scenario,
-    mut sabotage: Option<(Time, Bug)>,
+    sabotage: Option<(Time, Bug)>,
     (from, capture): (Time, Writer),
 ) -> Result<()> {
     // Link-state routing has its first packets before the run's clock starts.
-    let (whole, mut later) =
-        if from == Time::ZERO { (Some(capture), None) } else { (None, Some(capture)) };
+    let mut upcoming = Upcoming { sabotage, capture: Some((from, capture)) };
+    let whole = upcoming.capture.take_if(|_| from == Time::ZERO).map(|it| it.1);
     let mut run = Run::start(ShortCuts::Off, scenario, Box::new(|_| Ok(())), whole)?;
     let mut run_whole = || {
-        while sabotage.is_some() || later.is_some() {
-            if let Some((_, bug)) = sabotage.take_if(|it| run.now() >= it.0) {
-                run.run_until(run.now())?;
-                run.tamper(sabotage::tamperer(bug, sabotage::victim(scenario)));
-            }
-            later.take_if(|_| run.now() >= from).into_iter().for_each(|it| run.start_capture(it));
+        while upcoming.sabotage.is_some() || upcoming.capture.is_some() {
+            upcoming.begin_what_is_due(&mut run)?;
             run.run_until(run.now() + STEP)?;
         }
         run.run_to_the_end().map(drop)

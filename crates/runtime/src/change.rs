@@ -93,12 +93,19 @@ pub enum ProcessAction {
     Kill,
     /// SIGTERM.
     Terminate,
-    /// SIGSTOP. A process that no one may signal sleeps for this long instead.
+    /// SIGSTOP. A process that no one may signal sleeps for this long instead, after any pause that it is in.
     Pause(Time),
     /// SIGCONT.
     Resume,
     /// A new process, in the place of one that has ended.
     Start,
+}
+
+impl ProcessAction {
+    /// Whether the node loses its tables and its open requests.
+    pub(crate) fn ends_the_process(self) -> bool {
+        matches!(self, Self::Kill | Self::Terminate)
+    }
 }
 
 /// A prefix gets another forwarding strategy.

@@ -1,4 +1,5 @@
-//! Batched UDP system calls and the kernel's timer. This is the only module with `unsafe`.
+//! Batched UDP system calls, the kernel's timer and a hint for the processor's cache.
+//! This is the only module with `unsafe`.
 #![allow(unsafe_code)]
 
 use std::net::SocketAddr;
@@ -35,6 +36,20 @@ impl Batch {
 pub fn register(socket: Socket) -> std::io::Result<AsyncFd<Socket>> {
     // SAFETY: the socket owns its descriptor, which stays open until the result is dropped.
     Ok(unsafe { AsyncFd::register_with_interest(socket, Interest::READABLE) }?)
+}
+
+/// Has the processor start to load some memory into its cache, while it goes on with other work.
+#[inline]
+pub(crate) fn prefetch<T>(start: *const T, bytes: usize) {
+    const CACHE_LINE: usize = 64;
+    for offset in (0..bytes).step_by(CACHE_LINE) {
+        let _line = start.cast::<i8>().wrapping_add(offset);
+        // SAFETY: it is only a hint, which reads nothing and cannot fault, whatever the address.
+        #[cfg(target_arch = "x86_64")]
+        unsafe {
+            std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T0 }>(_line);
+        }
+    }
 }
 
 /// A destination, and the two parts of a datagram.

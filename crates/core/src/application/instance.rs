@@ -1,14 +1,15 @@
 //! One application on one node: it turns packets and deadlines into hooks, and hooks' calls into packets.
 
 use std::any::Any;
-use std::collections::VecDeque;
 
 use super::requests::Requests;
 use super::{Answer, App, AppExt, AppResults, Application, Data, Interest};
-use crate::collections::Timers;
+use crate::collections::{SmallQueue, Timers};
 use crate::forwarder::{Forwarder, Outbox};
 use crate::journal::Decision;
-use crate::packet::{self, Face, Kind, NackReason, Packet};
+use crate::packet::schema::RadioFrame;
+use crate::packet::schema::packet::Body;
+use crate::packet::{self, Face, Kind, NackReason, NodeId, Packet};
 use crate::random::Rng;
 use crate::units::Time;
 
@@ -57,7 +58,7 @@ pub struct Instance {
 pub(super) struct State {
     pub identity: Identity,
     pub requests: Requests,
-    pub outgoing: VecDeque<Outgoing>,
+    pub outgoing: SmallQueue<Outgoing>,
     pub nonces: Rng,
     /// Whether an Interest may still be out for a request that has failed.
     pub has_given_up: bool,
@@ -83,7 +84,11 @@ pub(super) enum Outgoing {
     },
     Answer(Box<Packet>),
     /// A frame for the radio, which passes the forwarder by.
-    Beacon(Box<Packet>),
+    Beacon {
+        bytes: u32,
+        to: Option<NodeId>,
+        measured: bool,
+    },
 }
 
 impl State {
@@ -103,7 +108,7 @@ impl Instance {
         let state = State {
             identity,
             requests: Requests::default(),
-            outgoing: VecDeque::new(),
+            outgoing: SmallQueue::default(),
             nonces,
             has_given_up: false,
             has_changed_rib: false,
@@ -207,7 +212,7 @@ impl Instance {
     /// Its requests fail, and a new application takes its place. Only its results stay.
     pub fn kill(&mut self, successor: Box<dyn Application>, env: &mut AppEnv<'_>) {
         (self.application, self.is_killed) = (successor, true);
-        self.state.outgoing.clear();
+        self.state.outgoing = SmallQueue::default();
         self.state.extras().timers = Timers::default();
         while let Some(slot) =
             self.state.requests.longest_idle().or(self.state.requests.first_waiting())
@@ -238,7 +243,7 @@ impl Instance {
         let state = is_alive
             .then(|| self.call("on_end", (None, 0), env, |it, app| it.on_end(app)))
             .flatten();
-        self.state.outgoing.clear();
+        self.state.outgoing = SmallQueue::default();
         (self.state.has_changed_rib, self.state.wants_to_stop) = (false, false);
         while let Some(slot) = self.state.requests.longest_idle() {
             self.app(env).give_up(slot);
@@ -360,8 +365,15 @@ impl Instance {
                     *blank = *answer;
                     return Some(self.face());
                 }
-                Outgoing::Beacon(frame) => {
-                    *blank = *frame;
+                Outgoing::Beacon { bytes, to, measured } => {
+                    let receiver = to.map(|node| node.index() as u32);
+                    let frame = RadioFrame {
+                        receiver,
+                        beacon_bytes: bytes,
+                        measured,
+                        ..RadioFrame::default()
+                    };
+                    *blank = Packet::from_message(Body::RadioFrame(frame))?;
                     return Some(Face::Broadcast);
                 }
                 // The request may have ended since, or have a later Interest.

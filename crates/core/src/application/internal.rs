@@ -11,8 +11,6 @@ use super::{Answer, App, Data, Ending, Interest, Outcome, Request};
 use crate::collections::SHORTEST_TIMER;
 use crate::figures::{Amount, check_finite};
 use crate::forwarder::{Counters, Outbox, Registration, Subject};
-use crate::packet::schema::RadioFrame;
-use crate::packet::schema::packet::Body;
 use crate::packet::{Face, Header, MAX_NAME_AND_CONTENT, Name, NodeId, Packet, tlv};
 use crate::routing::Terms;
 use crate::units::Time;
@@ -92,14 +90,8 @@ pub impl App<'_> {
                 App::MAX_BEACON
             ));
         }
-        let frame = RadioFrame {
-            receiver: to.map(|node| node.index() as u32),
-            beacon_bytes: bytes as u32,
-            measured: self.is_measured(),
-            ..RadioFrame::default()
-        };
-        let packet = Packet::from_message(Body::RadioFrame(frame));
-        self.state.outgoing.extend(packet.map(|it| Outgoing::Beacon(Box::new(it))));
+        let (bytes, measured) = (bytes as u32, self.is_measured());
+        self.state.outgoing.push_back(Outgoing::Beacon { bytes, to, measured });
         Ok(())
     }
 

@@ -109,6 +109,12 @@ pub fn earliest(deadlines: &Deadlines) -> Time {
     deadlines.first().map_or(Time::FOREVER, |(_, due)| due)
 }
 
+/// The slots at the top of the heap. The first is due first, and the others mostly soon after.
+#[inline]
+pub fn due_soon(deadlines: &Deadlines) -> impl Iterator<Item = usize> {
+    deadlines.entries.iter().map(|&(_, slot)| slot as usize)
+}
+
 /// A float that can be a key.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Score(pub f64);

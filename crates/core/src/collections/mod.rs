@@ -1,14 +1,16 @@
-//! Containers that are indexed by slot or by hash.
+//! Containers that the standard library lacks.
 
 mod heap;
 mod slot_list;
+mod small_queue;
 mod timers;
 
 use std::collections::HashMap;
 use std::hash::{BuildHasherDefault, Hasher};
 
-pub use heap::{Deadlines, Score, SlotHeap, earliest};
+pub use heap::{Deadlines, Score, SlotHeap, due_soon, earliest};
 pub use slot_list::SlotList;
+pub use small_queue::SmallQueue;
 pub(crate) use timers::{SHORTEST_TIMER, Timers};
 
 /// A map whose keys are hashes already, such as [`Name::stable_hash`](crate::packet::Name::stable_hash).

@@ -10,6 +10,7 @@ use ndnemu_core::packet::{Face, Packet};
 use ndnemu_core::random;
 use ndnemu_core::units::Time;
 use ndnemu_formats::request::Request;
+use thin_vec::ThinVec;
 
 use super::{Host, Node, RunClock};
 use crate::scenario::applications::AppConfig;
@@ -18,10 +19,17 @@ use crate::scenario::applications::AppConfig;
 pub(crate) const FIRST_EMULATED_FACE: u32 = 1 << 31;
 
 pub(super) struct Applications {
-    hosted: Vec<Hosted>,
+    /// One word while it is empty, as it is in most nodes of a large network.
+    hosted: ThinVec<Hosted>,
     /// The first of their deadlines, and whether any has a packet to send. Every input asks for these.
     deadline: Time,
     has_output: bool,
+}
+
+impl Default for Applications {
+    fn default() -> Self {
+        Self { hosted: ThinVec::new(), deadline: Time::FOREVER, has_output: false }
+    }
 }
 
 struct Hosted {
@@ -83,9 +91,7 @@ impl Node {
         instance: Instance,
         config: Option<Arc<AppConfig>>,
     ) -> usize {
-        let new =
-            || Applications { hosted: Vec::new(), deadline: Time::FOREVER, has_output: false };
-        let hosted = &mut self.applications.get_or_insert_with(|| Box::new(new())).hosted;
+        let hosted = &mut self.applications.hosted;
         // Most nodes never have a second.
         hosted.reserve_exact(1);
         hosted.push(Hosted { instance, config });
@@ -93,13 +99,11 @@ impl Node {
     }
 
     pub(super) fn replace_application(&mut self, at: usize, instance: Instance) {
-        if let Some(applications) = &mut self.applications {
-            applications.hosted[at].instance = instance;
-        }
+        self.applications.hosted[at].instance = instance;
     }
 
     fn hosted(&self) -> &[Hosted] {
-        self.applications.as_ref().map_or(&[], |applications| &applications.hosted)
+        &self.applications.hosted
     }
 
     #[inline]
@@ -110,13 +114,13 @@ impl Node {
 
     /// Lets the instance at a position do something, and takes in all but its packets.
     #[inline]
-    pub(super) fn call_application<R: Default>(
+    pub(super) fn call_application<R>(
         &mut self,
         at: usize,
         host: &mut impl Host,
         work: impl FnOnce(&mut Instance, &mut AppEnv<'_>) -> R,
     ) -> R {
-        let Some(applications) = &mut self.applications else { return R::default() };
+        let applications = &mut self.applications;
         let hosted = &mut applications.hosted[at];
         let (now, workspace) = (hosted.clock(self.clock).read(host.now()), host.workspace());
         let env = &mut AppEnv {
@@ -143,8 +147,7 @@ impl Node {
     /// Puts an application's prefixes in the FIB, and stops it if it has asked for that.
     #[cold]
     fn grant_wishes_of(&mut self, at: usize, host: &mut impl Host) {
-        let Some(applications) = &mut self.applications else { return };
-        let instance = &mut applications.hosted[at].instance;
+        let instance = &mut self.applications.hosted[at].instance;
         let has_changed_rib = instance.take_rib_change();
         let is_done = self.clock.is_running() && instance.take_wish_to_stop();
         if has_changed_rib {
@@ -180,7 +183,7 @@ impl Node {
 
     #[inline]
     pub(super) fn applications_have_output(&self) -> bool {
-        self.applications.as_ref().is_some_and(|it| it.has_output)
+        self.applications.has_output
     }
 
     /// Takes one packet that an application has sent through the forwarder and on its way.
@@ -205,7 +208,7 @@ impl Node {
 
     #[inline]
     pub(super) fn applications_deadline(&self) -> Time {
-        self.applications.as_ref().map_or(Time::FOREVER, |it| it.deadline)
+        self.applications.deadline
     }
 
     /// Runs the hooks for the timeouts and timers that are due.

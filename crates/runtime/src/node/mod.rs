@@ -44,7 +44,7 @@ use processor::Processor;
 use radio::Radio;
 pub use radio::RadioConfig;
 pub(crate) use task::Mode;
-pub use task::Raised;
+pub use task::{Crash, Raised};
 
 use crate::link::{LinkParams, LinkTable};
 use crate::scenario::strategies::StrategyConfig;
@@ -73,8 +73,7 @@ pub struct Node {
     link_rng: Rng,
     /// Made at the first fragment.
     reassembly: Option<Box<LinkReassembly>>,
-    /// Most nodes of a large network have none.
-    applications: Option<Box<Applications>>,
+    applications: Applications,
     clock: RunClock,
     /// Only a node that takes time has one.
     processor: Option<Box<Processor>>,
@@ -118,7 +117,7 @@ impl Node {
             links,
             link_rng: random::stream(settings.seed, "links", id.index()),
             reassembly: None,
-            applications: None,
+            applications: Applications::default(),
             clock: RunClock::NOT_BEGUN,
             processor: timing.as_deref().map(|&timing| Box::new(Processor::new(timing))),
             radio: None,

@@ -7,8 +7,9 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::pin::{Pin, pin};
 use std::task::Poll;
 
-use ndnemu_core::error::{Error, ErrorExt, Result};
+use ndnemu_core::error::{Error, ErrorExt};
 use ndnemu_core::forwarder::{Abort, HookOwner};
+use ndnemu_core::packet::NodeId;
 use ndnemu_core::units::Time;
 
 use super::{Host, Input, Node, NodeConfig};
@@ -29,9 +30,34 @@ pub(crate) trait Mode {
 /// What a hook in another language unwinds with: its exception, as text.
 pub struct Raised(pub String);
 
+/// Why a node's task has ended early.
+#[derive(Debug, Clone)]
+pub struct Crash {
+    pub node: NodeId,
+    name: Box<str>,
+    /// By the node's clock.
+    time: Time,
+    /// Whose hook has failed and how, if it was a hook.
+    pub hook: Option<String>,
+    message: String,
+}
+
+impl Crash {
+    /// What has happened, without the node and the time.
+    pub fn cause(&self) -> String {
+        let Self { hook, message, .. } = self;
+        hook.as_ref().map_or(message.clone(), |hook| format!("{hook}: {message}"))
+    }
+
+    pub(crate) fn to_error(&self) -> Error {
+        let Self { name, time, .. } = self;
+        Error::failure(format_args!("node {name:?} crashed at {time}: {}", self.cause()))
+    }
+}
+
 impl Node {
-    /// Runs until the inbox closes. A panic, as in a user's strategy, ends it with an error.
-    pub(crate) async fn run(&mut self, mode: &mut impl Mode) -> Result<()> {
+    /// Runs until the inbox closes, or until a panic, as in a user's strategy.
+    pub(crate) async fn run(&mut self, mode: &mut impl Mode) -> Result<(), Box<Crash>> {
         let ended = catch_panic(pin!(self.handle_inputs(mode))).await;
         ended.map_err(|panic| self.explain_panic(mode.host().now(), &*panic))
     }
@@ -44,7 +70,7 @@ impl Node {
     }
 
     /// Says whose hook it came from, if any.
-    fn explain_panic(&mut self, now: Time, panic: &(dyn Any + Send)) -> Error {
+    fn explain_panic(&mut self, now: Time, panic: &(dyn Any + Send)) -> Box<Crash> {
         let (verb, text) = if let Some(Raised(text)) = panic.downcast_ref() {
             ("raised an exception", text.as_str())
         } else if let Some(Abort(text)) = panic.downcast_ref() {
@@ -54,23 +80,23 @@ impl Node {
             ("panicked", text.or(panic.downcast_ref::<&str>().copied()).unwrap_or("no message"))
         };
         let failed_hook = self.forwarder.failed_hook();
-        let NodeConfig { name, strategies, .. } = &self.config;
-        let place = match failed_hook {
+        let NodeConfig { id, name, strategies, .. } = &self.config;
+        let hook = match failed_hook {
             Some((hook, HookOwner::Forwarding(name))) => {
-                format!("forwarding strategy {name:?} {verb} in {hook}: ")
+                Some(format!("forwarding strategy {name:?} {verb} in {hook}"))
             }
             Some((hook, HookOwner::Policy(part))) => {
-                format!("policy {:?} {verb} in {hook}: ", strategies.policy_of(part).name)
+                Some(format!("policy {:?} {verb} in {hook}", strategies.policy_of(part).name))
             }
             Some((hook, HookOwner::Placement)) => {
-                format!("strategy {:?} {verb} in {hook}: ", strategies.placement.name)
+                Some(format!("strategy {:?} {verb} in {hook}", strategies.placement.name))
             }
-            None => self.failed_application().map_or(String::new(), |(config, hook)| {
+            None => self.failed_application().map(|(config, hook)| {
                 let (kind, position) = (&config.kind.name, config.position);
-                format!("application {kind:?} (app.{position}) {verb} in {hook}: ")
+                format!("application {kind:?} (app.{position}) {verb} in {hook}")
             }),
         };
-        Error::failure(format_args!("node {name:?} crashed at {now}: {place}{text}"))
+        Box::new(Crash { node: *id, name: name.clone(), time: now, hook, message: text.into() })
     }
 }
 

@@ -6,7 +6,8 @@ use ndnemu_core::packet::NodeId;
 use ndnemu_core::units::Time;
 
 use super::Medium;
-use super::station::Lock;
+use super::station::{Lock, Station};
+use crate::sys::prefetch;
 
 /// What is due at some time. Signals and stations go by their positions.
 pub(super) enum Step {
@@ -61,13 +62,13 @@ impl Medium {
 
     /// For a station whose back-off has ended.
     pub(super) fn send_first_in_queue(&mut self, now: Time, at: usize) {
-        let station = &mut self.stations[at];
-        let Some(first) = station.queue.front_mut() else { return };
+        let (is_measuring, sender) = (self.is_measuring(), &mut *self.stations[at].sender);
+        let Some(first) = sender.queue.front_mut() else { return };
         first.attempts += 1;
-        station.counters.frames_sent += u64::from(self.is_measuring);
-        station.counters.retries += u64::from(self.is_measuring && first.attempts > 1);
+        sender.counters.frames_sent += u64::from(is_measuring);
+        sender.counters.retries += u64::from(is_measuring && first.attempts > 1);
         let (receiver, airtime) = (first.receiver(), self.phy.airtime(first.bytes));
-        let exchange = Exchange { station: at, attempt: station.attempt };
+        let exchange = Exchange { station: at, attempt: sender.attempt };
         self.begin(now, at, exchange, receiver, airtime);
     }
 
@@ -84,13 +85,21 @@ impl Medium {
         self.review(now, sender);
         let mut listeners = Vec::with_capacity(32);
         self.grid.near(now, sender, |at, distance| {
-            let (station, power) = (&mut self.stations[at], self.phy.power_at(distance));
-            (station.signals, station.power) = (station.signals + 1, station.power + power);
+            prefetch(&self.stations[at], size_of::<Station>());
+            listeners.push(Listener {
+                station: at,
+                power: self.phy.power_at(distance),
+                missed: None,
+            });
+        });
+        for listener in &listeners {
+            let station = &mut self.stations[listener.station];
+            (station.signals, station.power) =
+                (station.signals + 1, station.power + listener.power);
             if let Some(lock) = &mut station.lock {
                 lock.is_damaged |= station.power > lock.most_power;
             }
-            listeners.push(Listener { station: at, power, missed: None });
-        });
+        }
         let (is_ack, motion, ends) =
             (sender != exchange.station, self.grid.motion(now, sender), now + airtime);
         let signal =
@@ -153,7 +162,7 @@ impl Medium {
             self.review(now, listener.station);
         }
         if let Some(receiver) = signal.receiver.filter(|_| !has_reached_receiver)
-            && let Some(&at) = self.numbers.get(&receiver)
+            && let Some(at) = self.station_of(receiver)
         {
             let cause =
                 if self.stations[at].is_on { RadioLoss::OutOfRange } else { RadioLoss::Off };
@@ -185,7 +194,7 @@ impl Medium {
 
     /// False once the exchange has ended, or its sender has gone down.
     fn is_current(&self, exchange: Exchange) -> bool {
-        self.stations[exchange.station].attempt == exchange.attempt
+        self.stations[exchange.station].sender.attempt == exchange.attempt
     }
 
     /// A listener has decoded a frame.
@@ -195,17 +204,17 @@ impl Medium {
             return;
         } else if signal.is_ack {
             if at == exchange.station {
-                self.stations[at].end_attempt(now, true, &self.phy);
+                self.stations[at].sender.end_attempt(now, true, &self.phy);
             }
             return;
         }
-        let Ok([sender, station]) = self.stations.get_disjoint_mut([signal.sender, at]) else {
+        let Ok([source, station]) = self.stations.get_disjoint_mut([signal.sender, at]) else {
             return;
         };
-        let Some(queued) = sender.queue.front_mut() else { return };
+        let Some(queued) = source.sender.queue.front_mut() else { return };
         let is_for_station = signal.receiver.is_none_or(|node| node == station.node);
         if !is_for_station {
-            station.reserved_until = now + self.phy.sifs + self.phy.ack_airtime;
+            station.sender.reserved_until = now + self.phy.sifs + self.phy.ack_airtime;
         } else if signal.receiver.is_some() {
             self.steps.push(now + self.phy.sifs, Step::Acknowledge { station: at, exchange });
             // A duplicate is acknowledged again, and counts once.
@@ -214,18 +223,18 @@ impl Medium {
             }
         }
         if queued.is_beacon() {
-            station.counters.beacons_received += u64::from(is_for_station && queued.frame.measured);
+            station.heard.beacons_received += u64::from(is_for_station && queued.frame.measured);
         } else if is_for_station || self.overhears {
             self.output.deliver(
                 now,
-                [sender.node, station.node],
+                [source.node, station.node],
                 queued,
                 signal.motion,
                 listener.power,
             );
         }
         if signal.receiver.is_none() {
-            self.output.log(now, station.node, queued, Decision::Received { from: sender.node });
+            self.output.log(now, station.node, queued, Decision::Received { from: source.node });
         }
     }
 
@@ -236,22 +245,24 @@ impl Medium {
         }
         let has_met_another =
             matches!(cause, RadioLoss::Collision | RadioLoss::Receiving | RadioLoss::Sending);
-        self.stations[at].counters.collisions += u64::from(self.is_measuring && has_met_another);
-        let (sender, node) = (&self.stations[signal.sender], self.stations[at].node);
-        if let Some(queued) = sender.queue.front().filter(|_| self.is_current(signal.exchange)) {
-            self.output.log(now, node, queued, Decision::NotReceived { from: sender.node, cause });
+        self.stations[at].heard.collisions += u64::from(self.is_measuring() && has_met_another);
+        let (source, node) = (&self.stations[signal.sender], self.stations[at].node);
+        if let Some(queued) =
+            source.sender.queue.front().filter(|_| self.is_current(signal.exchange))
+        {
+            self.output.log(now, node, queued, Decision::NotReceived { from: source.node, cause });
         }
     }
 
     fn stop_sending(&mut self, now: Time, signal: &Signal) {
         let is_own_attempt = !signal.is_ack && self.is_current(signal.exchange);
-        let sender = &mut self.stations[signal.sender];
-        (sender.is_sending, sender.last_sent_until) = (false, now);
+        let station = &mut self.stations[signal.sender];
+        (station.is_sending, station.last_sent_until) = (false, now);
         if is_own_attempt && signal.receiver.is_some() {
-            sender.awaits_ack = true;
+            station.sender.awaits_ack = true;
             self.steps.push(now + self.phy.ack_timeout, Step::AckTimeout(signal.exchange));
         } else if is_own_attempt {
-            sender.end_attempt(now, true, &self.phy);
+            station.sender.end_attempt(now, true, &self.phy);
         }
         self.review(now, signal.sender);
     }
@@ -261,15 +272,15 @@ impl Medium {
         if !self.is_current(exchange) {
             return;
         }
-        let station = &mut self.stations[exchange.station];
+        let (is_measuring, station) = (self.is_measuring(), &mut self.stations[exchange.station]);
         let incoming = station.lock.as_ref().map(|lock| &self.signals[lock.signal]);
         if let Some(ack) = incoming.filter(|signal| signal.is_ack && signal.exchange == exchange) {
             return self.steps.push(ack.ends, Step::AckTimeout(exchange));
         }
-        if let Some(given_up) = station.end_attempt(now, false, &self.phy) {
-            station.counters.dropped_retry_limit += u64::from(self.is_measuring);
+        if let Some(given_up) = station.sender.end_attempt(now, false, &self.phy) {
+            station.sender.counters.dropped_retry_limit += u64::from(is_measuring);
             if !given_up.has_arrived {
-                station.counters.packets_lost += u64::from(given_up.is_measured_packet());
+                station.sender.counters.packets_lost += u64::from(given_up.is_measured_packet());
                 self.output.log_loss(now, station.node, &given_up, Loss::RetryLimit);
             }
         }

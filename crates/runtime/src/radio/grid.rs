@@ -5,10 +5,16 @@ use std::collections::HashMap;
 use ndnemu_core::motion::{Motion, MotionExt, distance};
 use ndnemu_core::units::Time;
 
+use crate::sys::prefetch;
+
 /// A station may stray from its cell by this share of the reach, so that the cells seldom change.
 const SLACK: f64 = 0.25;
 
 type Cell = [i64; 2];
+
+/// From a cell to itself and to those around it.
+const NEIGHBORHOOD: [Cell; 9] =
+    [[-1, -1], [-1, 0], [-1, 1], [0, -1], [0, 0], [0, 1], [1, -1], [1, 0], [1, 1]];
 
 struct Track {
     since: Time,
@@ -17,10 +23,17 @@ struct Track {
     cell: Option<Cell>,
 }
 
+/// A station in a cell.
+struct Member {
+    station: usize,
+    /// Its position, unless it is moving. A search then reads nothing but the cells.
+    at_rest: Option<[f64; 2]>,
+}
+
 pub(super) struct Grid {
     reach: f64,
     tracks: Vec<Track>,
-    cells: HashMap<Cell, Vec<usize>>,
+    cells: HashMap<Cell, Vec<Member>>,
     /// When the first station may have strayed too far.
     stale_at: Time,
 }
@@ -40,6 +53,11 @@ impl Grid {
         motion.after(now - since)
     }
 
+    /// For a station that will soon send: has the processor start to load where it is.
+    pub(super) fn prefetch(&self, station: usize) {
+        prefetch(&self.tracks[station], size_of::<Track>());
+    }
+
     pub(super) fn set(&mut self, now: Time, station: usize, motion: Motion) {
         let track = &mut self.tracks[station];
         (track.since, track.motion) = (now, motion);
@@ -56,18 +74,25 @@ impl Grid {
             self.stale_at = self.stale_at.min(now + stays_near);
         }
         let old = std::mem::replace(&mut self.tracks[station].cell, cell);
-        if old == cell {
-            return;
+        if let Some(left) = old.filter(|_| old != cell) {
+            self.leave(left, station);
         }
-        if let Some(old) = old
-            && let Some(stations) = self.cells.get_mut(&old)
-        {
-            stations.retain(|&other| other != station);
-            if stations.is_empty() {
-                self.cells.remove(&old);
+        if let Some(cell) = cell {
+            let at_rest = (motion.velocity == [0.0; 2]).then_some(motion.position);
+            let members = self.cells.entry(cell).or_default();
+            match members.iter_mut().find(|it| old == Some(cell) && it.station == station) {
+                Some(member) => member.at_rest = at_rest,
+                None => members.push(Member { station, at_rest }),
             }
         }
-        cell.into_iter().for_each(|cell| self.cells.entry(cell).or_default().push(station));
+    }
+
+    fn leave(&mut self, cell: Cell, station: usize) {
+        let Some(members) = self.cells.get_mut(&cell) else { return };
+        members.retain(|it| it.station != station);
+        if members.is_empty() {
+            self.cells.remove(&cell);
+        }
     }
 
     fn cell_of(&self, position: [f64; 2]) -> Cell {
@@ -83,14 +108,15 @@ impl Grid {
         }
         let here = self.motion(now, station).position;
         let [x, y] = self.cell_of(here);
-        for (dx, dy) in (-1..=1).flat_map(|dx| (-1..=1).map(move |dy| (dx, dy))) {
-            for &other in
-                self.cells.get(&[x.wrapping_add(dx), y.wrapping_add(dy)]).into_iter().flatten()
-            {
-                let distance = distance(here, self.motion(now, other).position);
-                if distance <= self.reach && other != station {
-                    found(other, distance);
-                }
+        let cells =
+            NEIGHBORHOOD.map(|[dx, dy]| self.cells.get(&[x.wrapping_add(dx), y.wrapping_add(dy)]));
+        // In a large network, they and their stations are no longer in the processor's cache.
+        cells.iter().flatten().for_each(|it| prefetch(it.as_ptr(), size_of_val(&it[..])));
+        for member in cells.into_iter().flatten().flatten() {
+            let there = member.at_rest.unwrap_or_else(|| self.motion(now, member.station).position);
+            let distance = distance(here, there);
+            if distance <= self.reach && member.station != station {
+                found(member.station, distance);
             }
         }
     }

@@ -1,23 +1,23 @@
 //! The radio's medium: one 802.11 channel that many nodes share. `docs/radio.md` gives the rules.
 //!
 //! It is one more task beside the nodes, and like them it is free of I/O. A node hands it a frame,
-//! and it hands that on to each node that receives it. `station` has one radio's queue and back-off,
-//! `air` what signals do to each other, `phy` their times and strengths, and `grid` who is near whom.
+//! and it hands that on to each node that receives it. `station` has what one radio hears, `sender`
+//! its queue and back-off, `air` what signals do to each other, `phy` their times and strengths, and
+//! `grid` who is near whom.
 
 mod air;
 mod grid;
 mod output;
 mod phy;
+mod sender;
 mod settings;
 mod station;
 #[cfg(test)]
 mod tests;
 
-use std::collections::HashMap;
-
 use air::{Signal, Step};
 use grid::Grid;
-use ndnemu_core::collections::{Deadlines, earliest};
+use ndnemu_core::collections::{Deadlines, earliest, grow_to};
 use ndnemu_core::journal::Loss;
 use ndnemu_core::motion::{Motion, MotionExt};
 use ndnemu_core::packet::schema::packet::Body;
@@ -26,10 +26,11 @@ use ndnemu_core::random;
 use ndnemu_core::units::Time;
 pub use output::MediumOutput;
 pub use phy::{MTU, Phy};
+use sender::Queued;
 pub use settings::{Powers, RadioSettings};
 use slab::Slab;
 pub use station::RadioCounters;
-use station::{Queued, Station};
+use station::Station;
 
 use crate::change::Change;
 use crate::delay_queue::DelayQueue;
@@ -41,15 +42,16 @@ pub struct Medium {
     /// Whether a unicast frame is also handed to the nodes that it is not meant for.
     overhears: bool,
     stations: Vec<Station>,
-    /// Each node's position in `stations`.
-    numbers: HashMap<NodeId, usize>,
+    /// By node: its position in `stations`, if it has a radio.
+    numbers: Vec<Option<u32>>,
     grid: Grid,
     /// The frames that are on the air.
     signals: Slab<Signal>,
     steps: DelayQueue<Step>,
     /// When each station's back-off will have ended, unless the medium gets busy first.
     accesses: Deadlines,
-    is_measuring: bool,
+    /// When the measured period began, while that is on.
+    measured_from: Option<Time>,
     pub output: MediumOutput,
 }
 
@@ -64,18 +66,22 @@ impl Medium {
         let station = |&(node, _): &(NodeId, _)| {
             Station::new(node, random::stream(seed, "back-off", node.index()))
         };
+        let mut numbers = Vec::new();
+        for (&(node, _), number) in positions.iter().zip(0..) {
+            *grow_to(&mut numbers, node.index(), None) = Some(number);
+        }
         let motions = positions.iter().map(|it| Motion::at_rest(it.1));
         Self {
             phy: settings.phy,
             queue_limit: settings.queue,
             overhears: settings.overhear,
             stations: positions.iter().map(station).collect(),
-            numbers: positions.iter().map(|it| it.0).zip(0..).collect(),
+            numbers,
             grid: Grid::new(settings.phy.reach(), motions),
             signals: Slab::new(),
             steps: DelayQueue::default(),
             accesses: Deadlines::default(),
-            is_measuring: false,
+            measured_from: None,
             output: MediumOutput::new(id),
         }
     }
@@ -85,12 +91,12 @@ impl Medium {
         self.steps.deadline().min(earliest(&self.accesses))
     }
 
-    /// Does all that is due by `now`, and then takes an input.
-    pub(crate) fn handle(&mut self, now: Time, input: Input) {
+    /// Does all that is due by `now`, and then takes an input. A frame can be used again afterwards.
+    pub(crate) fn handle(&mut self, now: Time, input: &mut Input) {
         self.advance(now);
         match input {
-            Input::Frame(delivery) => self.enqueue(now, *delivery),
-            Input::Change(change) => self.apply(now, &change),
+            Input::Frame(delivery) => self.enqueue(now, delivery),
+            Input::Change(change) => self.apply(now, change),
             _ => {}
         }
     }
@@ -110,38 +116,45 @@ impl Medium {
 
     /// Starts or ends the measured period, to which the counters belong.
     pub(crate) fn set_measuring(&mut self, now: Time, is_measuring: bool) {
-        if is_measuring != self.is_measuring {
-            self.close_books(now);
-            self.is_measuring = is_measuring;
+        if is_measuring != self.is_measuring() {
+            self.advance(now);
+            self.stations.iter_mut().for_each(|it| it.count_time(now, self.measured_from));
+            self.measured_from = is_measuring.then_some(now);
         }
     }
 
-    fn close_books(&mut self, now: Time) {
-        self.advance(now);
-        self.stations.iter_mut().for_each(|it| it.count_time(now, self.is_measuring));
+    fn is_measuring(&self) -> bool {
+        self.measured_from.is_some()
+    }
+
+    /// The position of a node's station.
+    fn station_of(&self, node: NodeId) -> Option<usize> {
+        Some((*self.numbers.get(node.index())?)? as usize)
     }
 
     /// What each radio has done until `now`.
     pub(crate) fn summary(&self, now: Time) -> Vec<(NodeId, RadioCounters)> {
-        self.stations.iter().map(|it| (it.node, it.counters_at(now, self.is_measuring))).collect()
+        self.stations.iter().map(|it| (it.node, it.counters_at(now, self.measured_from))).collect()
     }
 
-    fn enqueue(&mut self, now: Time, mut delivery: Delivery) {
+    fn enqueue(&mut self, now: Time, delivery: &mut Delivery) {
         let packet = &mut Packet::default();
         let body = delivery.frame.decode(packet).and_then(|()| packet.message());
-        let (Some(Body::RadioFrame(frame)), Some(&at)) = (body, self.numbers.get(&delivery.from))
+        let (Some(Body::RadioFrame(frame)), Some(at)) = (body, self.station_of(delivery.from))
         else {
             return;
         };
-        let (queued, station) = (Queued::new(now, frame), &mut self.stations[at]);
+        let (queued, is_measuring) = (Queued::new(now, frame), self.is_measuring());
+        let station = &mut self.stations[at];
         if !station.is_on {
-            station.counters.packets_lost += u64::from(queued.is_measured_packet());
+            station.sender.counters.packets_lost += u64::from(queued.is_measured_packet());
             self.output.log_loss(now, station.node, &queued, Loss::LinkBroke);
-        } else if station.queue.len() >= self.queue_limit {
-            station.counters.dropped_queue_full += u64::from(self.is_measuring);
-            station.counters.packets_dropped += u64::from(queued.is_measured_packet());
+        } else if station.sender.queue.len() >= self.queue_limit {
+            station.sender.counters.dropped_queue_full += u64::from(is_measuring);
+            station.sender.counters.packets_dropped += u64::from(queued.is_measured_packet());
             self.output.log_loss(now, station.node, &queued, Loss::RadioQueueFull);
         } else {
+            self.grid.prefetch(at);
             station.push(now, queued, &self.phy);
             self.review(now, at);
         }
@@ -150,13 +163,13 @@ impl Medium {
     fn apply(&mut self, now: Time, change: &Change) {
         match *change {
             Change::Move { node, motion } => {
-                self.numbers.get(&node).into_iter().for_each(|&at| self.grid.set(now, at, motion));
+                self.station_of(node).into_iter().for_each(|at| self.grid.set(now, at, motion));
             }
             Change::Node { node, up } => {
-                let Some(&at) = self.numbers.get(&node) else { return };
+                let Some(at) = self.station_of(node) else { return };
                 let station = &mut self.stations[at];
                 for queued in station.switch(up).iter().filter(|it| !it.has_arrived) {
-                    station.counters.packets_lost += u64::from(queued.is_measured_packet());
+                    station.sender.counters.packets_lost += u64::from(queued.is_measured_packet());
                     self.output.log_loss(now, node, queued, Loss::LinkBroke);
                 }
                 self.grid.set_present(now, at, up);
@@ -170,7 +183,7 @@ impl Medium {
     #[inline]
     fn review(&mut self, now: Time, at: usize) {
         let station = &mut self.stations[at];
-        station.update_activity(now, &self.phy, self.is_measuring);
+        station.update_activity(now, &self.phy, self.measured_from);
         match station.access_time(&self.phy) {
             Some(time) => self.accesses.set(at, time.max(now)),
             None => self.accesses.remove(at),

@@ -9,7 +9,7 @@ use ndnemu_core::units::Time;
 use ndnemu_formats::capture::Record;
 
 use super::phy::to_decibels;
-use super::station::Queued;
+use super::sender::Queued;
 use crate::node::Delivery;
 use crate::realtime::transport::Frames;
 

@@ -42,14 +42,14 @@ impl Line {
         frame.encode(&mut Packet::from_message(Body::RadioFrame(beacon)).unwrap());
         self.0.handle(
             micros(time),
-            Input::Frame(Box::new(Delivery { from, to: from, sent: Time::ZERO, frame })),
+            &mut Input::Frame(Box::new(Delivery { from, to: from, sent: Time::ZERO, frame })),
         );
         self
     }
 
     /// When each frame of a station ended at another, and why it was lost if it was.
     fn heard(&mut self, sender: usize, listener: usize) -> Vec<(u64, Option<RadioLoss>)> {
-        self.0.handle(Time::from_secs(1), Input::Timeout);
+        self.0.handle(Time::from_secs(1), &mut Input::Timeout);
         let records =
             self.0.output.journal.iter().flatten().filter(|it| it.node.index() == listener);
         let heard = records.filter_map(|record| {
@@ -65,7 +65,7 @@ impl Line {
     }
 
     fn counters(&mut self, station: usize) -> RadioCounters {
-        self.0.handle(Time::from_secs(1), Input::Timeout);
+        self.0.handle(Time::from_secs(1), &mut Input::Timeout);
         self.0.summary(Time::from_secs(1)).swap_remove(station).1
     }
 }
@@ -181,7 +181,7 @@ fn a_strong_frame_survives_a_weak_one_that_comes_later() {
 #[test]
 fn the_queue_drops_from_its_tail_and_a_node_that_is_down_hears_nothing() {
     let mut line = Line::new("queue = 2", &[0.0, 10.0, 20.0], 1);
-    line.0.handle(Time::ZERO, Change::Node { node: NodeId::new(2), up: false }.into());
+    line.0.handle(Time::ZERO, &mut Change::Node { node: NodeId::new(2), up: false }.into());
     line.send(0, 0, None).send(40, 0, None).send(50, 0, None);
     assert_eq!(line.counters(0).dropped_queue_full, 1);
     assert_eq!(line.counters(1).beacons_received, 2);
@@ -192,7 +192,7 @@ fn the_queue_drops_from_its_tail_and_a_node_that_is_down_hears_nothing() {
 fn a_moving_station_is_found_wherever_it_has_got_to() {
     let mut line = Line::new("", &[0.0, -2000.0], 1);
     let motion = Motion::new([-2000.0, 0.0], [5000.0, 0.0]);
-    line.0.handle(Time::ZERO, Change::Move { node: NodeId::new(1), motion }.into());
+    line.0.handle(Time::ZERO, &mut Change::Move { node: NodeId::new(1), motion }.into());
     (0..900).for_each(|millis| _ = line.send(1000 * millis, 0, None));
     let heard = line.heard(0, 1);
     assert_eq!((heard.len(), heard[0].0 / 1000), (40, 380));

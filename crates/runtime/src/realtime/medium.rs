@@ -59,10 +59,12 @@ impl MediumTask {
         while let Some(has_frames) = self.wait(&mut messages).await {
             let now = self.clock.now();
             self.medium.output.journal = self.subscribers.wants_records().then(Vec::new);
-            self.medium.handle(now, Input::Timeout);
+            self.medium.handle(now, &mut Input::Timeout);
             if has_frames {
                 self.transport.receive(now, &mut frames, &mut workspace, &mut self.counters);
-                frames.drain(..).for_each(|frame| self.medium.handle(now, Input::Frame(frame)));
+                frames
+                    .drain(..)
+                    .for_each(|frame| self.medium.handle(now, &mut Input::Frame(frame)));
             }
             self.flush();
             for (message, reply) in messages.drain(..) {
@@ -109,7 +111,7 @@ impl MediumTask {
 
     fn answer(&mut self, now: Time, message: ToNode, reply: &FromNodeSender) -> Option<FromNode> {
         match message {
-            ToNode::Change(change) => self.medium.handle(now, change.into()),
+            ToNode::Change(change) => self.medium.handle(now, &mut change.into()),
             ToNode::Measure(on) => self.medium.set_measuring(now, on),
             ToNode::Peer(node, address) => self.transport.set_peer(node, address),
             ToNode::Watch(filter) => self.subscribers.watchers.push((filter, reply.clone())),

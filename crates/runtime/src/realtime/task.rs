@@ -187,7 +187,7 @@ impl RealTime {
     pub fn spawn(mut self, mut node: Node) -> JoinHandle<Result<()>> {
         self.waits_for_driver &= node.may_prefetch_at_start();
         tokio::spawn(async move {
-            let ended = node.run(&mut self).await;
+            let ended = node.run(&mut self).await.map_err(|crash| crash.to_error());
             self.record(&node);
             if let Err(crash) = &ended {
                 self.report_crash(node.id(), crash.to_string()).await;

@@ -1,4 +1,4 @@
-//! A channel with room for one value, between tasks on one thread.
+//! Channels with room for one value each, between tasks on one thread.
 //!
 //! Virtual time has one input on its way at a time, and may have a million nodes. tokio's channel
 //! would add a kilobyte to each of them, and atomic operations to every crossing.
@@ -8,51 +8,75 @@ use std::future::poll_fn;
 use std::rc::Rc;
 use std::task::{Poll, Waker};
 
-struct Shared<T> {
+use crate::sys::prefetch;
+
+struct Inbox<T> {
     value: Cell<Option<T>>,
     /// That of the task which receives, once it has had to wait.
     waker: OnceCell<Waker>,
 }
 
-pub(super) struct Sender<T>(Rc<Shared<T>>);
+struct Shared<T> {
+    inboxes: Box<[Inbox<T>]>,
+    is_closed: Cell<bool>,
+}
+
+/// The sending ends of all the inboxes, which go by their positions.
+pub(super) struct Senders<T>(Rc<Shared<T>>);
 
 /// It must stay with one task.
-pub(super) struct Receiver<T>(Rc<Shared<T>>);
-
-pub(super) fn channel<T>() -> (Sender<T>, Receiver<T>) {
-    let shared = Rc::new(Shared { value: Cell::new(None), waker: OnceCell::new() });
-    (Sender(Rc::clone(&shared)), Receiver(shared))
+pub(super) struct Receiver<T> {
+    shared: Rc<Shared<T>>,
+    at: usize,
 }
 
-impl<T> Sender<T> {
-    /// The value before it must have been received.
-    pub(super) fn send(&self, value: T) {
-        let unreceived = self.0.value.replace(Some(value));
-        assert!(unreceived.is_none(), "only one input is on its way at a time");
-        self.wake();
+impl<T> Senders<T> {
+    pub(super) fn new(count: usize) -> Self {
+        let empty = |_| Inbox { value: Cell::new(None), waker: OnceCell::new() };
+        let inboxes = (0..count).map(empty).collect();
+        Self(Rc::new(Shared { inboxes, is_closed: Cell::new(false) }))
     }
 
-    fn wake(&self) {
-        if let Some(waker) = self.0.waker.get() {
-            waker.wake_by_ref();
+    pub(super) fn receiver(&self, at: usize) -> Receiver<T> {
+        Receiver { shared: Rc::clone(&self.0), at }
+    }
+
+    /// The value before it must have been received.
+    pub(super) fn send(&self, at: usize, value: T) {
+        let Some(inbox) = self.0.inboxes.get(at) else { return };
+        let unreceived = inbox.value.replace(Some(value));
+        assert!(unreceived.is_none(), "only one input is on its way at a time");
+        inbox.waker.get().into_iter().for_each(Waker::wake_by_ref);
+    }
+
+    /// Has every receiver that waits get `None`.
+    pub(super) fn close(&self) {
+        if !self.0.is_closed.replace(true) {
+            self.0.inboxes.iter().filter_map(|it| it.waker.get()).for_each(Waker::wake_by_ref);
         }
     }
-}
 
-impl<T> Drop for Sender<T> {
-    fn drop(&mut self) {
-        self.wake();
+    /// Has the processor start to load an inbox from memory.
+    pub(super) fn prefetch_inbox(&self, at: usize) {
+        self.0.inboxes.get(at).into_iter().for_each(|inbox| prefetch(inbox, size_of_val(inbox)));
+    }
+
+    /// The same for the first bytes of the task that waits on it. A waker of tokio's points to those.
+    pub(super) fn prefetch_task(&self, at: usize, bytes: usize) {
+        let waker = self.0.inboxes.get(at).and_then(|inbox| inbox.waker.get());
+        waker.into_iter().for_each(|waker| prefetch(waker.data(), bytes));
     }
 }
 
 impl<T> Receiver<T> {
-    /// `None` once the sender has gone.
+    /// `None` once the inboxes are closed.
     pub(super) fn recv(&mut self) -> impl Future<Output = Option<T>> {
-        poll_fn(|context| match self.0.value.take() {
+        let (inbox, is_closed) = (&self.shared.inboxes[self.at], &self.shared.is_closed);
+        poll_fn(|context| match inbox.value.take() {
             Some(value) => Poll::Ready(Some(value)),
-            None if Rc::strong_count(&self.0) == 1 => Poll::Ready(None),
+            None if is_closed.get() => Poll::Ready(None),
             None => {
-                self.0.waker.get_or_init(|| context.waker().clone());
+                inbox.waker.get_or_init(|| context.waker().clone());
                 Poll::Pending
             }
         })

@@ -4,7 +4,7 @@ use ndnemu_core::application::Outcome;
 use ndnemu_core::packet::NodeId;
 use ndnemu_core::units::Time;
 
-use crate::change::{Change, ProcessAction};
+use crate::change::Change;
 use crate::ledger::{Ledger, RequestEvent};
 use crate::node::Input;
 
@@ -29,8 +29,7 @@ impl Observer {
             Input::Request(request) => self.ledger.open((**request).clone()),
             Input::Change(change) => {
                 let Change::Process { action, .. } = **change else { return };
-                self.is_killed[node.index()] =
-                    matches!(action, ProcessAction::Kill | ProcessAction::Terminate);
+                self.is_killed[node.index()] = action.ends_the_process();
             }
             _ => return,
         }

@@ -2,12 +2,13 @@
 //!
 //! tokio's paused clock cannot serve: it rounds to 1 ms, and real links have delays of 12 µs.
 
-use ndnemu_core::collections::Deadlines;
+use ndnemu_core::collections::{Deadlines, due_soon};
 use ndnemu_core::packet::{NodeId, NodeIdExt};
 use ndnemu_core::units::Time;
 
 use crate::delay_queue::DelayQueue;
 use crate::node::{Delivery, Input};
+use crate::sys::prefetch;
 
 /// Events come out by time. At one instant, frames come first, in the order in which they were
 /// sent, and then deadlines, in the order of their nodes.
@@ -50,17 +51,25 @@ impl EventQueue {
             && time < self.frames.deadline()
             && time <= limit
         {
-            let is_due = self.deadlines[node] == time;
-            if is_due {
+            if self.deadlines[node] == time {
+                // The reminder stays, and moves only once, when the node has its next deadline.
                 self.deadlines[node] = Time::FOREVER;
-            }
-            self.remind(node);
-            if is_due {
                 return Some((time, NodeId::new(node), Input::Timeout));
             }
+            self.remind(node);
         }
         let (arrival, delivery) = self.frames.pop_due(limit)?;
         Some((arrival, delivery.to, Input::Frame(delivery)))
+    }
+
+    /// The nodes whose deadlines are likely to come next, the likeliest first.
+    pub(super) fn due_soon(&self) -> impl Iterator<Item = usize> {
+        due_soon(&self.reminders)
+    }
+
+    /// Has the processor start to load a node's deadline from memory.
+    pub(super) fn prefetch_deadline(&self, node: usize) {
+        prefetch(&self.deadlines[node], size_of::<Time>());
     }
 
     /// Moves a node's reminder to its deadline.

@@ -7,7 +7,7 @@ use std::sync::{Arc, mpsc};
 
 use ndnemu_core::error::{Error, ErrorExt, Result};
 use ndnemu_core::forwarder::Agent;
-use ndnemu_core::packet::{NodeId, NodeIdExt};
+use ndnemu_core::packet::NodeId;
 use ndnemu_core::registry::Enclosure;
 use ndnemu_core::settings::{Section, Value, text_argument};
 use ndnemu_core::units::Time;
@@ -19,7 +19,7 @@ use super::scheduler::Scheduler;
 use super::{Observer, ShortCuts, Tamperer, VirtualTime, run_medium};
 use crate::Progress;
 use crate::metrics::{Gauges, NodeSummary, Report, Summaries};
-use crate::node::{Host, Input, Node, Table, Visitor, name_nodes};
+use crate::node::{Crash, Host, Input, Node, Table, Visitor, name_nodes};
 use crate::radio::Medium;
 use crate::scenario::Scenario;
 use crate::script::Script;
@@ -31,13 +31,13 @@ pub struct Run {
     now: Time,
     scheduler: Rc<RefCell<Scheduler>>,
     /// The summaries stay boxed until every node's memory is free, which lowers the peak.
-    tasks: Vec<JoinHandle<Result<Box<NodeSummary>>>>,
+    tasks: Vec<JoinHandle<Result<Box<NodeSummary>, Box<Crash>>>>,
     medium: Option<Rc<RefCell<Medium>>>,
     local: LocalSet,
     runtime: Runtime,
     /// Why it cannot go on.
     failure: Option<Error>,
-    crashed: Option<NodeId>,
+    crash: Option<Box<Crash>>,
 }
 
 impl Run {
@@ -62,8 +62,8 @@ impl Run {
 
         let (local, mut tasks) =
             (LocalSet::new(), Vec::with_capacity(scenario.topology.nodes.len()));
-        let next_mode = || {
-            let inbox = scheduler.borrow_mut().add_inbox();
+        let mode_of = |node| {
+            let inbox = scheduler.borrow().inbox_of(node);
             VirtualTime { inbox, scheduler: Rc::clone(&scheduler), gauges: Gauges::default() }
         };
         for mut node in nodes {
@@ -73,7 +73,7 @@ impl Run {
                     node.forwarder_mut().rule_out_loops();
                 }
             }
-            let mut mode = next_mode();
+            let mut mode = mode_of(node.id());
             let with_names = scenario.output.cache_contents;
             tasks.push(local.spawn_local(async move {
                 let ended = node.run(&mut mode).await;
@@ -83,7 +83,8 @@ impl Run {
             }));
         }
         if let Some(medium) = &medium {
-            local.spawn_local(run_medium(Rc::clone(medium), next_mode()));
+            let mode = mode_of(medium.borrow().output.id());
+            local.spawn_local(run_medium(Rc::clone(medium), mode));
         }
         tracing::info!(
             nodes = tasks.len(),
@@ -101,7 +102,7 @@ impl Run {
             local,
             runtime,
             failure: None,
-            crashed: None,
+            crash: None,
         })
     }
 
@@ -110,7 +111,7 @@ impl Run {
         self.scheduler.borrow_mut().workspace().outbox.agent = Some(agent);
     }
 
-    /// Has it keep the books of a soak from now on, if it does not yet, and lends them with the script.
+    /// Lends the books of a soak, with the script. They are kept from the first call on.
     pub fn with_observer<T>(&mut self, look: impl FnOnce(&mut Observer, &mut Script) -> T) -> T {
         let mut scheduler = self.scheduler.borrow_mut();
         let (observer, script) = scheduler.observe(self.scenario.topology.nodes.len());
@@ -134,10 +135,10 @@ impl Run {
         self.scheduler.borrow_mut().capture.take().map_or(Ok(()), |mut capture| capture.flush())
     }
 
-    /// After a step has failed: the node that has crashed, if that was why, and when.
-    pub fn crash(&self) -> Option<(NodeId, Time)> {
+    /// After a step has failed: the crash, if that was why, and its time by the run's clock.
+    pub fn crash(&self) -> Option<(&Crash, Time)> {
         let scheduler = self.scheduler.borrow();
-        Some((self.crashed?, scheduler.now() - scheduler.settle))
+        Some((self.crash.as_deref()?, scheduler.now() - scheduler.settle))
     }
 
     pub fn scenario(&self) -> &Scenario {
@@ -282,10 +283,10 @@ impl Run {
         let tasks = std::mem::take(&mut self.tasks);
         let summaries = self.local.block_on(&self.runtime, async {
             let mut summaries = Vec::with_capacity(tasks.len());
-            for (task, node) in tasks.into_iter().zip(0..) {
+            for task in tasks {
                 let crashed = |why| Error::failure(format_args!("a node crashed: {why}"));
-                let summary = task.await.map_err(crashed).flatten();
-                summaries.push(summary.inspect_err(|_| self.crashed = Some(NodeId::new(node)))?);
+                let ended = task.await.map_err(crashed)?;
+                summaries.push(ended.map_err(|crash| self.crash.insert(crash).to_error())?);
             }
             Ok(summaries.into_iter().map(|summary| *summary).collect())
         });

@@ -10,7 +10,7 @@ use ndnemu_formats::capture::Writer;
 
 use tokio::sync::oneshot;
 
-use super::inbox::{self, Receiver, Sender};
+use super::inbox::{Receiver, Senders};
 use super::observer::Observer;
 use super::queue::EventQueue;
 use crate::change::Change;
@@ -27,6 +27,9 @@ const MAX_LINGER: Time = Time::from_millis(60_000);
 /// How long strategies' timers and messages go on after the last request has ended.
 const AFTERMATH: Time = Time::from_secs(1);
 
+/// About the bytes of a node's task: the node, and what tokio and the task's loop keep beside it.
+const TASK_SIZE: usize = size_of::<Node>() + 384;
+
 /// Is given each frame that is sent, and returns those that are to arrive in its place.
 pub type Tamperer = Box<dyn FnMut(Box<Delivery>) -> Frames>;
 
@@ -36,7 +39,7 @@ pub(super) struct Scheduler {
     pub script: Script,
     medium: Option<NodeId>,
     /// By node, and then the medium's. Closing them ends the tasks.
-    inboxes: Vec<Sender<Input>>,
+    inboxes: Senders<Input>,
     /// The nodes that are to get an input at once, such as [`Input::Start`], and what makes it.
     round: (Range<usize>, Box<dyn Fn() -> Input>),
     /// Nothing from this time on is handed out for now.
@@ -64,15 +67,15 @@ impl Scheduler {
             Some(_) => (consumer.lifetime + consumer.lifetime).min(MAX_LINGER),
             None => Time::FOREVER,
         };
-        let count = scenario.topology.nodes.len();
+        let (count, medium) = (scenario.topology.nodes.len(), scenario.topology.medium());
         let mut workspace = Workspace::new(capture.is_some(), scenario.output.needs_names());
         workspace.phase.measures_all_prefetches = scenario.workload.warmup == 0;
         Self {
             now: Time::ZERO,
             queue: EventQueue::new(count + 1),
             script,
-            medium: scenario.topology.medium(),
-            inboxes: Vec::with_capacity(count),
+            medium,
+            inboxes: Senders::new(count + usize::from(medium.is_some())),
             round: (0..count, Box::new(|| Input::Start)),
             pause: Time::ZERO,
             on_idle: None,
@@ -88,8 +91,11 @@ impl Scheduler {
 
     /// Keeps the books of a soak, which lets the network run for as long as it likes.
     pub(super) fn observe(&mut self, nodes: usize) -> (&mut Observer, &mut Script) {
-        (self.linger, self.workspace.outbox.names_outcomes) = (Time::FOREVER, true);
-        (self.observer.get_or_insert_with(|| Box::new(Observer::new(nodes))), &mut self.script)
+        let observer = self.observer.get_or_insert_with(|| {
+            (self.linger, self.workspace.outbox.names_outcomes) = (Time::FOREVER, true);
+            Box::new(Observer::new(nodes))
+        });
+        (observer, &mut self.script)
     }
 
     #[cold]
@@ -98,11 +104,9 @@ impl Scheduler {
         tamper(delivery).into_iter().for_each(|it| self.queue.push(arrival, it));
     }
 
-    /// The inbox of the next node, in the order of the topology.
-    pub(super) fn add_inbox(&mut self) -> Receiver<Input> {
-        let (sender, receiver) = inbox::channel();
-        self.inboxes.push(sender);
-        receiver
+    /// The inbox of a node, or of the medium.
+    pub(super) fn inbox_of(&self, node: NodeId) -> Receiver<Input> {
+        self.inboxes.receiver(node.index())
     }
 
     /// Takes in what a node's last input has changed. `gauges` are what the tally last heard of it.
@@ -122,9 +126,12 @@ impl Scheduler {
     }
 
     /// Gives the radio's medium an input, and takes its output.
-    pub(super) fn run_medium(&mut self, medium: &mut Medium, input: Input) {
+    pub(super) fn run_medium(&mut self, medium: &mut Medium, mut input: Input) {
         medium.set_measuring(self.now, self.workspace.phase.measuring);
-        medium.handle(self.now, input);
+        medium.handle(self.now, &mut input);
+        if let Input::Frame(spent) = input {
+            self.workspace.recycle(spent);
+        }
         let output = &mut medium.output;
         output.frames.drain(..).for_each(|delivery| self.queue.push(self.now, delivery));
         if let (Some(capture), Some(journal)) = (&mut self.capture, &mut output.journal) {
@@ -158,8 +165,23 @@ impl Scheduler {
     pub(super) fn send_next_input(&mut self) {
         let Some((time, node, input)) = self.next_input() else { return self.go_idle() };
         self.now = time;
-        if let Some(inbox) = self.inboxes.get(node.index()) {
-            inbox.send(input);
+        if let Input::Timeout = input {
+            self.prefetch_for_timeouts();
+        }
+        self.inboxes.send(node.index(), input);
+    }
+
+    /// The nodes of a large network do not fit in the processor's cache, and waking one would mostly
+    /// be a wait for memory. So those that are next are loaded while the present one works: first
+    /// the inbox, which leads to the task, and then the task.
+    #[cold]
+    fn prefetch_for_timeouts(&self) {
+        for node in self.queue.due_soon().take(7) {
+            self.queue.prefetch_deadline(node);
+            self.inboxes.prefetch_inbox(node);
+        }
+        for node in self.queue.due_soon().take(3) {
+            self.inboxes.prefetch_task(node, TASK_SIZE);
         }
     }
 
@@ -169,7 +191,8 @@ impl Scheduler {
     }
 
     pub(super) fn end_run(&mut self) {
-        (self.inboxes, self.on_idle) = (Vec::new(), None);
+        self.inboxes.close();
+        self.on_idle = None;
     }
 
     /// At one instant, the queue's events come before the script's.
