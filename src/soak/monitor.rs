@@ -105,10 +105,7 @@ impl Monitor {
                 }
                 // At the duration, all applications withdraw their prefixes.
                 Change::Prefixes { .. } if time >= self.duration => {}
-                Change::Move { .. }
-                | Change::Clock { .. }
-                | Change::Application { .. }
-                | Change::Crowd => {}
+                Change::Clock { .. } | Change::Application { .. } | Change::Crowd => {}
                 _ => changed = Some((changed.map_or(time, |it| it.0), time)),
             }
         }

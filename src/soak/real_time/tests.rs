@@ -72,6 +72,11 @@ async fn a_soak_does_not_end_before_it_has_seen_each_outcome_of_the_last_batch()
         Deployment::new(driver, Client::of_tasks(Vec::new(), 0, Names::default()), "udp", None);
     let mut soak = Soak::new(&plan, false, monitor, deployment);
     assert_eq!(soak.watch(&mut |_| {}).await.unwrap(), Ok(()));
-    let requests = soak.monitor.report(Time::ZERO, State::Passed).requests;
-    assert_eq!((requests.failed, requests.open), (REQUESTS as u64, 0));
+    let report = soak.monitor.report(Time::ZERO, State::Passed);
+    assert_eq!((report.requests.failed, report.requests.open), (REQUESTS as u64, 0));
+
+    // These nodes say nothing of their memory or their files, as on a system without /proc.
+    let lacks_proc =
+        report.checks.iter().filter(|it| it.why_not == Some("the nodes have no /proc"));
+    assert_eq!(lacks_proc.count(), 2);
 }

@@ -20,10 +20,10 @@ pub(crate) enum ProcessState {
 
 impl Controller {
     pub(crate) fn process_state(&self, node: NodeId) -> ProcessState {
-        let mut faults = self.actual.faults.iter().filter(|fault| fault.victim() == Some(node));
-        if faults.clone().any(|fault| fault.kind.ends_a_process()) {
+        let is_fatal = |it: &Fault| it.victim() == Some(node) && it.kind.ends_a_process();
+        if self.actual.faults.iter().any(is_fatal) {
             ProcessState::Dead
-        } else if faults.next().is_some() {
+        } else if self.paused_until.contains_key(&node) {
             ProcessState::Paused
         } else {
             ProcessState::Running
@@ -53,19 +53,94 @@ impl Controller {
             return self.change_network(now, change, out);
         }
         let Some(node) = fault.victim() else { return self.change_links(&change, out) };
-        let (before, was_known) = (self.process_state(node), self.is_known_to_be_dead(node));
+        let was_dead = self.process_state(node) == ProcessState::Dead;
+        let was_known = self.is_known_to_be_dead(node);
         self.actual.apply(&change);
-        let action = match (before, self.process_state(node)) {
-            (before, after) if before == after => None,
-            (ProcessState::Dead, _) => Some(ProcessAction::Start),
-            (_, ProcessState::Dead) if fault.kind == FaultKind::Kill => Some(ProcessAction::Kill),
-            (_, ProcessState::Dead) => Some(ProcessAction::Terminate),
-            (_, ProcessState::Paused) => Some(ProcessAction::Pause(fault.lasts)),
-            (_, ProcessState::Running) => Some(ProcessAction::Resume),
+        let action = match (was_dead, self.process_state(node) == ProcessState::Dead) {
+            (true, true) => None,
+            (true, false) => Some(ProcessAction::Start),
+            (false, true) => Some(self.end_process(node, fault.kind)),
+            (false, false) if matches!(change, Change::Fault(_)) => {
+                self.extend_pause(now, node, now + fault.lasts)
+            }
+            (false, false) => self.end_pause(now, node),
         };
         out.extend(action.map(|action| (node, Change::Process { node, action }.into())));
         if self.is_known_to_be_dead(node) != was_known {
             self.switch_node(now, node, out);
         }
+    }
+
+    /// A pause ends with the process that it has stopped.
+    fn end_process(&mut self, node: NodeId, by: FaultKind) -> ProcessAction {
+        self.paused_until.remove(&node);
+        if by == FaultKind::Kill { ProcessAction::Kill } else { ProcessAction::Terminate }
+    }
+
+    /// `None` if the node stands still for that long anyway.
+    fn extend_pause(&mut self, now: Time, node: NodeId, until: Time) -> Option<ProcessAction> {
+        let from = self.paused_until.get(&node).copied().filter(|&earlier| now <= earlier);
+        if from.is_some_and(|from| until <= from) {
+            return None;
+        }
+        self.paused_until.insert(node, until);
+        Some(ProcessAction::Pause(until - from.unwrap_or(now)))
+    }
+
+    /// `None` if another pause goes on.
+    fn end_pause(&mut self, now: Time, node: NodeId) -> Option<ProcessAction> {
+        self.paused_until.get(&node).filter(|&&until| until <= now)?;
+        self.paused_until.remove(&node).map(|_| ProcessAction::Resume)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::scenario::Scenario;
+
+    /// What is done to the process, and at which second. A fault is its start, kind and length.
+    fn actions(faults: &[(u64, &str, u64)]) -> Vec<(u64, ProcessAction)> {
+        let event = |(at, kind, lasts): &(u64, &str, u64)| {
+            format!("[[event]]\nat = '{at}s'\nnode = 'n1'\nfault = '{kind}'\nlasts = '{lasts}s'\n")
+        };
+        let events: String = faults.iter().map(event).collect();
+        let text =
+            format!("topology = {{ generator = 'line', nodes = 3 }}\nworkload.rate = 1\n{events}");
+        let scenario = Scenario::parse(&text, &[], &crate::built_in_registry()).unwrap();
+        let (mut controller, mut actions) = (Controller::new(&scenario), Vec::new());
+        for second in 0..20 {
+            let mut out = VecDeque::new();
+            controller.advance(Time::from_secs(second), &mut out);
+            for (_, input) in out {
+                if let Input::Change(change) = input
+                    && let Change::Process { action, .. } = *change
+                {
+                    actions.push((second, action));
+                }
+            }
+        }
+        actions
+    }
+
+    fn pause(seconds: u64) -> ProcessAction {
+        ProcessAction::Pause(Time::from_secs(seconds))
+    }
+
+    #[test]
+    fn a_process_that_sleeps_through_overlapping_pauses_wakes_when_the_last_ends() {
+        assert_eq!(
+            actions(&[(1, "pause", 4), (2, "pause", 1), (3, "pause", 5)]),
+            [(1, pause(4)), (3, pause(3)), (8, ProcessAction::Resume)]
+        );
+    }
+
+    #[test]
+    fn a_kill_ends_a_pause_and_the_new_process_can_be_paused_again() {
+        use ProcessAction::{Kill, Resume, Start};
+        assert_eq!(
+            actions(&[(1, "pause", 12), (2, "kill", 2), (3, "pause", 9), (5, "pause", 1)]),
+            [(1, pause(12)), (2, Kill), (4, Start), (5, pause(1)), (6, Resume)]
+        );
     }
 }

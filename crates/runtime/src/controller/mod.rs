@@ -50,7 +50,9 @@ pub struct Controller {
     /// Under link-state routing the nodes work out their own.
     hands_out_routes: bool,
     pub routing: Arc<Routing>,
-    /// For a soak: the changes that have been made since it last looked.
+    /// When the last pause of each paused node ends.
+    paused_until: BTreeMap<NodeId, Time>,
+    /// For a soak: the changes that have been made since it last looked, but for the nodes' moves.
     pub log: Option<Vec<(Time, Change)>>,
 }
 
@@ -94,6 +96,7 @@ impl Controller {
             medium: topology.medium().map(|medium| (medium, topology.radios.clone())),
             hands_out_routes: scenario.node_settings.link_state.is_none(),
             unlearned: VecDeque::new(),
+            paused_until: BTreeMap::new(),
             log: None,
         }
     }
@@ -263,7 +266,7 @@ impl Controller {
             for change in self.positions.advance() {
                 match change {
                     Change::Node { node, .. } => {
-                        self.note(now, &change);
+                        self.log_change(now, &change);
                         self.switch_node(now, node, out);
                     }
                     _ => self.apply(now, change, out),
@@ -290,7 +293,7 @@ impl Controller {
 
     /// Makes a change now, and adds what the nodes must be told of it to `out`.
     pub fn apply(&mut self, now: Time, change: Change, out: &mut VecDeque<(NodeId, Input)>) {
-        self.note(now, &change);
+        self.log_change(now, &change);
         match change {
             Change::Forwarding(switch) => {
                 out.extend(self.routing.nodes().filter_map(|it| Some((it, switch.at(it)?.into()))));
@@ -328,8 +331,10 @@ impl Controller {
         }
     }
 
-    fn note(&mut self, now: Time, change: &Change) {
-        self.log.iter_mut().for_each(|log| log.push((now, change.clone())));
+    fn log_change(&mut self, now: Time, change: &Change) {
+        if let Some(log) = self.log.as_mut().filter(|_| !matches!(change, Change::Move { .. })) {
+            log.push((now, change.clone()));
+        }
     }
 
     /// A node is up only if the events, its movement and the faults all say so.

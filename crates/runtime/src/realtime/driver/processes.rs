@@ -17,8 +17,7 @@ impl Driver {
     /// Without a launcher, the node does it to itself.
     pub fn act_on_process(&mut self, node: NodeId, action: ProcessAction) -> Result<()> {
         let member = &mut self.members[node.index()];
-        let ends = matches!(action, ProcessAction::Kill | ProcessAction::Terminate);
-        member.is_due_to_go |= ends && member.connected;
+        member.is_due_to_go |= action.ends_the_process() && member.connected;
         match &mut self.launcher {
             Some(launcher) => return launcher.apply(node, action),
             None => self.tell(node, ToNode::Change(Change::Process { node, action })),
@@ -32,9 +31,9 @@ impl Driver {
         member.connected && !member.is_due_to_go
     }
 
-    /// For a node whose connection has just been lost: whether the run itself has caused that.
-    pub(super) fn has_struck(&mut self, node: NodeId) -> bool {
-        std::mem::take(&mut self.members[node.index()].is_due_to_go)
+    /// Whether the run itself has given a node a reason to lose its connection.
+    pub(super) fn has_struck(&self, node: NodeId) -> bool {
+        self.members[node.index()].is_due_to_go
             || self.script.controller.process_state(node) != ProcessState::Running
     }
 
