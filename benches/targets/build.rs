@@ -4,7 +4,7 @@ use std::process::Command;
 
 use crate::measure::{Cost, Lab};
 
-const FIRST_RELEASE: &str = "f5fcbcb";
+const LAST_RELEASE: &str = "ea1c340";
 
 fn cargo(lab: &Lab, copy: &str, arguments: &str) -> Cost {
     let mut command = Command::new("cargo");
@@ -23,7 +23,7 @@ fn check_out(lab: &Lab, commit: &str) {
 }
 
 pub(crate) fn all(lab: &mut Lab) {
-    let [now, then] = ["HEAD", FIRST_RELEASE].map(|commit| {
+    let [now, then] = ["HEAD", LAST_RELEASE].map(|commit| {
         check_out(lab, commit);
         cargo(lab, commit, "build --release")
     });
@@ -32,7 +32,7 @@ pub(crate) fn all(lab: &mut Lab) {
     lab.row(
         "A cold release build",
         shown(&now),
-        format!("the first release: {}; {ratio:.2}×", shown(&then)),
+        format!("the last release: {}; {ratio:.2}×", shown(&then)),
     );
     edit(lab);
 }

@@ -4,8 +4,10 @@ import ast
 import base64
 import pickle
 from collections import deque
-from types import FunctionType, ModuleType
+from types import FunctionType, MemberDescriptorType, ModuleType
 from typing import Any
+
+from . import _native
 
 _PICKLED = "pickle:"
 # Reading a longer literal back takes far more time and memory than unpickling.
@@ -51,7 +53,7 @@ def of_nodes(states: dict[str, dict[str, str]]) -> dict[str, Any]:
 
 
 def count_entries(instances: list[object]) -> int:
-    """The items of the built-in containers that the instances' attributes lead to."""
+    """The items of the containers and request counts that the instances' attributes lead to."""
     count, seen, waiting = 0, set(), list(instances)
     while waiting:
         value = waiting.pop()
@@ -63,6 +65,17 @@ def count_entries(instances: list[object]) -> int:
             waiting.extend(value.values() if isinstance(value, dict) else value)
         elif isinstance(value, tuple):
             waiting.extend(value)
+        elif isinstance(value, _native.Popularity):
+            count += value.table_size()
         elif not isinstance(value, type | FunctionType | ModuleType):
-            waiting.extend(getattr(value, "__dict__", {}).values())
+            waiting.extend(_attributes(value))
     return count
+
+
+def _attributes(instance: object) -> list[object]:
+    """The values in its `__dict__` and in its `__slots__`."""
+    classes = (base for base in type(instance).__mro__ if "__slots__" in vars(base))
+    members = (member for base in classes for member in vars(base).items())
+    slots = (name for name, member in members if isinstance(member, MemberDescriptorType))
+    in_slots = (getattr(instance, name, None) for name in slots)
+    return [*getattr(instance, "__dict__", {}).values(), *in_slots]

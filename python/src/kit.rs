@@ -94,6 +94,10 @@ impl Popularity {
         node.0.node(|node| self.0.count(node, &name.0))
     }
 
+    fn table_size(&self) -> usize {
+        self.0.table_size().unwrap_or(0)
+    }
+
     fn gain(&mut self, node: &Context, name: AnyName) -> PyResult<f64> {
         node.0.node(|node| self.0.gain(node, &name.0))
     }

@@ -224,6 +224,37 @@ class Leaky(ndnemu.Placement):
 """
 
 
+LEAKY_IN_A_KIT = """
+import ndnemu
+from ndnemu import kit
+
+class Holder:
+    __slots__ = ("counts", "unset")
+
+class Leaky(ndnemu.Placement):
+    def __init__(self):
+        self.holder = Holder()
+        self.holder.counts = kit.Popularity()
+
+    def on_miss(self, node, name, header, note):
+        self.holder.counts.on_request(node, name, header)
+
+    def on_data(self, node, name, header, note):
+        return True
+"""
+
+
+def test_a_virtual_soak_counts_the_kits_tables_and_those_in_slots(command, tmp_path):
+    (tmp_path / "leaky.py").write_text(LEAKY_IN_A_KIT)
+    (tmp_path / "s.toml").write_text(
+        "topology = { generator = 'line', nodes = 3 }\ncache.size = 5\nstrategy.name = 'leaky'\n"
+        "workload.rate = 5"
+    )
+    flags = "--mode virtual --duration 1m --warmup 0s --table-slack 9 --json"
+    done = command("soak", "s.toml", "--plugin", "leaky.py", *flags.split())
+    assert json.loads(done.stdout)["violation"]["check"] == "tables"
+
+
 def test_a_virtual_soak_finds_the_table_that_a_plugin_leaks(command, tmp_path):
     (tmp_path / "leaky.py").write_text(LEAKY)
     (tmp_path / "s.toml").write_text(

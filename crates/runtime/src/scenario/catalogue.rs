@@ -1,7 +1,7 @@
 //! Finds the strategy that a scenario names in a registry, and gives it its parameters.
 
 use easy_ext::ext;
-use ndnemu_core::error::Result;
+use ndnemu_core::error::{Error, Result};
 use ndnemu_core::forwarder::AnyForwarding;
 use ndnemu_core::forwarder::Choice;
 use ndnemu_core::packet::Name;
@@ -66,7 +66,8 @@ pub impl<T: ?Sized> Catalogue<T> {
     /// Within a table, one that is set for this entry alone comes first.
     fn configure(&self, name: &Value, tables: &[&Value]) -> Result<Configured<T>> {
         let choices: Vec<_> = self.entries().map(|entry| (&*entry.0.name, entry)).collect();
-        let (registration, configure) = name.choice(self.what, &choices)?;
+        let (registration, configure) =
+            name.choice(self.what, &choices).map_err(hint_at_plugins)?;
         let mut params = Vec::new();
         for param in &registration.params {
             let given = tables.iter().find_map(|table| {
@@ -96,4 +97,9 @@ pub impl Catalogue<dyn AnyForwarding> {
         table.section(&keys)?;
         Ok(configured.for_prefix(prefix))
     }
+}
+
+/// For a name that is not registered. A scenario does not say where its own classes are.
+pub(super) fn hint_at_plugins(unknown: Error) -> Error {
+    Error::input(format_args!("{unknown} (--plugin FILE loads classes of your own in Python)"))
 }
