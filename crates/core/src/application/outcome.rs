@@ -3,13 +3,16 @@
 use std::num::NonZeroU64;
 
 use serde::{Deserialize, Serialize};
+use serde_tuple::{Deserialize_tuple, Serialize_tuple};
 
 use crate::journal::{Answered, Asked, Decision};
 use crate::packet::{HeaderExt, Name, NodeId, Packet};
 use crate::units::Time;
 
 /// How a request ended. Each segment of an object has its own, with the object's `id`.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+///
+/// A node's process sends its launcher one for each request, so it goes without its fields' names.
+#[derive(Debug, Clone, PartialEq, Serialize_tuple, Deserialize_tuple)]
 pub struct Outcome {
     pub id: u64,
     pub consumer: NodeId,
@@ -45,7 +48,7 @@ pub enum Ending {
 }
 
 /// What a consumer learns from a Data.
-#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Serialize_tuple, Deserialize_tuple)]
 pub struct Answer {
     /// Since the first Interest.
     pub latency: Time,

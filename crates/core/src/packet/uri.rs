@@ -114,12 +114,19 @@ impl fmt::Display for Component<'_> {
         if self.value.iter().all(|&byte| byte == b'.') {
             f.write_str("...")?;
         }
-        self.value.iter().try_for_each(|&byte| match byte {
-            b'-' | b'.' | b'_' | b'~' => f.write_char(byte.into()),
-            _ if byte.is_ascii_alphanumeric() => f.write_char(byte.into()),
-            _ => write!(f, "%{byte:02X}"),
-        })
+        match str::from_utf8(self.value) {
+            Ok(text) if text.bytes().all(is_unreserved) => f.write_str(text),
+            _ => self.value.iter().try_for_each(|&byte| match byte {
+                _ if is_unreserved(byte) => f.write_char(byte.into()),
+                _ => write!(f, "%{byte:02X}"),
+            }),
+        }
     }
+}
+
+/// Whether a URI has a byte as it is.
+fn is_unreserved(byte: u8) -> bool {
+    byte.is_ascii_alphanumeric() || matches!(byte, b'-' | b'.' | b'_' | b'~')
 }
 
 impl serde::Serialize for Name {

@@ -14,6 +14,7 @@ use thin_vec::ThinVec;
 
 use super::{Host, Node, RunClock};
 use crate::scenario::applications::AppConfig;
+use crate::sys::prefetch;
 
 /// The id of the face of the application that is first in its scenario. Those of sockets stay below.
 pub(crate) const FIRST_EMULATED_FACE: u32 = 1 << 31;
@@ -209,6 +210,10 @@ impl Node {
     #[inline]
     pub(super) fn applications_deadline(&self) -> Time {
         self.applications.deadline
+    }
+
+    pub(super) fn prefetch_applications(&self) {
+        prefetch(self.hosted().as_ptr(), size_of_val(self.hosted()));
     }
 
     /// Runs the hooks for the timeouts and timers that are due.

@@ -49,6 +49,7 @@ pub use task::{Crash, Raised};
 use crate::link::{LinkParams, LinkTable};
 use crate::scenario::strategies::StrategyConfig;
 use crate::scenario::{NodeSettings, Timing};
+use crate::sys::prefetch;
 use crate::workload::LazyCatalogue;
 
 /// What makes one node differ from the others.
@@ -241,6 +242,10 @@ impl Node {
 
     #[cold]
     fn time_out(&mut self, host: &mut impl Host) {
+        // In a large network these are no longer in the processor's cache, and can load side by side.
+        self.prefetch_applications();
+        self.radio.iter().for_each(|radio| prefetch(&**radio, size_of::<Radio>()));
+
         self.forwarder.handle_timeout(host.now(), &mut host.workspace().env(&self.links));
         self.send_waiting(host);
         self.resume_processing(host);

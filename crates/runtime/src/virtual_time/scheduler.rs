@@ -27,6 +27,8 @@ const MAX_LINGER: Time = Time::from_millis(60_000);
 /// How long strategies' timers and messages go on after the last request has ended.
 const AFTERMATH: Time = Time::from_secs(1);
 
+/// The tasks of so many nodes no longer fit in the processor's cache.
+const LARGE_NETWORK: usize = 1000;
 /// About the bytes of a node's task: the node, and what tokio and the task's loop keep beside it.
 const TASK_SIZE: usize = size_of::<Node>() + 384;
 
@@ -40,6 +42,7 @@ pub(super) struct Scheduler {
     medium: Option<NodeId>,
     /// By node, and then the medium's. Closing them ends the tasks.
     inboxes: Senders<Input>,
+    is_large: bool,
     /// The nodes that are to get an input at once, such as [`Input::Start`], and what makes it.
     round: (Range<usize>, Box<dyn Fn() -> Input>),
     /// Nothing from this time on is handed out for now.
@@ -76,6 +79,7 @@ impl Scheduler {
             script,
             medium,
             inboxes: Senders::new(count + usize::from(medium.is_some())),
+            is_large: count >= LARGE_NETWORK,
             round: (0..count, Box::new(|| Input::Start)),
             pause: Time::ZERO,
             on_idle: None,
@@ -165,17 +169,20 @@ impl Scheduler {
     pub(super) fn send_next_input(&mut self) {
         let Some((time, node, input)) = self.next_input() else { return self.go_idle() };
         self.now = time;
-        if let Input::Timeout = input {
-            self.prefetch_for_timeouts();
+        if self.is_large {
+            self.prefetch(node, &input);
         }
         self.inboxes.send(node.index(), input);
     }
 
-    /// The nodes of a large network do not fit in the processor's cache, and waking one would mostly
-    /// be a wait for memory. So those that are next are loaded while the present one works: first
-    /// the inbox, which leads to the task, and then the task.
-    #[cold]
-    fn prefetch_for_timeouts(&self) {
+    /// Waking a node of a large network would mostly be a wait for memory, one line after another. So
+    /// its task is loaded all at once. The nodes whose deadlines are next are loaded while it works:
+    /// first the inbox, which leads to the task, and then the task.
+    fn prefetch(&self, node: NodeId, input: &Input) {
+        let Input::Timeout = input else {
+            return self.inboxes.prefetch_task(node.index(), TASK_SIZE);
+        };
+        // Three levels of the heap, and then two.
         for node in self.queue.due_soon().take(7) {
             self.queue.prefetch_deadline(node);
             self.inboxes.prefetch_inbox(node);

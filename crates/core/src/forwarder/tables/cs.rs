@@ -35,6 +35,15 @@ impl Entry {
     }
 }
 
+/// The slots in the order of the names.
+#[derive(Debug)]
+struct OrderedIndex {
+    slots: BTreeMap<Name, usize>,
+    /// How many more insertions it is kept for, unless it is used again. A transfer asks by prefix only
+    /// once, and keeping the index up to date for ever would cost more than to build it anew.
+    insertions_left: usize,
+}
+
 /// An item is known by its slot. The next item takes the slot that was emptied last, so slots stay
 /// below the capacity, as policies are promised.
 #[derive(Debug)]
@@ -42,9 +51,8 @@ pub struct ContentStore {
     entries: Slab<Entry>,
     /// The slots by the hash of the name.
     index: HashTable<u32>,
-    /// The same by name, built when the first Interest with CanBePrefix arrives. Most runs have none.
-    #[expect(clippy::box_collection, reason = "a store without it is smaller")]
-    ordered: Option<Box<BTreeMap<Name, usize>>>,
+    /// Built when an Interest with CanBePrefix arrives. Most runs have none.
+    ordered: Option<Box<OrderedIndex>>,
     whole: Space,
     parts: Option<Box<Parts>>,
     unit: Unit,
@@ -214,11 +222,12 @@ impl ContentStore {
 
     #[cold]
     fn lookup_by_prefix(&mut self, name: &Name, interest: &Interest, now: Time) -> Option<usize> {
-        if self.ordered.is_none() {
-            let ordered = self.entries.iter().map(|(slot, entry)| (entry.name.clone(), slot));
-            self.ordered = Some(Box::new(ordered.collect()));
-        }
-        let after = self.ordered.as_ref()?.range::<Name, _>(name..);
+        let build = || {
+            let slots = self.entries.iter().map(|(slot, entry)| (entry.name.clone(), slot));
+            Box::new(OrderedIndex { slots: slots.collect(), insertions_left: 0 })
+        };
+        self.ordered.get_or_insert_with(build).insertions_left = self.entries.len() + 1;
+        let after = self.ordered.as_ref()?.slots.range::<Name, _>(name..);
         let under = after.take_while(|(cached, _)| cached.starts_with(name));
         let mut slots = self.slot_by_digest(name).into_iter().chain(under.map(|(_, &slot)| slot));
         slots.find(|&slot| self.is_usable(slot, interest, now))
@@ -244,8 +253,10 @@ impl ContentStore {
         });
         let rehash = |&slot: &u32| self.entries[slot as usize].name.stable_hash();
         self.index.insert_unique(name.stable_hash(), slot as u32, rehash);
+        self.ordered.take_if(|ordered| ordered.insertions_left == 0);
         if let Some(ordered) = &mut self.ordered {
-            ordered.insert(name.clone(), slot);
+            ordered.slots.insert(name.clone(), slot);
+            ordered.insertions_left -= 1;
         }
         let size = self.size_for(Some(content_len));
         self.whole.used += size;
@@ -266,7 +277,7 @@ impl ContentStore {
             found.remove();
         }
         if let Some(ordered) = &mut self.ordered {
-            ordered.remove(&entry.name);
+            ordered.slots.remove(&entry.name);
         }
         let size = self.size_of(&entry);
         self.whole.used -= size;
@@ -284,5 +295,32 @@ impl ContentStore {
         // An index more than half full keeps rehashing to clear what evictions leave behind.
         let rehash = |&slot: &u32| self.entries[slot as usize].name.stable_hash();
         self.index.reserve(2 * self.entries.capacity() - len, rehash);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::packet::Header;
+
+    #[test]
+    fn a_prefix_finds_the_first_name_under_it_however_long_ago_one_was_last_asked_for() {
+        let by_prefix = Interest { can_be_prefix: true, ..Interest::new(1) };
+        for every in [1, 2, 7, 30] {
+            let (mut cs, mut has_dropped_index) = (ContentStore::new(5), false);
+            for number in 100..200 {
+                if cs.used() == cs.capacity() {
+                    cs.remove(number % 5);
+                }
+                let name: Name = format!("/a/{number}").parse().unwrap();
+                cs.insert(&Packet::named(Header::default(), &name), 0, Time::ZERO);
+                has_dropped_index |= number > 150 && cs.ordered.is_none();
+                if number % every == 0 {
+                    let first = cs.entries().min_by_key(|it| &it.1.name).map(|it| it.0);
+                    assert_eq!(cs.lookup(&"/a".parse().unwrap(), &by_prefix, Time::ZERO), first);
+                }
+            }
+            assert_eq!(has_dropped_index, every > 6, "{every}");
+        }
     }
 }
