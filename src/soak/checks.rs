@@ -46,18 +46,20 @@ pub(super) struct Violation {
     pub detail: String,
     /// A request that shows it, if one does: its name, and when it was made.
     pub request: Option<Box<(Name, Time)>>,
-    /// For a crash in virtual time: the hook that has failed, if one has.
-    pub hook: Option<Box<str>>,
+    /// The [`Crash::site`] of a crash in virtual time.
+    pub site: Option<Box<str>>,
 }
 
 impl Violation {
     pub(super) fn new(check: Check, node: NodeId, detail: String) -> Self {
-        Self { check, node, detail, request: None, hook: None }
+        Self { check, node, detail, request: None, site: None }
     }
 
     pub(super) fn of_crash(crash: &Crash) -> Self {
-        let hook = crash.hook.as_deref().map(Box::from);
-        Self { hook, ..Self::new(Check::Crash, crash.node, crash.cause()) }
+        Self {
+            site: Some(crash.site().into()),
+            ..Self::new(Check::Crash, crash.node, crash.cause())
+        }
     }
 
     pub(super) fn shown_by(self, name: &Name, made: Time) -> Self {

@@ -96,9 +96,9 @@ fn work(findings: &Findings) -> u64 {
     1000 + monitor.requests.issued + 8 * monitor.usage.len() as u64 * (now.as_nanos() / SECOND)
 }
 
-/// Whether two violations seem to have one cause. Two crashes do if they are in the same hook.
+/// Whether two violations seem to have one cause. Two crashes do if they are at the same site.
 fn are_alike(a: &Violation, b: &Violation) -> bool {
-    (a.check, &a.hook) == (b.check, &b.hook)
+    (a.check, &a.site) == (b.check, &b.site)
 }
 
 /// Rounded up, and at least one.

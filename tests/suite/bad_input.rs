@@ -19,7 +19,7 @@ fn mistakes_in_files_name_the_file_and_line() {
         (
             "'lce'",
             "'magik'",
-            "s.toml:3: strategy.name: unknown strategy \"magik\"; did you mean \"magic\"? (--plugin FILE loads",
+            "s.toml:3: strategy.name: unknown strategy \"magik\"; did you mean \"magic\"? (the command loads",
         ),
         ("'lce'", "'rac'\np = 1.5", "s.toml:4: strategy.p must be from 0 to 1, not 1.5"),
         ("= 10", "= -10", "s.toml:5: workload.rate must be above 0, not -10"),

@@ -39,8 +39,10 @@ pub fn register(socket: Socket) -> std::io::Result<AsyncFd<Socket>> {
 }
 
 /// Has the processor start to load some memory into its cache, while it goes on with other work.
+///
+/// Processors call this a prefetch, which in this project is a strategy's request for a Data.
 #[inline]
-pub(crate) fn prefetch<T>(start: *const T, bytes: usize) {
+pub(crate) fn preload<T>(start: *const T, bytes: usize) {
     const CACHE_LINE: usize = 64;
     for offset in (0..bytes).step_by(CACHE_LINE) {
         let _line = start.cast::<i8>().wrapping_add(offset);

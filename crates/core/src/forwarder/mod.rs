@@ -118,7 +118,7 @@ impl Forwarder {
             strategies.choices.set(Arc::clone(choice));
         }
         self.strategies = strategies;
-        self.state.pending = None;
+        self.state.pending_counts = None;
         if let Some(hooks) = &mut self.state.hooks {
             let held = std::iter::from_fn(|| hooks.held.pop_due(Time::FOREVER));
             out.unanswered.extend(held.filter_map(|it| Some(*it.packet.envelope?)));
@@ -272,7 +272,8 @@ impl Forwarder {
             hooks.timers.len() + hooks.deferred.len() + hooks.held.len() + hooks.floods.len()
         });
         let fibs = self.state.fib.size() + self.lost_routes.as_ref().map_or(0, |it| it.size());
-        let pending = self.state.pending.as_ref().map_or(0, |it| it.from.len() + it.to.len());
+        let pending =
+            self.state.pending_counts.as_ref().map_or(0, |it| it.from.len() + it.to.len());
         let records = self.pit.entries().map(|it| it.in_records.len() + it.out_records.len());
         [
             ("strategy", placement),

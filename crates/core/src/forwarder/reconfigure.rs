@@ -139,8 +139,8 @@ impl Forwarder {
     fn start_choice(&mut self, at: usize, env: &mut Env<'_>) {
         let chosen = &self.strategies.choices.0[at];
         self.takes_detours |= chosen.paths != Paths::Best && !chosen.choice.is_for_applications;
-        if chosen.needs_pit_hooks && self.state.pending.is_none() {
-            self.state.pending = Some(Box::default());
+        if chosen.needs_pit_hooks && self.state.pending_counts.is_none() {
+            self.state.pending_counts = Some(Box::default());
             self.recount_pending();
         }
         let node = &mut Context::idle(&mut self.state, env);

@@ -126,13 +126,17 @@ impl Rules {
         self == Self::Emulator
     }
 
-    /// `answer` is the freshness of the Data that has satisfied the entry, if one has.
-    pub(crate) fn dying_nonces(self, must_be_fresh: bool, answer: Option<Time>) -> DyingNonces {
+    /// `data_freshness` is that of the Data that has satisfied the entry, if one has.
+    pub(crate) fn dying_nonces(
+        self,
+        must_be_fresh: bool,
+        data_freshness: Option<Time>,
+    ) -> DyingNonces {
         // Under NFD, an Interest that comes back does no harm while the cache can answer it.
         let stays_usable = |freshness| !must_be_fresh || freshness >= dead_nonces::LIFETIME;
         match self {
             Self::Emulator => DyingNonces::OfInRecords,
-            Self::Nfd if answer.is_some_and(stays_usable) => DyingNonces::None,
+            Self::Nfd if data_freshness.is_some_and(stays_usable) => DyingNonces::None,
             Self::Nfd => DyingNonces::OfOutRecords,
         }
     }

@@ -14,7 +14,7 @@ use thin_vec::ThinVec;
 
 use super::{Host, Node, RunClock};
 use crate::scenario::applications::AppConfig;
-use crate::sys::prefetch;
+use crate::sys::preload;
 
 /// The id of the face of the application that is first in its scenario. Those of sockets stay below.
 pub(crate) const FIRST_EMULATED_FACE: u32 = 1 << 31;
@@ -173,7 +173,7 @@ impl Node {
     #[cold]
     pub(super) fn deliver(&mut self, face: Face, packet: &Packet, host: &mut impl Host) {
         let at = if face == Face::Producer {
-            Some(self.producer())
+            Some(self.find_or_add_producer())
         } else {
             self.find_application(face)
         };
@@ -212,8 +212,8 @@ impl Node {
         self.applications.deadline
     }
 
-    pub(super) fn prefetch_applications(&self) {
-        prefetch(self.hosted().as_ptr(), size_of_val(self.hosted()));
+    pub(super) fn preload_applications(&self) {
+        preload(self.hosted().as_ptr(), size_of_val(self.hosted()));
     }
 
     /// Runs the hooks for the timeouts and timers that are due.

@@ -96,7 +96,7 @@ impl Node {
         let is_data = matches!(packet.kind(), Kind::Data { .. });
         let distance = if is_data { self.forwarder.distance_of_answer(packet) } else { 0 };
         let context = Context { now: host.now(), arrival: self.forwarder.arrival(), distance };
-        let reason = host.send_to_application(face.application()?, packet, context).err()?;
+        let reason = host.send_to_attached(face.application()?, packet, context).err()?;
         let Kind::Interest(interest) = packet.kind() else {
             self.counters().dropped_overflow += 1;
             return None;

@@ -123,7 +123,7 @@ impl Node {
             .log(Subject::named(&Name::ROOT, workspace.phase.measuring), || Decision::WentDown);
         self.abandon_requests(host);
         self.links.iter_mut().for_each(|link| link.drop_held(now, Time::ZERO));
-        self.processor.iter_mut().for_each(|processor| processor.clear());
+        self.processing.iter_mut().for_each(|queue| queue.clear());
         self.radio.iter_mut().for_each(|radio| radio.clear());
         self.forwarder.reset(self.config.strategies.make(), &mut host.workspace().outbox);
         self.link_state = link_state::start(&self.config, &self.links);

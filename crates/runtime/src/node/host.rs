@@ -23,7 +23,7 @@ pub enum Input {
     /// The workload has a request for the node's consumer.
     Request(Box<Request>),
     /// An attached NDN application has sent a packet.
-    FromApplication(Box<(Face, Packet)>),
+    FromAttached(Box<(Face, Packet)>),
     /// The node's deadline has come.
     Timeout,
     Change(Box<Change>),
@@ -72,7 +72,7 @@ pub trait Host {
     fn announce(&mut self, change: Change);
 
     /// Sends a packet to an attached application. An Interest may be refused.
-    fn send_to_application(
+    fn send_to_attached(
         &mut self,
         _face: u32,
         _: &Packet,

@@ -135,7 +135,7 @@ impl Node {
         let on_links = self.links.iter().map(|link| link.status(now).queued).sum::<usize>();
         let own = [
             ("routing database", self.link_state.as_ref().map_or(0, |it| it.table_size())),
-            ("queues", on_links + self.processor.as_ref().map_or(0, |it| it.waiting())),
+            ("queues", on_links + self.processing.as_ref().map_or(0, |it| it.waiting())),
             ("applications' requests and timers", self.application_table_size()),
         ];
         let own = own.map(|(table, size)| (table, Some(size)));

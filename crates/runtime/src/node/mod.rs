@@ -2,13 +2,15 @@
 //!
 //! Its task (`task.rs`) gives each input to [`Node::handle`]. A packet then takes these steps:
 //!
-//! 1. `receive_frame` decodes the bytes that a neighbour has sent (`frames.rs`).
-//! 2. `forward` gives the packet to the forwarder, which says on which face it leaves.
+//! 1. `receive_frame` decodes the bytes that a neighbour has sent, and `receive_packet` joins any
+//!    fragments (`frames.rs`).
+//! 2. `forward` gives the packet to the forwarder, which says on which face it leaves. A node with a
+//!    service rate or a delay queues the packet first (`processing.rs`).
 //! 3. `send` hands it to that face: an application in this task (`applications.rs`), a program that
 //!    is attached by a socket (`attached.rs`), a link, or all that hear its radio (`radio.rs`).
 //! 4. `transmit` encodes it and puts it on the link (`frames.rs`).
 //!
-//! Then `send_waiting` does the same for the packets that this one has caused.
+//! Then `send_waiting` forwards what applications have queued, and sends what is in the outbox.
 
 mod applications;
 mod attached;
@@ -20,7 +22,7 @@ mod inspect;
 mod link_state;
 mod prefixes;
 mod process;
-mod processor;
+mod processing;
 mod radio;
 mod task;
 mod workload;
@@ -40,7 +42,7 @@ use ndnemu_core::routing::Routing;
 use ndnemu_core::routing::link_state::LinkState;
 use ndnemu_core::units::Time;
 use process::Paused;
-use processor::Processor;
+use processing::ProcessingQueue;
 use radio::Radio;
 pub use radio::RadioConfig;
 pub(crate) use task::Mode;
@@ -49,7 +51,7 @@ pub use task::{Crash, Raised};
 use crate::link::{LinkParams, LinkTable};
 use crate::scenario::strategies::StrategyConfig;
 use crate::scenario::{NodeSettings, Timing};
-use crate::sys::prefetch;
+use crate::sys::preload;
 use crate::workload::LazyCatalogue;
 
 /// What makes one node differ from the others.
@@ -76,8 +78,8 @@ pub struct Node {
     reassembly: Option<Box<LinkReassembly>>,
     applications: Applications,
     clock: RunClock,
-    /// Only a node that takes time has one.
-    processor: Option<Box<Processor>>,
+    /// Only a node with a service rate or a delay has one.
+    processing: Option<Box<ProcessingQueue>>,
     radio: Option<Box<Radio>>,
     /// `None` under static routing.
     link_state: Option<Box<LinkState>>,
@@ -120,7 +122,7 @@ impl Node {
             reassembly: None,
             applications: Applications::default(),
             clock: RunClock::NOT_BEGUN,
-            processor: timing.as_deref().map(|&timing| Box::new(Processor::new(timing))),
+            processing: timing.as_deref().map(|&timing| Box::new(ProcessingQueue::new(timing))),
             radio: None,
             link_state,
             paused: None,
@@ -139,7 +141,7 @@ impl Node {
             Input::Start => self.start(host),
             Input::Frame(delivery) => self.receive_frame(delivery, host),
             Input::Request(request) => self.request(*request, host),
-            Input::FromApplication(sent) => self.receive_from_attached(sent.0, sent.1, host),
+            Input::FromAttached(sent) => self.receive_from_attached(sent.0, sent.1, host),
             Input::Timeout => self.time_out(host),
             Input::Change(change) => self.apply(*change, host),
             Input::Routes(routing) => self.take_routes(routing, host),
@@ -166,7 +168,7 @@ impl Node {
     fn forward(&mut self, from: Face, packet: &mut Packet, host: &mut impl Host) {
         if !self.is_up {
             return self.lose_if_killed(packet, host);
-        } else if self.processor.is_some() {
+        } else if self.processing.is_some() {
             return self.queue_for_processing(from, packet, host);
         }
         if let Some(face) = self.run_forwarder(from, packet, host) {
@@ -190,7 +192,8 @@ impl Node {
         )
     }
 
-    /// Hands a packet to a face. If that refuses it or routes it on, it is sent again.
+    /// Hands a packet to a face. If that face turns it into a Nack, or stands for a route, the packet
+    /// goes on to the face that results.
     #[inline(always)]
     fn send(&mut self, face: Face, packet: &mut Packet, host: &mut impl Host) {
         let mut next = Some(face);
@@ -228,8 +231,8 @@ impl Node {
     #[inline]
     pub(crate) fn deadline(&self) -> Time {
         let mut deadline = self.forwarder.deadline().min(self.applications_deadline());
-        if let Some(processor) = &self.processor {
-            deadline = deadline.min(processor.deadline());
+        if let Some(queue) = &self.processing {
+            deadline = deadline.min(queue.deadline());
         }
         if let Some(radio) = &self.radio {
             deadline = deadline.min(radio.deadline());
@@ -242,9 +245,9 @@ impl Node {
 
     #[cold]
     fn time_out(&mut self, host: &mut impl Host) {
-        // In a large network these are no longer in the processor's cache, and can load side by side.
-        self.prefetch_applications();
-        self.radio.iter().for_each(|radio| prefetch(&**radio, size_of::<Radio>()));
+        // In a large network these are out of the CPU's cache, and can load side by side.
+        self.preload_applications();
+        self.radio.iter().for_each(|radio| preload(&**radio, size_of::<Radio>()));
 
         self.forwarder.handle_timeout(host.now(), &mut host.workspace().env(&self.links));
         self.send_waiting(host);

@@ -38,7 +38,7 @@ pub struct Crash {
     /// By the node's clock.
     time: Time,
     /// Whose hook has failed and how, if it was a hook.
-    pub hook: Option<String>,
+    hook: Option<String>,
     message: String,
 }
 
@@ -47,6 +47,11 @@ impl Crash {
     pub fn cause(&self) -> String {
         let Self { hook, message, .. } = self;
         hook.as_ref().map_or(message.clone(), |hook| format!("{hook}: {message}"))
+    }
+
+    /// What tells it from a crash with another cause: the hook, or else how the message begins.
+    pub fn site(&self) -> &str {
+        self.hook.as_deref().or(self.message.split(": ").next()).unwrap_or_default()
     }
 
     pub(crate) fn to_error(&self) -> Error {

@@ -9,7 +9,7 @@ use ndnemu_core::units::Time;
 use ndnemu_formats::request::Request;
 
 use super::{Host, Node};
-use crate::workload::{self, Consumer, Serving};
+use crate::workload::{self, Consumer, ProducerApp};
 
 /// It stands for all the faces of the consumer's requests.
 const CONSUMER: Face = Face::Request(0);
@@ -44,20 +44,21 @@ impl Node {
     }
 
     /// The position of the producer among the node's applications.
-    pub(super) fn producer(&mut self) -> usize {
+    pub(super) fn find_or_add_producer(&mut self) -> usize {
         self.find_application(Face::Producer)
-            .unwrap_or_else(|| self.add_to_workload(Face::Producer, self.serving()))
+            .unwrap_or_else(|| self.add_to_workload(Face::Producer, self.producer_app()))
     }
 
     /// Tells the producer that it has stopped or started, or has a new catalogue.
     pub(super) fn renew_producer(&mut self) {
-        let (at, instance) = (self.producer(), self.instance_of(Face::Producer, self.serving()));
+        let (at, instance) =
+            (self.find_or_add_producer(), self.instance_of(Face::Producer, self.producer_app()));
         self.replace_application(at, instance);
     }
 
-    fn serving(&self) -> Serving {
+    fn producer_app(&self) -> ProducerApp {
         let prefixes = if self.is_serving { self.config.prefixes.clone() } else { Vec::new() };
-        Serving { settings: Arc::clone(&self.config.settings), prefixes }
+        ProducerApp { settings: Arc::clone(&self.config.settings), prefixes }
     }
 
     #[cold]

@@ -7,7 +7,7 @@ use ndnemu_core::units::Time;
 
 use super::Medium;
 use super::station::{Lock, Station};
-use crate::sys::prefetch;
+use crate::sys::preload;
 
 /// What is due at some time. Signals and stations go by their positions.
 pub(super) enum Step {
@@ -85,7 +85,7 @@ impl Medium {
         self.review(now, sender);
         let mut listeners = Vec::with_capacity(32);
         self.grid.near(now, sender, |at, distance| {
-            prefetch(&self.stations[at], size_of::<Station>());
+            preload(&self.stations[at], size_of::<Station>());
             listeners.push(Listener {
                 station: at,
                 power: self.phy.power_at(distance),

@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use ndnemu_core::motion::{Motion, MotionExt, distance};
 use ndnemu_core::units::Time;
 
-use crate::sys::prefetch;
+use crate::sys::preload;
 
 /// A station may stray from its cell by this share of the reach, so that the cells seldom change.
 const SLACK: f64 = 0.25;
@@ -54,8 +54,8 @@ impl Grid {
     }
 
     /// For a station that will soon send: has the processor start to load where it is.
-    pub(super) fn prefetch(&self, station: usize) {
-        prefetch(&self.tracks[station], size_of::<Track>());
+    pub(super) fn preload(&self, station: usize) {
+        preload(&self.tracks[station], size_of::<Track>());
     }
 
     pub(super) fn set(&mut self, now: Time, station: usize, motion: Motion) {
@@ -111,12 +111,53 @@ impl Grid {
         let cells =
             NEIGHBORHOOD.map(|[dx, dy]| self.cells.get(&[x.wrapping_add(dx), y.wrapping_add(dy)]));
         // In a large network, they and their stations are no longer in the processor's cache.
-        cells.iter().flatten().for_each(|it| prefetch(it.as_ptr(), size_of_val(&it[..])));
+        cells.iter().flatten().for_each(|it| preload(it.as_ptr(), size_of_val(&it[..])));
         for member in cells.into_iter().flatten().flatten() {
             let there = member.at_rest.unwrap_or_else(|| self.motion(now, member.station).position);
             let distance = distance(here, there);
             if distance <= self.reach && member.station != station {
                 found(member.station, distance);
+            }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+
+    const REACH: f64 = 100.0;
+    const STATIONS: usize = 6;
+
+    /// Half of them are at rest.
+    fn any_motion() -> impl Strategy<Value = Motion> {
+        let velocity = prop_oneof![Just([0.0; 2]), [-30.0..30.0, -30.0..30.0]];
+        ([-150.0..150.0, -150.0..150.0], velocity).prop_map(|(at, by)| Motion::new(at, by))
+    }
+
+    proptest! {
+        #![proptest_config(crate::tests::seeded(200))]
+
+        #[test]
+        fn it_finds_the_stations_that_a_look_at_all_would(
+            steps in prop::collection::vec((0..STATIONS, any_motion(), prop::bool::weighted(0.8)), 1..40)
+        ) {
+            let mut grid = Grid::new(REACH, [Motion::default(); STATIONS].into_iter());
+            let mut present = [true; STATIONS];
+            for ((station, motion, is_present), second) in steps.into_iter().zip(0..) {
+                let now = Time::from_secs(second);
+                grid.set(now, station, motion);
+                grid.set_present(now, station, is_present);
+                present[station] = is_present;
+
+                let mut found = Vec::new();
+                grid.near(now, 0, |other, distance| found.push((other, distance)));
+                found.sort_by_key(|it| it.0);
+                let position = |station| grid.motion(now, station).position;
+                let all = (1..STATIONS).map(|other| (other, distance(position(0), position(other))));
+                prop_assert_eq!(found, Vec::from_iter(all.filter(|it| present[it.0] && it.1 <= REACH)));
             }
         }
     }

@@ -154,7 +154,7 @@ impl Medium {
             station.sender.counters.packets_dropped += u64::from(queued.is_measured_packet());
             self.output.log_loss(now, station.node, &queued, Loss::RadioQueueFull);
         } else {
-            self.grid.prefetch(at);
+            self.grid.preload(at);
             station.push(now, queued, &self.phy);
             self.review(now, at);
         }

@@ -49,7 +49,6 @@ impl Queued {
     }
 }
 
-/// Its methods take `clear_from`, which is when the medium will have been idle for long enough.
 pub(super) struct Sender {
     /// Those of what it sends. The station has the others.
     pub counters: RadioCounters,
@@ -126,7 +125,7 @@ impl Sender {
             (self.rng.random_range(0..=self.window), now + phy.difs);
     }
 
-    /// When its first slot begins.
+    /// When its first slot begins. `clear_from` is when the medium will have been idle for long enough.
     fn countdown_start(&self, clear_from: Time, phy: &Phy) -> Time {
         clear_from.max(self.reserved_until + phy.difs).max(self.countdown_from)
     }

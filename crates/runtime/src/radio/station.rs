@@ -31,7 +31,7 @@ counters! {
     }
 }
 
-/// The [`RadioCounters`] that other stations' frames change.
+/// The [`RadioCounters`] that change as other stations' frames come and go.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Heard {
     pub collisions: u64,

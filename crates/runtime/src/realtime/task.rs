@@ -78,7 +78,7 @@ impl Host for Output {
         self.changes.push(change);
     }
 
-    fn send_to_application(
+    fn send_to_attached(
         &mut self,
         face: u32,
         packet: &Packet,
@@ -296,7 +296,7 @@ impl RealTime {
         loop {
             match output.faces.as_mut()?.next(now, node.counters())? {
                 Event::Packet(face, packet) => {
-                    return Some(Input::FromApplication(Box::new((face, *packet))));
+                    return Some(Input::FromAttached(Box::new((face, *packet))));
                 }
                 Event::Request(request) => {
                     // A run of registrations makes the FIB again only once.

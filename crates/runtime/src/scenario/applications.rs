@@ -13,7 +13,7 @@ use ndnemu_core::settings::{Kind, Section, Value};
 use ndnemu_core::units::Time;
 use ndnemu_formats::topology::{Directory, Topology};
 
-use super::catalogue::{CatalogueExt, Configured, hint_at_plugins};
+use super::catalogue::{CatalogueExt, Configured, choose_registered};
 use super::roles::Selector;
 use crate::link::LinkParams;
 
@@ -166,8 +166,7 @@ impl AppConfig {
         let (kinds, section) = (registry.applications(), Section(table));
         let declared = kinds.registrations().map(|it| (&*it.name, &it.params[..]));
         let declared: Vec<_> = declared.chain([(COMMAND, &[][..])]).collect();
-        let params =
-            section.need("kind")?.choice(kinds.what, &declared).map_err(hint_at_plugins)?;
+        let params = choose_registered(section.need("kind")?, kinds.what, &declared)?;
         let keys = own_keys.iter().copied().chain(params.iter().map(|param| &*param.name));
         table.section(&Vec::from_iter(keys))?;
         let kind = kinds.configure(section.need("kind")?, &[table])?;

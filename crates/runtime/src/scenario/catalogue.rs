@@ -66,8 +66,7 @@ pub impl<T: ?Sized> Catalogue<T> {
     /// Within a table, one that is set for this entry alone comes first.
     fn configure(&self, name: &Value, tables: &[&Value]) -> Result<Configured<T>> {
         let choices: Vec<_> = self.entries().map(|entry| (&*entry.0.name, entry)).collect();
-        let (registration, configure) =
-            name.choice(self.what, &choices).map_err(hint_at_plugins)?;
+        let (registration, configure) = choose_registered(name, self.what, &choices)?;
         let mut params = Vec::new();
         for param in &registration.params {
             let given = tables.iter().find_map(|table| {
@@ -99,7 +98,17 @@ pub impl Catalogue<dyn AnyForwarding> {
     }
 }
 
-/// For a name that is not registered. A scenario does not say where its own classes are.
-pub(super) fn hint_at_plugins(unknown: Error) -> Error {
-    Error::input(format_args!("{unknown} (--plugin FILE loads classes of your own in Python)"))
+/// A scenario does not say where its own classes are, so the error for an unknown name says how to.
+pub(super) fn choose_registered<T: Clone>(
+    name: &Value,
+    what: &str,
+    choices: &[(&str, T)],
+) -> Result<T> {
+    // A value that is no name at all needs no hint.
+    name.label()?;
+    name.choice(what, choices).map_err(|unknown| {
+        Error::input(format_args!(
+            "{unknown} (the command loads Python classes with --plugin FILE)"
+        ))
+    })
 }

@@ -8,7 +8,7 @@ use std::future::poll_fn;
 use std::rc::Rc;
 use std::task::{Poll, Waker};
 
-use crate::sys::prefetch;
+use crate::sys::preload;
 
 struct Inbox<T> {
     value: Cell<Option<T>>,
@@ -57,14 +57,14 @@ impl<T> Senders<T> {
     }
 
     /// Has the processor start to load an inbox from memory.
-    pub(super) fn prefetch_inbox(&self, at: usize) {
-        self.0.inboxes.get(at).into_iter().for_each(|inbox| prefetch(inbox, size_of_val(inbox)));
+    pub(super) fn preload_inbox(&self, at: usize) {
+        self.0.inboxes.get(at).into_iter().for_each(|inbox| preload(inbox, size_of_val(inbox)));
     }
 
     /// The same for the first bytes of the task that waits on it. A waker of tokio's points to those.
-    pub(super) fn prefetch_task(&self, at: usize, bytes: usize) {
+    pub(super) fn preload_task(&self, at: usize, bytes: usize) {
         let waker = self.0.inboxes.get(at).and_then(|inbox| inbox.waker.get());
-        waker.into_iter().for_each(|waker| prefetch(waker.data(), bytes));
+        waker.into_iter().for_each(|waker| preload(waker.data(), bytes));
     }
 }
 

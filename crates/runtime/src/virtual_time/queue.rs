@@ -8,7 +8,7 @@ use ndnemu_core::units::Time;
 
 use crate::delay_queue::DelayQueue;
 use crate::node::{Delivery, Input};
-use crate::sys::prefetch;
+use crate::sys::preload;
 
 /// Events come out by time. At one instant, frames come first, in the order in which they were
 /// sent, and then deadlines, in the order of their nodes.
@@ -68,8 +68,8 @@ impl EventQueue {
     }
 
     /// Has the processor start to load a node's deadline from memory.
-    pub(super) fn prefetch_deadline(&self, node: usize) {
-        prefetch(&self.deadlines[node], size_of::<Time>());
+    pub(super) fn preload_deadline(&self, node: usize) {
+        preload(&self.deadlines[node], size_of::<Time>());
     }
 
     /// Moves a node's reminder to its deadline.

@@ -170,7 +170,7 @@ impl Scheduler {
         let Some((time, node, input)) = self.next_input() else { return self.go_idle() };
         self.now = time;
         if self.is_large {
-            self.prefetch(node, &input);
+            self.preload(node, &input);
         }
         self.inboxes.send(node.index(), input);
     }
@@ -178,17 +178,17 @@ impl Scheduler {
     /// Waking a node of a large network would mostly be a wait for memory, one line after another. So
     /// its task is loaded all at once. The nodes whose deadlines are next are loaded while it works:
     /// first the inbox, which leads to the task, and then the task.
-    fn prefetch(&self, node: NodeId, input: &Input) {
+    fn preload(&self, node: NodeId, input: &Input) {
         let Input::Timeout = input else {
-            return self.inboxes.prefetch_task(node.index(), TASK_SIZE);
+            return self.inboxes.preload_task(node.index(), TASK_SIZE);
         };
-        // Three levels of the heap, and then two.
+        // Three levels of the heap, and then two. The node that is woken now is still at its top.
         for node in self.queue.due_soon().take(7) {
-            self.queue.prefetch_deadline(node);
-            self.inboxes.prefetch_inbox(node);
+            self.queue.preload_deadline(node);
+            self.inboxes.preload_inbox(node);
         }
         for node in self.queue.due_soon().take(3) {
-            self.inboxes.prefetch_task(node, TASK_SIZE);
+            self.inboxes.preload_task(node, TASK_SIZE);
         }
     }
 

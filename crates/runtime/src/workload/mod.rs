@@ -19,7 +19,7 @@ use ndnemu_core::settings::Value;
 use ndnemu_core::units::Time;
 use ndnemu_formats::request::{Request, Sizes};
 use ndnemu_formats::trace::Trace;
-pub(crate) use producer::Serving;
+pub(crate) use producer::ProducerApp;
 pub use producer::{Content, Producer};
 pub use synthetic::{Class, Synthetic};
 pub(crate) use transfer::MAX_WINDOW;

@@ -104,14 +104,14 @@ impl Producer {
     }
 }
 
-/// One node's producer.
-pub(crate) struct Serving {
+/// The application that is one node's producer.
+pub(crate) struct ProducerApp {
     pub settings: Arc<NodeSettings>,
     /// None while an event has stopped it.
     pub prefixes: Vec<Name>,
 }
 
-impl Application for Serving {
+impl Application for ProducerApp {
     fn on_interest(&mut self, app: &mut App<'_>, interest: &Interest) {
         let Some(asked) = app.packet() else { return };
         let Kind::Interest(fields) = asked.kind() else { return };

@@ -70,7 +70,7 @@ impl<'a> Context<'a> {
 
     fn pending_counts(&self) -> Result<&PendingCounts, String> {
         let why = "a node counts pending Interests only under a forwarding strategy of your own";
-        self.state.pending.as_deref().ok_or_else(|| why.into())
+        self.state.pending_counts.as_deref().ok_or_else(|| why.into())
     }
 
     fn add_amount(&mut self, counter: &str, amount: Amount) {

@@ -47,7 +47,7 @@ pub(crate) struct State {
     /// Made when a hook first needs it, which most strategies' never do.
     pub hooks: Option<Box<HookState>>,
     /// Kept from when any of the node's forwarding strategies needs the PIT hooks.
-    pub pending: Option<Box<PendingCounts>>,
+    pub pending_counts: Option<Box<PendingCounts>>,
 }
 
 impl State {
@@ -69,8 +69,13 @@ impl State {
             rng: random::stream(seed, "strategy", id.index()),
             counters: LazyCounters::default(),
             hooks: None,
-            pending: None,
+            pending_counts: None,
         }
+    }
+
+    /// Whether any of the node's forwarding strategies admits Interests and hears how entries end.
+    pub(crate) fn has_pit_hooks(&self) -> bool {
+        self.pending_counts.is_some()
     }
 
     pub(crate) fn hooks_mut(&mut self) -> &mut HookState {

@@ -54,7 +54,8 @@ impl Forwarder {
         let before = interest.pit_entry.map(|slot| PitEntry::of(&self.pit[slot]));
         let face = self.on_content_store_miss(packet, interest, env);
         // A refused Interest has changed no entry.
-        if let (Kind::Interest(_), Some(pending)) = (packet.kind(), &mut self.state.pending) {
+        if let (Kind::Interest(_), Some(pending)) = (packet.kind(), &mut self.state.pending_counts)
+        {
             let slot = self.pit.find(packet.name(), &interest.fields, interest.leg);
             before.iter().for_each(|entry| pending.remove(entry));
             if let Some(slot) = slot.filter(|_| !interest.is_stateless) {
@@ -114,7 +115,7 @@ impl Forwarder {
         let has_expired =
             !is_satisfied && entry.in_records.iter().all(|it| it.expires <= self.state.now);
         let (name, ended) = (&entry.name, &PitEntry { has_expired, ..PitEntry::of(entry) });
-        self.state.pending.iter_mut().for_each(|pending| pending.remove(ended));
+        self.state.pending_counts.iter_mut().for_each(|pending| pending.remove(ended));
         let (strategies, measured) =
             (&mut self.strategies, entry.in_records.iter().any(|it| it.measured));
         let choice = strategies.choices.find(name, entry.rules);
@@ -135,7 +136,7 @@ impl Forwarder {
 
     /// After a change to many entries at once.
     pub(crate) fn recount_pending(&mut self) {
-        if let Some(pending) = &mut self.state.pending {
+        if let Some(pending) = &mut self.state.pending_counts {
             **pending = Default::default();
             self.pit.entries().for_each(|entry| pending.add(&PitEntry::of(entry)));
         }

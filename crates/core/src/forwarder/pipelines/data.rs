@@ -39,7 +39,7 @@ impl Forwarder {
         let entry = self.pit.find_satisfied(packet, Leg::DIRECT).map(|slot| &self.pit[slot]);
         let kept = entry.and_then(|entry| {
             let (forwarded, mut kept) =
-                (entry.in_records.get(entry.forwarded), entry.kept_interests.iter());
+                (entry.in_records.get(entry.forwarded_in_record), entry.kept_interests.iter());
             kept.find(|it| forwarded.is_some_and(|record| it.0.has_face_and_leg_of(record)))
                 .or(entry.kept_interests.first())
         });
@@ -74,6 +74,7 @@ impl Forwarder {
 
         // 2. Offer it to the Content Store, if that missed.
         self.offer_to_content_store(slot, packet, env);
+        // The Data has passed this cache, unless the node's own producer has served it.
         if from != Face::Producer && self.state.cs.capacity() > 0 {
             packet.header.cache_count = packet.header.cache_count.saturating_add(1);
         }
@@ -98,13 +99,13 @@ impl Forwarder {
                 let entry = &mut self.pit[slot];
                 let record = entry.in_records[position];
                 // An application or a multicast member that answers does not get the Data back.
-                // Those are the entries that have kept an Interest.
-                let is_its_source = !entry.kept_interests.is_empty()
+                // Only an entry that keeps its Interests can have such a face among its in-records.
+                let is_data_source = !entry.kept_interests.is_empty()
                     && (record.face, record.leg) == (from, leg)
                     && from != Face::Broadcast;
                 if self.state.now < record.expires
                     && record.face != Face::Prefetch
-                    && !is_its_source
+                    && !is_data_source
                 {
                     outgoing.send(packet, entry, position, env.out);
                 }
@@ -125,7 +126,7 @@ impl Forwarder {
     fn offer_to_content_store(&mut self, slot: usize, packet: &mut Packet, env: &mut Env<'_>) {
         let entry = &self.pit[slot];
         let Some(note) = entry.miss_note.filter(|_| !packet.header.no_cache) else { return };
-        let nonce = entry.in_records.get(entry.forwarded).map(|record| record.nonce);
+        let nonce = entry.in_records.get(entry.forwarded_in_record).map(|record| record.nonce);
         let (length, (name, header)) = (packet.content_len(), packet.parts());
         let node =
             &mut Context::new(&mut self.state, env, Subject::of_data(name, header, length, nonce));
@@ -193,7 +194,7 @@ impl OutgoingData {
         }
         record.leg.write_to(&mut data.header);
         data.header.measured = record.measured;
-        data.header.aggregated = self.was_aggregated || position != entry.forwarded;
+        data.header.aggregated = self.was_aggregated || position != entry.forwarded_in_record;
         if !entry.kept_interests.is_empty() {
             self.answer_kept_interest(data, entry, &record, out);
         }

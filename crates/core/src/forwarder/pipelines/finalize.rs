@@ -22,25 +22,25 @@ impl Forwarder {
         }
     }
 
-    /// Removes an entry, and moves its nonces to the Dead Nonce List. `answer` is the freshness of
-    /// the Data that has satisfied it, if one has.
+    /// Removes an entry, and moves to the Dead Nonce List the nonces that its rules name.
+    /// `data_freshness` is that of the Data which has satisfied the entry, if one has.
     #[inline(always)]
     pub(super) fn finalize(
         &mut self,
         slot: usize,
         now: Time,
-        answer: Option<Time>,
+        data_freshness: Option<Time>,
         env: &mut Env<'_>,
     ) {
-        if self.state.pending.is_some() {
-            self.report_entry_end(slot, answer.is_some(), env);
+        if self.state.has_pit_hooks() {
+            self.report_entry_end(slot, data_freshness.is_some(), env);
         }
         let entry = &mut self.pit[slot];
-        if answer.is_none() || self.satisfied_interests_may_loop {
+        if data_freshness.is_none() || self.satisfied_interests_may_loop {
             let mut insert = |nonce, face| {
                 self.dead_nonces.insert(Key::new(&entry.name, entry.leg, nonce), face, now);
             };
-            match entry.rules.dying_nonces(entry.selectors.must_be_fresh, answer) {
+            match entry.rules.dying_nonces(entry.selectors.must_be_fresh, data_freshness) {
                 DyingNonces::None => {}
                 DyingNonces::OfInRecords => {
                     entry.in_records.iter().for_each(|it| insert(it.nonce, it.face))

@@ -20,7 +20,8 @@ impl Forwarder {
     ) -> Option<Face> {
         self.state.counters.interests_received += u64::from(packet.header.measured);
 
-        // 1. Spend a hop. A link is one, and as in NFD so is an application's face.
+        // 1. Lower the hop limit. As in NFD, an application's face lowers it too, though that face
+        // adds nothing to the hop count.
         if let Some(limit) = packet.header.hop_limit
             && (face.is_hop() || face.application().is_some())
         {
@@ -57,6 +58,7 @@ impl Forwarder {
             if let Some(slot) = self.look_up_content_store(packet, interest, env) {
                 return self.on_content_store_hit(packet, interest, slot, env);
             }
+            // The Interest has passed this cache, even if the strategy skipped the lookup.
             packet.header.cache_count = packet.header.cache_count.saturating_add(1);
             // A hook may have redirected it to another cache, which starts a new leg.
             if packet.header.waypoint != waypoint {
@@ -66,7 +68,7 @@ impl Forwarder {
         }
 
         // 6. Forward it, or let it wait. A strategy that guards the PIT is asked first.
-        if self.state.pending.is_some() {
+        if self.state.has_pit_hooks() {
             return self.admit(face, packet, interest, env);
         }
         self.on_content_store_miss(packet, interest, env)

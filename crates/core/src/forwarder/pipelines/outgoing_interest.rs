@@ -58,7 +58,7 @@ impl Forwarder {
             return self.refuse(packet, interest, NackReason::Congestion, env);
         };
         let entry = &mut self.pit[slot];
-        (entry.forwarded, entry.miss_note) = (position, interest.miss_note);
+        (entry.forwarded_in_record, entry.miss_note) = (position, interest.miss_note);
         entry.suppression =
             (entry.suppression + entry.suppression).clamp(FIRST_SUPPRESSION, LONGEST_SUPPRESSION);
 
@@ -144,9 +144,10 @@ impl Forwarder {
         position
     }
 
-    /// Sends the Interest to each chosen next hop, with an out-record in the PIT entry if it has one.
+    /// Adds an out-record for each chosen next hop, if the Interest has a PIT entry.
     ///
-    /// The last face gets the packet itself, so that the usual single face costs no clone.
+    /// Returns the last face, which gets the packet itself, so that the usual single face costs no
+    /// clone. The copies for the other faces go to the outbox.
     #[inline(always)]
     fn on_outgoing_interest(
         &mut self,

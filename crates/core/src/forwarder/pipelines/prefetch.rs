@@ -45,7 +45,7 @@ impl Forwarder {
         let Some(&own) = waiting.clone().find(|it| it.face == Face::Prefetch) else { return };
         // The Interest that made the entry went upstream, even if a later one did too.
         let has_fetched =
-            [0, entry.forwarded].iter().any(|&at| entry.in_records.get(at) == Some(&own));
+            [0, entry.forwarded_in_record].iter().any(|&at| entry.in_records.get(at) == Some(&own));
         let awaited = waiting.any(|record| !record.prefetch);
 
         data.header.measured = own.measured;

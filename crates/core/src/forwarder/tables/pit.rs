@@ -56,7 +56,7 @@ pub struct Entry {
     pub in_records: SmallVec<[InRecord; 1]>,
     pub out_records: SmallVec<[OutRecord; 1]>,
     /// The in-record whose Interest was last forwarded. The others are aggregated.
-    pub(crate) forwarded: usize,
+    pub(crate) forwarded_in_record: usize,
     /// The placement strategy's, if this node's cache missed. Only then is the Data offered to it.
     pub(crate) miss_note: Option<Note>,
     /// How long after the last Interest was forwarded NFD's rule holds back another.
@@ -278,7 +278,7 @@ impl Pit {
             leg,
             in_records: SmallVec::from_buf([record]),
             out_records: SmallVec::new(),
-            forwarded: 0,
+            forwarded_in_record: 0,
             miss_note: None,
             suppression: Time::ZERO,
             rules: Rules::of(interest),

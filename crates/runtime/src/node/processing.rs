@@ -22,14 +22,14 @@ enum Stage {
 /// A packet, and how it came if that was over the radio.
 type Waiting = (Stage, Box<Packet>, Option<Box<Reception>>);
 
-pub(super) struct Processor {
+pub(super) struct ProcessingQueue {
     timing: Timing,
     /// When it will have served all that wait.
     free_at: Time,
     packets: DelayQueue<Waiting>,
 }
 
-impl Processor {
+impl ProcessingQueue {
     pub(super) fn new(timing: Timing) -> Self {
         Self { timing, free_at: Time::ZERO, packets: DelayQueue::default() }
     }
@@ -78,10 +78,10 @@ impl Node {
         packet: &mut Packet,
         host: &mut impl Host,
     ) {
-        let (Some(processor), now) = (&mut self.processor, host.now()) else { return };
-        if let Some(delay) = processor.serve(now) {
+        let (Some(queue), now) = (&mut self.processing, host.now()) else { return };
+        if let Some(delay) = queue.serve(now) {
             let packet = Box::new(std::mem::take(packet));
-            processor.hold(now, delay, Stage::Processing(from), packet, self.links.reception());
+            queue.hold(now, delay, Stage::Processing(from), packet, self.links.reception());
         } else {
             self.counters().count_drop(packet.header.measured(), Loss::NodeBusy);
             host.workspace().outbox.discard(packet, Loss::NodeBusy);
@@ -90,8 +90,8 @@ impl Node {
 
     /// Goes on with the packets whose time is up.
     pub(super) fn resume_processing(&mut self, host: &mut impl Host) {
-        while let Some(processor) = &mut self.processor
-            && let Some((_, (stage, mut packet, reception))) = processor.packets.pop_due(host.now())
+        while let Some(queue) = &mut self.processing
+            && let Some((_, (stage, mut packet, reception))) = queue.packets.pop_due(host.now())
         {
             self.links.set_reception(reception.map(|it| *it));
             match stage {
@@ -110,11 +110,11 @@ impl Node {
         let was_interest = matches!(packet.kind(), Kind::Interest(_));
         let Some(face) = self.run_forwarder(from, &mut packet, host) else { return };
         let is_hit = was_interest && matches!(packet.kind(), Kind::Data { .. });
-        match &mut self.processor {
-            Some(processor) if is_hit => {
-                processor.hold(
+        match &mut self.processing {
+            Some(queue) if is_hit => {
+                queue.hold(
                     host.now(),
-                    processor.timing.cache_read,
+                    queue.timing.cache_read,
                     Stage::CacheRead(face),
                     packet,
                     self.links.reception(),
