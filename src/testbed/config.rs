@@ -171,7 +171,7 @@ fn read_node(file: &NodeFile, root: Section<'_>, registry: &Registry) -> Result<
     Ok(NodeConfig {
         id: file.id,
         name: file.name.as_str().into(),
-        prefixes: file.produces.clone(),
+        prefixes: file.produces[..].into(),
         capacity: bytes.or(cache.read("size", |it| it.count(0..=MAX_CACHE))?).unwrap_or(0),
         timing: root.read("timing", |it| Timing::default().with(it))?.and_then(Timing::if_any),
         strategies: Arc::new(strategies),

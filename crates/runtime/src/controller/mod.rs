@@ -140,7 +140,7 @@ impl Controller {
             let config = NodeConfig {
                 id,
                 name: scenario.topology.node(id).name.as_str().into(),
-                prefixes: scenario.topology.node(id).produces.clone(),
+                prefixes: scenario.topology.node(id).produces[..].into(),
                 capacity: scenario.topology.node(id).cache.unwrap_or(0),
                 strategies: scenario.strategies.of(id).clone(),
                 lvf_weights: scenario.weights[id.index()],

@@ -15,15 +15,17 @@ use ndnemu_core::forwarder::{LinkStatus, Links};
 use ndnemu_core::packet::NodeId;
 use ndnemu_core::units::Time;
 pub use params::LinkParams;
+use thin_vec::ThinVec;
 
 /// Among so few links, trying each is faster than a binary search.
 const FEW: usize = 8;
 
 pub(crate) struct LinkTable {
     /// Sorted by peer.
-    links: Vec<Link>,
-    /// When a link last changed, if all are up. No frame that was sent since can have been cut off.
-    all_up_since: Option<Time>,
+    links: ThinVec<Link>,
+    /// When a link last changed, if all are up, and else [`Time::FOREVER`]. No frame that was sent
+    /// since can have been cut off.
+    all_up_since: Time,
     /// Only a node that has a radio, or is told where it is, has these.
     surroundings: Option<Box<Surroundings>>,
 }
@@ -42,9 +44,10 @@ impl LinkTable {
     /// With all of them up.
     pub(crate) fn new(peers: &[(NodeId, Arc<LinkParams>)]) -> Self {
         let up = |(peer, params): &_| Link::new(*peer, Arc::clone(params), Some(Time::ZERO));
-        let mut links: Vec<_> = peers.iter().map(up).collect();
+        let mut links = ThinVec::with_capacity(peers.len());
+        links.extend(peers.iter().map(up));
         links.sort_unstable_by_key(|link| link.peer);
-        Self { links, all_up_since: Some(Time::ZERO), surroundings: None }
+        Self { links, all_up_since: Time::ZERO, surroundings: None }
     }
 
     pub(crate) fn surroundings(&mut self) -> &mut Surroundings {
@@ -76,7 +79,7 @@ impl LinkTable {
 
     /// The link from `peer`, if it has been down at any time since a frame was put on it.
     pub(crate) fn broken_since(&mut self, peer: NodeId, sent: Time) -> Option<&mut Link> {
-        if self.all_up_since.is_some_and(|since| since <= sent) {
+        if self.all_up_since <= sent {
             return None;
         }
         self.to(peer).filter(|link| !link.has_been_up_since(sent))
@@ -95,7 +98,7 @@ impl LinkTable {
             at
         });
         self.links[at].set(now, params, up);
-        self.all_up_since = self.links.iter().all(Link::is_up).then_some(now);
+        self.all_up_since = if self.links.iter().all(Link::is_up) { now } else { Time::FOREVER };
         &mut self.links[at]
     }
 }

@@ -47,6 +47,7 @@ use radio::Radio;
 pub use radio::RadioConfig;
 pub(crate) use task::Mode;
 pub use task::{Crash, Raised};
+use thin_vec::ThinVec;
 
 use crate::link::{LinkParams, LinkTable};
 use crate::scenario::strategies::StrategyConfig;
@@ -59,7 +60,7 @@ use crate::workload::LazyCatalogue;
 pub struct NodeConfig {
     pub id: NodeId,
     pub name: Box<str>,
-    pub prefixes: Vec<Name>,
+    pub prefixes: ThinVec<Name>,
     pub capacity: usize,
     pub strategies: Arc<StrategyConfig>,
     /// What its consumer's group gives to delay, popularity and lifetime.
@@ -91,6 +92,10 @@ pub struct Node {
     /// Whether its producer answers.
     is_serving: bool,
 }
+
+// Its task then has at most 1 KiB, and the allocator's next size is a quarter larger. That is why a
+// node boxes the parts that most do without, and has thin vectors.
+const _: () = assert!(size_of::<Node>() <= 768);
 
 impl Node {
     /// Under link-state routing, `routing` is ignored and the node starts out knowing only itself.

@@ -57,7 +57,7 @@ impl Node {
     }
 
     fn producer_app(&self) -> ProducerApp {
-        let prefixes = if self.is_serving { self.config.prefixes.clone() } else { Vec::new() };
+        let prefixes = if self.is_serving { self.config.prefixes.to_vec() } else { Vec::new() };
         ProducerApp { settings: Arc::clone(&self.config.settings), prefixes }
     }
 

@@ -3,6 +3,8 @@
 use std::any::Any;
 use std::sync::Arc;
 
+use thin_vec::ThinVec;
+
 use super::caching::{Placement, Replacement};
 use super::context::Context;
 use super::forwarding::Forwarding;
@@ -23,7 +25,7 @@ pub struct NodeStrategies {
     placement: Box<dyn AnyPlacement>,
     policy: Box<dyn AnyReplacement>,
     /// The policies of the parts from 1 on, each with the hash of its name.
-    parts: Box<[(u32, Box<dyn AnyReplacement>)]>,
+    parts: ThinVec<(u32, Box<dyn AnyReplacement>)>,
     /// The hashes of the first two's names.
     protocols: [u32; 2],
     /// Whether the policy is the strategy's own, and not the node's `cache.policy`.

@@ -2,6 +2,8 @@
 
 use std::sync::Arc;
 
+use thin_vec::ThinVec;
+
 use super::forwarding::Paths;
 use crate::forwarder::AnyForwarding;
 use crate::forwarder::rules::Rules;
@@ -30,7 +32,7 @@ pub(crate) struct Chosen {
 
 /// The root comes first, and no prefix before a shorter one.
 #[derive(Default)]
-pub(crate) struct StrategyChoice(pub Vec<Chosen>);
+pub(crate) struct StrategyChoice(pub ThinVec<Chosen>);
 
 impl StrategyChoice {
     /// Returns its position.
