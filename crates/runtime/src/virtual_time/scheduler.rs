@@ -30,7 +30,7 @@ const AFTERMATH: Time = Time::from_secs(1);
 /// The tasks of so many nodes no longer fit in the processor's cache.
 const LARGE_NETWORK: usize = 1000;
 /// About the bytes of a node's task: the node, and what tokio and the task's loop keep beside it.
-const TASK_SIZE: usize = size_of::<Node>() + 384;
+const TASK_SIZE: usize = size_of::<Node>() + 256;
 
 /// Is given each frame that is sent, and returns those that are to arrive in its place.
 pub type Tamperer = Box<dyn FnMut(Box<Delivery>) -> Frames>;
