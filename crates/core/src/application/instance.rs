@@ -71,7 +71,8 @@ pub(super) struct State {
 pub(super) struct Extras {
     pub timers: Timers<u64>,
     pub rng: Rng,
-    pub results: AppResults,
+    /// Boxed, so that the rest, which each timer reads, lies close together.
+    pub results: Box<AppResults>,
     /// The last instant at which it has sent, and how many packets.
     pub sent_at: (Time, u32),
 }
@@ -126,7 +127,7 @@ impl Instance {
         duration: Time,
     ) -> Self {
         let mut instance = Self::of_workload(application, identity, nonces);
-        let (timers, results) = (Timers::default(), AppResults::new(duration));
+        let (timers, results) = (Timers::default(), Box::new(AppResults::new(duration)));
         let extras = Extras { timers, rng, results, sent_at: (Time::ZERO, 0) };
         (instance.state.extras, instance.is_running) = (Some(Box::new(extras)), false);
         instance
@@ -138,7 +139,7 @@ impl Instance {
     }
 
     pub fn results(&self) -> Option<&AppResults> {
-        self.state.extras.as_ref().map(|extras| &extras.results)
+        self.state.extras.as_ref().map(|extras| &*extras.results)
     }
 
     /// After a panic: the hook that it came from, if it was one of this instance's.

@@ -26,7 +26,7 @@ use ndnemu_core::random;
 use ndnemu_core::units::Time;
 pub use output::MediumOutput;
 pub use phy::{MTU, Phy};
-use sender::Queued;
+use sender::{Queued, Sender};
 pub use settings::{Powers, RadioSettings};
 use slab::Slab;
 pub use station::RadioCounters;
@@ -35,6 +35,7 @@ use station::Station;
 use crate::change::Change;
 use crate::delay_queue::DelayQueue;
 use crate::node::{Delivery, Input};
+use crate::sys::preload;
 
 pub struct Medium {
     phy: Phy,
@@ -138,12 +139,14 @@ impl Medium {
     }
 
     fn enqueue(&mut self, now: Time, delivery: &mut Delivery) {
+        let Some(at) = self.station_of(delivery.from) else { return };
+        // In a large network these are out of the CPU's cache, and can load while the frame is decoded.
+        preload(&*self.stations[at].sender, size_of::<Sender>());
+        self.grid.preload(at);
+
         let packet = &mut Packet::default();
         let body = delivery.frame.decode(packet).and_then(|()| packet.message());
-        let (Some(Body::RadioFrame(frame)), Some(at)) = (body, self.station_of(delivery.from))
-        else {
-            return;
-        };
+        let Some(Body::RadioFrame(frame)) = body else { return };
         let (queued, is_measuring) = (Queued::new(now, frame), self.is_measuring());
         let station = &mut self.stations[at];
         if !station.is_on {
@@ -154,7 +157,6 @@ impl Medium {
             station.sender.counters.packets_dropped += u64::from(queued.is_measured_packet());
             self.output.log_loss(now, station.node, &queued, Loss::RadioQueueFull);
         } else {
-            self.grid.preload(at);
             station.push(now, queued, &self.phy);
             self.review(now, at);
         }
